@@ -1,0 +1,1 @@
+"""What people look at. Internal: the commands are its interface."""

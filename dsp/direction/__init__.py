@@ -1,0 +1,1 @@
+"""Coupling direction from recurrences."""

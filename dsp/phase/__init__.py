@@ -1,0 +1,1 @@
+"""Provisional and settled phases."""

@@ -1,0 +1,75 @@
+"""The band that each ratio looks in, and the filter for it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from breathsync.dsp.arrays import ComplexArray
+from breathsync.dsp.settings import SLOW_HZ
+
+_SLOWEST_RHYTHM_HZ = 0.05
+_FASTEST_RHYTHM_HZ = 0.5
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """So many cycles of a rhythm in so many breaths."""
+
+    cycles: int
+    breaths: int
+
+
+@dataclass(frozen=True)
+class Band:
+    low_hz: float
+    high_hz: float
+
+
+ONE_TO_ONE = Ratio(1, 1)
+
+# Edges in units of the breathing rate. Each band leaves out the breathing rate itself, which would swamp the
+# rhythm, and is about as wide as 1:1 once the phase is multiplied, so that no ratio wins by chance more often.
+_EDGES = {
+    ONE_TO_ONE: (1 / 2, 2.0),
+    Ratio(1, 2): (1 / 4, 3 / 4),
+    Ratio(1, 3): (1 / 6, 1 / 2),
+    Ratio(2, 1): (3 / 2, 11 / 4),
+}
+
+
+def bands_for(breathing_hz: float) -> dict[Ratio, Band]:
+    """Return the ratios worth searching at this breathing rate, 1:1 first, each with its band."""
+    return {
+        ratio: Band(low * breathing_hz, high * breathing_hz)
+        for ratio, (low, high) in _EDGES.items()
+        if ratio == ONE_TO_ONE
+        or _SLOWEST_RHYTHM_HZ <= breathing_hz * ratio.cycles / ratio.breaths <= _FASTEST_RHYTHM_HZ
+    }
+
+
+def fundamental_band(breathing_hz: float) -> Band:
+    """Return a band without the second harmonic, whose ripple a high ratio would multiply."""
+    return Band(breathing_hz / 2, 1.55 * breathing_hz)
+
+
+@lru_cache(maxsize=16)
+def analytic_taps(band: Band, half_s: int) -> ComplexArray:
+    """Return a zero-phase filter that passes the band's positive frequencies, to be used as a correlation.
+
+    It gives exactly nothing for a cubic, because a DC amplifier's drift is thousands of times the rhythm.
+    """
+    half = half_s * SLOW_HZ
+    time_s = np.arange(-half, half + 1) / SLOW_HZ
+    window = np.hanning(2 * half + 3)[1:-1]
+    width, centre = band.high_hz - band.low_hz, (band.high_hz + band.low_hz) / 2
+    taps = 2 * width / SLOW_HZ * window * np.sinc(width * time_s) * np.exp(-2j * np.pi * centre * time_s)
+    powers = np.vander(time_s / half_s, 4)
+    shapes = window[:, None] * powers
+    return taps - shapes @ np.linalg.solve(powers.T @ shapes, powers.T @ taps)
+
+
+@lru_cache(maxsize=16)
+def response(band: Band, half_s: int, length: int) -> ComplexArray:
+    """Return the filter's gain at the first half of the frequencies of an FFT of this length."""
+    return np.abs(np.fft.ifft(analytic_taps(band, half_s), length)[: length // 2]) * (length + 0j)

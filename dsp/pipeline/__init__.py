@@ -1,0 +1,1 @@
+"""The online analysis: samples in, a result each second out."""

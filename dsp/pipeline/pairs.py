@@ -1,0 +1,243 @@
+"""Breathing against one other rhythm, second by second."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.phase.bands import Ratio, fundamental_band
+from breathsync.dsp.phase.provisional import event_phase, provisional_phase
+from breathsync.dsp.phase.settled import PhaseWindow
+from breathsync.dsp.pipeline.heart_lane import HeartLane
+from breathsync.dsp.pipeline.reference import Reference, lacking
+from breathsync.dsp.pipeline.results import (
+    FROM_RESP,
+    HEARTBEAT_PAIR,
+    TO_RESP,
+    Absent,
+    Coupling,
+    PairView,
+    Synchrony,
+    Window,
+)
+from breathsync.dsp.pipeline.series import Series
+from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
+from breathsync.dsp.synchrony.epochs import Epoch, EpochFinder
+from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT, beat_gammas, beat_ratios
+from breathsync.dsp.synchrony.index import resultants
+from breathsync.dsp.synchrony.null import Null
+from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM, rhythm_null
+from breathsync.dsp.trail import Trail
+
+KEPT_S = 3600
+"""How much of the past a view holds."""
+
+_TOO_REGULAR = 0.02
+_LEAST_BEATS = 30
+
+
+def _cycles(angle: float) -> float:
+    """Return an angle in cycles, from −½ to ½."""
+    return (angle / math.tau + 0.5) % 1 - 0.5
+
+
+class Pair(ABC):
+    null: Null
+
+    def __init__(self, name: str, series: Series, settings: AnalysisSettings) -> None:
+        self.name = name
+        self.series = series
+        self.epochs = EpochFinder(name, settings)
+        self.coupling: Coupling | Absent | None = None
+        self.window: Window | None = None
+        self._settings = settings
+        self._scores = Trail(4, KEPT_S)
+        self._settled = Trail(2, KEPT_S)
+        self._provisional = Trail(2, settings.delay_s)
+        self._synchrogram = Trail(2, KEPT_S)
+        self._couplings = Trail(5, KEPT_S // settings.refresh_s)
+
+    def measure(self, reference: Reference) -> Synchrony | Absent:
+        absent = lacking(reference.since_s, reference.source.wave, self.series) or reference.absent
+        return absent or self._measure(reference)
+
+    @abstractmethod
+    def _measure(self, reference: Reference) -> Synchrony | Absent:
+        """Measure a window in which both signals are clean."""
+
+    def _best(self, by_ratio: dict[Ratio, float]) -> Ratio:
+        return max(by_ratio, key=by_ratio.__getitem__)
+
+    def record(self, window: Window) -> Epoch | None:
+        """Keep the window for viewers, and return the epoch that it closes, if any."""
+        previous = self.window.coupling if self.window else None
+        self.window, result, coupling = window, window.synchrony, window.coupling
+        if isinstance(coupling, Coupling) and coupling is not previous:
+            sign = {FROM_RESP: 1, TO_RESP: -1}.get(coupling.direction, 0)
+            mcr = coupling.mcr
+            self._couplings.extend((window.time_s, mcr.x_given_y, mcr.y_given_x, mcr.delta, sign))
+        elif isinstance(coupling, Absent) and isinstance(previous, Coupling):
+            self._couplings.extend((window.time_s, *[math.nan] * 4))
+        if isinstance(result, Absent):
+            self._scores.extend((window.time_s, *[math.nan] * 3))
+            return self.epochs.close()
+        self._scores.extend(
+            (window.time_s, result.gamma, result.chance_level, result.p_value <= self._settings.alpha)
+        )
+        return self.epochs.process(window.time_s, result.ratio, result.p_value, result.p_corrected)
+
+    def view(self) -> PairView | None:
+        if self.window is None:
+            return None
+        current = isinstance(self.window.synchrony, Synchrony)
+        return PairView(
+            window=self.window,
+            epoch=self.epochs.current,
+            scores=self._scores.rows,
+            settled=self._settled.rows,
+            provisional=self._provisional.between(self.window.time_s if current else math.inf, math.inf),
+            synchrogram=self._synchrogram.rows,
+            couplings=self._couplings.rows,
+        )
+
+    def _unseen_s(self, reference: Reference) -> int:
+        """Return how much of the window's end is not yet in the trails: all of it after a bad stretch."""
+        continuing = self.window is not None and isinstance(self.window.synchrony, Synchrony)
+        return 1 if continuing else self._settings.window_s - 1
+
+
+class RhythmPair(Pair):
+    """Breathing against the RR series or an EEG channel."""
+
+    def __init__(self, name: str, series: Series, settings: AnalysisSettings) -> None:
+        super().__init__(name, series, settings)
+        self._phases: dict[Ratio, PhaseWindow] = {}
+        self._measured_s = -math.inf
+
+    def _measure(self, reference: Reference) -> Synchrony | Absent:
+        settings, end_s = self._settings, reference.end_s
+        if reference.tuned_s == end_s or self._measured_s != end_s - 1:
+            history = reference.run(self.series, settings.history_s)
+            if np.ptp(history) <= 1e-4 * abs(history[0]) and self.series.channel == "ecg":
+                return Absent("ecg: intervals do not vary")
+            self._phases = {
+                ratio: PhaseWindow(history, band, settings.filter_half_s, settings.window_s)
+                for ratio, band in reference.bands.items()
+            }
+            kind = SMOOTH_SPECTRUM if reference.steady else FOURIER
+            self.null = rhythm_null(history, reference.phasors, reference.bands, kind, settings, end_s)
+            self._chance_level = self.null.chance_level(settings.alpha)
+        else:
+            run = reference.run(self.series, 2 * settings.filter_half_s + 1)
+            for phase in self._phases.values():
+                phase.slide(run)
+        self._measured_s = end_s
+        breathing = reference.phasors.conj()
+        by_ratio = {
+            ratio: float(resultants(phase.phasors[None], ratio.breaths, breathing**ratio.cycles)[0])
+            for ratio, phase in self._phases.items()
+        }
+        best = self._best(by_ratio)
+        self._trace(reference, best)
+        p_value = self.null.p_value(by_ratio[best])
+        return Synchrony(
+            ratio=best,
+            gamma=by_ratio[best],
+            by_ratio=by_ratio,
+            p_value=p_value,
+            p_corrected=p_value,
+            chance_level=self._chance_level,
+            null=self.null.kind,
+            band=self._phases[best].band,
+            band_source=reference.band_source,
+            note="steady breathing: shows only a rhythm at its rate"
+            if self.null.kind == SMOOTH_SPECTRUM
+            else "",
+        )
+
+    def _trace(self, reference: Reference, ratio: Ratio) -> None:
+        own, breathing = self._phases[ratio].phasors, reference.phasors
+        end_s, unseen_s = reference.end_s, self._unseen_s(reference)
+        for back_s in range(unseen_s - 1, -1, -1):
+            at = -1 - back_s * SLOW_HZ
+            difference = np.angle(own[at] ** ratio.breaths / breathing[at] ** ratio.cycles)
+            self._settled.extend((end_s - back_s, difference / math.tau))
+        count = unseen_s * SLOW_HZ + 1
+        angles = np.angle(breathing[-count:])
+        for at in np.flatnonzero(
+            (angles[:-1] < 0) & (angles[1:] >= 0) & (np.diff(angles) < math.pi)
+        ).tolist():
+            share = angles[at] / (angles[at] - angles[at + 1])
+            before, after = own[at - count], own[at + 1 - count]
+            angle = np.angle(before + share * (after - before))
+            self._synchrogram.extend((end_s + (at - count + share) / SLOW_HZ, angle / math.tau % 1))
+        now_s = end_s + self._settings.delay_s
+        # RR intervals are known about three seconds late.
+        late_s = 3 if self.series.channel == "ecg" else 2
+        frequency_hz = reference.rate_hz * ratio.cycles / ratio.breaths
+        guess = provisional_phase(self.series.run(now_s - late_s, 40), frequency_hz, late_s + 1 / SLOW_HZ)
+        self._provisional.extend(
+            (now_s, _cycles(ratio.breaths * guess - ratio.cycles * reference.provisional))
+        )
+
+
+class HeartbeatPair(Pair):
+    """Breathing against the normal beats."""
+
+    def __init__(self, lane: HeartLane, settings: AnalysisSettings) -> None:
+        super().__init__(HEARTBEAT_PAIR, lane.intervals, settings)
+        self._lane = lane
+
+    def _measure(self, reference: Reference) -> Synchrony | Absent:
+        settings = self._settings
+        steps = settings.window_s * SLOW_HZ - 1
+        last_s = reference.end_s - 1 / SLOW_HZ
+        first_s = last_s - steps / SLOW_HZ
+        beats_s, intervals_s = self._lane.intervals.knots.between(first_s, last_s).T
+        phase = reference.fundamental_phase()
+        breaths = (phase[-1] - phase[-1 - steps]) / math.tau
+        if len(beats_s) < _LEAST_BEATS or breaths < 2:
+            return Absent("too few cycles")
+        ratios = beat_ratios((last_s - first_s) / intervals_s.mean() / breaths)
+        least = round(2 * SLOW_HZ / reference.rate_hz)
+        shifts = np.append(
+            0, np.linspace(least, len(phase) - 1 - least, settings.surrogates).astype(np.int64)
+        )
+        places = (beats_s - first_s) * SLOW_HZ
+        gammas = beat_gammas(phase, steps, places, np.array([ratio.cycles for ratio in ratios]), shifts)
+        by_ratio = dict(zip(ratios, gammas[0].tolist(), strict=True))
+        best = self._best(by_ratio)
+        self.null = Null(BREATH_SHIFT, gammas[1:].max(axis=1))
+        p_value = self.null.p_value(by_ratio[best])
+        fresh = beats_s > last_s - self._unseen_s(reference)
+        self._trace(
+            reference,
+            best,
+            beats_s[fresh],
+            np.interp(places[fresh], np.arange(steps + 1), phase[-1 - steps :]),
+        )
+        doubtful = reference.variation < _TOO_REGULAR and p_value > settings.alpha
+        return Synchrony(
+            ratio=best,
+            gamma=by_ratio[best],
+            by_ratio=by_ratio,
+            p_value=p_value,
+            p_corrected=p_value,
+            chance_level=self.null.chance_level(settings.alpha),
+            null=BREATH_SHIFT,
+            band=fundamental_band(reference.rate_hz),
+            band_source=reference.band_source,
+            note="breathing is too regular to tell" if doubtful else "",
+        )
+
+    def _trace(self, reference: Reference, ratio: Ratio, beats_s: FloatArray, breathing: FloatArray) -> None:
+        self._synchrogram.extend(np.column_stack((beats_s, breathing / math.tau % 1)))
+        self._settled.extend(
+            np.column_stack((beats_s, (0.5 - ratio.cycles * breathing / math.tau) % 1 - 0.5))
+        )
+        now_s = reference.end_s + self._settings.delay_s
+        guess = event_phase(self._lane.beats.rows[-2:, 0], now_s)
+        self._provisional.extend(
+            (now_s, _cycles(ratio.breaths * guess - ratio.cycles * reference.provisional))
+        )

@@ -1,0 +1,172 @@
+"""The whole online analysis. It never reads a clock: the caller says how far the samples reach."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from breathsync.dsp.pipeline.breath_lane import BreathLane, Cues
+from breathsync.dsp.pipeline.direction import DirectionTest
+from breathsync.dsp.pipeline.heart_lane import HeartLane
+from breathsync.dsp.pipeline.lanes import Lane, WaveLane
+from breathsync.dsp.pipeline.pairs import HeartbeatPair, Pair, RhythmPair
+from breathsync.dsp.pipeline.reference import Reference, lacking
+from breathsync.dsp.pipeline.results import (
+    EEG_PAIR_PREFIX,
+    HRV_PAIR,
+    WARMING_UP,
+    Absent,
+    AnalysisView,
+    Coupling,
+    Findings,
+    Synchrony,
+    Window,
+)
+from breathsync.dsp.pipeline.series import Series
+from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.signals.quality import EEG_LIMITS
+from breathsync.dsp.synchrony.null import corrected_p_values
+
+EEG_PREFIX = "eeg:"
+
+
+class Pipeline:
+    """Add lanes at any time, feed them samples, and call `advance`. Times are seconds from the recording's start."""
+
+    def __init__(self, settings: AnalysisSettings) -> None:
+        self.settings = settings
+        self.heart: HeartLane | None = None
+        self.breathing: BreathLane | None = None
+        self.cues = Cues(settings)
+        self.second = 0
+        self._reached_s = 0.0
+        self._lanes: list[Lane] = []
+        self._pairs: list[Pair] = []
+        self._reference: Reference | None = None
+        self._direction: DirectionTest | None = None
+
+    def add_ecg(self) -> Lane:
+        self.heart = HeartLane(self.second, self.settings)
+        self._lanes.append(self.heart)
+        self._pairs[:0] = [
+            HeartbeatPair(self.heart, self.settings),
+            RhythmPair(HRV_PAIR, self.heart.intervals, self.settings),
+        ]
+        return self.heart
+
+    def add_resp(self, *, airflow: bool = False) -> Lane:
+        self.breathing = BreathLane(self.second, self.settings, airflow=airflow)
+        self._lanes.append(self.breathing)
+        self._reference = Reference(self.breathing, self.cues, self.settings)
+        return self.breathing
+
+    def add_eeg(self, labels: Sequence[str]) -> Lane:
+        lane = WaveLane([EEG_PREFIX + label for label in labels], EEG_LIMITS, self.second, self.settings)
+        self._lanes.append(lane)
+        for label, series in zip(labels, lane.series, strict=True):
+            self._pairs.append(RhythmPair(EEG_PAIR_PREFIX + label, series, self.settings))
+        return lane
+
+    @property
+    def series(self) -> list[Series]:
+        return [series for lane in self._lanes for series in lane.series]
+
+    @property
+    def breathing_from_tone(self) -> bool:
+        return self._reference is not None and self._reference.source is self.cues
+
+    def advance(self, until_s: float) -> Findings:
+        """Analyse up to a time before which every sample has been fed."""
+        findings = Findings()
+        while self._reached_s < until_s:
+            self._reached_s = min(until_s, self.second + 1)
+            for lane in self._lanes:
+                lane.advance(self._reached_s, findings)
+            if self._reached_s == self.second + 1:
+                self.second += 1
+                self._close_second(findings)
+        return findings
+
+    def finish(self) -> Findings:
+        """Close what is open. The last windows never settle, and say so."""
+        findings = Findings()
+        if self.heart:
+            self.heart.finish(findings)
+        for series in self.series:
+            findings.bad_stretches += series.take_bad_stretches(final=True)
+        if self._reference:
+            findings.epochs += [epoch for pair in self._pairs if (epoch := pair.epochs.close())]
+            for end_s in range(max(self.second - self.settings.delay_s + 1, 1), self.second + 1):
+                absent = Absent(WARMING_UP if end_s < self.settings.window_s else "not settled")
+                findings.windows += [
+                    Window(end_s, pair.name, absent, absent if isinstance(pair, RhythmPair) else None)
+                    for pair in self._pairs
+                ]
+        return findings
+
+    def view(self) -> AnalysisView:
+        heart, breathing = self.heart, self.breathing
+        traces = {
+            name: rows
+            for lane in self._lanes
+            if isinstance(lane, WaveLane)
+            for name, rows in lane.traces().items()
+        }
+        if heart:
+            traces["rr"] = heart.intervals.knots.rows
+        return AnalysisView(
+            time_s=self.second,
+            heart_rate_bpm=heart.rate_bpm(self.second) if heart else None,
+            breathing_rate_per_min=breathing.rate_per_min(self.second) if breathing else None,
+            breathing_from_tone=self.breathing_from_tone,
+            faults={series.channel: series.fault for series in self.series},
+            pairs={pair.name: view for pair in self._pairs if (view := pair.view())},
+            beats_s=heart.beats.rows[:, 0] if heart else np.empty(0),
+            onsets_s=breathing.onsets.rows[:, 0] if breathing else np.empty(0),
+            traces=traces,
+        )
+
+    def _close_second(self, findings: Findings) -> None:
+        for lane in self._lanes:
+            lane.close_second(self.second, findings)
+        for series in self.series:
+            findings.bad_stretches += series.take_bad_stretches()
+        self.cues.close_second(self.second)
+        if self._reference is None and self.cues.audible:
+            self._reference = Reference(self.cues, self.cues, self.settings)
+        if self._reference is None or not self._pairs:
+            return
+        reference = self._reference
+        reference.update(self.second)
+        results = {pair: pair.measure(reference) for pair in self._pairs}
+        electrodes = {
+            pair: result
+            for pair, result in results.items()
+            if isinstance(result, Synchrony) and pair.name.startswith(EEG_PAIR_PREFIX)
+        }
+        corrected = corrected_p_values(
+            [one.gamma for one in electrodes.values()], [pair.null for pair in electrodes]
+        )
+        for (pair, result), p_value in zip(electrodes.items(), corrected, strict=True):
+            results[pair] = replace(result, p_corrected=max(p_value, result.p_value))
+        for pair, outcome in results.items():
+            if isinstance(pair, RhythmPair):
+                pair.coupling = self._coupling(pair, reference, outcome)
+            window = Window(reference.end_s, pair.name, outcome, pair.coupling)
+            if epoch := pair.record(window):
+                findings.epochs.append(epoch)
+            if window.time_s > 0:
+                findings.windows.append(window)
+
+    def _coupling(self, pair: Pair, reference: Reference, synchrony: Synchrony | Absent) -> Coupling | Absent:
+        if absent := lacking(
+            reference.end_s - self.settings.mcr_window_s, reference.source.wave, pair.series
+        ):
+            return absent
+        if isinstance(synchrony, Absent):
+            return synchrony
+        if isinstance(pair.coupling, Coupling) and reference.tuned_s != reference.end_s:
+            return pair.coupling
+        if self._direction is None or self._direction.end_s != reference.end_s:
+            self._direction = DirectionTest(reference)
+        return self._direction.test(pair.series)

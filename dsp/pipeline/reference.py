@@ -1,0 +1,100 @@
+"""The breathing side of every pair, worked out once a second and shared."""
+
+import math
+
+import numpy as np
+
+from breathsync.dsp.arrays import ComplexArray, FloatArray
+from breathsync.dsp.phase.bands import ONE_TO_ONE, bands_for, fundamental_band
+from breathsync.dsp.phase.provisional import provisional_phase
+from breathsync.dsp.phase.settled import PhaseWindow
+from breathsync.dsp.pipeline.breath_lane import BreathLane, Cues
+from breathsync.dsp.pipeline.results import Absent
+from breathsync.dsp.pipeline.series import Series
+from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
+from breathsync.dsp.synchrony.surrogates import is_steady
+
+EDGE_S = 5
+"""A window keeps this far from the start of a clean run, where the filter has only reflections to work on."""
+
+_LEAST_BREATHS = 3
+_FOLLOWED_WITHIN = 1.25
+
+
+def lacking(since_s: float, *series: Series) -> Absent | None:
+    """Return why these series are not all clean since that time: the cause that will last longest."""
+    causes = [cause for one in series if (cause := one.lacking(since_s))]
+    return max(causes, key=lambda cause: math.inf if cause.wait_s is None else cause.wait_s, default=None)
+
+
+class Reference:
+    """Breathing's settled phase over the window that ends at `end_s`, in the bands that its rate calls for."""
+
+    def __init__(self, source: BreathLane | Cues, cues: Cues, settings: AnalysisSettings) -> None:
+        self.source = source
+        self.settings = settings
+        self.absent: Absent | None = Absent("")
+        self.end_s = self.tuned_s = 0
+        self._cues = cues
+        self._steps = np.empty(0)
+
+    @property
+    def since_s(self) -> int:
+        """A signal must be clean from this time on to have a number in this window."""
+        return self.end_s - self.settings.window_s - EDGE_S
+
+    def run(self, series: Series, seconds: float) -> FloatArray:
+        """Return the last `seconds` of what the filter may read of a series."""
+        return series.run(self.end_s + self.settings.filter_half_s, seconds)
+
+    def update(self, now_s: int) -> None:
+        settings = self.settings
+        self.end_s = now_s - settings.delay_s
+        resumed = self.absent is not None
+        self.absent = self.source.wave.lacking(self.since_s)
+        if self.absent is None and (resumed or self.end_s % settings.refresh_s == 0):
+            self.absent = self._tune(resumed=resumed)
+        elif self.absent is None:
+            run = self.run(self.source.wave, 2 * settings.filter_half_s + 1)
+            self._wide.slide(run)
+            self._narrow.slide(run)
+            self._extend_steps(self._narrow.phasors[-SLOW_HZ - 1 :], replaced=0)
+        if self.absent is None:
+            self.phasors = self._wide.phasors * np.exp(1j * self.source.onset_angle)
+            run = self.source.wave.run(now_s - 2, 40)
+            self.provisional = provisional_phase(run, self.rate_hz, 2 + 1 / SLOW_HZ) + self.source.onset_angle
+
+    def fundamental_phase(self) -> FloatArray:
+        """Return the unwrapped phase without harmonics over the whole history. It ends with the window."""
+        phase = np.concatenate(([0.0], np.cumsum(self._steps)))
+        return phase + (np.angle(self._narrow.phasors[-1]) + self.source.onset_angle - phase[-1])
+
+    def _tune(self, *, resumed: bool) -> Absent | None:
+        settings = self.settings
+        start_s = self.end_s - settings.window_s
+        lengths_s = np.diff(self.source.onsets.between(start_s, self.end_s)[:, 0])
+        if len(lengths_s) < _LEAST_BREATHS:
+            return Absent("too few breaths")
+        self.rate_hz, self.band_source = 1 / float(np.median(lengths_s)), "measured"
+        if self._cues.lacking(start_s) is None:
+            cued_s = np.diff(self._cues.onsets.between(start_s, self.end_s)[:, 0])
+            paced_hz = 1 / float(np.median(cued_s)) if len(cued_s) else math.inf
+            if 1 / _FOLLOWED_WITHIN < paced_hz / self.rate_hz < _FOLLOWED_WITHIN:
+                self.rate_hz, self.band_source = paced_hz, "pacer"
+        self.variation = float(lengths_s.std() / lengths_s.mean())
+        self.bands = bands_for(self.rate_hz)
+        history = self.run(self.source.wave, settings.history_s)
+        self._wide, self._narrow = (
+            PhaseWindow(history, band, settings.filter_half_s, settings.window_s)
+            for band in (self.bands[ONE_TO_ONE], fundamental_band(self.rate_hz))
+        )
+        phasors = self._narrow.phasors
+        self._extend_steps(phasors, replaced=len(self._steps) if resumed else len(phasors) - 1 - SLOW_HZ)
+        self.steady = is_steady(history, self._wide.phasors, self._wide.band, settings, self.end_s)
+        self.tuned_s = self.end_s
+        return None
+
+    def _extend_steps(self, phasors: ComplexArray, *, replaced: int) -> None:
+        kept = self._steps[: len(self._steps) - replaced]
+        steps = np.angle(phasors[1:] * phasors[:-1].conj())
+        self._steps = np.concatenate((kept, steps))[-self.settings.history_s * SLOW_HZ :]

@@ -1,0 +1,112 @@
+"""What the pipeline gives: each result is a number, or a reason for its absence."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.direction.mcr import McrResult
+from breathsync.dsp.phase.bands import Band, Ratio
+from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.synchrony.epochs import Epoch
+
+HEARTBEAT_PAIR = "resp~heartbeat"
+HRV_PAIR = "resp~hrv"
+EEG_PAIR_PREFIX = "resp~eeg:"
+
+FROM_RESP, TO_RESP, UNDETERMINED = "from_resp", "to_resp", "undetermined"
+WARMING_UP = "warming up"
+
+
+@dataclass(frozen=True)
+class Absent:
+    reason: str
+    wait_s: int | None = None
+    """How long until there is a number, if the signals stay good."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Synchrony:
+    ratio: Ratio
+    gamma: float
+    by_ratio: Mapping[Ratio, float]
+    p_value: float
+    p_corrected: float
+    """Allows for the number of electrodes. It equals `p_value` for the heart."""
+    chance_level: float
+    null: str
+    band: Band
+    band_source: str
+    note: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coupling:
+    time_s: int
+    mcr: McrResult
+    """Breathing is x."""
+    p_value: float | None
+    direction: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Window:
+    """One pair's results for the window that ends at `time_s`. The heartbeat pair has no coupling."""
+
+    time_s: int
+    pair: str
+    synchrony: Synchrony | Absent
+    coupling: Coupling | Absent | None
+
+
+@dataclass(frozen=True)
+class BadStretch:
+    channel: str
+    start_s: float
+    end_s: float
+    fault: Fault
+
+
+@dataclass
+class Findings:
+    """What one step of the pipeline has made final."""
+
+    beats_s: list[float] = field(default_factory=list)
+    onsets_s: list[float] = field(default_factory=list)
+    windows: list[Window] = field(default_factory=list)
+    epochs: list[Epoch] = field(default_factory=list)
+    bad_stretches: list[BadStretch] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairView:
+    """A pair's newest window and its recent past. Each array has time in its first column; NaN is no value."""
+
+    window: Window
+    epoch: Epoch | None
+    scores: FloatArray
+    """Then γ, its chance level, and 1 where it is significant."""
+    settled: FloatArray
+    """Then the phase difference at the best ratio, in cycles."""
+    provisional: FloatArray
+    synchrogram: FloatArray
+    """Then breathing's phase at a beat, or the rhythm's phase at an inhale onset, in cycles."""
+    couplings: FloatArray
+    """Then MCR(resp|other), MCR(other|resp), ΔMCR, and the direction: 1 from breathing, −1 to it, or 0."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisView:
+    """The analysis as it stands at `time_s`. Nothing in it changes afterwards."""
+
+    time_s: int
+    heart_rate_bpm: float | Absent | None
+    """None where the signal is not there at all, as below."""
+    breathing_rate_per_min: float | Absent | None
+    breathing_from_tone: bool
+    faults: Mapping[str, Fault]
+    pairs: Mapping[str, PairView]
+    beats_s: FloatArray
+    onsets_s: FloatArray
+    traces: Mapping[str, FloatArray]
+    """Rows of time and value, by channel, and under `rr`."""

@@ -1,0 +1,1 @@
+"""From raw samples to beats, breaths, slow waves and their quality."""

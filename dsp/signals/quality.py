@@ -1,0 +1,160 @@
+"""Whether each channel's raw samples can be believed, judged once a second."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numba import njit
+
+from breathsync.dsp.arrays import FloatArray, IntArray
+
+
+class Fault(IntEnum):
+    """Why a stretch gives no number. Where two apply, the higher is the one named."""
+
+    NONE = 0
+    IRREGULAR = 1
+    NO_BEATS = 2
+    NO_BREATHS = 3
+    GAP = 4
+    NOISY = 5
+    CLIPPED = 6
+    FLAT = 7
+
+    @property
+    def text(self) -> str:
+        return "good" if self is Fault.NONE else self.name.lower().replace("_", " ")
+
+
+@dataclass(frozen=True, kw_only=True)
+class QualityLimits:
+    flat_s: int
+    """A signal that has not changed for this long is flat."""
+    clipped_share: float
+    """The share of the last 10 s at the top and bottom values at which the signal is lost."""
+    both_rails: bool
+    """Count the less visited of the two values alone: a clean ECG may rest on its lowest value."""
+    burst_ratio: float
+    """A second whose range is this many times the usual one is noise."""
+
+
+ECG_LIMITS = QualityLimits(flat_s=2, clipped_share=0.08, both_rails=True, burst_ratio=math.inf)
+RESP_LIMITS = QualityLimits(flat_s=10, clipped_share=0.5, both_rails=False, burst_ratio=12.0)
+EEG_LIMITS = QualityLimits(flat_s=4, clipped_share=0.15, both_rails=False, burst_ratio=12.0)
+
+_SECONDS = 10
+_LOW, _AT_LOW, _HIGH, _AT_HIGH, _COUNT = range(5)
+_USUAL_RANGE, _SEEN, _BURST_RUN, _STILL = range(4)
+_FLAT, _CLIPPED, _NOISY = int(Fault.FLAT), int(Fault.CLIPPED), int(Fault.NOISY)
+_GRAZED_SHARE = 0.02
+
+
+@njit(cache=True, nogil=True)
+def _tally(values: FloatArray, second: FloatArray) -> None:
+    for i in range(len(values)):
+        for channel in range(values.shape[1]):
+            value = values[i, channel]
+            if not abs(value) < 1e100:
+                continue
+            second[channel, _COUNT] += 1
+            if value <= second[channel, _LOW]:
+                second[channel, _AT_LOW] = 1 + (
+                    second[channel, _AT_LOW] if value == second[channel, _LOW] else 0
+                )
+                second[channel, _LOW] = value
+            if value >= second[channel, _HIGH]:
+                same = value == second[channel, _HIGH]
+                second[channel, _AT_HIGH] = 1 + (second[channel, _AT_HIGH] if same else 0)
+                second[channel, _HIGH] = value
+
+
+@njit(cache=True, nogil=True)
+def _rail_shares(seconds: FloatArray) -> tuple[float, float]:
+    low, high = seconds[:, _LOW].min(), seconds[:, _HIGH].max()
+    count = at_low = at_high = 0.0
+    for second in seconds:
+        count += second[_COUNT]
+        at_low += second[_AT_LOW] if second[_LOW] == low else 0.0
+        at_high += second[_AT_HIGH] if second[_HIGH] == high else 0.0
+    if count < 40 or low == high:
+        return 0.0, 0.0
+    return (at_low - 1) / count, (at_high - 1) / count
+
+
+@njit(cache=True, nogil=True)
+def _judge(
+    seconds: FloatArray,
+    now: int,
+    state: FloatArray,
+    flat_s: int,
+    clipped_share: float,
+    both_rails: bool,
+    burst_ratio: float,
+) -> IntArray:
+    """Return, for each channel, its fault, the seconds that it reaches back, and whether it grazes a rail."""
+    verdicts = np.zeros((len(state), 3), dtype=np.int64)
+    for channel in range(len(state)):
+        recent, own = seconds[channel], state[channel]
+        last, before = recent[now], recent[(now - 1) % _SECONDS]
+        if not last[_COUNT]:
+            continue
+        steady = last[_LOW] == last[_HIGH]
+        own[_STILL] = (own[_STILL] + 1 if last[_LOW] == before[_LOW] else 1) if steady else 0
+        span = max(last[_HIGH], before[_HIGH]) - min(last[_LOW], before[_LOW])
+        shares = _rail_shares(recent)
+        # Shares that a flat stretch has left behind are not clipping.
+        railed = (last[_AT_LOW] > 1 or last[_AT_HIGH] > 1) and not steady
+        if own[_STILL] >= flat_s:
+            verdicts[channel, 0], verdicts[channel, 1] = _FLAT, flat_s
+            recent[:, _AT_LOW] = recent[:, _AT_HIGH] = 0
+        elif railed and (min(shares) if both_rails else sum(shares)) >= clipped_share:
+            verdicts[channel, 0], verdicts[channel, 1] = _CLIPPED, 4
+        elif own[_SEEN] >= 20 and span > burst_ratio * own[_USUAL_RANGE]:
+            verdicts[channel, 0], verdicts[channel, 1] = _NOISY, 2
+            own[_BURST_RUN] += 1
+            if own[_BURST_RUN] >= 120:
+                own[_SEEN] = 0  # It has lasted: take it for a new gain.
+        elif not steady or last[_COUNT] == 1:
+            own[_BURST_RUN] = 0
+            own[_SEEN] += 1
+            own[_USUAL_RANGE] += (span - own[_USUAL_RANGE]) / min(own[_SEEN], 120)
+            verdicts[channel, 2] = railed and max(shares) >= (1 if both_rails else 5) * _GRAZED_SHARE
+    return verdicts
+
+
+class QualityMeter:
+    """Flat, clipped and noisy stretches of several channels."""
+
+    def __init__(self, channels: int, limits: QualityLimits) -> None:
+        self._limits = limits
+        self._blank = np.array([np.inf, 0.0, -np.inf, 0.0, 0.0])
+        self._seconds = np.tile(self._blank, (channels, _SECONDS, 1))
+        self._open = np.tile(self._blank, (channels, 1))
+        self._state = np.zeros((channels, 4))
+        self._now = 0
+
+    def add(self, values: FloatArray) -> None:
+        """Take raw values of shape (samples, channels)."""
+        _tally(values, self._open)
+
+    def close_second(self) -> IntArray:
+        """Return a row a channel: `Fault`, the seconds that it covers, and 1 if peaks are slightly cut."""
+        self._now = (self._now + 1) % _SECONDS
+        self._seconds[:, self._now] = self._open
+        self._open[:] = self._blank
+        limits = self._limits
+        return _judge(
+            self._seconds,
+            self._now,
+            self._state,
+            limits.flat_s,
+            limits.clipped_share,
+            limits.both_rails,
+            limits.burst_ratio,
+        )
+
+
+def is_rough(breathing: FloatArray) -> bool:
+    """Say whether a stretch of the slow grid bends more than breathing at 40 a minute can."""
+    return bool(np.diff(breathing, 2).std() > 0.85 * breathing.std() > 1e-9 * abs(breathing[0]))

@@ -1,0 +1,1 @@
+"""The index γ, its significance, and epochs."""

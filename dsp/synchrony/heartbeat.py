@@ -1,0 +1,50 @@
+"""γ between breathing and the beats themselves."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from breathsync.dsp.arrays import FloatArray, IntArray
+from breathsync.dsp.phase.bands import Ratio
+
+BREATH_SHIFT = "breath shift"
+
+
+def beat_ratios(beats_per_breath: float) -> list[Ratio]:
+    """Return the ratios over one and two breaths on either side of the measured one. No other can hold."""
+    whole = max(math.floor(beats_per_breath), 2)
+    odd = max(2 * math.floor(beats_per_breath - 0.5) + 1, 3)
+    return [Ratio(whole, 1), Ratio(whole + 1, 1), Ratio(odd, 2), Ratio(odd + 2, 2)]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def beat_gammas(
+    phase: FloatArray, window: int, beats: FloatArray, cycles: IntArray, shifts: IntArray
+) -> FloatArray:
+    """Return γ by shift and ratio, for beats placed in samples within the last `window` steps of `phase`.
+
+    At a beat the heart's phase is a whole turn, so γ is |mean(exp(i·cycles·breathing phase))| over the beats,
+    and a missing beat costs nothing. A shift takes the breaths from earlier in the history, circularly, and
+    scales them to the window's own mean rate. So two rates that merely stand in a whole ratio earn nothing:
+    only beats that follow the lengths of single breaths do.
+    """
+    steps = len(phase) - 1
+    turn = phase[steps] - phase[0]
+    looped = np.concatenate((phase, phase[1:] + turn))
+    gained = phase[steps] - phase[steps - window]
+    out = np.empty((len(shifts), len(cycles)))
+    sums = np.empty(len(cycles), dtype=np.complex128)
+    for row, shift in enumerate(shifts):
+        start = (steps - window - shift) % steps
+        scale = gained / max(looped[start + window] - looped[start], 1e-9)
+        sums[:] = 0
+        for beat in beats:
+            at = min(int(beat), window - 1)
+            before, after = looped[start + at], looped[start + at + 1]
+            angle = scale * (before + (beat - at) * (after - before) - looped[start])
+            for k in range(len(cycles)):
+                sums[k] += complex(math.cos(cycles[k] * angle), math.sin(cycles[k] * angle))
+        for k in range(len(cycles)):
+            out[row, k] = min(abs(sums[k]) / len(beats), 1.0)
+    return out

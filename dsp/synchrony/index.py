@@ -1,0 +1,42 @@
+"""The synchronisation index γ."""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from breathsync.dsp.arrays import ComplexArray, FloatArray, as_pair
+
+
+def sync_index(phase_a: ArrayLike, phase_b: ArrayLike, n: int = 1, m: int = 1) -> float:
+    """Return |mean(exp(i(n·phase_a − m·phase_b)))|: 1 for a constant difference, near 0 for a drifting one.
+
+    Phases are in radians. The result is NaN if they are empty or hold NaN: nothing is computed across a gap.
+
+    >>> breathing = np.linspace(0, 60, 500)
+    >>> round(sync_index(breathing, 3 * breathing + 1, n=3, m=1), 6)
+    1.0
+    """
+    a, b = as_pair(phase_a, phase_b, ("phase_a", "phase_b"))
+    return min(float(np.abs(np.exp(1j * (n * a - m * b)).mean())), 1.0) if len(a) else math.nan
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def resultants(signals: ComplexArray, power: int, reference: ComplexArray) -> FloatArray:
+    """Return γ of each row: |mean((signal / |signal|)^power · reference)|, for a power of 1, 2 or 3."""
+    out = np.empty(len(signals))
+    for row in range(len(signals)):
+        total_x = total_y = 0.0
+        for i in range(len(reference)):
+            x, y = float(signals[row, i].real), float(signals[row, i].imag)
+            scale = 1.0 / math.sqrt(x * x + y * y + 1e-300)
+            x, y = x * scale, y * scale
+            if power == 2:
+                x, y = x * x - y * y, 2 * x * y
+            elif power == 3:
+                x, y = x * (x * x - 3 * y * y), y * (3 * x * x - y * y)
+            total_x += x * reference[i].real - y * reference[i].imag
+            total_y += x * reference[i].imag + y * reference[i].real
+        out[row] = min(math.hypot(total_x, total_y) / len(reference), 1.0)
+    return out

@@ -1,0 +1,89 @@
+"""Surrogates of a slow rhythm: its spectrum, with no tie to breathing."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from breathsync.dsp.arrays import ComplexArray, FloatArray
+from breathsync.dsp.phase.bands import ONE_TO_ONE, Band, Ratio, response
+from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
+from breathsync.dsp.synchrony.index import resultants
+from breathsync.dsp.synchrony.null import Null
+
+FOURIER = "fourier"
+SMOOTH_SPECTRUM = "smooth spectrum"
+
+_SMOOTHING_HZ = 0.08
+_STEADY_GAMMA = 0.95
+
+
+@lru_cache(maxsize=4)
+def _cubics(length: int) -> FloatArray:
+    return np.linalg.qr(np.vander(np.linspace(-1, 1, length), 4))[0].T.copy()
+
+
+@lru_cache(maxsize=4)
+def _draws(seed: tuple[int, int], rows: int, length: int, kind: str) -> NDArray[np.complexfloating]:
+    """Return random factors. All channels get the same ones, which keeps their likeness to each other."""
+    random = np.random.default_rng(seed)
+    draws = random.standard_normal((rows, length, 2), dtype=np.float32).view(np.complex64)[..., 0]
+    return draws / (np.abs(draws) + 1e-30) if kind == FOURIER else draws
+
+
+def _spectrum(history: FloatArray, kind: str) -> ComplexArray:
+    """Return the lower half of the spectrum, without the leakage that drift and unequal ends would add."""
+    length = len(history)
+    basis = _cubics(length)
+    signal = history - history[0]
+    signal = signal - np.einsum("k,kn->n", np.einsum("kn,n->k", basis, signal), basis)
+    if kind == FOURIER:
+        # Ends are matched on half a second each, so that fast noise does not set the ramp.
+        step = signal[-3:].mean() - signal[:3].mean()
+        spectrum = fft.rfft(signal - np.linspace(0, step, length))[: length // 2]
+    else:
+        # A running median keeps the spectrum's slopes and loses its lines.
+        width = round(_SMOOTHING_HZ * length / SLOW_HZ) | 1
+        size = np.abs(fft.rfft(signal * np.hanning(length)))[: length // 2]
+        spectrum = ndimage.median_filter(size, width, mode="mirror") + 0j
+    spectrum[0] = 0
+    return spectrum / (np.abs(spectrum).max() + 1e-300)
+
+
+def rhythm_null(
+    history: FloatArray,
+    breathing: ComplexArray,
+    bands: dict[Ratio, Band],
+    kind: str,
+    settings: AnalysisSettings,
+    time_s: int,
+) -> Null:
+    """Return what γ the window of `breathing` phasors reaches with surrogates of `history`.
+
+    Each surrogate passes through the filters and the search over ratios that the data do. They are made at
+    half the grid's rate, which holds all positive frequencies, and each long one is cut into several windows.
+    """
+    length = 2 * fft.prev_fast_len(len(history) // 2)
+    spectrum = _spectrum(history[-length:], kind)
+    breathing = breathing[::2]
+    windows = length // 2 // len(breathing)
+    draws = _draws((settings.seed, time_s), -(-settings.surrogates // windows), length // 2, kind)
+    best = np.zeros(settings.surrogates)
+    for ratio, band in bands.items():
+        filtered = (spectrum * response(band, settings.filter_half_s, length)).astype(np.complex64)
+        signals = fft.ifft(draws * filtered, overwrite_x=True)[:, : windows * len(breathing)]
+        signals = np.ascontiguousarray(signals.reshape(-1, len(breathing))[: settings.surrogates])
+        best = np.maximum(best, resultants(signals, ratio.breaths, np.conj(breathing) ** ratio.cycles))
+    return Null(kind, best)
+
+
+def is_steady(
+    history: FloatArray, breathing: ComplexArray, band: Band, settings: AnalysisSettings, time_s: int
+) -> bool:
+    """Say whether breathing keeps so even a rate that its own Fourier surrogates stay in step with it.
+
+    Then even a perfect follower could not beat that null, and only the smooth spectrum has any power.
+    """
+    own = rhythm_null(history, breathing, {ONE_TO_ONE: band}, FOURIER, settings, time_s)
+    return own.chance_level(settings.alpha) > _STEADY_GAMMA

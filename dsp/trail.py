@@ -1,0 +1,40 @@
+"""A bounded table of the recent past."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from breathsync.dsp.arrays import FloatArray
+
+
+class Trail:
+    """Rows of floats, of which the newest `capacity` are kept.
+
+    A written row never changes, so `rows` can go to another thread without a copy or a lock.
+    """
+
+    def __init__(self, width: int, capacity: int) -> None:
+        self._capacity = capacity
+        self._store = np.empty((0, width))
+        self._filled = 0
+
+    def extend(self, rows: ArrayLike) -> None:
+        new = np.asarray(rows, dtype=np.float64).reshape(-1, self._store.shape[1])
+        if self._filled + len(new) > len(self._store):
+            kept = self.rows
+            self._store = np.empty((2 * len(kept) + len(new) + 16, kept.shape[1]))
+            self._store[: len(kept)] = kept
+            self._filled = len(kept)
+        self._store[self._filled : self._filled + len(new)] = new
+        self._filled += len(new)
+
+    @property
+    def rows(self) -> FloatArray:
+        view = self._store[max(0, self._filled - self._capacity) : self._filled]
+        view.flags.writeable = False
+        return view
+
+    def between(self, start: float, end: float) -> FloatArray:
+        """Return the rows whose first column, a rising time, is in (start, end]."""
+        rows = self.rows
+        first, last = np.searchsorted(rows[:, 0], (start, end), side="right")
+        return rows[first:last]

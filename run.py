@@ -1,0 +1,79 @@
+"""Install this checkout into .venv, then run a command there. Needs only Python 3.11 or later.
+
+python run.py demo           any breathsync command, with its options
+python run.py test [ARGS]    the tests; ARGS go to pytest
+python run.py lint           ruff, mypy and the import-direction check
+"""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+SOURCES = ("dsp", "stream", "dashboard", "tools")
+
+
+def program(name: str) -> str:
+    return str(PROGRAMS / (f"{name}.exe" if os.name == "nt" else name))
+
+
+def set_up(step: list[str], cure: str) -> None:
+    if subprocess.run(step, cwd=ROOT, stdout=sys.stderr).returncode:
+        sys.exit(f"Set-up failed at: {' '.join(step)}\n{cure}")
+
+
+def install(*, for_development: bool) -> None:
+    """Install unless .venv already matches the project's settings and list of files."""
+    files = sorted(
+        f"{path.relative_to(ROOT)} {path.stat().st_mtime_ns}"
+        for folder in SOURCES
+        for path in (ROOT / folder).rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+    )
+    state = "\n".join([str(ROOT), (ROOT / "pyproject.toml").read_text(encoding="utf-8"), *files])
+    stamp = ENVIRONMENT / ("installed-dev.txt" if for_development else "installed.txt")
+    if stamp.exists() and stamp.read_text(encoding="utf-8") == state and (ROOT / "build").exists():
+        return
+    online = "Check the connection to the package index, then run this again."
+    if not Path(program("uv")).exists():
+        print("Setting up .venv. This takes a minute, once.", file=sys.stderr)
+        set_up(
+            [sys.executable, "-m", "venv", str(ENVIRONMENT)],
+            "On Debian or Ubuntu, install the package python3-venv.",
+        )
+        set_up([program("python"), "-m", "pip", "install", "--quiet", "uv>=0.8"], online)
+    target = ".[dev]" if for_development else "."
+    uv = [program("uv"), "pip", "install", "--quiet", "--python", program("python")]
+    set_up([*uv, "--reinstall-package", "breathsync", "--editable", target], online)
+    stamp.write_text(state, encoding="utf-8")
+
+
+def hand_over(command: list[str]) -> int:
+    """Run a command that handles Ctrl-C itself."""
+    if os.name != "nt":
+        os.execv(command[0], command)
+    child = subprocess.Popen(command)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    return child.wait()
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 - this file runs before anything checks the version
+        sys.exit(f"breathsync needs Python 3.11 or later; this is {sys.version.split()[0]}.")
+    task = arguments[0] if arguments else ""
+    install(for_development=task in ("test", "lint"))
+    if task == "test":
+        os.chdir(ROOT)
+        return hand_over([program("pytest"), *(arguments[1:] or ["--numprocesses", "2"])])
+    if task == "lint":
+        checks = [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]]
+        return max(subprocess.run([program(name), *rest], cwd=ROOT).returncode for name, *rest in checks)
+    return hand_over([program("breathsync"), *arguments])
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

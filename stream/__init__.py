@@ -1,0 +1,1 @@
+"""All that moves samples. Internal: the commands are its interface."""

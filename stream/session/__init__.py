@@ -1,0 +1,1 @@
+"""Sources, analysis and tables, joined into a running session."""
