@@ -35,8 +35,10 @@ def install(*, for_development: bool) -> None:
         if path.is_file() and "__pycache__" not in path.parts
     )
     state = "\n".join([str(ROOT), (ROOT / "pyproject.toml").read_text(encoding="utf-8"), *files])
-    stamp = ENVIRONMENT / ("installed-dev.txt" if for_development else "installed.txt")
-    if stamp.exists() and stamp.read_text(encoding="utf-8") == state and (ROOT / "build").exists():
+    target = ".[dev]" if for_development else "."
+    stamp = ENVIRONMENT / "installed.txt"
+    installed = stamp.read_text(encoding="utf-8") if stamp.exists() and (ROOT / "build").exists() else ""
+    if installed in (f"{target}\n{state}", f".[dev]\n{state}"):
         return
     online = "Check the connection to the package index, then run this again."
     if not Path(program("uv")).exists():
@@ -46,10 +48,9 @@ def install(*, for_development: bool) -> None:
             "On Debian or Ubuntu, install the package python3-venv.",
         )
         set_up([program("python"), "-m", "pip", "install", "--quiet", "uv>=0.8"], online)
-    target = ".[dev]" if for_development else "."
     uv = [program("uv"), "pip", "install", "--quiet", "--python", program("python")]
     set_up([*uv, "--reinstall-package", "breathsync", "--editable", target], online)
-    stamp.write_text(state, encoding="utf-8")
+    stamp.write_text(f"{target}\n{state}", encoding="utf-8")
 
 
 def hand_over(command: list[str]) -> int:

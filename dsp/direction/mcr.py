@@ -29,9 +29,7 @@ class Recurrences:
         self.bits = recurrence_matrix(embed(scaled, dimension, delay), rate, theiler)
         counts = row_counts(self.bits)
         # A point with no neighbour has no conditional probability, and is left out of the mean.
-        self.weights = np.divide(
-            1.0, counts * np.count_nonzero(counts), out=np.zeros(len(counts)), where=counts > 0
-        )
+        self.weights = np.divide(1.0, counts * np.count_nonzero(counts), out=np.zeros(len(counts)), where=counts > 0)
 
     @cached_property
     def _doubled(self) -> BitMatrix:
@@ -42,9 +40,7 @@ class Recurrences:
         joint = joint_counts(self._doubled, y.bits, shift)
         rest = len(joint) - shift
         x_given_y = float((joint * y.weights).sum())
-        y_given_x = float(
-            (joint[:rest] * self.weights[shift:]).sum() + (joint[rest:] * self.weights[:shift]).sum()
-        )
+        y_given_x = float((joint[:rest] * self.weights[shift:]).sum() + (joint[rest:] * self.weights[:shift]).sum())
         return McrResult(x_given_y, y_given_x, x_given_y - y_given_x)
 
 

@@ -35,9 +35,7 @@ def _distances(points: FloatArray, i: int, start: int, out: FloatArray) -> Float
 
 
 @njit(cache=True, nogil=True)
-def _survey(
-    points: FloatArray, gap: int, low: float, high: float, between: FloatArray
-) -> tuple[int, int, int, int]:
+def _survey(points: FloatArray, gap: int, low: float, high: float, between: FloatArray) -> tuple[int, int, int, int]:
     """Count the pairs below `low`, at it, between the two, and at `high`. Keep those between while they fit."""
     scratch = np.empty(points.shape[1])
     below = at_low = inside = at_high = 0
@@ -90,9 +88,7 @@ def _threshold(points: FloatArray, gap: int, wanted: int, pairs: int) -> tuple[f
 
 
 @njit(cache=True, nogil=True)
-def _fill(
-    points: FloatArray, gap: int, threshold: float, ties: int, wanted_ties: int, bits: BitMatrix
-) -> None:
+def _fill(points: FloatArray, gap: int, threshold: float, ties: int, wanted_ties: int, bits: BitMatrix) -> None:
     scratch = np.empty(points.shape[1])
     one = np.uint64(1)
     owed = 0

@@ -28,9 +28,7 @@ class DirectionTest:
     def _band_passed(self, series: Series) -> ComplexArray:
         reference, settings = self._reference, self._reference.settings
         run = reference.run(series, settings.history_s)
-        return analytic(
-            run, reference.bands[ONE_TO_ONE], settings.filter_half_s, settings.mcr_window_s * SLOW_HZ
-        )
+        return analytic(run, reference.bands[ONE_TO_ONE], settings.filter_half_s, settings.mcr_window_s * SLOW_HZ)
 
     def _recurrences(self, wave: ComplexArray) -> Recurrences:
         settings = self._reference.settings
@@ -55,9 +53,7 @@ class DirectionTest:
         elif np.abs(np.mean(unit(wave) * unit(self._wave).conj())) > _FULL_LOCK_GAMMA:
             note = "too tightly in step for a direction"
         else:
-            p_value = delta_p_value(
-                self._breathing, other, result.delta, 2 * self._breath, settings.surrogates
-            )
+            p_value = delta_p_value(self._breathing, other, result.delta, 2 * self._breath, settings.surrogates)
             if p_value <= settings.alpha:
                 direction = FROM_RESP if result.delta > 0 else TO_RESP
         return Coupling(time_s=self.end_s, mcr=result, p_value=p_value, direction=direction, note=note)

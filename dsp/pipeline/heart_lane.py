@@ -19,9 +19,7 @@ ECG = "ecg"
 
 _LONGEST_INTERVAL_S = 3.0
 _SILENCE_S = 5.0
-_LONGEST_BRIDGE_S = (
-    9.0  # Counted from the last normal beat, so it includes the detector's and cleaner's delays.
-)
+_LONGEST_BRIDGE_S = 9.0  # Counted from the last normal beat, so it includes the detector's and cleaner's delays.
 _RATE_WINDOW_S = 10
 _LEAST_INTERVALS = 5
 
@@ -34,9 +32,7 @@ class IntervalSeries(Series):
         self.knots = Trail(2, 4 * settings.history_s)
 
     def _samples(self, first: int, end: int) -> FloatArray:
-        knots = self.knots.between(
-            max(first / SLOW_HZ - 2 * _LONGEST_BRIDGE_S, self.clean_from_s - 1e-6), math.inf
-        )
+        knots = self.knots.between(max(first / SLOW_HZ - 2 * _LONGEST_BRIDGE_S, self.clean_from_s - 1e-6), math.inf)
         if not len(knots):
             return np.empty(0)
         return interpolate(knots[:, 0].copy(), knots[:, 1].copy(), np.arange(first, end) / SLOW_HZ)

@@ -82,9 +82,7 @@ class Pair(ABC):
         if isinstance(result, Absent):
             self._scores.extend((window.time_s, *[math.nan] * 3))
             return self.epochs.close()
-        self._scores.extend(
-            (window.time_s, result.gamma, result.chance_level, result.p_value <= self._settings.alpha)
-        )
+        self._scores.extend((window.time_s, result.gamma, result.chance_level, result.p_value <= self._settings.alpha))
         return self.epochs.process(window.time_s, result.ratio, result.p_value, result.p_corrected)
 
     def view(self) -> PairView | None:
@@ -151,9 +149,7 @@ class RhythmPair(Pair):
             null=self.null.kind,
             band=self._phases[best].band,
             band_source=reference.band_source,
-            note="steady breathing: shows only a rhythm at its rate"
-            if self.null.kind == SMOOTH_SPECTRUM
-            else "",
+            note="steady breathing: shows only a rhythm at its rate" if self.null.kind == SMOOTH_SPECTRUM else "",
         )
 
     def _trace(self, reference: Reference, ratio: Ratio) -> None:
@@ -165,9 +161,7 @@ class RhythmPair(Pair):
             self._settled.extend((end_s - back_s, difference / math.tau))
         count = unseen_s * SLOW_HZ + 1
         angles = np.angle(breathing[-count:])
-        for at in np.flatnonzero(
-            (angles[:-1] < 0) & (angles[1:] >= 0) & (np.diff(angles) < math.pi)
-        ).tolist():
+        for at in np.flatnonzero((angles[:-1] < 0) & (angles[1:] >= 0) & (np.diff(angles) < math.pi)).tolist():
             share = angles[at] / (angles[at] - angles[at + 1])
             before, after = own[at - count], own[at + 1 - count]
             angle = np.angle(before + share * (after - before))
@@ -177,9 +171,7 @@ class RhythmPair(Pair):
         late_s = 3 if self.series.channel == "ecg" else 2
         frequency_hz = reference.rate_hz * ratio.cycles / ratio.breaths
         guess = provisional_phase(self.series.run(now_s - late_s, 40), frequency_hz, late_s + 1 / SLOW_HZ)
-        self._provisional.extend(
-            (now_s, _cycles(ratio.breaths * guess - ratio.cycles * reference.provisional))
-        )
+        self._provisional.extend((now_s, _cycles(ratio.breaths * guess - ratio.cycles * reference.provisional)))
 
 
 class HeartbeatPair(Pair):
@@ -201,9 +193,7 @@ class HeartbeatPair(Pair):
             return Absent("too few cycles")
         ratios = beat_ratios((last_s - first_s) / intervals_s.mean() / breaths)
         least = round(2 * SLOW_HZ / reference.rate_hz)
-        shifts = np.append(
-            0, np.linspace(least, len(phase) - 1 - least, settings.surrogates).astype(np.int64)
-        )
+        shifts = np.append(0, np.linspace(least, len(phase) - 1 - least, settings.surrogates).astype(np.int64))
         places = (beats_s - first_s) * SLOW_HZ
         gammas = beat_gammas(phase, steps, places, np.array([ratio.cycles for ratio in ratios]), shifts)
         by_ratio = dict(zip(ratios, gammas[0].tolist(), strict=True))
@@ -233,11 +223,7 @@ class HeartbeatPair(Pair):
 
     def _trace(self, reference: Reference, ratio: Ratio, beats_s: FloatArray, breathing: FloatArray) -> None:
         self._synchrogram.extend(np.column_stack((beats_s, breathing / math.tau % 1)))
-        self._settled.extend(
-            np.column_stack((beats_s, (0.5 - ratio.cycles * breathing / math.tau) % 1 - 0.5))
-        )
+        self._settled.extend(np.column_stack((beats_s, (0.5 - ratio.cycles * breathing / math.tau) % 1 - 0.5)))
         now_s = reference.end_s + self._settings.delay_s
         guess = event_phase(self._lane.beats.rows[-2:, 0], now_s)
-        self._provisional.extend(
-            (now_s, _cycles(ratio.breaths * guess - ratio.cycles * reference.provisional))
-        )
+        self._provisional.extend((now_s, _cycles(ratio.breaths * guess - ratio.cycles * reference.provisional)))

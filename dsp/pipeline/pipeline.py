@@ -107,10 +107,7 @@ class Pipeline:
     def view(self) -> AnalysisView:
         heart, breathing = self.heart, self.breathing
         traces = {
-            name: rows
-            for lane in self._lanes
-            if isinstance(lane, WaveLane)
-            for name, rows in lane.traces().items()
+            name: rows for lane in self._lanes if isinstance(lane, WaveLane) for name, rows in lane.traces().items()
         }
         if heart:
             traces["rr"] = heart.intervals.knots.rows
@@ -144,9 +141,7 @@ class Pipeline:
             for pair, result in results.items()
             if isinstance(result, Synchrony) and pair.name.startswith(EEG_PAIR_PREFIX)
         }
-        corrected = corrected_p_values(
-            [one.gamma for one in electrodes.values()], [pair.null for pair in electrodes]
-        )
+        corrected = corrected_p_values([one.gamma for one in electrodes.values()], [pair.null for pair in electrodes])
         for (pair, result), p_value in zip(electrodes.items(), corrected, strict=True):
             results[pair] = replace(result, p_corrected=max(p_value, result.p_value))
         for pair, outcome in results.items():
@@ -159,9 +154,7 @@ class Pipeline:
                 findings.windows.append(window)
 
     def _coupling(self, pair: Pair, reference: Reference, synchrony: Synchrony | Absent) -> Coupling | Absent:
-        if absent := lacking(
-            reference.end_s - self.settings.mcr_window_s, reference.source.wave, pair.series
-        ):
+        if absent := lacking(reference.end_s - self.settings.mcr_window_s, reference.source.wave, pair.series):
             return absent
         if isinstance(synchrony, Absent):
             return synchrony

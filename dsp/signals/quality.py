@@ -59,9 +59,7 @@ def _tally(values: FloatArray, second: FloatArray) -> None:
                 continue
             second[channel, _COUNT] += 1
             if value <= second[channel, _LOW]:
-                second[channel, _AT_LOW] = 1 + (
-                    second[channel, _AT_LOW] if value == second[channel, _LOW] else 0
-                )
+                second[channel, _AT_LOW] = 1 + (second[channel, _AT_LOW] if value == second[channel, _LOW] else 0)
                 second[channel, _LOW] = value
             if value >= second[channel, _HIGH]:
                 same = value == second[channel, _HIGH]

@@ -19,9 +19,7 @@ def beat_ratios(beats_per_breath: float) -> list[Ratio]:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def beat_gammas(
-    phase: FloatArray, window: int, beats: FloatArray, cycles: IntArray, shifts: IntArray
-) -> FloatArray:
+def beat_gammas(phase: FloatArray, window: int, beats: FloatArray, cycles: IntArray, shifts: IntArray) -> FloatArray:
     """Return γ by shift and ratio, for beats placed in samples within the last `window` steps of `phase`.
 
     At a beat the heart's phase is a whole turn, so γ is |mean(exp(i·cycles·breathing phase))| over the beats,

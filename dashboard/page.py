@@ -1,0 +1,100 @@
+"""One viewer's page. It only reads the session's newest state, so no viewer can hold the analysis up."""
+
+import json
+import math
+import time
+from importlib.resources import files
+from typing import Any
+
+from bokeh.core.properties import String
+from bokeh.document import Document
+from bokeh.model import DataModel
+from bokeh.models import CustomJS
+
+from breathsync.dashboard.pair_figures import PairFigures
+from breathsync.dashboard.signal_figures import SignalFigures
+from breathsync.dashboard.status import page_status
+from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX, HRV_PAIR
+from breathsync.stream.events import Role
+from breathsync.stream.session.live import LiveSession
+from breathsync.stream.session.replay import Replay
+
+Session = LiveSession | Replay
+
+_REFRESH_MS = 125
+_HEARTBEAT_S = 0.5
+
+
+def _static(name: str) -> str:
+    return (files("breathsync.dashboard") / "static" / name).read_text(encoding="utf-8")
+
+
+class Bridge(DataModel):
+    """JSON between the session and the page's own script."""
+
+    status = String("")
+    command = String("")
+
+
+class Page:
+    def __init__(self, document: Document, session: Session) -> None:
+        self._document, self._session = document, session
+        self._signals, self._evidence, self._bridge = SignalFigures(), PairFigures(), Bridge(name="bridge")
+        self._electrode: str | None = None
+        self._pair: str | None = None
+        self._drawn: object = None
+        self._evidence_drawn: object = None
+        self._bridge.js_on_change("status", CustomJS(code="window.monitor.show(cb_obj)"))
+        self._bridge.on_change("command", lambda attr, old, new: self._obey(new))
+        document.title = "breathsync"
+        document.template = _static("monitor.html")  # type: ignore[assignment]  # Bokeh takes text too.
+        document.template_variables.update(style=_static("monitor.css"), script=_static("monitor.js"))
+        for root in (self._bridge, *self._signals.plots, *self._evidence.plots):
+            document.add_root(root)
+        self._refresh()
+        document.add_periodic_callback(self._refresh, _REFRESH_MS)
+
+    def _refresh(self) -> None:
+        state = self._session.state()
+        self._document.hold("combine")
+        try:
+            if snapshot := state.snapshot:
+                eeg, pairs = snapshot.sources.get(Role.EEG), snapshot.analysis.pairs
+                if eeg and self._electrode not in eeg.labels:
+                    # Locking with breathing is strongest at O1 (Karavaev et al. 2018).
+                    self._electrode = next((name for name in eeg.labels if "O1" in name.upper()), eeg.labels[0])
+                if self._pair not in pairs:
+                    self._pair = next(
+                        (p for p in (HRV_PAIR, f"{EEG_PAIR_PREFIX}{self._electrode}") if p in pairs), None
+                    )
+                if self._drawn != (drawn := (snapshot.time_s, self._electrode, state.generation)):
+                    self._drawn = drawn
+                    self._signals.show(snapshot, self._electrode, state.generation)
+                second = snapshot.analysis.time_s
+                if self._pair and self._evidence_drawn != (evidence := (second, self._pair, state.generation)):
+                    self._evidence_drawn = evidence
+                    self._evidence.show(pairs[self._pair], second, evidence[1:])
+            status = page_status(state, self._electrode, self._pair)
+            status["time_s"] = int(status.get("time_s", 0))
+            self._bridge.update(status=json.dumps(status | {"beat": time.monotonic() // _HEARTBEAT_S}))
+        finally:
+            self._document.unhold()
+
+    def _obey(self, text: str) -> None:
+        command: dict[str, Any] = json.loads(text)
+        session = self._session
+        match command:
+            case {"pair": str(pair)}:
+                self._pair = pair
+            case {"electrode": str(label)}:
+                self._electrode, self._pair = label, EEG_PAIR_PREFIX + label
+            case {"pacing": bool(on)} if isinstance(session, LiveSession):
+                session.set_pacing(on)
+            case {"paused": bool(paused)} if isinstance(session, Replay):
+                session.set_paused(paused)
+            case {"seek": int(time_s) | float(time_s)} if isinstance(session, Replay) and math.isfinite(time_s):
+                session.seek(time_s)
+            case {"speed": "max"} if isinstance(session, Replay):
+                session.set_speed(math.inf)
+            case {"speed": int(speed) | float(speed)} if isinstance(session, Replay) and speed > 0:
+                session.set_speed(speed)

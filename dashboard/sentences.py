@@ -1,0 +1,78 @@
+"""Results in plain words. A sentence never claims more than its test shows."""
+
+from breathsync.dsp.phase.bands import Ratio
+from breathsync.dsp.pipeline.results import (
+    EEG_PAIR_PREFIX,
+    FROM_RESP,
+    HEARTBEAT_PAIR,
+    HRV_PAIR,
+    TO_RESP,
+    WARMING_UP,
+    Absent,
+    Coupling,
+    Synchrony,
+)
+from breathsync.dsp.synchrony.surrogates import SMOOTH_SPECTRUM
+
+_SIGNALS = {"ecg: ": "ECG: ", "resp: ": "breathing: ", "eeg:": "EEG "}
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(max(int(seconds), 0), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}" if minutes >= 60 else f"{minutes}:{second:02}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def pair_title(pair: str) -> str:
+    label = pair.removeprefix(EEG_PAIR_PREFIX)
+    titles = {HEARTBEAT_PAIR: "Heartbeat", HRV_PAIR: "Heart rate variability"}
+    return titles.get(pair, label if label.upper().startswith("EEG") else f"EEG {label}")
+
+
+def ratio_text(pair: str, ratio: Ratio) -> str:
+    return (
+        f"{counted(ratio.cycles, 'beat' if pair == HEARTBEAT_PAIR else 'cycle')} : {counted(ratio.breaths, 'breath')}"
+    )
+
+
+def absence(absent: Absent) -> str:
+    if absent.reason == WARMING_UP:
+        return "Waiting for a signal." if absent.wait_s is None else f"The window is filling: {absent.wait_s} s to go."
+    reason = absent.reason
+    for prefix, name in _SIGNALS.items():
+        if reason.startswith(prefix):
+            reason = name + reason.removeprefix(prefix)
+    if absent.wait_s is None:
+        return f"No result ({reason})."
+    return f"The window is filling again after a bad stretch ({reason}): {absent.wait_s} s to go."
+
+
+def finding(pair: str, result: Synchrony | Absent, alpha: float) -> tuple[str, str]:
+    """Return `yes`, `maybe`, `no` or `none`, and the sentence."""
+    if isinstance(result, Absent):
+        return "none", absence(result)
+    ratio = ratio_text(pair, result.ratio)
+    if result.p_value > alpha:
+        if pair == HEARTBEAT_PAIR and result.note:
+            return "maybe", f"Cannot tell: {result.note.removesuffix(' to tell')}."
+        return "no", "No more in step with breathing than chance."
+    if result.p_corrected > alpha:
+        return "maybe", f"In step with breathing at {ratio}, but among so many electrodes that may be chance."
+    if result.null == SMOOTH_SPECTRUM:
+        return "maybe", f"Has a rhythm at {ratio}, but breathing is too steady to tell whether it follows."
+    if pair == HEARTBEAT_PAIR:
+        return "yes", f"In step with breathing at {ratio}."
+    return "yes", f"In step with breathing at {ratio}, by locking or because breathing leaks into the signal."
+
+
+def direction(coupling: Coupling | Absent) -> str:
+    if isinstance(coupling, Absent):
+        return absence(coupling)
+    if coupling.direction == FROM_RESP:
+        return "Consistent with breathing as the driver."
+    if coupling.direction == TO_RESP:
+        return "Consistent with this rhythm driving breathing."
+    return f"Cannot tell: {coupling.note.removesuffix(' for a direction')}." if coupling.note else "No clear direction."

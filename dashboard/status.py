@@ -1,0 +1,159 @@
+"""The text on the page. The browser sets all of it as text, never as markup."""
+
+import math
+from typing import Any
+
+from breathsync.dashboard import sentences
+from breathsync.dashboard.sentences import clock
+from breathsync.dsp.pipeline.pipeline import EEG_PREFIX
+from breathsync.dsp.pipeline.results import (
+    EEG_PAIR_PREFIX,
+    HEARTBEAT_PAIR,
+    HRV_PAIR,
+    Absent,
+    Coupling,
+    Synchrony,
+)
+from breathsync.dsp.signals.quality import Fault
+from breathsync.stream.events import Role
+from breathsync.stream.pacer.cues import INHALE, STOP
+from breathsync.stream.pacer.protocol import SAFETY_NOTICE
+from breathsync.stream.session.snapshot import Link, Snapshot, State
+from breathsync.stream.simulation import SIMULATED
+
+_STALE_S = 3.0
+_NAMES = {Role.ECG: "ECG", Role.RESP: "Breathing", Role.EEG: "EEG"}
+_BLANK = "–"
+
+
+def _withdrawn(state: State, snapshot: Snapshot, *roles: Role) -> Absent | None:
+    """Return why the last numbers must not be shown as current, if they must not."""
+    if state.behind_s > _STALE_S:
+        return Absent(f"the analysis is {state.behind_s:.0f} s behind")
+    if state.ended and not state.transport:
+        return Absent("the session has ended")
+    for role in roles:
+        if (source := snapshot.sources.get(role)) and source.link is not Link.LIVE:
+            return Absent(f"{_NAMES[role]} stream {source.link}")
+    return None
+
+
+def _rate(value: float | Absent | None, withdrawn: Absent | None, digits: int, window: str) -> dict[str, str] | None:
+    if value is None:
+        return None
+    value = withdrawn or value
+    if isinstance(value, Absent):
+        return {"value": _BLANK, "detail": value.reason}
+    return {"value": f"{value:.{digits}f}", "detail": window}
+
+
+def _streams(state: State, snapshot: Snapshot) -> list[dict[str, str]]:
+    rows = []
+    for role in (role for role in _NAMES if role in snapshot.sources):
+        source = snapshot.sources[role]
+        names = [EEG_PREFIX + label for label in source.labels] if role is Role.EEG else [role.value]
+        faults = [fault for name in names if (fault := snapshot.analysis.faults.get(name, Fault.NONE))]
+        health = max(faults).text + (f" on {len(faults)}" if len(names) > 1 else "") if faults else "good"
+        if source.link is not Link.LIVE:
+            health = source.link.value
+        elif _withdrawn(state, snapshot):
+            health = "unknown"
+        what = sentences.counted(len(names), "channel") if role is Role.EEG else source.labels[0]
+        rate = f", {source.rate_hz:.0f} Hz" if source.rate_hz else ""
+        rows.append({"name": _NAMES[role], "health": health, "detail": f"{what}{rate}, from {source.stream}"})
+    return rows
+
+
+def _pacer(state: State, snapshot: Snapshot) -> dict[str, Any] | None:
+    cue = snapshot.last_cue
+    if cue is None and state.pacing is None:
+        return None
+    shown: dict[str, Any] = {"on": state.pacing, "cue": "Off", "detail": SAFETY_NOTICE, "progress": 0.0}
+    if cue is not None:
+        total_s = cue.protocol.duration_s
+        running = cue.kind != STOP and state.pacing is not False
+        elapsed_s = min(cue.elapsed_s + (max(snapshot.time_s - cue.time, 0) if running else 0), total_s)
+        place = f"{cue.protocol.name} {clock(elapsed_s)} of {clock(total_s)}"
+        if running:
+            rate = f"{60 * cue.protocol.rate_hz(elapsed_s):.1f} a minute"
+            shown["cue"] = "▲ Inhale" if cue.kind == INHALE else "▼ Exhale"
+            shown["detail"] = f"{place}, {rate}{'' if cue.audible else ', no sound'}"
+        else:
+            shown["cue"], shown["detail"] = "Finished" if elapsed_s >= total_s else "Stopped", place
+        shown["progress"] = elapsed_s / total_s
+    if state.pacing and (cue is None or cue.kind == STOP):
+        shown["cue"] = "Starting…"
+    return shown
+
+
+def _pair(state: State, snapshot: Snapshot, pair: str) -> dict[str, str]:
+    view, settings = snapshot.analysis.pairs[pair], snapshot.settings
+    withdrawn = _withdrawn(state, snapshot, Role.RESP, Role.EEG if pair.startswith(EEG_PAIR_PREFIX) else Role.ECG)
+    result, coupling = withdrawn or view.window.synchrony, view.window.coupling
+    kind, sentence = sentences.finding(pair, result, settings.alpha)
+    row = {"pair": pair, "title": sentences.pair_title(pair), "kind": kind, "sentence": sentence}
+    row |= {"gamma": _BLANK, "test": "", "band": "", "ratio": "", "mcr": "", "direction": ""}
+    if isinstance(result, Synchrony):
+        source = "pacer" if result.band_source == "pacer" else "measured breathing rate"
+        row["gamma"] = f"{result.gamma:.2f}"
+        row["test"] = f"chance {result.chance_level:.2f}, p = {result.p_value:.2f}"
+        row["band"] = f"band {result.band.low_hz:.3f}–{result.band.high_hz:.3f} Hz, from the {source}"
+        row["ratio"] = sentences.ratio_text(pair, result.ratio)
+        if view.epoch:
+            row["test"] += f", for {clock(view.epoch.end_s - view.epoch.start_s)}"
+    if coupling and not withdrawn:
+        row["direction"] = sentences.direction(coupling)
+        if isinstance(coupling, Coupling):
+            row["mcr"] = f"ΔMCR {coupling.mcr.delta:+.3f}"
+    return row
+
+
+def page_status(state: State, electrode: str | None, pair: str | None) -> dict[str, Any]:
+    """`electrode` is the chosen EEG label, and `pair` the one whose evidence is plotted."""
+    status: dict[str, Any] = {"title": state.title, "ended": state.ended, "notes": list(state.notes)}
+    if transport := state.transport:
+        status["transport"] = {
+            "duration_s": transport.duration_s,
+            "duration": clock(transport.duration_s),
+            "speed": "max" if math.isinf(transport.speed) else f"{transport.speed:g}",
+            "paused": transport.paused,
+            "seeking": transport.seeking,
+        }
+    snapshot = state.snapshot
+    if snapshot is None or not snapshot.sources:
+        return status | {"banner": "Waiting for the first samples. The first run also compiles, for half a minute."}
+    view, settings = snapshot.analysis, snapshot.settings
+    pairs = {name: _pair(state, snapshot, name) for name in view.pairs}
+    labels = snapshot.sources[Role.EEG].labels if Role.EEG in snapshot.sources else ()
+    notes = [text for text in snapshot.warnings if text != SIMULATED][-3:] + status["notes"]
+    if view.breathing_from_tone:
+        notes.append("There is no breathing signal, so the pacer's tone stands in for breathing.")
+    elif not pairs and snapshot.time_s > 2:
+        missing = "an ECG or EEG" if Role.RESP in snapshot.sources else "a breathing signal"
+        notes.append(f"Synchronisation needs {missing}, and there is none.")
+    if state.behind_s > _STALE_S:
+        status["banner"] = f"The analysis is {state.behind_s:.0f} s behind, and is catching up. Recording goes on."
+    return status | {
+        "simulated": SIMULATED in snapshot.warnings,
+        "notes": notes,
+        "time_s": snapshot.time_s,
+        "time": clock(snapshot.time_s),
+        "window": f"{settings.window_s} s, ending {settings.delay_s} s ago",
+        "mcr_window": f"{settings.mcr_window_s} s",
+        "heart": _rate(view.heart_rate_bpm, _withdrawn(state, snapshot, Role.ECG), 0, "last 10 s"),
+        "breathing": _rate(view.breathing_rate_per_min, _withdrawn(state, snapshot, Role.RESP), 1, "last 5 breaths"),
+        "streams": _streams(state, snapshot),
+        "pacer": _pacer(state, snapshot),
+        "pairs": [pairs[name] for name in (HEARTBEAT_PAIR, HRV_PAIR, f"{EEG_PAIR_PREFIX}{electrode}") if name in pairs],
+        "electrodes": [{"label": label, **pairs.get(EEG_PAIR_PREFIX + label, {})} for label in labels],
+        "electrode": electrode,
+        "pair": pairs.get(pair or ""),
+        "panels": {
+            "ecg": Role.ECG in snapshot.sources,
+            "rr": Role.ECG in snapshot.sources,
+            "breathing": Role.RESP in snapshot.sources,
+            "eeg": bool(labels),
+            **dict.fromkeys(("gamma", "phase", "synchrogram"), pair in pairs),
+            "mcr": pair in pairs and pair != HEARTBEAT_PAIR,
+        },
+    }

@@ -1,0 +1,172 @@
+"""A virtual person whose truth is known.
+
+Breathing follows the pacer with a lag, jitter and lapses, or runs free. Each slow rhythm is a phase oscillator
+that obeys Adler's equation, dψ/dt = 2π(f + range·sin(φ − ψ)) + noise, so that breathing locks it exactly while
+the breathing rate is within `range` of its own frequency f. Mixing adds the breathing wave and changes no phase.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from breathsync.dsp.arrays import FloatArray
+
+MONTAGE = (
+    "Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T3", "C3", "Cz", "C4", "T4", "T5", "P3", "Pz", "P4", "T6", "O1", "O2",
+)  # fmt: skip
+STEP_HZ = 50
+
+_LAG_S = 0.6
+_HEART_LOCK_RANGE_HZ = 0.3
+_P_TO_R_S = 0.3
+# Each wave's time from the R peak and its width, in seconds, and its height in millivolts.
+_WAVES = np.array(
+    [(-0.18, 0.025, 0.12), (-0.03, 0.01, -0.12), (0, 0.011, 1.1), (0.03, 0.011, -0.25), (0.27, 0.055, 0.3)]
+)
+# Time constants, in seconds, of slowly wandering quantities. The last four sum to a 1/f background.
+_WANDER_S = np.array([8.0, 40.0, 0.25, 1.2, 6.0, 30.0])
+_RATE, _SIZE, _BACKGROUND = 0, 1, 2
+_BREATH, _HEART, _LAPSE_S, _ARRHYTHMIA = range(4)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subject:
+    """The truth."""
+
+    heart_rate_bpm: float = 64.0
+    breathing_rate_per_min: float = 15.0
+    """When no pacer runs."""
+    arrhythmia: float = 0.06
+    """The share by which breathing swings the heart rate. This is mixing."""
+    rhythm_hz: float = 0.1
+    locking_range_hz: float = 0.02
+    """Either side of `rhythm_hz`, for the rhythm in HRV and in the locked electrodes."""
+    heart_lock: int = 0
+    """Beats in a breath that the heart is drawn to; zero for none."""
+    locked: tuple[str, ...] = ("O1", "O2", "P3", "Pz", "T5")
+    mixed: tuple[str, ...] = ("Fp1", "Fp2", "F7", "F8")
+    noise: float = 1.0
+    seed: int = 0
+
+
+@njit(cache=True, nogil=True)
+def _step(
+    cue: FloatArray,
+    draws: FloatArray,
+    state: FloatArray,
+    phases: FloatArray,
+    wander: FloatArray,
+    ranges_hz: FloatArray,
+    own_hz: FloatArray,
+    rates_hz: tuple[float, float],
+    arrhythmia: float,
+    heart_lock: int,
+    noise: float,
+) -> tuple[FloatArray, FloatArray]:
+    """Return rows of (belt, breathing phase, heart's phase), and the slow waves. Rhythm 0 is the one in HRV."""
+    dt, rhythms = 1 / STEP_HZ, len(phases)
+    body, waves = np.empty((len(cue) - 1, 3)), np.empty((len(cue) - 1, rhythms))
+    for i in range(len(body)):
+        for k in range(rhythms + 1):
+            for j in range(len(_WANDER_S)):
+                wander[k, j] += -wander[k, j] * dt / _WANDER_S[j] + math.sqrt(2 * dt / _WANDER_S[j]) * draws[i, k, j]
+        own = wander[rhythms]
+        pace = (cue[i + 1] - cue[i]) / dt
+        state[_LAPSE_S] -= dt
+        if draws[i, rhythms, -1] > 3.85:  # About once in six minutes, attention lapses for a breath or so.
+            state[_LAPSE_S] = 8.0
+        if not pace > 0:
+            speed = math.tau * rates_hz[0] * math.exp(0.1 * own[_RATE] + 0.04 * own[_BACKGROUND + 1])
+        elif state[_LAPSE_S] > 0:
+            speed = 0.7 * pace
+        else:
+            speed = pace * (1 + 0.1 * own[_RATE] + 0.4 * math.sin(cue[i] - pace * _LAG_S - state[_BREATH]))
+        state[_BREATH] += speed * dt
+        breath = state[_BREATH]
+        for k in range(rhythms):
+            pull = ranges_hz[k] * math.sin(breath - phases[k])
+            phases[k] += math.tau * (own_hz[k] + pull) * dt + 0.06 * noise * math.sqrt(dt) * draws[i, k, -1]
+            rhythm = -(1 + 0.1 * wander[k, _SIZE]) * math.cos(phases[k])
+            waves[i, k] = rhythm + 0.25 * noise * wander[k, _BACKGROUND:].sum()
+        # The heart follows the lungs through a lag, so the gain and delay of the arrhythmia change with the rate.
+        lungs = -(1 + 0.12 * own[_SIZE]) * (math.cos(breath) + 0.12 * math.sin(2 * breath))
+        state[_ARRHYTHMIA] += (lungs - state[_ARRHYTHMIA]) * dt / 0.8
+        heart_hz = rates_hz[1] * (1 + arrhythmia * state[_ARRHYTHMIA] + 0.025 * waves[i, 0])
+        if heart_lock:
+            heart_hz += _HEART_LOCK_RANGE_HZ * math.sin(heart_lock * breath - state[_HEART])
+        state[_HEART] += math.tau * max(heart_hz, 0.3) * dt
+        body[i, 0], body[i, 1], body[i, 2] = lungs + 0.1 * noise * own[-1], breath, state[_HEART]
+    return body, waves
+
+
+class VirtualSubject:
+    """Lives a second at a time. The signals of that second can then be sampled at any rate."""
+
+    def __init__(self, truth: Subject) -> None:
+        self.truth = truth
+        self.second = 0
+        self.beats_s = np.empty(0)
+        """The true R peaks that shape this second. The last may lie just after it."""
+        self._life, self._sensors = np.random.default_rng(truth.seed).spawn(2)
+        count = len(MONTAGE)
+        self._state = np.zeros(4)
+        self._phases = self._life.uniform(0, math.tau, count + 1)
+        self._wander = self._life.standard_normal((count + 2, len(_WANDER_S)))
+        self._ranges_hz = truth.locking_range_hz * np.array([True, *(name in truth.locked for name in MONTAGE)])
+        # Rhythms that breathing cannot lock differ a little, or they would all pass through step together.
+        self._own_hz = truth.rhythm_hz * np.where(self._ranges_hz > 0, 1, self._life.uniform(0.85, 1.15, count + 1))
+        self._own_hz[0] = truth.rhythm_hz
+        self._leaks = 1.5 * np.array([name in truth.mixed for name in MONTAGE])
+        self._offsets_uv, self._drifts_uv = self._life.normal(0, [[5000], [2]], (2, count))
+        self._alpha_hz = self._life.uniform(9.5, 10.5, count)
+        self._body, self._waves = np.array([[-1.0, 0.0, 0.0]]), np.zeros((1, count + 1))
+
+    def live_a_second(self, cue_phase: FloatArray) -> None:
+        """Take the pacer's phase at the `STEP_HZ + 1` steps that bound the second; NaN where it is silent."""
+        truth = self.truth
+        draws = self._life.standard_normal((STEP_HZ, len(self._wander), len(_WANDER_S) + 1))
+        body, waves = _step(
+            cue_phase,
+            draws,
+            self._state,
+            self._phases,
+            self._wander,
+            self._ranges_hz,
+            self._own_hz,
+            (truth.breathing_rate_per_min / 60, truth.heart_rate_bpm / 60),
+            float(truth.arrhythmia),
+            truth.heart_lock,
+            float(truth.noise),
+        )
+        self._body, self._waves = np.vstack((self._body[-1], body)), np.vstack((self._waves[-1], waves))
+        self._steps_s = self.second + np.arange(STEP_HZ + 1) / STEP_HZ
+        turns = self._body[:, 2] / math.tau
+        fired_s = np.interp(np.arange(math.floor(turns[0]), math.floor(turns[-1])) + 1, turns, self._steps_s)
+        self.beats_s = np.append(self.beats_s[self.beats_s > self.second - 1], fired_s + _P_TO_R_S)
+        self.second += 1
+
+    def belt(self, times_s: FloatArray) -> FloatArray:
+        return self._lungs(times_s) + self._hiss(0.02, len(times_s))
+
+    def ecg_mv(self, times_s: FloatArray) -> FloatArray:
+        since_s = times_s[:, None, None] - self.beats_s[:, None] - _WAVES[:, 0]
+        waves = (_WAVES[:, 2] * np.exp(-0.5 * (since_s / _WAVES[:, 1]) ** 2)).sum(axis=(1, 2))
+        return waves + 0.08 * self._lungs(times_s) + self._hiss(0.015, len(times_s))
+
+    def eeg_uv(self, times_s: FloatArray) -> FloatArray:
+        """Return a column an electrode, as a DC amplifier gives them."""
+        place = (times_s - self._steps_s[0]) * STEP_HZ
+        before = np.minimum(place.astype(int), STEP_HZ - 1)
+        share, waves = (place - before)[:, None], self._waves[:, 1:]
+        slow = waves[before] * (1 - share) + waves[before + 1] * share + self._leaks * self._lungs(times_s)[:, None]
+        column_s = times_s[:, None]
+        alpha = (12 + 6 * np.sin(0.37 * self._alpha_hz * column_s)) * np.sin(math.tau * self._alpha_hz * column_s)
+        return 20 * slow + alpha + self._offsets_uv + self._drifts_uv * column_s + self._hiss(5, slow.shape)
+
+    def _lungs(self, times_s: FloatArray) -> FloatArray:
+        return np.interp(times_s, self._steps_s, self._body[:, 0])
+
+    def _hiss(self, size: float, shape: int | tuple[int, ...]) -> FloatArray:
+        return size * self.truth.noise * self._sensors.standard_normal(shape)

@@ -1,0 +1,16 @@
+"""Compiles every kernel before it is needed, so that none stalls a running session."""
+
+import numpy as np
+
+from breathsync.dsp.pipeline.pipeline import Pipeline
+from breathsync.dsp.settings import AnalysisSettings
+
+
+def warm_up() -> None:
+    pipeline = Pipeline(AnalysisSettings(window_s=30, mcr_window_s=40, filter_half_s=5, surrogates=9))
+    times_s = np.arange(56 * 100) / 100
+    breathing = np.sin(2.6 * times_s + 3 * np.sin(0.3 * times_s))
+    beats = np.exp(-((((1.5 * times_s + 0.04 * np.sin(times_s)) % 1 - 0.5) / 0.03) ** 2))
+    pipeline.add_ecg().feed(times_s, beats[:, None], 100.0)
+    pipeline.add_resp().feed(times_s, breathing[:, None], 100.0)
+    pipeline.advance(times_s[-1])

@@ -1,0 +1,105 @@
+"""What flows from any source to the recorder and the analysis.
+
+Results depend on the sequence of events and on nothing else. A recording is that sequence, so its replay
+repeats even the decisions that were taken by the clock, such as giving up on a late stream.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Role(StrEnum):
+    ECG = "ecg"
+    RESP = "resp"
+    EEG = "eeg"
+    CUES = "cues"
+
+
+Roles = Mapping[int, Role]
+"""By the channel's index in its stream."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    label: str
+    kind: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Header:
+    name: str
+    kind: str
+    rate_hz: float
+    """As declared. Zero is an irregular stream."""
+    channels: tuple[Channel, ...]
+    sample_format: str = "double64"
+    host: str = ""
+    uid: str = ""
+    xml: str = field(default="", repr=False)
+    """The device's own header, which is recorded whole."""
+
+    @property
+    def is_text(self) -> bool:
+        return self.sample_format == "string"
+
+    @property
+    def identity(self) -> tuple[str, str, tuple[str, ...]]:
+        """What stays the same when a device comes back. Its rate may not, and its source id proves nothing."""
+        return self.name, self.host, tuple(channel.label for channel in self.channels)
+
+
+@dataclass(frozen=True)
+class Opened:
+    stream: int
+    header: Header
+    roles: Roles = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Samples:
+    stream: int
+    stamps: NDArray[np.float64]
+    """As the source made them, on its own clock."""
+    values: NDArray[Any]
+    """Of shape (samples, channels). Text is held as objects."""
+
+
+@dataclass(frozen=True)
+class ClockOffset:
+    stream: int
+    stamp: float
+    offset_s: float
+    """Added to the stream's stamps, it gives the recorder's clock."""
+
+
+@dataclass(frozen=True)
+class Closed:
+    stream: int
+
+
+@dataclass(frozen=True)
+class Tick:
+    """The recorder's clock. The samples since the last tick had all arrived by now."""
+
+    now: float
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that the user should know, which no sample shows."""
+
+    text: str
+
+
+Event = Opened | Samples | ClockOffset | Closed | Tick | Notice
+
+
+def plain(text: str) -> str:
+    """Return a name from a device or a file on one line, with nothing that a terminal or XML would choke on."""
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())

@@ -1,0 +1,79 @@
+"""Finding streams. Connecting can take seconds, so it happens away from the thread that reads samples."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import pylsl
+
+from breathsync.stream.events import Header
+from breathsync.stream.lsl.inlet import Inlet
+from breathsync.stream.lsl.library import LSL_ERRORS
+
+_FORGET_S = 3.0
+
+
+def list_streams(wait_s: float) -> list[Header]:
+    def header(info: pylsl.StreamInfo) -> Header | None:
+        try:
+            return Inlet(info).header
+        except (*LSL_ERRORS, ValueError):
+            return None
+
+    with ThreadPoolExecutor(8) as pool:
+        headers = [one for one in pool.map(header, pylsl.resolve_streams(wait_s)) if one]
+    return sorted(headers, key=lambda one: (one.name, one.host))
+
+
+class Scout:
+    """Watches the network, and subscribes to each new stream that is `wanted`."""
+
+    def __init__(self, wanted: Callable[[Header], bool], is_ours: Callable[[str], bool]) -> None:
+        """`is_ours` is asked about a stream's source id, before any connection is made."""
+        self.found: queue.SimpleQueue[Inlet] = queue.SimpleQueue()
+        self.seen: dict[str, Header] = {}
+        """Every visible stream that gave its header, by uid. The dictionary is replaced, never changed."""
+        self.visible: frozenset[str] = frozenset()
+        self._wanted, self._is_ours = wanted, is_ours
+        self._tried: set[str] = set()
+        self._headers: dict[str, Header] = {}
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._watch, name="scout", daemon=True)
+        self._thread.start()
+
+    def forget(self, uid: str) -> None:
+        """Allow another connection to this stream."""
+        self._tried.discard(uid)
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._thread.join()
+
+    def _watch(self) -> None:
+        resolver = pylsl.ContinuousResolver(forget_after=_FORGET_S)
+        with ThreadPoolExecutor(8) as pool:
+            while not self._stopping.wait(0.05):
+                infos = {info.uid(): info for info in resolver.results() if self._is_ours(info.source_id())}
+                self.visible = frozenset(infos)
+                for uid in infos.keys() - self._tried:
+                    self._tried.add(uid)
+                    pool.submit(self._connect, uid, infos[uid])
+                for uid in self._tried - infos.keys():
+                    self._tried.discard(uid)
+                    self._headers.pop(uid, None)
+                self.seen = self._headers.copy()
+
+    def _connect(self, uid: str, info: pylsl.StreamInfo) -> None:
+        try:
+            inlet = Inlet(info)
+            self._headers[uid] = inlet.header
+            if self._wanted(inlet.header):
+                inlet.subscribe()
+                self.found.put(inlet)
+        except LSL_ERRORS:
+            time.sleep(0.5)
+            self.forget(uid)
+        except ValueError:
+            pass  # Its header makes no sense, and would make none the next time.

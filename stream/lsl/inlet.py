@@ -1,0 +1,64 @@
+"""One LSL stream, read with its raw stamps. No call here waits for ever."""
+
+import contextlib
+import math
+
+import numpy as np
+import pylsl
+
+from breathsync.stream.events import ClockOffset, Event, Header, Samples
+from breathsync.stream.header_xml import parse_header
+from breathsync.stream.lsl.library import LSL_ERRORS
+
+_TIMEOUT_S = 2.0
+_BUFFER_S = 360
+_OFFSET_EVERY_S = 5.0
+_MOST_VALUES = 2**18
+
+
+class Inlet:
+    def __init__(self, info: pylsl.StreamInfo) -> None:
+        """Fetch the header. Raise one of `LSL_ERRORS`, or ValueError, if the stream does not give one."""
+        # Recovery would hide a dead source, and might attach to another device with the same source id.
+        self._inlet = pylsl.StreamInlet(info, max_buflen=_BUFFER_S, recover=False, as_numpy=True)
+        self.header: Header = parse_header(self._inlet.info(_TIMEOUT_S).as_xml())[0]
+        self.lost = False
+        self.clock_verified = False
+        self.subscribed_at = self.heard_at = -math.inf
+        self._offset_due = -math.inf
+
+    def subscribe(self) -> None:
+        with contextlib.suppress(pylsl.util.TimeoutError):
+            self._inlet.time_correction(_TIMEOUT_S)
+        self._inlet.open_stream(_TIMEOUT_S)
+        self.subscribed_at = pylsl.local_clock()
+
+    @property
+    def delivering(self) -> bool:
+        return self._inlet.samples_available() > 0
+
+    def pull(self, stream: int, now: float) -> list[Event]:
+        """Return all that has arrived, and a clock offset every few seconds."""
+        events: list[Event] = []
+        most = min(max(_MOST_VALUES // len(self.header.channels), 1), 4096)
+        try:
+            if now >= self._offset_due:
+                with contextlib.suppress(pylsl.util.TimeoutError):
+                    offset_s = self._inlet.time_correction(0.0)
+                    events.append(ClockOffset(stream, now - offset_s, offset_s))
+                    self._offset_due, self.clock_verified = now + _OFFSET_EVERY_S, True
+            while True:
+                values, stamps = self._inlet.pull_chunk(0.0, most)
+                if len(stamps):
+                    self.heard_at = now
+                    events.append(Samples(stream, stamps.copy(), self._own_copy(values)))
+                if len(stamps) < most:
+                    break
+        except LSL_ERRORS:
+            self.lost = True
+        return events
+
+    def _own_copy(self, values: np.ndarray) -> np.ndarray:
+        if self.header.is_text:
+            return np.array([[cell.decode(errors="replace") for cell in row] for row in values], dtype=object)
+        return values.copy()

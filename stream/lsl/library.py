@@ -1,0 +1,36 @@
+"""liblsl's settings, which it reads once, before its first use."""
+
+import os
+from pathlib import Path
+
+import pylsl
+
+from breathsync.stream.errors import InputError
+
+LOCAL_SETTINGS = """\
+[ports]
+IPv6 = disable
+[multicast]
+ResolveScope = machine
+MachineAddresses = {127.0.0.1}
+ListenAddress = 127.0.0.1
+[lab]
+KnownPeers = {127.0.0.1}
+[log]
+level = -2
+"""
+
+LSL_ERRORS = (pylsl.util.TimeoutError, pylsl.util.LostError, pylsl.util.InternalError)
+
+
+def configure(*, local: bool) -> None:
+    """Keep discovery on this machine, or leave the user's own settings in force."""
+    named = os.environ.get("LSLAPICFG")
+    usual = (Path("lsl_api.cfg"), Path.home() / "lsl_api/lsl_api.cfg", Path("/etc/lsl_api/lsl_api.cfg"))
+    if local:
+        pylsl.set_config_content(LOCAL_SETTINGS)
+    elif named and not Path(named).is_file():
+        # liblsl would fall back to the whole site without a word.
+        raise InputError(f"LSLAPICFG names {named}, which is not a file. Correct it, or use --local.")
+    elif not named and not any(path.is_file() for path in usual):
+        pylsl.set_config_content("[log]\nlevel = -2\n")

@@ -1,0 +1,157 @@
+"""The streams that a live session reads, as they come, die and return."""
+
+import itertools
+import threading
+from collections.abc import Callable
+
+import pylsl
+
+from breathsync.stream.errors import InputError
+from breathsync.stream.events import Closed, Event, Header, Notice, Opened, Role, Roles
+from breathsync.stream.lsl.discovery import Scout
+from breathsync.stream.lsl.inlet import Inlet
+from breathsync.stream.roles.choice import (
+    SIGNAL_ROLES,
+    TITLES,
+    Wishes,
+    choose_roles,
+    describe,
+    possible_roles,
+    unmet,
+)
+
+_GATHER_S = 1.5  # Long enough for every running stream to be found, so that a rival is seen.
+_REPLACEABLE_S = 2.0
+_GIVE_UP_S = 15.0
+_LONGEST_STEP_S = 0.25
+
+
+class Receiver:
+    """A stream gets a role only once it delivers, and a role stays with its device for the whole session."""
+
+    def __init__(self, wishes: Wishes, is_ours: Callable[[str], bool] = lambda _: True) -> None:
+        self.started_at = 0.0
+        """When the first signal arrived."""
+        self._wishes = wishes
+        self._waiting: dict[str, Inlet] = {}
+        self._open: dict[int, Inlet] = {}
+        self._silent_s: dict[int, float] = {}
+        self._owners: dict[object, Roles] = {}
+        self._numbers = itertools.count(1)
+        self._gathered_at: float | None = None
+        self._now = 0.0
+        self._first_events: list[Event] = []
+        self._scout = Scout(lambda header: header.is_text or bool(possible_roles(header, wishes)), is_ours)
+
+    def connect(self, wait_s: float, cancelled: threading.Event) -> None:
+        """Wait for the first signals, which wait in turn in their inlets. Refuse an ambiguous choice."""
+        deadline = pylsl.local_clock() + wait_s
+        while not cancelled.wait(0.02):
+            now = self._now = pylsl.local_clock()
+            ready = self._ready()
+            if not ready:
+                self.started_at = now
+            missing = unmet(list(self._scout.seen.values()), self._wishes)
+            if ready and now >= self.started_at + _GATHER_S and not missing:
+                self._first_events = self._assign(ready)
+                return
+            if now >= deadline and (missing or not ready):
+                raise InputError(missing if missing and self._scout.seen else self._why_none(wait_s))
+
+    def poll(self, now: float) -> list[Event]:
+        events, self._first_events = self._first_events, []
+        step_s, self._now = min(now - self._now, _LONGEST_STEP_S), now
+        events += self._admit(now)
+        for stream, inlet in list(self._open.items()):
+            events += inlet.pull(stream, now)
+            heard = inlet.heard_at == now or inlet.header.is_text
+            self._silent_s[stream] = 0.0 if heard else self._silent_s[stream] + step_s
+            # A pulled cable leaves a connection that never fails and never delivers.
+            if inlet.lost or self._silent_s[stream] > _GIVE_UP_S:
+                events.append(self._close(stream))
+        return events
+
+    def stop(self) -> None:
+        self._scout.stop()
+        self._open.clear()
+        self._waiting.clear()
+
+    def _why_none(self, wait_s: float) -> str:
+        signals = [header for header in self._scout.seen.values() if not header.is_text]
+        if silent := [f'"{one.header.name}"' for one in self._waiting.values() if not one.header.is_text]:
+            return f"{' and '.join(silent)} sent no samples in {wait_s:g} s. Start the acquisition in the device's app."
+        if signals:
+            return (
+                f"No channel is recognised as ECG, breathing or EEG: {describe(signals)}. "
+                "Name them with --ecg, --resp or --eeg."
+            )
+        return (
+            f"No LSL stream was found in {wait_s:g} s. Start the device's LSL app, and check with "
+            "`breathsync streams`. To try it with no hardware, run `breathsync demo`."
+        )
+
+    def _ready(self) -> list[Inlet]:
+        """Return the signal streams that deliver but have no role yet."""
+        reading = {inlet.header.uid for inlet in self._open.values()}
+        while not self._scout.found.empty():
+            inlet = self._scout.found.get()
+            if inlet.header.uid not in reading:
+                self._waiting[inlet.header.uid] = inlet
+        self._waiting = {uid: inlet for uid, inlet in self._waiting.items() if uid in self._scout.visible}
+        return [inlet for inlet in self._waiting.values() if not inlet.header.is_text and inlet.delivering]
+
+    def _admit(self, now: float) -> list[Event]:
+        events: list[Event] = []
+        strangers = []
+        for inlet in self._ready():
+            identity = inlet.header.identity
+            holders = [stream for stream, other in self._open.items() if other.header.identity == identity]
+            if identity not in self._owners:
+                strangers.append(inlet)
+            elif all(self._silent_s[stream] > _REPLACEABLE_S for stream in holders):
+                events += [self._close(stream) for stream in holders]
+                events += self._start(inlet, self._owners[identity])
+            elif any(self._open[stream].heard_at > inlet.subscribed_at + _REPLACEABLE_S for stream in holders):
+                events.append(self._ignore(inlet, "a stream of that name is being read already"))
+        self._gathered_at = (self._gathered_at or now + _GATHER_S) if strangers else None
+        if self._gathered_at and now >= self._gathered_at:
+            self._gathered_at = None
+            try:
+                events += self._assign(strangers)
+            except InputError as error:
+                events += [self._ignore(inlet, str(error).rstrip(".")) for inlet in strangers]
+        for inlet in [one for one in self._waiting.values() if one.header.is_text]:
+            events += self._start(inlet, {})
+        return events
+
+    def _assign(self, inlets: list[Inlet]) -> list[Event]:
+        taken: set[Role] = {role for roles in self._owners.values() for role in roles.values()}
+        free = [role for role in SIGNAL_ROLES if role not in taken]
+        events: list[Event] = []
+        for inlet, roles in zip(
+            inlets, choose_roles([one.header for one in inlets], self._wishes, free=free), strict=True
+        ):
+            if roles:
+                self._owners[inlet.header.identity] = roles
+                events += self._start(inlet, roles)
+            else:
+                titles = " and ".join(TITLES[role] for role in sorted(possible_roles(inlet.header, self._wishes)))
+                events.append(self._ignore(inlet, f"another stream is this session's {titles}"))
+        return events
+
+    def _start(self, inlet: Inlet, roles: Roles) -> list[Event]:
+        stream = next(self._numbers)
+        self._open[stream], self._silent_s[stream] = self._waiting.pop(inlet.header.uid), 0.0
+        events = [Opened(stream, inlet.header, roles), *inlet.pull(stream, self._now)]
+        if roles and not inlet.clock_verified:
+            events.append(Notice(f'The clock of "{inlet.header.name}" does not answer, so its timing is unverified.'))
+        return events
+
+    def _ignore(self, inlet: Inlet, reason: str) -> Notice:
+        header: Header = self._waiting.pop(inlet.header.uid).header
+        return Notice(f'"{header.name}" on {header.host} is ignored: {reason}.')
+
+    def _close(self, stream: int) -> Closed:
+        self._scout.forget(self._open.pop(stream).header.uid)
+        del self._silent_s[stream]
+        return Closed(stream)

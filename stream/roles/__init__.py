@@ -1,0 +1,1 @@
+"""Which channel is the ECG, which is breathing, and which are EEG."""

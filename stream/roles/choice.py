@@ -1,0 +1,160 @@
+"""The channels that a session uses: what the user named, and else the one clear guess."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from breathsync.stream.errors import InputError
+from breathsync.stream.events import Header, Role, Roles
+from breathsync.stream.roles.guess import guess_role, preference
+
+SIGNAL_ROLES = (Role.ECG, Role.RESP, Role.EEG)
+TITLES = {Role.ECG: "ECG", Role.RESP: "breathing signal", Role.EEG: "EEG"}
+
+_NONE = "none"
+_LOWEST_RATE_HZ = {Role.ECG: 40.0, Role.RESP: 1.0, Role.EEG: 1.0}
+_MOST_LISTED = 40
+
+_Place = tuple[int, int]
+"""A stream's position in the list, and a channel's index in it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wishes:
+    """The options --ecg, --resp and --eeg, as typed. Each is [STREAM[@HOST]/]CHANNEL, a stream, or `none`."""
+
+    ecg: str | None = None
+    resp: str | None = None
+    eeg: str | None = None
+
+    def names(self, role: Role) -> list[str] | None:
+        text: str | None = getattr(self, role.value)
+        if text is None:
+            return None
+        names = [name.strip() for name in (text.split(",") if role is Role.EEG else [text])]
+        return [name for name in names if name and name.lower() != _NONE]
+
+
+def _same(wished: str, name: str) -> bool:
+    return bool(name) and wished.strip(" ,").casefold() == name.casefold()
+
+
+def _is_stream(wished: str, header: Header) -> bool:
+    places = ("", f"@{header.host}", f"@{header.uid[:8]}")
+    return any(_same(wished, header.name + place) for place in places)
+
+
+def _channels(wished: str, header: Header) -> list[int]:
+    """Match a whole label; else a label without its affixes, so that O1 finds `EEG O1-A2`; else a number."""
+    labels = [channel.label for channel in header.channels]
+    cores = [label.casefold().removeprefix("eeg").strip(" _").partition("-")[0] for label in labels]
+    numbers = [str(index + 1) for index in range(len(labels))]
+    for names in (labels, cores, numbers):
+        if found := [index for index, name in enumerate(names) if _same(wished, name)]:
+            return found
+    return []
+
+
+def _matches(wished: str, role: Role, header: Header) -> list[int]:
+    if header.is_text:
+        return []
+    if found := _channels(wished, header):
+        return found
+    if _is_stream(wished, header):
+        everything = range(len(header.channels))
+        return [index for index in everything if guess_role(header, index) is role] or list(everything)
+    for cut in (at for at, letter in enumerate(wished) if letter == "/"):
+        if _is_stream(wished[:cut], header):
+            return _channels(wished[cut + 1 :], header)
+    return []
+
+
+def _candidates(header: Header, role: Role, wishes: Wishes) -> list[int]:
+    names = wishes.names(role)
+    if names is not None:
+        return sorted({index for name in names for index in _matches(name, role, header)})
+    claimed = {
+        index for other in SIGNAL_ROLES for name in wishes.names(other) or [] for index in _matches(name, other, header)
+    }
+    if 0 < header.rate_hz < _LOWEST_RATE_HZ[role]:
+        return []
+    return [i for i in range(len(header.channels)) if i not in claimed and guess_role(header, i) is role]
+
+
+def possible_roles(header: Header, wishes: Wishes) -> set[Role]:
+    return {role for role in SIGNAL_ROLES if _candidates(header, role, wishes)}
+
+
+def describe(headers: Sequence[Header]) -> str:
+    """List the channels that the user can choose from."""
+    parts = []
+    for header in headers:
+        labels = [channel.label for channel in header.channels]
+        more = f" and {len(labels) - _MOST_LISTED} more" if len(labels) > _MOST_LISTED else ""
+        if not header.is_text:
+            parts.append(f'"{header.name}" has {", ".join(labels[:_MOST_LISTED])}{more}')
+    return "; ".join(parts) or "there are no signals"
+
+
+def _address(header: Header, rivals: Sequence[Header]) -> str:
+    """Return the shortest name that tells this stream from its rivals."""
+    twins = [other for other in rivals if other is not header and other.name == header.name]
+    if not twins:
+        return header.name
+    return f"{header.name}@{header.uid[:8] if any(twin.host == header.host for twin in twins) else header.host}"
+
+
+def _settle(role: Role, places: list[_Place], headers: Sequence[Header], one_person: bool) -> list[_Place]:
+    rivals = [headers[stream] for stream in sorted({stream for stream, _ in places})]
+    if len(rivals) > 1 and not one_person:
+        names = " and ".join(f'"{one.name}"' + (f" on {one.host}" if one.host else "") for one in rivals)
+        raise InputError(
+            f"{'Two' if len(rivals) == 2 else len(rivals)} streams could be the {TITLES[role]}: {names}. "
+            "Choose one with " + " or ".join(f'--{role} "{_address(one, rivals)}"' for one in rivals) + "."
+        )
+    if role is Role.EEG or len(places) <= 1:
+        return places
+    ranks = {place: preference(headers[place[0]].channels[place[1]], role) for place in places}
+    known = {place: rank for place, rank in ranks.items() if rank is not None}
+    if not known:
+        raise InputError(f"Several channels could be the {TITLES[role]}: {describe(rivals)}. Choose one with --{role}.")
+    return [min(known, key=known.__getitem__)]
+
+
+def choose_roles(
+    headers: Sequence[Header],
+    wishes: Wishes,
+    *,
+    one_person: bool = False,
+    free: Sequence[Role] = SIGNAL_ROLES,
+) -> list[Roles]:
+    """Return each stream's roles. Streams may be different people's, unless `one_person` says otherwise."""
+    chosen: list[dict[int, Role]] = [{} for _ in headers]
+    for role in free:
+        groups = [
+            [(k, index) for k, header in enumerate(headers) for index in _matches(name, role, header)]
+            for name in wishes.names(role) or []
+        ]
+        if wishes.names(role) is None:
+            groups = [[(k, i) for k, header in enumerate(headers) for i in _candidates(header, role, wishes)]]
+        for stream, index in (place for group in groups for place in _settle(role, group, headers, one_person)):
+            header, label = headers[stream], headers[stream].channels[index].label
+            if chosen[stream].get(index, role) is not role:
+                raise InputError(
+                    f'"{label}" is named by both --{chosen[stream][index]} and --{role}. A channel has one role.'
+                )
+            if 0 < header.rate_hz < _LOWEST_RATE_HZ[role]:
+                raise InputError(
+                    f'"{label}" has {header.rate_hz:g} samples a second, but the {TITLES[role]} needs at least '
+                    f"{_LOWEST_RATE_HZ[role]:g}. Choose another channel with --{role}."
+                )
+            chosen[stream][index] = role
+    return list(chosen)
+
+
+def unmet(headers: Sequence[Header], wishes: Wishes) -> str | None:
+    """Say which named channel is in none of these streams, if any."""
+    for role in SIGNAL_ROLES:
+        for name in wishes.names(role) or []:
+            if not any(_matches(name, role, header) for header in headers):
+                return f'--{role} names "{name}", but there is no such channel or stream: {describe(headers)}.'
+    return None

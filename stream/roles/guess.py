@@ -1,0 +1,73 @@
+"""A channel's role, from its label, then its declared type, then its stream's type."""
+
+import re
+
+from breathsync.stream.events import Channel, Header, Role
+
+_ECG = re.compile(r"e[ck]g(bit)?|electrocardiogram|cardio")
+_LEAD = re.compile(r"(lead ?)?(ml)?(i{1,3}|av[rlf]|v[1-6]?|mcl[1-6]?)")
+_BELT = re.compile(
+    r"resp(bit|iration|iratory)?|rsp|rb|rip|pzt|breath(ing)?|belt|thor(ax|acic)?|chest|abdo?(men|minal)?|atmung"
+)
+_AIRFLOW = re.compile(r"(air)?flow|(oro)?nasal|cannula|therm(istor)?")
+_ELECTRODE = re.compile(r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o)(z|[1-9]|10)|iz")
+_DERIVED = re.compile(r"rate|bpm|hr|rr|rri|ibi|quality|status|marker|markers|events?|peaks?|phase|amplitude")
+_OTHER = re.compile(
+    r"[hv]?eog|emg|eda|gsr|ppg|pleth|spo|temp(erature)?|acc(el|elerometer)?|gyro|trig(ger)?|stim?|"
+    r"count(er)?|n?seq|time(stamps?)?|aux|exg?|erg|plet|misc|ref|gnd|battery|annotations?"
+)
+_EAR = re.compile(r"(eeg )?[am][12]( ?- ?([am][12]|ref))?")
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).lower())
+
+
+def _has(pattern: re.Pattern[str], text: str) -> bool:
+    return any(pattern.fullmatch(word) for word in _words(text))
+
+
+def _named(text: str) -> Role | None:
+    if _has(_ECG, text):
+        return Role.ECG
+    if _has(_BELT, text) or _has(_AIRFLOW, text):
+        return Role.RESP
+    return Role.EEG if "eeg" in _words(text) else None
+
+
+def guess_role(header: Header, index: int) -> Role | None:
+    channel = header.channels[index]
+    label = channel.label.lower()
+    if header.is_text or _has(_DERIVED, channel.label) or _EAR.fullmatch(label):
+        return None
+    named = _named(channel.label)
+    if named in (Role.ECG, Role.RESP):
+        return named
+    if _has(_OTHER, re.sub(r"(?i)-ref$", "", channel.label)):
+        return None
+    if named:
+        return named
+    declared = _named(channel.kind) or (None if _has(_OTHER, channel.kind) else _named(header.kind))
+    if declared in (Role.ECG, Role.RESP):
+        return declared
+    # A lone V or I is a lead only among other leads, or with a lead's unit.
+    lead = _LEAD.fullmatch(label)
+    if lead and (len(label) > 1 or channel.unit.lower() == "mv"):
+        return Role.ECG
+    return Role.EEG if _ELECTRODE.fullmatch(re.split(r"[-:_ .]", label)[0]) else declared
+
+
+def preference(channel: Channel, role: Role) -> int | None:
+    """Rank one person's leads or breathing signals, best first. None if the label does not say what it is."""
+    label = channel.label.lower()
+    if role is Role.ECG:
+        if {"ii", "mlii"} & set(_words(label)):
+            return 0
+        return 1 if _has(_ECG, channel.label) else 2 if _LEAD.fullmatch(label) else None
+    if is_airflow(channel):
+        return 1
+    return 0 if _has(_BELT, channel.label) else None
+
+
+def is_airflow(channel: Channel) -> bool:
+    return _has(_AIRFLOW, channel.label)

@@ -1,0 +1,162 @@
+"""Events in, findings out. Live sessions, replays and tests all run this."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from breathsync.dsp.pipeline.lanes import Lane
+from breathsync.dsp.pipeline.pipeline import Pipeline
+from breathsync.dsp.pipeline.results import Findings
+from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.trail import Trail
+from breathsync.stream.events import ClockOffset, Closed, Event, Notice, Opened, Role, Samples, Tick
+from breathsync.stream.pacer.cues import EXHALE, INHALE, STOP, Cue, from_samples
+from breathsync.stream.roles.guess import is_airflow
+from breathsync.stream.session.snapshot import Link, Snapshot, Source
+from breathsync.stream.timing.dejitter import Piece
+from breathsync.stream.timing.timeline import Timeline
+
+_STEPS_A_SECOND = 10
+_SHOWN_HZ = {Role.ECG: 250, Role.RESP: 20}
+_SHOWN_S = {Role.ECG: 12, Role.RESP: 65}
+_MOST_WARNINGS = 100
+
+
+@dataclass(frozen=True)
+class _Route:
+    role: Role
+    columns: list[int]
+    lane: Lane
+
+
+class Analysis:
+    def __init__(self, settings: AnalysisSettings, origin: float | None, limit_s: float = math.inf) -> None:
+        self.pipeline = Pipeline(settings)
+        self.time_s = 0.0
+        self.labels: dict[Role, list[str]] = {}
+        self.warnings: list[str] = []
+        self._limit_s = limit_s
+        self._timeline = Timeline(origin)
+        self._lanes: dict[object, Lane] = {}
+        self._routes: dict[int, list[_Route]] = {}
+        self._streams: dict[int, Opened] = {}
+        self._feeding: dict[Role, int] = {}
+        self._raw = {role: Trail(2, 2 * _SHOWN_HZ[role] * _SHOWN_S[role]) for role in _SHOWN_HZ}
+        self._new_cues: list[Cue] = []
+        self._cues = Trail(2, 100)
+        self._last_cue: Cue | None = None
+        self._view = self.pipeline.view()
+
+    def process(self, event: Event) -> Findings | None:
+        """Take any event. Only a tick moves the analysis on."""
+        timeline = self._timeline
+        match event:
+            case Samples(stream) if stream in timeline.clocks:
+                timeline.clocks[stream].add(event)
+            case Samples(stream) if Role.CUES in self._streams[stream].roles.values():
+                self._new_cues += from_samples(event)
+            case Tick(now):
+                self._deliver(timeline.tick(now))
+                return self._advance(math.floor(timeline.horizon_s * _STEPS_A_SECOND + 1e-6) / _STEPS_A_SECOND)
+            case ClockOffset(stream) if stream in timeline.clocks:
+                timeline.clocks[stream].correct(event)
+            case Opened():
+                self._open(event)
+            case Closed(stream) if stream in timeline.clocks:
+                timeline.close(stream)
+                self._warn(f'The stream "{self._streams[stream].header.name}" was lost at {self.time_s:.0f} s.')
+            case Notice(text):
+                self._warn(text)
+        return None
+
+    def finish(self) -> list[Findings]:
+        self._deliver(self._timeline.flush())
+        return [self._advance(self._timeline.horizon_s), self.pipeline.finish()]
+
+    def snapshot(self) -> Snapshot:
+        if self._view.time_s != self.pipeline.second:
+            self._view = self.pipeline.view()
+        sources = {}
+        for role, stream in self._feeding.items():
+            clock, header = self._timeline.clocks.get(stream), self._streams[stream].header
+            link = Link.LOST if clock is None else Link.LIVE if clock.live else Link.SILENT
+            sources[role] = Source(header.name, tuple(self.labels[role]), clock.rate_hz if clock else 0.0, link)
+        heart = self.pipeline.heart
+        return Snapshot(
+            time_s=self.time_s,
+            settings=self.pipeline.settings,
+            analysis=replace(self._view, beats_s=heart.beats.rows[:, 0]) if heart else self._view,
+            sources=sources,
+            raw={role: trail.rows for role, trail in self._raw.items()},
+            cues=self._cues.rows,
+            last_cue=self._last_cue,
+            warnings=tuple(self.warnings),
+        )
+
+    def _advance(self, until_s: float) -> Findings:
+        self.time_s = max(self.time_s, min(until_s, self._limit_s))
+        return self.pipeline.advance(self.time_s)
+
+    def _warn(self, text: str) -> None:
+        if text not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
+            self.warnings.append(text)
+
+    def _open(self, opened: Opened) -> None:
+        self._streams[opened.stream] = opened
+        routes = []
+        for role in (Role.ECG, Role.RESP, Role.EEG):
+            if columns := sorted(index for index, given in opened.roles.items() if given is role):
+                returning = (opened.header.identity, tuple(columns)) if role is Role.EEG else role
+                if returning not in self._lanes:
+                    self._lanes[returning] = self._add_lane(role, opened, columns)
+                routes.append(_Route(role, columns, self._lanes[returning]))
+                self._feeding[role] = opened.stream
+        if routes:
+            self._routes[opened.stream] = routes
+            self._timeline.open(opened.stream, opened.header)
+
+    def _add_lane(self, role: Role, opened: Opened, columns: list[int]) -> Lane:
+        channels, labels = (
+            [opened.header.channels[index] for index in columns],
+            self.labels.setdefault(role, []),
+        )
+        for index, channel in zip(columns, channels, strict=True):
+            labels.append(f"{channel.label} ({index + 1})" if channel.label in labels else channel.label)
+        if role is Role.EEG:
+            return self.pipeline.add_eeg(labels[-len(columns) :])
+        return self.pipeline.add_ecg() if role is Role.ECG else self.pipeline.add_resp(airflow=is_airflow(channels[0]))
+
+    def _deliver(self, pieces: list[tuple[int, Piece]]) -> None:
+        for stream, piece in pieces:
+            for route in self._routes[stream]:
+                values = piece.values[:, route.columns]
+                route.lane.feed(piece.times, values, piece.rate_hz)
+                if route.role in self._raw:
+                    self._show(route.role, piece, values[:, 0])
+            if (clock := self._timeline.clocks.get(stream)) and clock.shift_s:
+                self._warn(
+                    f'The stamps of "{self._streams[stream].header.name}" are not on the LSL clock (Unix time, '
+                    "perhaps, or a jump). Its samples are placed by their arrival, so its timing is unverified."
+                )
+        if (origin := self._timeline.origin) is not None:
+            for cue in self._new_cues:
+                self._take_cue(replace(cue, time=cue.time - origin))
+            self._new_cues.clear()
+
+    def _show(self, role: Role, piece: Piece, values: np.ndarray) -> None:
+        trail = self._raw[role]
+        newest_s = trail.rows[-1, 0] if len(trail.rows) else -1.0
+        slots = np.floor(np.append(newest_s, piece.times) * _SHOWN_HZ[role] + 1e-6)
+        kept = slots[1:] > np.maximum(slots[:-1], slots[0])
+        if piece.starts_segment and kept.any():
+            trail.extend((piece.times[kept][0], np.nan))
+        trail.extend(np.column_stack((piece.times[kept], values[kept])))
+
+    def _take_cue(self, cue: Cue) -> None:
+        self._last_cue = cue
+        if cue.kind in (INHALE, EXHALE):
+            self._cues.extend((cue.time, cue.kind == INHALE))
+        if cue.kind in (INHALE, STOP):
+            rate_hz = cue.protocol.rate_hz(cue.elapsed_s) if cue.kind == INHALE else 0.0
+            self.pipeline.cues.add(cue.time, rate_hz, audible=cue.audible)

@@ -1,0 +1,133 @@
+"""The monitor, fed from a recording: at any speed, with pause and seek."""
+
+import copy
+import itertools
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from breathsync.dsp.settings import AnalysisSettings
+from breathsync.stream.events import Event
+from breathsync.stream.files.recording import Recording
+from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.session.snapshot import Snapshot, State, Transport
+from breathsync.stream.session.tables import Tables
+
+_CHECKPOINTS = 30
+_PUBLISH_EVERY_S = 0.05
+
+
+def recorded_settings(recording: Recording) -> AnalysisSettings:
+    known = {field.name for field in fields(AnalysisSettings)}
+    return AnalysisSettings(**{k: v for k, v in recording.settings.get("analysis", {}).items() if k in known})
+
+
+class Replay:
+    """Seeking analyses all that it passes, so the tables are the same however the viewer moves about."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        folder: Path,
+        *,
+        speed: float = math.inf,
+        duration_s: float = math.inf,
+        seekable: bool = False,
+    ) -> None:
+        self.stopping = threading.Event()
+        self.summary: dict[str, Any] | None = None
+        self.duration_s = min(recording.duration_s, duration_s)
+        self._recording, self._limit_s, self._speed = recording, duration_s, speed
+        self._analysis = Analysis(recorded_settings(recording), recording.origin, duration_s)
+        self._tables = Tables(folder, self._analysis.pipeline.settings.alpha)
+        self._events: Iterator[Event] = recording.events()
+        self._taken = self._written = self._generation = 0
+        self._furthest = self._analysis
+        self._checkpoints: list[tuple[int, Analysis]] = []
+        self._checkpoint_s = max(60.0, self.duration_s / _CHECKPOINTS) if seekable else math.inf
+        self._paused = self._at_end = False
+        self._wish_s: float | None = None
+        self._target_s: float | None = None
+        self._snapshot: Snapshot | None = None
+
+    def state(self) -> State:
+        seeking = self._target_s is not None or self._wish_s is not None
+        return State(
+            title=f"Replay of {self._recording.name}",
+            snapshot=self._snapshot,
+            generation=self._generation,
+            ended=self._at_end and not seeking,
+            transport=Transport(duration_s=self.duration_s, speed=self._speed, paused=self._paused, seeking=seeking),
+        )
+
+    def set_paused(self, paused: bool) -> None:
+        self._paused = paused
+
+    def set_speed(self, speed: float) -> None:
+        self._speed = speed
+
+    def seek(self, time_s: float) -> None:
+        self._wish_s = min(max(time_s, 0.0), self.duration_s)
+
+    def run(self, watched: Callable[[], bool] = lambda: False) -> dict[str, Any]:
+        """Run to the end, and stay there while somebody is watching. Return the summary."""
+        due_at = published_at = time.monotonic()
+        while not self.stopping.is_set():
+            if self._wish_s is not None:
+                self._begin_seek(self._wish_s)
+            seeking = self._target_s is not None
+            if self._at_end and not watched():
+                break
+            now = time.monotonic()
+            if self._at_end or (self._paused and not seeking):
+                self._snapshot = self._analysis.snapshot()
+                due_at = now
+                self.stopping.wait(0.05)
+            elif now < due_at and not seeking:
+                self.stopping.wait(min(due_at - now, 0.05))
+            else:
+                before_s = self._analysis.time_s
+                self._step()
+                due_at = now if seeking else max(due_at, now - 1) + (self._analysis.time_s - before_s) / self._speed
+                if self._target_s is not None and (self._analysis.time_s >= self._target_s or self._at_end):
+                    self._snapshot, self._target_s = self._analysis.snapshot(), None
+                    self._generation += 1
+                elif not seeking and now >= published_at + _PUBLISH_EVERY_S:
+                    self._snapshot, published_at = self._analysis.snapshot(), now
+        return self._finish()
+
+    def _step(self) -> None:
+        """Take the events up to the next tick."""
+        analysis = self._analysis
+        if self._checkpoint_s < math.inf and analysis.time_s >= len(self._checkpoints) * self._checkpoint_s:
+            self._checkpoints.append((self._taken, copy.deepcopy(analysis)))
+        for event in self._events if analysis.time_s < self._limit_s else ():
+            findings = analysis.process(event)
+            self._taken += 1
+            if self._taken > self._written:
+                self._written, self._furthest = self._taken, analysis
+                if findings:
+                    self._tables.write(findings)
+            if findings:
+                return
+        self._snapshot, self._at_end = analysis.snapshot(), True
+        self._finish()
+
+    def _finish(self) -> dict[str, Any]:
+        if self.summary is None:
+            # The viewer's analysis must stay open, in case it is sought on from.
+            analysis = copy.deepcopy(self._furthest) if self._checkpoints else self._furthest
+            self.summary = self._tables.finish(analysis, self._recording.name, self._recording.settings)
+        return self.summary
+
+    def _begin_seek(self, target_s: float) -> None:
+        self._target_s, self._wish_s = target_s, None
+        earlier = [point for point in self._checkpoints if point[1].time_s <= target_s]
+        if earlier and not earlier[-1][1].time_s <= self._analysis.time_s <= target_s:
+            self._taken, self._analysis = earlier[-1][0], copy.deepcopy(earlier[-1][1])
+            self._events = itertools.islice(self._recording.events(), self._taken, None)
+        self._at_end = False

@@ -1,0 +1,67 @@
+"""All that a viewer sees at one moment. It is made once, shared by every viewer, and never changed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.pipeline.results import AnalysisView
+from breathsync.dsp.settings import AnalysisSettings
+from breathsync.stream.events import Role
+from breathsync.stream.pacer.cues import Cue
+
+
+class Link(StrEnum):
+    LIVE = "live"
+    SILENT = "silent"
+    LOST = "lost"
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where one role's samples come from."""
+
+    stream: str
+    labels: tuple[str, ...]
+    rate_hz: float
+    link: Link
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    time_s: float
+    settings: AnalysisSettings
+    analysis: AnalysisView
+    sources: Mapping[Role, Source]
+    raw: Mapping[Role, FloatArray]
+    """Rows of time and value, for the ECG and for breathing."""
+    cues: FloatArray
+    """Rows of time, and 1 for inhale or 0 for exhale."""
+    last_cue: Cue | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transport:
+    """A replay's controls."""
+
+    duration_s: float
+    speed: float
+    paused: bool
+    seeking: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    """A session as it stands."""
+
+    title: str
+    snapshot: Snapshot | None
+    generation: int = 0
+    """Changes when time jumps, so that viewers draw afresh."""
+    behind_s: float = 0.0
+    ended: bool = False
+    pacing: bool | None = None
+    """Whether the pacer is on; None if this session has none to control."""
+    transport: Transport | None = None
+    notes: tuple[str, ...] = field(default=())

@@ -1,0 +1,103 @@
+"""A session in a few numbers, gathered in memory that does not grow with its length."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from breathsync.dsp.phase.bands import Ratio
+from breathsync.dsp.pipeline.results import Absent, Coupling, Window
+from breathsync.stream.events import Role
+from breathsync.stream.session.analysis import Analysis
+
+FORMAT_VERSION = 1
+
+
+def _median(counts: Counter[float]) -> float | None:
+    return round(float(np.median(np.repeat(list(counts), list(counts.values())))), 6) if counts else None
+
+
+@dataclass
+class PairTally:
+    gammas: Counter[float] = field(default_factory=Counter)
+    ratios: Counter[Ratio] = field(default_factory=Counter)
+    deltas: Counter[float] = field(default_factory=Counter)
+    directions: Counter[str] = field(default_factory=Counter)
+    reasons: Counter[str] = field(default_factory=Counter)
+    significant: int = 0
+    epochs: int = 0
+    epochs_s: float = 0.0
+
+    def add(self, window: Window, alpha: float) -> None:
+        if isinstance(result := window.synchrony, Absent):
+            self.reasons[result.reason] += 1
+        else:
+            self.gammas[round(result.gamma, 3)] += 1
+            self.ratios[result.ratio] += 1
+            self.significant += result.p_value <= alpha
+        if isinstance(window.coupling, Coupling):
+            self.deltas[round(window.coupling.mcr.delta, 4)] += 1
+            self.directions[window.coupling.direction] += 1
+
+    def summary(self) -> dict[str, Any]:
+        count = self.gammas.total()
+        usual = self.ratios.most_common(1)[0][0] if count else None
+        return {
+            "windows": count,
+            "median_gamma": _median(self.gammas),
+            "significant_share": round(self.significant / count, 4) if count else None,
+            "cycles": usual.cycles if usual else None,
+            "breaths": usual.breaths if usual else None,
+            "epochs": self.epochs,
+            "epochs_s": self.epochs_s,
+            "median_delta_mcr": _median(self.deltas),
+            "directions": dict(self.directions),
+            "reasons": dict(self.reasons),
+        }
+
+
+def _quality_warnings(analysis: Analysis) -> list[str]:
+    warnings = []
+    for series in analysis.pipeline.series:
+        if series.bad_seconds:
+            faults = ", ".join(f"{fault.text} for {count} s" for fault, count in series.bad_seconds.most_common())
+            warnings.append(f"{series.channel}: {faults}.")
+        if series.grazed_seconds > max(10, 0.05 * analysis.time_s):
+            warnings.append(f"{series.channel}: peaks are slightly clipped for {series.grazed_seconds} s.")
+    return warnings
+
+
+def summarise(
+    analysis: Analysis, tallies: Mapping[str, PairTally], recording: str, settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    pipeline, labels = analysis.pipeline, analysis.labels
+    heart = pipeline.heart.mean_rate_bpm if pipeline.heart else None
+    breathing = pipeline.breathing.median_rate_per_min if pipeline.breathing else None
+    warnings = [*analysis.warnings, *_quality_warnings(analysis)]
+    if pipeline.heart and heart is None:
+        warnings.append("ecg: too few beats for a heart rate.")
+    if pipeline.breathing and breathing is None:
+        warnings.append("resp: too few breaths for a breathing rate.")
+    if pipeline.breathing_from_tone:
+        warnings.append("There is no breathing signal, so the pacer's tone stands in for breathing.")
+    elif not pipeline.breathing:
+        warnings.append("There is no breathing signal, so no pair is analysed.")
+    return {
+        "format_version": FORMAT_VERSION,
+        "breathsync_version": version("breathsync"),
+        "recording": recording,
+        "duration_s": round(analysis.time_s, 3),
+        "heart_rate_bpm": heart and round(heart, 2),
+        "breathing_rate_per_min": breathing and round(breathing, 2),
+        "channels": {
+            "ecg": labels.get(Role.ECG, [None])[0],
+            "resp": labels.get(Role.RESP, [None])[0],
+            "eeg": labels.get(Role.EEG, []),
+        },
+        "pairs": {pair: tally.summary() for pair, tally in tallies.items()},
+        "settings": {**settings, "analysis": asdict(pipeline.settings)},
+        "warnings": warnings,
+    }

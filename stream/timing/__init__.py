@@ -1,0 +1,1 @@
+"""From stamps on many clocks to sample times on one."""

@@ -1,0 +1,97 @@
+"""One stream's samples, placed on the recorder's clock."""
+
+import math
+from collections import deque
+from dataclasses import replace
+from statistics import median
+
+import numpy as np
+
+from breathsync.stream.events import ClockOffset, Samples
+from breathsync.stream.timing.dejitter import Dejitter, Piece
+
+_PATIENCE_S = 2.0
+_BELIEVED_WITHIN_S = 5.0
+_OFFSET_SLEW_S = 5.0
+_LONGEST_STEP_S = 0.25
+
+
+class StreamClock:
+    def __init__(self, declared_hz: float, opened_at: float) -> None:
+        self.reach = -math.inf
+        """Every sample before this time has been given out."""
+        self.rate_hz = declared_hz
+        self.shift_s = 0.0
+        """What was added because the stamps could not be believed."""
+        self.silent_s = math.inf
+        self._opened_at = opened_at
+        self._dejitter = Dejitter(declared_hz)
+        self._arrived: list[Samples] = []
+        self._measured: deque[float] = deque(maxlen=5)
+        self._knots: deque[tuple[float, float]] = deque(maxlen=8)
+        self._newest_stamp = self._resume_at = -math.inf
+
+    @property
+    def live(self) -> bool:
+        return self.silent_s < _PATIENCE_S + 2 / max(self.rate_hz, 1.0)
+
+    def add(self, samples: Samples) -> None:
+        if len(samples.stamps):
+            self._arrived.append(samples)
+
+    def correct(self, measured: ClockOffset) -> None:
+        """Move gently to a new clock offset, so that its noise does not reach the RR intervals."""
+        if not math.isfinite(measured.offset_s):
+            return
+        if self._knots and abs(measured.offset_s - self._knots[-1][1]) > _BELIEVED_WITHIN_S:
+            self._measured.clear()
+            self._knots.clear()
+        self._measured.append(measured.offset_s)
+        start = max(self._newest_stamp, self._knots[-1][0]) if self._knots else measured.stamp
+        if self._knots:
+            self._knots.append((start, self._knots[-1][1]))
+        self._knots.append((start + _OFFSET_SLEW_S * 0.9, median(self._measured)))
+
+    def tick(self, now: float, step_s: float, furthest: float) -> list[Piece]:
+        """Return the samples that can now be placed. `furthest` is the latest time that any stream has reached."""
+        pieces = []
+        # Time for which the recorder itself stood still is not the stream's silence.
+        self.silent_s = 0.0 if self._arrived else self.silent_s + min(step_s, _LONGEST_STEP_S)
+        for samples in self._arrived:
+            pieces += self._dejitter.process(samples.stamps, samples.values)
+            if math.isfinite(samples.stamps[-1]):
+                self._newest_stamp = float(samples.stamps[-1])
+        self._arrived.clear()
+        return self._place(pieces if self.live else self._dejitter.flush(), now, furthest)
+
+    def close(self, now: float, furthest: float) -> list[Piece]:
+        pieces = self.tick(now, 0.0, furthest)
+        return pieces + self._place(self._dejitter.flush(), now, furthest)
+
+    def _offset(self, stamps: np.ndarray | float) -> np.ndarray | float:
+        knots = np.array(self._knots)
+        return np.interp(stamps, knots[:, 0], knots[:, 1]) if self._knots else 0.0
+
+    def _place(self, pieces: list[Piece], now: float, furthest: float) -> list[Piece]:
+        placed = []
+        for piece in pieces:
+            times = piece.times + self._offset(piece.times)
+            if piece.starts_segment:
+                self._start_segment(float(times[0]), piece.rate_hz, now, furthest)
+            times += self.shift_s
+            first = int(np.searchsorted(times, self._resume_at))
+            self.rate_hz = piece.rate_hz
+            if first < len(times):
+                placed.append(replace(piece, times=times[first:], values=piece.values[first:]))
+                self.reach = float(times[-1]) + 1 / piece.rate_hz
+        return placed
+
+    def _start_segment(self, first: float, rate_hz: float, now: float, furthest: float) -> None:
+        earliest, latest = max(self.reach, self._opened_at), max(now, furthest)
+        if not earliest - _BELIEVED_WITHIN_S <= first + self.shift_s <= latest + _BELIEVED_WITHIN_S:
+            self.shift_s = latest - float(self._newest_stamp + self._offset(self._newest_stamp))
+            overlaps = True
+        else:
+            overlaps = first + self.shift_s < self.reach
+        # Where the new segment does not plainly follow the old, leave a gap that every lane will see.
+        self._resume_at = self.reach + (1 + 3 / rate_hz if overlaps else 0)

@@ -1,0 +1,176 @@
+"""Even sample times from uneven stamps, on the stream's own clock.
+
+A stamp can be late, by jitter or because samples came in a burst, but not early. So a line is fitted under the
+stamps. Late stamps are held back until the stream catches up with that line; if it does not, samples were lost,
+and a new segment starts. Every step is placed by counting samples, so chunking changes nothing.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from breathsync.dsp.arrays import FloatArray
+
+_HOLD_S = 1.2  # Two bursts of a Polar strap.
+_LONGEST_HOLD_S = 30.0
+_JUMP_S = 3.0
+_LEAST_TOLERANCE_S = 0.01
+_RATE_DOUBT = 0.002  # How far a declared rate is expected to be off.
+_SLEW = 0.002  # Keeps the correction of an RR interval within 2 ms.
+_SLICE = 4096
+
+
+@dataclass(frozen=True)
+class Piece:
+    times: FloatArray
+    values: NDArray[Any]
+    rate_hz: float
+    starts_segment: bool
+
+
+def _first_period(stamps: FloatArray, declared_hz: float) -> float:
+    """Return the declared period, unless the first stamps are even enough to refute it."""
+    steps = np.diff(stamps)
+    if not len(steps) or stamps[-1] <= stamps[0]:
+        return 1 / (declared_hz or 10.0)
+    low, middle, high = np.percentile(steps, (10, 50, 90))
+    even = high - low < 0.5 * middle and middle > 0.5 * steps.mean()
+    measured = float(steps[np.abs(steps - middle) < 0.5 * middle].mean() if even else steps.mean())
+    if not declared_hz:
+        return measured
+    refuted = even and abs(measured - 1 / declared_hz) > 3 * (high - low) / len(steps) + 1e-6 * measured
+    return measured if refuted else 1 / declared_hz
+
+
+class _Segment:
+    """An unbroken run: a line under its stamps, and an output clock that slews to that line once a second."""
+
+    def __init__(self, stamps: FloatArray, declared_hz: float) -> None:
+        self._prior = self._slope = self.period = _first_period(stamps, declared_hz)
+        self._doubt = _RATE_DOUBT if declared_hz else 0.2
+        self._slew = _SLEW if declared_hz else 25 * _SLEW
+        lateness = stamps - self.period * np.arange(len(stamps))
+        # Lateness that is made up again is jitter. Lateness that stays is a gap, and must not widen the tolerance.
+        recovered = np.maximum.accumulate(lateness) - lateness
+        self._spreads = deque([float(recovered.max())], maxlen=9)
+        self._line = self._clock = float(lateness.min())
+        self._points: deque[tuple[int, float]] = deque(maxlen=60)
+        self._before = self._count = 0
+        self._open_block()
+
+    def _open_block(self) -> None:
+        self._length = max(round(1 / self._slope), 2)
+        self._lowest, self._highest = (np.inf, 0, 0.0), -np.inf
+        self._spread = sorted(self._spreads)[len(self._spreads) // 2]
+        unsettled = 15 * self._doubt / (1 + len(self._points))
+        self._tolerance = max(0.6 * self._slope, 0.5 * self._spread, _LEAST_TOLERANCE_S) + unsettled
+
+    def take(self, stamps: FloatArray, longest_hold: int) -> tuple[FloatArray, bool]:
+        """Return the times of the leading stamps that fit, to the block's end at most, and whether a break follows."""
+        index = np.arange(len(stamps))
+        lateness = stamps - (self._line + self._slope * (self._count + index))
+        early = lateness < -(2 * self._tolerance + 0.25)
+        on_time = lateness <= self._tolerance
+        if on_time.all() and not early.any():
+            count, broken = min(len(stamps), max(self._length - self._count, 1)), False
+        else:
+            run_start = np.minimum(np.maximum.accumulate(np.where(on_time, index + 1, 0)), index)
+            overdue = (stamps - stamps[run_start] >= _HOLD_S) | (index - run_start >= longest_hold)
+            breaks = np.flatnonzero(early | overdue)
+            anchors = np.flatnonzero(on_time[: breaks[0] if len(breaks) else len(stamps)])
+            closing = anchors[anchors >= self._length - self._count - 1]
+            count = int(closing[0] if len(closing) else anchors[-1] if len(anchors) else -1) + 1
+            broken = len(breaks) > 0 and not len(closing)
+        times = self._clock + self.period * (self._count + index[:count])
+        if count:
+            at = int(lateness[:count].argmin())
+            self._lowest = min(self._lowest, (lateness[at], self._before + self._count + at, stamps[at]))
+            self._highest = max(self._highest, lateness[:count].max())
+            self._count += count
+        if self._count >= self._length:
+            self._close_block()
+        return times, broken
+
+    def _close_block(self) -> None:
+        self._points.append(self._lowest[1:])
+        self._spreads.append(float(self._highest - self._lowest[0]))
+        self._clock += self.period * self._count
+        self._before += self._count
+        self._count = 0
+        index, stamps = (np.array(self._points) - (self._before, self._clock)).T
+        across, up = index - index.mean(), stamps - stamps.mean()
+        if (width := float(across @ across)) > 0:
+            measured = float(across @ up) / width
+            scatter = max(float((up - measured * across).std()), self._spread / 8)
+            variance = scatter**2 / width
+            trust = 1 / (1 + variance / (self._doubt * self._prior) ** 2)
+            refuted = (measured - self._prior) ** 2 > 16 * variance
+            slope = measured if refuted else self._prior + trust * (measured - self._prior)
+            self._slope = min(max(slope, self._prior / 2), 2 * self._prior)
+        behind = float(stamps.mean() - self._slope * index.mean())
+        self._line = self._clock + behind
+        slew = max(self._slew, abs(behind) / 100)
+        self.period = self._slope * (1 + min(max(behind / 4, -slew), slew))
+        self._open_block()
+
+
+class Dejitter:
+    def __init__(self, declared_hz: float) -> None:
+        self._declared_hz = declared_hz
+        self._longest_hold = max(round(_LONGEST_HOLD_S * (declared_hz or 1000)), 8)
+        self._stamps = np.empty(0)
+        self._values: NDArray[Any] = np.empty(0)
+        self._segment: _Segment | None = None
+        self._fresh = True
+
+    def process(self, stamps: FloatArray, values: NDArray[Any]) -> list[Piece]:
+        """Return the samples whose times are now known."""
+        if not (sound := np.isfinite(stamps)).all():
+            stamps, values = stamps[sound], values[sound]
+        pieces = []
+        for start in range(0, len(stamps), _SLICE):
+            new = stamps[start : start + _SLICE], values[start : start + _SLICE]
+            if len(self._stamps):
+                new = np.concatenate((self._stamps, new[0])), np.concatenate((self._values, new[1]))
+            self._stamps, self._values = new
+            pieces += self._release(final=False)
+        return pieces
+
+    def flush(self) -> list[Piece]:
+        """Return what is held, because nothing more is coming for now."""
+        return self._release(final=True)
+
+    def _release(self, *, final: bool) -> list[Piece]:
+        pieces = []
+        while len(self._stamps):
+            if self._segment is None:
+                if not (count := self._opening() or (len(self._stamps) if final else 0)):
+                    break
+                self._segment, self._fresh = _Segment(self._stamps[:count], self._declared_hz), True
+            rate_hz = 1 / self._segment.period
+            times, broken = self._segment.take(self._stamps, self._longest_hold)
+            if len(times):
+                pieces.append(Piece(times, self._values[: len(times)], rate_hz, self._fresh))
+                self._fresh = False
+            elif not (broken or final):
+                break
+            # A segment that cannot place even its first sample gives that sample up, so the loop always moves on.
+            used = len(times) or int(self._fresh)
+            self._stamps, self._values = self._stamps[used:], self._values[used:]
+            if broken or not len(times):
+                self._segment = None
+        return pieces
+
+    def _opening(self) -> int:
+        """Return how many stamps the next segment is started from; zero if they have not all come."""
+        stamps, steps = self._stamps, np.diff(self._stamps)
+        period = 1 / self._declared_hz if self._declared_hz else 1.0
+        jumps = (steps > max(_JUMP_S, 3 * period)) | (steps < -1.0)
+        enough = (stamps[1:] - stamps[0] >= _HOLD_S) & (np.arange(len(steps)) >= 2)
+        ends = np.flatnonzero(jumps | enough)
+        if len(ends) and ends[0] < self._longest_hold:
+            return int(ends[0]) + 1
+        return self._longest_hold if len(stamps) > self._longest_hold else 0

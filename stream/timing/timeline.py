@@ -1,0 +1,59 @@
+"""All signal streams on the recording's time axis, and how far the analysis may go."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from breathsync.stream.events import Header
+from breathsync.stream.timing.clock import StreamClock
+from breathsync.stream.timing.dejitter import Piece
+
+
+class Timeline:
+    def __init__(self, origin: float | None) -> None:
+        self.origin = origin
+        """The recorder's clock at the recording's start. Unless given, it is the time of the first sample."""
+        self.clocks: dict[int, StreamClock] = {}
+        self.now = -math.inf
+        self._ready: list[tuple[int, Piece]] = []
+
+    def open(self, stream: int, header: Header) -> None:
+        self.clocks[stream] = StreamClock(header.rate_hz, self.now)
+
+    def close(self, stream: int) -> None:
+        if clock := self.clocks.get(stream):
+            self._ready += [(stream, piece) for piece in clock.close(self.now, self._furthest())]
+            del self.clocks[stream]
+
+    def tick(self, now: float) -> list[tuple[int, Piece]]:
+        """Return each stream's newly placed samples, in seconds from the recording's start."""
+        step_s, self.now = now - self.now, now
+        for stream, clock in self.clocks.items():
+            self._ready += [(stream, piece) for piece in clock.tick(now, step_s, self._furthest())]
+        return self._hand_out()
+
+    def flush(self) -> list[tuple[int, Piece]]:
+        for stream, clock in self.clocks.items():
+            self._ready += [(stream, piece) for piece in clock.close(self.now, self._furthest())]
+        return self._hand_out()
+
+    @property
+    def horizon_s(self) -> float:
+        """The time before which no more samples are awaited. A stream that has fallen silent holds nothing up."""
+        if self.origin is None:
+            return 0.0
+        reaches = [clock.reach for clock in self.clocks.values() if clock.live]
+        return round(max(min(reaches, default=self.now - 1) - self.origin, 0.0), 6)
+
+    def _furthest(self) -> float:
+        return max(clock.reach for clock in self.clocks.values())
+
+    def _hand_out(self) -> list[tuple[int, Piece]]:
+        ready, self._ready = self._ready, []
+        if not ready:
+            return []
+        if self.origin is None:
+            self.origin = min(float(piece.times[0]) for _, piece in ready)
+        # Rounding keeps a sample that falls on a whole second on one side of it.
+        return [(stream, replace(one, times=np.round(one.times - self.origin, 7))) for stream, one in ready]

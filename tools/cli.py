@@ -1,0 +1,53 @@
+"""The `breathsync` command."""
+
+import io
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from breathsync.stream.errors import InputError
+from breathsync.tools.commands.demo import demo
+from breathsync.tools.commands.monitor import monitor
+from breathsync.tools.commands.pace import pace
+from breathsync.tools.commands.play import play
+from breathsync.tools.commands.replay import replay
+from breathsync.tools.commands.simulate import simulate
+from breathsync.tools.commands.streams import streams
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (demo, streams, monitor, replay, play, simulate, pace):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"breathsync {version('breathsync')}")
+        raise typer.Exit
+
+
+@app.callback()
+def breathsync(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Monitor how heart and brain rhythms follow breathing. For research; not a medical device."""
+
+
+def main() -> None:
+    for output in (sys.stdout, sys.stderr):
+        if isinstance(output, io.TextIOWrapper):
+            # A Windows console or a pipe may not know γ, and a script may be waiting for a line.
+            output.reconfigure(errors="replace", line_buffering=True)
+    try:
+        app(prog_name="breathsync")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        sys.exit(f"Error: {error.strerror or error}{place}. What was already written is kept.")
+
+
+if __name__ == "__main__":
+    main()

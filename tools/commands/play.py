@@ -1,0 +1,32 @@
+import contextlib
+import math
+from typing import Annotated
+
+import typer
+
+from breathsync.tools import options
+
+
+def play(
+    file: options.File,
+    speed: Annotated[
+        float,
+        typer.Option(metavar="N", max=100, callback=options.positive, help="Times real time. Use it with --wait."),
+    ] = 1.0,
+    rate: options.Rate = None,
+    duration: options.Duration = None,
+    wait: options.Wait = False,
+    network: options.Network = False,
+    local: Annotated[bool, typer.Option("--local", hidden=True)] = False,
+) -> None:
+    """Send a recording out as LSL streams, as its devices would."""
+    from breathsync.stream.errors import InputError
+    from breathsync.stream.files.opening import open_recording
+    from breathsync.stream.roles.choice import Wishes
+    from breathsync.tools.sending import send_streams
+
+    recording = open_recording(file, rate)
+    # Roles only tell --wait which streams a monitor will listen to. Every stream is sent.
+    with contextlib.suppress(InputError):
+        recording.assign_roles(Wishes())
+    send_streams(recording, network=network and not local, wait=wait, speed=speed, duration_s=duration or math.inf)

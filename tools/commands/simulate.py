@@ -1,0 +1,76 @@
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from breathsync.stream.errors import InputError
+from breathsync.tools import options
+
+_FREE = "none"
+_FREE_DURATION_S = 600.0
+
+
+def _number(unit: str, low: float, high: float, text: str) -> Any:
+    return typer.Option(metavar=unit, min=low, max=high, callback=options.finite, help=text)
+
+
+def _electrodes(text: str, montage: tuple[str, ...], option: str) -> tuple[str, ...]:
+    names = {name.strip().lower() for name in text.split(",")} - {"", "none"}
+    if unknown := names - {"all", *map(str.lower, montage)}:
+        raise InputError(f'{option} names "{min(unknown)}". Choose from {", ".join(montage)}, all or none.')
+    return tuple(name for name in montage if name.lower() in names or "all" in names)
+
+
+def simulate(
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The XDF file to write. Without it, stream.")] = None,
+    protocol: Annotated[str, typer.Option(metavar="NAME", help="What the subject follows, or none.")] = "sweep",
+    duration: options.Duration = None,
+    heart_rate: Annotated[float, _number("BPM", 30, 180, "The mean heart rate.")] = 64.0,
+    breathing_rate: Annotated[float, _number("N", 3, 40, "Breaths a minute when not paced.")] = 15.0,
+    arrhythmia: Annotated[float, _number("SHARE", 0, 0.3, "How far breathing swings the heart rate.")] = 0.06,
+    rhythm: Annotated[float, _number("HZ", 0.03, 0.5, "The slow rhythm's own frequency.")] = 0.1,
+    locking_range: Annotated[float, _number("HZ", 0, 0.5, "How far either side breathing locks it.")] = 0.02,
+    heart_lock: Annotated[int, _number("N", 0, 20, "Draw the heart to this many beats a breath.")] = 0,
+    locked: Annotated[str, typer.Option(metavar="A,B", help="Electrodes that can lock.")] = "O1,O2,P3,Pz,T5",
+    mixed: Annotated[str, typer.Option(metavar="A,B", help="Electrodes that breathing leaks into.")] = "Fp1,Fp2,F7,F8",
+    noise: Annotated[float, _number("N", 0, 20, "Scales every noise.")] = 1.0,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Another seed is another person.")] = 0,
+    amplifier: Annotated[
+        int | None,
+        typer.Option(metavar="HZ", min=50, max=16384, help="One stream at this rate, with a counter channel."),
+    ] = None,
+    wait: options.Wait = False,
+    network: options.Network = False,
+    local: Annotated[bool, typer.Option("--local", hidden=True)] = False,
+) -> None:
+    """Write or stream a virtual subject: ECG, a belt and 19 EEG channels, with a known truth."""
+    from breathsync.dsp.models.subject import MONTAGE, Subject
+    from breathsync.stream.files.recorder import write_recording
+    from breathsync.stream.pacer.protocol import find_protocol
+    from breathsync.stream.simulation import Simulation
+
+    followed = None if protocol.lower() == _FREE else find_protocol(protocol)
+    truth = Subject(
+        heart_rate_bpm=heart_rate,
+        breathing_rate_per_min=breathing_rate,
+        arrhythmia=arrhythmia,
+        rhythm_hz=rhythm,
+        locking_range_hz=locking_range,
+        heart_lock=heart_lock,
+        locked=_electrodes(locked, MONTAGE, "--locked"),
+        mixed=_electrodes(mixed, MONTAGE, "--mixed"),
+        noise=noise,
+        seed=seed,
+    )
+    duration_s = duration or (followed.duration_s if followed else _FREE_DURATION_S if out else math.inf)
+    simulation = Simulation(truth, duration_s, protocol=followed, amplifier_hz=amplifier)
+    if out is None:
+        from breathsync.tools.sending import send_streams
+
+        send_streams(simulation, network=network and not local, wait=wait, speed=1.0, duration_s=duration_s)
+    elif out.suffix.lower() != ".xdf":
+        raise InputError(f"The recording is an XDF file, but --out names {out.name}. End the name with .xdf.")
+    else:
+        write_recording(out, simulation)
+        print(f"Wrote {duration_s:g} s of a simulated subject to {out}")

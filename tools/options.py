@@ -1,0 +1,58 @@
+"""Options that mean the same in every command."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter(f"{value:g} is not a number above zero.")
+    return value
+
+
+def finite(value: float) -> float:
+    """A range alone lets NaN through."""
+    if not math.isfinite(value):
+        raise typer.BadParameter(f"{value:g} is not a usable number.")
+    return value
+
+
+def parse_speed(text: str) -> float:
+    try:
+        speed = math.inf if text.lower() == "max" else float(text)
+    except ValueError:
+        speed = math.nan
+    if not speed > 0:
+        raise typer.BadParameter(f'"{text}" is neither a number above zero nor max.', param_hint="--speed")
+    return speed
+
+
+_NAMING = "a label, STREAM/LABEL, STREAM, or none"
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="An XDF, EDF, WFDB (.hea) or CSV file.", readable=False)]
+Ecg = Annotated[str | None, typer.Option(metavar="CHANNEL", help=f"The ECG: {_NAMING}.")]
+Resp = Annotated[str | None, typer.Option(metavar="CHANNEL", help=f"The belt or airflow: {_NAMING}.")]
+Eeg = Annotated[str | None, typer.Option(metavar="A,B", help=f"The EEG channels, each {_NAMING}.")]
+Rate = Annotated[
+    float | None,
+    typer.Option(metavar="HZ", callback=positive, help="The sampling rate of a file with no time column."),
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Where results go. By default, a new folder in sessions/.")
+]
+Duration = Annotated[float | None, typer.Option(metavar="S", callback=positive, help="Stop after this many seconds.")]
+Port = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=0, max=65535, help="The page's port. By default 5006, or a free one."),
+]
+Headless = Annotated[bool, typer.Option("--headless", help="No page and no sound.")]
+NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Serve the page, but do not open it.")]
+Local = Annotated[bool, typer.Option("--local", help="Look for streams on this machine only.")]
+Network = Annotated[
+    bool,
+    typer.Option("--network", help="Follow your own LSL settings, so that other machines find the streams."),
+]
+Wait = Annotated[bool, typer.Option("--wait", help="Start only when a monitor listens, so that it gets every sample.")]

@@ -1,0 +1,118 @@
+"""What commands that run for a while share: Ctrl-C, the page, and the closing lines."""
+
+import signal
+import sys
+import threading
+import webbrowser
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from breathsync.dashboard.page import Session
+    from breathsync.dashboard.server import Dashboard
+
+_MOST_PAIRS_LISTED = 4
+
+
+@contextmanager
+def stop_on_interrupt(stopping: threading.Event) -> Iterator[None]:
+    """Turn Ctrl-C, a request to terminate and a closed terminal into an orderly stop."""
+
+    def stop(*_: object) -> None:
+        # The interrupted thread may hold the event's lock.
+        threading.Thread(target=stopping.set).start()
+
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    # A hang-up that nohup has set aside stays ignored.
+    numbers = [one for one in numbers if one.name != "SIGHUP" or signal.getsignal(one) is not signal.SIG_IGN]
+    earlier = [signal.signal(number, stop) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, earlier, strict=True):
+            signal.signal(number, handler)
+
+
+@contextmanager
+def reserve_page(port: int | None, *, headless: bool) -> Iterator["Dashboard | None"]:
+    if headless:
+        yield None
+        return
+    from breathsync.dashboard.server import Dashboard
+
+    dashboard = Dashboard(port)
+    try:
+        yield dashboard
+    finally:
+        dashboard.close()
+
+
+def open_page(dashboard: "Dashboard | None", session: "Session", *, browser: bool) -> None:
+    if dashboard:
+        dashboard.serve(session)
+        print(f"The dashboard is at {dashboard.url}")
+        if browser:
+            threading.Thread(target=webbrowser.open, args=(dashboard.url,), daemon=True).start()
+
+
+@contextmanager
+def narrate(session: "Session") -> Iterator[set[str]]:
+    """Print the session's sources and warnings as they come, and keep a line of progress on a terminal."""
+    from rich.console import Console
+    from rich.text import Text
+
+    console, done = Console(stderr=True, soft_wrap=True), threading.Event()
+    said: set[str] = set()
+
+    def look() -> Text:
+        state = session.state()
+        if (snapshot := state.snapshot) is None:
+            return Text("Starting. The first run compiles, for half a minute.")
+        lines = [
+            f'{role.upper()}: {", ".join(source.labels[:24])}{" …" * (len(source.labels) > 24)} from "{source.stream}"'
+            for role, source in snapshot.sources.items()
+        ]
+        for line in (*lines, *snapshot.warnings, *state.notes):
+            if line not in said:
+                said.add(line)
+                console.print(Text(line))
+        total = f" of {state.transport.duration_s:.0f}" if state.transport else ""
+        return Text(f"{state.title}: {snapshot.time_s:.0f}{total} s. Ctrl-C stops.")
+
+    def follow() -> None:
+        with console.status(look()) as status:
+            while not done.wait(0.25):
+                status.update(look())
+            look()
+
+    thread = threading.Thread(target=follow, daemon=True)
+    thread.start()
+    try:
+        yield said
+    finally:
+        done.set()
+        thread.join()
+
+
+def print_summary(summary: Mapping[str, Any], folder: Path, said: set[str]) -> None:
+    for warning in summary["warnings"]:
+        if warning not in said:
+            print(f"Warning: {warning}", file=sys.stderr)
+    rates = [
+        f"{name} {summary[key]:.1f} a minute"
+        for name, key in (("heart", "heart_rate_bpm"), ("breathing", "breathing_rate_per_min"))
+        if summary[key] is not None
+    ]
+    print(", ".join([f"{summary['duration_s']:.0f} s analysed", *rates]) + ".")
+    pairs = list(summary["pairs"].items())
+    for name, pair in pairs[:_MOST_PAIRS_LISTED]:
+        if pair["windows"]:
+            share = f"above chance in {pair['significant_share']:.0%} of {pair['windows']} windows"
+            print(f"  {name}: median γ {pair['median_gamma']:.2f}, {share}")
+        else:
+            print(f"  {name}: no result ({max(pair['reasons'], key=pair['reasons'].get)})")
+    if len(pairs) > _MOST_PAIRS_LISTED:
+        print(f"  and {len(pairs) - _MOST_PAIRS_LISTED} more pairs")
+    print(f"Results are in {folder}")
