@@ -3,6 +3,7 @@
 python run.py demo           any breathsync command, with its options
 python run.py test [ARGS]    the tests; ARGS go to pytest
 python run.py lint           ruff, mypy and the import-direction check
+python run.py validate       measure the figures of docs/validation.md again, and rewrite it
 """
 
 import os
@@ -48,7 +49,7 @@ def install(*, for_development: bool) -> None:
             "On Debian or Ubuntu, install the package python3-venv.",
         )
         set_up([program("python"), "-m", "pip", "install", "--quiet", "uv>=0.8"], online)
-    uv = [program("uv"), "pip", "install", "--quiet", "--python", program("python")]
+    uv = [program("uv"), "pip", "install", "--quiet", "--compile-bytecode", "--python", program("python")]
     set_up([*uv, "--reinstall-package", "breathsync", "--editable", target], online)
     stamp.write_text(f"{target}\n{state}", encoding="utf-8")
 
@@ -73,6 +74,9 @@ def main(arguments: list[str]) -> int:
     if task == "lint":
         checks = [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]]
         return max(subprocess.run([program(name), *rest], cwd=ROOT).returncode for name, *rest in checks)
+    if task == "validate":
+        os.chdir(ROOT)
+        return hand_over([program("python"), "-m", "breathsync.tools.validation", *arguments[1:]])
     return hand_over([program("breathsync"), *arguments])
 
 

@@ -6,10 +6,8 @@ import time
 from importlib.resources import files
 from typing import Any
 
-from bokeh.core.properties import String
 from bokeh.document import Document
-from bokeh.model import DataModel
-from bokeh.models import CustomJS
+from bokeh.models import ColumnDataSource, CustomJS
 
 from breathsync.dashboard.pair_figures import PairFigures
 from breathsync.dashboard.signal_figures import SignalFigures
@@ -29,27 +27,24 @@ def _static(name: str) -> str:
     return (files("breathsync.dashboard") / "static" / name).read_text(encoding="utf-8")
 
 
-class Bridge(DataModel):
-    """JSON between the session and the page's own script."""
-
-    status = String("")
-    command = String("")
-
-
 class Page:
     def __init__(self, document: Document, session: Session) -> None:
         self._document, self._session = document, session
-        self._signals, self._evidence, self._bridge = SignalFigures(), PairFigures(), Bridge(name="bridge")
+        self._signals, self._evidence = SignalFigures(), PairFigures()
+        # Two stock models carry JSON to and from the page's script. Bokeh cannot serve a model class of our own,
+        # because breathsync is a namespace package.
+        self._status, commands = ColumnDataSource(name="status"), ColumnDataSource()
         self._electrode: str | None = None
         self._pair: str | None = None
         self._drawn: object = None
         self._evidence_drawn: object = None
-        self._bridge.js_on_change("status", CustomJS(code="window.monitor.show(cb_obj)"))
-        self._bridge.on_change("command", lambda attr, old, new: self._obey(new))
+        show = CustomJS(args={"commands": commands}, code="window.monitor.show(cb_obj.tags[0], commands)")
+        self._status.js_on_change("tags", show)
+        commands.on_change("tags", lambda attr, old, new: self._obey(new[0]))
         document.title = "breathsync"
         document.template = _static("monitor.html")  # type: ignore[assignment]  # Bokeh takes text too.
         document.template_variables.update(style=_static("monitor.css"), script=_static("monitor.js"))
-        for root in (self._bridge, *self._signals.plots, *self._evidence.plots):
+        for root in (self._status, *self._signals.plots, *self._evidence.plots):
             document.add_root(root)
         self._refresh()
         document.add_periodic_callback(self._refresh, _REFRESH_MS)
@@ -76,7 +71,7 @@ class Page:
                     self._evidence.show(pairs[self._pair], second, evidence[1:])
             status = page_status(state, self._electrode, self._pair)
             status["time_s"] = int(status.get("time_s", 0))
-            self._bridge.update(status=json.dumps(status | {"beat": time.monotonic() // _HEARTBEAT_S}))
+            self._status.tags = [json.dumps(status | {"beat": time.monotonic() // _HEARTBEAT_S})]
         finally:
             self._document.unhold()
 

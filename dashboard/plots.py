@@ -37,15 +37,16 @@ def time_plot(name: str, times: Range1d, label: str, **options: Any) -> figure:
     plot.xaxis.formatter = CustomJSTickFormatter(code=_AS_CLOCK)
     plot.xaxis.ticker = AdaptiveTicker(base=60, mantissas=[1, 2, 5, 10, 30], min_interval=1, num_minor_ticks=0)
     plot.yaxis.ticker = BasicTicker(desired_num_ticks=3)
-    plot.axis.update(
-        axis_line_color="#d1d5db",
-        major_tick_line_color="#d1d5db",
-        minor_tick_line_color=None,
-        major_label_text_color=GREY,
-        axis_label_text_color=GREY,
-        axis_label_text_font_style="normal",
-        axis_label_text_font_size="11px",
-    )
+    for axis in plot.axis:
+        axis.update(
+            axis_line_color="#d1d5db",
+            major_tick_line_color="#d1d5db",
+            minor_tick_line_color=None,
+            major_label_text_color=GREY,
+            axis_label_text_color=GREY,
+            axis_label_text_font_style="normal",
+            axis_label_text_font_size="11px",
+        )
     plot.grid.grid_line_color = "#eef0f3"
     return plot
 
@@ -66,7 +67,8 @@ class Growing:
         if subject != self._subject or (len(new) == len(rows) and (len(rows) or len(self.source.data["time"]))):
             self.source.data = self._by_name(rows)
         elif len(new):
-            self.source.stream(self._by_name(new), rollover=len(rows))
+            # BokehJS garbles a column if the rollover is shorter than the column already is.
+            self.source.stream(self._by_name(new), rollover=max(len(rows), len(self.source.data["time"])))
         self._subject, self._newest = subject, rows[-1, 0] if len(rows) else -np.inf
 
     def _by_name(self, rows: FloatArray) -> dict[str, Any]:

@@ -75,4 +75,4 @@ def direction(coupling: Coupling | Absent) -> str:
         return "Consistent with breathing as the driver."
     if coupling.direction == TO_RESP:
         return "Consistent with this rhythm driving breathing."
-    return f"Cannot tell: {coupling.note.removesuffix(' for a direction')}." if coupling.note else "No clear direction."
+    return f"Cannot tell: {coupling.note}." if coupling.note else "No clear direction."

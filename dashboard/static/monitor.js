@@ -9,7 +9,7 @@ window.monitor = (() => {
   let bridge = null, status = null, heardAt = 0, commands = 0, dragging = false
 
   function send(command) {
-    if (bridge) bridge.command = JSON.stringify({...command, number: ++commands})
+    if (bridge) bridge.tags = [JSON.stringify({...command, number: ++commands})]
   }
 
   function text(node, value = "") {
@@ -119,9 +119,9 @@ window.monitor = (() => {
     text($("#banner"), message)
   }
 
-  function show(source) {
-    bridge = source
-    status = JSON.parse(source.status)
+  function show(json, commandModel) {
+    bridge = commandModel
+    status = JSON.parse(json)
     heardAt = performance.now()
     document.body.classList.remove("stale")
     banner(status.ended && !status.transport ? "The session has ended. Its recording and tables are saved." : status.banner)

@@ -78,9 +78,15 @@ def mcr(
     return first.join(second)
 
 
-def delta_p_value(x: Recurrences, y: Recurrences, delta: float, least_shift: int, shifts: int) -> float:
-    """Return the two-sided p-value of ΔMCR against circular shifts of x by at least `least_shift` samples."""
-    offsets = np.linspace(least_shift, len(x.bits) - least_shift, shifts).astype(int)
-    null = np.array([x.join(y, int(offset)).delta for offset in offsets])
-    centre = np.median(null)
-    return (1 + int(np.count_nonzero(np.abs(null - centre) >= abs(delta - centre)))) / (1 + shifts)
+def shift_test(x: Recurrences, y: Recurrences, least_shift: int, shifts: int) -> float:
+    """Return the p-value of a direction, against circular shifts of x by at least `least_shift` samples.
+
+    A direction needs two things, and the larger of their p-values counts: that the signals recur together
+    more than by chance, and that ΔMCR differs from chance on either side.
+    """
+    offsets = np.append(0, np.linspace(least_shift, len(x.bits) - least_shift, shifts).astype(int))
+    results = [x.join(y, int(offset)) for offset in offsets]
+    together = np.array([one.x_given_y + one.y_given_x for one in results])
+    deltas = np.array([one.delta for one in results])
+    apart = np.abs(deltas - np.median(deltas[1:]))
+    return max(float(np.mean(values >= values[0])) for values in (together, apart))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from breathsync.dsp.arrays import ComplexArray
-from breathsync.dsp.direction.mcr import Recurrences, delta_p_value
+from breathsync.dsp.direction.mcr import Recurrences, shift_test
 from breathsync.dsp.phase.bands import ONE_TO_ONE
 from breathsync.dsp.phase.settled import analytic, unit
 from breathsync.dsp.pipeline.reference import Reference
@@ -12,7 +12,9 @@ from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import SLOW_HZ
 
 _LEAST_BREATHS = 15
-_FULL_LOCK_GAMMA = 0.95
+_FULL_LOCK_GAMMA = 0.9
+_NEARLY_LOCKED_GAMMA = 0.8
+_LARGEST_CHANGE = 0.4
 
 
 class DirectionTest:
@@ -41,19 +43,27 @@ class DirectionTest:
         )
 
     def test(self, series: Series) -> Coupling:
-        reference, settings = self._reference, self._reference.settings
+        settings = self._reference.settings
         wave = self._band_passed(series)
         other = self._recurrences(wave)
         result = self._breathing.join(other)
-        p_value, direction, note = None, UNDETERMINED, ""
-        if settings.mcr_window_s * reference.rate_hz < _LEAST_BREATHS:
-            note = "too few breaths for a direction"
-        elif reference.steady:
-            note = "breathing is too regular for a direction"
-        elif np.abs(np.mean(unit(wave) * unit(self._wave).conj())) > _FULL_LOCK_GAMMA:
-            note = "too tightly in step for a direction"
-        else:
-            p_value = delta_p_value(self._breathing, other, result.delta, 2 * self._breath, settings.surrogates)
-            if p_value <= settings.alpha:
-                direction = FROM_RESP if result.delta > 0 else TO_RESP
-        return Coupling(time_s=self.end_s, mcr=result, p_value=p_value, direction=direction, note=note)
+        if doubt := self._doubt(unit(wave) * unit(self._wave).conj()):
+            return Coupling(time_s=self.end_s, mcr=result, p_value=None, direction=UNDETERMINED, note=doubt)
+        p_value = shift_test(self._breathing, other, 2 * self._breath, settings.surrogates)
+        direction = UNDETERMINED if p_value > settings.alpha else FROM_RESP if result.delta > 0 else TO_RESP
+        return Coupling(time_s=self.end_s, mcr=result, p_value=p_value, direction=direction)
+
+    def _doubt(self, difference: ComplexArray) -> str:
+        """Say why ΔMCR's sign means nothing here, given exp(i·phase difference)."""
+        reference = self._reference
+        thirds = [abs(part.mean()) for part in np.array_split(difference, 3)]
+        if reference.settings.mcr_window_s * reference.rate_hz < _LEAST_BREATHS:
+            return "too few breaths"
+        if reference.steady:
+            return "breathing is too regular"
+        if np.mean(thirds) > _FULL_LOCK_GAMMA:
+            return "too tightly in step"
+        # A rhythm that falls into step or out of it looks like the driver, though it is driven.
+        if max(thirds) > _NEARLY_LOCKED_GAMMA and np.ptp(thirds) > _LARGEST_CHANGE:
+            return "the coupling changes within the window"
+        return ""

@@ -83,7 +83,7 @@ class Pair(ABC):
             self._scores.extend((window.time_s, *[math.nan] * 3))
             return self.epochs.close()
         self._scores.extend((window.time_s, result.gamma, result.chance_level, result.p_value <= self._settings.alpha))
-        return self.epochs.process(window.time_s, result.ratio, result.p_value, result.p_corrected)
+        return self.epochs.process(window.time_s, result.ratio, result.p_value, result.p_corrected, result.null)
 
     def view(self) -> PairView | None:
         if self.window is None:
@@ -192,8 +192,8 @@ class HeartbeatPair(Pair):
         if len(beats_s) < _LEAST_BEATS or breaths < 2:
             return Absent("too few cycles")
         ratios = beat_ratios((last_s - first_s) / intervals_s.mean() / breaths)
-        least = round(2 * SLOW_HZ / reference.rate_hz)
-        shifts = np.append(0, np.linspace(least, len(phase) - 1 - least, settings.surrogates).astype(np.int64))
+        least = round(SLOW_HZ / reference.rate_hz)
+        shifts = np.append(0, np.linspace(least, 2 * (len(phase) - 1) - least, settings.surrogates).astype(np.int64))
         places = (beats_s - first_s) * SLOW_HZ
         gammas = beat_gammas(phase, steps, places, np.array([ratio.cycles for ratio in ratios]), shifts)
         by_ratio = dict(zip(ratios, gammas[0].tolist(), strict=True))

@@ -1,5 +1,6 @@
 """Epochs of synchronisation, from a pair's windows."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 from breathsync.dsp.phase.bands import Ratio
@@ -17,6 +18,8 @@ class Epoch:
     end_s: float
     ratio: Ratio
     p_corrected: float
+    null: str
+    """The null of most of its windows, which says how much the epoch shows."""
 
 
 class EpochFinder:
@@ -30,19 +33,22 @@ class EpochFinder:
         self._pair = pair
         self._settings = settings
         self._run: Epoch | None = None
+        self._nulls: Counter[str] = Counter()
 
-    def process(self, end_s: float, ratio: Ratio, p_value: float, p_corrected: float) -> Epoch | None:
+    def process(self, end_s: float, ratio: Ratio, p_value: float, p_corrected: float, null: str) -> Epoch | None:
         """Take the window that ends at `end_s`, and return the epoch that it closes, if any."""
         centre_s = end_s - self._settings.window_s / 2
         significant = p_value <= self._settings.alpha
         run, closed = self._run, None
         if run and significant and ratio == run.ratio:
-            self._run = replace(run, end_s=centre_s, p_corrected=min(run.p_corrected, p_corrected))
+            self._nulls[null] += 1
+            usual = self._nulls.most_common(1)[0][0]
+            self._run = replace(run, end_s=centre_s, p_corrected=min(run.p_corrected, p_corrected), null=usual)
         elif run and centre_s - run.end_s > self._settings.refresh_s:
             # One draw of surrogates may dip a true epoch just under the level, so a short lapse is forgiven.
             closed = self.close()
         if significant and self._run is None:
-            self._run = Epoch(self._pair, centre_s, centre_s, ratio, p_corrected)
+            self._run, self._nulls = Epoch(self._pair, centre_s, centre_s, ratio, p_corrected, null), Counter([null])
         return closed
 
     @property

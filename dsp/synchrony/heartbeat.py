@@ -25,16 +25,17 @@ def beat_gammas(phase: FloatArray, window: int, beats: FloatArray, cycles: IntAr
     At a beat the heart's phase is a whole turn, so γ is |mean(exp(i·cycles·breathing phase))| over the beats,
     and a missing beat costs nothing. A shift takes the breaths from earlier in the history, circularly, and
     scales them to the window's own mean rate. So two rates that merely stand in a whole ratio earn nothing:
-    only beats that follow the lengths of single breaths do.
+    only beats that follow the lengths of single breaths do. The circle is the history and then its reverse:
+    joining the end of a sweep to its start would give surrogates a jump in rate that the data never have.
     """
     steps = len(phase) - 1
-    turn = phase[steps] - phase[0]
-    looped = np.concatenate((phase, phase[1:] + turn))
+    there_and_back = np.concatenate((phase, 2 * phase[steps] - phase[:steps][::-1]))
+    looped = np.concatenate((there_and_back, there_and_back[1:] + 2 * (phase[steps] - phase[0])))
     gained = phase[steps] - phase[steps - window]
     out = np.empty((len(shifts), len(cycles)))
     sums = np.empty(len(cycles), dtype=np.complex128)
     for row, shift in enumerate(shifts):
-        start = (steps - window - shift) % steps
+        start = (steps - window - shift) % (2 * steps)
         scale = gained / max(looped[start + window] - looped[start], 1e-9)
         sums[:] = 0
         for beat in beats:

@@ -22,7 +22,7 @@ _COLUMNS = (
     "time_s",
     "time_s pair cycles breaths gamma p_value delta_mcr direction reason p_corrected chance_level null band_low_hz "
     "band_high_hz gamma_by_ratio mcr_resp_given_other mcr_other_given_resp mcr_p_value mcr_time_s mcr_reason note",
-    "pair start_s end_s cycles breaths p_corrected",
+    "pair start_s end_s cycles breaths p_corrected null",
     "channel start_s end_s reason",
 )
 
@@ -85,7 +85,7 @@ class Tables:
             self._windows.writerow(_window_row(window))
             self._tallies[window.pair].add(window, self._alpha)
         for epoch in findings.epochs:
-            ratio = epoch.ratio
+            ratio, p_value = epoch.ratio, f"{epoch.p_corrected:.4g}"
             cells = (
                 epoch.pair,
                 epoch.start_s,

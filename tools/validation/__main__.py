@@ -1,0 +1,45 @@
+"""Measure the figures of docs/validation.md, and rewrite its sections. Exit with 1 if a target is missed."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from breathsync.tools.validation import beats, direction, recordings, significance
+from breathsync.tools.validation.section import Section
+
+_SECTIONS = {
+    "beats": ("Beats", beats.measure),
+    "rates": ("Rates of real recordings", recordings.measure_rates),
+    "gamma": ("Live γ against an offline calculation", recordings.measure_gamma),
+    "significance": ("False and true findings", significance.measure),
+    "direction": ("Direction", direction.measure),
+}
+
+
+def validate(
+    names: Annotated[list[str] | None, typer.Argument(help=f"Any of {', '.join(_SECTIONS)}; by default all.")] = None,
+    data: Annotated[Path, typer.Option(exists=True, file_okay=False, help="The recordings.")] = Path("../shared/data"),
+    page: Annotated[Path, typer.Option(exists=True, dir_okay=False)] = Path("docs/validation.md"),
+) -> None:
+    if unknown := set(names or ()) - set(_SECTIONS):
+        raise typer.BadParameter(f"There is no section {min(unknown)}. Choose from {', '.join(_SECTIONS)}.")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The workers already fill the cores.
+    missed = 0
+    for title, measure in (_SECTIONS[name] for name in names or _SECTIONS):
+        section = Section()
+        measure(data, section)
+        missed += section.missed
+        text = "\n\n".join([f"## {title}", *section.blocks])
+        print(text + "\n", flush=True)
+        opening, *parts = (part.strip() for part in re.split(r"(?m)^(?=## )", page.read_text(encoding="utf-8")))
+        written = {part.splitlines()[0].removeprefix("## "): part for part in parts} | {title: text}
+        ordered = [written[title] for title, _ in _SECTIONS.values() if title in written]
+        page.write_text("\n\n".join([opening, *ordered]) + "\n", encoding="utf-8")
+    raise typer.Exit(1 if missed else 0)
+
+
+if __name__ == "__main__":
+    typer.run(validate)
