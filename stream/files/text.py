@@ -83,6 +83,7 @@ def read_text(path: Path, rate_hz: float | None) -> LoadedRecording:
     timed = [(at, found) for at, label in enumerate(table.labels) if (found := _TIME.fullmatch(label.lower()))]
     if timed:
         index, found = timed[0]
+        table = table.without_empty_rows()
         stamps, rate_hz = _times(table, index, found["unit"] or table.units[index].lower(), rate_hz)
     elif rate_hz:
         stamps = np.arange(len(table.lines)) / rate_hz

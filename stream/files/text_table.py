@@ -6,7 +6,8 @@ import io
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,11 @@ class TextTable:
     lines: list[int]
     """Each row's line in the file."""
     separator: str
+
+    def without_empty_rows(self) -> "TextTable":
+        filled = [any(row) for row in zip(*self.columns, strict=True)]
+        columns = [list(compress(column, filled)) for column in self.columns]
+        return replace(self, columns=columns, lines=list(compress(self.lines, filled)))
 
     def numbers(self, index: int) -> NDArray[np.float64] | None:
         """Return a column as numbers, with NaN where one is missing; None if it is a column of text."""
@@ -153,8 +159,10 @@ def read_table(path: Path) -> TextTable:
                 f"{path.name}, line {line}: there are {len(row)} cells where other rows have {width}. "
                 "If numbers have decimal commas, save the file with semicolons between the columns."
             )
-        # In a single column, an empty line is a missing sample. Elsewhere it is only an empty line.
-        skipped = (width > 1 and not any(row)) or (row and row[0].startswith("#") and row[0].lower() != "#n/a")
+        # A row of empty cells is a missing sample, and so is an empty line in a single column.
+        skipped = (width > 1 and len(row) <= 1 and not any(row)) or (
+            row and row[0].startswith("#") and row[0].lower() != "#n/a"
+        )
         if not skipped and not (above and row in above[-2:] and any(row)):
             body.append((line, row + [""] * (width - len(row))))
     columns = [[row[index] for _, row in body] for index in range(width)]

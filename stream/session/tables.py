@@ -92,7 +92,8 @@ class Tables:
                 epoch.end_s,
                 ratio.cycles,
                 ratio.breaths,
-                f"{epoch.p_corrected:.4g}",
+                p_value,
+                epoch.null,
             )
             self._epochs.writerow(dict(zip(self._epochs.fieldnames, cells, strict=True)))
             self._tallies[epoch.pair].epochs += 1

@@ -31,7 +31,7 @@ def _own(data: Path, name: str) -> Tally:
 def measure(data: Path, section: Section) -> None:
     section.say(
         f"""**Dick's model:** two van der Pol oscillators, X driving Y with strength μ under noise D; 600 s in 20,000
-        samples; dimension 7, delay 10, recurrence rate 0.1. Each cell is the mean ΔMCR of {_RUNS} runs with its standard
+        samples; dimension 7, delay 10, recurrence rate 0.1. A cell is the mean ΔMCR of {_RUNS} runs with its standard
         error, and in brackets the mean of as many runs of an independent prototype. Target: the two agree within three
         standard errors of their difference."""
     )

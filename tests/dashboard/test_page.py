@@ -1,0 +1,118 @@
+import re
+import signal
+from http.client import HTTPConnection
+from urllib.parse import urlparse
+
+import numpy as np
+import pytest
+import pyxdf
+from playwright.sync_api import expect
+
+from support.needs import posix_only, uses_lsl
+from support.programs import PATIENCE_S, results, summary, wait_for
+from support.signals import ecg
+
+expect.set_options(timeout=1000 * PATIENCE_S / 4)
+
+NUMBER = re.compile(r"\d")
+HRV = '.pair[data-pair="resp~hrv"]'
+
+
+def plotted(page, name):
+    """Return the times of the first line or marks of a figure, as the browser holds them."""
+    script = """name => [...Bokeh.documents[0].get_model_by_name(name).renderers
+        .find(one => one.data_source.data.time).data_source.data.time]"""
+    return np.array(page.evaluate(script, name))
+
+
+@uses_lsl
+@posix_only
+def test_the_demo_as_its_user_sees_it(programs, page, tmp_path):
+    demo = programs.start("demo", "--no-browser", "--port", 0, "--out", "out", ALSA_CONFIG_PATH="/dev/null")
+    page.goto(demo.url)
+    expect(page.locator(f"{HRV} .sentence")).to_contain_text("In step with breathing at 1 cycle : 1 breath")
+    expect(page.locator(f"{HRV} .mcr")).to_contain_text("ΔMCR")
+    expect(page.get_by_text("Simulated subject")).to_be_visible()
+    expect(page.locator("#notes")).to_contain_text("No sound")
+    expect(page.locator("#streams .good")).to_have_count(3)
+    assert 55 < int(page.inner_text("#heart .number")) < 75
+    assert page.locator("#answers").bounding_box()["y"] + page.locator("#answers").bounding_box()["height"] < 768
+
+    for name in ("ecg", "breathing", "rr", "eeg", "gamma", "phase", "synchrogram", "mcr"):
+        newest_s = wait_for(lambda name=name: plotted(page, name)[-1:].tolist())[0]
+        wait_for(lambda name=name, newest_s=newest_s: plotted(page, name)[-1] > max(newest_s, 290), name)
+        assert (np.diff(plotted(page, name)) >= 0).all(), name
+
+    page.get_by_label("EEG channel").select_option("Fp2")
+    expect(page.locator("#evidence-title")).to_have_text("EEG Fp2 against breathing")
+    page.locator('.pair[data-pair="resp~heartbeat"]').click()
+    expect(page.locator("#panel-mcr")).to_be_hidden()
+
+    page.get_by_role("button", name="Stop pacer").click()
+    expect(page.locator("#pacer .cue")).to_have_text("Stopped")
+    page.get_by_role("button", name="Start pacer").click()
+    expect(page.locator("#pacer .detail")).to_contain_text("sweep 0:0")
+
+    page.reload()
+    expect(page.locator(f"{HRV} .number")).to_have_text(NUMBER)
+    assert len(plotted(page, "gamma")) > 290
+
+    demo.process.send_signal(signal.SIGSTOP)
+    expect(page.locator("#banner")).to_contain_text("numbers are withdrawn")
+    assert not any(NUMBER.search(text) for text in page.locator(".number, .live").all_inner_texts())
+    demo.process.send_signal(signal.SIGCONT)
+    expect(page.locator("#heart .number")).to_have_text(NUMBER)
+
+    demo.process.send_signal(signal.SIGINT)
+    demo.ends()
+    expect(page.locator("#banner")).to_contain_text("The session has ended")
+    (path,) = (tmp_path / "out").glob("*.xdf")
+    cues = next(one for one in pyxdf.load_xdf(path)[0] if one["info"]["type"] == ["Markers"])["time_series"]
+    assert [row[0] for row in cues if row[0] in ("start", "stop")] == ["start", "stop"] * 2
+    assert not any("gap" in text for text in summary(tmp_path / "out")["warnings"])
+    programs.run("replay", path, "--headless", "--out", "again")
+    assert results(tmp_path / "again") == results(tmp_path / "out")
+
+
+def test_a_replay_counts_down_pauses_and_seeks(data, programs, page, tmp_path):
+    source = data / "cardiorespiratory/bidmc01.hea"
+    replay = programs.start("replay", source, "--no-browser", "--port", 0, "--out", "out")
+    page.goto(replay.url)
+    expect(page.locator(f"{HRV} .sentence")).to_have_text(re.compile(r"filling: \d+ s to go"))
+    expect(page.locator("#panel-eeg")).to_be_hidden()
+    expect(page.locator("#pacer")).to_be_hidden()
+    page.get_by_role("button", name="Pause").click()
+    for target_s, clock in ((400, "6:40"), (150, "2:30")):
+        page.locator("#seek").fill(str(target_s))
+        expect(page.locator("#position")).to_have_text(f"{clock} of 8:00, paused")
+        assert plotted(page, "gamma")[-1] == target_s - 25
+        assert plotted(page, "ecg")[-1] == pytest.approx(target_s, abs=0.5)
+    page.get_by_label("Speed").select_option("max")
+    page.get_by_role("button", name="Resume").click()
+    expect(page.locator("#position")).to_contain_text("the end")
+    assert summary(tmp_path / "out")["heart_rate_bpm"] == pytest.approx(91.3, abs=0.1)
+    page.goto("about:blank")
+    replay.ends()
+
+
+def test_names_stay_text_missing_signals_hide_their_panels_and_other_sites_are_refused(programs, page, tmp_path):
+    label = "<img src=x onerror=alert(1)>"
+    values = ecg(np.arange(0.5, 200), 200)
+    np.savetxt(
+        tmp_path / "in.csv", np.column_stack((values, values)), delimiter=",", header=f"ECG,{label}", comments=""
+    )
+    replay = programs.start("replay", "in.csv", "--rate", 250, "--eeg", label, "--no-browser", "--port", 0)
+    page.goto(replay.url)
+    expect(page.locator("#electrode")).to_have_text(label)
+    expect(page.locator("#notes")).to_contain_text("needs a breathing signal")
+    expect(page.locator("#panel-ecg")).to_be_visible()
+    for hidden in ("#panel-breathing", "#breathing", "#evidence", "#answers"):
+        expect(page.locator(hidden)).to_be_hidden()
+    assert page.locator("img").count() == 0
+
+    connection = HTTPConnection("127.0.0.1", urlparse(replay.url).port, timeout=PATIENCE_S)
+    upgrade = {"Upgrade": "websocket", "Connection": "Upgrade", "Sec-WebSocket-Version": "13"}
+    connection.request(
+        "GET", "/ws", headers={**upgrade, "Sec-WebSocket-Key": "a" * 22 + "==", "Origin": "http://other.test"}
+    )
+    assert connection.getresponse().status == 403

@@ -1,0 +1,38 @@
+from dataclasses import replace
+
+import pytest
+
+from breathsync.dashboard.sentences import finding
+from breathsync.dsp.phase.bands import Band, Ratio
+from breathsync.dsp.pipeline.results import Absent, Synchrony
+from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM
+
+HIGH = Synchrony(
+    ratio=Ratio(1, 2),
+    gamma=0.95,
+    by_ratio={},
+    p_value=0.01,
+    p_corrected=0.01,
+    chance_level=0.5,
+    null=FOURIER,
+    band=Band(0.05, 0.15),
+    band_source="measured",
+)
+
+
+@pytest.mark.parametrize(
+    ("pair", "result", "kind", "words"),
+    [
+        ("resp~hrv", HIGH, "yes", "1 cycle : 2 breaths, by locking or because breathing leaks"),
+        ("resp~heartbeat", replace(HIGH, ratio=Ratio(4, 1)), "yes", "4 beats : 1 breath."),
+        ("resp~hrv", replace(HIGH, p_value=0.2), "no", "than chance"),
+        ("resp~eeg:O1", replace(HIGH, p_corrected=0.2), "maybe", "so many electrodes"),
+        ("resp~hrv", replace(HIGH, null=SMOOTH_SPECTRUM), "maybe", "too steady to tell"),
+        ("resp~heartbeat", replace(HIGH, p_value=0.5, note="breathing is too regular to tell"), "maybe", "Cannot tell"),
+        ("resp~hrv", Absent("warming up", 42), "none", "42 s to go"),
+        ("resp~eeg:O1", Absent("eeg:O1: flat"), "none", "EEG O1: flat"),
+    ],
+)
+def test_a_high_gamma_claims_no_more_than_its_test_shows(pair, result, kind, words):
+    assert finding(pair, result, 0.05)[0] == kind
+    assert words in finding(pair, result, 0.05)[1]

@@ -1,0 +1,110 @@
+import doctest
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import breathsync.dsp
+from breathsync.dsp.models.subject import Subject
+from breathsync.dsp.pipeline.pipeline import Pipeline
+from breathsync.dsp.pipeline.results import HRV_PAIR, Absent
+from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.signals.quality import Fault
+from breathsync.tools.validation.runs import Signal, analyse, virtual_person
+
+NOISE = np.random.default_rng(0).standard_normal(100_000)
+
+
+@pytest.fixture(scope="module")
+def person():
+    return virtual_person(Subject(seed=1), 400, None)
+
+
+def gammas(run, pair=HRV_PAIR):
+    return np.array([run.synchrony[pair][end_s].gamma for end_s in range(120, 370)])
+
+
+@pytest.mark.parametrize("name", breathsync.dsp.__all__)
+def test_the_examples_in_the_public_docstrings_hold(name):
+    assert doctest.testmod(sys.modules[getattr(breathsync.dsp, name).__module__]).failed == 0
+
+
+def test_a_belt_its_negative_and_its_airflow_give_the_same_gamma(person):
+    usual = gammas(analyse(person.resp, person.ecg))
+    flow = np.gradient(signal.savgol_filter(person.resp.values, 25, 2))
+    for changed in (replace(person.resp, values=-person.resp.values), Signal(flow, 50, airflow=True)):
+        np.testing.assert_allclose(gammas(analyse(changed, person.ecg)), usual, atol=0.02)
+
+
+def test_a_dc_amplifiers_offset_and_drift_do_not_change_gamma(person):
+    clean = person.eeg["Fp1"]
+    times_s = np.arange(len(clean.values)) / clean.rate_hz
+    drifting = replace(clean, values=clean.values + 3e5 + 150 * times_s + 0.2 * times_s**2)
+    run = analyse(person.resp, eeg={"clean": clean, "drifting": drifting})
+    np.testing.assert_allclose(gammas(run, "resp~eeg:drifting")[10:], gammas(run, "resp~eeg:clean")[10:], atol=0.005)
+
+
+SPOILERS = {
+    Fault.FLAT: lambda part: np.full_like(part, part[0]),
+    Fault.GAP: lambda part: np.full_like(part, np.nan),
+    Fault.CLIPPED: lambda part: np.clip(part, *np.percentile(part, (40, 60))),
+    Fault.NOISY: lambda part: part + 100 * part.std() * NOISE[: len(part)],
+}
+
+
+@pytest.mark.parametrize("fault", SPOILERS, ids=lambda fault: fault.text)
+@pytest.mark.parametrize("channel", ["ecg", "resp", "eeg:Fp1"])
+def test_a_bad_stretch_gives_a_reason_and_no_window_spans_it(person, channel, fault):
+    signals = {"ecg": person.ecg, "resp": person.resp, "eeg:Fp1": person.eeg["Fp1"]}
+    values, rate_hz = signals[channel].values.copy(), signals[channel].rate_hz
+    values[170 * rate_hz : 190 * rate_hz] = SPOILERS[fault](values[170 * rate_hz : 190 * rate_hz])
+    signals[channel] = Signal(values, rate_hz)
+    if channel == "ecg":
+        run, pair = analyse(signals["resp"].cut(0, 340), signals["ecg"]), HRV_PAIR
+    else:
+        run, pair = analyse(signals["resp"].cut(0, 340), eeg={"Fp1": signals["eeg:Fp1"]}), "resp~eeg:Fp1"
+    assert not set(run.synchrony[pair]) & set(range(171, 290))
+    assert {130, 315} <= set(run.synchrony[pair])
+    reasons = {one.synchrony.reason for one in run.findings.windows if one.pair == pair and 171 <= one.time_s < 290}
+    assert f"{channel}: {fault.text}" in reasons
+    assert {bad.channel for bad in run.findings.bad_stretches} == {channel}
+
+
+def test_pure_noise_gives_no_rate_and_no_gamma():
+    pipeline = Pipeline(AnalysisSettings())
+    for lane, values in ((pipeline.add_ecg(), NOISE[:50_000]), (pipeline.add_resp(), NOISE[50_000:])):
+        lane.feed(np.arange(50_000) / 250, values[:, None], 250.0)
+    assert all(isinstance(window.synchrony, Absent) for window in pipeline.advance(200).windows)
+    assert pipeline.view().heart_rate_bpm == pipeline.view().breathing_rate_per_min == Absent("noisy")
+    assert pipeline.heart.mean_rate_bpm is pipeline.breathing.median_rate_per_min is None
+
+
+def test_the_settled_phase_is_at_most_30_s_behind_and_the_provisional_one_foretells_it(person):
+    pipeline = Pipeline(AnalysisSettings())
+    for lane, one in ((pipeline.add_ecg(), person.ecg), (pipeline.add_resp(), person.resp)):
+        lane.feed(np.arange(len(one.values)) / one.rate_hz, one.values[:, None], one.rate_hz)
+    pipeline.advance(60)
+    assert pipeline.view().pairs[HRV_PAIR].window.synchrony.wait_s == pytest.approx(71, abs=3)
+    pipeline.advance(300)
+    before = pipeline.view().pairs[HRV_PAIR]
+    assert before.settled[-1, 0] >= 270
+    assert before.provisional[-1, 0] == 300
+    pipeline.advance(330)
+    later = dict(pipeline.view().pairs[HRV_PAIR].settled)
+    errors = [(guess - later[time_s] + 0.5) % 1 - 0.5 for time_s, guess in before.provisional]
+    assert np.median(np.abs(errors)) < 0.08
+
+
+@pytest.mark.parametrize("audible", [True, False])
+def test_with_no_belt_the_tone_stands_in_only_if_it_was_heard(audible):
+    pipeline, times_s = Pipeline(AnalysisSettings()), np.arange(3000) / 10
+    cues_s = np.cumsum(np.linspace(9, 5, 45))
+    rhythm = np.cos(2 * np.pi * np.interp(times_s, cues_s, np.arange(45))) + 0.2 * NOISE[:3000]
+    pipeline.add_eeg(["Cz"]).feed(times_s, rhythm[:, None], 10.0)
+    for cue_s, length_s in zip(cues_s, np.diff(cues_s), strict=False):
+        pipeline.cues.add(cue_s, 1 / length_s, audible=audible)
+    windows = pipeline.advance(300).windows
+    assert pipeline.breathing_from_tone == audible
+    assert windows[-1].synchrony.gamma > 0.95 if audible else not windows

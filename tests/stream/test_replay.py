@@ -1,0 +1,108 @@
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from breathsync.dsp.models.subject import Subject
+from breathsync.stream.events import Samples, Tick
+from breathsync.stream.files.opening import open_recording
+from breathsync.stream.files.recording import LoadedRecording, Track
+from breathsync.stream.roles.choice import Wishes
+from breathsync.stream.session.backlog import Backlog
+from breathsync.stream.session.replay import Replay
+from breathsync.tools.validation.recordings import RATES, replay_summary
+from breathsync.tools.validation.runs import virtual_person
+from support.programs import results, table, wait_for
+from support.signals import analysed, header
+
+
+@pytest.fixture(scope="module")
+def recording():
+    person = virtual_person(Subject(seed=2), 330, None)
+    tracks = [
+        Track(header(label, [label], one.rate_hz), np.arange(len(one.values)) / one.rate_hz, one.values[:, None])
+        for label, one in (("ECG", person.ecg), ("Resp", person.resp), ("=Fp1()", person.eeg["Fp1"]))
+    ]
+    made = LoadedRecording("made", tracks)
+    made.assign_roles(Wishes(eeg="=Fp1()"))
+    return made
+
+
+@pytest.mark.parametrize("name", RATES)
+def test_every_real_recording_replays_with_its_known_rates(data, name):
+    summary, (heart, breathing) = replay_summary(data, name), RATES[name]
+    assert heart is None or summary["heart_rate_bpm"] == pytest.approx(heart, abs=2)
+    assert breathing is None or summary["breathing_rate_per_min"] == pytest.approx(breathing, rel=0.1)
+    assert len(summary["channels"]["eeg"]) == (19 if "montage" in name else 2 if "sleep" in name else 0)
+    assert any(warning.startswith("ecg: noisy") for warning in summary["warnings"]) == ("v102s" in name)
+
+
+@pytest.mark.parametrize(("name", "heart"), [("SUB_013.xdf", 83.9), ("sub001.xdf", 76.9)])
+def test_a_real_straps_bursts_replay_with_no_gap(data, name, heart):
+    summary = replay_summary(data, f"formats/{name}")
+    assert summary["heart_rate_bpm"] == pytest.approx(heart, abs=0.5)
+    assert not any("gap" in warning for warning in summary["warnings"])
+
+
+def test_a_clock_reset_in_another_recorders_file_is_one_gap(data):
+    reset = open_recording(data / "formats/clock_resets.xdf")
+    reset.assign_roles(Wishes(eeg="1"))
+    assert [round(bad.end_s - bad.start_s, -1) for bad in analysed(reset.events())[1]["bad_stretches"]] == [270]
+
+
+def cut_at_random(events):
+    random = np.random.default_rng(0)
+    for event in events:
+        if isinstance(event, Samples):
+            cuts = np.sort(random.integers(0, len(event.stamps) + 1, 4))
+            for stamps, values in zip(np.split(event.stamps, cuts), np.split(event.values, cuts), strict=True):
+                yield replace(event, stamps=stamps, values=values)
+        else:
+            yield event
+
+
+def test_any_chunking_gives_the_same_results(recording):
+    expected = analysed(recording.events(1000))[1]
+    assert any(hasattr(window.coupling, "mcr") for window in expected["windows"])
+    for events in (recording.events(0.037), cut_at_random(recording.events(7.3))):
+        assert analysed(events)[1] == expected
+
+
+def test_pausing_and_seeking_change_no_table(recording, tmp_path):
+    Replay(recording, tmp_path / "straight").run()
+    replay = Replay(recording, tmp_path / "sought", seekable=True)
+    replay.set_paused(True)
+    running = threading.Thread(target=replay.run, args=(lambda: True,), daemon=True)
+    running.start()
+    seen = []
+    for generation, target_s in enumerate((200, 30, 250, 200, 330, 200), 1):
+        replay.seek(target_s)
+        wait_for(lambda generation=generation: replay.state().generation == generation)
+        assert replay.state().snapshot.time_s == pytest.approx(target_s, abs=0.3)
+        seen.append(replay.state().snapshot.analysis.pairs["resp~hrv"].window)
+    replay.set_paused(False)
+    wait_for(lambda: replay.state().ended)
+    replay.stopping.set()
+    running.join()
+    assert seen[0] == seen[3] == seen[5]
+    assert results(tmp_path / "sought") == results(tmp_path / "straight")
+
+
+def test_each_row_has_a_number_or_a_reason_and_no_cell_is_a_formula(recording, tmp_path):
+    summary = Replay(recording, tmp_path).run()
+    rows = table(tmp_path, "windows")
+    assert list(summary["pairs"]) == ["resp~heartbeat", "resp~hrv", "resp~eeg:=Fp1()"]
+    assert [int(row["time_s"]) for row in rows if row["pair"] == "resp~hrv"] == list(range(1, 331))
+    assert all(bool(row["gamma"]) == bool(row["p_value"]) != bool(row["reason"]) for row in rows)
+    assert {row["pair"] for row in table(tmp_path, "epochs")} >= {"resp~hrv", "resp~eeg:=Fp1()"}
+    assert not any(cell.startswith("=") for row in rows for cell in row.values())
+
+
+def test_a_full_backlog_drops_samples_and_never_blocks():
+    backlog, batch = Backlog(most_bytes=20_000), [Samples(1, np.zeros(1000), np.zeros((1000, 1))), Tick(0.0)]
+    for _ in range(100):
+        backlog.put(batch)
+    backlog.put(None)
+    assert backlog.overflowed
+    assert len(list(iter(backlog.get, None))) == 3

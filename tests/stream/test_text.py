@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from breathsync.stream.errors import InputError
+from breathsync.stream.events import Samples
+from breathsync.stream.files.opening import open_recording
+
+ROWS = [(k / 100, round(np.sin(k), 3), 1200.5 + k) for k in range(50)]
+CLEAN = "time,ECG,Resp\n" + "".join(f"{t:.2f},{a},{b}\n" for t, a, b in ROWS)
+BODY = CLEAN.partition("\n")[2]
+
+
+def read(tmp_path, content, rate_hz=None):
+    path = tmp_path / "signals.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    recording = open_recording(path, rate_hz)
+    return recording.streams[1].header, next(one for one in recording.events(1e3) if isinstance(one, Samples))
+
+
+VARIANTS = {
+    "clean": CLEAN,
+    "windows": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "old mac": CLEAN.replace("\n", "\r"),
+    "utf-16 tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "spaces": CLEAN.replace(",", "   "),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "grouped digits": CLEAN.replace(",", ";").replace(".", ",").replace(";12", ";1.2"),
+    "quoted": "\n".join(",".join(f'"{cell}"' for cell in line.split(",")) for line in CLEAN.splitlines()),
+    "titles": ("Müller, run 2\nExported 2026-01-05 10:30\n\n" + CLEAN).encode("cp1252"),
+    "unit row": "time,ECG,Resp\ns,mV,a.u.\n" + BODY,
+    "empty rows": CLEAN.replace("\n", "\n\n") + ",,\n",
+    "trailing separators": CLEAN.replace("\n", ",\n"),
+    "milliseconds": "Time (ms),ECG,Resp\n" + "".join(f"{1000 * t + 7:.0f},{a},{b}\n" for t, a, b in ROWS),
+    "clock time": "Time,ECG,Resp\n" + "".join(f"13:05:{t + 9:06.3f},{a},{b}\n" for t, a, b in ROWS),
+    "text column": "time,ECG,Resp,note\n" + BODY.replace("\n", ",rest\n"),
+}
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_text_as_people_save_it_reads_as_the_clean_file(tmp_path, variant):
+    header, samples = read(tmp_path, VARIANTS[variant])
+    assert [channel.label for channel in header.channels] == ["ECG", "Resp"]
+    assert header.rate_hz == 100
+    np.testing.assert_allclose(np.column_stack((samples.stamps, samples.values)), ROWS, atol=1e-9)
+
+
+def test_a_missing_sample_keeps_its_place(tmp_path):
+    np.testing.assert_array_equal(read(tmp_path, "ECG\n1\n2\n\n4\n", 100)[1].values[:, 0], [1, 2, np.nan, 4])
+    np.testing.assert_array_equal(read(tmp_path, "A,B\n1,1\n2,\n,\n4,NA\n", 100)[1].values[:, 0], [1, 2, np.nan, 4])
+
+
+@pytest.mark.parametrize(
+    ("content", "rate_hz", "cause"),
+    [
+        ("ECG,Resp\n1,2\n3,4\n", None, "--rate"),
+        (CLEAN, 250, "shows 100 samples a second"),
+        ("time,ECG\n0,1\n4,2\n8,3\n", None, "Name its unit"),
+        ("time,ECG\n0,1\n1,2\n0.5,3\n", None, "line 4: time runs backwards"),
+        ("time,ECG\n0,1\n1,2\n2,3\n3,4\n1e9,3\n", None, "days from the rest"),
+        (CLEAN.replace("1209.5", "12o9"), None, 'line 11: "12o9"'),
+        ("Dear reader,\nhello.\n", 100, "no rows of numbers"),
+        (b"\x89PNG\0\0\0\r\xff\xfe" * 9, 100, "not text"),
+    ],
+)
+def test_a_doubtful_file_is_refused_with_its_cause(tmp_path, content, rate_hz, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, content, rate_hz)

@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from breathsync.dsp.signals.quality import Fault
+from breathsync.stream.events import ClockOffset, Opened, Role, Samples, Tick
+from breathsync.stream.timing.dejitter import Dejitter
+from support.signals import analysed, ecg_at, header
+
+RANDOM = np.random.default_rng
+
+
+def dejittered(stamps, declared_hz, cuts=()):
+    dejitter = Dejitter(declared_hz)
+    parts = zip(np.split(stamps, cuts), np.split(np.arange(len(stamps)), cuts), strict=True)
+    pieces = [piece for part in parts for piece in dejitter.process(*part)] + dejitter.flush()
+    times = np.full(len(stamps), np.nan)
+    for piece in pieces:
+        times[piece.values] = piece.times
+    return times, sum(piece.starts_segment for piece in pieces)
+
+
+def in_bursts(true_s, size, jitter_s):
+    ends_s = true_s[size - 1 :: size]
+    return np.repeat(ends_s + RANDOM(0).uniform(0, jitter_s, len(ends_s)), size) + 1e-6 * (
+        np.arange(len(true_s)) % size
+    )
+
+
+def arriving(stamps, true_s, size, rate_hz, offset_s=None):
+    """Return the events of an ECG with a beat each second, delivered `size` samples at a time."""
+    events = [Tick(0.0), Opened(1, header("strap", ["ECG"], rate_hz), {0: Role.ECG})]
+    events += [ClockOffset(1, stamps[0], offset_s)] if offset_s else []
+    values = ecg_at(true_s % 1, [0.5])[:, None]
+    for start in range(0, len(stamps) - size + 1, size):
+        part = slice(start, start + size)
+        events += [Samples(1, stamps[part], values[part]), Tick(true_s[part][-1] + 0.01)]
+    return events
+
+
+@pytest.mark.parametrize("rate_hz", [1, 12.5, 250, 2048])
+def test_exact_stamps_are_kept(rate_hz):
+    stamps = 5e5 + np.arange(round(100 * rate_hz)) / rate_hz
+    times, segments = dejittered(stamps, rate_hz)
+    np.testing.assert_allclose(times, stamps, rtol=0, atol=1e-6)
+    assert segments == 1
+
+
+def test_bursts_with_one_stamp_give_rr_within_5_ms_and_no_gap():
+    true_s = np.arange(73 * 400) / 130.24
+    _, found = analysed(arriving(in_bursts(true_s, 73, 0.12), true_s, 73, 130.0))
+    np.testing.assert_allclose(np.diff(found["beats_s"]), 1.0, atol=0.005)
+    assert len(found["beats_s"]) >= 222
+    assert not found["bad_stretches"]
+
+
+@pytest.mark.parametrize(("declared_hz", "true_hz", "seconds"), [(250, 250.05, 3600), (100, 93, 200), (0, 10, 300)])
+def test_the_true_rate_is_followed_and_not_the_declared_one(declared_hz, true_hz, seconds):
+    true_s = np.arange(round(seconds * true_hz)) / true_hz
+    times, segments = dejittered(true_s + RANDOM(0).uniform(0, 0.1 / true_hz, len(true_s)), declared_hz)
+    assert np.abs(times - true_s).max() < max(0.005, 0.3 / true_hz)
+    assert segments == 1
+
+
+def test_a_stall_that_is_caught_up_is_no_gap_but_lost_samples_are():
+    true_s = np.arange(5000) / 100
+    stalled, segments = dejittered(np.where(abs(true_s - 22) < 2, 24, true_s), 100)
+    assert segments == 1
+    np.testing.assert_allclose(stalled, true_s, atol=0.002)
+    thinned = np.delete(true_s, slice(2000, 2005))
+    times, segments = dejittered(thinned, 100)
+    assert segments == 2
+    np.testing.assert_allclose(times, thinned, atol=1e-6)
+
+
+@given(st.integers(0, 999), st.lists(st.integers(0, 2919), max_size=40).map(sorted), st.sampled_from([1, 10, 73]))
+def test_sample_times_do_not_depend_on_chunking(seed, cuts, burst):
+    random = RANDOM(seed)
+    stamps = in_bursts(np.arange(2920) / 130, burst, random.choice([0, 0.01, 0.2]))
+    for at in random.integers(0, len(stamps), 3):
+        stamps[at:] += random.choice([0.05, 0.7, 40, -0.6, -1e5])
+    np.testing.assert_array_equal(dejittered(stamps, 130, cuts)[0], dejittered(stamps, 130)[0])
+
+
+@given(st.lists(st.floats(-1e12, 1e12) | st.sampled_from([np.nan, np.inf, 0.0]), max_size=60), st.sampled_from([0, 5]))
+def test_any_stamps_give_finite_rising_times_within_each_piece(stamps, declared_hz):
+    dejitter = Dejitter(declared_hz)
+    pieces = dejitter.process(np.array(stamps), np.array(stamps)) + dejitter.flush()
+    assert all(np.isfinite(piece.times).all() and (np.diff(piece.times) >= 0).all() for piece in pieces)
+    assert sum(len(piece.times) for piece in pieces) <= len(stamps)
+
+
+@pytest.mark.parametrize(("offset_s", "verified"), [(-1.8e9, True), (None, False)])
+def test_a_stream_on_another_clock_is_placed_by_its_offset_or_else_by_arrival(offset_s, verified):
+    true_s = np.arange(5000) / 250
+    analysis, found = analysed(arriving(true_s + 1.8e9, true_s, 10, 250.0, offset_s))
+    np.testing.assert_allclose(found["beats_s"], np.arange(0.5, 20), atol=0.001 if verified else 0.02)
+    assert any("not on the LSL clock" in text for text in analysis.warnings) != verified
+
+
+@pytest.mark.parametrize("jump_s", [-3e5, 3e5, -2.5])
+def test_no_interval_spans_a_jump_of_the_stamps(jump_s):
+    true_s = np.arange(15_000) / 250
+    analysis, found = analysed(arriving(true_s + jump_s * (true_s >= 30), true_s, 10, 250.0))
+    assert [bad.fault for bad in found["bad_stretches"]] == [Fault.GAP]
+    assert analysis.pipeline.heart.mean_rate_bpm == pytest.approx(60, abs=0.01)
+    assert 57 <= analysis.time_s <= 61

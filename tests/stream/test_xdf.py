@@ -1,0 +1,89 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import pyxdf
+
+from breathsync.dsp.models.subject import Subject
+from breathsync.stream.errors import InputError
+from breathsync.stream.events import Notice, Samples
+from breathsync.stream.files.opening import open_recording
+from breathsync.stream.files.recorder import write_recording
+from breathsync.stream.pacer.protocol import SWEEP
+from breathsync.stream.roles.choice import Wishes
+from breathsync.stream.session.replay import Replay
+from breathsync.stream.simulation import Simulation
+
+SIMULATION = Simulation(Subject(), 3, protocol=SWEEP)
+
+
+@pytest.fixture
+def path(tmp_path):
+    write_recording(tmp_path / "made.xdf", SIMULATION)
+    return tmp_path / "made.xdf"
+
+
+def samples(recording, stream):
+    found = [one for one in recording.events() if isinstance(one, Samples) and one.stream == stream]
+    return [np.concatenate(part) for part in zip(*((one.stamps, one.values) for one in found), strict=True)]
+
+
+def test_pyxdf_and_our_reader_both_get_back_what_was_written(path):
+    streams, head = pyxdf.load_xdf(path, dejitter_timestamps=False)
+    by_number = {stream["info"]["stream_id"]: stream for stream in streams}
+    for number in SIMULATION.streams:
+        stamps, values = samples(SIMULATION, number)
+        theirs = by_number[number]["time_stamps"], by_number[number]["time_series"]
+        for read_stamps, read_values in (theirs, samples(open_recording(path), number)):
+            np.testing.assert_array_equal(read_stamps, stamps)
+            np.testing.assert_array_equal(np.array(read_values, dtype=values.dtype), values)
+    own = head["info"]["breathsync"][0]
+    assert own["format_version"] == ["1"]
+    assert json.loads(own["settings"][0])["simulated_subject"]["rhythm_hz"] == 0.1
+
+
+def test_a_recording_is_never_overwritten(path):
+    before = path.read_bytes()
+    with pytest.raises(InputError, match="never overwritten"):
+        write_recording(path, Simulation(Subject(seed=5), 1))
+    assert path.read_bytes() == before
+
+
+def test_a_recording_cut_at_any_byte_opens_up_to_its_last_whole_chunk(path, tmp_path):
+    content, whole, counts = path.read_bytes(), samples(SIMULATION, 1)[1], []
+    for size in [*range(1, 9), *range(20_000, 20_060), *range(20_060, len(content), 997)]:
+        (cut := tmp_path / "cut.xdf").write_bytes(content[:size])
+        if size < 9:
+            with pytest.raises(InputError, match="not a readable XDF"):
+                open_recording(cut)
+            continue
+        values = samples(open_recording(cut), 1)[1]
+        np.testing.assert_array_equal(values, whole[: len(values)])
+        counts.append(len(values))
+    assert counts == sorted(counts)
+    assert counts[-1] == len(whole)
+
+
+def test_another_recorders_torn_file_opens_with_a_warning(data, tmp_path):
+    (cut := tmp_path / "cut.xdf").write_bytes((data / "formats/sub001.xdf").read_bytes()[:300_001])
+    recording = open_recording(cut)
+    assert 40 < recording.duration_s < 55
+    assert any(isinstance(event, Notice) and "cut short" in event.text for event in recording.events())
+
+
+def test_a_newer_format_asks_for_an_upgrade(path):
+    path.write_bytes(path.read_bytes().replace(b"<format_version>1<", b"<format_version>9<"))
+    with pytest.raises(InputError, match="Upgrade breathsync"):
+        open_recording(path)
+
+
+def test_a_recording_of_format_1_still_replays(tmp_path):
+    """Made by `breathsync simulate --amplifier 64 --duration 40 --breathing-rate 18 --protocol none`."""
+    recording = open_recording(Path(__file__).with_name("format_1.xdf"))
+    recording.assign_roles(Wishes())
+    summary = Replay(recording, tmp_path).run()
+    assert summary["duration_s"] == 40
+    assert summary["heart_rate_bpm"] == pytest.approx(64, abs=1.5)
+    assert summary["breathing_rate_per_min"] == pytest.approx(18, rel=0.15)
+    assert len(summary["channels"]["eeg"]) == 19

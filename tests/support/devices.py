@@ -1,0 +1,45 @@
+"""Real LSL outlets that behave as devices do."""
+
+import threading
+
+import numpy as np
+import pylsl
+
+from breathsync.stream.lsl.sender import open_outlet
+from support.signals import ecg_at
+
+
+def heart(times_s):
+    return ecg_at(times_s % 0.8, [0.3])[:, None]
+
+
+def belt(times_s):
+    return np.sin(2 * np.pi * 0.25 * times_s)[:, None]
+
+
+class Device:
+    """Sends `wave` of the LSL clock while the `with` block lasts. With no wave it is silent."""
+
+    def __init__(self, header, wave=None, clock_s=0.0):
+        self._header, self._wave, self._clock_s = header, wave, clock_s
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._send)
+
+    def __enter__(self):
+        self._outlet = open_outlet(self._header, "the same for every device")
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._stopping.set()
+        self._thread.join()
+        del self._outlet
+
+    def _send(self):
+        rate_hz = self._header.rate_hz
+        sent = int(pylsl.local_clock() * rate_hz)
+        while self._wave and not self._stopping.wait(0.03):
+            times_s = np.arange(sent, int(pylsl.local_clock() * rate_hz)) / rate_hz
+            sent += len(times_s)
+            if len(times_s):
+                self._outlet.push_chunk(self._wave(times_s), (times_s + self._clock_s).tolist())

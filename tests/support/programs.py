@@ -1,0 +1,82 @@
+"""The commands, run as a user runs them."""
+
+import csv
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+
+PATIENCE_S = 90  # Only a hang should reach this, even on a busy machine with nothing compiled.
+
+
+def wait_for(condition, what="the condition"):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return result
+
+
+def table(folder, name):
+    with (folder / f"{name}.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+
+
+def results(folder):
+    return {path.name: path.read_text(encoding="utf-8") for path in folder.iterdir() if path.suffix != ".xdf"}
+
+
+class Program:
+    def __init__(self, arguments, log, environment):
+        self._log = log
+        with log.open("w") as file:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "breathsync.tools.cli", *map(str, arguments)],
+                cwd=log.parent,
+                stdout=file,
+                stderr=file,
+                env={**os.environ, "PYTHONUTF8": "1", **environment},
+            )
+
+    @property
+    def output(self):
+        return self._log.read_text(encoding="utf-8")
+
+    def says(self, pattern):
+        wait_for(lambda: re.search(pattern, self.output) or self.process.poll() is not None, pattern)
+        found = re.search(pattern, self.output)
+        assert found, self.output
+        return found[0]
+
+    @property
+    def url(self):
+        return self.says(r"http://\S+")
+
+    def ends(self, status=0):
+        assert self.process.wait(PATIENCE_S) == status, self.output
+        assert "Traceback" not in self.output, self.output
+        return self.output
+
+
+class Programs:
+    def __init__(self, folder):
+        self._folder = folder
+        self._started = []
+
+    def start(self, *arguments, **environment):
+        self._started.append(Program(arguments, self._folder / f"program{len(self._started)}.log", environment))
+        return self._started[-1]
+
+    def run(self, *arguments, status=0, **environment):
+        return self.start(*arguments, **environment).ends(status)
+
+    def kill_all(self):
+        for program in self._started:
+            program.process.kill()
+            program.process.wait()
