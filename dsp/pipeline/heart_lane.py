@@ -56,7 +56,7 @@ class HeartLane(Lane):
 
     @property
     def mean_rate_bpm(self) -> float | None:
-        """Over the whole recording, from the mean of the intervals that span no gap."""
+        """Over the whole recording, from the mean of the intervals that span no gap and no noise."""
         enough = self._interval_count >= _LEAST_INTERVALS
         return 60 * self._interval_count / self._interval_sum_s if enough else None
 
@@ -84,17 +84,19 @@ class HeartLane(Lane):
 
     def _detect(self, samples: FloatArray, findings: Findings) -> None:
         beats_s, unclear_s = self._detector.process(samples)
-        self._unclear_s.extend(unclear_s.tolist())
-        for beat_s in beats_s.tolist():
+        for beat_s in np.sort(np.concatenate((beats_s, unclear_s))).tolist():
+            if beat_s in unclear_s:
+                self._unclear_s.append(beat_s)
+                continue
             length_s = beat_s - self._last_beat_s
             while self._gaps_s and self._gaps_s[0] < beat_s:
                 self._gaps_s.popleft()
                 length_s = math.inf
-            if length_s <= _LONGEST_INTERVAL_S:
+            if length_s > _LONGEST_INTERVAL_S:
+                self._cleaner.interrupt()
+            elif self._unclear_s[-1] < self._last_beat_s and self.intervals.fault is not Fault.NOISY:
                 self._interval_sum_s += length_s
                 self._interval_count += 1
-            else:
-                self._cleaner.interrupt()
             self._last_beat_s = beat_s
             self.beats.extend(beat_s)
             findings.beats_s.append(beat_s)

@@ -6,6 +6,7 @@ import io
 import math
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
@@ -17,11 +18,20 @@ from breathsync.stream.errors import InputError
 from breathsync.stream.events import plain
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "."}
+_SHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+_MISSING = {"", "nan", "na", "n/a", "null", "none", "-", "--", "?", ".", *_SHEET_ERRORS}
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _CLOCK = re.compile(r"\d:\d\d")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _SNIFFED_LINES = 200
+
+
+def _signed(cell: str) -> str:
+    """Undo what spreadsheets do to numbers: a leading apostrophe, and (1), 1- or −1 for -1."""
+    cell = cell.lstrip("'").replace("−", "-")
+    if cell.startswith("(") and cell.endswith(")"):
+        return "-" + cell[1:-1]
+    return "-" + cell[:-1] if cell.endswith("-") else cell
 
 
 @dataclass(frozen=True)
@@ -42,10 +52,10 @@ class TextTable:
     def numbers(self, index: int) -> NDArray[np.float64] | None:
         """Return a column as numbers, with NaN where one is missing; None if it is a column of text."""
         cells = self.columns[index]
-        try:
-            return np.array(cells, dtype=np.float64)
-        except ValueError:
-            cells = ["nan" if cell.lower() in _MISSING else cell.lstrip("'").replace("−", "-") for cell in cells]
+        if self.separator == ",":
+            with suppress(ValueError):
+                return np.array(cells, dtype=np.float64)
+        cells = ["nan" if cell.lower() in _MISSING else _signed(cell) for cell in cells]
         filled = [cell for cell in cells if cell != "nan"]
         if sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) <= len(filled) / 2:
             return None
@@ -70,6 +80,11 @@ class TextTable:
                 f'{self.name}: column "{self.labels[index]}" has both decimal points and decimal commas. '
                 "Save it with one kind."
             )
+        if marked and not marks and self.separator != "," and len(marked) < sum(cell != "0" for cell in cells):
+            raise InputError(
+                f'{self.name}: in column "{self.labels[index]}", "{marked[0]}" could be a decimal or a number in '
+                "thousands. Save the file without thousands separators."
+            )
         # If every cell is like 1,234, the file's separator tells the custom.
         return marks.pop() if marks else "," if self.separator != "," and "," in "".join(marked) else "."
 
@@ -91,7 +106,7 @@ def _decode(path: Path) -> str:
 
 
 def _is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.lstrip("'")) or _CLOCK.search(cell))
+    return bool(_NUMBER.fullmatch(_signed(cell)) or _CLOCK.search(cell))
 
 
 def _is_data(row: list[str]) -> bool:
@@ -161,7 +176,7 @@ def read_table(path: Path) -> TextTable:
             )
         # A row of empty cells is a missing sample, and so is an empty line in a single column.
         skipped = (width > 1 and len(row) <= 1 and not any(row)) or (
-            row and row[0].startswith("#") and row[0].lower() != "#n/a"
+            row and row[0].startswith("#") and row[0].lower() not in _SHEET_ERRORS
         )
         if not skipped and not (above and row in above[-2:] and any(row)):
             body.append((line, row + [""] * (width - len(row))))

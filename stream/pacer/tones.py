@@ -23,7 +23,7 @@ def render(cues_s: NDArray[np.float64], first: int, count: int, rate_hz: float) 
     for cue in range(*np.searchsorted(cues_s, (first / rate_hz - TONE_S, (first + count) / rate_hz))):
         age_s = np.clip(times_s - cues_s[cue], 0, TONE_S)
         rise = np.sin(np.pi / 2 * np.minimum(age_s / _ATTACK_S, 1)) ** 2
-        fall = np.cos(np.pi / 2 * age_s / TONE_S) ** 2
+        fall = (1 + np.cos(np.pi * age_s / TONE_S)) / 2
         sound += _LEVEL * rise * fall * np.sin(2 * np.pi * _PITCH_HZ[cue % 2] * age_s)
     return sound
 

@@ -14,6 +14,7 @@ _PATIENCE_S = 2.0
 _BELIEVED_WITHIN_S = 5.0
 _OFFSET_SLEW_S = 5.0
 _LONGEST_STEP_S = 0.25
+_LARGEST_WANDER_S = 0.25
 
 
 class StreamClock:
@@ -92,6 +93,6 @@ class StreamClock:
             self.shift_s = latest - float(self._newest_stamp + self._offset(self._newest_stamp))
             overlaps = True
         else:
-            overlaps = first + self.shift_s < self.reach
+            overlaps = first + self.shift_s < self.reach - _LARGEST_WANDER_S
         # Where the new segment does not plainly follow the old, leave a gap that every lane will see.
         self._resume_at = self.reach + (1 + 3 / rate_hz if overlaps else 0)

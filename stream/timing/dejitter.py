@@ -48,7 +48,7 @@ def _first_period(stamps: FloatArray, declared_hz: float) -> float:
 class _Segment:
     """An unbroken run: a line under its stamps, and an output clock that slews to that line once a second."""
 
-    def __init__(self, stamps: FloatArray, declared_hz: float) -> None:
+    def __init__(self, stamps: FloatArray, declared_hz: float, previous: "_Segment | None") -> None:
         self._prior = self._slope = self.period = _first_period(stamps, declared_hz)
         self._doubt = _RATE_DOUBT if declared_hz else 0.2
         self._slew = _SLEW if declared_hz else 25 * _SLEW
@@ -59,11 +59,28 @@ class _Segment:
         self._line = self._clock = float(lateness.min())
         self._points: deque[tuple[int, float]] = deque(maxlen=60)
         self._before = self._count = 0
+        self._last_stamp = float(stamps[0])
+        self._widest_steps: deque[float] = deque(maxlen=9)
+        self.fresh = True
+        """Whether the next sample is the first after a break."""
+        if previous and previous._flows_into(stamps):
+            self._clock, self.fresh = previous._clock + previous.period * previous._count, False
         self._open_block()
+
+    def _flows_into(self, stamps: FloatArray) -> bool:
+        """Say whether these stamps left the line by a change of rate, with no step that could hide a loss."""
+        steps = np.diff(stamps, prepend=self._last_stamp)
+        usual = float(np.median(self._widest_steps)) if self._widest_steps else 0.0
+        return bool(steps.min() >= -self._tolerance and steps.max() <= 1.25 * usual)
+
+    @property
+    def empty(self) -> bool:
+        return not (self._before or self._count)
 
     def _open_block(self) -> None:
         self._length = max(round(1 / self._slope), 2)
         self._lowest, self._highest = (np.inf, 0, 0.0), -np.inf
+        self._widest_step = 0.0
         self._spread = sorted(self._spreads)[len(self._spreads) // 2]
         unsettled = 15 * self._doubt / (1 + len(self._points))
         self._tolerance = max(0.6 * self._slope, 0.5 * self._spread, _LEAST_TOLERANCE_S) + unsettled
@@ -89,14 +106,20 @@ class _Segment:
             at = int(lateness[:count].argmin())
             self._lowest = min(self._lowest, (lateness[at], self._before + self._count + at, stamps[at]))
             self._highest = max(self._highest, lateness[:count].max())
+            self._widest_step = max(self._widest_step, np.diff(stamps[:count], prepend=self._last_stamp).max())
+            self._last_stamp = float(stamps[count - 1])
             self._count += count
         if self._count >= self._length:
             self._close_block()
         return times, broken
 
     def _close_block(self) -> None:
+        if abs(self._lowest[0]) > self._tolerance / 2:
+            # The rate has changed, so the older points only mislead.
+            self._points = deque(list(self._points)[-2:], maxlen=self._points.maxlen)
         self._points.append(self._lowest[1:])
         self._spreads.append(float(self._highest - self._lowest[0]))
+        self._widest_steps.append(self._widest_step)
         self._clock += self.period * self._count
         self._before += self._count
         self._count = 0
@@ -112,7 +135,8 @@ class _Segment:
             self._slope = min(max(slope, self._prior / 2), 2 * self._prior)
         behind = float(stamps.mean() - self._slope * index.mean())
         self._line = self._clock + behind
-        slew = max(self._slew, abs(behind) / 100)
+        # An error that jitter can explain is mended gently, and the rest of it at once.
+        slew = max(self._slew, (abs(behind) - self._spread / 4) / 4)
         self.period = self._slope * (1 + min(max(behind / 4, -slew), slew))
         self._open_block()
 
@@ -124,7 +148,7 @@ class Dejitter:
         self._stamps = np.empty(0)
         self._values: NDArray[Any] = np.empty(0)
         self._segment: _Segment | None = None
-        self._fresh = True
+        self._previous: _Segment | None = None
 
     def process(self, stamps: FloatArray, values: NDArray[Any]) -> list[Piece]:
         """Return the samples whose times are now known."""
@@ -149,19 +173,19 @@ class Dejitter:
             if self._segment is None:
                 if not (count := self._opening() or (len(self._stamps) if final else 0)):
                     break
-                self._segment, self._fresh = _Segment(self._stamps[:count], self._declared_hz), True
+                self._segment = _Segment(self._stamps[:count], self._declared_hz, self._previous)
             rate_hz = 1 / self._segment.period
             times, broken = self._segment.take(self._stamps, self._longest_hold)
             if len(times):
-                pieces.append(Piece(times, self._values[: len(times)], rate_hz, self._fresh))
-                self._fresh = False
+                pieces.append(Piece(times, self._values[: len(times)], rate_hz, self._segment.fresh))
+                self._segment.fresh = False
             elif not (broken or final):
                 break
             # A segment that cannot place even its first sample gives that sample up, so the loop always moves on.
-            used = len(times) or int(self._fresh)
+            used = len(times) or int(self._segment.empty)
             self._stamps, self._values = self._stamps[used:], self._values[used:]
             if broken or not len(times):
-                self._segment = None
+                self._previous, self._segment = self._segment, None
         return pieces
 
     def _opening(self) -> int:

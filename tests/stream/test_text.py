@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -25,6 +27,7 @@ VARIANTS = {
     "spaces": CLEAN.replace(",", "   "),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "grouped digits": CLEAN.replace(",", ";").replace(".", ",").replace(";12", ";1.2"),
+    "negatives in brackets": re.sub(r"-([\d.]+)", r"(\1)", CLEAN),
     "quoted": "\n".join(",".join(f'"{cell}"' for cell in line.split(",")) for line in CLEAN.splitlines()),
     "titles": ("Müller, run 2\nExported 2026-01-05 10:30\n\n" + CLEAN).encode("cp1252"),
     "unit row": "time,ECG,Resp\ns,mV,a.u.\n" + BODY,
@@ -46,7 +49,9 @@ def test_text_as_people_save_it_reads_as_the_clean_file(tmp_path, variant):
 
 def test_a_missing_sample_keeps_its_place(tmp_path):
     np.testing.assert_array_equal(read(tmp_path, "ECG\n1\n2\n\n4\n", 100)[1].values[:, 0], [1, 2, np.nan, 4])
-    np.testing.assert_array_equal(read(tmp_path, "A,B\n1,1\n2,\n,\n4,NA\n", 100)[1].values[:, 0], [1, 2, np.nan, 4])
+    np.testing.assert_array_equal(
+        read(tmp_path, "A,B\n1,#DIV/0!\n2,\n,\n4,NA\n", 100)[1].values[:, 0], [1, 2, np.nan, 4]
+    )
 
 
 @pytest.mark.parametrize(
@@ -58,6 +63,7 @@ def test_a_missing_sample_keeps_its_place(tmp_path):
         ("time,ECG\n0,1\n1,2\n0.5,3\n", None, "line 4: time runs backwards"),
         ("time,ECG\n0,1\n1,2\n2,3\n3,4\n1e9,3\n", None, "days from the rest"),
         (CLEAN.replace("1209.5", "12o9"), None, 'line 11: "12o9"'),
+        ("A;B\n-32;1\n1.376;2\n", 100, "could be a decimal or a number in thousands"),
         ("Dear reader,\nhello.\n", 100, "no rows of numbers"),
         (b"\x89PNG\0\0\0\r\xff\xfe" * 9, 100, "not text"),
     ],

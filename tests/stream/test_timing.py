@@ -63,6 +63,17 @@ def test_the_true_rate_is_followed_and_not_the_declared_one(declared_hz, true_hz
     assert segments == 1
 
 
+@pytest.mark.parametrize("wrong_by", ["wandering", "chunks"])
+def test_a_rate_that_departs_from_the_line_with_no_step_is_no_gap(wrong_by):
+    index = np.arange(20_000)
+    true_s = np.cumsum(0.01 + 0.0002 * np.sin(index / 900)) if wrong_by == "wandering" else index / 96
+    # liblsl stamps a chunk's last sample, and counts back from it at the declared rate.
+    stamps = true_s if wrong_by == "wandering" else true_s[index | 7] - (7 - index % 8) / 100
+    times, segments = dejittered(stamps, 100)
+    assert segments == 1
+    assert np.abs(times - true_s).max() < 0.1
+
+
 def test_a_stall_that_is_caught_up_is_no_gap_but_lost_samples_are():
     true_s = np.arange(5000) / 100
     stalled, segments = dejittered(np.where(abs(true_s - 22) < 2, 24, true_s), 100)
