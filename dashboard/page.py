@@ -3,7 +3,6 @@
 import json
 import math
 import time
-from importlib.resources import files
 from typing import Any
 
 from bokeh.document import Document
@@ -12,10 +11,14 @@ from bokeh.models import ColumnDataSource, CustomJS
 from breathsync.dashboard.pair_figures import PairFigures
 from breathsync.dashboard.signal_figures import SignalFigures
 from breathsync.dashboard.status import page_status
+from breathsync.dashboard.sweep_figures import SweepFigures
+from breathsync.dashboard.templates import TEMPLATES, static
 from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX, HRV_PAIR
+from breathsync.dsp.sweep.portrait import Portrait
 from breathsync.stream.events import Role
 from breathsync.stream.session.live import LiveSession
 from breathsync.stream.session.replay import Replay
+from breathsync.stream.session.watcher import SweepWatcher
 
 Session = LiveSession | Replay
 
@@ -23,13 +26,11 @@ _REFRESH_MS = 125
 _HEARTBEAT_S = 0.5
 
 
-def _static(name: str) -> str:
-    return (files("breathsync.dashboard") / "static" / name).read_text(encoding="utf-8")
-
-
 class Page:
-    def __init__(self, document: Document, session: Session) -> None:
-        self._document, self._session = document, session
+    def __init__(self, document: Document, session: Session, watcher: SweepWatcher) -> None:
+        self._document, self._session, self._watcher = document, session, watcher
+        self._sweep = SweepFigures()
+        self._portrait: Portrait | None = None
         self._signals, self._evidence = SignalFigures(), PairFigures()
         # Two stock models carry JSON to and from the page's script. Bokeh cannot serve a model class of our own,
         # because breathsync is a namespace package.
@@ -42,9 +43,13 @@ class Page:
         self._status.js_on_change("tags", show)
         commands.on_change("tags", lambda attr, old, new: self._obey(new[0]))
         document.title = "breathsync"
-        document.template = _static("monitor.html")  # type: ignore[assignment]  # Bokeh takes text too.
-        document.template_variables.update(style=_static("monitor.css"), script=_static("monitor.js"))
-        for root in (self._status, *self._signals.plots, *self._evidence.plots):
+        document.template = static("monitor.html")  # type: ignore[assignment]  # Bokeh takes text too.
+        document.template_variables.update(
+            style=static("figures.css") + static("monitor.css"),
+            script=static("monitor.js"),
+            panels=TEMPLATES.get_template("panels.html").module,
+        )
+        for root in (self._status, *self._signals.plots, *self._evidence.plots, *self._sweep.plots):
             document.add_root(root)
         self._refresh()
         document.add_periodic_callback(self._refresh, _REFRESH_MS)
@@ -69,7 +74,11 @@ class Page:
                 if self._pair and self._evidence_drawn != (evidence := (second, self._pair, state.generation)):
                     self._evidence_drawn = evidence
                     self._evidence.show(pairs[self._pair], second, evidence[1:])
-            status = page_status(state, self._electrode, self._pair)
+            sweep = self._watcher.view(self._pair, state.generation)
+            if (portrait := sweep.portraits.get(self._pair or "")) and portrait is not self._portrait:
+                self._portrait = portrait
+                self._sweep.show(portrait, sweep.verdicts[self._pair or ""])
+            status = page_status(state, sweep, self._electrode, self._pair)
             status["time_s"] = int(status.get("time_s", 0))
             self._status.tags = [json.dumps(status | {"beat": time.monotonic() // _HEARTBEAT_S})]
         finally:

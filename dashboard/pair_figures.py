@@ -4,6 +4,7 @@ import numpy as np
 from bokeh.models import DataRange1d, FixedTicker, Range1d
 
 from breathsync.dashboard.plots import BLUE, GREEN, GREY, ORANGE, RED, Growing, time_plot
+from breathsync.dsp.phase.bands import ORDERS
 from breathsync.dsp.pipeline.results import PairView
 
 _SHORTEST_S, _LONGEST_S = 180, 1800
@@ -20,6 +21,15 @@ class PairFigures:
         gamma.line("time", "chance", source=self._scores.source, color=GREY, line_dash="dashed", line_width=1.4)
         gamma.line("time", "gamma", source=self._scores.source, color=BLUE, line_width=1.2)
         gamma.line("time", "significant", source=self._scores.source, color=BLUE, line_width=3.5)
+
+        self._orders = Growing("chance", *(f"order_{index}" for index in range(len(ORDERS))))
+        self.orders = time_plot("orders", self._times, "γ", y_range=Range1d(start=0, end=1.03))
+        self.orders.line("time", "chance", source=self._orders.source, color=GREY, line_dash="dashed")
+        styles = (BLUE, "solid", 2.0), (ORANGE, "dashed", 1.6), (GREEN, "dotted", 1.6), (RED, "solid", 0.8)
+        for index, (colour, dash, width) in enumerate(styles):
+            self.orders.line(
+                "time", f"order_{index}", source=self._orders.source, color=colour, line_dash=dash, line_width=width
+            )
 
         phase = time_plot("phase", self._times, "cycles", y_range=Range1d(start=-0.53, end=0.53))
         phase.scatter("time", "value", source=self._settled.source, size=3, color=BLUE, line_color=None)
@@ -42,12 +52,13 @@ class PairFigures:
         mcr.scatter("time", "to_resp", source=source, size=9, marker="inverted_triangle", color=RED)
         self.plots = [gamma, phase, synchrogram, mcr]
 
-    def show(self, view: PairView, now_s: float, subject: object) -> None:
-        since_s = max(now_s - _LONGEST_S, 0)
+    def show(self, view: PairView, now_s: float, subject: object, span_s: float = _LONGEST_S) -> None:
+        since_s = max(now_s - span_s, 0)
         self._times.update(start=since_s, end=max(now_s + 2, _SHORTEST_S))
         scores, couplings = view.scores, view.couplings
         significant = np.where(scores[:, 3] == 1, scores[:, 1], np.nan)
         self._scores.show(np.column_stack((scores[:, :3], significant)), since_s, subject)
+        self._orders.show(scores[:, [0, 2, *range(4, 4 + len(ORDERS))]], since_s, subject)
         self._settled.show(view.settled, since_s, subject)
         self._provisional.show(view.provisional, since_s, subject)
         self._stripes.show(view.synchrogram, since_s, subject)

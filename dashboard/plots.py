@@ -19,11 +19,10 @@ return (s < 3600 ? minutes : `${Math.floor(minutes / 60)}:${two(minutes % 60)}`)
 """
 
 
-def time_plot(name: str, times: Range1d, label: str, **options: Any) -> figure:
-    """Return an empty figure over the recording's time, which fills its container."""
+def plain_plot(name: str, label: str, **options: Any) -> figure:
+    """Return an empty figure that fills its container."""
     plot = figure(
         name=name,
-        x_range=times,
         y_axis_label=label,
         sizing_mode="stretch_both",
         tools="",
@@ -34,8 +33,6 @@ def time_plot(name: str, times: Range1d, label: str, **options: Any) -> figure:
         outline_line_color=None,
         **options,
     )
-    plot.xaxis.formatter = CustomJSTickFormatter(code=_AS_CLOCK)
-    plot.xaxis.ticker = AdaptiveTicker(base=60, mantissas=[1, 2, 5, 10, 30], min_interval=1, num_minor_ticks=0)
     plot.yaxis.ticker = BasicTicker(desired_num_ticks=3)
     for axis in plot.axis:
         axis.update(
@@ -48,6 +45,13 @@ def time_plot(name: str, times: Range1d, label: str, **options: Any) -> figure:
             axis_label_text_font_size="11px",
         )
     plot.grid.grid_line_color = "#eef0f3"
+    return plot
+
+
+def time_plot(name: str, times: Range1d, label: str, **options: Any) -> figure:
+    plot = plain_plot(name, label, x_range=times, **options)
+    plot.xaxis.formatter = CustomJSTickFormatter(code=_AS_CLOCK)
+    plot.xaxis.ticker = AdaptiveTicker(base=60, mantissas=[1, 2, 5, 10, 30], min_interval=1, num_minor_ticks=0)
     return plot
 
 

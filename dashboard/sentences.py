@@ -14,6 +14,14 @@ from breathsync.dsp.pipeline.results import (
 )
 from breathsync.dsp.synchrony.surrogates import SMOOTH_SPECTRUM
 
+LOCKING_OR_MIXING = ", by locking or because breathing leaks into the signal"
+KIND_MEANINGS = {
+    "locked": "Breathing entrains a rhythm of the signal's own",
+    "mixed": "Breathing only leaks into the signal",
+    "resonant": "The signal rings with breathing, but has no rhythm of its own to lock",
+    "absent": "Neither locking nor mixing",
+    "undecided": "The recording cannot tell",
+}
 _SIGNALS = {"ecg: ": "ECG: ", "resp: ": "breathing: ", "eeg:": "EEG "}
 
 
@@ -65,7 +73,7 @@ def finding(pair: str, result: Synchrony | Absent, alpha: float) -> tuple[str, s
         return "maybe", f"Has a rhythm at {ratio}, but breathing is too steady to tell whether it follows."
     if pair == HEARTBEAT_PAIR:
         return "yes", f"In step with breathing at {ratio}."
-    return "yes", f"In step with breathing at {ratio}, by locking or because breathing leaks into the signal."
+    return "yes", f"In step with breathing at {ratio}{LOCKING_OR_MIXING}."
 
 
 def direction(coupling: Coupling | Absent) -> str:

@@ -19,6 +19,7 @@ from tornado.ioloop import IOLoop
 
 from breathsync.dashboard.page import Page, Session
 from breathsync.stream.errors import InputError
+from breathsync.stream.session.watcher import SweepWatcher
 
 DEFAULT_PORT = 5006
 
@@ -71,8 +72,10 @@ class Dashboard:
         self._socket.close()
 
     async def _run(self, session: Session, started: Future[None]) -> None:
+        watcher = SweepWatcher(session.state)
+
         def make_page(document: Document) -> None:
-            Page(document, session)
+            Page(document, session, watcher)
 
         try:
             self._loop, self._closing = asyncio.get_running_loop(), asyncio.Event()
@@ -96,3 +99,4 @@ class Dashboard:
                 self._watched_at = time.monotonic()
             await asyncio.sleep(0.1)
         self.server.stop()
+        watcher.stop()

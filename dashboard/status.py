@@ -1,9 +1,10 @@
-"""The text on the page. The browser sets all of it as text, never as markup."""
+"""The text on the page. The browser sets all of it as text, but for the scalp map, which escapes its own."""
 
 import math
 from typing import Any
 
 from breathsync.dashboard import sentences
+from breathsync.dashboard.scalp import KIND_COLOURS, Spot, scalp_map
 from breathsync.dashboard.sentences import clock
 from breathsync.dsp.pipeline.pipeline import EEG_PREFIX
 from breathsync.dsp.pipeline.results import (
@@ -14,11 +15,14 @@ from breathsync.dsp.pipeline.results import (
     Coupling,
     Synchrony,
 )
+from breathsync.dsp.signals.high_pass import SEEN_IN_SPECTRUM, high_pass_warning
 from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.sweep.verdict import UNDECIDED
 from breathsync.stream.events import Role
 from breathsync.stream.pacer.cues import INHALE, STOP
 from breathsync.stream.pacer.protocol import SAFETY_NOTICE
 from breathsync.stream.session.snapshot import Link, Snapshot, State
+from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.simulation import SIMULATED
 
 _STALE_S = 3.0
@@ -86,7 +90,7 @@ def _pacer(state: State, snapshot: Snapshot) -> dict[str, Any] | None:
     return shown
 
 
-def _pair(state: State, snapshot: Snapshot, pair: str) -> dict[str, str]:
+def _pair(state: State, snapshot: Snapshot, sweep: SweepView, pair: str) -> dict[str, str]:
     view, settings = snapshot.analysis.pairs[pair], snapshot.settings
     withdrawn = _withdrawn(state, snapshot, Role.RESP, Role.EEG if pair.startswith(EEG_PAIR_PREFIX) else Role.ECG)
     result, coupling = withdrawn or view.window.synchrony, view.window.coupling
@@ -105,10 +109,23 @@ def _pair(state: State, snapshot: Snapshot, pair: str) -> dict[str, str]:
         row["direction"] = sentences.direction(coupling)
         if isinstance(coupling, Coupling):
             row["mcr"] = f"ΔMCR {coupling.mcr.delta:+.3f}"
+    if sweep.swept and (verdict := sweep.verdicts.get(pair)):
+        row["verdict"], row["evidence"] = verdict.kind, verdict.evidence
+        if verdict.kind != UNDECIDED:
+            row["sentence"] = sentence.replace(sentences.LOCKING_OR_MIXING, "")
     return row
 
 
-def page_status(state: State, electrode: str | None, pair: str | None) -> dict[str, Any]:
+def _scalp(labels: tuple[str, ...], pairs: dict[str, dict[str, str]], electrode: str | None) -> str:
+    kinds = {label: pairs.get(EEG_PAIR_PREFIX + label, {}).get("verdict", UNDECIDED) for label in labels}
+    spots = {
+        label: Spot("?" if kind == UNDECIDED else kind, KIND_COLOURS[kind], kind, ringed=label == electrode)
+        for label, kind in kinds.items()
+    }
+    return scalp_map(spots, "Scalp map", buttons=True) if labels else ""
+
+
+def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str | None) -> dict[str, Any]:
     """`electrode` is the chosen EEG label, and `pair` the one whose evidence is plotted."""
     status: dict[str, Any] = {"title": state.title, "ended": state.ended, "notes": list(state.notes)}
     if transport := state.transport:
@@ -123,9 +140,11 @@ def page_status(state: State, electrode: str | None, pair: str | None) -> dict[s
     if snapshot is None or not snapshot.sources:
         return status | {"banner": "Waiting for the first samples. The first run also compiles, for half a minute."}
     view, settings = snapshot.analysis, snapshot.settings
-    pairs = {name: _pair(state, snapshot, name) for name in view.pairs}
+    pairs = {name: _pair(state, snapshot, sweep, name) for name in view.pairs}
     labels = snapshot.sources[Role.EEG].labels if Role.EEG in snapshot.sources else ()
     notes = [text for text in snapshot.warnings if text != SIMULATED][-3:] + status["notes"]
+    if sweep.high_passed and not any("high-pass" in text for text in snapshot.warnings):
+        notes.append(high_pass_warning(SEEN_IN_SPECTRUM))
     if view.breathing_from_tone:
         notes.append("There is no breathing signal, so the pacer's tone stands in for breathing.")
     elif not pairs and snapshot.time_s > 2:
@@ -133,6 +152,7 @@ def page_status(state: State, electrode: str | None, pair: str | None) -> dict[s
         notes.append(f"Synchronisation needs {missing}, and there is none.")
     if state.behind_s > _STALE_S:
         status["banner"] = f"The analysis is {state.behind_s:.0f} s behind, and is catching up. Recording goes on."
+    sweeping = bool(sweep.verdicts) and (sweep.swept or len(view.cues_s) > 0)
     return status | {
         "simulated": SIMULATED in snapshot.warnings,
         "notes": notes,
@@ -148,7 +168,10 @@ def page_status(state: State, electrode: str | None, pair: str | None) -> dict[s
         "electrodes": [{"label": label, **pairs.get(EEG_PAIR_PREFIX + label, {})} for label in labels],
         "electrode": electrode,
         "pair": pairs.get(pair or ""),
+        "scalp": _scalp(labels, pairs, electrode) if sweeping else "",
+        "sweep": sweeping and f"up to {clock(sweep.time_s)}",
         "panels": {
+            **dict.fromkeys(("spectrogram", "along", "locking"), bool(sweep.portraits.get(pair or ""))),
             "ecg": Role.ECG in snapshot.sources,
             "rr": Role.ECG in snapshot.sources,
             "breathing": Role.RESP in snapshot.sources,

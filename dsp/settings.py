@@ -24,11 +24,13 @@ class AnalysisSettings:
     recurrence_rate: float = 0.1
     shortest_epoch_s: int = 60
     seed: int = 0
+    kept_s: int = 7200
+    """How much of the past is kept for viewers, the verdict and the report."""
 
     def __post_init__(self) -> None:
         longest = max(self.window_s, self.mcr_window_s) + 2 * self.filter_half_s
-        if self.history_s < longest:
-            raise ValueError(f"history_s is {self.history_s}, but the windows need at least {longest}.")
+        if not longest <= self.history_s <= self.kept_s - self.delay_s:
+            raise ValueError(f"history_s is {self.history_s}, but must be at least {longest}, and less than kept_s.")
 
     @property
     def delay_s(self) -> int:

@@ -29,6 +29,8 @@ class Channel:
     label: str
     kind: str = ""
     unit: str = ""
+    high_pass_hz: float = 0.0
+    """As the file's header states it, if it does."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -36,6 +36,9 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="An XDF, EDF, WFDB (.
 Ecg = Annotated[str | None, typer.Option(metavar="CHANNEL", help=f"The ECG: {_NAMING}.")]
 Resp = Annotated[str | None, typer.Option(metavar="CHANNEL", help=f"The belt or airflow: {_NAMING}.")]
 Eeg = Annotated[str | None, typer.Option(metavar="A,B", help=f"The EEG channels, each {_NAMING}.")]
+Reference = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Re-reference the EEG: average, the mean of these channels, or none.")
+]
 Rate = Annotated[
     float | None,
     typer.Option(metavar="HZ", callback=positive, help="The sampling rate of a file with no time column."),

@@ -99,7 +99,7 @@ def narrate(session: "Session") -> Iterator[set[str]]:
 def print_summary(summary: Mapping[str, Any], folder: Path, said: set[str]) -> None:
     for warning in summary["warnings"]:
         if warning not in said:
-            print(f"Warning: {warning}", file=sys.stderr)
+            print(f"Note: {warning}", file=sys.stderr)
     rates = [
         f"{name} {summary[key]:.1f} a minute"
         for name, key in (("heart", "heart_rate_bpm"), ("breathing", "breathing_rate_per_min"))
@@ -110,7 +110,8 @@ def print_summary(summary: Mapping[str, Any], folder: Path, said: set[str]) -> N
     for name, pair in pairs[:_MOST_PAIRS_LISTED]:
         if pair["windows"]:
             share = f"above chance in {pair['significant_share']:.0%} of {pair['windows']} windows"
-            print(f"  {name}: median γ {pair['median_gamma']:.2f}, {share}")
+            verdict = f"; {pair['verdict']['kind']}" if summary["sweep"] and "verdict" in pair else ""
+            print(f"  {name}: median γ {pair['median_gamma']:.2f}, {share}{verdict}")
         else:
             print(f"  {name}: no result ({max(pair['reasons'], key=pair['reasons'].get)})")
     if len(pairs) > _MOST_PAIRS_LISTED:

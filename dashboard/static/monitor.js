@@ -1,4 +1,4 @@
-// Shows the status that the server sends. All of it is set as text, so a name from a device is never markup.
+// Shows the status that the server sends. Names from devices are set as text, never as markup.
 window.monitor = (() => {
   const STALE_MS = 2500
   const MARKS = {yes: "●", maybe: "◐", no: "○", none: "·"}
@@ -6,7 +6,7 @@ window.monitor = (() => {
   const GAMMA = "γ is 1 if the phase difference stays constant over the window, and near 0 if it drifts. "
     + "p is the share of surrogates that do as well. Click to plot this pair."
   const $ = (selector, within = document) => within.querySelector(selector)
-  let bridge = null, status = null, heardAt = 0, commands = 0, dragging = false
+  let bridge = null, status = null, heardAt = 0, commands = 0, dragging = false, scalp = ""
 
   function send(command) {
     if (bridge) bridge.tags = [JSON.stringify({...command, number: ++commands})]
@@ -75,7 +75,7 @@ window.monitor = (() => {
   function showPairs() {
     const row = `<button title="${GAMMA}"><span class="mark live"></span><span class="name"></span>
       <span>γ <span class="number"></span></span><span class="sentence live"></span><span class="direction live"></span>
-      <span class="detail test live"></span><span class="detail mcr live"></span></button>`
+      <span class="detail verdict live"></span><span class="detail test live"></span><span class="detail mcr live"></span></button>`
     visible($("#answers"), status.pairs?.length)
     text($("#window"), `window ${status.window}`)
     list($("#pairs"), status.pairs ?? [], row, (node, pair) => {
@@ -84,6 +84,7 @@ window.monitor = (() => {
       node.ariaPressed = pair.pair === status.pair?.pair
       const parts = {
         mark: MARKS[pair.kind], name: pair.title, number: pair.gamma, sentence: pair.sentence, test: pair.test,
+        verdict: pair.verdict ? `Sweep: ${pair.verdict}` : "",
         direction: pair.mcr ? pair.direction : "",
         mcr: pair.mcr ? `${pair.mcr} over ${status.mcr_window}`
           : pair.direction && pair.kind !== "none" ? `Direction: ${pair.direction}` : "",
@@ -114,6 +115,20 @@ window.monitor = (() => {
     text($("#stripes"), status.panels.mcr ? "the rhythm's phase at each inhale onset" : "breathing's phase at each beat")
   }
 
+  function showSweep() {
+    if (!visible($("#sweep"), status.sweep)) return
+    const pair = status.pair, rhythm = status.panels.mcr
+    text($("#sweep-title"), rhythm ? `${pair.title}, ${status.sweep}` : "")
+    text($("#verdict"), !rhythm ? "Select heart rate variability or an electrode."
+      : pair.verdict ? `${pair.verdict[0].toUpperCase()}${pair.verdict.slice(1)}. ${pair.evidence}`
+      : "Undecided. The breathing rate has not swept far enough yet.")
+    if (scalp !== status.scalp) {
+      const focused = $("#scalp :focus")?.dataset.label
+      $("#scalp").innerHTML = scalp = status.scalp  // The server has escaped every name in it.
+      Array.from($("#scalp").querySelectorAll("[data-label]")).find((node) => node.dataset.label === focused)?.focus()
+    }
+  }
+
   function banner(message) {
     visible($("#banner"), message)
     text($("#banner"), message)
@@ -133,6 +148,7 @@ window.monitor = (() => {
     showCards()
     showPairs()
     showPanels()
+    showSweep()
   }
 
   // A frozen or killed server cannot say so, and its last numbers must not look current.
@@ -149,7 +165,7 @@ window.monitor = (() => {
 
   function onButton(parent, command) {
     $(parent).addEventListener("click", ({target}) => {
-      const button = target.closest("button")
+      const button = target.closest('button, [role="button"]')
       if (button) send(command(button.dataset))
     })
   }
@@ -158,6 +174,8 @@ window.monitor = (() => {
   onButton("#pause", () => ({paused: !status.transport.paused}))
   onButton("#pairs", ({pair}) => ({pair}))
   onButton("#electrodes", ({label}) => ({electrode: label}))
+  onButton("#scalp", ({label}) => ({electrode: label}))
+  $("#scalp").onkeydown = ({key, target}) => { if (key === "Enter") send({electrode: target.dataset.label}) }
   $("#electrode").onchange = ({target}) => send({electrode: target.value})
   $("#speed").onchange = ({target}) => send({speed: Number(target.value) || target.value})
   $("#seek").oninput = () => { dragging = true }

@@ -36,6 +36,7 @@ _EDGES = {
     Ratio(1, 3): (1 / 6, 1 / 2),
     Ratio(2, 1): (3 / 2, 11 / 4),
 }
+ORDERS = tuple(_EDGES)
 
 
 def bands_for(breathing_hz: float) -> dict[Ratio, Band]:

@@ -25,7 +25,7 @@ class BreathLane(WaveLane):
     def __init__(self, start_s: int, settings: AnalysisSettings, *, airflow: bool) -> None:
         super().__init__([RESP], RESP_LIMITS, start_s, settings)
         self.wave = self.series[0]
-        self.onsets = Trail(1, settings.history_s)
+        self.onsets = Trail(1, settings.kept_s)
         # Phase 0 is inhale onset: a belt's trough, or airflow's rise through zero.
         self.onset_angle = math.pi / 2 if airflow else math.pi
         self._detector = BreathDetector(start_s * SLOW_HZ, airflow=airflow)
@@ -83,7 +83,7 @@ class Cues(Series):
     def __init__(self, settings: AnalysisSettings) -> None:
         super().__init__("pacer", 0)
         self.wave = self
-        self.onsets = Trail(1, settings.history_s)
+        self.onsets = Trail(1, settings.kept_s)
         self.audible = False
         self._rate_hz = 0.0
         self._waiting: deque[tuple[float, float, bool]] = deque()

@@ -29,7 +29,7 @@ class IntervalSeries(Series):
 
     def __init__(self, start_s: int, settings: AnalysisSettings) -> None:
         super().__init__(ECG, start_s)
-        self.knots = Trail(2, 4 * settings.history_s)
+        self.knots = Trail(2, 4 * settings.kept_s)
 
     def _samples(self, first: int, end: int) -> FloatArray:
         knots = self.knots.between(max(first / SLOW_HZ - 2 * _LONGEST_BRIDGE_S, self.clean_from_s - 1e-6), math.inf)
@@ -43,7 +43,7 @@ class HeartLane(Lane):
         super().__init__(1, GRID_HZ, ECG_LIMITS, start_s)
         self.intervals = IntervalSeries(start_s, settings)
         self.series = [self.intervals]
-        self.beats = Trail(1, 4 * settings.history_s)
+        self.beats = Trail(1, 4 * settings.kept_s)
         self._detector = BeatDetector(start_s * GRID_HZ)
         self._cleaner = IntervalCleaner()
         self._unclear_s: deque[float] = deque([-math.inf] * 3, maxlen=3)

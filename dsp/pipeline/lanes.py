@@ -75,10 +75,16 @@ class WaveLane(Lane):
     """Any number of channels, reduced to the slow grid in one kernel."""
 
     def __init__(
-        self, channels: Sequence[str], limits: QualityLimits, start_s: int, settings: AnalysisSettings
+        self,
+        channels: Sequence[str],
+        limits: QualityLimits,
+        start_s: int,
+        settings: AnalysisSettings,
+        reference: Sequence[int] = (),
     ) -> None:
-        super().__init__(len(channels), SLOW_HZ, limits, start_s)
-        self._trail = Trail(1 + len(channels), (settings.history_s + settings.delay_s) * SLOW_HZ)
+        self._reference = list(reference)
+        super().__init__(max([len(channels), *(column + 1 for column in reference)]), SLOW_HZ, limits, start_s)
+        self._trail = Trail(1 + len(channels), settings.kept_s * SLOW_HZ)
         self.series = [_Column(name, start_s, self._trail, 1 + k) for k, name in enumerate(channels)]
         self._gapped = np.zeros(len(channels), dtype=bool)
 
@@ -87,11 +93,16 @@ class WaveLane(Lane):
         return {series.channel: rows[:, 0 : k + 2 : k + 1] for k, series in enumerate(self.series)}
 
     def _accept(self, first: int, grid: FloatArray, findings: Findings) -> None:
+        if self._reference:
+            grid = (grid - grid[:, self._reference].mean(axis=1, keepdims=True))[:, : len(self.series)]
         self._trail.extend(np.column_stack((np.arange(first, first + len(grid)) / SLOW_HZ, grid)))
         self._gapped |= np.isnan(grid).any(axis=0)
 
     def close_second(self, now_s: int, findings: Findings) -> None:
-        verdicts = self._meter.close_second().tolist()
+        # Quality is judged before re-referencing, which would hide a flat channel. A bad reference spoils them all.
+        judged = self._meter.close_second()
+        worst = max(judged[self._reference].tolist(), default=[0, 0, 0])
+        verdicts = [max(own, worst) for own in judged[: len(self.series)].tolist()]
         rows = self._trail.rows
         for series, gapped, (code, reach_s, grazed) in zip(self.series, self._gapped, verdicts, strict=True):
             fault = max(Fault(code), Fault.GAP if gapped else self._own_fault(now_s))

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.phase.bands import Ratio, fundamental_band
+from breathsync.dsp.phase.bands import ORDERS, Ratio, fundamental_band
 from breathsync.dsp.phase.provisional import event_phase, provisional_phase
 from breathsync.dsp.phase.settled import PhaseWindow
 from breathsync.dsp.pipeline.heart_lane import HeartLane
@@ -30,9 +30,6 @@ from breathsync.dsp.synchrony.null import Null
 from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM, rhythm_null
 from breathsync.dsp.trail import Trail
 
-KEPT_S = 3600
-"""How much of the past a view holds."""
-
 _TOO_REGULAR = 0.02
 _LEAST_BEATS = 30
 
@@ -48,15 +45,16 @@ class Pair(ABC):
     def __init__(self, name: str, series: Series, settings: AnalysisSettings) -> None:
         self.name = name
         self.series = series
-        self.epochs = EpochFinder(name, settings)
+        self._finder = EpochFinder(name, settings)
+        self._epochs: tuple[Epoch, ...] = ()
         self.coupling: Coupling | Absent | None = None
         self.window: Window | None = None
         self._settings = settings
-        self._scores = Trail(4, KEPT_S)
-        self._settled = Trail(2, KEPT_S)
+        self._scores = Trail(5 + len(ORDERS), settings.kept_s)
+        self._settled = Trail(2, 3 * settings.kept_s)
         self._provisional = Trail(2, settings.delay_s)
-        self._synchrogram = Trail(2, KEPT_S)
-        self._couplings = Trail(5, KEPT_S // settings.refresh_s)
+        self._synchrogram = Trail(2, 3 * settings.kept_s)
+        self._couplings = Trail(5, settings.kept_s // settings.refresh_s)
 
     def measure(self, reference: Reference) -> Synchrony | Absent:
         absent = lacking(reference.since_s, reference.source.wave, self.series) or reference.absent
@@ -80,10 +78,23 @@ class Pair(ABC):
         elif isinstance(coupling, Absent) and isinstance(previous, Coupling):
             self._couplings.extend((window.time_s, *[math.nan] * 4))
         if isinstance(result, Absent):
-            self._scores.extend((window.time_s, *[math.nan] * 3))
-            return self.epochs.close()
-        self._scores.extend((window.time_s, result.gamma, result.chance_level, result.p_value <= self._settings.alpha))
-        return self.epochs.process(window.time_s, result.ratio, result.p_value, result.p_corrected, result.null)
+            self._scores.extend((window.time_s, *[math.nan] * (4 + len(ORDERS))))
+            return self.close_epoch()
+        alpha, gammas = self._settings.alpha, [result.by_ratio.get(order, math.nan) for order in ORDERS]
+        best = ORDERS.index(result.ratio) if result.p_corrected <= alpha and result.ratio in ORDERS else -1
+        self._scores.extend((window.time_s, result.gamma, result.chance_level, result.p_value <= alpha, *gammas, best))
+        return self._keep(
+            self._finder.process(window.time_s, result.ratio, result.p_value, result.p_corrected, result.null)
+        )
+
+    def close_epoch(self) -> Epoch | None:
+        return self._keep(self._finder.close())
+
+    def _keep(self, epoch: Epoch | None) -> Epoch | None:
+        if epoch:
+            since_s = epoch.end_s - self._settings.kept_s
+            self._epochs = (*(one for one in self._epochs if one.end_s > since_s), epoch)
+        return epoch
 
     def view(self) -> PairView | None:
         if self.window is None:
@@ -91,7 +102,8 @@ class Pair(ABC):
         current = isinstance(self.window.synchrony, Synchrony)
         return PairView(
             window=self.window,
-            epoch=self.epochs.current,
+            epoch=self._finder.current,
+            epochs=self._epochs,
             scores=self._scores.rows,
             settled=self._settled.rows,
             provisional=self._provisional.between(self.window.time_s if current else math.inf, math.inf),

@@ -60,8 +60,10 @@ class Pipeline:
         self._reference = Reference(self.breathing, self.cues, self.settings)
         return self.breathing
 
-    def add_eeg(self, labels: Sequence[str]) -> Lane:
-        lane = WaveLane([EEG_PREFIX + label for label in labels], EEG_LIMITS, self.second, self.settings)
+    def add_eeg(self, labels: Sequence[str], reference: Sequence[int] = ()) -> Lane:
+        """`reference` holds the columns whose mean is subtracted. They may follow the labelled ones."""
+        channels = [EEG_PREFIX + label for label in labels]
+        lane = WaveLane(channels, EEG_LIMITS, self.second, self.settings, reference)
         self._lanes.append(lane)
         for label, series in zip(labels, lane.series, strict=True):
             self._pairs.append(RhythmPair(EEG_PAIR_PREFIX + label, series, self.settings))
@@ -95,7 +97,7 @@ class Pipeline:
         for series in self.series:
             findings.bad_stretches += series.take_bad_stretches(final=True)
         if self._reference:
-            findings.epochs += [epoch for pair in self._pairs if (epoch := pair.epochs.close())]
+            findings.epochs += [epoch for pair in self._pairs if (epoch := pair.close_epoch())]
             for end_s in range(max(self.second - self.settings.delay_s + 1, 1), self.second + 1):
                 absent = Absent(WARMING_UP if end_s < self.settings.window_s else "not settled")
                 findings.windows += [
@@ -120,6 +122,8 @@ class Pipeline:
             pairs={pair.name: view for pair in self._pairs if (view := pair.view())},
             beats_s=heart.beats.rows[:, 0] if heart else np.empty(0),
             onsets_s=breathing.onsets.rows[:, 0] if breathing else np.empty(0),
+            cues_s=self.cues.onsets.rows[:, 0],
+            bad_stretches={series.channel: series.bad_stretches for series in self.series},
             traces=traces,
         )
 

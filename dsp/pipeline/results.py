@@ -84,8 +84,11 @@ class PairView:
 
     window: Window
     epoch: Epoch | None
+    epochs: tuple[Epoch, ...]
+    """Those that have ended."""
     scores: FloatArray
-    """Then γ, its chance level, and 1 where it is significant."""
+    """Then γ, its chance level, 1 where it is significant, γ at each of `ORDERS`, and the best order's index there
+    if it is significant after the correction for electrodes, or else −1."""
     settled: FloatArray
     """Then the phase difference at the best ratio, in cycles."""
     provisional: FloatArray
@@ -108,5 +111,7 @@ class AnalysisView:
     pairs: Mapping[str, PairView]
     beats_s: FloatArray
     onsets_s: FloatArray
+    cues_s: FloatArray
+    bad_stretches: Mapping[str, tuple[BadStretch, ...]]
     traces: Mapping[str, FloatArray]
     """Rows of time and value, by channel, and under `rr`."""

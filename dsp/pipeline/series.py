@@ -10,6 +10,7 @@ from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.quality import Fault
 
 _LATE_START_S = 10
+_MOST_STRETCHES = 5000
 
 
 class Series(ABC):
@@ -25,6 +26,7 @@ class Series(ABC):
         self._cause = WARMING_UP
         self._stretch: BadStretch | None = None
         self._closed: list[BadStretch] = []
+        self._past: tuple[BadStretch, ...] = ()
 
     @abstractmethod
     def _samples(self, first: int, end: int) -> FloatArray:
@@ -66,6 +68,10 @@ class Series(ABC):
             self.bad_seconds[fault] += 1
         self.fault = fault
 
+    @property
+    def bad_stretches(self) -> tuple[BadStretch, ...]:
+        return (*self._past, self._stretch) if self._stretch else self._past
+
     def take_bad_stretches(self, *, final: bool = False) -> list[BadStretch]:
         if final:
             self._close()
@@ -75,4 +81,5 @@ class Series(ABC):
     def _close(self) -> None:
         if self._stretch:
             self._closed.append(self._stretch)
+            self._past = (*self._past[-_MOST_STRETCHES:], self._stretch)
         self._stretch = None

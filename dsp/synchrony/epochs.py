@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from breathsync.dsp.phase.bands import Ratio
 from breathsync.dsp.settings import AnalysisSettings
 
-_STRONG_P = 0.02
+STRONG_P = 0.02
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class EpochFinder:
     def current(self) -> Epoch | None:
         run = self._run
         lasting = run is not None and run.end_s - run.start_s >= self._settings.shortest_epoch_s
-        return run if run and lasting and run.p_corrected <= _STRONG_P else None
+        return run if run and lasting and run.p_corrected <= STRONG_P else None
 
     def close(self) -> Epoch | None:
         epoch, self._run = self.current, None

@@ -1,5 +1,7 @@
 """EDF and EDF+."""
 
+import math
+import re
 import warnings
 from pathlib import Path
 
@@ -8,6 +10,13 @@ import edfio
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Channel, plain
 from breathsync.stream.files.recording import LoadedRecording, tracks_by_rate
+
+
+def _high_pass_hz(prefiltering: str) -> float:
+    """Read `HP:0.5Hz`, or a time constant such as `HP:0.3s`."""
+    found = re.search(r"HP:?\s*(\d*[.,]?\d+)\s*(s\b)?", prefiltering, re.IGNORECASE)
+    value = float(found[1].replace(",", ".")) if found else 0.0
+    return 1 / (math.tau * value) if found and found[2] and value else value
 
 
 def read_edf(path: Path) -> LoadedRecording:
@@ -20,7 +29,12 @@ def read_edf(path: Path) -> LoadedRecording:
             )
         signals = [
             (
-                Channel(plain(signal.label) or str(number), unit=plain(signal.physical_dimension)),
+                Channel(
+                    plain(signal.label) or str(number),
+                    "",
+                    plain(signal.physical_dimension),
+                    _high_pass_hz(signal.prefiltering),
+                ),
                 signal.sampling_frequency,
                 signal.data,
             )

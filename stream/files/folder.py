@@ -7,7 +7,8 @@ from pathlib import Path
 from breathsync.stream.errors import InputError
 
 SUMMARY = "summary.json"
-TABLES = ("beats.csv", "breaths.csv", "windows.csv", "epochs.csv", "quality.csv")
+TABLES = ("beats.csv", "breaths.csv", "windows.csv", "epochs.csv", "quality.csv", "verdicts.csv", "blocks.csv")
+REPORT = "report.html"
 
 
 def moment() -> str:
@@ -29,7 +30,7 @@ def choose_folder(out: Path | None, purpose: str, *, replaying: str | None = Non
         return next(folder for name in names if not (folder := Path("sessions", name)).exists())
     if blocking := next((path for path in (out, *out.parents) if path.is_file()), None):
         raise InputError(f"{blocking} is a file, but --out needs a folder. Choose another.")
-    earlier = [name for name in (SUMMARY, *TABLES) if (out / name).exists()]
+    earlier = [name for name in (SUMMARY, *TABLES, REPORT) if (out / name).exists()]
     if earlier and not (replaying and _made_from(out) == replaying and not (out / replaying).exists()):
         raise InputError(
             f"{out} already holds results ({earlier[0]}), and they are never overwritten. "

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Channel, Event, Header, Notice, Opened, Role, Samples, Tick, plain
-from breathsync.stream.roles.choice import SIGNAL_ROLES, Wishes, choose_roles, describe, unmet
+from breathsync.stream.roles.choice import SIGNAL_ROLES, Wishes, choose_roles, describe, reference_columns, unmet
 
 _LONGEST_GAP_S = 86_400
 
@@ -43,6 +43,10 @@ class Recording(ABC):
         for stream, opened in self.streams.items():
             kept = {index: role for index, role in opened.roles.items() if role not in free}
             self.streams[stream] = replace(opened, roles={**kept, **by_device[self._device(opened)]})
+        for opened in self.streams.values():
+            reference_columns(opened.header, opened.roles, wishes.reference)
+        if wishes.reference is not None:
+            self.settings = {**self.settings, "reference": wishes.reference}
         if all(role is Role.CUES for one in self.streams.values() for role in one.roles.values()):
             raise InputError(
                 f"No channel of {self.name} is recognised as ECG, breathing or EEG: {describe(headers)}. "

@@ -13,6 +13,7 @@ TITLES = {Role.ECG: "ECG", Role.RESP: "breathing signal", Role.EEG: "EEG"}
 _NONE = "none"
 _LOWEST_RATE_HZ = {Role.ECG: 40.0, Role.RESP: 1.0, Role.EEG: 1.0}
 _MOST_LISTED = 40
+_LEAST_AVERAGED = 3
 
 _Place = tuple[int, int]
 """A stream's position in the list, and a channel's index in it."""
@@ -25,6 +26,8 @@ class Wishes:
     ecg: str | None = None
     resp: str | None = None
     eeg: str | None = None
+    reference: str | None = None
+    """For the EEG: `average`, or the channels whose mean it is."""
 
     def names(self, role: Role) -> list[str] | None:
         text: str | None = getattr(self, role.value)
@@ -43,7 +46,7 @@ def _is_stream(wished: str, header: Header) -> bool:
     return any(_same(wished, header.name + place) for place in places)
 
 
-def _channels(wished: str, header: Header) -> list[int]:
+def find_channels(wished: str, header: Header) -> list[int]:
     """Match a whole label; else a label without its affixes, so that O1 finds `EEG O1-A2`; else a number."""
     labels = [channel.label for channel in header.channels]
     cores = [label.casefold().removeprefix("eeg").strip(" _").partition("-")[0] for label in labels]
@@ -57,14 +60,14 @@ def _channels(wished: str, header: Header) -> list[int]:
 def _matches(wished: str, role: Role, header: Header) -> list[int]:
     if header.is_text:
         return []
-    if found := _channels(wished, header):
+    if found := find_channels(wished, header):
         return found
     if _is_stream(wished, header):
         everything = range(len(header.channels))
         return [index for index in everything if guess_role(header, index) is role] or list(everything)
     for cut in (at for at, letter in enumerate(wished) if letter == "/"):
         if _is_stream(wished[:cut], header):
-            return _channels(wished[cut + 1 :], header)
+            return find_channels(wished[cut + 1 :], header)
     return []
 
 
@@ -148,7 +151,33 @@ def choose_roles(
                     f"{_LOWEST_RATE_HZ[role]:g}. Choose another channel with --{role}."
                 )
             chosen[stream][index] = role
+    for header, roles in zip(headers, chosen, strict=True):
+        reference_columns(header, roles, wishes.reference)
     return list(chosen)
+
+
+def reference_columns(header: Header, roles: Roles, reference: str | None) -> list[int]:
+    """Return the channels whose mean is the new reference of this stream's EEG."""
+    eeg = sorted(index for index, role in roles.items() if role is Role.EEG)
+    if not eeg or reference is None or reference.lower() == _NONE:
+        return []
+    if reference.lower() == "average":
+        if len(eeg) < _LEAST_AVERAGED:
+            raise InputError(
+                f'An average reference needs {_LEAST_AVERAGED} EEG channels, and "{header.name}" has {len(eeg)}. '
+                "Name a channel with --reference, or leave it out."
+            )
+        return eeg
+    columns = set()
+    for name in reference.split(","):
+        if len(found := find_channels(name, header)) != 1:
+            raise InputError(
+                f'--reference names "{name}", which is not exactly one channel beside the EEG: {describe([header])}.'
+            )
+        columns.add(found[0])
+    if eeg == sorted(columns) and len(eeg) == 1:
+        raise InputError("--reference names the only EEG channel, so nothing would be left. Choose another.")
+    return sorted(columns)
 
 
 def unmet(headers: Sequence[Header], wishes: Wishes) -> str | None:

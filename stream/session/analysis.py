@@ -9,9 +9,11 @@ from breathsync.dsp.pipeline.lanes import Lane
 from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.pipeline.results import Findings
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.signals.high_pass import BAND_LOW_HZ, high_pass_warning
 from breathsync.dsp.trail import Trail
 from breathsync.stream.events import ClockOffset, Closed, Event, Notice, Opened, Role, Samples, Tick
 from breathsync.stream.pacer.cues import EXHALE, INHALE, STOP, Cue, from_samples
+from breathsync.stream.roles.choice import reference_columns
 from breathsync.stream.roles.guess import is_airflow
 from breathsync.stream.session.snapshot import Link, Snapshot, Source
 from breathsync.stream.timing.dejitter import Piece
@@ -31,14 +33,16 @@ class _Route:
 
 
 class Analysis:
-    def __init__(self, settings: AnalysisSettings, origin: float | None, limit_s: float = math.inf) -> None:
+    def __init__(
+        self, settings: AnalysisSettings, origin: float | None, limit_s: float = math.inf, reference: str | None = None
+    ) -> None:
         self.pipeline = Pipeline(settings)
         self.time_s = 0.0
         self.labels: dict[Role, list[str]] = {}
         self.warnings: list[str] = []
-        self._limit_s = limit_s
+        self._limit_s, self._reference = limit_s, reference
         self._timeline = Timeline(origin)
-        self._lanes: dict[object, Lane] = {}
+        self._known: dict[object, _Route] = {}
         self._routes: dict[int, list[_Route]] = {}
         self._streams: dict[int, Opened] = {}
         self._feeding: dict[Role, int] = {}
@@ -108,24 +112,31 @@ class Analysis:
         for role in (Role.ECG, Role.RESP, Role.EEG):
             if columns := sorted(index for index, given in opened.roles.items() if given is role):
                 returning = (opened.header.identity, tuple(columns)) if role is Role.EEG else role
-                if returning not in self._lanes:
-                    self._lanes[returning] = self._add_lane(role, opened, columns)
-                routes.append(_Route(role, columns, self._lanes[returning]))
+                if returning not in self._known:
+                    self._known[returning] = self._add_route(role, opened, columns)
+                routes.append(self._known[returning])
                 self._feeding[role] = opened.stream
         if routes:
             self._routes[opened.stream] = routes
             self._timeline.open(opened.stream, opened.header)
 
-    def _add_lane(self, role: Role, opened: Opened, columns: list[int]) -> Lane:
-        channels, labels = (
-            [opened.header.channels[index] for index in columns],
-            self.labels.setdefault(role, []),
-        )
-        for index, channel in zip(columns, channels, strict=True):
-            labels.append(f"{channel.label} ({index + 1})" if channel.label in labels else channel.label)
-        if role is Role.EEG:
-            return self.pipeline.add_eeg(labels[-len(columns) :])
-        return self.pipeline.add_ecg() if role is Role.ECG else self.pipeline.add_resp(airflow=is_airflow(channels[0]))
+    def _add_route(self, role: Role, opened: Opened, columns: list[int]) -> _Route:
+        channels, labels = opened.header.channels, self.labels.setdefault(role, [])
+        if role is not Role.EEG:
+            labels.append(channels[columns[0]].label)
+            airflow = is_airflow(channels[columns[0]])
+            return _Route(
+                role, columns, self.pipeline.add_ecg() if role is Role.ECG else self.pipeline.add_resp(airflow=airflow)
+            )
+        reference = reference_columns(opened.header, opened.roles, self._reference)
+        columns = [index for index in columns if [index] != reference]  # Against itself, a channel is nothing.
+        for index in columns:
+            label = channels[index].label
+            labels.append(f"{label} ({index + 1})" if label in labels else label)
+        if (cut_hz := max(channels[index].high_pass_hz for index in columns)) > BAND_LOW_HZ:
+            self._warn(high_pass_warning(f"at {cut_hz:.2g} Hz, its header says"))
+        fed = columns + [index for index in reference if index not in columns]
+        return _Route(role, fed, self.pipeline.add_eeg(labels[-len(columns) :], [fed.index(one) for one in reference]))
 
     def _deliver(self, pieces: list[tuple[int, Piece]]) -> None:
         for stream, piece in pieces:

@@ -22,7 +22,7 @@ from breathsync.stream.pacer.protocol import Protocol
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.backlog import Backlog
 from breathsync.stream.session.snapshot import Snapshot, State
-from breathsync.stream.session.tables import Tables
+from breathsync.stream.session.tables import Outcome, Tables
 
 _STEP_S = 0.04
 _OVERFLOWED = "The analysis fell too far behind and missed samples. The recording is whole: replay it."
@@ -72,8 +72,8 @@ class LiveSession:
     def set_pacing(self, on: bool) -> None:
         self._pace = on
 
-    def run(self, wait_s: float) -> dict[str, Any] | None:
-        """Run until the end, and return the summary; None if it was stopped before any signal came."""
+    def run(self, wait_s: float) -> Outcome | None:
+        """Run until the end, and return the outcome; None if it was stopped before any signal came."""
         try:
             with ThreadPoolExecutor(1, "analysis") as pool:
                 pool.submit(warm_up)
@@ -146,8 +146,8 @@ class LiveSession:
         except OSError as error:
             self._notes += (f"The end of the recording could not be written: {error.strerror}.",)
 
-    def _analyse(self, tables: Tables) -> dict[str, Any]:
-        analysis = Analysis(AnalysisSettings(), origin=None)
+    def _analyse(self, tables: Tables) -> Outcome:
+        analysis = Analysis(AnalysisSettings(), origin=None, reference=self._settings.get("reference"))
         try:
             while (events := self._backlog.get()) is not None:
                 for event in [*([Notice(_OVERFLOWED)] if self._backlog.overflowed else []), *events]:

@@ -6,16 +6,15 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
 
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.events import Event
 from breathsync.stream.files.recording import Recording
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.snapshot import Snapshot, State, Transport
-from breathsync.stream.session.tables import Tables
+from breathsync.stream.session.tables import Outcome, Tables
 
 _CHECKPOINTS = 30
 _PUBLISH_EVERY_S = 0.05
@@ -37,12 +36,17 @@ class Replay:
         speed: float = math.inf,
         duration_s: float = math.inf,
         seekable: bool = False,
+        whole: bool = False,
     ) -> None:
+        """With `whole`, the verdict and the report cover all of it, and not only what a live session would keep."""
         self.stopping = threading.Event()
-        self.summary: dict[str, Any] | None = None
+        self._outcome: Outcome | None = None
         self.duration_s = min(recording.duration_s, duration_s)
         self._recording, self._limit_s, self._speed = recording, duration_s, speed
-        self._analysis = Analysis(recorded_settings(recording), recording.origin, duration_s)
+        settings = recorded_settings(recording)
+        if whole:
+            settings = replace(settings, kept_s=max(settings.kept_s, math.ceil(self.duration_s) + 60))
+        self._analysis = Analysis(settings, recording.origin, duration_s, recording.settings.get("reference"))
         self._tables = Tables(folder, self._analysis.pipeline.settings.alpha)
         self._events: Iterator[Event] = recording.events()
         self._taken = self._written = self._generation = 0
@@ -73,8 +77,8 @@ class Replay:
     def seek(self, time_s: float) -> None:
         self._wish_s = min(max(time_s, 0.0), self.duration_s)
 
-    def run(self, watched: Callable[[], bool] = lambda: False) -> dict[str, Any]:
-        """Run to the end, and stay there while somebody is watching. Return the summary."""
+    def run(self, watched: Callable[[], bool] = lambda: False) -> Outcome:
+        """Run to the end, and stay there while somebody is watching."""
         due_at = published_at = time.monotonic()
         while not self.stopping.is_set():
             if self._wish_s is not None:
@@ -117,12 +121,12 @@ class Replay:
         self._snapshot, self._at_end = analysis.snapshot(), True
         self._finish()
 
-    def _finish(self) -> dict[str, Any]:
-        if self.summary is None:
+    def _finish(self) -> Outcome:
+        if self._outcome is None:
             # The viewer's analysis must stay open, in case it is sought on from.
             analysis = copy.deepcopy(self._furthest) if self._checkpoints else self._furthest
-            self.summary = self._tables.finish(analysis, self._recording.name, self._recording.settings)
-        return self.summary
+            self._outcome = self._tables.finish(analysis, self._recording.name, self._recording.settings)
+        return self._outcome
 
     def _begin_seek(self, target_s: float) -> None:
         self._target_s, self._wish_s = target_s, None

@@ -10,6 +10,8 @@ import numpy as np
 
 from breathsync.dsp.phase.bands import Ratio
 from breathsync.dsp.pipeline.results import Absent, Coupling, Window
+from breathsync.dsp.pipeline.study import Study
+from breathsync.dsp.signals.high_pass import SEEN_IN_SPECTRUM, high_pass_warning
 from breathsync.stream.events import Role
 from breathsync.stream.session.analysis import Analysis
 
@@ -18,6 +20,14 @@ FORMAT_VERSION = 1
 
 def _median(counts: Counter[float]) -> float | None:
     return round(float(np.median(np.repeat(list(counts), list(counts.values())))), 6) if counts else None
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_rounded(item) for item in value]
+    return float(f"{value:.5g}") if isinstance(value, float) else value
 
 
 @dataclass
@@ -71,12 +81,18 @@ def _quality_warnings(analysis: Analysis) -> list[str]:
 
 
 def summarise(
-    analysis: Analysis, tallies: Mapping[str, PairTally], recording: str, settings: Mapping[str, Any]
+    analysis: Analysis, study: Study, tallies: Mapping[str, PairTally], recording: str, settings: Mapping[str, Any]
 ) -> dict[str, Any]:
     pipeline, labels = analysis.pipeline, analysis.labels
     heart = pipeline.heart.mean_rate_bpm if pipeline.heart else None
     breathing = pipeline.breathing.median_rate_per_min if pipeline.breathing else None
     warnings = [*analysis.warnings, *_quality_warnings(analysis)]
+    if study.high_passed and not any("high-pass" in text for text in warnings):
+        warnings.append(high_pass_warning(SEEN_IN_SPECTRUM))
+    if study.start_s > 1:
+        warnings.append(
+            f"The verdict and the report start at {study.start_s:.0f} s. `breathsync analyze` covers it all."
+        )
     if pipeline.heart and heart is None:
         warnings.append("ecg: too few beats for a heart rate.")
     if pipeline.breathing and breathing is None:
@@ -97,7 +113,11 @@ def summarise(
             "resp": labels.get(Role.RESP, [None])[0],
             "eeg": labels.get(Role.EEG, []),
         },
-        "pairs": {pair: tally.summary() for pair, tally in tallies.items()},
+        "sweep": study.sweep and _rounded(asdict(study.sweep)),
+        "pairs": {
+            pair: tally.summary() | ({"verdict": _rounded(asdict(study.verdict(pair)))} if pair in study.pairs else {})
+            for pair, tally in tallies.items()
+        },
         "settings": {**settings, "analysis": asdict(pipeline.settings)},
         "warnings": warnings,
     }

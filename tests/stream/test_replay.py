@@ -90,7 +90,7 @@ def test_pausing_and_seeking_change_no_table(recording, tmp_path):
 
 
 def test_each_row_has_a_number_or_a_reason_and_no_cell_is_a_formula(recording, tmp_path):
-    summary = Replay(recording, tmp_path).run()
+    summary = Replay(recording, tmp_path).run().summary
     rows = table(tmp_path, "windows")
     assert list(summary["pairs"]) == ["resp~heartbeat", "resp~hrv", "resp~eeg:=Fp1()"]
     assert [int(row["time_s"]) for row in rows if row["pair"] == "resp~hrv"] == list(range(1, 331))

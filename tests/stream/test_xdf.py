@@ -82,7 +82,7 @@ def test_a_recording_of_format_1_still_replays(tmp_path):
     """Made by `breathsync simulate --amplifier 64 --duration 40 --breathing-rate 18 --protocol none`."""
     recording = open_recording(Path(__file__).with_name("format_1.xdf"))
     recording.assign_roles(Wishes())
-    summary = Replay(recording, tmp_path).run()
+    summary = Replay(recording, tmp_path).run().summary
     assert summary["duration_s"] == 40
     assert summary["heart_rate_bpm"] == pytest.approx(64, abs=1.5)
     assert summary["breathing_rate_per_min"] == pytest.approx(18, rel=0.15)

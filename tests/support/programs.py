@@ -29,7 +29,9 @@ def summary(folder):
 
 
 def results(folder):
-    return {path.name: path.read_text(encoding="utf-8") for path in folder.iterdir() if path.suffix != ".xdf"}
+    return {
+        path.name: path.read_text(encoding="utf-8") for path in folder.iterdir() if path.suffix in (".csv", ".json")
+    }
 
 
 class Program:

@@ -35,6 +35,7 @@ def demo(
     from breathsync.stream.roles.choice import Wishes
     from breathsync.stream.session.live import LiveSession
     from breathsync.stream.simulation import SIMULATED, Simulation
+    from breathsync.tools.reporting import finish_with_report
 
     zero_at = 0.0
 
@@ -75,9 +76,10 @@ def demo(
             try:
                 running.open_page(dashboard, session, browser=not no_browser)
                 with running.narrate(session) as said:
-                    summary = session.run(_TIMEOUT_S)
+                    outcome = session.run(_TIMEOUT_S)
             finally:
                 session.stopping.set()
                 subject.join()
-    if summary:
-        running.print_summary(summary, folder, said)
+    if outcome:
+        running.print_summary(outcome.summary, folder, said)
+        finish_with_report(outcome, folder, browser=not (headless or no_browser))

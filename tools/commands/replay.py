@@ -15,6 +15,7 @@ def replay(
     ecg: options.Ecg = None,
     resp: options.Resp = None,
     eeg: options.Eeg = None,
+    reference: options.Reference = None,
     rate: options.Rate = None,
     out: options.Out = None,
     duration: options.Duration = None,
@@ -31,12 +32,12 @@ def replay(
     from breathsync.stream.session.replay import Replay
 
     recording = open_recording(file, rate)
-    recording.assign_roles(Wishes(ecg=ecg, resp=resp, eeg=eeg))
+    recording.assign_roles(Wishes(ecg=ecg, resp=resp, eeg=eeg, reference=reference))
     folder = choose_folder(out, "replay", replaying=recording.name)
     with running.reserve_page(port, headless=headless) as dashboard:
         session = Replay(recording, folder, speed=pace, duration_s=duration or math.inf, seekable=not headless)
         with running.stop_on_interrupt(session.stopping):
             running.open_page(dashboard, session, browser=not no_browser)
             with running.narrate(session) as said:
-                summary = session.run(dashboard.watched) if dashboard else session.run()
-    running.print_summary(summary, folder, said)
+                outcome = session.run(dashboard.watched) if dashboard else session.run()
+    running.print_summary(outcome.summary, folder, said)

@@ -1,0 +1,1 @@
+"""The report of a finished session: one HTML file that opens offline."""

@@ -1,0 +1,73 @@
+"""A paragraph on what was done, fit to paste into a paper."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from breathsync.dashboard.sentences import counted
+from breathsync.dsp.pipeline.study import Study
+from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.sweep.evidence import STEADY, WINDOW_HZ
+from breathsync.dsp.sweep.verdict import FAMILY_P, LOCKED_P, MIXING_P
+from breathsync.dsp.synchrony.coherence import SEGMENT_S
+from breathsync.dsp.synchrony.epochs import STRONG_P
+
+
+def _signals(study: Study, summary: Mapping[str, Any]) -> list[str]:
+    channels, reference = summary["channels"], summary["settings"].get("reference")
+    parts = [
+        f"The recording ({summary['duration_s']:.0f} s) was analysed with breathsync {summary['breathsync_version']} "
+        f"(random seed {study.settings.seed}"
+        + (f"; maps and verdicts from {study.start_s} s on)." if study.start_s else ").")
+    ]
+    if channels["ecg"]:
+        parts.append(
+            f"R peaks were detected in channel {channels['ecg']}. Intervals next to ectopic or missed beats were "
+            f"dropped, and the rest interpolated at {SLOW_HZ} Hz."
+        )
+    if channels["resp"]:
+        parts.append(f"Breathing was measured in channel {channels['resp']} and reduced to {SLOW_HZ} Hz.")
+    elif study.view.breathing_from_tone:
+        parts.append("Breathing was not measured; the pacer's cues stood in for it.")
+    if channels["eeg"]:
+        against = {"none": "kept its recorded reference", "average": "was re-referenced to the average"}.get(
+            (reference or "none").lower(), f"was re-referenced to the mean of {reference}"
+        )
+        parts.append(f"EEG ({counted(len(channels['eeg']), 'channel')}) {against} and was reduced to {SLOW_HZ} Hz.")
+    return [*parts, "Flat, clipped, noisy and missing stretches were excluded."]
+
+
+def methods_paragraph(study: Study, summary: Mapping[str, Any]) -> str:
+    settings, parts = study.settings, _signals(study, summary)
+    if not study.pairs:
+        return " ".join(parts)
+    parts.append(
+        f"Phases came from a zero-phase complex filter of ±{settings.filter_half_s} s, ending {settings.lead_s} s "
+        "before the newest sample, whose band followed the breathing rate (an octave either side for 1:1) and was "
+        f"renewed every {settings.refresh_s} s. The n:m phase synchronisation index γ was computed each second over "
+        f"{settings.window_s} s. The best ratio was tested at α = {settings.alpha} against {settings.surrogates} "
+        f"surrogates from the preceding {settings.history_s} s: Fourier surrogates, smooth-spectrum surrogates at a "
+        "steady breathing rate, and shifted breath sequences for heartbeats. Electrodes were corrected for by the "
+        f"maximum statistic. An epoch was a significant run of at least {settings.shortest_epoch_s} s that reached a "
+        f"corrected p ≤ {STRONG_P}. Direction was assessed by mean conditional recurrence (Dick 2025) over "
+        f"{settings.mcr_window_s} s (dimension {settings.mcr_dimension}, delay a quarter breath, recurrence rate "
+        f"{settings.recurrence_rate}, Theiler window one breath) against {settings.surrogates} circular shifts. "
+        f"Coherence (its magnitude) used Hann segments of {SEGMENT_S} s and was tested against time shifts of "
+        "breathing. Spectrograms and scalp maps follow Hramov et al. (2006) and Karavaev et al. (2018), with a Morlet "
+        "wavelet (σ = 2π) applied directly to the unevenly spaced RR intervals."
+    )
+    if sweep := study.sweep:
+        parts.append(
+            f"The measured breathing rate swept from {sweep.start_hz:.3f} to {sweep.end_hz:.3f} Hz between "
+            f"{sweep.start_s:.0f} and {sweep.end_s:.0f} s. Linear mixing was fitted as breathing and its harmonics "
+            "through a smooth complex gain, away from the rhythm's own frequency, and subtracted (significant at "
+            f"p ≤ {MIXING_P}, less for many electrodes). The coupling κ of Adler's equation was estimated by "
+            "regressing the remainder's 10 s phase increments on the phase difference within at least "
+            f"{1000 * WINDOW_HZ:.0f} mHz of the own frequency, and tested against the rhythm's own phase noise moved "
+            "in time. A rhythm was called locked "
+            f"if p ≤ {LOCKED_P} (and at most {FAMILY_P} over the number of electrodes), its amplitude's coefficient of "
+            f"variation was under {STEADY}, and its power at the crossing was within a factor of 2.5 of that "
+            "elsewhere; and resonant if that power rose over fourfold."
+        )
+    else:
+        parts.append("The breathing rate did not sweep, so locking was not distinguished from linear mixing.")
+    return " ".join(parts)

@@ -1,0 +1,101 @@
+"""Rhythms under a swept drive: Hramov's asymmetric van der Pol oscillator, and the cases to tell it from."""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from breathsync.dsp.arrays import FloatArray, as_series
+
+_STEP_S = 0.02
+_SETTLE_S = 100.0
+
+
+def sweep_phase(start_hz: float, end_hz: float, duration_s: float, rate_hz: float) -> FloatArray:
+    """Return the phase of a linear sweep, which is the integral of its rate. Hramov's is 0.03 to 0.37 Hz in 1800 s.
+
+    >>> round(float(sweep_phase(0.05, 0.25, 1800, 5)[-1] / (2 * np.pi)))
+    270
+    """
+    times_s = np.arange(round(duration_s * rate_hz)) / rate_hz
+    return math.tau * times_s * (start_hz + (end_hz - start_hz) * times_s / (2 * duration_s))
+
+
+@njit(cache=True, nogil=True)
+def _integrate(
+    force: FloatArray,
+    kicks: FloatArray,
+    dt: float,
+    x: float,
+    gain: float,
+    asymmetry: float,
+    saturation: float,
+    omega: float,
+) -> FloatArray:
+    """Integrate ẍ = gain·(1 − asymmetry·x − saturation·x²)·ẋ − ω²x + force by Heun's method."""
+    out, v = np.empty(len(force)), 0.0
+    out[0] = x
+    for i in range(len(force) - 1):
+        pull = gain * (1 - asymmetry * x - saturation * x * x) * v - omega * omega * x + force[i]
+        x1, v1 = x + v * dt, v + pull * dt + kicks[i]
+        pull1 = gain * (1 - asymmetry * x1 - saturation * x1 * x1) * v1 - omega * omega * x1 + force[i + 1]
+        x, v = x + (v + v1) * dt / 2, v + (pull + pull1) * dt / 2 + kicks[i]
+        out[i + 1] = x
+    return out
+
+
+def _driven(phase: FloatArray, rate_hz: float, drive: float, noise: float, seed: int, *shape: float) -> FloatArray:
+    random = np.random.default_rng(seed)
+    substeps = math.ceil(1 / (rate_hz * _STEP_S))
+    dt = 1 / (rate_hz * substeps)
+    # A random time to settle gives each run its own starting phase.
+    settle = round((_SETTLE_S + 20 * random.random()) / dt)
+    fine = np.interp(np.arange(len(phase) * substeps) / substeps, np.arange(len(phase)), phase)
+    force = np.concatenate((np.zeros(settle), drive * np.sin(fine)))
+    kicks = noise * math.sqrt(dt) * random.standard_normal(len(force))
+    return _integrate(force, kicks, dt, 1.0, *map(float, shape))[settle::substeps]
+
+
+def driven_van_der_pol(
+    drive_phase: ArrayLike,
+    rate_hz: float,
+    *,
+    drive: float = 0.0,
+    mixing: float = 0.0,
+    nonlinearity: float = 1.0,
+    asymmetry: float = 1.0,
+    omega: float = 0.24 * math.pi,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> FloatArray:
+    """Return x + R·sin φ, where ẍ − μ(1 − αx − x²)ẋ + Ω²x = K·sin φ + noise·ξ(t) (Hramov et al. 2006, eqs. 1 and 4).
+
+    `drive` is K, `mixing` R, `nonlinearity` μ, `asymmetry` α and `omega` Ω. ξ is unit white noise. With the
+    defaults the oscillator's own frequency is 0.0977 Hz.
+    """
+    phase = as_series(drive_phase, "drive_phase")
+    return _driven(phase, rate_hz, drive, noise, seed, nonlinearity, asymmetry, 1.0, omega) + mixing * np.sin(phase)
+
+
+def driven_resonator(
+    phase: FloatArray, rate_hz: float, *, own_hz: float, quality: float, drive: float, noise: float, seed: int
+) -> FloatArray:
+    """Return a damped linear oscillator's response. It has no rhythm of its own, only a preferred frequency."""
+    omega = math.tau * own_hz
+    return _driven(phase, rate_hz, drive, noise, seed, -omega / quality, 0.0, 0.0, omega)
+
+
+def lagged_drive(phase: FloatArray, rate_hz: float) -> FloatArray:
+    """Return sin φ through a low-pass at 0.15 Hz and a delay of 1 s, as sinus arrhythmia follows breathing."""
+    from scipy import signal  # It takes a second to import, and nothing live needs it.
+
+    delayed = np.interp(np.arange(len(phase)) - rate_hz, np.arange(len(phase)), phase)
+    return signal.lfilter(*signal.butter(1, 0.15, fs=rate_hz), np.sin(delayed))
+
+
+def pink_noise(count: int, seed: int) -> FloatArray:
+    """Return 1/f noise with unit variance."""
+    spectrum = np.fft.rfft(np.random.default_rng(seed).standard_normal(count))
+    noise = np.fft.irfft(np.append(0, spectrum[1:] / np.sqrt(np.arange(1, len(spectrum)))), count)
+    return noise / noise.std()

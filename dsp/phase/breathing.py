@@ -1,0 +1,35 @@
+"""Breathing's phase over a whole recording, through any change of rate."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.phase.wavelet import Samples
+
+_LONGEST_BREATH_S = 40
+_CYCLES = 0.6  # Narrow enough to follow single breaths, and wide enough to leave out the harmonic.
+_STEP_S = 0.6
+
+
+def momentary_rate_hz(times_s: FloatArray, onsets_s: FloatArray) -> FloatArray:
+    """Return the running median of seven breaths, which a missed or doubled onset does not move."""
+    lengths_s = np.diff(onsets_s)
+    sound = lengths_s < _LONGEST_BREATH_S
+    if sound.sum() < 2:
+        return np.full(len(times_s), np.nan)
+    usual_s = ndimage.uniform_filter1d(ndimage.median_filter(lengths_s[sound], 7, mode="nearest"), 3, mode="nearest")
+    return np.interp(times_s, (onsets_s[:-1] + lengths_s / 2)[sound], 1 / usual_s)
+
+
+def breathing_phase(times_s: FloatArray, wave: FloatArray, rates_hz: FloatArray) -> FloatArray:
+    """Return the unwrapped phase of the wave's fundamental, from a wavelet whose scale follows the rate."""
+    known = np.isfinite(wave) & np.isfinite(rates_hz)
+    if known.sum() < 2:
+        return np.full(len(times_s), np.nan)
+    step_s = times_s[1] - times_s[0]
+    expected, every = math.tau * np.cumsum(rates_hz) * step_s, max(round(_STEP_S / step_s), 1)
+    found = Samples(times_s, wave).along(times_s[::every], 1 / rates_hz[::every], _CYCLES)
+    ahead = np.unwrap(np.angle(found * np.exp(-1j * expected[::every])))
+    return np.where(known, expected + np.interp(times_s, times_s[::every], ahead), np.nan)

@@ -1,0 +1,130 @@
+"""The Morlet transform of Hramov et al. 2006, eqs. 5–7. With σ = 2π, a scale in seconds is a period."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from breathsync.dsp.arrays import ComplexArray, FloatArray, as_pair, as_series
+
+_NORM = math.pi**-0.25
+_CONE = math.sqrt(2)  # In scales: how far from an edge its effect on power falls by e².
+_REACH = 5.0
+
+
+@dataclass(frozen=True)
+class WaveletTransform:
+    """`coefficients` has a row a scale and a column a time. `trusted` is false in the cone of influence of the
+    signal's ends and of its gaps."""
+
+    times_s: FloatArray
+    scales_s: FloatArray
+    coefficients: ComplexArray
+    trusted: NDArray[np.bool_]
+
+
+def _scales(scales_s: ArrayLike, shortest_s: float) -> FloatArray:
+    scales = as_series(scales_s, "scales_s")
+    if not (len(scales) and np.isfinite(scales).all() and scales.min() >= shortest_s):
+        raise ValueError(f"scales_s must hold periods of at least {shortest_s:g} s, which is two samples.")
+    return scales
+
+
+def clear_for(times_s: FloatArray, known_s: FloatArray, longest_step_s: float) -> FloatArray:
+    """Return, in scales of the cone, how far each time is from the nearest end or gap of the times with data."""
+    if not len(known_s):
+        return np.zeros(len(times_s))
+    breaks = np.flatnonzero(np.diff(known_s) > longest_step_s)
+    starts, ends = known_s[np.append(0, breaks + 1)], known_s[np.append(breaks, -1)]
+    run = np.maximum(starts.searchsorted(times_s, side="right") - 1, 0)
+    return np.maximum(np.minimum(times_s - starts[run], ends[run] - times_s), 0) / _CONE
+
+
+def morlet_transform(signal: ArrayLike, rate_hz: float, scales_s: ArrayLike) -> WaveletTransform:
+    """Return the transform of an evenly sampled signal, at every sample. NaN marks a gap. The mean is removed.
+
+    >>> wave = np.cos(2 * np.pi * np.arange(1000) / 50)
+    >>> result = morlet_transform(wave, 5, [5, 10, 20])
+    >>> float(result.scales_s[abs(result.coefficients[:, 500]).argmax()])
+    10.0
+    """
+    values = as_series(signal, "signal")
+    if not 0 < rate_hz < math.inf:
+        raise ValueError(f"rate_hz must be above zero, but is {rate_hz}.")
+    scales, times_s, known = _scales(scales_s, 2 / rate_hz), np.arange(len(values)) / rate_hz, np.isfinite(values)
+    centred = np.where(known, values - (values[known].mean() if known.any() else 0), 0)
+    length = fft.next_fast_len(len(values) + math.ceil(_REACH * scales.max() * rate_hz))
+    spectrum, frequencies_hz = fft.fft(centred, length), fft.fftfreq(length, 1 / rate_hz)
+    coefficients = np.empty((len(scales), len(values)), dtype=np.complex128)
+    for row, scale in enumerate(scales):
+        gain = _NORM * math.sqrt(math.tau * scale) * np.exp(-0.5 * (math.tau * (scale * frequencies_hz - 1)) ** 2)
+        coefficients[row] = fft.ifft(spectrum * gain)[: len(values)]
+    trusted = scales[:, None] <= clear_for(times_s, times_s[known], 1.5 / rate_hz)
+    return WaveletTransform(times_s, scales, coefficients, trusted)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _sums(
+    times_s: FloatArray,
+    values: FloatArray,
+    weights_s: FloatArray,
+    at_s: FloatArray,
+    scales_s: FloatArray,
+    cycles: float,
+) -> ComplexArray:
+    """Sum the integral directly. The local level is taken out, which uneven samples would else leak."""
+    out = np.zeros(len(at_s), dtype=np.complex128)
+    for k in range(len(at_s)):
+        reach_s = _REACH * cycles * scales_s[k]
+        weight = level = 0.0
+        wave = blank = 0j
+        for i in range(np.searchsorted(times_s, at_s[k] - reach_s), np.searchsorted(times_s, at_s[k] + reach_s)):
+            eta = (times_s[i] - at_s[k]) / scales_s[k]
+            bell = weights_s[i] * math.exp(-0.5 * (eta / cycles) ** 2)
+            turn = bell * complex(math.cos(math.tau * eta), -math.sin(math.tau * eta))
+            weight, level, wave, blank = weight + bell, level + bell * values[i], wave + turn * values[i], blank + turn
+        if weight > 0:
+            out[k] = _NORM / math.sqrt(scales_s[k]) * (wave - blank * level / weight)
+    return out
+
+
+class Samples:
+    """A signal at any rising times, ready to be transformed at single points."""
+
+    def __init__(self, times_s: FloatArray, values: FloatArray) -> None:
+        known = np.isfinite(values)
+        self._times_s, self._values = times_s[known], values[known] - (values[known][:1].sum())
+        steps_s = np.diff(self._times_s)
+        self._longest_step_s = 4.5 * float(np.median(steps_s)) if len(steps_s) else 0.0
+        steps_s[steps_s > self._longest_step_s] = 0
+        self._weights_s = ((np.append(0, steps_s) + np.append(steps_s, 0)) / 2)[: len(self._times_s)]
+
+    def along(self, at_s: FloatArray, scales_s: FloatArray, cycles: float = 1.0) -> ComplexArray:
+        """Return the transform at each time, each at its own scale. `cycles` is the bell's width; Morlet's is 1."""
+        return _sums(self._times_s, self._values, self._weights_s, at_s.copy(), scales_s.copy(), cycles)
+
+    def clear_for(self, at_s: FloatArray) -> FloatArray:
+        return clear_for(at_s, self._times_s, self._longest_step_s)
+
+
+def morlet_transform_uneven(
+    times_s: ArrayLike, values: ArrayLike, scales_s: ArrayLike, at_s: ArrayLike | None = None
+) -> WaveletTransform:
+    """Return the transform of unevenly spaced samples, such as RR intervals, with no interpolation.
+
+    Each sample stands for half the time to its neighbours. A step of over 4.5 usual ones is a gap. The
+    transform is taken at the times `at_s`, by default those of the samples.
+    """
+    times, samples = as_pair(times_s, values, ("times_s", "values"))
+    if len(times) < 2 or not (np.diff(times) > 0).all():
+        raise ValueError("times_s must hold at least two times, each later than the one before.")
+    scales, at = (
+        _scales(scales_s, 2 * float(np.median(np.diff(times)))),
+        times if at_s is None else as_series(at_s, "at_s"),
+    )
+    signal = Samples(times, samples)
+    coefficients = np.array([signal.along(at, np.full(len(at), scale)) for scale in scales])
+    return WaveletTransform(at, scales, coefficients, scales[:, None] <= signal.clear_for(at))

@@ -1,0 +1,146 @@
+"""What needs all of the recording so far: the sweep and its verdicts, fixed-rate blocks, and coherence."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.phase.bands import ONE_TO_ONE, ORDERS, Ratio
+from breathsync.dsp.phase.breathing import breathing_phase, momentary_rate_hz
+from breathsync.dsp.pipeline.breath_lane import RESP
+from breathsync.dsp.pipeline.heart_lane import ECG
+from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX, HEARTBEAT_PAIR, HRV_PAIR, Absent, AnalysisView
+from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
+from breathsync.dsp.signals.high_pass import looks_high_passed
+from breathsync.dsp.signals.intervals import interpolate
+from breathsync.dsp.sweep.pacing import Span, find_fixed_blocks, find_sweep
+from breathsync.dsp.sweep.portrait import Portrait, draw_portrait
+from breathsync.dsp.sweep.verdict import SweepVerdict, judge
+from breathsync.dsp.synchrony.coherence import Coherence, coherences
+
+NOT_IN_STEP = "not in step"
+
+_LONGEST_CUE_S = 30
+_SHORTEST_PORTRAIT_S = 30
+
+
+class Study:
+    """Each result is worked out when it is first asked for. Bad stretches are gaps."""
+
+    def __init__(self, view: AnalysisView, settings: AnalysisSettings) -> None:
+        self.view, self.settings = view, settings
+        self.pairs = [pair for pair in view.pairs if pair != HEARTBEAT_PAIR]
+        self.electrodes = [pair for pair in self.pairs if pair.startswith(EEG_PAIR_PREFIX)]
+        self.start_s = max(view.time_s - settings.kept_s, 0)
+        self._times_s = np.arange(self.start_s * SLOW_HZ, view.time_s * SLOW_HZ) / SLOW_HZ
+        self._judged: dict[str, tuple[SweepVerdict, FloatArray]] = {}
+
+    @cached_property
+    def sweep(self) -> Span | None:
+        return self._sweep and self._from_start(self._sweep)
+
+    @cached_property
+    def blocks(self) -> list[Span]:
+        return [self._from_start(block) for block in find_fixed_blocks(self._phase, SLOW_HZ, self._sweep)]
+
+    @cached_property
+    def high_passed(self) -> bool:
+        votes = [looks_high_passed(self._series(name)) for name in self.view.traces if name not in (RESP, "rr")]
+        return votes.count(True) > votes.count(False)
+
+    @cached_property
+    def coherences(self) -> dict[str, Coherence]:
+        rates_hz = self._rates_hz[np.isfinite(self._phase)]
+        if not len(rates_hz):
+            return {}
+        low_hz, high_hz = np.percentile(rates_hz, (5, 95)).tolist()
+        found: dict[str, Coherence] = {}
+        for family in ([pair for pair in self.pairs if pair == HRV_PAIR], self.electrodes):
+            signals = {pair: self._signal(pair) for pair in family}
+            found |= coherences(self._wave, signals, (low_hz, high_hz), self.settings.surrogates) if signals else {}
+        return found
+
+    def verdict(self, pair: str) -> SweepVerdict:
+        return self._judge(pair)[0]
+
+    def portrait(self, pair: str) -> Portrait | None:
+        if np.isfinite(self._phase).sum() < _SHORTEST_PORTRAIT_S * SLOW_HZ:
+            return None
+        beats = None
+        if pair == HRV_PAIR:
+            beats = self.view.traces["rr"]
+            beats = beats[self._good(ECG, beats[:, 0])]
+        return draw_portrait(self._times_s, self._signal(pair), self._judge(pair)[1], self._wave, self._rates_hz, beats)
+
+    def longest_epoch_s(self, pair: str) -> float | None:
+        """Of 1 cycle : 1 breath, as Karavaev et al. map it. None if the pair never had a γ."""
+        view = self.view.pairs[pair]
+        lengths_s = [epoch.end_s - epoch.start_s for epoch in view.epochs if epoch.ratio == ONE_TO_ONE]
+        return max(lengths_s, default=0.0) if np.isfinite(view.scores[:, 1]).any() else None
+
+    def order(self, pair: str, block: Span) -> tuple[Ratio, float] | Absent:
+        """Return the ratio at which most of the block's windows are significant, and their share."""
+        scores = self.view.pairs[pair].scores
+        inside = scores[(scores[:, 0] >= block.start_s + self.settings.window_s) & (scores[:, 0] <= block.end_s), -1]
+        inside = inside[np.isfinite(inside)]
+        if len(inside) < self.settings.shortest_epoch_s:
+            return Absent("too few windows")
+        shares = [float(np.mean(inside == index)) for index in range(len(ORDERS))]
+        return (ORDERS[int(np.argmax(shares))], max(shares)) if max(shares) > 0.5 else Absent(NOT_IN_STEP)
+
+    def _judge(self, pair: str) -> tuple[SweepVerdict, FloatArray]:
+        if pair not in self._judged:
+            tests = len(self.electrodes) if pair in self.electrodes else 1
+            wave = None if self.view.breathing_from_tone else self._wave
+            self._judged[pair] = judge(self._signal(pair), SLOW_HZ, self._phase, self._sweep, wave, tests)
+        return self._judged[pair]
+
+    def _from_start(self, span: Span) -> Span:
+        return replace(span, start_s=span.start_s + self.start_s, end_s=span.end_s + self.start_s)
+
+    @cached_property
+    def _sweep(self) -> Span | None:
+        return find_sweep(self._phase, SLOW_HZ)
+
+    @cached_property
+    def _rates_hz(self) -> FloatArray:
+        return momentary_rate_hz(
+            self._times_s, self.view.cues_s if self.view.breathing_from_tone else self.view.onsets_s
+        )
+
+    @cached_property
+    def _phase(self) -> FloatArray:
+        return breathing_phase(self._times_s, self._wave, self._rates_hz)
+
+    @cached_property
+    def _wave(self) -> FloatArray:
+        cues_s = self.view.cues_s
+        if not self.view.breathing_from_tone or len(cues_s) < 2:
+            return self._series(RESP)
+        turns = np.interp(self._times_s, cues_s, np.arange(len(cues_s)), left=np.nan, right=np.nan)
+        paced = np.diff(cues_s)[np.clip(cues_s.searchsorted(self._times_s) - 1, 0, len(cues_s) - 2)] < _LONGEST_CUE_S
+        return np.where(paced, -np.cos(math.tau * turns), np.nan)
+
+    def _signal(self, pair: str) -> FloatArray:
+        if pair != HRV_PAIR:
+            return self._series(pair.removeprefix("resp~"))
+        beats_s, intervals_s = self.view.traces["rr"].T.copy()
+        if len(beats_s) < 2:
+            return np.full(len(self._times_s), np.nan)
+        good = self._good(ECG, self._times_s) & (self._times_s >= beats_s[0]) & (self._times_s <= beats_s[-1])
+        return np.where(good, interpolate(beats_s, intervals_s, self._times_s), np.nan)
+
+    def _series(self, channel: str) -> FloatArray:
+        series, rows = np.full(len(self._times_s), np.nan), self.view.traces.get(channel, np.empty((0, 2)))
+        index = np.round((rows[:, 0] - self.start_s) * SLOW_HZ).astype(int)
+        inside = (index >= 0) & (index < len(series))
+        series[index[inside]] = rows[inside, 1]
+        return np.where(self._good(channel, self._times_s), series, np.nan)
+
+    def _good(self, channel: str, times_s: FloatArray) -> np.ndarray:
+        good = np.ones(len(times_s), dtype=bool)
+        for stretch in self.view.bad_stretches.get(channel, ()):
+            good[slice(*times_s.searchsorted((stretch.start_s - 1, stretch.end_s + 1)))] = False
+        return good

@@ -1,0 +1,1 @@
+"""What a swept breathing rate reveals: locking, mixing or resonance."""

@@ -1,0 +1,109 @@
+"""One signal under a changing breathing rate, as the papers draw it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.phase.wavelet import Samples, WaveletTransform, morlet_transform, morlet_transform_uneven
+from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.sweep.scales import difference_along, energy_share
+
+FREQUENCIES_HZ = np.linspace(0.035, 0.42, 78)
+DETUNINGS_S = (-0.75, 0.75)
+
+_COLUMNS = 400
+_WEAK = 0.35
+_THINNED = 4  # The slow grid is smooth enough, and 1.25 Hz holds every scale.
+_RIDGE_HZ = (0.045, 0.3)
+_SHARE_WINDOW_S = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Portrait:
+    """Each array has a column for each of `times_s`. NaN is the cone of influence, a gap, or too weak a signal."""
+
+    times_s: FloatArray
+    breathing_hz: FloatArray
+    amplitude: FloatArray
+    """A row for each of `FREQUENCIES_HZ`. A sinusoid has its own amplitude there."""
+    differences: FloatArray
+    """The phase difference in cycles along the breathing rate's scale, then along each of `DETUNINGS_S`."""
+    unmixed_difference: FloatArray
+    ridge_hz: FloatArray
+    unmixed_ridge_hz: FloatArray
+    energy_share: FloatArray
+
+
+def _amplitude(transform: WaveletTransform, columns: slice) -> FloatArray:
+    unit = math.pi**0.25 * np.sqrt(transform.scales_s[:, None] / 2)
+    return np.where(transform.trusted[:, columns], np.abs(transform.coefficients[:, columns]) / unit, np.nan)
+
+
+def _ridge_hz(amplitude: FloatArray) -> FloatArray:
+    """Return the frequency of the highest peak in each column, placed by a parabola."""
+    below, level, above = amplitude[:-2], amplitude[1:-1], amplitude[2:]
+    hz, columns = FREQUENCIES_HZ[1:-1], np.arange(amplitude.shape[1])
+    peaks = (level > below) & (level > above) & ((hz > _RIDGE_HZ[0]) & (hz < _RIDGE_HZ[1]))[:, None]
+    row = np.where(peaks, level, -1).argmax(axis=0)
+    left, middle, right = (np.where(peaks[row, columns], one[row, columns], np.nan) for one in (below, level, above))
+    return hz[row] + 0.5 * (left - right) / (left - 2 * middle + right) * (hz[1] - hz[0])
+
+
+def draw_portrait(
+    times_s: FloatArray,
+    signal: FloatArray,
+    unmixed: FloatArray,
+    wave: FloatArray,
+    breathing_hz: FloatArray,
+    beats: FloatArray | None = None,
+) -> Portrait:
+    """Take series on the slow grid. With `beats`, rows of time and RR interval, those are transformed directly."""
+    times_s, signal, unmixed, wave, breathing_hz = (
+        one[::_THINNED] for one in (times_s, signal, unmixed, wave, breathing_hz)
+    )
+    rate_hz, scales_s = SLOW_HZ / _THINNED, 1 / FREQUENCIES_HZ
+    columns = slice(None, None, math.ceil(len(times_s) / _COLUMNS))
+    at_s, period_s = times_s[columns], 1 / breathing_hz[columns]
+    # A DC amplifier's drift would ring at every end and gap.
+    drift = (
+        np.polyval(np.polyfit(times_s[known], signal[known], 1), times_s)
+        if (known := np.isfinite(signal)).sum() > 1
+        else 0
+    )
+    own, drive, rest = (morlet_transform(one, rate_hz, scales_s) for one in (signal - drift, wave, unmixed))
+    samples, drive_samples = Samples(times_s, signal - drift), Samples(times_s, wave)
+    amplitude = _amplitude(own, columns)
+    if beats is not None and len(beats) > 2:
+        samples = Samples(beats[:, 0].copy(), beats[:, 1].copy())
+        resolved = scales_s >= 2 * np.median(np.diff(beats[:, 0]))
+        amplitude[~resolved] = np.nan
+        if resolved.any():
+            direct = morlet_transform_uneven(beats[:, 0], beats[:, 1], scales_s[resolved], at_s)
+            amplitude[resolved] = _amplitude(direct, slice(None))
+
+    def difference(of: Samples, detuning_s: float) -> FloatArray:
+        """Unwrapping needs finer steps than the picture has."""
+        scales = np.maximum(1 / breathing_hz[::2] + detuning_s, 2 / rate_hz)
+        return np.interp(at_s, times_s[::2], difference_along(of, drive_samples, times_s[::2], scales)) / math.tau
+
+    def where_strong(phases: FloatArray, sizes: FloatArray) -> FloatArray:
+        """With next to nothing at breathing's scale, a phase is only noise."""
+        rows = np.clip(FREQUENCIES_HZ.searchsorted(1 / period_s), 0, len(FREQUENCIES_HZ) - 1)
+        smoothed = ndimage.uniform_filter1d(np.nan_to_num(sizes), 9, axis=1)
+        return np.where(smoothed[rows, np.arange(len(rows))] > _WEAK * smoothed.max(axis=0), phases, np.nan)
+
+    unmixed_amplitude = _amplitude(rest, columns)
+    differences = np.array([difference(samples, detuning_s) for detuning_s in (0.0, *DETUNINGS_S)])
+    return Portrait(
+        times_s=at_s,
+        breathing_hz=np.where(np.isfinite(wave[columns]), 1 / period_s, np.nan),
+        amplitude=amplitude,
+        differences=where_strong(differences, amplitude),
+        unmixed_difference=where_strong(difference(Samples(times_s, unmixed), 0.0), unmixed_amplitude),
+        ridge_hz=_ridge_hz(amplitude),
+        unmixed_ridge_hz=_ridge_hz(unmixed_amplitude),
+        energy_share=energy_share(own, drive, round(_SHARE_WINDOW_S * rate_hz))[columns],
+    )

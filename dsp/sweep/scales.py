@@ -1,0 +1,59 @@
+"""Hramov's measures over time scales: the phase difference along the sweep, and the synchronised energy share."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from breathsync.dsp.arrays import FloatArray, as_pair, as_series
+from breathsync.dsp.phase.wavelet import Samples, WaveletTransform, morlet_transform
+
+_SHARE_SCALES_S = np.linspace(2, 30, 113)
+
+
+def difference_along(signal: Samples, drive: Samples, at_s: FloatArray, scales_s: FloatArray) -> FloatArray:
+    """Return the signal's phase less the drive's, unwrapped; NaN in the cone of influence."""
+    trusted = scales_s <= np.minimum(signal.clear_for(at_s), drive.clear_for(at_s))
+    at_s, scales_s, difference = at_s[trusted], scales_s[trusted], np.full(len(at_s), np.nan)
+    difference[trusted] = np.unwrap(np.angle(signal.along(at_s, scales_s) * drive.along(at_s, scales_s).conj()))
+    return difference
+
+
+def sweep_phase_difference(
+    signal: ArrayLike, rate_hz: float, drive_phase: ArrayLike, *, detuning_s: float = 0.0
+) -> FloatArray:
+    """Return, at each sample, the wavelet phase of `signal` less that of the drive, sin(`drive_phase`).
+
+    Both are taken at the scale of the drive's momentary period, plus `detuning_s` (Hramov et al. 2006, figs. 3
+    and 4a). The result is in radians, unwrapped, and NaN in the cone of influence.
+    """
+    values, phase = as_pair(signal, drive_phase, ("signal", "drive_phase"))
+    times_s = np.arange(len(values)) / rate_hz
+    with np.errstate(divide="ignore"):
+        scales_s = 2 * np.pi / np.gradient(phase, times_s) + detuning_s
+    scales_s[~(scales_s >= 2 / rate_hz)] = np.nan
+    return difference_along(Samples(times_s, values), Samples(times_s, np.sin(phase)), times_s, scales_s)
+
+
+def energy_share(signal: WaveletTransform, drive: WaveletTransform, count: int) -> FloatArray:
+    """Return the share for the window of `count` columns centred on each column."""
+    difference = np.unwrap(np.angle(signal.coefficients * drive.coefficients.conj()))
+    highest, lowest = (extreme(difference, count) for extreme in (ndimage.maximum_filter1d, ndimage.minimum_filter1d))
+    energy = ndimage.uniform_filter1d(np.abs(signal.coefficients) ** 2, count)
+    energy *= np.abs(np.gradient(signal.scales_s))[:, None]
+    share = (energy * (highest - lowest < np.pi)).sum(axis=0) / (energy.sum(axis=0) + 1e-300)
+    row = signal.scales_s.argmin()  # It is in the cone only where there is no data.
+    whole = ndimage.minimum_filter1d(signal.trusted[row] & drive.trusted[row], count, mode="constant")
+    return np.where(whole, share, np.nan)
+
+
+def synchronised_energy_share(
+    signal: ArrayLike, drive: ArrayLike, rate_hz: float, *, window_s: float = 100.0
+) -> FloatArray:
+    """Return the share of the signal's wavelet energy at scales that keep step with the drive (Hramov's eq. 11).
+
+    Each value is for the window centred on that sample; NaN where it does not fit. Scales run from 2 to 30 s,
+    and one keeps step if its phase difference stays within π. Mixing can reach a high share too.
+    """
+    as_pair(signal, drive, ("signal", "drive"))
+    first, second = (morlet_transform(as_series(one, "signal"), rate_hz, _SHARE_SCALES_S) for one in (signal, drive))
+    return energy_share(first, second, max(round(window_s * rate_hz), 2))

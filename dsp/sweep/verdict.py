@@ -1,0 +1,195 @@
+"""Locked, mixed or resonant: the question that a swept drive answers. docs/sweep.md gives the method."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from breathsync.dsp.arrays import FloatArray, as_pair
+from breathsync.dsp.signals.resample import Resampler
+from breathsync.dsp.sweep.evidence import STEADY, Evidence, Rhythm, gather
+from breathsync.dsp.sweep.pacing import SHORTEST_SWEEP_S, Span, find_sweep
+
+LOCKED, MIXED, RESONANT, ABSENT, UNDECIDED = KINDS = "locked", "mixed", "resonant", "absent", "undecided"
+LOCKED_P, FAMILY_P, MIXING_P = 0.01, 0.05, 0.001
+
+_WORKING_HZ = 5.0
+_LOWEST_RATE_HZ = 1.0
+_SUSPECT_P = 0.02
+_KEPT_POWER, _SWOLLEN_POWER = 2.5, 4.0
+_WIDEST_UNSEEN_HZ = 0.012
+_WIDE_SWEEP = 2.5
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepVerdict:
+    """What is not known is None."""
+
+    kind: str
+    """`locked`, `mixed`, `resonant`, `absent` or `undecided`."""
+    evidence: str
+    """The reason, in a sentence."""
+    own_hz: float | None = None
+    range_hz: Interval | None = None
+    """The drive rates at which the rhythm is locked."""
+    range_interval_hz: tuple[Interval, Interval] | None = None
+    """The 95% interval of each of those two edges."""
+    p_value: float | None = None
+    """Of the pull on the rhythm's phase."""
+    mixing: float | None = None
+    """The drive's amplitude in the signal, in the signal's unit; the median over the sweep."""
+    mixing_ratio: float | None = None
+    """The same, in units of the rhythm's amplitude."""
+    power_ratio: float | None = None
+    """The rhythm's power as the sweep crosses it, over its power far away."""
+    harmonic_following: float | None = None
+    """How far the second harmonic's frequency follows the sweep there: near 1 when locked, near 0 when not."""
+    sweep_hz: Interval | None = None
+    """The drive's rate at the sweep's start and end."""
+
+
+NO_SWEEP = SweepVerdict(
+    kind=UNDECIDED,
+    evidence="The breathing rate did not sweep, and only a sweep tells locking from mixing: it must change steadily "
+    f"by half or more, over at least {SHORTEST_SWEEP_S // 60} minutes.",
+)
+
+
+def _p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
+def _unlocked(found: Evidence, tests: int, finding: str, ratio: float | None = None) -> tuple[str, str]:
+    """Name a signal in which locking is ruled out."""
+    if found.mixing_p_value > min(MIXING_P, FAMILY_P / tests / 10) or (ratio is not None and ratio < 0.02):
+        return ABSENT, f"{finding}, and no breathing is mixed in."
+    size = "" if ratio is None else f", at {ratio:.2g} times the rhythm's size"
+    return MIXED, f"{finding}; breathing is only mixed in{size}."
+
+
+def _decide(found: Evidence, rhythm: Rhythm, tests: int) -> tuple[str, str]:
+    name, pull = f"rhythm at {rhythm.own_hz:.3f} Hz", rhythm.pull
+    if pull is None:
+        return UNDECIDED, f"There is a {name}, but the sweep has not crossed it with good signal well to either side."
+    ratio, steady, power = found.mixing / rhythm.amplitude, rhythm.unsteadiness < STEADY, rhythm.power_ratio
+    swells = power > max(_SWOLLEN_POWER, rhythm.chance_power_ratio) and rhythm.narrow
+    if swells and (not steady or power > 10):
+        return RESONANT, (
+            f"Near {rhythm.own_hz:.3f} Hz the response to breathing swells to {power:.0f} times its power elsewhere, "
+            "as a passive resonator's does; an oscillator would keep its amplitude."
+        )
+    if pull.p_value <= _SUSPECT_P and pull.kappa_hz > found.resolution_hz:
+        pulled = f"Breathing seems to pull the {name} ({_p_text(pull.p_value)})"
+        if pull.p_value > min(LOCKED_P, FAMILY_P / tests):
+            return UNDECIDED, f"{pulled}, but not beyond doubt{' among so many electrodes' * (tests > 1)}."
+        if not steady or not 1 / _KEPT_POWER < power < _KEPT_POWER:
+            return UNDECIDED, f"{pulled}, but its amplitude varies too much to rule out a passive resonator."
+        if not found.low_hz < pull.own_hz - pull.kappa_hz < pull.own_hz + pull.kappa_hz < found.high_hz:
+            return UNDECIDED, f"{pulled}, but the sweep has not passed through the whole locking range."
+        return LOCKED, (
+            f"With the mixing removed, the {name} keeps its amplitude while breathing pulls its phase far enough to "
+            f"hold it from {pull.own_hz - pull.kappa_hz:.3f} to {pull.own_hz + pull.kappa_hz:.3f} Hz "
+            f"({_p_text(pull.p_value)})."
+        )
+    unseen_hz = pull.kappa_hz + 1.7 * float(np.sqrt(np.mean(pull.chance_hz**2)))
+    if unseen_hz > _WIDEST_UNSEEN_HZ or power > _SWOLLEN_POWER:
+        mixed = ", though breathing is mixed in" * (found.mixing_p_value <= MIXING_P)
+        return UNDECIDED, f"The {name} wanders too much to show locking or to rule it out{mixed}."
+    unseen_hz = max(unseen_hz, found.resolution_hz)
+    finding = f"The {name} keeps its own pace as the sweep crosses it (any locking is within ±{unseen_hz:.3f} Hz)"
+    return _unlocked(found, tests, finding, ratio)
+
+
+def _verdict(found: Evidence, sweep: Span, tests: int) -> SweepVerdict:
+    rhythm = found.rhythm
+    if rhythm:
+        kind, evidence = _decide(found, rhythm, tests)
+    elif found.high_hz < _WIDE_SWEEP * found.low_hz:
+        kind, evidence = UNDECIDED, "No rhythm of its own shows, but the sweep is too narrow to be sure."
+    else:
+        kind, evidence = _unlocked(found, tests, "No rhythm of its own shows at any breathing rate")
+    verdict = SweepVerdict(
+        kind=kind,
+        evidence=evidence,
+        own_hz=rhythm.own_hz if rhythm else None,
+        mixing=found.mixing,
+        sweep_hz=(sweep.start_hz, sweep.end_hz),
+    )
+    if not (rhythm and (pull := rhythm.pull)):
+        return verdict
+    verdict = replace(
+        verdict,
+        p_value=pull.p_value,
+        mixing_ratio=found.mixing / rhythm.amplitude,
+        power_ratio=rhythm.power_ratio,
+        harmonic_following=rhythm.harmonic_following,
+    )
+    if kind != LOCKED:
+        return verdict
+    low_hz, high_hz = pull.own_hz - pull.kappa_hz, pull.own_hz + pull.kappa_hz
+    # The surrogates overlap, so their spread is taken with Student's factor for a dozen independent ones.
+    low_doubt, high_doubt = (2.2 * pull.edges_hz.std(axis=0)).tolist()
+    intervals = (low_hz - low_doubt, low_hz + low_doubt), (high_hz - high_doubt, high_hz + high_doubt)
+    return replace(verdict, own_hz=pull.own_hz, range_hz=(low_hz, high_hz), range_interval_hz=intervals)
+
+
+def judge(
+    signal: FloatArray,
+    rate_hz: float,
+    phase: FloatArray,
+    sweep: Span | None,
+    wave: FloatArray | None = None,
+    tests: int = 1,
+) -> tuple[SweepVerdict, FloatArray]:
+    """Return the verdict, and the signal less its mixing. `wave` is the drive itself, with its depth and shape;
+    `tests` is the number of electrodes to allow for."""
+    remainder = np.full(len(signal), np.nan)
+    if sweep is None:
+        return NO_SWEEP, remainder
+    part = slice(round(sweep.start_s * rate_hz), round(sweep.end_s * rate_hz))
+    known = signal[part][np.isfinite(signal[part])]
+    found = None
+    if len(known) and np.ptp(known) > 1e-9 * abs(known[0]):
+        scale = float(np.ptp(known))
+        found = gather((signal[part] - known[0]) / scale, rate_hz, phase[part], None if wave is None else wave[part])
+    if found is None:
+        return SweepVerdict(kind=UNDECIDED, evidence="The signal is flat or bad for too much of the sweep."), remainder
+    remainder[part] = found.remainder * scale
+    return replace(_verdict(found, sweep, tests), mixing=found.mixing * scale), remainder
+
+
+def sweep_verdict(signal: ArrayLike, rate_hz: float, drive_phase: ArrayLike) -> SweepVerdict:
+    """Say whether a rhythm in `signal` is locked by a swept drive, or the drive is only mixed in or resonates.
+
+    `drive_phase` is the drive's measured phase at each sample, in radians. The sweep may rise or fall, and have
+    rests around it. The rhythm's own frequency is found between 0.045 and 0.3 Hz. NaN marks a gap.
+
+    >>> from breathsync.dsp import driven_van_der_pol, sweep_phase
+    >>> phase = sweep_phase(0.05, 0.25, 1800, 5)
+    >>> sweep_verdict(driven_van_der_pol(phase, 5, drive=0.2, noise=0.1), 5, phase).kind
+    'locked'
+    >>> sweep_verdict(driven_van_der_pol(phase, 5, mixing=6, noise=0.1), 5, phase).kind
+    'mixed'
+    """
+    values, phase = as_pair(signal, drive_phase, ("signal", "drive_phase"))
+    if not _LOWEST_RATE_HZ <= rate_hz < math.inf:
+        raise ValueError(f"rate_hz is {rate_hz}, but the verdict needs at least {_LOWEST_RATE_HZ:g} Hz.")
+    if len(values) < SHORTEST_SWEEP_S * rate_hz * 0.99:
+        return NO_SWEEP
+    known = np.isfinite(phase)
+    phase = np.full(len(phase), np.nan) if not known.any() else _unwrapped(phase, known)
+    if rate_hz > 2 * _WORKING_HZ:
+        times_s, resampler = np.arange(len(values)) / rate_hz, Resampler(_WORKING_HZ, 1, 0.0)
+        resampler.add(times_s, values[:, None], rate_hz)
+        values, rate_hz = resampler.take(times_s[-1])[:, 0], _WORKING_HZ
+        phase = np.interp(np.arange(len(values)) / rate_hz, times_s, phase)
+    return judge(values, rate_hz, phase, find_sweep(phase, rate_hz))[0]
+
+
+def _unwrapped(phase: FloatArray, known: np.ndarray) -> FloatArray:
+    out = np.full(len(phase), np.nan)
+    out[known] = np.unwrap(phase[known])
+    return out

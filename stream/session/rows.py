@@ -1,0 +1,81 @@
+"""The columns of each table, and results as their rows."""
+
+from breathsync.dsp.pipeline.results import Absent, Coupling, Window
+from breathsync.dsp.pipeline.study import Study
+from breathsync.dsp.sweep.pacing import Span
+
+COLUMNS = (
+    "time_s",
+    "time_s",
+    "time_s pair cycles breaths gamma p_value delta_mcr direction reason p_corrected chance_level null band_low_hz "
+    "band_high_hz gamma_by_ratio mcr_resp_given_other mcr_other_given_resp mcr_p_value mcr_time_s mcr_reason note",
+    "pair start_s end_s cycles breaths p_corrected null",
+    "channel start_s end_s reason",
+    "pair kind own_hz range_low_hz range_high_hz range_low_min_hz range_low_max_hz range_high_min_hz range_high_max_hz "
+    "p_value mixing mixing_ratio power_ratio harmonic_following longest_epoch_s coherence "
+    "coherence_p_corrected evidence",
+    "pair start_s end_s breathing_hz cycles breaths share reason",
+)
+
+
+def window_row(window: Window) -> dict[str, object]:
+    row: dict[str, object] = {"time_s": window.time_s, "pair": window.pair}
+    result, coupling = window.synchrony, window.coupling
+    if isinstance(result, Absent):
+        row["reason"] = result.reason
+    else:
+        row.update(
+            cycles=result.ratio.cycles,
+            breaths=result.ratio.breaths,
+            gamma=f"{result.gamma:.4f}",
+            p_value=f"{result.p_value:.4g}",
+            p_corrected=f"{result.p_corrected:.4g}",
+            chance_level=f"{result.chance_level:.4f}",
+            null=result.null,
+            band_low_hz=f"{result.band.low_hz:.4f}",
+            band_high_hz=f"{result.band.high_hz:.4f}",
+            gamma_by_ratio=" ".join(f"{r.cycles}:{r.breaths}={gamma:.4f}" for r, gamma in result.by_ratio.items()),
+            note=result.note,
+        )
+    if isinstance(coupling, Coupling):
+        row.update(
+            delta_mcr=f"{coupling.mcr.delta:.5f}",
+            direction=coupling.direction,
+            mcr_resp_given_other=f"{coupling.mcr.x_given_y:.5f}",
+            mcr_other_given_resp=f"{coupling.mcr.y_given_x:.5f}",
+            mcr_p_value="" if coupling.p_value is None else f"{coupling.p_value:.4g}",
+            mcr_time_s=coupling.time_s,
+            mcr_reason=coupling.note,
+        )
+    elif coupling:
+        row["mcr_reason"] = coupling.reason
+    return row
+
+
+def verdict_row(study: Study, pair: str) -> dict[str, object]:
+    verdict, coherence = study.verdict(pair), study.coherences.get(pair)
+    low, high = verdict.range_interval_hz or ((None, None), (None, None))
+    numbers = (
+        verdict.own_hz,
+        *(verdict.range_hz or (None, None)),
+        *low,
+        *high,
+        verdict.p_value,
+        verdict.mixing,
+        verdict.mixing_ratio,
+        verdict.power_ratio,
+        verdict.harmonic_following,
+        study.longest_epoch_s(pair),
+        coherence and coherence.magnitude,
+        coherence and coherence.p_corrected,
+    )
+    cells = (pair, verdict.kind, *("" if number is None else f"{number:.5g}" for number in numbers), verdict.evidence)
+    return dict(zip(COLUMNS[-2].split(), cells, strict=True))
+
+
+def block_row(study: Study, pair: str, block: Span) -> dict[str, object]:
+    row = {"pair": pair, "start_s": block.start_s, "end_s": block.end_s, "breathing_hz": f"{block.start_hz:.4f}"}
+    order = study.order(pair, block)
+    if isinstance(order, Absent):
+        return row | {"reason": order.reason}
+    return row | {"cycles": order[0].cycles, "breaths": order[0].breaths, "share": f"{order[1]:.2f}"}

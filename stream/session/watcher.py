@@ -1,0 +1,75 @@
+"""The sweep's verdicts and pictures for viewers, worked out beside the analysis and shared by every page."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+from breathsync.dsp.pipeline.study import Study
+from breathsync.dsp.sweep.portrait import Portrait
+from breathsync.dsp.sweep.verdict import SweepVerdict
+from breathsync.stream.session.snapshot import State
+
+_REFRESH_S = 15
+_IDLE_S = 2.0
+
+
+@dataclass(frozen=True)
+class SweepView:
+    time_s: int = 0
+    generation: int = 0
+    swept: bool = False
+    high_passed: bool = False
+    verdicts: Mapping[str, SweepVerdict] = field(default_factory=dict)
+    portraits: Mapping[str, Portrait | None] = field(default_factory=dict)
+
+
+class SweepWatcher:
+    """Works only while a page asks, and always on the newest snapshot."""
+
+    def __init__(self, state: Callable[[], State]) -> None:
+        self._state = state
+        self._view = SweepView()
+        self._study: Study | None = None
+        self._asked: dict[str | None, float] = {}
+        self._rest_until = 0.0
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._watch, name="sweep", daemon=True)
+        self._thread.start()
+
+    def view(self, pair: str | None, generation: int) -> SweepView:
+        """Return the newest view, and ask for this pair's portrait. After a seek, the old view is withheld."""
+        self._asked[pair] = time.monotonic()
+        return self._view if self._view.generation == generation else SweepView()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._thread.join(5)
+
+    def _watch(self) -> None:
+        while not self._stopping.wait(0.1):
+            began = time.monotonic()
+            wanted = [pair for pair, asked_at in self._asked.copy().items() if began < asked_at + _IDLE_S]
+            state = self._state()
+            if not wanted or state.snapshot is None:
+                continue
+            view, analysis = self._view, state.snapshot.analysis
+            resting = state.ended or bool(state.transport and state.transport.paused)
+            due = abs(analysis.time_s - view.time_s) >= (1 if resting else _REFRESH_S) and began >= self._rest_until
+            if self._study is None or due or state.generation != view.generation:
+                study = self._study = Study(analysis, state.snapshot.settings)
+                verdicts = {pair: study.verdict(pair) for pair in study.pairs}
+                view = SweepView(
+                    analysis.time_s, state.generation, study.sweep is not None, study.high_passed, verdicts
+                )
+                # However fast a replay runs, this takes at most about a third of the time.
+                self._rest_until = time.monotonic() + 2 * (time.monotonic() - began)
+            for pair in wanted:
+                if (
+                    pair
+                    and pair in view.verdicts
+                    and pair not in view.portraits
+                    and (view.swept or len(analysis.cues_s))
+                ):
+                    view = replace(view, portraits={**view.portraits, pair: self._study.portrait(pair)})
+            self._view = view

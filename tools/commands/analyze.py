@@ -1,0 +1,38 @@
+import math
+import sys
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from breathsync.tools import options, running
+
+
+def analyze(
+    file: options.File,
+    out: options.Out = None,
+    ecg: options.Ecg = None,
+    resp: options.Resp = None,
+    eeg: options.Eeg = None,
+    reference: options.Reference = None,
+    rate: options.Rate = None,
+    duration: options.Duration = None,
+) -> None:
+    """Analyse a whole recording: the tables, the verdicts and report.html."""
+    from breathsync.stream.files.folder import choose_folder
+    from breathsync.stream.files.opening import open_recording
+    from breathsync.stream.roles.choice import Wishes
+    from breathsync.stream.session.replay import Replay
+    from breathsync.tools.reporting import finish_with_report, progress
+
+    recording = open_recording(file, rate)
+    recording.assign_roles(Wishes(ecg=ecg, resp=resp, eeg=eeg, reference=reference))
+    folder = choose_folder(out, "analysis", replaying=recording.name)
+    session = Replay(recording, folder, duration_s=duration or math.inf, whole=True)
+    with running.stop_on_interrupt(session.stopping), progress("Analysing") as report, ThreadPoolExecutor(1) as pool:
+        analysing = pool.submit(session.run)
+        while wait([analysing], 0.2).not_done:
+            snapshot = session.state().snapshot
+            report(snapshot.time_s if snapshot else 0, max(session.duration_s, 1))
+    outcome = analysing.result()
+    running.print_summary(outcome.summary, folder, set())
+    if session.stopping.is_set():
+        sys.exit("Stopped early. The tables cover what was analysed, and there is no report.")
+    finish_with_report(outcome, folder, browser=False)

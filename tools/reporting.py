@@ -1,0 +1,38 @@
+"""The report, and progress on the way to it."""
+
+import webbrowser
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import Progress
+
+from breathsync.stream.files.folder import REPORT
+from breathsync.stream.session.tables import Outcome
+
+
+@contextmanager
+def progress(task: str) -> Iterator[Callable[[float, float], None]]:
+    """Yield a function of (done, total): a bar on a terminal, and elsewhere a line at each quarter."""
+    console, quarters = Console(stderr=True), set()
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        shown = bar.add_task(task, total=None)
+
+        def report(done: float, total: float) -> None:
+            bar.update(shown, completed=done, total=total)
+            if not console.is_terminal and (quarter := int(4 * done / total)) not in quarters:
+                quarters.add(quarter)
+                console.print(f"{task}: {25 * quarter}%")
+
+        yield report
+
+
+def finish_with_report(outcome: Outcome, folder: Path, *, browser: bool) -> None:
+    from breathsync.dashboard.report.writer import write_report
+
+    with progress("Drawing the report") as report:
+        write_report(folder / REPORT, outcome, report)
+    print(f"The report is {folder / REPORT}")
+    if browser:
+        webbrowser.open((folder / REPORT).resolve().as_uri())
