@@ -1,6 +1,8 @@
 """Results in plain words. A sentence never claims more than its test shows."""
 
-from breathsync.dsp.phase.bands import Ratio
+import math
+
+from breathsync.dsp.phase.bands import ONE_TO_ONE, Ratio
 from breathsync.dsp.pipeline.results import (
     EEG_PAIR_PREFIX,
     FROM_RESP,
@@ -12,9 +14,9 @@ from breathsync.dsp.pipeline.results import (
     Coupling,
     Synchrony,
 )
+from breathsync.dsp.sweep.verdict import MIXED, RESONANT, SweepVerdict
 from breathsync.dsp.synchrony.surrogates import SMOOTH_SPECTRUM
 
-LOCKING_OR_MIXING = ", by locking or because breathing leaks into the signal"
 KIND_MEANINGS = {
     "locked": "Breathing entrains a rhythm of the signal's own",
     "mixed": "Breathing only leaks into the signal",
@@ -58,7 +60,21 @@ def absence(absent: Absent) -> str:
     return f"The window is filling again after a bad stretch ({reason}): {absent.wait_s} s to go."
 
 
-def finding(pair: str, result: Synchrony | Absent, alpha: float) -> tuple[str, str]:
+def _cause(result: Synchrony, verdict: SweepVerdict | None) -> str:
+    """The verdict speaks for 1:1 alone, and a rhythm that can lock is locked only within its range."""
+    if verdict and result.ratio == ONE_TO_ONE:
+        rate_hz = math.sqrt(result.band.low_hz * result.band.high_hz)
+        if verdict.range_hz:
+            inside = verdict.range_hz[0] <= rate_hz <= verdict.range_hz[1]
+            return "within its locking range" if inside else "but outside its locking range"
+        if verdict.kind in (MIXED, RESONANT):
+            return "but not by locking"
+    return "by locking or because breathing leaks into the signal"
+
+
+def finding(
+    pair: str, result: Synchrony | Absent, alpha: float, verdict: SweepVerdict | None = None
+) -> tuple[str, str]:
     """Return `yes`, `maybe`, `no` or `none`, and the sentence."""
     if isinstance(result, Absent):
         return "none", absence(result)
@@ -73,7 +89,7 @@ def finding(pair: str, result: Synchrony | Absent, alpha: float) -> tuple[str, s
         return "maybe", f"Has a rhythm at {ratio}, but breathing is too steady to tell whether it follows."
     if pair == HEARTBEAT_PAIR:
         return "yes", f"In step with breathing at {ratio}."
-    return "yes", f"In step with breathing at {ratio}{LOCKING_OR_MIXING}."
+    return "yes", f"In step with breathing at {ratio}, {_cause(result, verdict)}."
 
 
 def direction(coupling: Coupling | Absent) -> str:

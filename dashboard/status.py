@@ -94,7 +94,7 @@ def _pair(state: State, snapshot: Snapshot, sweep: SweepView, pair: str) -> dict
     view, settings = snapshot.analysis.pairs[pair], snapshot.settings
     withdrawn = _withdrawn(state, snapshot, Role.RESP, Role.EEG if pair.startswith(EEG_PAIR_PREFIX) else Role.ECG)
     result, coupling = withdrawn or view.window.synchrony, view.window.coupling
-    kind, sentence = sentences.finding(pair, result, settings.alpha)
+    kind, sentence = sentences.finding(pair, result, settings.alpha, sweep.verdicts.get(pair))
     row = {"pair": pair, "title": sentences.pair_title(pair), "kind": kind, "sentence": sentence}
     row |= {"gamma": _BLANK, "test": "", "band": "", "ratio": "", "mcr": "", "direction": ""}
     if isinstance(result, Synchrony):
@@ -111,8 +111,9 @@ def _pair(state: State, snapshot: Snapshot, sweep: SweepView, pair: str) -> dict
             row["mcr"] = f"ΔMCR {coupling.mcr.delta:+.3f}"
     if sweep.swept and (verdict := sweep.verdicts.get(pair)):
         row["verdict"], row["evidence"] = verdict.kind, verdict.evidence
-        if verdict.kind != UNDECIDED:
-            row["sentence"] = sentence.replace(sentences.LOCKING_OR_MIXING, "")
+        row["brief"] = (
+            "Locks at {:.3f}–{:.3f} Hz".format(*verdict.range_hz) if verdict.range_hz else f"Sweep: {verdict.kind}"
+        )
     return row
 
 

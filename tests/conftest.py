@@ -4,10 +4,13 @@ import shutil
 import pylsl
 import pytest
 from hypothesis import settings
+from playwright.sync_api import expect, sync_playwright
 
 from breathsync.stream.lsl.library import LOCAL_SETTINGS
 from support.needs import SHARED, need
-from support.programs import Programs
+from support.programs import PATIENCE_S, Programs
+
+OWN = ("http://127.0.0.1:", "file:", "data:")
 
 # LSL multicasts unless it is told otherwise before its first use.
 pylsl.set_config_content(LOCAL_SETTINGS)
@@ -38,8 +41,7 @@ def programs(tmp_path):
 
 @pytest.fixture(scope="module")
 def browser():
-    from playwright.sync_api import sync_playwright
-
+    expect.set_options(timeout=1000 * PATIENCE_S)
     path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     need(path, "there is no Chromium on PATH")
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -52,7 +54,7 @@ def page(browser):
     page = browser.new_page(viewport={"width": 1366, "height": 768})
     faults = []
     page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
+    page.on("request", lambda request: request.url.startswith(OWN) or faults.append(request.url))
     yield page
     page.close()
     assert not faults

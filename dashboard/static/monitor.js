@@ -84,7 +84,7 @@ window.monitor = (() => {
       node.ariaPressed = pair.pair === status.pair?.pair
       const parts = {
         mark: MARKS[pair.kind], name: pair.title, number: pair.gamma, sentence: pair.sentence, test: pair.test,
-        verdict: pair.verdict ? `Sweep: ${pair.verdict}` : "",
+        verdict: pair.brief,
         direction: pair.mcr ? pair.direction : "",
         mcr: pair.mcr ? `${pair.mcr} over ${status.mcr_window}`
           : pair.direction && pair.kind !== "none" ? `Direction: ${pair.direction}` : "",

@@ -86,6 +86,23 @@ def driven_resonator(
     return _driven(phase, rate_hz, drive, noise, seed, -omega / quality, 0.0, 0.0, omega)
 
 
+@njit(cache=True, nogil=True)
+def _follow(drive: FloatArray, kicks: FloatArray, own: float, pull: float, start: float) -> FloatArray:
+    phase = np.full(len(drive), start)
+    for i in range(len(drive) - 1):
+        phase[i + 1] = phase[i] + own + pull * math.sin(drive[i] - phase[i]) + kicks[i]
+    return phase
+
+
+def driven_phase_oscillator(
+    phase: FloatArray, rate_hz: float, *, own_hz: float, kappa_hz: float, noise: float, seed: int
+) -> FloatArray:
+    """Return 2·sin ψ, where ψ obeys Adler's equation, and so locks within `kappa_hz` of `own_hz`."""
+    random, step = np.random.default_rng(seed), math.tau / rate_hz
+    kicks = noise / math.sqrt(rate_hz) * random.standard_normal(len(phase))
+    return 2 * np.sin(_follow(phase, kicks, own_hz * step, kappa_hz * step, random.uniform(0, math.tau)))
+
+
 def lagged_drive(phase: FloatArray, rate_hz: float) -> FloatArray:
     """Return sin φ through a low-pass at 0.15 Hz and a delay of 1 s, as sinus arrhythmia follows breathing."""
     from scipy import signal  # It takes a second to import, and nothing live needs it.

@@ -40,6 +40,8 @@ class Rhythm:
     narrow: bool = False
     """Whether any swelling is the rhythm's own, and not a burst of noise at all frequencies."""
     harmonic_following: float | None = None
+    range_hz: tuple[float, float] = (math.nan, math.nan)
+    range_errors_hz: tuple[float, float] = (math.nan, math.nan)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,12 +100,34 @@ def _harmonic_following(
     return float(np.polyfit(times_s, phase, 2)[0] / math.tau / np.polyfit(times_s, drive_hz[near], 1)[0])
 
 
+def _locking_range(
+    mixture: Mixture, mixing: Mixing, pull: Pull, phase: FloatArray, drive_hz: FloatArray
+) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Return the range's edges and their standard errors, for a rhythm that is known to be pulled.
+
+    The plain fit, which is the safer test, takes some of the rhythm's answer for mixing and so finds κ too small.
+    """
+    window_hz, hole_hz = _reaches_hz(pull.own_hz, pull.kappa_hz)
+    mixing = mixture.separate(pull.own_hz, hole_hz, mixing.power, pulled=True)
+    rhythm = np.unwrap(np.angle(_band(mixture, mixing, pull.own_hz, window_hz)))
+    pull = fit_pull(rhythm, phase, drive_hz, mixture.valid, mixture.rate_hz, pull.own_hz, window_hz)
+    # Adler's equation is the first order in κ over the own frequency, so the next order is an error too.
+    low_error, high_error = np.hypot(pull.edges_hz.std(axis=0), pull.kappa_hz**2 / pull.own_hz).tolist()
+    return (pull.own_hz - pull.kappa_hz, pull.own_hz + pull.kappa_hz), (low_error, high_error)
+
+
+def _reaches_hz(own_hz: float, kappa_hz: float) -> tuple[float, float]:
+    """Return how far from the own frequency the pull is fitted, and the mixing is not."""
+    window_hz = min(max(WINDOW_HZ, 1.3 * kappa_hz), 0.6 * own_hz)
+    return window_hz, max(_HOLE_HZ, min(1.2 * kappa_hz, window_hz))
+
+
 def _measure(
     mixture: Mixture, mixing: Mixing, own_hz: float, phase: FloatArray, drive_hz: FloatArray
 ) -> tuple[Mixing, Rhythm]:
     valid, rate_hz, reach_hz = mixture.valid, mixture.rate_hz, 0.0
-    for last in (False, False, True):
-        window_hz = min(max(WINDOW_HZ, 1.6 * reach_hz), 0.6 * own_hz)
+    for last in (False, False, False, True):
+        window_hz, hole_hz = _reaches_hz(own_hz, reach_hz)
         detuning_hz = drive_hz - own_hz
         near, far = np.abs(detuning_hz) <= max(_NEAR_HZ, min(reach_hz, window_hz / 2)), np.abs(detuning_hz) > window_hz
         # The sweep must have come from outside the range, and gone well past it.
@@ -111,20 +135,25 @@ def _measure(
         crossed = sides_hz[0] > _HOLE_HZ and (far & valid).sum() >= _LEAST_FAR_S * rate_hz
         if not crossed or valid[near].mean() < 0.8:
             return mixing, Rhythm(own_hz=own_hz)
-        mixing = mixture.separate(own_hz, max(_HOLE_HZ, min(1.3 * reach_hz, window_hz)), mixing.power)
+        mixing = mixture.separate(own_hz, hole_hz, mixing.power)
         wave = _band(mixture, mixing, own_hz, window_hz)
         pull = fit_pull(np.unwrap(np.angle(wave)), phase, drive_hz, valid, rate_hz, own_hz, window_hz, surrogates=last)
         reach_hz = pull.kappa_hz
         away = np.abs(wave)[far & valid]
         # Locking flattens an oscillator's peak, so its mean pace serves better. A resonator has only the peak.
         better_hz = pull.own_hz if away.std() < STEADY * away.mean() else _peak_hz(mixture, mixing, own_hz) or own_hz
-        if not last:
-            own_hz = min(max(better_hz, own_hz - _NEAR_HZ), own_hz + _NEAR_HZ)
+        own_hz = min(max(better_hz, own_hz - _NEAR_HZ), own_hz + _NEAR_HZ)
     near, size = near & valid, np.abs(wave)
     beside = np.abs(_band(mixture, mixing, own_hz + 2.5 * window_hz, window_hz)) ** 2
     level = float(np.mean(away**2)) + 1e-300
+    unknown = math.nan, math.nan
+    range_hz, errors_hz = (
+        _locking_range(mixture, mixing, pull, phase, drive_hz) if pull.p_value < 0.05 else (unknown, unknown)
+    )
     return mixing, Rhythm(
         own_hz=own_hz,
+        range_hz=range_hz,
+        range_errors_hz=errors_hz,
         amplitude=math.sqrt(level),
         pull=pull,
         unsteadiness=float(away.std() / (away.mean() + 1e-300)),

@@ -50,7 +50,7 @@ class Mixture:
         place = np.clip((2 * self.frequencies_hz - low_hz - high_hz) / (high_hz - low_hz), -1.2, 1.2)
         # A short sweep cannot support a gain with many bends.
         shapes = legendre.legvander(place, min(_DEGREE, max(2, round((high_hz - low_hz) / 0.045)))).T
-        tone = self._spectrum(np.cos(phase))
+        tone = self._tone = self._spectrum(np.cos(phase))
         direct = shapes * tone if wave is None else np.vstack((shapes * self._spectrum(wave), shapes[:2] * tone))
         harmonics = [shapes[:count] * self._spectrum(np.cos(order * phase)) for order, count in ((2, 3), (3, 1))]
         self._direct, self._columns = len(direct), np.vstack((direct, *harmonics))
@@ -70,11 +70,25 @@ class Mixture:
     def smooth(self, power: FloatArray, width_hz: float) -> FloatArray:
         return ndimage.gaussian_filter1d(power, width_hz / 2.5 / self.frequencies_hz[1], mode="mirror")
 
-    def separate(self, own_hz: float | None = None, hole_hz: float = 0.0, power: FloatArray | None = None) -> Mixing:
-        """Fit the gain away from the rhythm's own frequency, with each frequency weighted by its noise."""
+    def separate(
+        self,
+        own_hz: float | None = None,
+        hole_hz: float = 0.0,
+        power: FloatArray | None = None,
+        *,
+        pulled: bool = False,
+    ) -> Mixing:
+        """Fit the gain away from the rhythm's own frequency, with each frequency weighted by its noise.
+
+        A `pulled` rhythm also answers outside its range, as 1 / detuning. That is then fitted too, but left in.
+        """
         columns, used = self._columns, self._fitted
         if own_hz is not None:
-            used = used & (np.abs(self.frequencies_hz - own_hz) > hole_hz)
+            detuning_hz = self.frequencies_hz - own_hz
+            used = used & (np.abs(detuning_hz) > hole_hz)
+            if pulled:
+                answer = self._tone * hole_hz * detuning_hz / np.maximum(detuning_hz**2, hole_hz**2)
+                columns = np.vstack((columns, answer))
         noise = np.ones(len(used)) if power is None else power
         for _ in range(3):
             weights = 1 / np.sqrt(noise[used] + 1e-7 * noise[used].max() + 1e-300)
@@ -88,6 +102,6 @@ class Mixture:
         independent = len(target) * float(np.sum(self._taper**2)) / self._length
         explained = (without - with_it) / (with_it + 1e-300) * max(independent - len(gains), 1) / self._direct
         p_value = float(special.fdtrc(2 * self._direct, 2 * max(independent - len(gains), 1), max(explained, 0)))
-        remainder = self._signal - gains @ columns
+        remainder = self._signal - gains[: len(self._columns)] @ self._columns
         amplitude = np.abs(self.analytic(gains[: self._direct] @ self._columns[: self._direct]))
         return Mixing(remainder, self.smooth(np.abs(remainder) ** 2, _SMOOTHING_HZ), amplitude, p_value)

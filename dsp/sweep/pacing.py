@@ -1,9 +1,11 @@
 """What the measured breathing did: where its rate swept, and where it held still."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from breathsync.dsp.arrays import FloatArray
 
@@ -11,6 +13,10 @@ SHORTEST_SWEEP_S = 420
 SHORTEST_BLOCK_S = 240
 
 _STEP_S = 30
+_LONGEST_SWEEP_S = 7200
+_LAWS = (np.positive, np.positive), (np.log, np.exp), (np.reciprocal, np.reciprocal)
+_LEAST_DEPARTURE = 0.06
+_LEAST_CLARITY = 12  # Free breathing drifts too, but never so far beyond its own jitter.
 _LEAST_RISE = 1.5
 _LARGEST_SCATTER = 0.09  # Of the sweep's span. Two fixed rates in a row scatter by a quarter of it.
 _BLOCK_TOLERANCE = 0.04
@@ -31,41 +37,73 @@ def _rates_hz(phase: FloatArray, rate_hz: float) -> FloatArray:
     return np.where(whole & (rates_hz > 0.01), rates_hz, np.nan)
 
 
-def _line(values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """Fit a line to each prefix. Return its first and last values, its scatter, and the share that is known."""
-    known, x = np.isfinite(values), np.arange(len(values), dtype=float)
-    y = np.where(known, values, 0)
-    n, sx, sy, sxx, sxy, syy = (np.cumsum(known * term) for term in (1.0, x, y, x * x, x * y, y * y))
+def _line(values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Fit a line to each prefix. Return its first and last values, and the scatter about it."""
+    x = np.arange(len(values), dtype=float)
+    n, sx, sy, sxx, sxy, syy = (np.cumsum(term) for term in (x * 0 + 1, x, values, x * x, x * values, values**2))
     slope = (n * sxy - sx * sy) / np.maximum(n * sxx - sx * sx, 1)
     first = (sy - slope * sx) / n
-    return first, first + slope * x, np.sqrt(np.maximum(syy - first * sy - slope * sxy, 0) / n), n / (x + 1)
+    return first, first + slope * x, np.sqrt(np.maximum(syy - first * sy - slope * sxy, 0) / n)
+
+
+def _longest_ramp(usual_hz: FloatArray) -> slice | None:
+    best, least = None, SHORTEST_SWEEP_S // _STEP_S
+    for start, (forward, back) in itertools.product(range(len(usual_hz)), _LAWS):
+        values = forward(usual_hz[start : start + _LONGEST_SWEEP_S // _STEP_S])
+        if len(values) < least:
+            break
+        first, last, scatter = _line(values)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            low_hz, high_hz = np.sort(back(np.array([first, last])), axis=0)
+        span = np.abs(last - first)
+        fits = (low_hz > 0) & (high_hz >= _LEAST_RISE * low_hz) & (scatter <= _LARGEST_SCATTER * span)
+        fits &= np.maximum(np.abs(values[0] - first), np.abs(values - last)) <= 2 * _LARGEST_SCATTER * span
+        if fits[least - 1 :].any():
+            count = int(np.flatnonzero(fits)[-1]) + 1
+            best, least = slice(start, start + count), count + 1
+    return best
+
+
+def _trend_hz(usual_hz: FloatArray) -> FloatArray:
+    """Extend the law that best fits the middle of a ramp to its ends, which may be rests."""
+    x, trends = np.arange(len(usual_hz)), []
+    middle = slice(len(x) // 5, len(x) - len(x) // 5)
+    for forward, back in _LAWS:
+        line = np.polyval(np.polyfit(x[middle], forward(usual_hz[middle]), 1), x)
+        trends.append(back(line if forward is np.log else np.maximum(line, 1e-3)))
+    return min(trends, key=lambda trend: np.abs(np.log(trend / usual_hz)).mean())
 
 
 def find_sweep(phase: FloatArray, rate_hz: float) -> Span | None:
-    """Return the longest stretch in which the rate, its logarithm or the period changed steadily by half or more."""
+    """Return the longest stretch in which the rate, its logarithm or the period changed steadily by half or more.
+
+    People miss breaths and lose the tone for a while, so the search is on a running median.
+    """
     rates_hz = _rates_hz(phase, rate_hz)
-    best, least = None, SHORTEST_SWEEP_S // _STEP_S
-    for start in np.flatnonzero(np.isfinite(rates_hz)).tolist():
-        for forward, back in ((np.positive, np.positive), (np.log, np.exp), (np.reciprocal, np.reciprocal)):
-            values = forward(rates_hz[start : start + 7200 // _STEP_S])
-            if len(values) < least:
-                break
-            first, last, scatter, known = _line(values)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                ends_hz = back(np.array([first, last]))
-                fits = (ends_hz.min(axis=0) > 0) & (ends_hz.max(axis=0) >= _LEAST_RISE * ends_hz.min(axis=0))
-            slack = np.minimum(2.5 * scatter + 0.01 * abs(last - first), _LARGEST_SCATTER * abs(last - first))
-            fits &= (scatter <= _LARGEST_SCATTER * abs(last - first)) & (known >= 0.6)
-            fits &= (abs(values[0] - first) <= slack) & (abs(values - last) <= slack)
-            if fits[least - 1 :].any():
-                count = int(np.flatnonzero(fits)[-1]) + 1
-                best, least = (
-                    Span(start * _STEP_S, (start + count) * _STEP_S, *ends_hz[:, count - 1].tolist()),
-                    count + 1,
-                )
-    if best and best.end_s == len(rates_hz) * _STEP_S:
-        return Span(best.start_s, len(phase) / rate_hz, best.start_hz, best.end_hz)
-    return best
+    known = np.flatnonzero(np.isfinite(rates_hz))
+    if not len(known):
+        return None
+    filled_hz = np.interp(np.arange(known[0], known[-1] + 1), known, rates_hz[known])
+    usual_hz = ndimage.median_filter(filled_hz, 5, mode="nearest")
+    if (ramp := _longest_ramp(usual_hz)) is None:
+        return None
+    offset, trend_hz = int(known[0]) + ramp.start, _trend_hz(usual_hz[ramp])
+    errors = np.log(rates_hz[offset : offset + len(trend_hz)] / trend_hz)
+    if np.isfinite(errors).mean() < 0.6:
+        return None
+    # A rest beside the sweep is off the trend throughout, and a lapse only briefly. Missed breaths, which
+    # are slow, count for little.
+    noise = float(np.nanmedian(np.abs(errors)))
+    unlike = np.nan_to_num(np.abs(np.clip(errors / max(3 * noise, _LEAST_DEPARTURE), -1.2, 2)) - 1)
+    start, cut = (int(np.append(0, np.cumsum(side)).argmax()) for side in (unlike, unlike[::-1]))
+    end = len(unlike) - cut
+    if (end - start) * _STEP_S < SHORTEST_SWEEP_S:
+        return None
+    start_hz, end_hz = float(trend_hz[start]), float(trend_hz[end - 1])
+    if abs(math.log(end_hz / start_hz)) < max(math.log(_LEAST_RISE), _LEAST_CLARITY * noise):
+        return None
+    end_s = len(phase) / rate_hz if offset + end == len(rates_hz) else (offset + end) * _STEP_S
+    return Span((offset + start) * _STEP_S, end_s, start_hz, end_hz)
 
 
 def find_fixed_blocks(phase: FloatArray, rate_hz: float, sweep: Span | None) -> list[Span]:

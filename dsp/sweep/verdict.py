@@ -91,7 +91,7 @@ def _decide(found: Evidence, rhythm: Rhythm, tests: int) -> tuple[str, str]:
             return UNDECIDED, f"{pulled}, but the sweep has not passed through the whole locking range."
         return LOCKED, (
             f"With the mixing removed, the {name} keeps its amplitude while breathing pulls its phase far enough to "
-            f"hold it from {pull.own_hz - pull.kappa_hz:.3f} to {pull.own_hz + pull.kappa_hz:.3f} Hz "
+            f"hold it from {rhythm.range_hz[0]:.3f} to {rhythm.range_hz[1]:.3f} Hz "
             f"({_p_text(pull.p_value)})."
         )
     unseen_hz = pull.kappa_hz + 1.7 * float(np.sqrt(np.mean(pull.chance_hz**2)))
@@ -129,11 +129,11 @@ def _verdict(found: Evidence, sweep: Span, tests: int) -> SweepVerdict:
     )
     if kind != LOCKED:
         return verdict
-    low_hz, high_hz = pull.own_hz - pull.kappa_hz, pull.own_hz + pull.kappa_hz
+    low_hz, high_hz = rhythm.range_hz
     # The surrogates overlap, so their spread is taken with Student's factor for a dozen independent ones.
-    low_doubt, high_doubt = (2.2 * pull.edges_hz.std(axis=0)).tolist()
+    low_doubt, high_doubt = (2.2 * error for error in rhythm.range_errors_hz)
     intervals = (low_hz - low_doubt, low_hz + low_doubt), (high_hz - high_doubt, high_hz + high_doubt)
-    return replace(verdict, own_hz=pull.own_hz, range_hz=(low_hz, high_hz), range_interval_hz=intervals)
+    return replace(verdict, range_hz=(low_hz, high_hz), range_interval_hz=intervals)
 
 
 def judge(

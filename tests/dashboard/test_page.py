@@ -12,8 +12,6 @@ from support.needs import posix_only, uses_lsl
 from support.programs import PATIENCE_S, results, summary, wait_for
 from support.signals import ecg
 
-expect.set_options(timeout=1000 * PATIENCE_S / 4)
-
 NUMBER = re.compile(r"\d")
 HRV = '.pair[data-pair="resp~hrv"]'
 
@@ -66,6 +64,7 @@ def test_the_demo_as_its_user_sees_it(programs, page, tmp_path):
     demo.process.send_signal(signal.SIGINT)
     demo.ends()
     expect(page.locator("#banner")).to_contain_text("The session has ended")
+    assert "Simulated subject" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     (path,) = (tmp_path / "out").glob("*.xdf")
     cues = next(one for one in pyxdf.load_xdf(path)[0] if one["info"]["type"] == ["Markers"])["time_series"]
     assert [row[0] for row in cues if row[0] in ("start", "stop")] == ["start", "stop"] * 2

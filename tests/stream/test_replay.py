@@ -35,7 +35,15 @@ def test_every_real_recording_replays_with_its_known_rates(data, name):
     assert heart is None or summary["heart_rate_bpm"] == pytest.approx(heart, abs=2)
     assert breathing is None or summary["breathing_rate_per_min"] == pytest.approx(breathing, rel=0.1)
     assert len(summary["channels"]["eeg"]) == (19 if "montage" in name else 2 if "sleep" in name else 0)
+    assert {pair["verdict"]["kind"] for pair in summary["pairs"].values() if "verdict" in pair} <= {"undecided"}
+    assert summary["sweep"] is None
+    assert any("high-pass" in warning for warning in summary["warnings"]) == name.startswith("eeg")
     assert any(warning.startswith("ecg: noisy") for warning in summary["warnings"]) == ("v102s" in name)
+
+
+def test_noise_does_not_drag_the_mean_heart_rate_down(data):
+    """The record's other lead, which is clean, has 101.7."""
+    assert replay_summary(data, "cardiorespiratory/v102s.hea")["heart_rate_bpm"] == pytest.approx(101.7, abs=2)
 
 
 @pytest.mark.parametrize(("name", "heart"), [("SUB_013.xdf", 83.9), ("sub001.xdf", 76.9)])

@@ -52,6 +52,9 @@ def test_rival_streams_are_refused_with_the_options_that_tell_them_apart():
     [
         (header("board", ["1", "2"], kind="ECG"), {}, "Several channels could be the ECG"),
         (AMPLIFIER, {"ecg": "Cz", "resp": "Cz"}, "one role"),
+        (AMPLIFIER, {"reference": "A2"}, '--reference names "A2"'),
+        (AMPLIFIER, {"reference": "average"}, "needs 3 EEG channels"),
+        (AMPLIFIER, {"reference": "Cz", "eeg": "Cz"}, "nothing would be left"),
         (header("slow", ["A"], 10), {"ecg": "A"}, "at least 40"),
     ],
 )

@@ -22,6 +22,7 @@ def test_help_needs_no_heavy_module():
     ("arguments", "cause"),
     [
         (["replay", "nothing.edf"], "There is no file nothing.edf"),
+        (["analyze", "wrong.edf"], "not a readable EDF"),
         (["play", "nothing.xdf"], "There is no file"),
         (["replay", "."], "is a folder"),
         (["replay", "wrong.pdf"], "not of a known kind"),
@@ -50,6 +51,12 @@ def test_a_busy_port_is_refused_before_anything_starts(programs, command):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert f"Port {port} is in use" in programs.run(command, "--port", port, "--no-browser", status=2)
+
+
+def test_a_channel_that_is_the_reference_is_left_out(programs, simulated, tmp_path):
+    programs.run("replay", simulated, "--headless", "--out", "out", "--eeg", "O1,Cz", "--reference", "cz")
+    assert summary(tmp_path / "out")["channels"]["eeg"] == ["O1"]
+    assert summary(tmp_path / "out")["settings"]["reference"] == "cz"
 
 
 def test_a_simulated_subject_replays_with_its_truth_and_results_are_not_overwritten(programs, simulated, tmp_path):

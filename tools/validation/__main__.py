@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from breathsync.tools.validation import beats, direction, recordings, significance
+from breathsync.tools.validation import beats, direction, papers, recordings, significance, subjects, verdicts
 from breathsync.tools.validation.section import Section
 
 _SECTIONS = {
@@ -16,6 +16,9 @@ _SECTIONS = {
     "gamma": ("Live γ against an offline calculation", recordings.measure_gamma),
     "significance": ("False and true findings", significance.measure),
     "direction": ("Direction", direction.measure),
+    "papers": ("Hramov's model figures", papers.measure),
+    "verdicts": ("The verdict on models", verdicts.measure),
+    "subjects": ("The verdict on virtual and real people", subjects.measure),
 }
 
 

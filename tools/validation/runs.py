@@ -11,7 +11,7 @@ import numpy as np
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.models.subject import MONTAGE, STEP_HZ, Subject, VirtualSubject
 from breathsync.dsp.pipeline.pipeline import Pipeline
-from breathsync.dsp.pipeline.results import Coupling, Findings, Synchrony
+from breathsync.dsp.pipeline.results import AnalysisView, Coupling, Findings, Synchrony
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.events import Role, Samples
 from breathsync.stream.files.opening import open_recording
@@ -20,6 +20,7 @@ from breathsync.stream.roles.choice import Wishes
 from breathsync.stream.roles.guess import is_airflow
 
 RESTING = ("bio_resting_8min_100hz.csv", "slow_breathing.edf", "f1o01m.hea", "f1o08m.hea")
+LIVE = AnalysisSettings()
 INTENSIVE_CARE = ("bidmc01.hea", "03700181.hea")
 
 
@@ -77,17 +78,26 @@ class Run:
     synchrony: Mapping[str, dict[int, Synchrony]]
     """By pair, then by the window's end."""
     couplings: Mapping[str, dict[int, Coupling]]
+    view: AnalysisView
 
 
-def analyse(resp: Signal, ecg: Signal | None = None, eeg: Mapping[str, Signal] = {}) -> Run:
-    pipeline = Pipeline(AnalysisSettings())
+def analyse(
+    resp: Signal, ecg: Signal | None = None, eeg: Mapping[str, Signal] = {}, settings: AnalysisSettings = LIVE
+) -> Run:
+    pipeline = Pipeline(settings)
     lanes = [(pipeline.add_resp(airflow=resp.airflow), resp), *([(pipeline.add_ecg(), ecg)] if ecg else [])]
-    lanes += [(pipeline.add_eeg([label]), signal) for label, signal in eeg.items()]
+    if eeg:
+        together = np.column_stack([one.values for one in eeg.values()])
+        lanes.append((pipeline.add_eeg(list(eeg)), Signal(together, next(iter(eeg.values())).rate_hz)))
     for lane, signal in lanes:
-        lane.feed(np.arange(len(signal.values)) / signal.rate_hz, signal.values[:, None], signal.rate_hz)
+        lane.feed(
+            np.arange(len(signal.values)) / signal.rate_hz,
+            signal.values.reshape(len(signal.values), -1),
+            signal.rate_hz,
+        )
     findings = pipeline.advance(min(signal.duration_s for _, signal in lanes))
     findings.epochs += pipeline.finish().epochs
-    run = Run(findings, defaultdict(dict), defaultdict(dict))
+    run = Run(findings, defaultdict(dict), defaultdict(dict), pipeline.view())
     for window in findings.windows:
         if isinstance(window.synchrony, Synchrony):
             run.synchrony[window.pair][window.time_s] = window.synchrony

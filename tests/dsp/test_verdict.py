@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from breathsync.dsp import driven_van_der_pol, sweep_phase, sweep_verdict
+from breathsync.dsp.models.driven import lagged_drive, pink_noise
+from breathsync.dsp.sweep.pacing import find_fixed_blocks, find_sweep
+from breathsync.tools.validation.sweeps import HRAMOV, Case, true_range_hz
+from breathsync.tools.validation.verdicts import CASES, SETTINGS, run_case
+
+PHASE = HRAMOV.phase()
+LOCKED = Case(drive=0.2, mixing=1).signal(HRAMOV, 0)
+
+
+def paced(*blocks):
+    """Return the phase of blocks of (start rate, end rate, seconds). A rate of None is free breathing."""
+    random = np.random.default_rng(0)
+    rates_hz = [
+        np.linspace(start, end, 5 * seconds) if start else np.repeat(random.uniform(0.2, 0.32, seconds // 10), 50)
+        for start, end, seconds in blocks
+    ]
+    return 2 * np.pi * np.cumsum(np.concatenate(rates_hz)) / 5
+
+
+@pytest.mark.parametrize("case", CASES, ids=str)
+@pytest.mark.parametrize("setting", [SETTINGS[0], SETTINGS[7]], ids=lambda one: one.name)
+def test_each_model_gets_its_true_verdict(setting, case):
+    result = run_case(setting, case, runs=10)
+    if case.truth == "locked":
+        assert result.shares["locked"] >= 0.9
+        assert result.width == pytest.approx(1, abs=0.25)
+    else:
+        assert result.shares["locked"] <= 0.1
+        assert result.shares[case.truth] >= 0.8 or str(case) in ("resonator, undriven", "R = 0.2 filtered")
+
+
+def test_a_locked_verdict_gives_the_own_frequency_the_range_and_the_mixing():
+    verdict = sweep_verdict(1e-5 * LOCKED + 3, 5, PHASE)
+    assert verdict.own_hz == pytest.approx(0.0977, abs=0.001)
+    assert verdict.mixing == pytest.approx(1e-5, rel=0.1)
+    assert verdict.sweep_hz == pytest.approx((0.03, 0.37), abs=0.01)
+    for edge, (low, high) in zip(true_range_hz(HRAMOV, 0.2), verdict.range_interval_hz, strict=True):
+        assert low < edge < high < low + 0.008
+    assert f"{verdict.range_hz[0]:.3f} to {verdict.range_hz[1]:.3f} Hz" in verdict.evidence
+
+
+def test_the_second_harmonic_breaks_with_locking_and_not_with_mixing():
+    assert sweep_verdict(Case(drive=0.4).signal(HRAMOV, 0), 5, PHASE).harmonic_following == pytest.approx(1, abs=0.2)
+    assert sweep_verdict(driven_van_der_pol(PHASE, 5, mixing=1), 5, PHASE).harmonic_following == pytest.approx(
+        0, abs=0.2
+    )
+
+
+@pytest.mark.parametrize("signal", [np.sin(PHASE), lagged_drive(PHASE, 5), np.sin(PHASE) + 0.4 * np.cos(2 * PHASE)])
+def test_the_drive_alone_is_mixing(signal):
+    assert sweep_verdict(signal, 5, PHASE).kind == "mixed"
+
+
+@pytest.mark.parametrize(("drive", "kind"), [(0.2, "locked"), (0.0, "mixed")])
+def test_rests_jitter_wrapped_phase_and_a_high_rate_change_nothing(drive, kind):
+    slow = paced((None, None, 200), (0.05, 0.25, 1500), (None, None, 200))
+    slow += 0.5 * pink_noise(len(slow), 1).cumsum() / 400
+    phase = np.interp(np.arange(10 * len(slow)) / 10, np.arange(len(slow)), slow)
+    signal = driven_van_der_pol(phase, 50, drive=drive, noise=0.1) + 3 * lagged_drive(phase, 50)
+    assert sweep_verdict(signal, 50, phase % (2 * np.pi)).kind == kind
+
+
+@pytest.mark.parametrize(
+    ("signal", "phase", "cause"),
+    [
+        (LOCKED, paced((0.1, 0.1, 1800)), "did not sweep"),
+        (LOCKED, paced((None, None, 1800)), "did not sweep"),
+        (LOCKED, paced((0.08, 0.08, 600), (0.12, 0.12, 600), (0.21, 0.21, 600)), "did not sweep"),
+        (LOCKED[:10], PHASE[:10], "did not sweep"),
+        (LOCKED[:2300], PHASE[:2300], "has not crossed"),
+        (np.where(abs(np.arange(9000) - 1800) < 200, np.nan, LOCKED), PHASE, "has not crossed"),
+        (np.ones(9000), PHASE, "flat or bad"),
+    ],
+    ids=["fixed", "free", "steps", "short", "stopped early", "gap at the crossing", "flat"],
+)
+def test_when_it_cannot_tell_it_says_why(signal, phase, cause):
+    verdict = sweep_verdict(signal, 5, phase)
+    assert (verdict.kind, verdict.range_hz) == ("undecided", None)
+    assert cause in verdict.evidence
+
+
+def test_a_burst_of_noise_at_the_crossing_is_not_resonance():
+    burst = np.random.default_rng(0).normal(0, 40, 9000) * (abs(np.arange(9000) - 1800) < 250)
+    assert sweep_verdict(Case("resonator").signal(HRAMOV, 0) + burst, 5, PHASE).kind == "undecided"
+
+
+@given(
+    st.integers(2000, 9000), st.lists(st.tuples(st.booleans(), st.integers(0, 9000), st.integers(1, 2500)), max_size=6)
+)
+def test_no_gaps_or_early_end_turn_mixing_into_locking(length, gaps):
+    series = [Case(mixing=6, filtered=True).signal(HRAMOV, length), PHASE.copy()]
+    for which, start, count in gaps:
+        series[which][start : start + count] = np.nan
+    assert sweep_verdict(series[0][:length], 5, series[1][:length]).kind in ("mixed", "undecided")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_sloppy_follower_still_has_a_sweep(seed):
+    random = np.random.default_rng(seed)
+    rates_hz = np.linspace(0.05, 0.25, 9000) * np.repeat(random.normal(1, 0.1, 180), 50)
+    for start in random.integers(0, 9000, 6):
+        rates_hz[start : start + int(10 / rates_hz[start])] /= 2
+    sweep = find_sweep(2 * np.pi * np.cumsum(rates_hz) / 5, 5)
+    assert sweep.end_s - sweep.start_s >= 1600
+
+
+def test_sweeps_and_fixed_blocks_are_found_in_the_measured_phase():
+    rest = (None, None, 190)
+    phase = paced(rest, (0.08, 0.08, 400), rest, (0.21, 0.21, 400), rest, (0.2, 0.06, 900), rest)
+    sweep = find_sweep(phase, 5)
+    assert (sweep.start_s, sweep.end_s) == pytest.approx((1370, 2270), abs=60)
+    found = [(block.start_s, block.end_s, 1000 * block.start_hz) for block in find_fixed_blocks(phase, 5, sweep)]
+    np.testing.assert_allclose(found, [(190, 590, 80), (780, 1180, 210)], rtol=0.01, atol=30)
+    assert find_sweep(sweep_phase(0.1, 0.12, 1800, 5), 5) is None
