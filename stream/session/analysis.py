@@ -145,10 +145,16 @@ class Analysis:
                 route.lane.feed(piece.times, values, piece.rate_hz)
                 if route.role in self._raw:
                     self._show(route.role, piece, values[:, 0])
-            if (clock := self._timeline.clocks.get(stream)) and clock.shift_s:
+            if (own := self._timeline.clocks.get(stream)) and own.shift_s:
                 self._warn(
                     f'The stamps of "{self._streams[stream].header.name}" are not on the LSL clock (Unix time, '
                     "perhaps, or a jump). Its samples are placed by their arrival, so its timing is unverified."
+                )
+        for stream, clock in self._timeline.clocks.items():
+            if clock.lagging:
+                self._warn(
+                    f'The stamps of "{self._streams[stream].header.name}" do not keep up with time, so its samples '
+                    "come too late to be analysed. Check its app's time stamps, and the network."
                 )
         if (origin := self._timeline.origin) is not None:
             for cue in self._new_cues:

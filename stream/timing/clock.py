@@ -15,6 +15,7 @@ _BELIEVED_WITHIN_S = 5.0
 _OFFSET_SLEW_S = 5.0
 _LONGEST_STEP_S = 0.25
 _LARGEST_WANDER_S = 0.25
+_LONGEST_LAG_S = 10.0
 
 
 class StreamClock:
@@ -25,6 +26,7 @@ class StreamClock:
         self.shift_s = 0.0
         """What was added because the stamps could not be believed."""
         self.silent_s = math.inf
+        self._owed_s = 0.0
         self._opened_at = opened_at
         self._dejitter = Dejitter(declared_hz)
         self._arrived: list[Samples] = []
@@ -35,6 +37,11 @@ class StreamClock:
     @property
     def live(self) -> bool:
         return self.silent_s < _PATIENCE_S + 2 / max(self.rate_hz, 1.0)
+
+    @property
+    def lagging(self) -> bool:
+        """Whether samples arrive, but their stamps have fallen far behind the passing of time."""
+        return self._owed_s > _LONGEST_LAG_S
 
     def add(self, samples: Samples) -> None:
         if len(samples.stamps):
@@ -54,7 +61,7 @@ class StreamClock:
         self._knots.append((start + _OFFSET_SLEW_S * 0.9, median(self._measured)))
 
     def tick(self, now: float, step_s: float, furthest: float) -> list[Piece]:
-        """Return the samples that can now be placed. `furthest` is the latest time that any stream has reached."""
+        """Return the samples that can now be placed. `furthest` is the latest time that another stream has reached."""
         pieces = []
         # Time for which the recorder itself stood still is not the stream's silence.
         self.silent_s = 0.0 if self._arrived else self.silent_s + min(step_s, _LONGEST_STEP_S)
@@ -63,7 +70,11 @@ class StreamClock:
             if math.isfinite(samples.stamps[-1]):
                 self._newest_stamp = float(samples.stamps[-1])
         self._arrived.clear()
-        return self._place(pieces if self.live else self._dejitter.flush(), now, furthest)
+        before = self.reach
+        pieces = self._place(pieces if self.live else self._dejitter.flush(), now, furthest)
+        gained_s = self.reach - before if pieces else 0.0
+        self._owed_s = max(self._owed_s + min(step_s, _LONGEST_STEP_S) - gained_s, 0.0) if self.live else 0.0
+        return pieces
 
     def close(self, now: float, furthest: float) -> list[Piece]:
         pieces = self.tick(now, 0.0, furthest)

@@ -32,7 +32,10 @@ class Piece:
 
 
 def _first_period(stamps: FloatArray, declared_hz: float) -> float:
-    """Return the declared period, unless the first stamps are even enough to refute it."""
+    """Return the declared period, unless the first stamps are even enough to refute it.
+
+    Stamps that are off by more than a factor of ten are in another unit, and refute nothing.
+    """
     steps = np.diff(stamps)
     if not len(steps) or stamps[-1] <= stamps[0]:
         return 1 / (declared_hz or 10.0)
@@ -42,7 +45,7 @@ def _first_period(stamps: FloatArray, declared_hz: float) -> float:
     if not declared_hz:
         return measured
     refuted = even and abs(measured - 1 / declared_hz) > 3 * (high - low) / len(steps) + 1e-6 * measured
-    return measured if refuted else 1 / declared_hz
+    return measured if refuted and 0.1 < measured * declared_hz < 10 else 1 / declared_hz
 
 
 class _Segment:

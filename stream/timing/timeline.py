@@ -23,31 +23,31 @@ class Timeline:
 
     def close(self, stream: int) -> None:
         if clock := self.clocks.get(stream):
-            self._ready += [(stream, piece) for piece in clock.close(self.now, self._furthest())]
+            self._ready += [(stream, piece) for piece in clock.close(self.now, self._furthest(clock))]
             del self.clocks[stream]
 
     def tick(self, now: float) -> list[tuple[int, Piece]]:
         """Return each stream's newly placed samples, in seconds from the recording's start."""
         step_s, self.now = now - self.now, now
         for stream, clock in self.clocks.items():
-            self._ready += [(stream, piece) for piece in clock.tick(now, step_s, self._furthest())]
+            self._ready += [(stream, piece) for piece in clock.tick(now, step_s, self._furthest(clock))]
         return self._hand_out()
 
     def flush(self) -> list[tuple[int, Piece]]:
         for stream, clock in self.clocks.items():
-            self._ready += [(stream, piece) for piece in clock.close(self.now, self._furthest())]
+            self._ready += [(stream, piece) for piece in clock.close(self.now, self._furthest(clock))]
         return self._hand_out()
 
     @property
     def horizon_s(self) -> float:
-        """The time before which no more samples are awaited. A stream that has fallen silent holds nothing up."""
+        """The time before which no more samples are awaited. A stream that is silent or lagging holds nothing up."""
         if self.origin is None:
             return 0.0
-        reaches = [clock.reach for clock in self.clocks.values() if clock.live]
+        reaches = [clock.reach for clock in self.clocks.values() if clock.live and not clock.lagging]
         return round(max(min(reaches, default=self.now - 1) - self.origin, 0.0), 6)
 
-    def _furthest(self) -> float:
-        return max(clock.reach for clock in self.clocks.values())
+    def _furthest(self, own: StreamClock) -> float:
+        return max((clock.reach for clock in self.clocks.values() if clock is not own), default=-math.inf)
 
     def _hand_out(self) -> list[tuple[int, Piece]]:
         ready, self._ready = self._ready, []

@@ -11,7 +11,9 @@ def play(
     file: options.File,
     speed: Annotated[
         float,
-        typer.Option(metavar="N", max=100, callback=options.positive, help="Times real time. Use it with --wait."),
+        typer.Option(
+            metavar="N", min=1, max=100, callback=options.positive, help="Times real time. Use it with --wait."
+        ),
     ] = 1.0,
     rate: options.Rate = None,
     duration: options.Duration = None,
