@@ -51,6 +51,9 @@ def install(*, for_development: bool) -> None:
         set_up([program("python"), "-m", "pip", "install", "--quiet", "uv>=0.8"], online)
     uv = [program("uv"), "pip", "install", "--quiet", "--compile-bytecode", "--python", program("python")]
     set_up([*uv, "--reinstall-package", "breathsync", "--editable", target], online)
+    peers = [*uv, "--requirements", "pyproject.toml", "--extra", "compiled-peers"]
+    if for_development and subprocess.run(peers, cwd=ROOT, capture_output=True).returncode:
+        print("pyunicorn could not be built (it needs a C compiler), so its comparisons will skip.", file=sys.stderr)
     stamp.write_text(f"{target}\n{state}", encoding="utf-8")
 
 
@@ -67,7 +70,7 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 - this file runs before anything checks the version
         sys.exit(f"breathsync needs Python 3.11 or later; this is {sys.version.split()[0]}.")
     task = arguments[0] if arguments else ""
-    install(for_development=task in ("test", "lint"))
+    install(for_development=task in ("test", "lint", "validate"))
     if task == "test":
         os.chdir(ROOT)
         return hand_over([program("pytest"), *(arguments[1:] or ["--numprocesses", "2"])])

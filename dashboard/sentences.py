@@ -4,11 +4,13 @@ import math
 
 from breathsync.dsp.phase.bands import ONE_TO_ONE, Ratio
 from breathsync.dsp.pipeline.results import (
+    BOTH,
     EEG_PAIR_PREFIX,
     FROM_RESP,
     HEARTBEAT_PAIR,
     HRV_PAIR,
     TO_RESP,
+    UNDETERMINED,
     WARMING_UP,
     Absent,
     Coupling,
@@ -24,6 +26,7 @@ KIND_MEANINGS = {
     "absent": "Neither locking nor mixing",
     "undecided": "The recording cannot tell",
 }
+_CALLS = {FROM_RESP: "breathing driving", TO_RESP: "breathing driven", BOTH: "both ways", UNDETERMINED: "no direction"}
 _SIGNALS = {"ecg: ": "ECG: ", "resp: ": "breathing: ", "eeg:": "EEG "}
 
 
@@ -95,6 +98,9 @@ def finding(
 def direction(coupling: Coupling | Absent) -> str:
     if isinstance(coupling, Absent):
         return absence(coupling)
+    calls = coupling.direction, coupling.phase_direction
+    if not coupling.phase_note and calls[0] != calls[1]:
+        return "The methods disagree: MCR finds {}, and the phase model {}.".format(*(_CALLS[call] for call in calls))
     if coupling.direction == FROM_RESP:
         return "Consistent with breathing as the driver."
     if coupling.direction == TO_RESP:

@@ -23,3 +23,33 @@ def as_pair(first: ArrayLike, second: ArrayLike, names: tuple[str, str]) -> tupl
     if len(a) != len(b):
         raise ValueError(f"{names[0]} has {len(a)} samples and {names[1]} has {len(b)}. They must be equal.")
     return a, b
+
+
+def as_whole(values: ArrayLike, name: str, least: int) -> FloatArray:
+    """Return a series that is long enough, has no gaps and is not constant."""
+    series = as_series(values, name)
+    if len(series) < least:
+        raise ValueError(f"{name} has {len(series)} samples, but at least {least} are needed.")
+    if not np.isfinite(series).all():
+        raise ValueError(f"{name} holds NaN or infinity. Pass a stretch without gaps.")
+    if np.ptp(series) == 0:
+        raise ValueError(f"{name} is constant, so there is nothing to measure.")
+    return series
+
+
+def as_whole_pair(
+    first: ArrayLike, second: ArrayLike, names: tuple[str, str], least: int
+) -> tuple[FloatArray, FloatArray]:
+    a, b = as_pair(first, second, names)
+    return as_whole(a, names[0], least), as_whole(b, names[1], least)
+
+
+def check_counts(**least_and_value: tuple[int, object]) -> None:
+    for name, (least, value) in least_and_value.items():
+        if not isinstance(value, int | np.integer) or value < least:
+            raise ValueError(f"{name} must be a whole number of at least {least}, but is {value!r}.")
+
+
+def standardised(series: FloatArray) -> FloatArray:
+    scaled = (series - series[0]) / np.ptp(series)
+    return (scaled - scaled.mean()) / scaled.std()

@@ -1,6 +1,7 @@
 """Options that mean the same in every command."""
 
 import math
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -30,6 +31,13 @@ def parse_speed(text: str) -> float:
     return speed
 
 
+class PhaseMethod(StrEnum):
+    hilbert = "hilbert"
+    wavelet = "wavelet"
+    synchrosqueezed = "synchrosqueezed"
+    emd = "emd"
+
+
 _NAMING = "a label, STREAM/LABEL, STREAM, or none"
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="An XDF, EDF, WFDB (.hea) or CSV file.", readable=False)]
@@ -38,6 +46,15 @@ Resp = Annotated[str | None, typer.Option(metavar="CHANNEL", help=f"The belt or 
 Eeg = Annotated[str | None, typer.Option(metavar="A,B", help=f"The EEG channels, each {_NAMING}.")]
 Reference = Annotated[
     str | None, typer.Option(metavar="A,B", help="Re-reference the EEG: average, the mean of these channels, or none.")
+]
+Phase = Annotated[PhaseMethod, typer.Option(help="How the synchrogram and the phase model get their phases.")]
+Control = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        readable=False,
+        help="Another person's recording, whose breathing is a control for the synchrogram.",
+    ),
 ]
 Rate = Annotated[
     float | None,

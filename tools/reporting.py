@@ -3,12 +3,18 @@
 import webbrowser
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import Progress
 
-from breathsync.stream.files.folder import REPORT
+from breathsync.dsp.pairwise.measures import PairInput, PairMeasures, PairOptions, measure_pair
+from breathsync.dsp.pipeline.results import Absent
+from breathsync.stream.files.channels import Trace
+from breathsync.stream.files.folder import PAIR_RESULTS, REPORT
+from breathsync.stream.pairing import stranger_wave
+from breathsync.stream.session.pair_results import write_pair_results
 from breathsync.stream.session.tables import Outcome
 
 
@@ -28,11 +34,22 @@ def progress(task: str) -> Iterator[Callable[[float, float], None]]:
         yield report
 
 
-def finish_with_report(outcome: Outcome, folder: Path, *, browser: bool) -> None:
+def finish_with_report(
+    outcome: Outcome, folder: Path, *, browser: bool, phase: str = "hilbert", stranger: Trace | None = None
+) -> None:
     from breathsync.dashboard.report.writer import write_report
 
-    with progress("Drawing the report") as report:
-        write_report(folder / REPORT, outcome, report)
+    with progress("Making the report") as report:
+        report(0, 1)
+        source = outcome.study.heart_and_breathing()
+        heart: PairMeasures | Absent | None
+        if isinstance(source, PairInput):
+            source = replace(source, stranger=stranger_wave(stranger, source.rate_hz) if stranger else None)
+            heart = measure_pair(source, PairOptions(phase=phase))
+            write_pair_results(folder / PAIR_RESULTS, outcome.summary["recording"], {"whole": heart})
+        else:
+            heart = source
+        write_report(folder / REPORT, outcome, heart, report)
     print(f"The report is {folder / REPORT}")
     if browser:
         webbrowser.open((folder / REPORT).resolve().as_uri())

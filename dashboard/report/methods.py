@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from breathsync.dashboard.report.chapters import scope
 from breathsync.dashboard.sentences import counted
+from breathsync.dsp.pairwise.measures import PairMeasures
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.sweep.evidence import STEADY, WINDOW_HZ
@@ -70,4 +72,35 @@ def methods_paragraph(study: Study, summary: Mapping[str, Any]) -> str:
         )
     else:
         parts.append("The breathing rate did not sweep, so locking was not distinguished from linear mixing.")
+    return " ".join(parts)
+
+
+def pair_methods(measures: PairMeasures) -> str:
+    source, options = measures.source, measures.options
+    phase = {
+        "hilbert": "the Hilbert transform after a zero-phase band-pass",
+        "wavelet": "the ridge of the Morlet transform",
+        "synchrosqueezed": "the ridge of the synchrosqueezed Morlet transform",
+        "emd": "the Hilbert transform of the empirical mode with the rhythm's period (10 siftings)",
+    }[options.phase]
+    neighbours = (
+        f"a radius of {options.radius} SD" if options.radius else f"a recurrence rate of {options.recurrence_rate}"
+    )
+    parts = [f"{scope(measures)} Both were sampled at {source.rate_hz:.3g} Hz, and phases came from {phase}."]
+    if measures.spells:
+        parts.append(
+            f"Synchrograms follow Wu and Hu. Spells were windows of {measures.spells.window_s:.3g} s with γ > "
+            "0.75 at a "
+            "matching ratio; their total time was tested against 39 circular shifts of breathing."
+        )
+    parts.append(
+        "Following Paluš and Hoyer, the mutual information of Hilbert phases (8 bins) was tested against 99 each "
+        "of IID1, "
+        "IID2, FT1 and FT2 surrogates, made before filtering, and redundancy (4 equiquantal bins, Gaussianised data) "
+        "against 99 FT2 surrogates, corrected over lags by the maximum statistic. Following Dick (2025), "
+        "mean conditional "
+        f"recurrence used {neighbours}, an embedding chosen by mutual information and false nearest neighbours, and a "
+        "Theiler window of one cycle, and was tested against 100 twin surrogates (Z > 1.96). The phase-dynamics model "
+        f"used a lag of {measures.lag / source.rate_hz:.3g} s."
+    )
     return " ".join(parts)

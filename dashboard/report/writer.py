@@ -1,26 +1,50 @@
-"""The report's file."""
+"""The reports' files."""
 
+import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from bokeh.embed.util import OutputDocumentFor, standalone_docs_json
+from bokeh.plotting import figure
 from bokeh.resources import Resources
 
 from breathsync.dashboard import sentences
 from breathsync.dashboard.pair_figures import PairFigures
 from breathsync.dashboard.report import findings
-from breathsync.dashboard.report.methods import methods_paragraph
+from breathsync.dashboard.report.chapters import chapters, comparison, scope
+from breathsync.dashboard.report.methods import methods_paragraph, pair_methods
 from breathsync.dashboard.sweep_figures import SweepFigures
 from breathsync.dashboard.templates import TEMPLATES, static
-from breathsync.dsp.pipeline.results import HEARTBEAT_PAIR
+from breathsync.dsp.pairwise.measures import PairMeasures
+from breathsync.dsp.pipeline.results import HEARTBEAT_PAIR, Absent
 from breathsync.stream.session.tables import Outcome
 from breathsync.stream.simulation import SIMULATED
 
+Section = dict[str, Any]
 
-def _sections(outcome: Outcome, progress: Callable[[int, int], None]) -> list[dict[str, Any]]:
-    """Draw each pair in turn with one set of figures, and keep what the browser needs to draw it again."""
+_NUMBERS = itertools.count()
+
+
+def _section(title: str, paragraphs: list[str], plots: list[figure], **more: Any) -> Section:
+    """Keep what the browser needs to draw the figures as they are now."""
+    with OutputDocumentFor(plots, always_new=True):
+        documents = standalone_docs_json(plots)
+    roots = {plot.id: f"figure-{next(_NUMBERS)}" for plot in plots}
+    items = documents, [{"docid": next(iter(documents)), "roots": roots, "root_ids": list(roots)}]
+    return {
+        "title": title,
+        "paragraphs": paragraphs,
+        "plots": [(plot.name, roots[plot.id]) for plot in plots],
+        "json": json.dumps(items, separators=(",", ":")).replace("<", "\\u003c"),
+        **more,
+    }
+
+
+def _pair_sections(outcome: Outcome, progress: Callable[[int, int], None]) -> list[Section]:
+    """Draw each pair in turn with one set of figures."""
     study, evidence, sweep = outcome.study, PairFigures(), SweepFigures()
     gamma, _, synchrogram, mcr = evidence.plots
     sections = []
@@ -30,48 +54,89 @@ def _sections(outcome: Outcome, progress: Callable[[int, int], None]) -> list[di
         if not tally or not tally["windows"]:
             continue
         evidence.show(view, study.view.time_s, pair, span_s=study.settings.kept_s)
-        plots, verdict = [gamma, synchrogram], None
+        title, text, plots = sentences.pair_title(pair), findings.in_step(study, pair, tally), [gamma, synchrogram]
         if pair != HEARTBEAT_PAIR:
             plots = [evidence.orders, synchrogram, *([mcr] if tally["directions"] else [])]
             verdict = study.verdict(pair)
+            if study.sweep:
+                title, text = f"{title}: {verdict.kind}", f"{verdict.evidence} {text}"
             if portrait := study.portrait(pair):
                 sweep.show(portrait, verdict)
                 plots = [*sweep.plots, *plots, sweep.share]
-        with OutputDocumentFor(plots, always_new=True):
-            documents = standalone_docs_json(plots)
-        roots = {plot.id: f"{plot.name}-{done}" for plot in plots}
-        items = documents, [{"docid": next(iter(documents)), "roots": roots, "root_ids": list(roots)}]
-        sections.append(
-            {
-                "number": done,
-                "title": sentences.pair_title(pair),
-                "verdict": verdict if study.sweep else None,
-                "text": findings.in_step(study, pair, tally),
-                "plots": [plot.name for plot in plots],
-                "items": json.dumps(items, separators=(",", ":")).replace("<", "\\u003c"),
-            }
-        )
+        sections.append(_section(title, [text], plots))
     return sections
 
 
-def write_report(path: Path, outcome: Outcome, progress: Callable[[int, int], None] = lambda *_: None) -> None:
+def _measure_sections(measures: PairMeasures, prefix: str) -> list[Section]:
+    return [
+        _section(
+            f"{prefix}{one.title.lower() if prefix else one.title}",
+            [one.finding, f"{scope(measures)} {one.detail}"],
+            one.plots,
+            tables=one.tables,
+        )
+        for one in chapters(measures)
+    ]
+
+
+def _write(path: Path, template: str, **content: Any) -> None:
+    page = TEMPLATES.get_template(template).render(
+        style=static("figures.css") + static("report.css"),
+        script=static("report.js"),
+        bokeh=Resources(mode="inline", components=["bokeh"]).render_js(),
+        **content,
+    )
+    path.write_text(page, encoding="utf-8")
+
+
+def write_report(
+    path: Path, outcome: Outcome, heart: PairMeasures | Absent | None, progress: Callable[[int, int], None]
+) -> None:
+    """`heart` holds the pairwise measures of breathing and the heart, if both were recorded."""
     study, summary = outcome.study, outcome.summary
-    page = TEMPLATES.get_template("report.html").render(
+    headlines, methods, measured = findings.headlines(study, summary), methods_paragraph(study, summary), []
+    if isinstance(heart, PairMeasures):
+        measured = _measure_sections(heart, "Heart and breathing: ")
+        headlines += [(f"{one['title']}.", one["paragraphs"][0]) for one in measured]
+        methods += f" In the cardiorespiratory analysis, {pair_methods(heart)}"
+    elif heart:
+        headlines.append(("Heart and breathing: no synchrogram, surrogate test or twin test.", heart.reason))
+    _write(
+        path,
+        "session_report.html",
+        recording=summary["recording"],
         summary=summary,
         duration=sentences.clock(summary["duration_s"]),
         simulated=SIMULATED in summary["warnings"],
         warnings=[text for text in summary["warnings"] if text != SIMULATED],
         swept=study.sweep is not None,
-        headlines=findings.headlines(study, summary),
+        headlines=headlines,
         quality=findings.quality(study),
         maps=findings.maps(study),
         rows=[
             findings.verdict_cells(study, pair) for pair in study.pairs if summary["pairs"].get(pair, {}).get("windows")
         ],
-        sections=_sections(outcome, progress),
-        methods=methods_paragraph(study, summary),
-        style=static("figures.css") + static("report.css"),
-        script=static("report.js"),
-        bokeh=Resources(mode="inline", components=["bokeh"]).render_js(),
+        sections=[*measured, *_pair_sections(outcome, progress)],
+        methods=methods,
     )
-    path.write_text(page, encoding="utf-8")
+
+
+def write_pair_report(path: Path, recording: str, stretches: Mapping[str, PairMeasures]) -> None:
+    several = len(stretches) > 1
+    sections = [
+        section
+        for name, one in stretches.items()
+        for section in _measure_sections(one, f"{name.capitalize()}: " * several)
+    ]
+    last = list(stretches.values())[-1]
+    _write(
+        path,
+        "pair_report.html",
+        recording=recording,
+        names=last.source.names,
+        headlines=[(f"{one['title']}.", one["paragraphs"][0]) for one in sections],
+        comparison=comparison(stretches) if several else None,
+        sections=sections,
+        methods=f"The recording was analysed with breathsync {version('breathsync')}. {pair_methods(last)}"
+        + "".join(f" For comparison, {scope(one)}" for one in stretches.values() if one is not last),
+    )

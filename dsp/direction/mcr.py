@@ -2,13 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from breathsync.dsp.arrays import BitMatrix, FloatArray, as_pair
-from breathsync.dsp.direction.recurrence import doubled, embed, joint_counts, recurrence_matrix, row_counts
+from breathsync.dsp.arrays import BitMatrix, FloatArray, as_whole_pair, check_counts, standardised
+from breathsync.dsp.direction.recurrence import (
+    doubled,
+    embed,
+    joint_counts,
+    recurrence_matrix,
+    row_counts,
+    within_radius,
+)
 
 
 @dataclass(frozen=True)
@@ -23,11 +29,13 @@ class McrResult:
 class Recurrences:
     """One signal's recurrence matrix, ready to be joined with others."""
 
-    def __init__(self, series: FloatArray, *, dimension: int, delay: int, rate: float, theiler: int) -> None:
-        # A power of two changes no comparison, and keeps the squares of any unit in range.
-        scaled = np.ldexp(series, -int(np.frexp(np.ptp(series))[1]))
-        self.bits = recurrence_matrix(embed(scaled, dimension, delay), rate, theiler)
+    def __init__(self, points: FloatArray, rate: float, theiler: int, radius: float | None = None) -> None:
+        self.bits = (
+            recurrence_matrix(points, rate, theiler) if radius is None else within_radius(points, radius, theiler)
+        )
         counts = row_counts(self.bits)
+        if not counts.any():
+            raise ValueError("No two points are near enough to recur. Raise the radius or the recurrence rate.")
         # A point with no neighbour has no conditional probability, and is left out of the mean.
         self.weights = np.divide(1.0, counts * np.count_nonzero(counts), out=np.zeros(len(counts)), where=counts > 0)
 
@@ -44,8 +52,41 @@ class Recurrences:
         return McrResult(x_given_y, y_given_x, x_given_y - y_given_x)
 
 
+def delay_vectors(series: FloatArray, dimension: int, delay: int, *, in_deviations: bool = False) -> FloatArray:
+    # A power of two changes no comparison, and keeps the squares of any unit in range.
+    scaled = standardised(series) if in_deviations else np.ldexp(series, -int(np.frexp(np.ptp(series))[1]))
+    return embed(scaled, dimension, delay)
+
+
+def checked_pair(
+    x: ArrayLike,
+    y: ArrayLike,
+    dimension: int,
+    delay: int,
+    rate: float,
+    theiler: int,
+    radius: float | None,
+    least: int = 2,
+) -> list[FloatArray]:
+    """Return the delay vectors of both signals."""
+    check_counts(dimension=(1, dimension), delay=(1, delay), theiler=(0, theiler))
+    if not 0 < rate < 1:
+        raise ValueError(f"recurrence_rate must be between 0 and 1, but is {rate!r}.")
+    if radius is not None and not 0 < radius < np.inf:
+        raise ValueError(f"radius must be above 0, but is {radius!r}.")
+    series = as_whole_pair(x, y, ("x", "y"), (dimension - 1) * delay + max(theiler, 1) + least)
+    return [delay_vectors(one, dimension, delay, in_deviations=radius is not None) for one in series]
+
+
 def mcr(
-    x: ArrayLike, y: ArrayLike, *, dimension: int, delay: int, recurrence_rate: float = 0.1, theiler: int = 0
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    dimension: int,
+    delay: int,
+    recurrence_rate: float = 0.1,
+    theiler: int = 0,
+    radius: float | None = None,
 ) -> McrResult:
     """Return the mean conditional recurrence of two signals, both ways (Dick 2025, eqs. 1–7).
 
@@ -53,29 +94,31 @@ def mcr(
     have exactly the same number of recurrences. Pairs fewer than `theiler` samples apart are left out, and the
     rate is set among the rest; the paper has no such window, but real signals need about one cycle.
 
+    A `radius`, in standard deviations of each signal, replaces the rate. The two matrices then differ in density,
+    which by itself moves ΔMCR, so read it only through `twin_test`.
+
     >>> x = np.random.default_rng(0).normal(size=400)
     >>> round(mcr(x, 2 * x, dimension=3, delay=2).x_given_y, 6)
     1.0
     """
-    series = as_pair(x, y, ("x", "y"))
-    for name, value, least in (("dimension", dimension, 1), ("delay", delay, 1), ("theiler", theiler, 0)):
-        if not isinstance(value, Integral) or value < least:
-            raise ValueError(f"{name} must be a whole number of at least {least}, but is {value!r}.")
-    if not 0 < recurrence_rate < 1:
-        raise ValueError(f"recurrence_rate must be between 0 and 1, but is {recurrence_rate!r}.")
-    needed = (dimension - 1) * delay + max(theiler, 1) + 2
-    if len(series[0]) < needed:
-        raise ValueError(f"x and y have {len(series[0])} samples, but these settings need at least {needed}.")
-    for name, values in zip("xy", series, strict=True):
-        if not np.isfinite(values).all():
-            raise ValueError(f"{name} holds NaN or infinity. Pass a stretch without gaps.")
-        if np.ptp(values) == 0:
-            raise ValueError(f"{name} is constant, so it has no recurrences to compare.")
-    first, second = (
-        Recurrences(values, dimension=dimension, delay=delay, rate=recurrence_rate, theiler=theiler)
-        for values in series
-    )
+    points = checked_pair(x, y, dimension, delay, recurrence_rate, theiler, radius)
+    first, second = (Recurrences(one, recurrence_rate, theiler, radius) for one in points)
     return first.join(second)
+
+
+def recurrence_plot(
+    signal: ArrayLike,
+    *,
+    dimension: int,
+    delay: int,
+    recurrence_rate: float = 0.1,
+    theiler: int = 0,
+    radius: float | None = None,
+) -> NDArray[np.bool_]:
+    """Return the matrix that `mcr` uses, at a byte an entry. The joint plot of two signals is `first & second`."""
+    points = checked_pair(signal, signal, dimension, delay, recurrence_rate, theiler, radius)[0]
+    bits = Recurrences(points, recurrence_rate, theiler, radius).bits
+    return np.unpackbits(bits.view(np.uint8), axis=1, count=len(bits), bitorder="little").view(np.bool_)
 
 
 def shift_test(x: Recurrences, y: Recurrences, least_shift: int, shifts: int) -> float:

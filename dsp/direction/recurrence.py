@@ -122,9 +122,19 @@ def recurrence_matrix(points: FloatArray, rate: float, theiler: int) -> BitMatri
     bits = np.zeros((count, -(-count // 64)), dtype=np.uint64)
     if wanted > 0:
         _fill(points, gap, *_threshold(points, gap, wanted, pairs), bits)
-    if diagonal:
-        index = np.arange(count)
-        bits[index, index >> 6] |= np.uint64(1) << (index & 63).astype(np.uint64)
+    return bits if theiler else _with_diagonal(bits)
+
+
+def within_radius(points: FloatArray, radius: float, theiler: int) -> BitMatrix:
+    count = points.shape[1]
+    bits = np.zeros((count, -(-count // 64)), dtype=np.uint64)
+    _fill(points, max(theiler, 1), float(radius) ** 2, 1, 1, bits)
+    return bits if theiler else _with_diagonal(bits)
+
+
+def _with_diagonal(bits: BitMatrix) -> BitMatrix:
+    index = np.arange(len(bits))
+    bits[index, index >> 6] |= np.uint64(1) << (index & 63).astype(np.uint64)
     return bits
 
 

@@ -26,8 +26,8 @@ def _integrate(start: FloatArray, kicks: FloatArray, coupling: float) -> FloatAr
     return out
 
 
-def coupled_van_der_pol(coupling: float, noise: float, seed: int, duration_s: float = 600.0) -> FloatArray:
-    """Return X and Y as rows, sampled every `STEP_S`. `coupling` is the paper's μ, and `noise` its D."""
+def coupled_van_der_pol(coupling: float, noise: float, seed: int = 0, duration_s: float = 600.0) -> FloatArray:
+    """Return X and Y as rows, sampled every 0.03 s. `coupling` is the paper's μ, and `noise` its D."""
     random = np.random.default_rng(seed)
     count, settle = round(duration_s / STEP_S), round(_SETTLE_S / STEP_S)
     kicks = math.sqrt(noise * STEP_S / _SUBSTEPS) * random.standard_normal(((count + settle) * _SUBSTEPS, 2))

@@ -3,11 +3,12 @@
 import numpy as np
 
 from breathsync.dsp.arrays import ComplexArray
-from breathsync.dsp.direction.mcr import Recurrences, shift_test
+from breathsync.dsp.direction.mcr import Recurrences, delay_vectors, shift_test
+from breathsync.dsp.direction.phase_model import phase_coupling
 from breathsync.dsp.phase.bands import ONE_TO_ONE
 from breathsync.dsp.phase.settled import analytic, unit
 from breathsync.dsp.pipeline.reference import Reference
-from breathsync.dsp.pipeline.results import FROM_RESP, TO_RESP, UNDETERMINED, Coupling
+from breathsync.dsp.pipeline.results import FROM_RESP, TO_RESP, UNDETERMINED, Coupling, direction_name
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import SLOW_HZ
 
@@ -34,24 +35,30 @@ class DirectionTest:
 
     def _recurrences(self, wave: ComplexArray) -> Recurrences:
         settings = self._reference.settings
-        return Recurrences(
-            wave.real,
-            dimension=settings.mcr_dimension,
-            delay=max(round(self._breath / 4), 1),
-            rate=settings.recurrence_rate,
-            theiler=self._breath,
-        )
+        points = delay_vectors(wave.real, settings.mcr_dimension, max(round(self._breath / 4), 1))
+        return Recurrences(points, settings.recurrence_rate, self._breath)
 
     def test(self, series: Series) -> Coupling:
         settings = self._reference.settings
         wave = self._band_passed(series)
         other = self._recurrences(wave)
         result = self._breathing.join(other)
-        if doubt := self._doubt(unit(wave) * unit(self._wave).conj()):
-            return Coupling(time_s=self.end_s, mcr=result, p_value=None, direction=UNDETERMINED, note=doubt)
-        p_value = shift_test(self._breathing, other, 2 * self._breath, settings.surrogates)
-        direction = UNDETERMINED if p_value > settings.alpha else FROM_RESP if result.delta > 0 else TO_RESP
-        return Coupling(time_s=self.end_s, mcr=result, p_value=p_value, direction=direction)
+        p_value, direction, doubt = None, UNDETERMINED, self._doubt(unit(wave) * unit(self._wave).conj())
+        phase_direction, phase_note = UNDETERMINED, doubt
+        if not doubt:
+            p_value = shift_test(self._breathing, other, 2 * self._breath, settings.surrogates)
+            direction = UNDETERMINED if p_value > settings.alpha else FROM_RESP if result.delta > 0 else TO_RESP
+            model = phase_coupling(np.angle(self._wave), np.angle(wave), lag=self._breath)
+            phase_direction, phase_note = direction_name(model.x_drives_y, model.y_drives_x), model.reason
+        return Coupling(
+            time_s=self.end_s,
+            mcr=result,
+            p_value=p_value,
+            direction=direction,
+            note=doubt,
+            phase_direction=phase_direction,
+            phase_note=phase_note,
+        )
 
     def _doubt(self, difference: ComplexArray) -> str:
         """Say why ΔMCR's sign means nothing here, given exp(i·phase difference)."""

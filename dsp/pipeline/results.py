@@ -13,8 +13,12 @@ HEARTBEAT_PAIR = "resp~heartbeat"
 HRV_PAIR = "resp~hrv"
 EEG_PAIR_PREFIX = "resp~eeg:"
 
-FROM_RESP, TO_RESP, UNDETERMINED = "from_resp", "to_resp", "undetermined"
+FROM_RESP, TO_RESP, BOTH, UNDETERMINED = "from_resp", "to_resp", "both", "undetermined"
 WARMING_UP = "warming up"
+
+
+def direction_name(from_breathing: bool, to_breathing: bool) -> str:
+    return (BOTH if to_breathing else FROM_RESP) if from_breathing else TO_RESP if to_breathing else UNDETERMINED
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,9 @@ class Coupling:
     p_value: float | None
     direction: str
     note: str = ""
+    phase_direction: str = UNDETERMINED
+    """By the phase-dynamics model, which does not apply if there is a `phase_note`."""
+    phase_note: str = ""
 
 
 @dataclass(frozen=True)

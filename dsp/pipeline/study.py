@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.pairwise.measures import LEAST_CYCLES, LEAST_SAMPLES, PairInput, longest_run
 from breathsync.dsp.phase.bands import ONE_TO_ONE, ORDERS, Ratio
 from breathsync.dsp.phase.breathing import breathing_phase, momentary_rate_hz
 from breathsync.dsp.pipeline.breath_lane import RESP
@@ -73,6 +74,30 @@ class Study:
             beats = self.view.traces["rr"]
             beats = beats[self._good(ECG, beats[:, 0])]
         return draw_portrait(self._times_s, self._signal(pair), self._judge(pair)[1], self._wave, self._rates_hz, beats)
+
+    def heart_and_breathing(self) -> PairInput | Absent | None:
+        """Return the longest stretch in which both are good, for the pairwise measures; None if either is not there."""
+        if HRV_PAIR not in self.pairs or self.view.breathing_from_tone:
+            return None
+        intervals_s = self._signal(HRV_PAIR)
+        run = longest_run(np.isfinite(intervals_s + self._phase))
+        rates_hz = self._rates_hz[run]
+        if rates_hz.sum() / SLOW_HZ < LEAST_CYCLES or len(rates_hz) < LEAST_SAMPLES:
+            return Absent(f"They need {LEAST_CYCLES} breaths, and a minute and a half, with no bad stretch.")
+        if np.ptp(intervals_s[run]) <= 1e-4 * intervals_s[run][0]:
+            return Absent("The beat intervals do not vary.")
+        # An octave either side of the usual rate, widened to hold a sweep.
+        low_hz, usual_hz, high_hz = np.percentile(rates_hz, (2, 50, 98)).tolist()
+        band_hz = min(usual_hz / 2, 0.8 * low_hz), min(max(2 * usual_hz, 1.25 * high_hz), 0.25 * SLOW_HZ)
+        return PairInput(
+            names=("breathing", "the RR series"),
+            x=self._wave[run],
+            y=intervals_s[run],
+            rate_hz=SLOW_HZ,
+            start_s=float(self._times_s[run.start]),
+            band_hz=band_hz,
+            events_s=self.view.beats_s,
+        )
 
     def longest_epoch_s(self, pair: str) -> float | None:
         """Of 1 cycle : 1 breath, as Karavaev et al. map it. None if the pair never had a γ."""

@@ -6,10 +6,11 @@ import warnings
 from pathlib import Path
 
 import edfio
+import numpy as np
 
 from breathsync.stream.errors import InputError
-from breathsync.stream.events import Channel, plain
-from breathsync.stream.files.recording import LoadedRecording, tracks_by_rate
+from breathsync.stream.events import Channel, Header, plain
+from breathsync.stream.files.recording import LoadedRecording, Track, tracks_by_rate
 
 
 def _high_pass_hz(prefiltering: str) -> float:
@@ -27,6 +28,7 @@ def read_edf(path: Path) -> LoadedRecording:
             raise InputError(
                 f"{path.name} is a discontinuous EDF+ file, which cannot be read. Export each part by itself."
             )
+        sampled = [signal for signal in edf.signals if signal.sampling_frequency > 0]
         signals = [
             (
                 Channel(
@@ -36,10 +38,21 @@ def read_edf(path: Path) -> LoadedRecording:
                     _high_pass_hz(signal.prefiltering),
                 ),
                 signal.sampling_frequency,
-                signal.data,
             )
-            for number, signal in enumerate(edf.signals, 1)
-            if signal.sampling_frequency > 0
+            for number, signal in enumerate(sampled, 1)
         ]
+        # Single precision holds EDF's 16 bits.
+        tracks = tracks_by_rate(path.stem, signals, lambda index: sampled[index].data.astype(np.float32))
     notices = [f"{path.name}: {plain(str(one.message))}" for one in caught if one.category is UserWarning]
-    return LoadedRecording(path.name, tracks_by_rate(path.stem, signals), notices=list(dict.fromkeys(notices)))
+    if notes := edf.annotations:
+        header = Header(
+            name=plain(f"{path.stem} annotations"),
+            kind="Markers",
+            rate_hz=0,
+            channels=(Channel("text"),),
+            sample_format="string",
+        )
+        tracks.append(
+            Track(header, np.array([one.onset for one in notes]), np.array([[one.text] for one in notes], dtype=object))
+        )
+    return LoadedRecording(path.name, tracks, notices=list(dict.fromkeys(notices)))

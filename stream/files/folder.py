@@ -1,6 +1,7 @@
 """The folder that a session writes into. Earlier results are never lost."""
 
 import json
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from breathsync.stream.errors import InputError
 SUMMARY = "summary.json"
 TABLES = ("beats.csv", "breaths.csv", "windows.csv", "epochs.csv", "quality.csv", "verdicts.csv", "blocks.csv")
 REPORT = "report.html"
+PAIR_RESULTS, SPELLS = "pair.json", "spells.csv"
 
 
 def moment() -> str:
@@ -30,13 +32,25 @@ def choose_folder(out: Path | None, purpose: str, *, replaying: str | None = Non
         return next(folder for name in names if not (folder := Path("sessions", name)).exists())
     if blocking := next((path for path in (out, *out.parents) if path.is_file()), None):
         raise InputError(f"{blocking} is a file, but --out needs a folder. Choose another.")
-    earlier = [name for name in (SUMMARY, *TABLES, REPORT) if (out / name).exists()]
+    earlier = [name for name in (SUMMARY, *TABLES, REPORT, PAIR_RESULTS, SPELLS) if (out / name).exists()]
     if earlier and not (replaying and _made_from(out) == replaying and not (out / replaying).exists()):
         raise InputError(
             f"{out} already holds results ({earlier[0]}), and they are never overwritten. "
             "Choose another --out, or leave it out for a new folder."
         )
     return out
+
+
+def choose_pair_folder(out: Path | None, recording: str, names: list[str]) -> Path:
+    """Only earlier results for the same two channels of the same recording may be replaced."""
+    if out and not (out / SUMMARY).exists():
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            earlier = json.loads((out / PAIR_RESULTS).read_text(encoding="utf-8"))
+            if earlier["recording"] == recording and all(
+                [one["x"], one["y"]] == names for one in earlier["stretches"].values()
+            ):
+                return out
+    return choose_folder(out, "pair")
 
 
 def create_folder(folder: Path) -> None:

@@ -19,8 +19,7 @@ def read_wfdb(path: Path) -> LoadedRecording:
         (
             Channel(plain(label or "").strip(" ,") or str(index + 1), unit=plain(record.units[index] or "")),
             float(record.fs * record.samps_per_frame[index]),
-            record.e_p_signal[index],
         )
         for index, label in enumerate(record.sig_name or [])
     ]
-    return LoadedRecording(path.name, tracks_by_rate(path.stem, signals))
+    return LoadedRecording(path.name, tracks_by_rate(path.stem, signals, record.e_p_signal.__getitem__))

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -105,13 +105,19 @@ class LoadedRecording(Recording):
             yield Tick(min(step * step_s, self.duration_s))
 
 
-def tracks_by_rate(name: str, signals: Sequence[tuple[Channel, float, NDArray[Any]]]) -> list[Track]:
-    """Group evenly sampled signals into one stream for each rate."""
-    rates = list(dict.fromkeys(rate_hz for _, rate_hz, _ in signals))
+def tracks_by_rate(
+    name: str, signals: Sequence[tuple[Channel, float]], read: Callable[[int], NDArray[Any]]
+) -> list[Track]:
+    """Group evenly sampled signals into one stream for each rate. They are read one by one, to spare memory."""
+    rates = list(dict.fromkeys(rate_hz for _, rate_hz in signals))
     tracks = []
     for rate_hz in rates:
-        channels, _, columns = zip(*(signal for signal in signals if signal[1] == rate_hz), strict=True)
+        indices = [index for index, signal in enumerate(signals) if signal[1] == rate_hz]
+        first = read(indices[0])
+        values = np.empty((len(first), len(indices)), dtype=first.dtype)
+        for column, index in enumerate(indices):
+            values[:, column] = read(index) if column else first
         title = plain(name if len(rates) == 1 else f"{name} {rate_hz:g} Hz")
-        header = Header(name=title, kind="", rate_hz=rate_hz, channels=channels)
-        tracks.append(Track(header, np.arange(len(columns[0])) / rate_hz, np.column_stack(columns)))
+        header = Header(name=title, kind="", rate_hz=rate_hz, channels=tuple(signals[index][0] for index in indices))
+        tracks.append(Track(header, np.arange(len(values)) / rate_hz, values))
     return tracks

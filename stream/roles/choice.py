@@ -57,14 +57,14 @@ def find_channels(wished: str, header: Header) -> list[int]:
     return []
 
 
-def _matches(wished: str, role: Role, header: Header) -> list[int]:
+def matches(wished: str, role: Role | None, header: Header) -> list[int]:
     if header.is_text:
         return []
     if found := find_channels(wished, header):
         return found
     if _is_stream(wished, header):
         everything = range(len(header.channels))
-        return [index for index in everything if guess_role(header, index) is role] or list(everything)
+        return [index for index in everything if role and guess_role(header, index) is role] or list(everything)
     for cut in (at for at, letter in enumerate(wished) if letter == "/"):
         if _is_stream(wished[:cut], header):
             return find_channels(wished[cut + 1 :], header)
@@ -74,9 +74,9 @@ def _matches(wished: str, role: Role, header: Header) -> list[int]:
 def _candidates(header: Header, role: Role, wishes: Wishes) -> list[int]:
     names = wishes.names(role)
     if names is not None:
-        return sorted({index for name in names for index in _matches(name, role, header)})
+        return sorted({index for name in names for index in matches(name, role, header)})
     claimed = {
-        index for other in SIGNAL_ROLES for name in wishes.names(other) or [] for index in _matches(name, other, header)
+        index for other in SIGNAL_ROLES for name in wishes.names(other) or [] for index in matches(name, other, header)
     }
     if 0 < header.rate_hz < _LOWEST_RATE_HZ[role]:
         return []
@@ -134,7 +134,7 @@ def choose_roles(
     chosen: list[dict[int, Role]] = [{} for _ in headers]
     for role in free:
         groups = [
-            [(k, index) for k, header in enumerate(headers) for index in _matches(name, role, header)]
+            [(k, index) for k, header in enumerate(headers) for index in matches(name, role, header)]
             for name in wishes.names(role) or []
         ]
         if wishes.names(role) is None:
@@ -184,6 +184,6 @@ def unmet(headers: Sequence[Header], wishes: Wishes) -> str | None:
     """Say which named channel is in none of these streams, if any."""
     for role in SIGNAL_ROLES:
         for name in wishes.names(role) or []:
-            if not any(_matches(name, role, header) for header in headers):
+            if not any(matches(name, role, header) for header in headers):
                 return f'--{role} names "{name}", but there is no such channel or stream: {describe(headers)}.'
     return None

@@ -8,7 +8,8 @@ COLUMNS = (
     "time_s",
     "time_s",
     "time_s pair cycles breaths gamma p_value delta_mcr direction reason p_corrected chance_level null band_low_hz "
-    "band_high_hz gamma_by_ratio mcr_resp_given_other mcr_other_given_resp mcr_p_value mcr_time_s mcr_reason note",
+    "band_high_hz gamma_by_ratio mcr_resp_given_other mcr_other_given_resp mcr_p_value mcr_time_s mcr_reason note "
+    "phase_direction phase_reason",
     "pair start_s end_s cycles breaths p_corrected null",
     "channel start_s end_s reason",
     "pair kind own_hz range_low_hz range_high_hz range_low_min_hz range_low_max_hz range_high_min_hz range_high_max_hz "
@@ -46,6 +47,8 @@ def window_row(window: Window) -> dict[str, object]:
             mcr_p_value="" if coupling.p_value is None else f"{coupling.p_value:.4g}",
             mcr_time_s=coupling.time_s,
             mcr_reason=coupling.note,
+            phase_direction=coupling.phase_direction,
+            phase_reason=coupling.phase_note,
         )
     elif coupling:
         row["mcr_reason"] = coupling.reason

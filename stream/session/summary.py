@@ -22,11 +22,11 @@ def _median(counts: Counter[float]) -> float | None:
     return round(float(np.median(np.repeat(list(counts), list(counts.values())))), 6) if counts else None
 
 
-def _rounded(value: Any) -> Any:
+def rounded(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _rounded(item) for key, item in value.items()}
+        return {key: rounded(item) for key, item in value.items()}
     if isinstance(value, tuple):
-        return [_rounded(item) for item in value]
+        return [rounded(item) for item in value]
     return float(f"{value:.5g}") if isinstance(value, float) else value
 
 
@@ -113,9 +113,9 @@ def summarise(
             "resp": labels.get(Role.RESP, [None])[0],
             "eeg": labels.get(Role.EEG, []),
         },
-        "sweep": study.sweep and _rounded(asdict(study.sweep)),
+        "sweep": study.sweep and rounded(asdict(study.sweep)),
         "pairs": {
-            pair: tally.summary() | ({"verdict": _rounded(asdict(study.verdict(pair)))} if pair in study.pairs else {})
+            pair: tally.summary() | ({"verdict": rounded(asdict(study.verdict(pair)))} if pair in study.pairs else {})
             for pair, tally in tallies.items()
         },
         "settings": {**settings, "analysis": asdict(pipeline.settings)},

@@ -15,7 +15,7 @@ from typing import Any
 from breathsync.dsp.pipeline.results import Findings
 from breathsync.dsp.pipeline.study import Study
 from breathsync.stream.errors import InputError
-from breathsync.stream.files.folder import REPORT, SUMMARY, TABLES, create_folder
+from breathsync.stream.files.folder import PAIR_RESULTS, REPORT, SPELLS, SUMMARY, TABLES, create_folder
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.rows import COLUMNS, block_row, verdict_row, window_row
 from breathsync.stream.session.summary import PairTally, summarise
@@ -34,7 +34,8 @@ class Tables:
         self._stack = ExitStack()
         self._tallies: defaultdict[str, PairTally] = defaultdict(PairTally)
         try:
-            (folder / REPORT).unlink(missing_ok=True)  # It would describe the tables that are being replaced.
+            for name in (REPORT, PAIR_RESULTS, SPELLS):
+                (folder / name).unlink(missing_ok=True)  # They go with the tables that are being replaced.
             self._files = [
                 self._stack.enter_context((folder / name).open("w", encoding="utf-8", newline="")) for name in TABLES
             ]

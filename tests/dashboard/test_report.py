@@ -36,7 +36,7 @@ def test_the_report_of_a_sweep_names_what_was_locked_and_what_was_mixed(programs
     expect(page.locator("#maps svg").first.locator('[data-label="O1"]')).to_contain_text("locked")
     expect(page.locator("#methods")).to_contain_text(f"breathsync {version('breathsync')}")
     assert page.locator("#maps svg").count() == 3
-    assert page.locator(".plot").count() == page.locator(".plot .bk-Figure").count() == 2 + 4 * 7
+    assert page.locator(".plot").count() == page.locator(".plot .bk-Figure").count() == 11 + 2 + 4 * 7
     assert page.pdf().startswith(b"%PDF")
 
 
@@ -69,4 +69,5 @@ def test_a_real_recording_with_no_sweep_is_undecided_and_says_why(data, programs
     programs.run("analyze", data / "cardiorespiratory/slow_breathing.edf", "--out", "out")
     open_report(page, tmp_path / "out")
     expect(page.locator("#findings")).to_contain_text("undecided. The breathing rate did not sweep")
-    assert page.locator(".plot .bk-Figure").count() == 2 + 7
+    expect(page.locator("#findings")).to_contain_text("surrogate tests. The phases are synchronised")
+    assert page.locator(".plot .bk-Figure").count() == 11 + 2 + 7

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from breathsync.dsp import mcr
 from breathsync.dsp.direction.mcr import Recurrences
-from breathsync.dsp.direction.recurrence import row_counts
+from breathsync.dsp.direction.recurrence import embed, row_counts
 from breathsync.tools.validation.direction import COUPLINGS, REFERENCE, model_delta
 
 
@@ -50,13 +50,13 @@ def test_a_shift_moves_the_matrix_along_its_diagonal(shift):
     series = coupled(300, 0)
     first, second = (dense_matrix(one, 3, 2, 0.1, 5) for one in series)
     first = np.roll(first, (-shift, -shift), axis=(0, 1))
-    x, y = (Recurrences(one, dimension=3, delay=2, rate=0.1, theiler=5) for one in series)
+    x, y = (Recurrences(embed(one, 3, 2), 0.1, 5) for one in series)
     assert x.join(y, shift).y_given_x == pytest.approx(conditional(first & second, first), abs=1e-12)
 
 
 def test_the_rate_is_exact_even_where_many_distances_are_equal():
     smooth, _ = coupled(900, 0)
-    matrices = [Recurrences(one, dimension=2, delay=1, rate=0.1, theiler=0) for one in (smooth, np.round(smooth / 9))]
+    matrices = [Recurrences(embed(one, 2, 1), 0.1, 0) for one in (smooth, np.round(smooth / 9))]
     counts = [row_counts(one.bits).sum() for one in matrices]
     assert counts[0] == counts[1] == pytest.approx(0.1 * 899**2, abs=2)
 
@@ -74,7 +74,7 @@ def test_dicks_model_gives_the_reference_delta(noise, column):
         (np.ones(99), {}, "constant"),
         (np.arange(98), {}, "must be equal"),
         (np.full(99, np.nan), {}, "NaN"),
-        (np.arange(99), {"delay": 60}, "need at least"),
+        (np.arange(99), {"delay": 60}, "are needed"),
         (np.arange(99), {"recurrence_rate": 10}, "between 0 and 1"),
     ],
 )

@@ -8,7 +8,9 @@ import subprocess
 import sys
 import time
 
-PATIENCE_S = 90  # Only a hang should reach this, even on a busy machine with nothing compiled.
+from breathsync.stream.files.folder import SUMMARY, TABLES
+
+PATIENCE_S = 180  # Only a hang should reach this, even on a busy machine with nothing compiled.
 
 
 def wait_for(condition, what="the condition"):
@@ -29,9 +31,7 @@ def summary(folder):
 
 
 def results(folder):
-    return {
-        path.name: path.read_text(encoding="utf-8") for path in folder.iterdir() if path.suffix in (".csv", ".json")
-    }
+    return {path.name: path.read_text(encoding="utf-8") for path in folder.iterdir() if path.name in (SUMMARY, *TABLES)}
 
 
 class Program:

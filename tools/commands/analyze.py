@@ -12,18 +12,22 @@ def analyze(
     resp: options.Resp = None,
     eeg: options.Eeg = None,
     reference: options.Reference = None,
+    phase: options.Phase = options.PhaseMethod.hilbert,
+    control: options.Control = None,
     rate: options.Rate = None,
     duration: options.Duration = None,
 ) -> None:
     """Analyse a whole recording: the tables, the verdicts and report.html."""
     from breathsync.stream.files.folder import choose_folder
     from breathsync.stream.files.opening import open_recording
+    from breathsync.stream.pairing import read_stranger
     from breathsync.stream.roles.choice import Wishes
     from breathsync.stream.session.replay import Replay
     from breathsync.tools.reporting import finish_with_report, progress
 
     recording = open_recording(file, rate)
     recording.assign_roles(Wishes(ecg=ecg, resp=resp, eeg=eeg, reference=reference))
+    stranger = read_stranger(control, rate) if control else None
     folder = choose_folder(out, "analysis", replaying=recording.name)
     session = Replay(recording, folder, duration_s=duration or math.inf, whole=True)
     with running.stop_on_interrupt(session.stopping), progress("Analysing") as report, ThreadPoolExecutor(1) as pool:
@@ -35,4 +39,4 @@ def analyze(
     running.print_summary(outcome.summary, folder, set())
     if session.stopping.is_set():
         sys.exit("Stopped early. The tables cover what was analysed, and there is no report.")
-    finish_with_report(outcome, folder, browser=False)
+    finish_with_report(outcome, folder, browser=False, phase=phase.value, stranger=stranger)

@@ -7,7 +7,20 @@ from typing import Annotated
 
 import typer
 
-from breathsync.tools.validation import beats, direction, papers, recordings, significance, subjects, verdicts
+from breathsync.tools.validation import (
+    beats,
+    coupling,
+    direction,
+    memory,
+    papers,
+    peers,
+    recordings,
+    significance,
+    spells,
+    subjects,
+    surrogates,
+    verdicts,
+)
 from breathsync.tools.validation.section import Section
 
 _SECTIONS = {
@@ -19,6 +32,11 @@ _SECTIONS = {
     "papers": ("Hramov's model figures", papers.measure),
     "verdicts": ("The verdict on models", verdicts.measure),
     "subjects": ("The verdict on virtual and real people", subjects.measure),
+    "coupling": ("The phase model and twin surrogates", coupling.measure),
+    "surrogates": ("Surrogate tests", surrogates.measure),
+    "peers": ("Agreement with other libraries", peers.measure),
+    "spells": ("Real cardiorespiratory results", spells.measure),
+    "memory": ("Memory", memory.measure),
 }
 
 

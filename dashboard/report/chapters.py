@@ -1,0 +1,170 @@
+"""The pairwise measures, in words and tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from bokeh.plotting import figure
+
+from breathsync.dashboard.report import pair_plots
+from breathsync.dashboard.sentences import clock, counted
+from breathsync.dsp.direction.phase_model import LARGEST_RHO
+from breathsync.dsp.pairwise.measures import PairMeasures
+from breathsync.dsp.pairwise.spells import SpellStudy
+from breathsync.dsp.surrogates.ladder import NULLS
+from breathsync.dsp.surrogates.redundancy import RedundancyTest
+
+Table = Sequence[Sequence[str]]
+"""The heading, then the rows."""
+
+_ALPHA = 0.05
+_MOST_SPELLS = 12
+
+
+@dataclass(frozen=True)
+class Chapter:
+    title: str
+    finding: str
+    detail: str
+    tables: list[Table]
+    plots: list[figure] = field(repr=False)
+
+
+def _spells(measures: PairMeasures, spells: SpellStudy) -> Chapter:
+    finding = "No spell of n beats in m breaths was found."
+    if spells.spells:
+        beyond = "more than" if spells.p_value <= _ALPHA else "no more than"
+        finding = (
+            f"{counted(len(spells.spells), 'spell')} of n beats in m breaths, {spells.total_s:.0f} s in all. That is "
+            f"{beyond} chance: with breathing shifted in time it is {spells.chance_s:.0f} s (p = {spells.p_value:.2f})."
+        )
+    if spells.made_by_filter:
+        finding += " Warning: a narrow filter creates spells here that single breaths do not show."
+    longest = sorted(spells.spells, key=lambda one: one.start_s - one.end_s)[:_MOST_SPELLS]
+    listed = [
+        (
+            f"{one.cycles} beats : {counted(one.breaths, 'breath')}",
+            clock(one.start_s),
+            f"{one.end_s - one.start_s:.0f}",
+            f"{one.gamma:.2f}",
+        )
+        for one in longest
+    ]
+    controls = [
+        ("Breathing taken as", "In spells, s"),
+        *((name, f"{total:.0f}") for name, total in spells.totals_s.items()),
+    ]
+    detail = f"A spell is covered by windows of {spells.window_s:.3g} s with γ above 0.75. Chance makes short ones too."
+    if not any("another" in name for name in spells.totals_s):
+        detail += " --control FILE adds another person's breathing as a control."
+    tables: list[Table] = [controls, *([[("Longest spells", "Start", "Length, s", "γ"), *listed]] if listed else [])]
+    return Chapter("Synchrogram", finding, detail, tables, pair_plots.spell_plots(measures, spells))
+
+
+def _nonlinearity(test: RedundancyTest) -> str:
+    if test.linear_p_value <= _ALPHA:
+        return "cannot tell: the surrogates are faulty"
+    return "nonlinear or changing" if test.p_value <= _ALPHA else "no sign of nonlinearity"
+
+
+def _surrogates(measures: PairMeasures) -> Chapter:
+    ladder = measures.ladder
+    rungs = [
+        (
+            kind.upper(),
+            meaning,
+            f"{ladder.z[kind]:.1f}",
+            f"{ladder.p_values[kind]:.2f}",
+            "rejected" if ladder.p_values[kind] <= _ALPHA else "stands",
+        )
+        for kind, meaning in NULLS.items()
+    ]
+    tests = [
+        (name, f"{max(test.z, key=abs):.1f}", f"{test.p_value:.2f}", f"{test.linear_p_value:.2f}", _nonlinearity(test))
+        for name, test in zip(("X with Y", "X alone", "Y alone"), (measures.between, *measures.within), strict=True)
+    ]
+    detail = (
+        f"The phases share {ladder.information:.2f} nats, and γ at 1:1 is {measures.model.rho:.2f}. "
+        "A signal whose rate or "
+        "depth changes over the stretch also departs from a steady linear process."
+    )
+    tables: list[Table] = [
+        [("Null", "Meaning", "SDs", "p", ""), *rungs],
+        [("Redundancy", "Largest, SDs", "p over lags", "p, linear", ""), *tests],
+    ]
+    return Chapter("Surrogate tests", ladder.conclusion, detail, tables, pair_plots.surrogate_plots(measures))
+
+
+def _call(calls: tuple[bool, bool], reason: str, names: tuple[str, str]) -> str:
+    if reason:
+        return f"cannot tell ({reason})"
+    if all(calls):
+        return "both ways"
+    return "{} → {}".format(*(names if calls[0] else names[::-1])) if any(calls) else "no direction"
+
+
+def directions(measures: PairMeasures) -> tuple[str, str]:
+    """Return what MCR and the phase model say."""
+    model, names = measures.model, measures.source.names
+    return _call(measures.mcr_calls, measures.mcr_reason, names), _call(
+        (model.x_drives_y, model.y_drives_x), model.reason, names
+    )
+
+
+def _direction(measures: PairMeasures) -> Chapter:
+    twins, model, (by_mcr, by_model) = measures.twins, measures.model, directions(measures)
+    disagree = by_mcr != by_model and not (measures.mcr_reason or model.reason)
+    finding = f"MCR: {by_mcr}. Phase model: {by_model}.{' The two disagree.' * disagree}"
+    start_s, end_s = measures.recurrence_span_s
+    detail = (
+        f"Mixing creates dependence too, so a direction is consistent with a drive, and no proof of one. MCR covers "
+        f"{clock(start_s)} to {clock(end_s)}, with dimension {measures.embedding.dimension} and a delay of "
+        f"{measures.embedding.delay / measures.recurrence_hz:.3g} s. The phase model needs ρ under {LARGEST_RHO}; "
+        f"it is {model.rho:.2f}."
+    )
+    numbers = twins.mcr.x_given_y, twins.mcr.y_given_x, twins.mcr.delta
+    tables: list[Table] = [
+        [
+            ("MCR(X|Y)", "MCR(Y|X)", "ΔMCR", "Z of ΔMCR", "Z of dependence"),
+            (*(f"{number:.4f}" for number in numbers), f"{twins.z:.1f}", f"{twins.dependence_z:.1f}"),
+        ]
+    ]
+    strengths = [
+        (name, f"{one.strength:.3g}", "{:.3g} to {:.3g}".format(*one.interval))
+        for name, one in (("X on Y", model.x_on_y), ("Y on X", model.y_on_x))
+        if one
+    ]
+    tables += [[("Phase model", "Coupling strength", "95% interval"), *strengths]] if strengths else []
+    return Chapter("Direction", finding, detail, tables, pair_plots.direction_plots(measures))
+
+
+def chapters(measures: PairMeasures) -> list[Chapter]:
+    return [
+        *([_spells(measures, measures.spells)] if measures.spells else []),
+        _surrogates(measures),
+        _direction(measures),
+    ]
+
+
+def scope(measures: PairMeasures) -> str:
+    source = measures.source
+    return (
+        f"X is {source.names[0]} and Y is {source.names[1]}, from {clock(source.start_s)} to {clock(source.end_s)}, "
+        f"in the band {source.band_hz[0]:.3g}–{source.band_hz[1]:.3g} Hz."
+    )
+
+
+def comparison(stretches: Mapping[str, PairMeasures]) -> Table:
+    columns = [
+        (
+            name.capitalize(),
+            f"{clock(one.source.start_s)}–{clock(one.source.end_s)}",
+            f"{one.model.rho:.2f}",
+            "yes" if one.ladder.synchronised else "no",
+            f"{one.twins.mcr.delta:+.4f} (Z = {one.twins.z:.1f})",
+            *directions(one),
+        )
+        for name, one in stretches.items()
+    ]
+    return list(
+        zip(("", "Time", "γ at 1:1", "Synchronised", "ΔMCR", "By MCR", "By the phase model"), *columns, strict=True)
+    )

@@ -1,0 +1,85 @@
+"""Coupling strengths from a model of the phase dynamics (Dick 2025, eqs. 8–14 and 19–25)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from breathsync.dsp.arrays import FloatArray, as_whole_pair, check_counts
+
+LARGEST_RHO = 0.6
+
+_TERMS = np.array([(1, 0), (2, 0), (3, 0), (0, 1), (0, 2), (0, 3), (1, -1), (1, 1)])  # Own phase, other phase.
+_LEAST_LAGS = 5
+_LEAST_CYCLES = 30
+
+
+@dataclass(frozen=True)
+class Influence:
+    """One phase's influence on the other."""
+
+    strength: float
+    """Unbiased, so it may be negative."""
+    interval: tuple[float, float]
+    """At 95%: from 1.6 standard deviations below to 1.8 above."""
+    coefficients: tuple[float, ...]
+
+    def function(self, driven_phase: ArrayLike, driver_phase: ArrayLike) -> FloatArray:
+        """Return the coupling function: the driven phase's gain over one lag, in radians."""
+        return _basis(np.asarray(driven_phase), np.asarray(driver_phase)) @ np.array(self.coefficients)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PhaseCoupling:
+    x_drives_y: bool
+    y_drives_x: bool
+    x_on_y: Influence | None
+    """None where the model does not apply; `reason` then says why."""
+    y_on_x: Influence | None
+    rho: float
+    """The 1:1 synchronisation index."""
+    reason: str = ""
+
+
+def _basis(own: FloatArray, other: FloatArray) -> FloatArray:
+    angles = own[..., None] * _TERMS[:, 0] + other[..., None] * _TERMS[:, 1]
+    return np.concatenate((np.ones_like(angles[..., :1]), np.cos(angles), np.sin(angles)), axis=-1)
+
+
+def _influence(own: FloatArray, other: FloatArray, lag: int) -> Influence:
+    gains = np.array([own[lag:] - own[:-lag], other[lag:] - other[:-lag]])
+    basis = _basis(own[:-lag], other[:-lag])
+    coefficients = np.linalg.lstsq(basis.T @ basis, basis.T @ gains[0], rcond=1e-10)[0]
+    noise, share = gains.var(axis=1, ddof=1), np.arange(1, lag)[:, None] / lag
+    # Increments overlap, so their errors are correlated over one lag.
+    overlap = (1 - share) * np.cos(_TERMS @ gains.mean(axis=1) * share) * np.exp(-(_TERMS**2 @ noise) * share / 2)
+    variances = np.tile(2 * noise[0] / len(basis) * (1 + 2 * overlap.sum(axis=0)), 2)
+    squares, weights = coefficients[1:] ** 2 - variances, np.tile(_TERMS[:, 1] ** 2, 2)
+    strength = float(weights @ squares)
+    variance = float(weights**2 @ (2 * variances**2 + 4 * np.maximum(squares, 0) * variances))
+    deviation = math.sqrt(variance if strength > 5 * math.sqrt(variance) else variance / 2)
+    return Influence(strength, (strength - 1.6 * deviation, strength + 1.8 * deviation), tuple(coefficients.tolist()))
+
+
+def phase_coupling(phase_x: ArrayLike, phase_y: ArrayLike, *, lag: int) -> PhaseCoupling:
+    """Fit each phase's gain over `lag` samples as a function of both phases, and say which drives which.
+
+    Phases are unwrapped, in radians. `lag` should be the shorter of the two periods. A drive is found if its
+    interval lies above zero. The model does not apply at ρ ≥ 0.6 or over fewer than 30 cycles, and then finds none.
+    The paper's eq. 15 has a stray 2π, and the conditions on its eqs. 22–23 lack a square root; both are mended.
+    """
+    check_counts(lag=(1, lag))
+    x, y = as_whole_pair(phase_x, phase_y, ("phase_x", "phase_y"), max(_LEAST_LAGS * lag, 50))
+    x, y = np.unwrap(x), np.unwrap(y)
+    rho, reason = min(float(np.abs(np.exp(1j * (x - y)).mean())), 1.0), ""
+    if min(abs(x[-1] - x[0]), abs(y[-1] - y[0])) < _LEAST_CYCLES * math.tau:
+        reason = "too few cycles"
+    elif rho >= LARGEST_RHO:
+        reason = "too tightly in step"
+    if reason:
+        return PhaseCoupling(x_drives_y=False, y_drives_x=False, x_on_y=None, y_on_x=None, rho=rho, reason=reason)
+    forward, backward = _influence(y, x, lag), _influence(x, y, lag)
+    # A phase with no noise at all has only rounding errors to fit.
+    found = [one.interval[0] > 1e-12 for one in (forward, backward)]
+    return PhaseCoupling(x_drives_y=found[0], y_drives_x=found[1], x_on_y=forward, y_on_x=backward, rho=rho)

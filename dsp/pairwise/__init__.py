@@ -1,0 +1,1 @@
+"""Every offline measure of two signals, gathered for a report."""

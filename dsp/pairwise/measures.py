@@ -1,0 +1,129 @@
+"""Synchrony, nonlinearity and direction for two series on one grid."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from breathsync.dsp.arrays import FloatArray, standardised
+from breathsync.dsp.direction.embedding import Embedding, choose_embedding
+from breathsync.dsp.direction.mcr import recurrence_plot
+from breathsync.dsp.direction.phase_model import PhaseCoupling, phase_coupling
+from breathsync.dsp.direction.twins import TwinTest, twin_test
+from breathsync.dsp.pairwise.spells import SpellStudy, study_spells
+from breathsync.dsp.phase.offline import band_analytic, extract_phase, strongest_hz
+from breathsync.dsp.surrogates.ladder import NullLadder, null_ladder
+from breathsync.dsp.surrogates.redundancy import RedundancyTest, redundancy_test
+
+LEAST_CYCLES = 25
+LEAST_SAMPLES = 420
+
+_MOST_POINTS = 2500
+_POINTS_A_CYCLE = 10
+_PLOTTED_POINTS = 400
+_FULL_LOCK = 0.9
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairInput:
+    names: tuple[str, str]
+    x: FloatArray
+    y: FloatArray
+    rate_hz: float
+    start_s: float
+    band_hz: tuple[float, float]
+    events_s: FloatArray | None = None
+    """The beats or peaks whose intervals are one of the series."""
+    events_in_x: bool = False
+    stranger: FloatArray | None = None
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + len(self.x) / self.rate_hz
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairOptions:
+    phase: str = "hilbert"
+    recurrence_rate: float = 0.1
+    radius: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairMeasures:
+    source: PairInput
+    options: PairOptions
+    phases: FloatArray
+    ladder: NullLadder
+    between: RedundancyTest
+    within: tuple[RedundancyTest, ...]
+    embedding: Embedding
+    """In samples of `recurrence_hz`."""
+    recurrence_hz: float
+    recurrence_span_s: tuple[float, float]
+    twins: TwinTest
+    plots: list[np.ndarray] = field(repr=False)
+    """The start of each recurrence matrix."""
+    lag: int
+    model: PhaseCoupling
+    spells: SpellStudy | None
+
+    @property
+    def mcr_reason(self) -> str:
+        return "too tightly in step" if self.model.rho > _FULL_LOCK else ""
+
+    @property
+    def mcr_calls(self) -> tuple[bool, bool]:
+        """Whether X drives Y, and Y drives X."""
+        return (False, False) if self.mcr_reason else (self.twins.x_drives_y, self.twins.y_drives_x)
+
+
+def longest_run(good: np.ndarray) -> slice:
+    starts, ends = np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2).T
+    best = int((ends - starts).argmax()) if len(starts) else None
+    return slice(0, 0) if best is None else slice(int(starts[best]), int(ends[best]))
+
+
+def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
+    rate_hz, band_hz = source.rate_hz, source.band_hz
+    raw = [standardised(source.x), standardised(source.y)]
+    waves = np.array([band_analytic(one, rate_hz, band_hz).real for one in raw])
+    phases = np.array([extract_phase(one, rate_hz, band_hz, options.phase) for one in raw])
+    cycle = rate_hz / max(strongest_hz(one, rate_hz, band_hz) for one in raw)
+    lags = np.unique(np.round(np.linspace(-1.5, 1.5, 25) * cycle).astype(int))
+
+    # Twins cost the square of the length, so they get the middle of a long recording.
+    stride = max(min(round(cycle / _POINTS_A_CYCLE), len(source.x) // LEAST_SAMPLES), 1)
+    first = max(len(source.x) - _MOST_POINTS * stride, 0) // 2
+    thinned = waves[:, first::stride][:, :_MOST_POINTS]
+    chosen = [choose_embedding(one) for one in thinned]
+    embedding = Embedding(max(one.dimension for one in chosen), min(one.delay for one in chosen))
+    settings: dict[str, Any] = {
+        "dimension": embedding.dimension,
+        "delay": embedding.delay,
+        "recurrence_rate": options.recurrence_rate,
+        "theiler": round(cycle / stride),
+        "radius": options.radius,
+    }
+    start_s = source.start_s + first / rate_hz
+
+    spells = None
+    if source.events_s is not None:
+        wave = raw[1] if source.events_in_x else raw[0]
+        spells = study_spells(source.events_s, wave, rate_hz, band_hz, options.phase, source.stranger, source.start_s)
+    return PairMeasures(
+        source=source,
+        options=options,
+        phases=phases,
+        ladder=null_ladder(raw[0], raw[1], rate_hz, band_hz),
+        between=redundancy_test(waves, lags),
+        within=tuple(redundancy_test(one, lags[lags > 0]) for one in waves),
+        embedding=embedding,
+        recurrence_hz=rate_hz / stride,
+        recurrence_span_s=(start_s, start_s + thinned.shape[1] * stride / rate_hz),
+        twins=twin_test(*thinned, **settings),
+        plots=[recurrence_plot(one, **settings)[:_PLOTTED_POINTS, :_PLOTTED_POINTS].copy() for one in thinned],
+        lag=round(cycle),
+        model=phase_coupling(*phases, lag=round(cycle)),
+        spells=spells,
+    )

@@ -1,0 +1,1 @@
+"""Surrogate data, and the tests of Paluš and Hoyer."""
