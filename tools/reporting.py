@@ -34,6 +34,17 @@ def progress(task: str) -> Iterator[Callable[[float, float], None]]:
         yield report
 
 
+def _heart_measures(outcome: Outcome, phase: str, stranger: Trace | None) -> PairMeasures | Absent | None:
+    source = outcome.study.heart_and_breathing()
+    if not isinstance(source, PairInput):
+        return source
+    source = replace(source, stranger=stranger_wave(stranger, source.rate_hz) if stranger else None)
+    try:
+        return measure_pair(source, PairOptions(phase=phase))
+    except ValueError as error:
+        return Absent(f"These signals do not suit them: {error}")
+
+
 def finish_with_report(
     outcome: Outcome, folder: Path, *, browser: bool, phase: str = "hilbert", stranger: Trace | None = None
 ) -> None:
@@ -41,14 +52,9 @@ def finish_with_report(
 
     with progress("Making the report") as report:
         report(0, 1)
-        source = outcome.study.heart_and_breathing()
-        heart: PairMeasures | Absent | None
-        if isinstance(source, PairInput):
-            source = replace(source, stranger=stranger_wave(stranger, source.rate_hz) if stranger else None)
-            heart = measure_pair(source, PairOptions(phase=phase))
+        heart = _heart_measures(outcome, phase, stranger)
+        if isinstance(heart, PairMeasures):
             write_pair_results(folder / PAIR_RESULTS, outcome.summary["recording"], {"whole": heart})
-        else:
-            heart = source
         write_report(folder / REPORT, outcome, heart, report)
     print(f"The report is {folder / REPORT}")
     if browser:

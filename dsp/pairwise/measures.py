@@ -1,6 +1,6 @@
 """Synchrony, nonlinearity and direction for two series on one grid."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -66,11 +66,8 @@ class PairMeasures:
     """The start of each recurrence matrix."""
     lag: int
     model: PhaseCoupling
+    mcr_reason: str
     spells: SpellStudy | None
-
-    @property
-    def mcr_reason(self) -> str:
-        return "too tightly in step" if self.model.rho > _FULL_LOCK else ""
 
     @property
     def mcr_calls(self) -> tuple[bool, bool]:
@@ -84,11 +81,25 @@ def longest_run(good: np.ndarray) -> slice:
     return slice(0, 0) if best is None else slice(int(starts[best]), int(ends[best]))
 
 
+def _cross_checked(model: PhaseCoupling, others: list[PhaseCoupling]) -> PhaseCoupling:
+    """Withdraw the model's answer if other phases undermine it. A poor phase lowers ρ, and slips past its guard."""
+    calls = {(one.x_drives_y, one.y_drives_x) for one in (model, *others)}
+    reason = model.reason or next((one.reason for one in others if one.reason), "")
+    if not reason and {(True, False), (False, True)} <= calls:
+        reason = "the answer depends on the phase method"
+    return (
+        replace(model, x_drives_y=False, y_drives_x=False, x_on_y=None, y_on_x=None, reason=reason) if reason else model
+    )
+
+
 def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
     rate_hz, band_hz = source.rate_hz, source.band_hz
     raw = [standardised(source.x), standardised(source.y)]
     waves = np.array([band_analytic(one, rate_hz, band_hz).real for one in raw])
-    phases = np.array([extract_phase(one, rate_hz, band_hz, options.phase) for one in raw])
+    phases = {
+        method: np.array([extract_phase(one, rate_hz, band_hz, method) for one in raw])
+        for method in (options.phase, "hilbert", "emd")
+    }
     cycle = rate_hz / max(strongest_hz(one, rate_hz, band_hz) for one in raw)
     lags = np.unique(np.round(np.linspace(-1.5, 1.5, 25) * cycle).astype(int))
 
@@ -107,6 +118,7 @@ def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
     }
     start_s = source.start_s + first / rate_hz
 
+    models = {method: phase_coupling(*pair, lag=round(cycle)) for method, pair in phases.items()}
     spells = None
     if source.events_s is not None:
         wave = raw[1] if source.events_in_x else raw[0]
@@ -114,7 +126,7 @@ def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
     return PairMeasures(
         source=source,
         options=options,
-        phases=phases,
+        phases=phases[options.phase],
         ladder=null_ladder(raw[0], raw[1], rate_hz, band_hz),
         between=redundancy_test(waves, lags),
         within=tuple(redundancy_test(one, lags[lags > 0]) for one in waves),
@@ -124,6 +136,7 @@ def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
         twins=twin_test(*thinned, **settings),
         plots=[recurrence_plot(one, **settings)[:_PLOTTED_POINTS, :_PLOTTED_POINTS].copy() for one in thinned],
         lag=round(cycle),
-        model=phase_coupling(*phases, lag=round(cycle)),
+        model=_cross_checked(models[options.phase], list(models.values())),
+        mcr_reason="too tightly in step" if max(one.rho for one in models.values()) > _FULL_LOCK else "",
         spells=spells,
     )

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from breathsync import dsp
+from breathsync.dsp.pairwise.measures import PairOptions, measure_pair
 from breathsync.tools.validation.coupling import REFERENCE, model_run, twin_run
+from breathsync.tools.validation.spells import heart_and_breathing
 
 
 @pytest.mark.parametrize("noise", REFERENCE)
@@ -73,3 +75,13 @@ def test_the_embedding_is_a_quarter_cycle_and_grows_with_the_attractor():
     assert circle.delay == pytest.approx(10, abs=2)
     assert dsp.choose_embedding(np.sin(steps / 6.37)).dimension == 2
     assert dsp.choose_embedding(np.sin(steps / 6.37) + np.sin(steps / 3.93)).dimension in (3, 4)
+
+
+@pytest.mark.parametrize(
+    ("name", "phase", "reason"),
+    [("03700181.hea", "hilbert", "depends on the phase method"), ("bio_resting_8min_100hz.csv", "emd", "too tightly")],
+)
+def test_a_report_gives_no_direction_that_other_phases_undermine(data, name, phase, reason):
+    model = measure_pair(heart_and_breathing(data, name), PairOptions(phase=phase)).model
+    assert (model.x_drives_y, model.y_drives_x) == (False, False)
+    assert reason in model.reason
