@@ -53,7 +53,9 @@ class Dashboard:
         self._thread: threading.Thread | None = None
 
     def serve(self, session: Session) -> None:
-        logging.getLogger("tornado.access").setLevel(logging.ERROR)
+        # These warn of every page that is closed while an update is on its way.
+        for name in ("tornado.access", "bokeh.server.views.ws"):
+            logging.getLogger(name).setLevel(logging.ERROR)
         started: Future[None] = Future()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._run(session, started)), daemon=True)
         self._thread.start()
