@@ -11,11 +11,12 @@ from breathsync.dsp.pipeline.results import (
     EEG_PAIR_PREFIX,
     HEARTBEAT_PAIR,
     HRV_PAIR,
+    TONE_STANDS_IN,
     Absent,
     Coupling,
     Synchrony,
 )
-from breathsync.dsp.signals.high_pass import SEEN_IN_SPECTRUM, high_pass_warning
+from breathsync.dsp.signals.high_pass import spectrum_warnings
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.sweep.verdict import UNDECIDED
 from breathsync.stream.events import Role
@@ -144,10 +145,9 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
     pairs = {name: _pair(state, snapshot, sweep, name) for name in view.pairs}
     labels = snapshot.sources[Role.EEG].labels if Role.EEG in snapshot.sources else ()
     notes = [text for text in snapshot.warnings if text != SIMULATED][-3:] + status["notes"]
-    if sweep.high_passed and not any("high-pass" in text for text in snapshot.warnings):
-        notes.append(high_pass_warning(SEEN_IN_SPECTRUM))
+    notes += spectrum_warnings(sweep.high_passed, snapshot.warnings)
     if view.breathing_from_tone:
-        notes.append("There is no breathing signal, so the pacer's tone stands in for breathing.")
+        notes.append(TONE_STANDS_IN)
     elif not pairs and snapshot.time_s > 2:
         missing = "an ECG or EEG" if Role.RESP in snapshot.sources else "a breathing signal"
         notes.append(f"Synchronisation needs {missing}, and there is none.")

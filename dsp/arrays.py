@@ -1,5 +1,8 @@
 """Array types, and the checks that public functions make of their input."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -48,6 +51,11 @@ def check_counts(**least_and_value: tuple[int, object]) -> None:
     for name, (least, value) in least_and_value.items():
         if not isinstance(value, int | np.integer) or value < least:
             raise ValueError(f"{name} must be a whole number of at least {least}, but is {value!r}.")
+
+
+def counted_median(counts: Mapping[Any, int]) -> float:
+    """Return the median of numbers that are given with how often each occurs."""
+    return float(np.median(np.repeat(list(counts), list(counts.values()))))
 
 
 def standardised(series: FloatArray) -> FloatArray:

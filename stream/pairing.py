@@ -16,7 +16,7 @@ from breathsync.dsp.signals.intervals import IntervalCleaner, interpolate
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Role
 from breathsync.stream.files.channels import Trace, read_channels
-from breathsync.stream.files.opening import open_recording
+from breathsync.stream.files.opening import is_text_file, open_recording
 from breathsync.stream.roles.choice import Wishes
 
 _SEARCHED_HZ = (0.05, 5.0)
@@ -133,8 +133,7 @@ def prepare_pair(
             cure = f"The longest whole stretch is --during {math.ceil(start_s)}:{math.floor(end_s)}."
             raise InputError(
                 f'"{rhythm.name}" is missing or flat at {(first + good.argmax() + holes[0]) / grid_hz:.0f} s, '
-                "and nothing "
-                "is computed across a gap. "
+                "and nothing is computed across a gap. "
                 f"{cure if end_s - start_s >= least_s else short + ', and no stretch is whole.'}"
             )
     if end_s - start_s < least_s:
@@ -157,7 +156,7 @@ def prepare_pair(
 
 def read_stranger(path: Path, rate_hz: float | None) -> Trace:
     """Return another person's breathing, for the swapped-person control."""
-    recording = open_recording(path, rate_hz if path.suffix.lower() in (".csv", ".tsv", ".txt") else None)
+    recording = open_recording(path, rate_hz if is_text_file(path) else None)
     recording.assign_roles(Wishes(ecg="none", eeg="none"))
     opened, index = next(
         (one, at) for one in recording.streams.values() for at, role in one.roles.items() if role is Role.RESP

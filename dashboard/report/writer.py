@@ -12,7 +12,7 @@ from bokeh.plotting import figure
 from bokeh.resources import Resources
 
 from breathsync.dashboard import sentences
-from breathsync.dashboard.pair_figures import PairFigures
+from breathsync.dashboard.pair_figures import OrdersFigure, PairFigures
 from breathsync.dashboard.report import findings
 from breathsync.dashboard.report.chapters import chapters, comparison, scope
 from breathsync.dashboard.report.methods import methods_paragraph, pair_methods
@@ -46,6 +46,7 @@ def _section(title: str, paragraphs: list[str], plots: list[figure], **more: Any
 def _pair_sections(outcome: Outcome, progress: Callable[[int, int], None]) -> list[Section]:
     """Draw each pair in turn with one set of figures."""
     study, evidence, sweep = outcome.study, PairFigures(), SweepFigures()
+    orders = OrdersFigure(evidence.times)
     gamma, _, synchrogram, mcr = evidence.plots
     sections = []
     for done, (pair, view) in enumerate(study.view.pairs.items()):
@@ -56,7 +57,8 @@ def _pair_sections(outcome: Outcome, progress: Callable[[int, int], None]) -> li
         evidence.show(view, study.view.time_s, pair, span_s=study.settings.kept_s)
         title, text, plots = sentences.pair_title(pair), findings.in_step(study, pair, tally), [gamma, synchrogram]
         if pair != HEARTBEAT_PAIR:
-            plots = [evidence.orders, synchrogram, *([mcr] if tally["directions"] else [])]
+            orders.show(view, study.start_s, pair)
+            plots = [orders.plot, synchrogram, *([mcr] if tally["directions"] else [])]
             verdict = study.verdict(pair)
             if study.sweep:
                 title, text = f"{title}: {verdict.kind}", f"{verdict.evidence} {text}"

@@ -16,6 +16,9 @@ from breathsync.dsp.direction.recurrence import (
     within_radius,
 )
 
+FULL_LOCK_GAMMA = 0.9
+"""Above this γ two signals are symmetric, and the sign of ΔMCR means nothing."""
+
 
 @dataclass(frozen=True)
 class McrResult:

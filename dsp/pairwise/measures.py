@@ -7,7 +7,7 @@ import numpy as np
 
 from breathsync.dsp.arrays import FloatArray, standardised
 from breathsync.dsp.direction.embedding import Embedding, choose_embedding
-from breathsync.dsp.direction.mcr import recurrence_plot
+from breathsync.dsp.direction.mcr import FULL_LOCK_GAMMA, recurrence_plot
 from breathsync.dsp.direction.phase_model import PhaseCoupling, phase_coupling
 from breathsync.dsp.direction.twins import TwinTest, twin_test
 from breathsync.dsp.pairwise.spells import SpellStudy, study_spells
@@ -21,7 +21,6 @@ LEAST_SAMPLES = 420
 _MOST_POINTS = 2500
 _POINTS_A_CYCLE = 10
 _PLOTTED_POINTS = 400
-_FULL_LOCK = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +97,7 @@ def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
     waves = np.array([band_analytic(one, rate_hz, band_hz).real for one in raw])
     phases = {
         method: np.array([extract_phase(one, rate_hz, band_hz, method) for one in raw])
-        for method in (options.phase, "hilbert", "emd")
+        for method in dict.fromkeys((options.phase, "hilbert", "emd"))
     }
     cycle = rate_hz / max(strongest_hz(one, rate_hz, band_hz) for one in raw)
     lags = np.unique(np.round(np.linspace(-1.5, 1.5, 25) * cycle).astype(int))
@@ -137,6 +136,6 @@ def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
         plots=[recurrence_plot(one, **settings)[:_PLOTTED_POINTS, :_PLOTTED_POINTS].copy() for one in thinned],
         lag=round(cycle),
         model=_cross_checked(models[options.phase], list(models.values())),
-        mcr_reason="too tightly in step" if max(one.rho for one in models.values()) > _FULL_LOCK else "",
+        mcr_reason="too tightly in step" if max(one.rho for one in models.values()) > FULL_LOCK_GAMMA else "",
         spells=spells,
     )

@@ -5,7 +5,7 @@ from collections import Counter, deque
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import FloatArray, counted_median
 from breathsync.dsp.pipeline.lanes import WaveLane
 from breathsync.dsp.pipeline.results import Absent, Findings
 from breathsync.dsp.pipeline.series import Series
@@ -38,7 +38,7 @@ class BreathLane(WaveLane):
         """Over the whole recording, from the median of the breaths that touch no bad stretch."""
         if self._lengths_ms.total() < 2:
             return None
-        return 60_000 / float(np.median(np.repeat(list(self._lengths_ms), list(self._lengths_ms.values()))))
+        return 60_000 / counted_median(self._lengths_ms)
 
     def rate_per_min(self, now_s: int) -> float | Absent:
         if self.wave.fault is not Fault.NONE:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from breathsync.dsp.arrays import ComplexArray
-from breathsync.dsp.direction.mcr import Recurrences, delay_vectors, shift_test
+from breathsync.dsp.direction.mcr import FULL_LOCK_GAMMA, Recurrences, delay_vectors, shift_test
 from breathsync.dsp.direction.phase_model import phase_coupling
 from breathsync.dsp.phase.bands import ONE_TO_ONE
 from breathsync.dsp.phase.settled import analytic, unit
@@ -13,7 +13,6 @@ from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import SLOW_HZ
 
 _LEAST_BREATHS = 15
-_FULL_LOCK_GAMMA = 0.9
 _NEARLY_LOCKED_GAMMA = 0.8
 _LARGEST_CHANGE = 0.4
 
@@ -68,7 +67,7 @@ class DirectionTest:
             return "too few breaths"
         if reference.steady:
             return "breathing is too regular"
-        if np.mean(thirds) > _FULL_LOCK_GAMMA:
+        if np.mean(thirds) > FULL_LOCK_GAMMA:
             return "too tightly in step"
         # A rhythm that falls into step or out of it looks like the driver, though it is driven.
         if max(thirds) > _NEARLY_LOCKED_GAMMA and np.ptp(thirds) > _LARGEST_CHANGE:

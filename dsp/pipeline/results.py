@@ -15,6 +15,7 @@ EEG_PAIR_PREFIX = "resp~eeg:"
 
 FROM_RESP, TO_RESP, BOTH, UNDETERMINED = "from_resp", "to_resp", "both", "undetermined"
 WARMING_UP = "warming up"
+TONE_STANDS_IN = "There is no breathing signal, so the pacer's tone stands in for breathing."
 
 
 def direction_name(from_breathing: bool, to_breathing: bool) -> str:

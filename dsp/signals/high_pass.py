@@ -1,5 +1,7 @@
 """Whether an EEG was high-pass filtered above the infra-slow band, as most clinical EEG is."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft
 
@@ -7,7 +9,6 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.settings import SLOW_HZ
 
 BAND_LOW_HZ = 0.05
-SEEN_IN_SPECTRUM = "above 0.1 Hz, to judge by its spectrum"
 
 _SEGMENT = 50 * SLOW_HZ
 
@@ -17,6 +18,12 @@ def high_pass_warning(how: str) -> str:
         f"The EEG was high-pass filtered {how}. That weakens or removes rhythms at breathing rates, so finding none "
         "means little. Record with a DC amplifier, or a cut-off under 0.05 Hz."
     )
+
+
+def spectrum_warnings(high_passed: bool, given: Sequence[str]) -> list[str]:
+    """Return the warning that the spectrum calls for, unless the header has given one already."""
+    wanted = high_passed and not any("high-pass" in text for text in given)
+    return [high_pass_warning("above 0.1 Hz, to judge by its spectrum")] if wanted else []
 
 
 def looks_high_passed(series: FloatArray) -> bool | None:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from breathsync.dsp.arrays import FloatArray, as_pair, as_series
+from breathsync.dsp.arrays import FloatArray, as_pair
 from breathsync.dsp.phase.wavelet import Samples, WaveletTransform, morlet_transform
 
 _SHARE_SCALES_S = np.linspace(2, 30, 113)
@@ -54,6 +54,6 @@ def synchronised_energy_share(
     Each value is for the window centred on that sample; NaN where it does not fit. Scales run from 2 to 30 s,
     and one keeps step if its phase difference stays within π. Mixing can reach a high share too.
     """
-    as_pair(signal, drive, ("signal", "drive"))
-    first, second = (morlet_transform(as_series(one, "signal"), rate_hz, _SHARE_SCALES_S) for one in (signal, drive))
+    both = as_pair(signal, drive, ("signal", "drive"))
+    first, second = (morlet_transform(one, rate_hz, _SHARE_SCALES_S) for one in both)
     return energy_share(first, second, max(round(window_s * rate_hz), 2))

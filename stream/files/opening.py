@@ -16,6 +16,10 @@ _FORMATS = {
 }
 
 
+def is_text_file(path: Path) -> bool:
+    return _FORMATS.get(path.suffix.lower()) == "CSV"
+
+
 def _locate(path: Path) -> Path:
     """A WFDB record may be named by its signal file, or with no suffix."""
     headers = [path.with_suffix(".hea")] if path.suffix.lower() in (".dat", ".mat") else []
@@ -57,7 +61,7 @@ def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
         )
     if not path.stat().st_size:
         raise InputError(f"{path.name} is empty. Check that it was copied whole.")
-    if rate_hz is not None and kind != "CSV":
+    if rate_hz is not None and not is_text_file(path):
         raise InputError(f"{path.name} states its own sampling rates. Leave out --rate.")
     try:
         return _read(path, kind, rate_hz)

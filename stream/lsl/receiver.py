@@ -19,11 +19,11 @@ from breathsync.stream.roles.choice import (
     possible_roles,
     unmet,
 )
+from breathsync.stream.timing.clock import LONGEST_STEP_S
 
 _GATHER_S = 1.5  # Long enough for every running stream to be found, so that a rival is seen.
 _REPLACEABLE_S = 2.0
 _GIVE_UP_S = 15.0
-_LONGEST_STEP_S = 0.25
 
 
 class Receiver:
@@ -60,7 +60,7 @@ class Receiver:
 
     def poll(self, now: float) -> list[Event]:
         events, self._first_events = self._first_events, []
-        step_s, self._now = min(now - self._now, _LONGEST_STEP_S), now
+        step_s, self._now = min(now - self._now, LONGEST_STEP_S), now
         events += self._admit(now)
         for stream, inlet in list(self._open.items()):
             events += inlet.pull(stream, now)

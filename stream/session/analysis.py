@@ -13,7 +13,7 @@ from breathsync.dsp.signals.high_pass import BAND_LOW_HZ, high_pass_warning
 from breathsync.dsp.trail import Trail
 from breathsync.stream.events import ClockOffset, Closed, Event, Notice, Opened, Role, Samples, Tick
 from breathsync.stream.pacer.cues import EXHALE, INHALE, STOP, Cue, from_samples
-from breathsync.stream.roles.choice import reference_columns
+from breathsync.stream.roles.choice import SIGNAL_ROLES, reference_columns
 from breathsync.stream.roles.guess import is_airflow
 from breathsync.stream.session.snapshot import Link, Snapshot, Source
 from breathsync.stream.timing.dejitter import Piece
@@ -109,7 +109,7 @@ class Analysis:
     def _open(self, opened: Opened) -> None:
         self._streams[opened.stream] = opened
         routes = []
-        for role in (Role.ECG, Role.RESP, Role.EEG):
+        for role in SIGNAL_ROLES:
             if columns := sorted(index for index, given in opened.roles.items() if given is role):
                 returning = (opened.header.identity, tuple(columns)) if role is Role.EEG else role
                 if returning not in self._known:

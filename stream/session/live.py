@@ -95,16 +95,14 @@ class LiveSession:
 
     def _acquire(self) -> None:
         started_at = self._receiver.started_at
-        events: list[Event] = [Notice(text) for text in self._notices]
-        self._emit([*events, Tick(started_at - self._head_start_s)])
-        events, last = [], False
+        self._emit([*map(Notice, self._notices), Tick(started_at - self._head_start_s)])
+        last = False
         while not last:
             last = self.stopping.wait(_STEP_S) or pylsl.local_clock() >= started_at + self._duration_s
             self._pace = self._pace and not last
-            events += self._receiver.poll(pylsl.local_clock())
+            events = self._receiver.poll(pylsl.local_clock())
             events += self._poll_pacer(pylsl.local_clock())
             self._emit([*events, Tick(pylsl.local_clock())])
-            events = []
 
     def _poll_pacer(self, now: float) -> list[Event]:
         events: list[Event] = []
@@ -130,9 +128,9 @@ class LiveSession:
 
     def _emit(self, events: list[Event]) -> None:
         try:
-            for event in events if self._recorder else ():
-                assert self._recorder
-                self._recorder.write(event)
+            if self._recorder:
+                for event in events:
+                    self._recorder.write(event)
         except OSError as error:
             self._close_recording()
             events.insert(0, Notice(f"Recording has stopped: {error.strerror}. Monitoring goes on."))

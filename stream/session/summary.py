@@ -6,12 +6,11 @@ from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-
+from breathsync.dsp.arrays import counted_median
 from breathsync.dsp.phase.bands import Ratio
-from breathsync.dsp.pipeline.results import Absent, Coupling, Window
+from breathsync.dsp.pipeline.results import TONE_STANDS_IN, Absent, Coupling, Window
 from breathsync.dsp.pipeline.study import Study
-from breathsync.dsp.signals.high_pass import SEEN_IN_SPECTRUM, high_pass_warning
+from breathsync.dsp.signals.high_pass import spectrum_warnings
 from breathsync.stream.events import Role
 from breathsync.stream.session.analysis import Analysis
 
@@ -19,7 +18,7 @@ FORMAT_VERSION = 1
 
 
 def _median(counts: Counter[float]) -> float | None:
-    return round(float(np.median(np.repeat(list(counts), list(counts.values())))), 6) if counts else None
+    return round(counted_median(counts), 6) if counts else None
 
 
 def rounded(value: Any) -> Any:
@@ -87,8 +86,7 @@ def summarise(
     heart = pipeline.heart.mean_rate_bpm if pipeline.heart else None
     breathing = pipeline.breathing.median_rate_per_min if pipeline.breathing else None
     warnings = [*analysis.warnings, *_quality_warnings(analysis)]
-    if study.high_passed and not any("high-pass" in text for text in warnings):
-        warnings.append(high_pass_warning(SEEN_IN_SPECTRUM))
+    warnings += spectrum_warnings(study.high_passed, warnings)
     if study.start_s > 1:
         warnings.append(
             f"The verdict and the report start at {study.start_s:.0f} s. `breathsync analyze` covers it all."
@@ -98,7 +96,7 @@ def summarise(
     if pipeline.breathing and breathing is None:
         warnings.append("resp: too few breaths for a breathing rate.")
     if pipeline.breathing_from_tone:
-        warnings.append("There is no breathing signal, so the pacer's tone stands in for breathing.")
+        warnings.append(TONE_STANDS_IN)
     elif not pipeline.breathing:
         warnings.append("There is no breathing signal, so no pair is analysed.")
     return {

@@ -10,10 +10,12 @@ import numpy as np
 from breathsync.stream.events import ClockOffset, Samples
 from breathsync.stream.timing.dejitter import Dejitter, Piece
 
+LONGEST_STEP_S = 0.25
+"""The most that one tick counts for. Time for which the recorder itself stood still is not a stream's silence."""
+
 _PATIENCE_S = 2.0
 _BELIEVED_WITHIN_S = 5.0
 _OFFSET_SLEW_S = 5.0
-_LONGEST_STEP_S = 0.25
 _LARGEST_WANDER_S = 0.25
 _LONGEST_LAG_S = 10.0
 
@@ -63,8 +65,7 @@ class StreamClock:
     def tick(self, now: float, step_s: float, furthest: float) -> list[Piece]:
         """Return the samples that can now be placed. `furthest` is the latest time that another stream has reached."""
         pieces = []
-        # Time for which the recorder itself stood still is not the stream's silence.
-        self.silent_s = 0.0 if self._arrived else self.silent_s + min(step_s, _LONGEST_STEP_S)
+        self.silent_s = 0.0 if self._arrived else self.silent_s + min(step_s, LONGEST_STEP_S)
         for samples in self._arrived:
             pieces += self._dejitter.process(samples.stamps, samples.values)
             if math.isfinite(samples.stamps[-1]):
@@ -73,7 +74,7 @@ class StreamClock:
         before = self.reach
         pieces = self._place(pieces if self.live else self._dejitter.flush(), now, furthest)
         gained_s = self.reach - before if pieces else 0.0
-        self._owed_s = max(self._owed_s + min(step_s, _LONGEST_STEP_S) - gained_s, 0.0) if self.live else 0.0
+        self._owed_s = max(self._owed_s + min(step_s, LONGEST_STEP_S) - gained_s, 0.0) if self.live else 0.0
         return pieces
 
     def close(self, now: float, furthest: float) -> list[Piece]:
