@@ -1,26 +1,25 @@
 """One viewer's page. It only reads the session's newest state, so no viewer can hold the analysis up."""
 
 import json
-import math
 import time
 from typing import Any
 
 from bokeh.document import Document
 from bokeh.models import ColumnDataSource, CustomJS
 
+from breathsync.dashboard.paced_figures import PacedFigures
 from breathsync.dashboard.pair_figures import PairFigures
 from breathsync.dashboard.signal_figures import SignalFigures
 from breathsync.dashboard.status import page_status
 from breathsync.dashboard.sweep_figures import SweepFigures
 from breathsync.dashboard.templates import TEMPLATES, static
+from breathsync.dsp.paced.results import PacedResults
 from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX, HRV_PAIR
 from breathsync.dsp.sweep.portrait import Portrait
 from breathsync.stream.events import Role
-from breathsync.stream.session.live import LiveSession
-from breathsync.stream.session.replay import Replay
+from breathsync.stream.notes import operators_notes
+from breathsync.stream.session.snapshot import Session
 from breathsync.stream.session.watcher import SweepWatcher
-
-Session = LiveSession | Replay
 
 _REFRESH_MS = 125
 _HEARTBEAT_S = 0.5
@@ -30,26 +29,28 @@ class Page:
     def __init__(self, document: Document, session: Session, watcher: SweepWatcher) -> None:
         self._document, self._session, self._watcher = document, session, watcher
         self._sweep = SweepFigures()
+        self._paced = PacedFigures()
+        self._paced_drawn: PacedResults | None = None
         self._portrait: Portrait | None = None
         self._signals, self._evidence = SignalFigures(), PairFigures()
         # Two stock models carry JSON to and from the page's script. Bokeh cannot serve a model class of our own,
         # because breathsync is a namespace package.
-        self._status, commands = ColumnDataSource(name="status"), ColumnDataSource()
+        self._status, choices = ColumnDataSource(name="status"), ColumnDataSource()
         self._electrode: str | None = None
         self._pair: str | None = None
         self._drawn: object = None
         self._evidence_drawn: object = None
-        show = CustomJS(args={"commands": commands}, code="window.monitor.show(cb_obj.tags[0], commands)")
+        show = CustomJS(args={"choices": choices}, code="window.monitor.show(cb_obj.tags[0], choices)")
         self._status.js_on_change("tags", show)
-        commands.on_change("tags", lambda attr, old, new: self._obey(new[0]))
+        choices.on_change("tags", lambda attr, old, new: self._choose(new[0]))
         document.title = "breathsync"
         document.template = static("monitor.html")  # type: ignore[assignment]  # Bokeh takes text too.
         document.template_variables.update(
-            style=static("figures.css") + static("monitor.css"),
-            script=static("monitor.js"),
+            style=static("figures.css") + static("controls.css") + static("monitor.css"),
+            script=static("common.js") + static("monitor.js"),
             panels=TEMPLATES.get_template("panels.html").module,
         )
-        for root in (self._status, *self._signals.plots, *self._evidence.plots, *self._sweep.plots):
+        for root in (self._status, *self._signals.plots, *self._evidence.plots, *self._sweep.plots, *self._paced.plots):
             document.add_root(root)
         self._refresh()
         document.add_periodic_callback(self._refresh, _REFRESH_MS)
@@ -78,27 +79,19 @@ class Page:
             if (portrait := sweep.portraits.get(self._pair or "")) and portrait is not self._portrait:
                 self._portrait = portrait
                 self._sweep.show(portrait, sweep.verdicts[self._pair or ""])
+            if sweep.paced and sweep.paced is not self._paced_drawn and snapshot:
+                self._paced_drawn = sweep.paced
+                self._paced.show(sweep.paced, operators_notes(snapshot.markers))
             status = page_status(state, sweep, self._electrode, self._pair)
             status["time_s"] = int(status.get("time_s", 0))
             self._status.tags = [json.dumps(status | {"beat": time.monotonic() // _HEARTBEAT_S})]
         finally:
             self._document.unhold()
 
-    def _obey(self, text: str) -> None:
-        command: dict[str, Any] = json.loads(text)
-        session = self._session
-        match command:
+    def _choose(self, text: str) -> None:
+        choice: dict[str, Any] = json.loads(text)
+        match choice:
             case {"pair": str(pair)}:
                 self._pair = pair
             case {"electrode": str(label)}:
                 self._electrode, self._pair = label, EEG_PAIR_PREFIX + label
-            case {"pacing": bool(on)} if isinstance(session, LiveSession):
-                session.set_pacing(on)
-            case {"paused": bool(paused)} if isinstance(session, Replay):
-                session.set_paused(paused)
-            case {"seek": int(time_s) | float(time_s)} if isinstance(session, Replay) and math.isfinite(time_s):
-                session.seek(time_s)
-            case {"speed": "max"} if isinstance(session, Replay):
-                session.set_speed(math.inf)
-            case {"speed": int(speed) | float(speed)} if isinstance(session, Replay) and speed > 0:
-                session.set_speed(speed)

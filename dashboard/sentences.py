@@ -2,6 +2,7 @@
 
 import math
 
+from breathsync.dashboard.numbers import counted
 from breathsync.dsp.phase.bands import ONE_TO_ONE, Ratio
 from breathsync.dsp.pipeline.results import (
     BOTH,
@@ -28,15 +29,6 @@ KIND_MEANINGS = {
 }
 _CALLS = {FROM_RESP: "breathing driving", TO_RESP: "breathing driven", BOTH: "both ways", UNDETERMINED: "no direction"}
 _SIGNALS = {"ecg: ": "ECG: ", "resp: ": "breathing: ", "eeg:": "EEG "}
-
-
-def clock(seconds: float) -> str:
-    minutes, second = divmod(max(int(seconds), 0), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}" if minutes >= 60 else f"{minutes}:{second:02}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def pair_title(pair: str) -> str:

@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 from breathsync.dashboard import sentences
+from breathsync.dashboard.numbers import clock, counted
+from breathsync.dashboard.paced_status import following_card, paced_notes, paced_section, pacer_card
 from breathsync.dashboard.scalp import KIND_COLOURS, Spot, scalp_map
-from breathsync.dashboard.sentences import clock
 from breathsync.dsp.pipeline.pipeline import EEG_PREFIX
 from breathsync.dsp.pipeline.results import (
     EEG_PAIR_PREFIX,
@@ -20,9 +21,7 @@ from breathsync.dsp.signals.high_pass import spectrum_warnings
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.sweep.verdict import UNDECIDED
 from breathsync.stream.events import Role
-from breathsync.stream.pacer.cues import INHALE, STOP
-from breathsync.stream.pacer.protocol import SAFETY_NOTICE
-from breathsync.stream.session.snapshot import Link, Snapshot, State
+from breathsync.stream.session.snapshot import Link, Snapshot, Stage, State
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.simulation import SIMULATED
 
@@ -63,32 +62,10 @@ def _streams(state: State, snapshot: Snapshot) -> list[dict[str, str]]:
             health = source.link.value
         elif _withdrawn(state, snapshot):
             health = "unknown"
-        what = sentences.counted(len(names), "channel") if role is Role.EEG else source.labels[0]
+        what = counted(len(names), "channel") if role is Role.EEG else source.labels[0]
         rate = f", {source.rate_hz:.0f} Hz" if source.rate_hz else ""
         rows.append({"name": _NAMES[role], "health": health, "detail": f"{what}{rate}, from {source.stream}"})
     return rows
-
-
-def _pacer(state: State, snapshot: Snapshot) -> dict[str, Any] | None:
-    cue = snapshot.last_cue
-    if cue is None and state.pacing is None:
-        return None
-    shown: dict[str, Any] = {"on": state.pacing, "cue": "Off", "detail": SAFETY_NOTICE, "progress": 0.0}
-    if cue is not None:
-        total_s = cue.protocol.duration_s
-        running = cue.kind != STOP and state.pacing is not False
-        elapsed_s = min(cue.elapsed_s + (max(snapshot.time_s - cue.time, 0) if running else 0), total_s)
-        place = f"{cue.protocol.name} {clock(elapsed_s)} of {clock(total_s)}"
-        if running:
-            rate = f"{60 * cue.protocol.rate_hz(elapsed_s):.1f} a minute"
-            shown["cue"] = "▲ Inhale" if cue.kind == INHALE else "▼ Exhale"
-            shown["detail"] = f"{place}, {rate}{'' if cue.audible else ', no sound'}"
-        else:
-            shown["cue"], shown["detail"] = "Finished" if elapsed_s >= total_s else "Stopped", place
-        shown["progress"] = elapsed_s / total_s
-    if state.pacing and (cue is None or cue.kind == STOP):
-        shown["cue"] = "Starting…"
-    return shown
 
 
 def _pair(state: State, snapshot: Snapshot, sweep: SweepView, pair: str) -> dict[str, str]:
@@ -130,6 +107,8 @@ def _scalp(labels: tuple[str, ...], pairs: dict[str, dict[str, str]], electrode:
 def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str | None) -> dict[str, Any]:
     """`electrode` is the chosen EEG label, and `pair` the one whose evidence is plotted."""
     status: dict[str, Any] = {"title": state.title, "ended": state.ended, "notes": list(state.notes)}
+    status |= {"stage": state.stage, "report": bool(state.report), "biofeedback": state.biofeedback}
+    status["pacer"] = pacer_card(state, state.snapshot)
     if transport := state.transport:
         status["transport"] = {
             "duration_s": transport.duration_s,
@@ -140,12 +119,13 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
         }
     snapshot = state.snapshot
     if snapshot is None or not snapshot.sources:
-        return status | {"banner": "Waiting for the first samples. The first run also compiles, for half a minute."}
+        waiting = "Waiting for the first samples. The first run also compiles, for half a minute."
+        return status | {"banner": "The next run is being set up." if state.stage is Stage.SETUP else waiting}
     view, settings = snapshot.analysis, snapshot.settings
     pairs = {name: _pair(state, snapshot, sweep, name) for name in view.pairs}
     labels = snapshot.sources[Role.EEG].labels if Role.EEG in snapshot.sources else ()
     notes = [text for text in snapshot.warnings if text != SIMULATED][-3:] + status["notes"]
-    notes += spectrum_warnings(sweep.high_passed, snapshot.warnings)
+    notes += spectrum_warnings(sweep.high_passed, snapshot.warnings) + paced_notes(snapshot)
     if view.breathing_from_tone:
         notes.append(TONE_STANDS_IN)
     elif not pairs and snapshot.time_s > 2:
@@ -153,7 +133,8 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
         notes.append(f"Synchronisation needs {missing}, and there is none.")
     if state.behind_s > _STALE_S:
         status["banner"] = f"The analysis is {state.behind_s:.0f} s behind, and is catching up. Recording goes on."
-    sweeping = bool(sweep.verdicts) and (sweep.swept or len(view.cues_s) > 0)
+    cue = snapshot.last_cue
+    sweeping = bool(sweep.verdicts) and (sweep.swept or bool(cue and cue.protocol.sweeps))
     return status | {
         "simulated": SIMULATED in snapshot.warnings,
         "notes": notes,
@@ -164,7 +145,9 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
         "heart": _rate(view.heart_rate_bpm, _withdrawn(state, snapshot, Role.ECG), 0, "last 10 s"),
         "breathing": _rate(view.breathing_rate_per_min, _withdrawn(state, snapshot, Role.RESP), 1, "last 5 breaths"),
         "streams": _streams(state, snapshot),
-        "pacer": _pacer(state, snapshot),
+        "following": following_card(snapshot, _withdrawn(state, snapshot, Role.RESP)),
+        "paced": paced_section(sweep.paced, sweep.time_s),
+        "markers": [f"{clock(max(one.time_s, 0))}  {one.text}" for one in reversed(snapshot.markers[-20:])],
         "pairs": [pairs[name] for name in (HEARTBEAT_PAIR, HRV_PAIR, f"{EEG_PAIR_PREFIX}{electrode}") if name in pairs],
         "electrodes": [{"label": label, **pairs.get(EEG_PAIR_PREFIX + label, {})} for label in labels],
         "electrode": electrode,
@@ -173,6 +156,10 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
         "sweep": sweeping and f"up to {clock(sweep.time_s)}",
         "panels": {
             **dict.fromkeys(("spectrogram", "along", "locking"), bool(sweep.portraits.get(pair or ""))),
+            **dict.fromkeys(
+                ("rates", "lags"), bool(sweep.paced and sweep.paced.cued and Role.RESP in snapshot.sources)
+            ),
+            **dict.fromkeys(("swing", "swing_lag"), bool(sweep.paced and sweep.paced.swings)),
             "ecg": Role.ECG in snapshot.sources,
             "rr": Role.ECG in snapshot.sources,
             "breathing": Role.RESP in snapshot.sources,

@@ -62,7 +62,7 @@ class Simulation(Recording):
         yield Notice(SIMULATED)
         yield from self.streams.values()
         subject = VirtualSubject(self._truth)
-        pacer = Pacer(self._protocol, 0.0, sound=False) if self._protocol else None
+        pacer = Pacer(self._protocol, 0.0) if self._protocol else None
         steps = max(round(1 / step_s), 1)
         while (second := subject.second) < self.duration_s:
             subject.live_a_second(self._follow(second + np.arange(STEP_HZ + 1) / STEP_HZ))

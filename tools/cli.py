@@ -10,16 +10,18 @@ import typer
 from breathsync.stream.errors import InputError
 from breathsync.tools.commands.analyze import analyze
 from breathsync.tools.commands.demo import demo
+from breathsync.tools.commands.experiment import experiment
 from breathsync.tools.commands.monitor import monitor
 from breathsync.tools.commands.pace import pace
 from breathsync.tools.commands.pair import pair
 from breathsync.tools.commands.play import play
+from breathsync.tools.commands.protocols import protocols
 from breathsync.tools.commands.replay import replay
 from breathsync.tools.commands.simulate import simulate
 from breathsync.tools.commands.streams import streams
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, streams, monitor, replay, analyze, pair, play, simulate, pace):
+for command in (demo, experiment, streams, monitor, replay, analyze, pair, play, simulate, protocols, pace):
     app.command()(command)
 
 

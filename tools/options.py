@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from breathsync.stream.pacer.sound import LONGEST_COUNT_IN_S, Style
+
 
 def positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
@@ -67,6 +69,35 @@ Duration = Annotated[float | None, typer.Option(metavar="S", callback=positive, 
 Port = Annotated[
     int | None,
     typer.Option(metavar="N", min=0, max=65535, help="The page's port. By default 5006, or a free one."),
+]
+Host = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Serve the pages at this address, with tokens. 0.0.0.0 is every network."),
+]
+FlipBelt = Annotated[
+    bool | None,
+    typer.Option("--flip-belt/--no-flip-belt", show_default=False, help="The belt's signal falls on inhaling."),
+]
+Config = Annotated[
+    Path | None, typer.Option(metavar="FILE", readable=False, help="A saved set-up. Options override it.")
+]
+Protocol = Annotated[str | None, typer.Option(metavar="NAME|FILE", help="See `breathsync protocols`.")]
+Subject = Annotated[str | None, typer.Option(metavar="CODE", help="The subject's code, which names the files.")]
+SessionCode = Annotated[str, typer.Option("--session", metavar="CODE", help="The session, which names the files.")]
+SoundStyle = Annotated[
+    Style | None, typer.Option("--sound", help="Short pulses, or a tone that glides with the breath.")
+]
+Volume = Annotated[int | None, typer.Option(metavar="N", min=0, max=100, help="By default 70.")]
+Device = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The sound device, or a part of its name. See `pace --list-devices`.")
+]
+CountIn = Annotated[
+    int | None,
+    typer.Option(metavar="S", min=0, max=LONGEST_COUNT_IN_S, help="Ticks before the first cue, one a second."),
+]
+LslOut = Annotated[
+    bool | None,
+    typer.Option("--lsl-out/--no-lsl-out", show_default=False, help="Send cues and results out as LSL streams."),
 ]
 Headless = Annotated[bool, typer.Option("--headless", help="No page and no sound.")]
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Serve the page, but do not open it.")]

@@ -10,19 +10,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from breathsync.dashboard.page import Session
-    from breathsync.dashboard.server import Dashboard
+    from breathsync.dashboard.web.server import Dashboard
+    from breathsync.stream.session.snapshot import Session
 
 _MOST_PAIRS_LISTED = 4
 
 
 @contextmanager
-def stop_on_interrupt(stopping: threading.Event) -> Iterator[None]:
+def stop_on_interrupt(*stopping: threading.Event) -> Iterator[None]:
     """Turn Ctrl-C, a request to terminate and a closed terminal into an orderly stop."""
 
     def stop(*_: object) -> None:
         # The interrupted thread may hold the event's lock.
-        threading.Thread(target=stopping.set).start()
+        for event in stopping:
+            threading.Thread(target=event.set).start()
 
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
     # A hang-up that nohup has set aside stays ignored.
@@ -36,13 +37,13 @@ def stop_on_interrupt(stopping: threading.Event) -> Iterator[None]:
 
 
 @contextmanager
-def reserve_page(port: int | None, *, headless: bool) -> Iterator["Dashboard | None"]:
+def reserve_page(port: int | None, *, headless: bool, host: str | None = None) -> Iterator["Dashboard | None"]:
     if headless:
         yield None
         return
-    from breathsync.dashboard.server import Dashboard
+    from breathsync.dashboard.web.server import Dashboard
 
-    dashboard = Dashboard(port)
+    dashboard = Dashboard(port, host)
     try:
         yield dashboard
     finally:
@@ -53,6 +54,8 @@ def open_page(dashboard: "Dashboard | None", session: "Session", *, browser: boo
     if dashboard:
         dashboard.serve(session)
         print(f"The dashboard is at {dashboard.url}")
+        for title, url in dashboard.other_urls(session).items():
+            print(f"{title} is at {url}")
         if browser:
             threading.Thread(target=webbrowser.open, args=(dashboard.url,), daemon=True).start()
 
@@ -116,4 +119,9 @@ def print_summary(summary: Mapping[str, Any], folder: Path, said: set[str]) -> N
             print(f"  {name}: no result ({max(pair['reasons'], key=pair['reasons'].get)})")
     if len(pairs) > _MOST_PAIRS_LISTED:
         print(f"  and {len(pairs) - _MOST_PAIRS_LISTED} more pairs")
+    if following := summary["following"]:
+        print(f"  followed {following['followed']} of {following['cues']} cues; lapses: {following['lapses']}")
+    if (resonance := summary["resonance"]) and resonance["rate_per_min"]:
+        low, high = resonance["interval_per_min"]
+        print(f"  resonance rate {resonance['rate_per_min']:.1f} a minute (95%: {low:.1f} to {high:.1f})")
     print(f"Results are in {folder}")

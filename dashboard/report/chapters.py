@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from bokeh.plotting import figure
 
+from breathsync.dashboard.numbers import clock, counted
 from breathsync.dashboard.report import pair_plots
-from breathsync.dashboard.sentences import clock, counted
 from breathsync.dsp.direction.phase_model import LARGEST_RHO
 from breathsync.dsp.pairwise.measures import PairMeasures
 from breathsync.dsp.pairwise.spells import SpellStudy

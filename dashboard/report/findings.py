@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from breathsync.dashboard import sentences
+from breathsync.dashboard.numbers import clock, counted
 from breathsync.dashboard.scalp import KIND_COLOURS, Spot, scalp_map, shade
-from breathsync.dashboard.sentences import clock, counted
 from breathsync.dsp.phase.bands import ORDERS
 from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX, FROM_RESP, HEARTBEAT_PAIR, HRV_PAIR, TO_RESP, Absent
 from breathsync.dsp.pipeline.study import NOT_IN_STEP, Study

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from breathsync.dashboard.numbers import counted
 from breathsync.dashboard.report.chapters import scope
-from breathsync.dashboard.sentences import counted
 from breathsync.dsp.pairwise.measures import PairMeasures
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.settings import SLOW_HZ

@@ -11,15 +11,18 @@ from bokeh.embed.util import OutputDocumentFor, standalone_docs_json
 from bokeh.plotting import figure
 from bokeh.resources import Resources
 
-from breathsync.dashboard import sentences
+from breathsync.dashboard import paced_text, sentences
+from breathsync.dashboard.numbers import clock
+from breathsync.dashboard.paced_figures import PacedFigures
 from breathsync.dashboard.pair_figures import OrdersFigure, PairFigures
-from breathsync.dashboard.report import findings
+from breathsync.dashboard.report import experiment, findings
 from breathsync.dashboard.report.chapters import chapters, comparison, scope
 from breathsync.dashboard.report.methods import methods_paragraph, pair_methods
 from breathsync.dashboard.sweep_figures import SweepFigures
 from breathsync.dashboard.templates import TEMPLATES, static
 from breathsync.dsp.pairwise.measures import PairMeasures
 from breathsync.dsp.pipeline.results import HEARTBEAT_PAIR, Absent
+from breathsync.stream.notes import operators_notes
 from breathsync.stream.session.tables import Outcome
 from breathsync.stream.simulation import SIMULATED
 
@@ -69,6 +72,22 @@ def _pair_sections(outcome: Outcome, progress: Callable[[int, int], None]) -> li
     return sections
 
 
+def _paced_sections(outcome: Outcome) -> list[Section]:
+    paced, figures = outcome.paced, PacedFigures()
+    figures.show(paced, operators_notes(outcome.markers))
+    sections = []
+    if (found := paced_text.following_finding(paced)) and len(paced.breaths):
+        sections.append(
+            _section(
+                "Did the subject follow?", [" ".join(found)], figures.following, tables=experiment.lapse_tables(paced)
+            )
+        )
+    if paced.resonance and paced.swings:
+        text = " ".join(paced_text.resonance_finding(paced.resonance))
+        sections.append(_section("The heart's answer to each breath", [text], figures.resonance))
+    return sections
+
+
 def _measure_sections(measures: PairMeasures, prefix: str) -> list[Section]:
     return [
         _section(
@@ -97,6 +116,8 @@ def write_report(
     """`heart` holds the pairwise measures of breathing and the heart, if both were recorded."""
     study, summary = outcome.study, outcome.summary
     headlines, methods, measured = findings.headlines(study, summary), methods_paragraph(study, summary), []
+    headlines[:0] = experiment.headlines(outcome.paced)
+    methods += experiment.methods(outcome)
     if isinstance(heart, PairMeasures):
         measured = _measure_sections(heart, "Heart and breathing: ")
         headlines += [(f"{one['title']}.", one["paragraphs"][0]) for one in measured]
@@ -108,7 +129,7 @@ def write_report(
         "session_report.html",
         recording=summary["recording"],
         summary=summary,
-        duration=sentences.clock(summary["duration_s"]),
+        duration=clock(summary["duration_s"]),
         simulated=SIMULATED in summary["warnings"],
         warnings=[text for text in summary["warnings"] if text != SIMULATED],
         swept=study.sweep is not None,
@@ -118,7 +139,9 @@ def write_report(
         rows=[
             findings.verdict_cells(study, pair) for pair in study.pairs if summary["pairs"].get(pair, {}).get("windows")
         ],
-        sections=[*measured, *_pair_sections(outcome, progress)],
+        block_tables=experiment.block_tables(outcome.paced),
+        markers=[(clock(max(one.time_s, 0)), one.source, one.text) for one in outcome.markers],
+        sections=[*_paced_sections(outcome), *measured, *_pair_sections(outcome, progress)],
         methods=methods,
     )
 

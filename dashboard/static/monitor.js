@@ -1,39 +1,21 @@
-// Shows the status that the server sends. Names from devices are set as text, never as markup.
+// Shows the status that the server sends.
 window.monitor = (() => {
   const STALE_MS = 2500
   const MARKS = {yes: "●", maybe: "◐", no: "○", none: "·"}
   const SPEEDS = ["0.5", "1", "2", "5", "10", "30", "max"]
   const GAMMA = "γ is 1 if the phase difference stays constant over the window, and near 0 if it drifts. "
     + "p is the share of surrogates that do as well. Click to plot this pair."
-  const $ = (selector, within = document) => within.querySelector(selector)
-  let bridge = null, status = null, heardAt = 0, commands = 0, dragging = false, scalp = ""
+  let bridge = null, status = null, heardAt = 0, choices = 0, dragging = false, scalp = "", control = false, typingSince = null
 
-  function send(command) {
-    if (bridge) bridge.tags = [JSON.stringify({...command, number: ++commands})]
+  // What this viewer looks at goes to its own Bokeh session. Whatever changes the session is a command.
+  function choose(choice) {
+    if (bridge) bridge.tags = [JSON.stringify({...choice, number: ++choices})]
   }
 
-  function text(node, value = "") {
-    if (node.textContent !== value) node.textContent = value
-  }
-
-  function visible(node, shown) {
-    node.hidden = !shown
-    return Boolean(shown)
-  }
-
-  // Nodes are kept between updates, so that focus, hover and clicks survive them.
-  function list(parent, items, markup, fill) {
-    while (parent.children.length > items.length) parent.lastElementChild.remove()
-    while (parent.children.length < items.length) parent.insertAdjacentHTML("beforeend", markup)
-    items.forEach((item, index) => fill(parent.children[index], item))
-  }
-
-  function options(select, values, chosen, label = (value) => value) {
-    list(select, values, "<option></option>", (node, value) => {
-      if (node.value !== value) node.value = value
-      text(node, label(value))
-    })
-    if (select.dataset.chosen !== chosen) select.value = select.dataset.chosen = chosen
+  async function send(body) {
+    const refusal = await command(body)
+    if (visible($("#refusal"), refusal)) text($("#refusal"), `⚠ ${refusal}`)
+    return !refusal
   }
 
   function showTransport(transport) {
@@ -52,15 +34,6 @@ window.monitor = (() => {
       text($(`#${name} .number`), status[name].value)
       text($(`#${name} .detail`), status[name].detail)
     }
-    const pacer = status.pacer
-    if (visible($("#pacer"), pacer)) {
-      text($("#pacer .cue"), pacer.cue)
-      text($("#pacer .detail"), pacer.detail)
-      $("#pacer progress").value = pacer.progress
-      visible($("#pace"), pacer.on !== null && !status.ended)
-      text($("#pace"), pacer.on ? "Stop pacer" : "Start pacer")
-      $("#pace").classList.toggle("stop", Boolean(pacer.on))
-    }
     visible($("#health"), status.streams)
     const row = '<div class="stream"><span></span><span class="live"></span><span class="detail"></span></div>'
     list($("#streams"), status.streams ?? [], row, ({children: [name, health, detail]}, stream) => {
@@ -70,6 +43,42 @@ window.monitor = (() => {
       health.className = `live ${good ? "good" : "bad"}`
       text(detail, stream.detail)
     })
+  }
+
+  function showPacer() {
+    const {pacer, following} = status, commanded = pacer?.pacing && !status.ended
+    if (visible($("#pacer"), pacer)) {
+      const on = ["running", "paused"].includes(pacer.pacing)
+      text($("#pacer .cue"), pacer.cue)
+      text($("#pacer .detail"), pacer.detail)
+      $("#pacer progress").value = pacer.progress
+      visible($("#hold"), commanded && on)
+      text($("#hold"), pacer.pacing === "paused" ? "Resume" : "Pause")
+      visible($("#pace"), commanded)
+      text($("#pace"), status.stage ? "Stop" : on ? "Stop pacer" : "Start pacer")
+      $("#pace").classList.toggle("stop", on || Boolean(status.stage))
+    }
+    if (visible($("#desk"), commanded)) {
+      setting($("#volume"), pacer.volume)
+      setting($("#biofeedback"), status.biofeedback, "checked")
+      visible($("#end"), !status.stage)
+    }
+    if (visible($("#following"), following)) {
+      for (const name of ["state", "lag", "rate", "detail"]) text($(`#following .${name}`), following[name])
+      $("#following .state").className = `live state ${following.kind}`
+    }
+    if (visible($("#done"), status.stage && status.ended)) {
+      text($("#outcome"), status.stage === "done" ? "The run is saved." : "The recording is saved. Making the report…")
+      visible($("#report"), status.report)
+      visible($("#next"), status.stage === "done")
+    }
+    if (visible($("#paced"), status.paced)) {
+      text($("#paced-title"), status.paced.title)
+      text($("#resonance"), status.paced.resonance)
+      list($("#blocks"), status.paced.blocks, "<tr></tr>", (row, cells) => list(row, cells, "<td></td>", text))
+    }
+    visible($("#markers"), status.markers?.length)
+    list($("#markers"), status.markers ?? [], "<li></li>", text)
   }
 
   function showPairs() {
@@ -139,13 +148,15 @@ window.monitor = (() => {
     status = JSON.parse(json)
     heardAt = performance.now()
     document.body.classList.remove("stale")
-    banner(status.ended && !status.transport ? "The session has ended. Its recording and tables are saved." : status.banner)
+    if (status.stage === "setup" && control) return location.replace("/setup")
+    banner(status.ended && !status.transport && !status.stage ? "The session has ended. Its recording and tables are saved." : status.banner)
     visible($("#simulated"), status.simulated)
     text($("#title"), status.title)
     text($("#time"), status.time)
     list($("#notes"), status.notes, "<li></li>", text)
     if (visible($("#transport"), status.transport)) showTransport(status.transport)
     showCards()
+    showPacer()
     showPairs()
     showPanels()
     showSweep()
@@ -163,25 +174,45 @@ window.monitor = (() => {
       : `No answer from breathsync for ${silence} s, so the numbers are withdrawn. If it was restarted, reload this page.`)
   }, 250)
 
-  function onButton(parent, command) {
-    $(parent).addEventListener("click", ({target}) => {
+  function onButton(parent, act) {
+    $(parent).addEventListener("click", ({target, detail}) => {
       const button = target.closest('button, [role="button"]')
-      if (button) send(command(button.dataset))
+      // The second click of a double click would undo the first.
+      if (button && detail < 2) act(button.dataset)
     })
   }
 
-  onButton("#pace", () => ({pacing: !status.pacer.on}))
-  onButton("#pause", () => ({paused: !status.transport.paused}))
-  onButton("#pairs", ({pair}) => ({pair}))
-  onButton("#electrodes", ({label}) => ({electrode: label}))
-  onButton("#scalp", ({label}) => ({electrode: label}))
-  $("#scalp").onkeydown = ({key, target}) => { if (key === "Enter") send({electrode: target.dataset.label}) }
-  $("#electrode").onchange = ({target}) => send({electrode: target.value})
+  onButton("#pace", () => send(status.stage ? {end: true} : {pacer: $("#pace").matches(".stop") ? "stop" : "start"}))
+  onButton("#hold", () => send({pacer: status.pacer.pacing === "paused" ? "resume" : "pause"}))
+  onButton("#end", () => confirm("Stop recording and end the session?") && send({end: true}))
+  onButton("#next", () => send({next: true}))
+  onButton("#pause", () => send({paused: !status.transport.paused}))
+  onButton("#pairs", ({pair}) => choose({pair}))
+  onButton("#electrodes", ({label}) => choose({electrode: label}))
+  onButton("#scalp", ({label}) => choose({electrode: label}))
+  $("#scalp").onkeydown = ({key, target}) => { if (key === "Enter") choose({electrode: target.dataset.label}) }
+  $("#electrode").onchange = ({target}) => choose({electrode: target.value})
   $("#speed").onchange = ({target}) => send({speed: Number(target.value) || target.value})
+  $("#volume").onchange = ({target}) => send({volume: Number(target.value)})
+  $("#biofeedback").onchange = ({target}) => send({biofeedback: target.checked})
   $("#seek").oninput = () => { dragging = true }
   $("#seek").onchange = ({target}) => {
     dragging = false
     send({seek: Number(target.value)})
   }
+  $("#note").oninput = ({target}) => { typingSince = target.value ? typingSince ?? performance.now() : null }
+  $("#noting").onsubmit = async (event) => {
+    event.preventDefault()
+    const note = $("#note").value.trim(), since = typingSince ?? performance.now()
+    $("#note").value = ""
+    typingSince = null
+    if (!note) return
+    if (await send({note, ago_s: (performance.now() - since) / 1000})) return text($("#noted"), `✓ Noted at ${status.time}`)
+    $("#note").value ||= note
+    typingSince = since
+  }
+  fetch("/rights").then((answer) => answer.json()).then((rights) => {
+    document.body.classList.toggle("viewer", !(control = rights.control))
+  })
   return {show}
 })()

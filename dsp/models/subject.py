@@ -3,6 +3,7 @@
 Breathing follows the pacer with a lag, jitter and lapses, or runs free. Each slow rhythm is a phase oscillator
 that obeys Adler's equation, dψ/dt = 2π(f + range·sin(φ − ψ)) + noise, so that breathing locks it exactly while
 the breathing rate is within `range` of its own frequency f. Mixing adds the breathing wave and changes no phase.
+A subject with a resonance has a damped oscillator in the heart rate instead, which breathing and noise both drive.
 """
 
 import math
@@ -28,7 +29,8 @@ _WAVES = np.array(
 # Time constants, in seconds, of slowly wandering quantities. The last four sum to a 1/f background.
 _WANDER_S = np.array([8.0, 40.0, 0.25, 1.2, 6.0, 30.0])
 _RATE, _SIZE, _BACKGROUND = 0, 1, 2
-_BREATH, _HEART, _LAPSE_S, _ARRHYTHMIA = range(4)
+_BREATH, _HEART, _LAPSE_S, _ARRHYTHMIA, _STORED = range(5)
+_RESONANCE_GAIN, _RESONANCE_Q = 2.5, 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +49,10 @@ class Subject:
     """Beats in a breath that the heart is drawn to; zero for none."""
     locked: tuple[str, ...] = ("O1", "O2", "P3", "Pz", "T5")
     mixed: tuple[str, ...] = ("Fp1", "Fp2", "F7", "F8")
+    resonance_per_min: float = 0.0
+    """The breathing rate at which the heart rate swings most; zero for none."""
+    lapses_s: tuple[tuple[float, float], ...] = ()
+    """Spans in which the pacer is ignored. Hesitations of 8 s also come by chance."""
     noise: float = 1.0
     seed: int = 0
 
@@ -60,7 +66,7 @@ def _step(
     wander: FloatArray,
     ranges_hz: FloatArray,
     own_hz: FloatArray,
-    rates_hz: tuple[float, float],
+    rates_hz: tuple[float, float, float],
     arrhythmia: float,
     heart_lock: int,
     noise: float,
@@ -92,7 +98,14 @@ def _step(
             waves[i, k] = rhythm + 0.25 * noise * wander[k, _BACKGROUND:].sum()
         # The heart follows the lungs through a lag, so the gain and delay of the arrhythmia change with the rate.
         lungs = -(1 + 0.12 * own[_SIZE]) * (math.cos(breath) + 0.12 * math.sin(2 * breath))
-        state[_ARRHYTHMIA] += (lungs - state[_ARRHYTHMIA]) * dt / 0.8
+        if rates_hz[2] > 0:
+            turn = math.tau * rates_hz[2] * dt
+            drive = _RESONANCE_GAIN * (lungs + 0.6 * noise * wander[0, _BACKGROUND])
+            state[_ARRHYTHMIA] += turn * ((drive - state[_ARRHYTHMIA]) / _RESONANCE_Q - state[_STORED])
+            state[_STORED] += turn * state[_ARRHYTHMIA]
+            waves[i, 0] = 0.25 * noise * wander[0, _BACKGROUND:].sum()
+        else:
+            state[_ARRHYTHMIA] += (lungs - state[_ARRHYTHMIA]) * dt / 0.8
         heart_hz = rates_hz[1] * (1 + arrhythmia * state[_ARRHYTHMIA] + 0.025 * waves[i, 0])
         if heart_lock:
             heart_hz += _HEART_LOCK_RANGE_HZ * math.sin(heart_lock * breath - state[_HEART])
@@ -111,7 +124,7 @@ class VirtualSubject:
         """The true R peaks that shape this second. The last may lie just after it."""
         self._life, self._sensors = np.random.default_rng(truth.seed).spawn(2)
         count = len(MONTAGE)
-        self._state = np.zeros(4)
+        self._state = np.zeros(5)
         self._phases = self._life.uniform(0, math.tau, count + 1)
         self._wander = self._life.standard_normal((count + 2, len(_WANDER_S)))
         self._ranges_hz = truth.locking_range_hz * np.array([True, *(name in truth.locked for name in MONTAGE)])
@@ -123,9 +136,15 @@ class VirtualSubject:
         self._alpha_hz = self._life.uniform(9.5, 10.5, count)
         self._body, self._waves = np.array([[-1.0, 0.0, 0.0]]), np.zeros((1, count + 1))
 
+    @property
+    def hesitating(self) -> bool:
+        return bool(self._state[_LAPSE_S] > 0)
+
     def live_a_second(self, cue_phase: FloatArray) -> None:
         """Take the pacer's phase at the `STEP_HZ + 1` steps that bound the second; NaN where it is silent."""
         truth = self.truth
+        if any(start_s <= self.second < end_s for start_s, end_s in truth.lapses_s):
+            cue_phase = np.full(len(cue_phase), np.nan)
         draws = self._life.standard_normal((STEP_HZ, len(self._wander), len(_WANDER_S) + 1))
         body, waves = _step(
             cue_phase,
@@ -135,7 +154,7 @@ class VirtualSubject:
             self._wander,
             self._ranges_hz,
             self._own_hz,
-            (truth.breathing_rate_per_min / 60, truth.heart_rate_bpm / 60),
+            (truth.breathing_rate_per_min / 60, truth.heart_rate_bpm / 60, truth.resonance_per_min / 60),
             float(truth.arrhythmia),
             truth.heart_lock,
             float(truth.noise),

@@ -24,7 +24,7 @@ _RATE_BREATHS = 5
 class BreathLane(WaveLane):
     def __init__(self, start_s: int, settings: AnalysisSettings, *, airflow: bool) -> None:
         super().__init__([RESP], RESP_LIMITS, start_s, settings)
-        self.wave = self.series[0]
+        self.wave, self.airflow = self.series[0], airflow
         self.onsets = Trail(1, settings.kept_s)
         # Phase 0 is inhale onset: a belt's trough, or airflow's rise through zero.
         self.onset_angle = math.pi / 2 if airflow else math.pi

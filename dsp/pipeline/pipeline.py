@@ -1,10 +1,12 @@
 """The whole online analysis. It never reads a clock: the caller says how far the samples reach."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from breathsync.dsp.paced.following import Answer, CuedBreath, Follower
 from breathsync.dsp.pipeline.breath_lane import BreathLane, Cues
 from breathsync.dsp.pipeline.direction import DirectionTest
 from breathsync.dsp.pipeline.heart_lane import HeartLane
@@ -38,7 +40,9 @@ class Pipeline:
         self.heart: HeartLane | None = None
         self.breathing: BreathLane | None = None
         self.cues = Cues(settings)
+        self.follower = Follower()
         self.second = 0
+        self._cued: tuple[CuedBreath, ...] = ()
         self._reached_s = 0.0
         self._lanes: list[Lane] = []
         self._pairs: list[Pair] = []
@@ -94,6 +98,7 @@ class Pipeline:
         findings = Findings()
         if self.heart:
             self.heart.finish(findings)
+        self._judge_cues(findings, final=True)
         for series in self.series:
             findings.bad_stretches += series.take_bad_stretches(final=True)
         if self._reference:
@@ -118,11 +123,13 @@ class Pipeline:
             heart_rate_bpm=heart.rate_bpm(self.second) if heart else None,
             breathing_rate_per_min=breathing.rate_per_min(self.second) if breathing else None,
             breathing_from_tone=self.breathing_from_tone,
+            airflow=bool(breathing and breathing.airflow),
             faults={series.channel: series.fault for series in self.series},
             pairs={pair.name: view for pair in self._pairs if (view := pair.view())},
             beats_s=heart.beats.rows[:, 0] if heart else np.empty(0),
             onsets_s=breathing.onsets.rows[:, 0] if breathing else np.empty(0),
             cues_s=self.cues.onsets.rows[:, 0],
+            cued=self._cued,
             bad_stretches={series.channel: series.bad_stretches for series in self.series},
             traces=traces,
         )
@@ -133,6 +140,7 @@ class Pipeline:
         for series in self.series:
             findings.bad_stretches += series.take_bad_stretches()
         self.cues.close_second(self.second)
+        self._judge_cues(findings, final=False)
         if self._reference is None and self.cues.audible:
             self._reference = Reference(self.cues, self.cues, self.settings)
         if self._reference is None or not self._pairs:
@@ -148,14 +156,28 @@ class Pipeline:
         corrected = corrected_p_values([one.gamma for one in electrodes.values()], [pair.null for pair in electrodes])
         for (pair, result), p_value in zip(electrodes.items(), corrected, strict=True):
             results[pair] = replace(result, p_corrected=max(p_value, result.p_value))
+        followed_share = self._followed_share(reference.end_s)
         for pair, outcome in results.items():
             if isinstance(pair, RhythmPair):
                 pair.coupling = self._coupling(pair, reference, outcome)
-            window = Window(reference.end_s, pair.name, outcome, pair.coupling)
+            window = Window(reference.end_s, pair.name, outcome, pair.coupling, followed_share)
             if epoch := pair.record(window):
                 findings.epochs.append(epoch)
             if window.time_s > 0:
                 findings.windows.append(window)
+
+    def _judge_cues(self, findings: Findings, *, final: bool) -> None:
+        lane = self.breathing
+        onsets_s, clean_from_s = (lane.onsets.rows[:, 0], lane.wave.clean_from_s) if lane else (np.empty(0), math.inf)
+        if judged := self.follower.judge(self.second, onsets_s, clean_from_s, final=final):
+            findings.cued += judged
+            self._cued = (*(one for one in self._cued if one.time_s > self.second - self.settings.kept_s), *judged)
+
+    def _followed_share(self, end_s: int) -> float | None:
+        start_s = end_s - self.settings.window_s
+        recent = self._cued[-2 * self.settings.window_s :]
+        answers = [one.answer is Answer.FOLLOWED for one in recent if one.judged and start_s < one.time_s <= end_s]
+        return sum(answers) / len(answers) if answers else None
 
     def _coupling(self, pair: Pair, reference: Reference, synchrony: Synchrony | Absent) -> Coupling | Absent:
         if absent := lacking(reference.end_s - self.settings.mcr_window_s, reference.source.wave, pair.series):

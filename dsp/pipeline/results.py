@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.direction.mcr import McrResult
+from breathsync.dsp.paced.following import CuedBreath
 from breathsync.dsp.phase.bands import Band, Ratio
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.synchrony.epochs import Epoch
@@ -65,6 +66,15 @@ class Window:
     pair: str
     synchrony: Synchrony | Absent
     coupling: Coupling | Absent | None
+    followed_share: float | None = None
+    """Of the window's inhale cues, if it has any that could be judged."""
+
+
+@dataclass(frozen=True)
+class Marker:
+    time_s: float
+    source: str
+    text: str
 
 
 @dataclass(frozen=True)
@@ -84,6 +94,8 @@ class Findings:
     windows: list[Window] = field(default_factory=list)
     epochs: list[Epoch] = field(default_factory=list)
     bad_stretches: list[BadStretch] = field(default_factory=list)
+    cued: list[CuedBreath] = field(default_factory=list)
+    markers: list[Marker] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,11 +127,13 @@ class AnalysisView:
     """None where the signal is not there at all, as below."""
     breathing_rate_per_min: float | Absent | None
     breathing_from_tone: bool
+    airflow: bool
     faults: Mapping[str, Fault]
     pairs: Mapping[str, PairView]
     beats_s: FloatArray
     onsets_s: FloatArray
     cues_s: FloatArray
+    cued: tuple[CuedBreath, ...]
     bad_stretches: Mapping[str, tuple[BadStretch, ...]]
     traces: Mapping[str, FloatArray]
     """Rows of time and value, by channel, and under `rr`."""

@@ -35,7 +35,7 @@ class Study:
         self.pairs = [pair for pair in view.pairs if pair != HEARTBEAT_PAIR]
         self.electrodes = [pair for pair in self.pairs if pair.startswith(EEG_PAIR_PREFIX)]
         self.start_s = max(view.time_s - settings.kept_s, 0)
-        self._times_s = np.arange(self.start_s * SLOW_HZ, view.time_s * SLOW_HZ) / SLOW_HZ
+        self.times_s = np.arange(self.start_s * SLOW_HZ, view.time_s * SLOW_HZ) / SLOW_HZ
         self._judged: dict[str, tuple[SweepVerdict, FloatArray]] = {}
 
     @cached_property
@@ -60,8 +60,18 @@ class Study:
         found: dict[str, Coherence] = {}
         for family in ([pair for pair in self.pairs if pair == HRV_PAIR], self.electrodes):
             signals = {pair: self._signal(pair) for pair in family}
-            found |= coherences(self._wave, signals, (low_hz, high_hz), self.settings.surrogates) if signals else {}
+            found |= coherences(self.wave, signals, (low_hz, high_hz), self.settings.surrogates) if signals else {}
         return found
+
+    @property
+    def onsets_s(self) -> FloatArray:
+        return self.view.cues_s if self.view.breathing_from_tone else self.view.onsets_s
+
+    @cached_property
+    def intervals(self) -> FloatArray:
+        """Rows of a closing beat's time and its normal interval."""
+        knots = self.view.traces.get("rr", np.empty((0, 2)))
+        return knots[self._good(ECG, knots[:, 0])]
 
     def verdict(self, pair: str) -> SweepVerdict:
         return self._judge(pair)[0]
@@ -69,11 +79,8 @@ class Study:
     def portrait(self, pair: str) -> Portrait | None:
         if np.isfinite(self._phase).sum() < _SHORTEST_PORTRAIT_S * SLOW_HZ:
             return None
-        beats = None
-        if pair == HRV_PAIR:
-            beats = self.view.traces["rr"]
-            beats = beats[self._good(ECG, beats[:, 0])]
-        return draw_portrait(self._times_s, self._signal(pair), self._judge(pair)[1], self._wave, self._rates_hz, beats)
+        beats = self.intervals if pair == HRV_PAIR else None
+        return draw_portrait(self.times_s, self._signal(pair), self._judge(pair)[1], self.wave, self._rates_hz, beats)
 
     def heart_and_breathing(self) -> PairInput | Absent | None:
         """Return the longest stretch in which both are good, for the pairwise measures; None if either is not there."""
@@ -91,10 +98,10 @@ class Study:
         band_hz = min(usual_hz / 2, 0.8 * low_hz), min(max(2 * usual_hz, 1.25 * high_hz), 0.25 * SLOW_HZ)
         return PairInput(
             names=("breathing", "the RR series"),
-            x=self._wave[run],
+            x=self.wave[run],
             y=intervals_s[run],
             rate_hz=SLOW_HZ,
-            start_s=float(self._times_s[run.start]),
+            start_s=float(self.times_s[run.start]),
             band_hz=band_hz,
             events_s=self.view.beats_s,
         )
@@ -118,7 +125,7 @@ class Study:
     def _judge(self, pair: str) -> tuple[SweepVerdict, FloatArray]:
         if pair not in self._judged:
             tests = len(self.electrodes) if pair in self.electrodes else 1
-            wave = None if self.view.breathing_from_tone else self._wave
+            wave = None if self.view.breathing_from_tone else self.wave
             self._judged[pair] = judge(self._signal(pair), SLOW_HZ, self._phase, self._sweep, wave, tests)
         return self._judged[pair]
 
@@ -131,21 +138,19 @@ class Study:
 
     @cached_property
     def _rates_hz(self) -> FloatArray:
-        return momentary_rate_hz(
-            self._times_s, self.view.cues_s if self.view.breathing_from_tone else self.view.onsets_s
-        )
+        return momentary_rate_hz(self.times_s, self.onsets_s)
 
     @cached_property
     def _phase(self) -> FloatArray:
-        return breathing_phase(self._times_s, self._wave, self._rates_hz)
+        return breathing_phase(self.times_s, self.wave, self._rates_hz)
 
     @cached_property
-    def _wave(self) -> FloatArray:
+    def wave(self) -> FloatArray:
         cues_s = self.view.cues_s
         if not self.view.breathing_from_tone or len(cues_s) < 2:
             return self._series(RESP)
-        turns = np.interp(self._times_s, cues_s, np.arange(len(cues_s)), left=np.nan, right=np.nan)
-        paced = np.diff(cues_s)[np.clip(cues_s.searchsorted(self._times_s) - 1, 0, len(cues_s) - 2)] < _LONGEST_CUE_S
+        turns = np.interp(self.times_s, cues_s, np.arange(len(cues_s)), left=np.nan, right=np.nan)
+        paced = np.diff(cues_s)[np.clip(cues_s.searchsorted(self.times_s) - 1, 0, len(cues_s) - 2)] < _LONGEST_CUE_S
         return np.where(paced, -np.cos(math.tau * turns), np.nan)
 
     def _signal(self, pair: str) -> FloatArray:
@@ -153,16 +158,16 @@ class Study:
             return self._series(pair.removeprefix("resp~"))
         beats_s, intervals_s = self.view.traces["rr"].T.copy()
         if len(beats_s) < 2:
-            return np.full(len(self._times_s), np.nan)
-        good = self._good(ECG, self._times_s) & (self._times_s >= beats_s[0]) & (self._times_s <= beats_s[-1])
-        return np.where(good, interpolate(beats_s, intervals_s, self._times_s), np.nan)
+            return np.full(len(self.times_s), np.nan)
+        good = self._good(ECG, self.times_s) & (self.times_s >= beats_s[0]) & (self.times_s <= beats_s[-1])
+        return np.where(good, interpolate(beats_s, intervals_s, self.times_s), np.nan)
 
     def _series(self, channel: str) -> FloatArray:
-        series, rows = np.full(len(self._times_s), np.nan), self.view.traces.get(channel, np.empty((0, 2)))
+        series, rows = np.full(len(self.times_s), np.nan), self.view.traces.get(channel, np.empty((0, 2)))
         index = np.round((rows[:, 0] - self.start_s) * SLOW_HZ).astype(int)
         inside = (index >= 0) & (index < len(series))
         series[index[inside]] = rows[inside, 1]
-        return np.where(self._good(channel, self._times_s), series, np.nan)
+        return np.where(self._good(channel, self.times_s), series, np.nan)
 
     def _good(self, channel: str, times_s: FloatArray) -> np.ndarray:
         good = np.ones(len(times_s), dtype=bool)

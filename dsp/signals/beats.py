@@ -153,6 +153,8 @@ def _scan(
         height = envelope[at]
         if not (height > envelope[at - 1] and height >= envelope[at + 1]):
             continue
+        if envelope[at - 1] == 0 or envelope[at + 1] == 0:
+            continue  # A gap cuts this complex short, so its peak cannot be placed.
         since = first + at - state[_LAST]
         if since < _REFRACTORY or _highest(envelope, at - 25, at + 26) != at:
             continue

@@ -8,7 +8,7 @@ import numpy as np
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.stream.errors import InputError
-from breathsync.stream.events import ClockOffset, Closed, Opened, Role, Samples, Tick, plain
+from breathsync.stream.events import ClockOffset, Opened, Role, Samples, Tick, plain
 from breathsync.stream.files.recording import Recording
 from breathsync.stream.roles.choice import describe, matches
 from breathsync.stream.roles.guess import guess_role
@@ -60,19 +60,15 @@ def read_channels(recording: Recording, names: Sequence[str]) -> tuple[list[Trac
                     own.append(Piece(piece.times, piece.values[:, index].astype(float), piece.rate_hz, False))
 
     for event in recording.events(2.0):
+        if timeline.take(event):
+            continue
         match event:
             case Opened(stream, header) if not header.is_text:
                 timeline.open(stream, header)
-            case Samples(stream) if stream in timeline.clocks:
-                timeline.clocks[stream].add(event)
             case Samples(stream, stamps, values):
                 stamped += zip((stamps + offsets_s.get(stream, 0.0)).tolist(), map(plain, values[:, 0]), strict=True)
             case ClockOffset(stream, _, offset_s):
                 offsets_s[stream] = offset_s
-                if stream in timeline.clocks:
-                    timeline.clocks[stream].correct(event)
-            case Closed(stream):
-                timeline.close(stream)
             case Tick(now):
                 keep(timeline.tick(now))
     keep(timeline.flush())

@@ -14,7 +14,6 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from breathsync.stream.errors import InputError
 from breathsync.stream.events import (
     Channel,
     ClockOffset,
@@ -26,12 +25,13 @@ from breathsync.stream.events import (
     Samples,
     Tick,
 )
+from breathsync.stream.files.creating import create_file
 from breathsync.stream.files.folder import create_folder
 from breathsync.stream.files.recording import Recording
 from breathsync.stream.files.xdf_chunks import BOUNDARY, MAGIC, Tag, chunk, pack_samples
 from breathsync.stream.header_xml import add_texts, format_header, to_bytes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Far above the numbers that sources give their streams.
 CLOCK_STREAM, LOG_STREAM = 2**31 - 2, 2**31 - 1
@@ -59,12 +59,7 @@ class Recorder:
     """Creates its file, and refuses one that exists. All is handed to the system at each tick."""
 
     def __init__(self, path: Path, settings: Mapping[str, Any], now: float) -> None:
-        try:
-            self._file = path.open("xb")
-        except FileExistsError:
-            raise InputError(f"{path} exists, and a recording is never overwritten. Choose another name.") from None
-        except OSError as error:
-            raise InputError(f"{path} cannot be created: {error.strerror}. Choose another place.") from None
+        self._file = create_file(path)
         self._open: dict[int, _Tally] = {}
         self._now = self._boundary_at = now
         started = datetime.now().astimezone().isoformat(timespec="seconds")

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Channel, Event, Header, Notice, Opened, Role, Samples, Tick, plain
+from breathsync.stream.pacer.cues import CUE_STREAM, is_cue_stream
 from breathsync.stream.roles.choice import SIGNAL_ROLES, Wishes, choose_roles, describe, reference_columns, unmet
 
 _LONGEST_GAP_S = 86_400
@@ -45,8 +46,7 @@ class Recording(ABC):
             self.streams[stream] = replace(opened, roles={**kept, **by_device[self._device(opened)]})
         for opened in self.streams.values():
             reference_columns(opened.header, opened.roles, wishes.reference)
-        if wishes.reference is not None:
-            self.settings = {**self.settings, "reference": wishes.reference}
+        self.settings = {**self.settings, **wishes.wiring}
         if all(role is Role.CUES for one in self.streams.values() for role in one.roles.values()):
             raise InputError(
                 f"No channel of {self.name} is recognised as ECG, breathing or EEG: {describe(headers)}. "
@@ -76,7 +76,10 @@ class LoadedRecording(Recording):
         self._tracks = dict(enumerate((track for track in tracks if len(track.stamps)), 1))
         if all(track.header.is_text for track in self._tracks.values()):
             raise InputError(f"{name} holds no samples of any signal. Check that it is the right file.")
-        self.streams = {stream: Opened(stream, track.header) for stream, track in self._tracks.items()}
+        self.streams = {
+            stream: Opened(stream, track.header, CUE_STREAM.roles if is_cue_stream(track.header) else {})
+            for stream, track in self._tracks.items()
+        }
         self._arrivals = {stream: np.maximum.accumulate(one.stamps) for stream, one in self._tracks.items()}
         spans = [
             (float(self._arrivals[stream][0]), float(self._arrivals[stream][-1]), track.header)

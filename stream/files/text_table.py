@@ -1,6 +1,5 @@
 """A table of text as people save it: any usual encoding and separator, with titles, units and empty rows."""
 
-import codecs
 import csv
 import io
 import math
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import plain
+from breathsync.stream.files.decoding import decode
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
@@ -89,22 +89,6 @@ class TextTable:
         return marks.pop() if marks else "," if self.separator != "," and "," in "".join(marked) else "."
 
 
-def _decode(path: Path) -> str:
-    content = path.read_bytes()
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    head = content[:400]
-    for nulls, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if nulls.count(0) > 0.9 * len(nulls) > 0:
-            return content.decode(encoding, errors="replace")
-    if 0 in head:
-        raise ValueError("it is not text")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
-
-
 def _is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(_signed(cell)) or _CLOCK.search(cell))
 
@@ -146,7 +130,7 @@ def _heading(rows: list[list[str]], width: int) -> tuple[list[str], list[str]]:
 
 
 def read_table(path: Path) -> TextTable:
-    text = _decode(path).rstrip("\x1a\x00")
+    text = decode(path.read_bytes()).rstrip("\x1a\x00")
     separator = _separator(text)
     rows = _split(text, separator)
     widths = Counter(len(row) for _, row in rows[:_SNIFFED_LINES] if _is_data(row))

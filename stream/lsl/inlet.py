@@ -37,6 +37,9 @@ class Inlet:
     def delivering(self) -> bool:
         return self._inlet.samples_available() > 0
 
+    def renew_offset(self) -> None:
+        self._offset_due = -math.inf
+
     def pull(self, stream: int, now: float) -> list[Event]:
         """Return all that has arrived, and a clock offset every few seconds."""
         events: list[Event] = []

@@ -10,6 +10,7 @@ from breathsync.stream.errors import InputError
 from breathsync.stream.events import Closed, Event, Header, Notice, Opened, Role, Roles
 from breathsync.stream.lsl.discovery import Scout
 from breathsync.stream.lsl.inlet import Inlet
+from breathsync.stream.lsl.outlets import is_incoming
 from breathsync.stream.roles.choice import (
     SIGNAL_ROLES,
     TITLES,
@@ -29,7 +30,7 @@ _GIVE_UP_S = 15.0
 class Receiver:
     """A stream gets a role only once it delivers, and a role stays with its device for the whole session."""
 
-    def __init__(self, wishes: Wishes, is_ours: Callable[[str], bool] = lambda _: True) -> None:
+    def __init__(self, wishes: Wishes, is_ours: Callable[[str], bool] = is_incoming) -> None:
         self.started_at = 0.0
         """When the first signal arrived."""
         self._wishes = wishes

@@ -1,15 +1,20 @@
-"""The pacer's markers, as they are recorded."""
+"""The pacer's markers, as they are recorded.
+
+Each carries its whole protocol, so any part of a recording can be read.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import MISSING, dataclass, fields
+from functools import lru_cache
 
 import numpy as np
 
-from breathsync.stream.events import Channel, Header, Opened, Role, Samples
-from breathsync.stream.pacer.protocol import Protocol
+from breathsync.stream.events import Channel, Header, Opened, Role, Samples, plain
+from breathsync.stream.pacer.protocol import IN_PERIOD, REST, Block, Protocol, ramp
+from breathsync.stream.pacer.protocol_file import LONGEST_S, MOST_BLOCKS, POSSIBLE_PER_MIN
 
-START, INHALE, EXHALE, STOP = "start", "inhale", "exhale", "stop"
+START, PAUSE, RESUME, STOP = "start", "pause", "resume", "stop"
 
 CUE_STREAM = Opened(
     0,
@@ -34,18 +39,74 @@ class Cue:
     audible: bool
 
 
+def is_cue_stream(header: Header) -> bool:
+    own = CUE_STREAM.header
+    return header.is_text and header.name == own.name and len(header.channels) == len(own.channels)
+
+
+def describe_protocol(protocol: Protocol) -> dict[str, object]:
+    blocks = [
+        {
+            one.name: value
+            for one in fields(Block)
+            if (value := getattr(block, one.name)) != one.default or one.default is MISSING
+        }
+        for block in protocol.blocks
+    ]
+    return {
+        "name": protocol.name,
+        "start_hz": protocol.blocks[0].start_hz,
+        "end_hz": protocol.blocks[-1].end_hz,
+        "duration_s": protocol.duration_s,
+        "blocks": blocks,
+    }
+
+
+def _is_possible(block: Block) -> bool:
+    low, high = POSSIBLE_PER_MIN
+    shares = (block.inhale_share, block.hold_in_share, block.hold_out_share)
+    if block.kind == REST:
+        sound = block.start_hz == block.end_hz == 0 and block.linear_in != IN_PERIOD
+    else:
+        sound = all(low <= round(60 * rate_hz, 6) <= high for rate_hz in (block.start_hz, block.end_hz))
+    texts = isinstance(block.name, str) and isinstance(block.kind, str)
+    return sound and texts and block.duration_s > 0 and min(shares) >= 0 and sum(shares) < 1
+
+
+@lru_cache(16)
+def _protocol(text: str) -> Protocol:
+    described = json.loads(text)
+    # Format 1 has one sweep, and no blocks.
+    if "blocks" in described:
+        protocol = Protocol(plain(described["name"]), tuple(Block(**one) for one in described["blocks"]))
+    else:
+        protocol = ramp(plain(described["name"]), described["start_hz"], described["end_hz"], described["duration_s"])
+    blocks = protocol.blocks
+    if not (0 < len(blocks) <= MOST_BLOCKS and all(map(_is_possible, blocks)) and protocol.duration_s <= LONGEST_S):
+        raise ValueError("not a protocol")
+    return protocol
+
+
 def to_samples(cues: Sequence[Cue]) -> Samples:
     rows = [
         (
             cue.kind,
-            json.dumps({"protocol": asdict(cue.protocol), "elapsed_s": cue.elapsed_s, "audible": cue.audible}),
+            json.dumps(
+                {"protocol": describe_protocol(cue.protocol), "elapsed_s": cue.elapsed_s, "audible": cue.audible}
+            ),
         )
         for cue in cues
     ]
     return Samples(CUE_STREAM.stream, np.array([cue.time for cue in cues]), np.array(rows, dtype=object))
 
 
-def from_samples(samples: Samples) -> Iterator[Cue]:
-    for stamp, (kind, text) in zip(samples.stamps.tolist(), samples.values, strict=True):
-        details = json.loads(text)
-        yield Cue(stamp, kind, Protocol(**details["protocol"]), details["elapsed_s"], details["audible"])
+def from_samples(samples: Samples) -> Iterator[Cue | None]:
+    """Yield None for a marker that is damaged."""
+    for stamp, row in zip(samples.stamps.tolist(), samples.values, strict=True):
+        try:
+            details = json.loads(row[1])
+            protocol, elapsed_s = _protocol(json.dumps(details["protocol"])), float(details["elapsed_s"])
+            sound = abs(elapsed_s) <= 2 * LONGEST_S and abs(stamp) < 1e12
+            yield Cue(stamp, row[0], protocol, elapsed_s, bool(details["audible"])) if sound else None
+        except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
+            yield None

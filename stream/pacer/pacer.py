@@ -1,115 +1,126 @@
-"""One run of a protocol: its cues, timed by the sound device where there is one and else by the clock."""
+"""One unbroken stretch of a protocol: its cues, timed by the sound device where there is one and else by the clock."""
 
-import contextlib
-import json
-import queue
-import subprocess
-import sys
-import threading
+import math
 import time
-from dataclasses import asdict
-from typing import IO, Any
+from collections import deque
+from statistics import median
 
-from breathsync.stream.pacer.cues import EXHALE, INHALE, START, STOP, Cue
+from breathsync.stream.pacer.cues import RESUME, START, STOP, Cue
 from breathsync.stream.pacer.protocol import Protocol
+from breathsync.stream.pacer.sound import Sound
+from breathsync.stream.pacer.speaker_link import SpeakerLink
+from breathsync.stream.pacer.tones import compose
 
 _SPEAKER_PATIENCE_S = 10.0
-
-
-class _Speaker:
-    def __init__(self, protocol: Protocol, zero_at: float | None) -> None:
-        self.reports: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "breathsync.stream.pacer.speaker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            text=True,
-        )
-        assert self._process.stdin
-        self._orders = self._process.stdin
-        print(json.dumps({"protocol": asdict(protocol), "zero_at": zero_at}), file=self._orders, flush=True)
-        threading.Thread(target=self._listen, args=(self._process.stdout,), daemon=True).start()
-
-    def _listen(self, lines: IO[str]) -> None:
-        with lines:
-            for line in lines:
-                with contextlib.suppress(ValueError):  # A driver may print there too.
-                    self.reports.put(json.loads(line))
-        self.reports.put({"error": "the sound device stopped"})
-        self._process.wait()
-
-    def stop(self, *, hung: bool = False) -> None:
-        with contextlib.suppress(OSError):
-            self._orders.close()
-        if hung:
-            self._process.kill()
 
 
 class Pacer:
     """Call `poll` often. All times are on the caller's clock, which must run at the pace of real time."""
 
-    def __init__(self, protocol: Protocol, now: float, *, sound: bool, elapsed_s: float = 0.0) -> None:
-        """With `elapsed_s`, the run is taken up that far in, and the earlier cues count as silent ones."""
-        self.protocol = protocol
-        self.zero_at = now - elapsed_s
-        """When the protocol started, as far as the last cue tells."""
-        self.finished = False
+    def __init__(
+        self,
+        protocol: Protocol,
+        now: float,
+        *,
+        sound: Sound | None = None,
+        lead_s: float = 0.0,
+        resume_s: float | None = None,
+        head_start_s: float = 0.0,
+    ) -> None:
+        """The first cue comes after `lead_s`.
+
+        With `head_start_s` it came that long ago, and those since were silent.
+        """
+        self.protocol, self.from_s, self.lead_s = protocol, resume_s or 0.0, lead_s
+        self.zero_at: float | None = None
+        """When the protocol would have started, had it run without a break. None until the sound device tells."""
+        self.finished = self.begun = False
         self.problem: str | None = None
         """Why there is no sound, if sound was wanted."""
         self.underruns = 0
-        self._cues_s: list[float] = protocol.cue_times_s().tolist()
-        self._next = 0
-        self._from_counter = now - time.perf_counter()
-        self._silent_until_s = elapsed_s
-        self._speaker: _Speaker | None = None
+        self.heard_elsewhere = False
+        """Whether a page is playing the cues."""
+        steps = [(step.time_s, step.kind) for step in protocol.steps if step.time_s >= self.from_s - 1e-6]
+        self._marks = deque([(self.from_s, START if resume_s is None else RESUME), *steps, (protocol.duration_s, STOP)])
+        self._from_counter, self._heard_at, self._last_cue_at = now - time.perf_counter(), now, -math.inf
+        self._zeros: deque[float] = deque(maxlen=5)
+        self._speaker: SpeakerLink | None = None
+        self._loud = False
+        if head_start_s or not sound:
+            self.zero_at = now + lead_s - self.from_s - head_start_s
+        self._silent_until_s = head_start_s or -math.inf
         if sound:
-            self._speaker = _Speaker(protocol, self.zero_at - self._from_counter if elapsed_s else None)
+            notes = compose(protocol, sound.style, from_s=self.from_s, lead_s=int(lead_s), count_in_s=sound.count_in_s)
+            self._loud = sound.gain > 0
+            self._speaker = SpeakerLink(
+                {
+                    "notes": notes.tolist(),
+                    "gain": sound.gain,
+                    "device": sound.device,
+                    "from_s": self.from_s - lead_s,
+                    "end_s": protocol.duration_s,
+                    "zero_at": self.zero_at and self.zero_at - self._from_counter,
+                }
+            )
+
+    @property
+    def sounding(self) -> bool:
+        return self._speaker is not None
+
+    def set_gain(self, gain: float) -> None:
+        self._loud = gain > 0
+        if self._speaker:
+            self._speaker.send({"gain": gain})
 
     def poll(self, now: float) -> list[Cue]:
         """Return the new cues. One that is about to sound may be a moment ahead of `now`."""
-        if self.finished:
-            return []
-        cues = self._silent_cues(self._silent_until_s)
+        cues = self._cues(self._silent_until_s, self.zero_at or 0.0, audible=False)
         while self._speaker and not self._speaker.reports.empty():
-            report = self._speaker.reports.get()
-            self.underruns += "underrun" in report
+            report, self._heard_at = self._speaker.reports.get(), now
             if "error" in report:
                 self._lose_sound(report["error"], now)
-            elif report.get("cue", -1) >= self._next:
-                self.zero_at = report["at"] + self._from_counter - self._cues_s[report["cue"]]
-                cues += self._silent_cues(self._cues_s[report["cue"]]) + self._cue(audible=True)
-        due_s = self._cues_s[self._next] if self._next < len(self._cues_s) else self.protocol.duration_s
-        if self._speaker and self._speaker.reports.empty() and now - self.zero_at > due_s + _SPEAKER_PATIENCE_S:
+            elif "at" in report:
+                self.underruns += report["underrun"]
+                zero_at = report["at"] + self._from_counter - report["from_s"]
+                self._zeros.append(zero_at)
+                self.zero_at = median(self._zeros)
+                cues += self._cues(report["from_s"], zero_at, audible=False)
+                cues += self._cues(report["to_s"], zero_at, audible=self._loud)
+        if self._speaker and now > self._heard_at + _SPEAKER_PATIENCE_S:
             self._lose_sound("the sound device does not answer", now)
-        if not self._speaker:
-            cues += self._silent_cues(now - self.zero_at)
-        if self._next == len(self._cues_s) and now - self.zero_at >= self.protocol.duration_s:
-            cues += self.stop(self.zero_at + self.protocol.duration_s)
+        if not self._speaker and self.zero_at is not None:
+            cues += self._cues(now - self.zero_at + 1e-9, self.zero_at, audible=self.heard_elsewhere)
         return cues
 
-    def stop(self, now: float) -> list[Cue]:
+    def stop(self, now: float, kind: str = STOP) -> list[Cue]:
+        was_running = self.begun and not self.finished
+        self._finish()
+        now = max(now, self._last_cue_at)
+        return [Cue(now, kind, self.protocol, self.elapsed_s(now), False)] if was_running else []
+
+    def elapsed_s(self, now: float) -> float:
+        elapsed_s = self.from_s if self.zero_at is None else now - self.zero_at
+        return min(max(elapsed_s, self.from_s), self.protocol.duration_s)
+
+    def _finish(self) -> None:
         if self._speaker:
             self._speaker.stop()
-        was_running, self.finished, self._speaker = self._next and not self.finished, True, None
-        now = max(now, self.zero_at + self._cues_s[max(self._next - 1, 0)])
-        return [Cue(now, STOP, self.protocol, now - self.zero_at, False)] if was_running else []
+        self.finished, self._speaker = True, None
+        self._marks.clear()
 
     def _lose_sound(self, problem: str, now: float) -> None:
         if self._speaker:
             self._speaker.stop(hung=True)
         self._speaker, self.problem = None, problem
-        if not self._next:
-            self.zero_at = now
+        if self.zero_at is None:
+            self.zero_at = now + self.lead_s - self.from_s
 
-    def _silent_cues(self, before_s: float) -> list[Cue]:
+    def _cues(self, before_s: float, zero_at: float, *, audible: bool) -> list[Cue]:
         cues = []
-        while self._next < len(self._cues_s) and self._cues_s[self._next] < before_s:
-            cues += self._cue(audible=False)
+        while self._marks and self._marks[0][0] < before_s:
+            elapsed_s, kind = self._marks.popleft()
+            self.begun, self._last_cue_at = True, max(zero_at + elapsed_s, self._last_cue_at)
+            cues.append(Cue(self._last_cue_at, kind, self.protocol, elapsed_s, audible and kind != STOP))
+            if kind == STOP:
+                self._finish()
         return cues
-
-    def _cue(self, *, audible: bool) -> list[Cue]:
-        index, elapsed_s = self._next, self._cues_s[self._next]
-        self._next += 1
-        kinds = [EXHALE] if index % 2 else [INHALE] if index else [START, INHALE]
-        return [Cue(self.zero_at + elapsed_s, kind, self.protocol, elapsed_s, audible) for kind in kinds]

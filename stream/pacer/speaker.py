@@ -1,7 +1,8 @@
-"""The program that plays the tones. It is a process of its own, so that no analysis or page can starve it.
+"""The program that plays the notes. It is a process of its own, so that no analysis or page can starve it.
 
-It reads its orders as one line of JSON and reports in lines of JSON. It fades out and ends when its input
-closes, as it also does if the monitor is killed. Times are `time.perf_counter`, which all processes share.
+It reads its orders, and then changes of gain, as lines of JSON. It reports in lines of JSON when each block of frames
+leaves the device. It fades out and ends when its input closes, as it also does if the monitor is killed. Times are
+`time.perf_counter`, which all processes share.
 """
 
 import json
@@ -14,51 +15,114 @@ from typing import Any
 
 import numpy as np
 
-from breathsync.stream.pacer.protocol import Protocol
-from breathsync.stream.pacer.tones import TONE_S, render
+from breathsync.stream.pacer.tones import FADE_S, Notes, render
 
-_LEAD_S = 0.3
+_LEAD_S = 0.6  # Of silence, in which the driver's timing settles and an unclocked device shows itself.
+_RACING_S = 0.4
+_AHEAD_S = 0.1
 
 
-class _Player:
+class Player:
     """Counts the device's frames, which are the protocol's clock."""
 
-    def __init__(self, protocol: Protocol, zero_at: float | None, rate_hz: float) -> None:
+    def __init__(self, notes: Notes, gain: float, from_s: float, zero_at: float | None, rate_hz: float) -> None:
+        """It starts at `from_s` as soon as it can, or with `zero_at` wherever the protocol has got to."""
         self.reports: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
-        self.stopping = threading.Event()
-        self._cues_s = protocol.cue_times_s()
-        self._zero_at, self._rate_hz = zero_at, rate_hz
-        self._frame: int | None = None
-        self._faded = False
+        self.wanted_gain = self.gain = gain
+        self.stopped = False
+        self._notes, self._from_s, self._zero_at, self._rate_hz = notes, from_s, zero_at, rate_hz
+        self._first = self._frame = 0
+        self._first_at: float | None = None
+        self._unclocked = False
+
+    @property
+    def position_s(self) -> float:
+        return self._frame / self._rate_hz
 
     def fill(self, out: np.ndarray, count: int, timing: Any, status: Any) -> None:
         now = time.perf_counter()
         # Some drivers give no times, and then the latency is unknown.
         latency_s = timing.outputBufferDacTime - timing.currentTime
-        heard_at = now + (latency_s if 0 < latency_s < 1 else 0.0)
-        if self._frame is None:
-            self._zero_at = heard_at + _LEAD_S if self._zero_at is None else self._zero_at
-            self._frame = round((heard_at - self._zero_at) * self._rate_hz)
-            # A tone that would start in its middle is left out.
-            self._cues_s[self._cues_s < self._frame / self._rate_hz] = -2 * TONE_S
+        heard_at = now + (latency_s if 0 < latency_s < 3 else 0.0)
+        if self._first_at is None:
+            start_s = self._from_s - _LEAD_S if self._zero_at is None else heard_at - self._zero_at
+            self._first_at, self._first = heard_at, round(start_s * self._rate_hz)
+            self._frame = self._first
+            self._notes = self._notes[self._notes[:, 0] >= start_s + _LEAD_S - 0.15]
+        played_s = (self._frame - self._first) / self._rate_hz
+        # A null or file device takes sound as fast as it comes. It is held to real time, and its frames are the truth.
+        self._unclocked |= played_s < _LEAD_S and played_s - (heard_at - self._first_at) > _RACING_S
+        if self._unclocked:
+            heard_at = self._first_at + played_s
+            time.sleep(max(heard_at - now - _AHEAD_S, 0))
         first, self._frame = self._frame, self._frame + count
-        start_s, end_s = first / self._rate_hz, self._frame / self._rate_hz
-        sound = render(self._cues_s, first, count, self._rate_hz)
-        if self.stopping.is_set():
-            sound *= 0 if self._faded else np.linspace(1, 0, count)
-            self._faded = True
-        else:
-            for cue in np.flatnonzero((self._cues_s >= max(start_s, 0)) & (self._cues_s < end_s)).tolist():
-                self.reports.put({"cue": cue, "at": heard_at + self._cues_s[cue] - start_s})
-        out[:] = sound[:, None]
-        if status.output_underflow:
-            self.reports.put({"underrun": True})
-        # A null or file device takes sound as fast as it comes, and would race through the protocol.
-        time.sleep(max(0.999 * start_s - (now - (self._zero_at or 0.0)) - 0.5, 0))
+        reach = np.arange(1, count + 1) / (FADE_S * self._rate_hz) * max(self.gain, self.wanted_gain, 0.3)
+        gains = self.gain + np.clip(self.wanted_gain - self.gain, -reach, reach)
+        self.gain = float(gains[-1])
+        out[:] = (gains * render(self._notes, first, count, self._rate_hz))[:, None]
+        if played_s >= _LEAD_S - 0.1 and not self.stopped:
+            report = {"from_s": first / self._rate_hz, "to_s": self.position_s, "at": heard_at}
+            self.reports.put(report | {"underrun": bool(status.output_underflow)})
 
 
 def _report(**fields: Any) -> None:
     print(json.dumps(fields), flush=True)
+
+
+def _outputs(sounddevice: Any) -> dict[str, Any]:
+    """Return the devices by names that stay the same from day to day, as their numbers do not."""
+    apis = [api["name"] for api in sounddevice.query_hostapis()]
+    devices = [one for one in sounddevice.query_devices() if one["max_output_channels"]]
+    several = len({one["hostapi"] for one in devices}) > 1
+    return {one["name"] + (f", {apis[one['hostapi']]}" if several else ""): one for one in devices}
+
+
+def _choose(sounddevice: Any, wished: str | None) -> Any:
+    if wished is None:
+        return sounddevice.query_devices(kind="output")
+    outputs = _outputs(sounddevice)
+    found = [name for name in outputs if wished.casefold() in name.casefold()]
+    found = [name for name in found if name.casefold() == wished.casefold()] or found
+    if len(found) != 1:
+        names = "; ".join(found or outputs) or "none"
+        raise LookupError(
+            f'"{wished}" names {"several sound devices" if found else "no sound device"} (there are: {names})'
+        )
+    return outputs[found[0]]
+
+
+def _play(sounddevice: Any, orders: dict[str, Any]) -> None:
+    notes = np.array(orders["notes"]).reshape(-1, 7)
+    try:
+        device = _choose(sounddevice, orders["device"])
+        rate_hz = device["default_samplerate"]
+        player = Player(notes, orders["gain"], orders["from_s"], orders["zero_at"], rate_hz)
+        channels = min(2, device["max_output_channels"])
+        stream = sounddevice.OutputStream(rate_hz, 1024, device["index"], channels, latency=0.1, callback=player.fill)
+        stream.start()
+    except LookupError as error:
+        return _report(error=str(error))
+    except (sounddevice.PortAudioError, ValueError):
+        return _report(error="there is no sound device that can be opened")
+    closed = threading.Event()
+
+    def listen() -> None:
+        for line in sys.stdin:
+            player.wanted_gain = json.loads(line)["gain"]
+        closed.set()
+
+    threading.Thread(target=listen, daemon=True).start()
+    while not closed.wait(0.02) and stream.active:
+        while not player.reports.empty():
+            _report(**player.reports.get())
+    player.stopped = True
+    while orders["end_s"] <= player.position_s < (notes[:, 0] + notes[:, 1]).max(initial=0) and stream.active:
+        time.sleep(0.02)  # The closing chime rings out.
+    player.wanted_gain = 0.0
+    while player.gain and stream.active:
+        time.sleep(0.02)
+    stream.stop()
+    return stream.close()
 
 
 def main() -> None:
@@ -68,32 +132,7 @@ def main() -> None:
         import sounddevice
     except OSError:
         return _report(error="PortAudio is not installed (on Debian or Ubuntu: apt install libportaudio2)")
-    try:
-        device = sounddevice.query_devices(kind="output")
-        rate_hz = device["default_samplerate"]
-        player = _Player(Protocol(**orders["protocol"]), orders["zero_at"], rate_hz)
-        stream = sounddevice.OutputStream(
-            rate_hz,
-            blocksize=1024,
-            channels=min(2, device["max_output_channels"]),
-            latency=0.1,
-            callback=player.fill,
-        )
-        stream.start()
-    except (sounddevice.PortAudioError, ValueError):
-        return _report(error="there is no sound device that can be opened")
-
-    def wait_for_the_end() -> None:
-        sys.stdin.read()
-        player.stopping.set()
-
-    threading.Thread(target=wait_for_the_end, daemon=True).start()
-    while not player.stopping.wait(0.02) and stream.active:
-        while not player.reports.empty():
-            _report(**player.reports.get())
-    time.sleep(0.1)
-    stream.stop()
-    return stream.close()
+    return _play(sounddevice, orders) if orders else _report(devices=list(_outputs(sounddevice)))
 
 
 if __name__ == "__main__":

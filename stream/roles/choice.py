@@ -25,16 +25,24 @@ class Wishes:
 
     ecg: str | None = None
     resp: str | None = None
-    eeg: str | None = None
+    eeg: str | tuple[str, ...] | None = None
     reference: str | None = None
     """For the EEG: `average`, or the channels whose mean it is."""
+    flip_belt: bool | None = None
 
     def names(self, role: Role) -> list[str] | None:
-        text: str | None = getattr(self, role.value)
-        if text is None:
+        given: str | Sequence[str] | None = getattr(self, role.value)
+        if given is None:
             return None
-        names = [name.strip() for name in (text.split(",") if role is Role.EEG else [text])]
-        return [name for name in names if name and name.lower() != _NONE]
+        if isinstance(given, str):
+            given = given.split(",") if role is Role.EEG else [given]
+        return [name for name in map(str.strip, given) if name and name.lower() != _NONE]
+
+    @property
+    def wiring(self) -> dict[str, object]:
+        """What the analysis needs besides the roles, as a recording's settings hold it."""
+        given = {"reference": self.reference, "flip_belt": self.flip_belt}
+        return {key: value for key, value in given.items() if value is not None}
 
 
 def _same(wished: str, name: str) -> bool:
@@ -98,7 +106,7 @@ def describe(headers: Sequence[Header]) -> str:
     return "; ".join(parts) or "there are no signals"
 
 
-def _address(header: Header, rivals: Sequence[Header]) -> str:
+def address(header: Header, rivals: Sequence[Header]) -> str:
     """Return the shortest name that tells this stream from its rivals."""
     twins = [other for other in rivals if other is not header and other.name == header.name]
     if not twins:
@@ -112,7 +120,7 @@ def _settle(role: Role, places: list[_Place], headers: Sequence[Header], one_per
         names = " and ".join(f'"{one.name}"' + (f" on {one.host}" if one.host else "") for one in rivals)
         raise InputError(
             f"{'Two' if len(rivals) == 2 else len(rivals)} streams could be the {TITLES[role]}: {names}. "
-            "Choose one with " + " or ".join(f'--{role} "{_address(one, rivals)}"' for one in rivals) + "."
+            "Choose one with " + " or ".join(f'--{role} "{address(one, rivals)}"' for one in rivals) + "."
         )
     if role is Role.EEG or len(places) <= 1:
         return places

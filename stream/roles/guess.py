@@ -4,6 +4,9 @@ import re
 
 from breathsync.stream.events import Channel, Header, Role
 
+RESULTS_KIND = "Results"
+"""The type of the stream that breathsync itself can send."""
+
 _ECG = re.compile(r"e[ck]g(bit)?|electrocardiogram|cardio")
 _LEAD = re.compile(r"(lead ?)?(ml)?(i{1,3}|av[rlf]|v[1-6]?|mcl[1-6]?)")
 _BELT = re.compile(
@@ -38,7 +41,7 @@ def _named(text: str) -> Role | None:
 def guess_role(header: Header, index: int) -> Role | None:
     channel = header.channels[index]
     label = channel.label.lower()
-    if header.is_text or _has(_DERIVED, channel.label) or _EAR.fullmatch(label):
+    if header.is_text or header.kind == RESULTS_KIND or _has(_DERIVED, channel.label) or _EAR.fullmatch(label):
         return None
     named = _named(channel.label)
     if named in (Role.ECG, Role.RESP):

@@ -1,20 +1,24 @@
 """Events in, findings out. Live sessions, replays and tests all run this."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from breathsync.dsp.pipeline.lanes import Lane
 from breathsync.dsp.pipeline.pipeline import Pipeline
-from breathsync.dsp.pipeline.results import Findings
+from breathsync.dsp.pipeline.results import Findings, Marker
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.high_pass import BAND_LOW_HZ, high_pass_warning
 from breathsync.dsp.trail import Trail
-from breathsync.stream.events import ClockOffset, Closed, Event, Notice, Opened, Role, Samples, Tick
-from breathsync.stream.pacer.cues import EXHALE, INHALE, STOP, Cue, from_samples
+from breathsync.stream.events import ClockOffset, Closed, Event, Notice, Opened, Role, Samples, Tick, plain
+from breathsync.stream.notes import operators_notes
+from breathsync.stream.pacer.cues import from_samples
 from breathsync.stream.roles.choice import SIGNAL_ROLES, reference_columns
 from breathsync.stream.roles.guess import is_airflow
+from breathsync.stream.session.cue_log import CueLog
 from breathsync.stream.session.snapshot import Link, Snapshot, Source
 from breathsync.stream.timing.dejitter import Piece
 from breathsync.stream.timing.timeline import Timeline
@@ -23,6 +27,7 @@ _STEPS_A_SECOND = 10
 _SHOWN_HZ = {Role.ECG: 250, Role.RESP: 20}
 _SHOWN_S = {Role.ECG: 12, Role.RESP: 65}
 _MOST_WARNINGS = 100
+_MOST_MARKERS = 500
 
 
 @dataclass(frozen=True)
@@ -34,45 +39,54 @@ class _Route:
 
 class Analysis:
     def __init__(
-        self, settings: AnalysisSettings, origin: float | None, limit_s: float = math.inf, reference: str | None = None
+        self,
+        settings: AnalysisSettings,
+        origin: float | None,
+        limit_s: float = math.inf,
+        wiring: Mapping[str, Any] = {},
     ) -> None:
+        """`wiring` holds a recording's settings, of which `reference` and `flip_belt` matter here."""
         self.pipeline = Pipeline(settings)
         self.time_s = 0.0
         self.labels: dict[Role, list[str]] = {}
         self.warnings: list[str] = []
-        self._limit_s, self._reference = limit_s, reference
+        self.cue_log = CueLog()
+        self.markers: tuple[Marker, ...] = ()
+        self._limit_s, self._reference, self._flip_belt = limit_s, wiring.get("reference"), wiring.get("flip_belt")
         self._timeline = Timeline(origin)
         self._known: dict[object, _Route] = {}
         self._routes: dict[int, list[_Route]] = {}
         self._streams: dict[int, Opened] = {}
         self._feeding: dict[Role, int] = {}
         self._raw = {role: Trail(2, 2 * _SHOWN_HZ[role] * _SHOWN_S[role]) for role in _SHOWN_HZ}
-        self._new_cues: list[Cue] = []
-        self._cues = Trail(2, 100)
-        self._last_cue: Cue | None = None
+        self._new_markers: list[Samples] = []
+        self._offsets_s: dict[int, float] = {}
         self._view = self.pipeline.view()
 
     def process(self, event: Event) -> Findings | None:
         """Take any event. Only a tick moves the analysis on."""
         timeline = self._timeline
+        if timeline.take(event):
+            if isinstance(event, Closed):
+                self._warn(f'The stream "{self._streams[event.stream].header.name}" was lost at {self.time_s:.0f} s.')
+            return None
         match event:
-            case Samples(stream) if stream in timeline.clocks:
-                timeline.clocks[stream].add(event)
-            case Samples(stream) if Role.CUES in self._streams[stream].roles.values():
-                self._new_cues += from_samples(event)
+            case Samples(stream) if self._streams[stream].header.is_text:
+                self._new_markers.append(replace(event, stamps=event.stamps + self._offsets_s.get(stream, 0.0)))
+            case ClockOffset(stream, _, offset_s):
+                self._offsets_s[stream] = offset_s
             case Tick(now):
                 self._deliver(timeline.tick(now))
                 return self._advance(math.floor(timeline.horizon_s * _STEPS_A_SECOND + 1e-6) / _STEPS_A_SECOND)
-            case ClockOffset(stream) if stream in timeline.clocks:
-                timeline.clocks[stream].correct(event)
             case Opened():
                 self._open(event)
-            case Closed(stream) if stream in timeline.clocks:
-                timeline.close(stream)
-                self._warn(f'The stream "{self._streams[stream].header.name}" was lost at {self.time_s:.0f} s.')
             case Notice(text):
                 self._warn(text)
         return None
+
+    @property
+    def origin(self) -> float | None:
+        return self._timeline.origin
 
     def finish(self) -> list[Findings]:
         self._deliver(self._timeline.flush())
@@ -93,14 +107,19 @@ class Analysis:
             analysis=replace(self._view, beats_s=heart.beats.rows[:, 0]) if heart else self._view,
             sources=sources,
             raw={role: trail.rows for role, trail in self._raw.items()},
-            cues=self._cues.rows,
-            last_cue=self._last_cue,
+            cues=self.cue_log.recent.rows,
+            last_cue=self.cue_log.last,
+            blocks=self.cue_log.blocks,
+            markers=self.markers,
             warnings=tuple(self.warnings),
         )
 
     def _advance(self, until_s: float) -> Findings:
         self.time_s = max(self.time_s, min(until_s, self._limit_s))
-        return self.pipeline.advance(self.time_s)
+        markers = self._take_markers()
+        findings = self.pipeline.advance(self.time_s)
+        findings.markers += markers
+        return findings
 
     def _warn(self, text: str) -> None:
         if text not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
@@ -142,6 +161,8 @@ class Analysis:
         for stream, piece in pieces:
             for route in self._routes[stream]:
                 values = piece.values[:, route.columns]
+                if route.role is Role.RESP and self._flip_belt:
+                    values = -values.astype(float)
                 route.lane.feed(piece.times, values, piece.rate_hz)
                 if route.role in self._raw:
                     self._show(route.role, piece, values[:, 0])
@@ -156,10 +177,6 @@ class Analysis:
                     f'The stamps of "{self._streams[stream].header.name}" do not keep up with time, so its samples '
                     "come too late to be analysed. Check its app's time stamps, and the network."
                 )
-        if (origin := self._timeline.origin) is not None:
-            for cue in self._new_cues:
-                self._take_cue(replace(cue, time=cue.time - origin))
-            self._new_cues.clear()
 
     def _show(self, role: Role, piece: Piece, values: np.ndarray) -> None:
         trail = self._raw[role]
@@ -170,10 +187,29 @@ class Analysis:
             trail.extend((piece.times[kept][0], np.nan))
         trail.extend(np.column_stack((piece.times[kept], values[kept])))
 
-    def _take_cue(self, cue: Cue) -> None:
-        self._last_cue = cue
-        if cue.kind in (INHALE, EXHALE):
-            self._cues.extend((cue.time, cue.kind == INHALE))
-        if cue.kind in (INHALE, STOP):
-            rate_hz = cue.protocol.rate_hz(cue.elapsed_s) if cue.kind == INHALE else 0.0
-            self.pipeline.cues.add(cue.time, rate_hz, audible=cue.audible)
+    def _take_markers(self) -> list[Marker]:
+        """Hand the new cues to the pipeline, and return the other new markers."""
+        if (origin := self._timeline.origin) is None:
+            return []
+        markers = []
+        for samples in self._new_markers:
+            opened = self._streams[samples.stream]
+            if Role.CUES in opened.roles.values():
+                for cue in from_samples(samples):
+                    if cue is None:
+                        self._warn("Some of the pacer's markers are damaged, and were left out.")
+                    elif cue.time - origin < self._limit_s:
+                        self.cue_log.take(replace(cue, time=cue.time - origin), self.pipeline)
+            else:
+                markers += [
+                    Marker(time_s, opened.header.name, text)
+                    for time_s, cell in zip((samples.stamps - origin).tolist(), samples.values[:, 0], strict=True)
+                    if (text := plain(cell)) and time_s < self._limit_s
+                ]
+        self._new_markers.clear()
+        if markers:
+            # A device's thousands of triggers must not push the operator's notes out.
+            kept = [*self.markers, *markers]
+            old = operators_notes(kept[:-_MOST_MARKERS])
+            self.markers = (*old[-_MOST_MARKERS:], *kept[-_MOST_MARKERS:])
+        return markers

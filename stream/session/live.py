@@ -1,6 +1,7 @@
 """A live session: one thread acquires, paces and records, and another analyses."""
 
 import math
+import queue
 import threading
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -12,19 +13,21 @@ import pylsl
 
 from breathsync.dsp.pipeline.warm_up import warm_up
 from breathsync.dsp.settings import AnalysisSettings
-from breathsync.stream.events import ClockOffset, Event, Notice, Tick
+from breathsync.stream.errors import InputError
+from breathsync.stream.events import ClockOffset, Event, Notice, Samples, Tick
 from breathsync.stream.files.folder import create_folder, moment
 from breathsync.stream.files.recorder import Recorder
+from breathsync.stream.lsl.outlets import Outlets
 from breathsync.stream.lsl.receiver import Receiver
-from breathsync.stream.pacer.cues import CUE_STREAM, to_samples
-from breathsync.stream.pacer.pacer import Pacer
-from breathsync.stream.pacer.protocol import Protocol
+from breathsync.stream.notes import NOTE_STREAM, note_samples
+from breathsync.stream.pacer.conductor import Conductor, Pacing
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.backlog import Backlog
-from breathsync.stream.session.snapshot import Snapshot, State
+from breathsync.stream.session.snapshot import Command, Snapshot, State
 from breathsync.stream.session.tables import Outcome, Tables
 
 _STEP_S = 0.04
+_AFTER_PROTOCOL_S = 4.0  # For the last beats to be confirmed.
 _OVERFLOWED = "The analysis fell too far behind and missed samples. The recording is whole: replay it."
 
 
@@ -33,29 +36,31 @@ class LiveSession:
         self,
         receiver: Receiver,
         folder: Path,
-        protocol: Protocol,
+        conductor: Conductor,
         *,
-        sound: bool,
-        pace: bool,
+        name: str | None = None,
         duration_s: float = math.inf,
         head_start_s: float = 0.0,
+        ends_with_protocol: bool = False,
+        biofeedback: bool = False,
+        outlets: Outlets | None = None,
         settings: Mapping[str, Any] = {},
         notices: tuple[str, ...] = (),
     ) -> None:
-        """With `head_start_s`, the streams and the pacer begin that long before the first signal arrived."""
-        self.path = folder / f"{moment()}.xdf"
-        self.pacer: Pacer | None = None
+        """With `head_start_s`, the streams begin that long before the first signal arrived."""
+        self.path = folder / f"{name or moment()}.xdf"
+        self.conductor, self.biofeedback = conductor, biofeedback
         self.stopping = threading.Event()
-        self._receiver, self._protocol, self._sound = receiver, protocol, sound
-        self._duration_s, self._head_start_s = duration_s, head_start_s
+        self._receiver, self._outlets = receiver, outlets
+        self._duration_s, self._head_start_s, self._ends_with_protocol = duration_s, head_start_s, ends_with_protocol
         self._settings = {**settings, "analysis": asdict(AnalysisSettings()), "head_start_s": head_start_s}
         self._notices = notices
-        self._pace = pace
         self._notes: tuple[str, ...] = ()
+        self._written_notes: queue.SimpleQueue[Samples] = queue.SimpleQueue()
         self._backlog = Backlog()
         self._snapshot: Snapshot | None = None
         self._analysed_at: float | None = None
-        self._ended = False
+        self._ended = self._noted = False
         self._recorder: Recorder | None = None
 
     def state(self) -> State:
@@ -65,12 +70,33 @@ class LiveSession:
             snapshot=self._snapshot,
             behind_s=behind_s,
             ended=self._ended,
-            pacing=self._pace,
+            guide=self.conductor.guide,
+            biofeedback=self.biofeedback,
             notes=self._notes,
         )
 
-    def set_pacing(self, on: bool) -> None:
-        self._pace = on
+    def obey(self, command: Command) -> None:
+        conductor = self.conductor
+        if self.stopping.is_set() and "note" in command:
+            raise InputError("The recording has ended, so the note was not saved.")
+        match command:
+            case {"pacer": "start" | "pause" | "resume" | "stop" as action}:
+                getattr(conductor, action)()
+            case {"volume": int(volume)} if 0 <= volume <= 100:
+                conductor.set_volume(volume)
+            case {"biofeedback": bool(on)}:
+                self.biofeedback = on
+            case {"note": str(text)}:
+                ago_s = command.get("ago_s")
+                ago_s = ago_s if isinstance(ago_s, int | float) and 0 < ago_s < 600 else 0.0
+                self._written_notes.put(note_samples(text, pylsl.local_clock() - ago_s))
+            case {"end": True}:
+                self.stopping.set()
+            case _:
+                raise InputError("A live session cannot do that. Reload the page.")
+
+    def hear_page(self) -> None:
+        self.conductor.hear_page()
 
     def run(self, wait_s: float) -> Outcome | None:
         """Run until the end, and return the outcome; None if it was stopped before any signal came."""
@@ -96,34 +122,26 @@ class LiveSession:
     def _acquire(self) -> None:
         started_at = self._receiver.started_at
         self._emit([*map(Notice, self._notices), Tick(started_at - self._head_start_s)])
-        last = False
+        last, end_at = False, started_at + self._duration_s
         while not last:
-            last = self.stopping.wait(_STEP_S) or pylsl.local_clock() >= started_at + self._duration_s
-            self._pace = self._pace and not last
+            if last := self.stopping.wait(_STEP_S) or pylsl.local_clock() >= end_at:
+                self.stopping.set()
+                self.conductor.stop()
             events = self._receiver.poll(pylsl.local_clock())
-            events += self._poll_pacer(pylsl.local_clock())
-            self._emit([*events, Tick(pylsl.local_clock())])
+            own = self.conductor.poll(pylsl.local_clock()) + self._take_notes()
+            if self._outlets:
+                self._outlets.send_markers(own)
+            self._emit([*events, *own, Tick(pylsl.local_clock())])
+            if self._ends_with_protocol and self.conductor.guide.pacing is Pacing.FINISHED:
+                end_at = min(end_at, pylsl.local_clock() + _AFTER_PROTOCOL_S)
 
-    def _poll_pacer(self, now: float) -> list[Event]:
+    def _take_notes(self) -> list[Event]:
         events: list[Event] = []
-        pacer = self.pacer
-        if self._pace and (pacer is None or pacer.finished):
-            elapsed_s = 0.0
-            if pacer is None:
-                events += [CUE_STREAM, ClockOffset(CUE_STREAM.stream, now, 0.0)]
-                elapsed_s = self._head_start_s and self._head_start_s + now - self._receiver.started_at
-            pacer = self.pacer = Pacer(self._protocol, pylsl.local_clock(), sound=self._sound, elapsed_s=elapsed_s)
-        if pacer is None or pacer.finished:
-            return events
-        problem, underruns = pacer.problem, pacer.underruns
-        if cues := pacer.poll(now) if self._pace else pacer.stop(now):
-            events.append(to_samples(cues))
-        if pacer.finished and now >= pacer.zero_at + self._protocol.duration_s:
-            self._pace = False
-        if pacer.problem != problem:
-            events.append(Notice(f"No sound: {pacer.problem}. The pacer goes on silently, with its cues on the page."))
-        if pacer.underruns and not underruns:
-            events.append(Notice("The sound device ran dry at least once, so a tone may have been late or broken."))
+        while not self._written_notes.empty():
+            if not self._noted:
+                self._noted = True
+                events += [NOTE_STREAM, ClockOffset(NOTE_STREAM.stream, pylsl.local_clock(), 0.0)]
+            events.append(self._written_notes.get())
         return events
 
     def _emit(self, events: list[Event]) -> None:
@@ -145,7 +163,7 @@ class LiveSession:
             self._notes += (f"The end of the recording could not be written: {error.strerror}.",)
 
     def _analyse(self, tables: Tables) -> Outcome:
-        analysis = Analysis(AnalysisSettings(), origin=None, reference=self._settings.get("reference"))
+        analysis = Analysis(AnalysisSettings(), origin=None, wiring=self._settings)
         try:
             while (events := self._backlog.get()) is not None:
                 for event in [*([Notice(_OVERFLOWED)] if self._backlog.overflowed else []), *events]:
@@ -153,6 +171,8 @@ class LiveSession:
                         tables.write(findings)
                     if isinstance(event, Tick):
                         self._snapshot, self._analysed_at = analysis.snapshot(), event.now
+                        if self._outlets and analysis.origin is not None:
+                            self._outlets.send_results(self._snapshot.analysis, analysis.origin)
         except Exception as error:
             self._notes += (f"The analysis has failed ({error}). Recording goes on.",)
             raise

@@ -10,10 +10,11 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.stream.errors import InputError
 from breathsync.stream.events import Event
 from breathsync.stream.files.recording import Recording
 from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.snapshot import Snapshot, State, Transport
+from breathsync.stream.session.snapshot import Command, Snapshot, State, Transport
 from breathsync.stream.session.tables import Outcome, Tables
 
 _CHECKPOINTS = 30
@@ -46,7 +47,7 @@ class Replay:
         settings = recorded_settings(recording)
         if whole:
             settings = replace(settings, kept_s=max(settings.kept_s, math.ceil(self.duration_s) + 60))
-        self._analysis = Analysis(settings, recording.origin, duration_s, recording.settings.get("reference"))
+        self._analysis = Analysis(settings, recording.origin, duration_s, recording.settings)
         self._tables = Tables(folder, self._analysis.pipeline.settings.alpha)
         self._events: Iterator[Event] = recording.events()
         self._taken = self._written = self._generation = 0
@@ -67,6 +68,22 @@ class Replay:
             ended=self._at_end and not seeking,
             transport=Transport(duration_s=self.duration_s, speed=self._speed, paused=self._paused, seeking=seeking),
         )
+
+    def obey(self, command: Command) -> None:
+        match command:
+            case {"paused": bool(paused)}:
+                self.set_paused(paused)
+            case {"seek": int(time_s) | float(time_s)} if abs(time_s) < 1e12:
+                self.seek(time_s)
+            case {"speed": "max"}:
+                self.set_speed(math.inf)
+            case {"speed": int(speed) | float(speed)} if 0 < speed < 1e12:
+                self.set_speed(speed)
+            case _:
+                raise InputError("A replay cannot do that. Reload the page.")
+
+    def hear_page(self) -> None:
+        """A replay has no tone."""
 
     def set_paused(self, paused: bool) -> None:
         self._paused = paused

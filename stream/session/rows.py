@@ -1,26 +1,16 @@
-"""The columns of each table, and results as their rows."""
+"""Results of synchrony, as the rows of their tables."""
 
-from breathsync.dsp.pipeline.results import Absent, Coupling, Window
+from breathsync.dsp.pipeline.results import Absent, BadStretch, Coupling, Marker, Window
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.sweep.pacing import Span
-
-COLUMNS = (
-    "time_s",
-    "time_s",
-    "time_s pair cycles breaths gamma p_value delta_mcr direction reason p_corrected chance_level null band_low_hz "
-    "band_high_hz gamma_by_ratio mcr_resp_given_other mcr_other_given_resp mcr_p_value mcr_time_s mcr_reason note "
-    "phase_direction phase_reason",
-    "pair start_s end_s cycles breaths p_corrected null",
-    "channel start_s end_s reason",
-    "pair kind own_hz range_low_hz range_high_hz range_low_min_hz range_low_max_hz range_high_min_hz range_high_max_hz "
-    "p_value mixing mixing_ratio power_ratio harmonic_following longest_epoch_s coherence "
-    "coherence_p_corrected evidence",
-    "pair start_s end_s breathing_hz cycles breaths share reason",
-)
+from breathsync.dsp.synchrony.epochs import Epoch
+from breathsync.stream.files.cells import number_cell, text_cell
+from breathsync.stream.files.folder import COLUMNS
 
 
 def window_row(window: Window) -> dict[str, object]:
     row: dict[str, object] = {"time_s": window.time_s, "pair": window.pair}
+    row["followed_share"] = number_cell(window.followed_share)
     result, coupling = window.synchrony, window.coupling
     if isinstance(result, Absent):
         row["reason"] = result.reason
@@ -55,6 +45,28 @@ def window_row(window: Window) -> dict[str, object]:
     return row
 
 
+def epoch_row(epoch: Epoch) -> dict[str, object]:
+    ratio = epoch.ratio
+    cells = (
+        epoch.pair,
+        epoch.start_s,
+        epoch.end_s,
+        ratio.cycles,
+        ratio.breaths,
+        f"{epoch.p_corrected:.4g}",
+        epoch.null,
+    )
+    return dict(zip(COLUMNS["epochs"].split(), cells, strict=True))
+
+
+def quality_row(bad: BadStretch) -> dict[str, object]:
+    return {"channel": bad.channel, "start_s": f"{bad.start_s:.0f}", "end_s": bad.end_s, "reason": bad.fault.text}
+
+
+def marker_row(marker: Marker) -> dict[str, object]:
+    return {"time_s": number_cell(marker.time_s, 3), "source": text_cell(marker.source), "text": text_cell(marker.text)}
+
+
 def verdict_row(study: Study, pair: str) -> dict[str, object]:
     verdict, coherence = study.verdict(pair), study.coherences.get(pair)
     low, high = verdict.range_interval_hz or ((None, None), (None, None))
@@ -73,7 +85,7 @@ def verdict_row(study: Study, pair: str) -> dict[str, object]:
         coherence and coherence.p_corrected,
     )
     cells = (pair, verdict.kind, *("" if number is None else f"{number:.5g}" for number in numbers), verdict.evidence)
-    return dict(zip(COLUMNS[-2].split(), cells, strict=True))
+    return dict(zip(COLUMNS["verdicts"].split(), cells, strict=True))
 
 
 def block_row(study: Study, pair: str, block: Span) -> dict[str, object]:

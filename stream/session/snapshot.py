@@ -3,12 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from pathlib import Path
+from typing import Any, Protocol
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.pipeline.results import AnalysisView
+from breathsync.dsp.paced.results import PlayedBlock
+from breathsync.dsp.pipeline.results import AnalysisView, Marker
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.events import Role
+from breathsync.stream.pacer.conductor import Guide
 from breathsync.stream.pacer.cues import Cue
+
+Command = Mapping[str, Any]
+
+
+class Stage(StrEnum):
+    SETUP = "setup"
+    RUNNING = "running"
+    REPORTING = "reporting"
+    DONE = "done"
 
 
 class Link(StrEnum):
@@ -38,6 +51,8 @@ class Snapshot:
     cues: FloatArray
     """Rows of time, and 1 for inhale or 0 for exhale."""
     last_cue: Cue | None
+    blocks: tuple[PlayedBlock, ...]
+    markers: tuple[Marker, ...]
     warnings: tuple[str, ...]
 
 
@@ -61,7 +76,23 @@ class State:
     """Changes when time jumps, so that viewers draw afresh."""
     behind_s: float = 0.0
     ended: bool = False
-    pacing: bool | None = None
-    """Whether the pacer is on; None if this session has none to control."""
+    guide: Guide | None = None
+    """None if this session has no pacer to control."""
+    biofeedback: bool = False
+    stage: Stage | None = None
+    """In an experiment."""
+    report: Path | None = None
     transport: Transport | None = None
     notes: tuple[str, ...] = field(default=())
+
+
+class Session(Protocol):
+    """What pages watch and command."""
+
+    def state(self) -> State: ...
+
+    def obey(self, command: Command) -> None:
+        """Raise InputError if it cannot be done."""
+
+    def hear_page(self) -> None:
+        """Note that a subject's page is playing the tone."""

@@ -7,12 +7,16 @@ from importlib.metadata import version
 from typing import Any
 
 from breathsync.dsp.arrays import counted_median
+from breathsync.dsp.paced.following import INVERTED, looks_inverted
+from breathsync.dsp.paced.results import PacedResults
 from breathsync.dsp.phase.bands import Ratio
 from breathsync.dsp.pipeline.results import TONE_STANDS_IN, Absent, Coupling, Window
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.signals.high_pass import spectrum_warnings
 from breathsync.stream.events import Role
+from breathsync.stream.pacer.cues import describe_protocol
 from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.session.paced_rows import paced_summary
 
 FORMAT_VERSION = 1
 
@@ -80,7 +84,12 @@ def _quality_warnings(analysis: Analysis) -> list[str]:
 
 
 def summarise(
-    analysis: Analysis, study: Study, tallies: Mapping[str, PairTally], recording: str, settings: Mapping[str, Any]
+    analysis: Analysis,
+    study: Study,
+    paced: PacedResults,
+    tallies: Mapping[str, PairTally],
+    recording: str,
+    settings: Mapping[str, Any],
 ) -> dict[str, Any]:
     pipeline, labels = analysis.pipeline, analysis.labels
     heart = pipeline.heart.mean_rate_bpm if pipeline.heart else None
@@ -95,6 +104,10 @@ def summarise(
         warnings.append("ecg: too few beats for a heart rate.")
     if pipeline.breathing and breathing is None:
         warnings.append("resp: too few breaths for a breathing rate.")
+    if looks_inverted(paced.cued):
+        warnings.append(
+            f"{INVERTED} If so, analyse the recording again with the other of --flip-belt and --no-flip-belt."
+        )
     if pipeline.breathing_from_tone:
         warnings.append(TONE_STANDS_IN)
     elif not pipeline.breathing:
@@ -111,6 +124,8 @@ def summarise(
             "resp": labels.get(Role.RESP, [None])[0],
             "eeg": labels.get(Role.EEG, []),
         },
+        "protocol": (protocol := analysis.cue_log.protocol) and describe_protocol(protocol),
+        **rounded(paced_summary(paced)),
         "sweep": study.sweep and rounded(asdict(study.sweep)),
         "pairs": {
             pair: tally.summary() | ({"verdict": rounded(asdict(study.verdict(pair)))} if pair in study.pairs else {})

@@ -1,10 +1,11 @@
-"""The sweep's verdicts and pictures for viewers, worked out beside the analysis and shared by every page."""
+"""Verdicts, pictures and each block's results for viewers, worked out beside the analysis and shared by every page."""
 
 import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
+from breathsync.dsp.paced.results import PacedResults
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.sweep.portrait import Portrait
 from breathsync.dsp.sweep.verdict import SweepVerdict
@@ -22,6 +23,7 @@ class SweepView:
     high_passed: bool = False
     verdicts: Mapping[str, SweepVerdict] = field(default_factory=dict)
     portraits: Mapping[str, Portrait | None] = field(default_factory=dict)
+    paced: PacedResults | None = None
 
 
 class SweepWatcher:
@@ -59,9 +61,9 @@ class SweepWatcher:
             if self._study is None or due or state.generation != view.generation:
                 study = self._study = Study(analysis, state.snapshot.settings)
                 verdicts = {pair: study.verdict(pair) for pair in study.pairs}
-                view = SweepView(
-                    analysis.time_s, state.generation, study.sweep is not None, study.high_passed, verdicts
-                )
+                swept = study.sweep is not None
+                paced = PacedResults(study, state.snapshot.blocks).worked_out() if state.snapshot.blocks else None
+                view = SweepView(analysis.time_s, state.generation, swept, study.high_passed, verdicts, paced=paced)
                 # However fast a replay runs, this takes at most about a third of the time.
                 self._rest_until = time.monotonic() + 2 * (time.monotonic() - began)
             for pair in wanted:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from breathsync.stream.events import Header
+from breathsync.stream.events import ClockOffset, Closed, Event, Header, Samples
 from breathsync.stream.timing.clock import StreamClock
 from breathsync.stream.timing.dejitter import Piece
 
@@ -17,6 +17,19 @@ class Timeline:
         self.clocks: dict[int, StreamClock] = {}
         self.now = -math.inf
         self._ready: list[tuple[int, Piece]] = []
+
+    def take(self, event: Event) -> bool:
+        """Take samples, an offset or a closing, and say whether it was for one of these streams."""
+        match event:
+            case Samples(stream) if stream in self.clocks:
+                self.clocks[stream].add(event)
+            case ClockOffset(stream) if stream in self.clocks:
+                self.clocks[stream].correct(event)
+            case Closed(stream) if stream in self.clocks:
+                self.close(stream)
+            case _:
+                return False
+        return True
 
     def open(self, stream: int, header: Header) -> None:
         self.clocks[stream] = StreamClock(header.rate_hz, self.now)

@@ -9,7 +9,7 @@ from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.synchrony.epochs import EpochFinder
 from breathsync.dsp.synchrony.null import Null, corrected_p_values
 from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM
-from breathsync.stream.pacer.protocol import SWEEP
+from breathsync.stream.pacer.catalogue import SWEEP
 from breathsync.tools.validation.recordings import hilbert_gammas
 from breathsync.tools.validation.runs import RESTING, Signal, analyse, real_person, virtual_person
 from breathsync.tools.validation.significance import strangers, tally, virtual_locked

@@ -14,7 +14,7 @@ from breathsync.stream.files.opening import open_recording
 from breathsync.stream.files.recorder import Recorder
 from breathsync.stream.lsl.library import LOCAL_SETTINGS
 from breathsync.stream.lsl.receiver import Receiver
-from breathsync.stream.pacer.protocol import SWEEP
+from breathsync.stream.pacer.catalogue import SWEEP
 from breathsync.stream.roles.choice import Wishes
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.live import LiveSession

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from breathsync.stream.pacer.catalogue import SWEEP
 from breathsync.stream.pacer.cues import from_samples, to_samples
 from breathsync.stream.pacer.pacer import Pacer
-from breathsync.stream.pacer.protocol import SWEEP, Protocol
 from breathsync.stream.pacer.tones import render
 from support.needs import need
 

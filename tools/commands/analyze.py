@@ -12,6 +12,7 @@ def analyze(
     resp: options.Resp = None,
     eeg: options.Eeg = None,
     reference: options.Reference = None,
+    flip_belt: options.FlipBelt = None,
     phase: options.Phase = options.PhaseMethod.hilbert,
     control: options.Control = None,
     rate: options.Rate = None,
@@ -26,7 +27,7 @@ def analyze(
     from breathsync.tools.reporting import finish_with_report, progress
 
     recording = open_recording(file, rate)
-    recording.assign_roles(Wishes(ecg=ecg, resp=resp, eeg=eeg, reference=reference))
+    recording.assign_roles(Wishes(ecg=ecg, resp=resp, eeg=eeg, reference=reference, flip_belt=flip_belt))
     stranger = read_stranger(control, rate) if control else None
     folder = choose_folder(out, "analysis", replaying=recording.name)
     session = Replay(recording, folder, duration_s=duration or math.inf, whole=True)

@@ -11,10 +11,19 @@ def monitor(
     resp: options.Resp = None,
     eeg: options.Eeg = None,
     reference: options.Reference = None,
+    flip_belt: options.FlipBelt = None,
     protocol: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Start the pacer on this protocol at once. Else start it on the page."),
+        typer.Option(metavar="NAME|FILE", help="Start the pacer on this protocol at once. Else start it on the page."),
     ] = None,
+    sound: options.SoundStyle = None,
+    volume: options.Volume = None,
+    device: options.Device = None,
+    count_in: options.CountIn = None,
+    lsl_out: options.LslOut = None,
+    config: options.Config = None,
+    subject: options.Subject = None,
+    session: options.SessionCode = "1",
     out: options.Out = None,
     duration: options.Duration = None,
     timeout: Annotated[
@@ -22,37 +31,58 @@ def monitor(
         typer.Option(metavar="S", callback=options.positive, help="How long to wait for the first stream."),
     ] = 20.0,
     port: options.Port = None,
+    host: options.Host = None,
     headless: options.Headless = False,
     no_browser: options.NoBrowser = False,
     local: options.Local = False,
 ) -> None:
     """Acquire from LSL, analyse, record, pace and serve the dashboard."""
-    from breathsync.stream.files.folder import choose_folder
+    from breathsync.stream.config import load_config
+    from breathsync.stream.files.folder import SESSIONS, choose_folder, next_run
     from breathsync.stream.lsl.library import configure
+    from breathsync.stream.lsl.outlets import Outlets
     from breathsync.stream.lsl.receiver import Receiver
-    from breathsync.stream.pacer.protocol import SWEEP, find_protocol
-    from breathsync.stream.roles.choice import Wishes
+    from breathsync.stream.pacer.catalogue import find_protocol
+    from breathsync.stream.pacer.conductor import Conductor
     from breathsync.stream.session.live import LiveSession
     from breathsync.tools.reporting import finish_with_report
 
-    chosen = SWEEP if protocol is None else find_protocol(protocol)
-    folder = choose_folder(out, "monitor")
+    setup = load_config(config).with_options(
+        protocol=protocol,
+        lsl_out=lsl_out,
+        signals={"ecg": ecg, "resp": resp, "eeg": eeg, "reference": reference, "flip_belt": flip_belt},
+        sound={"style": sound, "volume": volume, "device": device, "count_in_s": count_in},
+    )
+    conductor = Conductor(find_protocol(setup.protocol), setup.sound.sound, speaker=not headless)
+    if protocol:
+        conductor.start(count_in or 0)
+    name, codes = None, {}
+    if subject is not None:
+        name, run = next_run(out or SESSIONS, subject, session)
+        out, codes = out or SESSIONS / name, {"subject": subject, "session": session, "run": run}
+    folder, wishes = choose_folder(out, "monitor"), setup.signals.wishes
     configure(local=local)
-    with running.reserve_page(port, headless=headless) as dashboard:
-        session = LiveSession(
-            Receiver(Wishes(ecg=ecg, resp=resp, eeg=eeg, reference=reference)),
+    with running.reserve_page(port, headless=headless, host=host) as dashboard:
+        live = LiveSession(
+            Receiver(wishes),
             folder,
-            chosen,
-            sound=not headless,
-            pace=protocol is not None,
+            conductor,
+            name=name,
             duration_s=duration or math.inf,
-            settings={"protocol": protocol, "reference": reference},
+            biofeedback=setup.biofeedback,
+            outlets=Outlets() if setup.lsl_out else None,
+            settings={
+                **codes,
+                "protocol": protocol and conductor.guide.protocol.name,
+                "reference": None,
+                **wishes.wiring,
+            },
         )
-        with running.stop_on_interrupt(session.stopping):
+        with running.stop_on_interrupt(live.stopping):
             print(f"Looking for LSL streams, for up to {timeout:g} s.")
-            running.open_page(dashboard, session, browser=not no_browser)
-            with running.narrate(session) as said:
-                outcome = session.run(timeout)
+            running.open_page(dashboard, live, browser=not no_browser)
+            with running.narrate(live) as said:
+                outcome = live.run(timeout)
     if outcome:
         running.print_summary(outcome.summary, folder, said)
         finish_with_report(outcome, folder, browser=not (headless or no_browser))

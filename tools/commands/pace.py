@@ -1,6 +1,5 @@
 import sys
 import threading
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -11,36 +10,77 @@ from breathsync.tools import options, running
 
 
 def pace(
-    protocol: Annotated[str, typer.Option(metavar="NAME", help="The protocol.")] = "sweep",
+    protocol: Annotated[str, typer.Option(metavar="NAME|FILE", help="The protocol. By default sweep.")] = "",
     wav: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the sound here in place of playing it.")
     ] = None,
+    sound: options.SoundStyle = None,
+    volume: options.Volume = None,
+    device: options.Device = None,
+    count_in: options.CountIn = None,
+    list_devices: Annotated[bool, typer.Option("--list-devices", help="List the sound devices.")] = False,
+    lsl_out: options.LslOut = None,
+    wait: Annotated[bool, typer.Option("--wait", help="With --lsl-out, start when a recorder listens.")] = False,
+    config: options.Config = None,
     duration: options.Duration = None,
+    local: options.Local = False,
 ) -> None:
-    """Play the pacer alone: a high tone to inhale, and a low tone to exhale."""
-    from breathsync.stream.pacer.cues import EXHALE, INHALE
+    """Play the pacer alone: a high or rising tone to inhale, and a low or falling one to exhale."""
+    import pylsl
+
+    from breathsync.stream.config import load_config
+    from breathsync.stream.lsl.library import configure
+    from breathsync.stream.lsl.outlets import Outlets
+    from breathsync.stream.pacer import speaker_link
+    from breathsync.stream.pacer.catalogue import find_protocol
+    from breathsync.stream.pacer.cues import to_samples
     from breathsync.stream.pacer.pacer import Pacer
-    from breathsync.stream.pacer.protocol import SAFETY_NOTICE, find_protocol
+    from breathsync.stream.pacer.protocol import BLOCK, EXHALE, HOLD, INHALE, SAFETY_NOTICE
     from breathsync.stream.pacer.tones import write_wav
 
-    chosen = find_protocol(protocol)
+    if list_devices:
+        names, problem = speaker_link.list_devices()
+        print("\n".join(names) or f"No sound: {problem or 'there is no sound device'}.")
+        return
+    setup = load_config(config).with_options(
+        protocol=protocol or None,
+        lsl_out=lsl_out,
+        sound={"style": sound, "volume": volume, "device": device, "count_in_s": count_in},
+    )
+    chosen, lead_s = find_protocol(setup.protocol), count_in or 0
     duration_s = min(duration or chosen.duration_s, chosen.duration_s)
     if wav:
-        write_wav(wav, chosen, duration_s)
-        print(f"Wrote {duration_s:g} s of {chosen.name} to {wav}")
+        write_wav(wav, chosen, duration_s, setup.sound.sound, lead_s)
+        print(
+            f"Wrote {duration_s:g} s of {chosen.name} to {wav}"
+            + (f", after a count-in of {lead_s} s" if lead_s else "")
+        )
         return
-    print(f"{SAFETY_NOTICE} Ctrl-C stops.")
-    stopping, pacer, started = threading.Event(), Pacer(chosen, time.monotonic(), sound=True), False
+    if wait and not setup.lsl_out:
+        raise InputError("--wait waits for a recorder of the cues, which needs --lsl-out. Add it, or leave --wait out.")
+    configure(local=local or not setup.lsl_out)
+    outlets, stopping = Outlets(notes=False) if setup.lsl_out else None, threading.Event()
+    print(f"{SAFETY_NOTICE} Ctrl-C stops.{' Waiting for a recorder.' * wait}")
     with running.stop_on_interrupt(stopping):
-        while not (
-            stopping.wait(0.02) or pacer.finished or (started and time.monotonic() > pacer.zero_at + duration_s)
-        ):
-            cues = pacer.poll(time.monotonic())
+        while wait and outlets and not outlets.heard and not stopping.wait(0.02):
+            pass
+        pacer = Pacer(chosen, pylsl.local_clock(), sound=setup.sound.sound, lead_s=lead_s)
+        while not pacer.finished:
+            now, cut = pylsl.local_clock(), duration_s < chosen.duration_s
+            last = stopping.wait(0.02) or (cut and pacer.elapsed_s(now) >= duration_s)
+            cues = pacer.stop(now) if last else pacer.poll(now)
             if pacer.problem:
-                raise InputError(f"No sound: {pacer.problem}. Connect a speaker, or write a file with --wav.")
-            for cue in (cue for cue in cues if cue.kind in (INHALE, EXHALE)):
-                started = True
-                print(f"{cue.elapsed_s:7.1f} s  {cue.kind}  {60 * chosen.rate_hz(cue.elapsed_s):.1f} a minute")
-        pacer.stop(time.monotonic())
+                raise InputError(
+                    f"No sound: {pacer.problem}. Choose a speaker with --device, or write a file with --wav."
+                )
+            if outlets and cues:
+                outlets.send_markers([to_samples(cues)])
+            for cue in cues:
+                if cue.kind in (INHALE, HOLD, EXHALE):
+                    print(f"{cue.elapsed_s:7.1f} s  {cue.kind:6}  {60 * chosen.rate_hz(cue.elapsed_s):.1f} a minute")
+                elif cue.kind == BLOCK or not (last or pacer.finished or chosen.rate_hz(cue.elapsed_s)):
+                    print(f"{cue.elapsed_s:7.1f} s  block: {chosen.blocks[chosen.index_at(cue.elapsed_s)].title}")
+        if outlets:
+            threading.Event().wait(0.5)  # Closing an outlet drops what its listeners have not yet read.
     if pacer.underruns:
         print(f"Warning: the sound device ran dry {pacer.underruns} times.", file=sys.stderr)

@@ -16,10 +16,12 @@ def replay(
     resp: options.Resp = None,
     eeg: options.Eeg = None,
     reference: options.Reference = None,
+    flip_belt: options.FlipBelt = None,
     rate: options.Rate = None,
     out: options.Out = None,
     duration: options.Duration = None,
     port: options.Port = None,
+    host: options.Host = None,
     headless: options.Headless = False,
     no_browser: options.NoBrowser = False,
 ) -> None:
@@ -32,9 +34,9 @@ def replay(
     from breathsync.stream.session.replay import Replay
 
     recording = open_recording(file, rate)
-    recording.assign_roles(Wishes(ecg=ecg, resp=resp, eeg=eeg, reference=reference))
+    recording.assign_roles(Wishes(ecg=ecg, resp=resp, eeg=eeg, reference=reference, flip_belt=flip_belt))
     folder = choose_folder(out, "replay", replaying=recording.name)
-    with running.reserve_page(port, headless=headless) as dashboard:
+    with running.reserve_page(port, headless=headless, host=host) as dashboard:
         session = Replay(recording, folder, speed=pace, duration_s=duration or math.inf, seekable=not headless)
         with running.stop_on_interrupt(session.stopping):
             running.open_page(dashboard, session, browser=not no_browser)

@@ -1,4 +1,5 @@
 import math
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,9 +23,18 @@ def _electrodes(text: str, montage: tuple[str, ...], option: str) -> tuple[str, 
     return tuple(name for name in montage if name.lower() in names or "all" in names)
 
 
+def _spans(text: str) -> tuple[tuple[float, float], ...]:
+    spans = []
+    for span in filter(None, map(str.strip, text.split(","))):
+        if not (found := re.fullmatch(r"(\d+\.?\d*):(\d+\.?\d*)", span)) or float(found[1]) >= float(found[2]):
+            raise InputError(f'--lapses has "{span}". Write START:END in seconds, as in 200:230.')
+        spans.append((float(found[1]), float(found[2])))
+    return tuple(spans)
+
+
 def simulate(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The XDF file to write. Without it, stream.")] = None,
-    protocol: Annotated[str, typer.Option(metavar="NAME", help="What the subject follows, or none.")] = "sweep",
+    protocol: Annotated[str, typer.Option(metavar="NAME|FILE", help="What the subject follows, or none.")] = "sweep",
     duration: options.Duration = None,
     heart_rate: Annotated[float, _number("BPM", 30, 180, "The mean heart rate.")] = 64.0,
     breathing_rate: Annotated[float, _number("N", 3, 40, "Breaths a minute when not paced.")] = 15.0,
@@ -34,6 +44,10 @@ def simulate(
     heart_lock: Annotated[int, _number("N", 0, 20, "Draw the heart to this many beats a breath.")] = 0,
     locked: Annotated[str, typer.Option(metavar="A,B", help="Electrodes that can lock.")] = "O1,O2,P3,Pz,T5",
     mixed: Annotated[str, typer.Option(metavar="A,B", help="Electrodes that breathing leaks into.")] = "Fp1,Fp2,F7,F8",
+    resonance_rate: Annotated[
+        float, _number("N", 0, 20, "Breaths a minute at which the heart swings most; 0 for none.")
+    ] = 0.0,
+    lapses: Annotated[str, typer.Option(metavar="START:END,…", help="Seconds in which the pacer is ignored.")] = "",
     noise: Annotated[float, _number("N", 0, 20, "Scales every noise.")] = 1.0,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Another seed is another person.")] = 0,
     amplifier: Annotated[
@@ -47,7 +61,7 @@ def simulate(
     """Write or stream a virtual subject: ECG, a belt and 19 EEG channels, with a known truth."""
     from breathsync.dsp.models.subject import MONTAGE, Subject
     from breathsync.stream.files.recorder import write_recording
-    from breathsync.stream.pacer.protocol import find_protocol
+    from breathsync.stream.pacer.catalogue import find_protocol
     from breathsync.stream.simulation import Simulation
 
     followed = None if protocol.lower() == _FREE else find_protocol(protocol)
@@ -60,6 +74,8 @@ def simulate(
         heart_lock=heart_lock,
         locked=_electrodes(locked, MONTAGE, "--locked"),
         mixed=_electrodes(mixed, MONTAGE, "--mixed"),
+        resonance_per_min=resonance_rate,
+        lapses_s=_spans(lapses),
         noise=noise,
         seed=seed,
     )

@@ -12,6 +12,7 @@ from breathsync.tools.validation import (
     coupling,
     direction,
     memory,
+    paced,
     papers,
     peers,
     recordings,
@@ -36,6 +37,9 @@ _SECTIONS = {
     "surrogates": ("Surrogate tests", surrogates.measure),
     "peers": ("Agreement with other libraries", peers.measure),
     "spells": ("Real cardiorespiratory results", spells.measure),
+    "following": ("Following the pacer", paced.measure_following),
+    "resonance": ("The resonance rate", paced.measure_resonance),
+    "variability": ("HRV figures", paced.measure_variability),
     "memory": ("Memory", memory.measure),
 }
 

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from breathsync.dsp.models.subject import Subject
 from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX, FROM_RESP, HEARTBEAT_PAIR, HRV_PAIR, TO_RESP
-from breathsync.stream.pacer.protocol import SWEEP, Protocol
+from breathsync.stream.pacer.catalogue import SWEEP
+from breathsync.stream.pacer.protocol import ramp
 from breathsync.tools.validation.runs import INTENSIVE_CARE, RESTING, Run, analyse, real_person, virtual_person
 from breathsync.tools.validation.section import Section, on_all_cores, percent
 
-_PACINGS = {"swept": (SWEEP, 1800), "free": (None, 900), "fixed": (Protocol("fixed", 0.25, 0.25, 900), 900)}
+_PACINGS = {"swept": (SWEEP, 1800), "free": (None, 900), "fixed": (ramp("fixed", 0.25, 0.25, 900), 900)}
 _PEOPLE = 12
 _EEG = "EEG"
 

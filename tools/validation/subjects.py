@@ -14,7 +14,7 @@ from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.intervals import interpolate
 from breathsync.dsp.sweep.verdict import ABSENT, KINDS, LOCKED, MIXED, UNDECIDED
-from breathsync.stream.pacer.protocol import SWEEP
+from breathsync.stream.pacer.catalogue import SWEEP
 from breathsync.tools.validation.recordings import RATES, replay_summary
 from breathsync.tools.validation.runs import RESTING, analyse, real_person, virtual_person
 from breathsync.tools.validation.section import Section, on_all_cores, percent

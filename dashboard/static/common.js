@@ -1,0 +1,62 @@
+// What the pages share. Names from devices and people are set as text, never as markup.
+const $ = (selector, within = document) => within.querySelector(selector)
+
+function text(node, value) {
+  if (node.textContent !== (value ?? "")) node.textContent = value ?? ""
+}
+
+function visible(node, shown) {
+  node.hidden = !shown
+  return Boolean(shown)
+}
+
+// Nodes are kept between updates, so that focus, hover and clicks survive them.
+function list(parent, items, markup, fill) {
+  while (parent.children.length > items.length) parent.lastElementChild.remove()
+  while (parent.children.length < items.length) parent.insertAdjacentHTML("beforeend", markup)
+  items.forEach((item, index) => fill(parent.children[index], item, index))
+}
+
+// A control takes the server's value when that changes, and is otherwise left to its user.
+function setting(node, value, property = "value") {
+  const typing = node === document.activeElement && ["text", "number", "range"].includes(node.type)
+  if (node.dataset.told === String(value) || typing) return
+  node[property] = value
+  node.dataset.told = value
+}
+
+function options(select, values, chosen, label = (value) => value) {
+  list(select, values, "<option></option>", (node, value) => {
+    if (node.getAttribute("value") !== value) {
+      node.value = value
+      delete select.dataset.told
+    }
+    text(node, label(value))
+  })
+  setting(select, chosen)
+}
+
+let commands = Promise.resolve()
+
+// Commands go one after another. Each resolves to why it was refused, or to "".
+function command(body) {
+  const post = async () => {
+    try {
+      const answer = await fetch("/command", {method: "POST", body: JSON.stringify(body), signal: AbortSignal.timeout(8000)})
+      return answer.ok ? "" : await answer.text()
+    } catch {
+      return "breathsync did not answer, so that may not have been done."
+    }
+  }
+  return commands = commands.then(post)
+}
+
+// Calls `take` with each answer, or with null if there was none.
+async function poll(address, everyMs, take) {
+  for (;;) {
+    const askedAt = performance.now()
+    const answer = await fetch(address(), {signal: AbortSignal.timeout(2500)}).then((one) => one.json()).catch(() => null)
+    take(answer, askedAt)
+    await new Promise((resume) => setTimeout(resume, everyMs))
+  }
+}

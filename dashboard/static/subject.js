@@ -1,0 +1,142 @@
+// The guide and the tone follow the server's clock, which is estimated from the quickest recent answers.
+const WORDS = {inhale: "Breathe in", exhale: "Breathe out", hold: "Hold", rest: "Breathe as you like"}
+const STATES = {idle: "Sit comfortably", running: "Get ready", paused: "Paused. Breathe as you like"}
+const STALE_MS = 2500, AHEAD_S = 1.3
+let status = null, plan = null, heardAt = -Infinity, movedAt = performance.now(), offsetS = 0
+const timings = []
+
+function take(answer, askedAt) {
+  if (!answer) return
+  heardAt = performance.now()
+  timings.push({tookMs: heardAt - askedAt, offsetS: answer.now - (heardAt + askedAt) / 2000})
+  if (timings.length > 150) timings.shift()
+  // An estimate that the newest answer refutes is from before a sleep, or from another server.
+  const newest = timings.at(-1)
+  offsetS = timings.filter((one) => Math.abs(one.offsetS - newest.offsetS) <= (one.tookMs + newest.tookMs) / 2000 + 0.002)
+    .reduce((best, one) => one.tookMs < best.tookMs ? one : best).offsetS
+  status = answer
+  plan = answer.plan ?? plan
+  showFeedback(answer.feedback)
+}
+
+const lost = () => performance.now() - heardAt > STALE_MS
+const running = () => !lost() && status.pacing === "running" && status.zero_at !== null && plan
+const elapsedS = (pageMs) => pageMs / 1000 + offsetS - status.zero_at
+
+function place(timeS) {
+  const at = plan.steps.findLastIndex(([startS]) => startS <= timeS)
+  const [startS, kind, lengthS] = plan.steps[at]
+  const eased = (1 - Math.cos(Math.PI * Math.min((timeS - startS) / lengthS, 1))) / 2
+  const untilS = startS + lengthS - timeS
+  if (kind === "rest") {
+    const counting = untilS < plan.count_in_s && plan.steps[at + 1]?.[1] === "inhale"
+    return {kind, level: 0, words: counting ? String(Math.ceil(untilS)) : WORDS.rest}
+  }
+  const level = kind === "inhale" ? eased : kind === "exhale" ? 1 - eased : Number(plan.steps[at - 1][1] === "inhale")
+  return {kind, level, words: WORDS[kind]}
+}
+
+function scene(pageMs) {
+  if (!status) return {words: ""}
+  if (lost()) return {words: status.ended ? "Thank you" : "No connection. Breathe as you like"}
+  const timeS = running() ? elapsedS(pageMs) : status.from_s
+  const ended = status.ended || timeS >= status.duration_s || status.pacing === "stopped"
+  if (ended) return {words: status.testing ? STATES.idle : "Finished. Breathe as you like"}
+  const leftS = status.testing || status.pacing === "idle" ? null : status.duration_s - Math.max(timeS, status.from_s)
+  if (!running()) return {leftS, words: STATES[status.pacing]}
+  if (timeS < status.from_s) return {leftS, words: String(Math.ceil(status.from_s - timeS))}
+  return {leftS, ...place(timeS)}
+}
+
+let level = 0, lastMs = 0
+
+function draw(pageMs) {
+  const now = scene(pageMs), moving = now.kind && now.kind !== "rest"
+  // Between breaths the disc sinks gently, however it was left.
+  level = moving ? now.level : level * Math.exp((lastMs - pageMs) / 600)
+  lastMs = pageMs
+  $("#disc").style.transform = `scale(${0.3 + 0.7 * level})`
+  text($("#cue"), now.words)
+  const left = Math.ceil(now.leftS)
+  text($("#left"), left > 0 ? `${Math.floor(left / 60)}:${String(left % 60).padStart(2, "0")} left` : "")
+  document.body.classList.toggle("quiet", !moving)
+  document.body.classList.toggle("still", pageMs - movedAt > 4000 && Boolean(running()))
+  $("nav").classList.toggle("wanted", Boolean(running()) && !status.on_speaker && !sounding())
+  if (lost()) showFeedback(null)
+  requestAnimationFrame(draw)
+}
+
+function showFeedback(feedback) {
+  document.body.classList.toggle("feedback", visible($("#feedback"), feedback))
+  if (!feedback) return
+  const rates = feedback.beats.map(([, rate]) => rate), low = Math.min(...rates), high = Math.max(...rates)
+  const y = (rate) => 50 - 90 * (rate - (low + high) / 2) / Math.max(high - low, 20)
+  const points = feedback.beats.map(([agoS, rate], at) => {
+    const joined = at && agoS - feedback.beats[at - 1][0] < 4
+    return `${joined ? "L" : "M"}${600 * (1 + (agoS + 2) / feedback.span_s)} ${y(rate)}`
+  })
+  $("#feedback path").setAttribute("d", points.join(""))
+  text($("#feedback figcaption"), rates.length ? `Your heart rate: ${feedback.heart} a minute` : "Waiting for your heartbeat")
+}
+
+let audio = null, toneWanted = false, voice = null
+const sounding = () => toneWanted && audio?.state === "running"
+
+// The same formula as the server's `render`.
+function synthesise([, lengthS, firstHz, lastHz, loudness, riseS, fallS]) {
+  const rateHz = 22050, buffer = audio.createBuffer(1, Math.ceil(lengthS * rateHz), rateHz), frames = buffer.getChannelData(0)
+  for (let at = 0; at < frames.length; at++) {
+    const ageS = at / rateHz, bend = ageS - lengthS / Math.PI * Math.sin(Math.PI * ageS / lengthS)
+    const swell = Math.sin(Math.PI / 2 * Math.min(ageS / riseS, 1)) * Math.sin(Math.PI / 2 * Math.min((lengthS - ageS) / fallS, 1))
+    frames[at] = loudness * swell ** 2 * Math.sin(2 * Math.PI * (firstHz * ageS + (lastHz - firstHz) / 2 * bend))
+  }
+  return buffer
+}
+
+function schedule() {
+  const playing = sounding() && status && running()
+  if (voice && !(playing && voice.key === plan.key)) {
+    // The closing chime rings out. Anything else fades.
+    if (status.pacing !== "finished") voice.gain.gain.setTargetAtTime(0, audio.currentTime, 0.04)
+    setTimeout((gain) => gain.disconnect(), 2000, voice.gain)
+    voice = null
+  }
+  // This stamp pairs the two clocks at the moment that sound leaves the device.
+  const stamp = playing && audio.getOutputTimestamp()
+  if (!stamp?.performanceTime) return
+  const nowS = elapsedS(stamp.performanceTime), toAudio = stamp.contextTime - nowS
+  if (!voice) {
+    voice = {key: plan.key, next: 0, gain: new GainNode(audio, {gain: status.gain})}
+    voice.gain.connect(audio.destination)
+  }
+  voice.gain.gain.setTargetAtTime(status.gain, audio.currentTime, 0.05)
+  for (; plan.notes[voice.next]?.[0] < nowS + AHEAD_S; voice.next++) {
+    const note = plan.notes[voice.next]
+    if (note[0] + toAudio < audio.currentTime) continue
+    const source = new AudioBufferSourceNode(audio, {buffer: synthesise(note)})
+    source.connect(voice.gain)
+    source.start(note[0] + toAudio)
+  }
+}
+
+function wantTone(wanted) {
+  sessionStorage.tone = (toneWanted = wanted) ? "on" : ""
+  if (wanted) (audio ??= new AudioContext()).resume()
+}
+
+// After a reload, a browser may keep the sound off until the next touch.
+$("#tone").onclick = () => wantTone(!sounding())
+$("#full").onclick = () => document.fullscreenElement ? document.exitFullscreen() : document.documentElement.requestFullscreen()
+visible($("#full"), document.fullscreenEnabled)
+for (const name of ["pointermove", "pointerdown", "keydown"]) addEventListener(name, () => { movedAt = performance.now() })
+const stayAwake = () => navigator.wakeLock?.request().catch(() => {})
+document.addEventListener("visibilitychange", stayAwake)
+stayAwake()
+wantTone(Boolean(sessionStorage.tone))
+setInterval(() => {
+  $("#tone").ariaPressed = Boolean(sounding())
+  text($("#tone"), sounding() ? "The tone plays here" : "Play the tone here")
+  schedule()
+}, 50)
+poll(() => `/subject/state?plan=${plan?.key ?? ""}&sounding=${sounding() ? 1 : ""}`, 100, take)
+requestAnimationFrame(draw)

@@ -1,0 +1,137 @@
+"""Who may watch, and who may command. Every request passes here first, websockets and files too."""
+
+import hmac
+import ipaddress
+import os
+import re
+import secrets
+import socket
+from collections.abc import Collection
+from enum import IntEnum
+from typing import Any
+from urllib.parse import urlsplit
+
+from tornado import httputil, routing, web
+
+from breathsync.stream.errors import InputError
+
+VARIABLES = ("BREATHSYNC_VIEW_TOKEN", "BREATHSYNC_CONTROL_TOKEN")
+NAMES_VARIABLE = "BREATHSYNC_HOST_NAMES"
+
+_KEPT_DAYS = 400
+
+
+class Right(IntEnum):
+    NONE = 0
+    VIEW = 1
+    CONTROL = 2
+
+
+def make_tokens() -> dict[Right, str]:
+    view, control = (os.environ.get(name) or secrets.token_urlsafe(18) for name in VARIABLES)
+    for name, token in zip(VARIABLES, (view, control), strict=True):
+        if not re.fullmatch(r"[\w-]{16,200}", token, re.ASCII):
+            raise InputError(
+                f"{name} must have 16 to 200 letters, digits, - or _. Mend it, or unset it for a random one."
+            )
+    if view == control:
+        raise InputError(f"{' and '.join(VARIABLES)} are the same, so viewers could stop a recording. Change one.")
+    return {Right.VIEW: view, Right.CONTROL: control}
+
+
+def _is_address(name: str) -> bool:
+    try:
+        return bool(ipaddress.ip_address(name))
+    except ValueError:
+        return False
+
+
+class Access:
+    """With no tokens the server is on loopback, and whoever can reach it may command."""
+
+    def __init__(self, host: str, port: int, tokens: dict[Right, str]) -> None:
+        self.tokens, self._port = tokens, port
+        own = socket.gethostname().lower()
+        named = os.environ.get(NAMES_VARIABLE, "").lower().replace(",", " ").split()
+        self._names = {
+            "localhost",
+            "127.0.0.1",
+            "::1",
+            *([host.lower(), own, f"{own}.local", *named] if tokens else []),
+        }
+
+    def cookie(self, right: Right) -> str:
+        """Cookies ignore ports, and one browser may hold both rights."""
+        return f"breathsync-{self._port}-{right.name.lower()}"
+
+    def granted(self, token: str) -> Right:
+        matching = (right for right, own in self.tokens.items() if hmac.compare_digest(own.encode(), token.encode()))
+        return max(matching, default=Right.NONE)
+
+    def right(self, request: httputil.HTTPServerRequest) -> Right:
+        if not self.tokens:
+            return Right.CONTROL
+        cookies = httputil.parse_cookie(request.headers.get("Cookie", ""))
+        offered = [cookies.get(self.cookie(right), "") for right in self.tokens]
+        return max(map(self.granted, [*offered, request.headers.get("Authorization", "").removeprefix("Bearer ")]))
+
+    def stranger(self, request: httputil.HTTPServerRequest) -> str | None:
+        """Say why a request seems to come from another site's page, if it does."""
+        name, origin = request.host_name.strip("[]"), request.headers.get("Origin")
+        # Another site can point a name of its own at this machine, but not an address.
+        if name not in self._names and not (self.tokens and _is_address(name)):
+            return f"This server is not known by that name. Use its address, or with --host add it to {NAMES_VARIABLE}."
+        if origin is not None and origin.lower().partition("://")[2] != request.host.lower():
+            return "Pages of other sites may not use this server."
+        return None
+
+
+class _Refusal(web.RequestHandler):
+    def initialize(self, reason: str) -> None:
+        self._reason = reason
+
+    def prepare(self) -> None:
+        self.set_status(403)
+        self.set_header("Content-Type", "text/plain; charset=utf-8")
+        self.finish(self._reason)
+
+
+class _Admission(web.RequestHandler):
+    """Moves a token from the address into a cookie, so that it stays out of the history and off the screen."""
+
+    def initialize(self, access: Access, token: str) -> None:
+        self._access, self._token = access, token
+
+    def get(self) -> None:
+        name, secure = self._access.cookie(self._access.granted(self._token)), self.request.protocol == "https"
+        self.set_cookie(name, self._token, expires_days=_KEPT_DAYS, httponly=True, samesite="Lax", secure=secure)
+        self.redirect("/" + urlsplit(self.request.path).path.lstrip("/\\"))
+
+
+class _Headers(web.OutputTransform):
+    def transform_first_chunk(
+        self, status_code: int, headers: httputil.HTTPHeaders, chunk: bytes, finishing: bool
+    ) -> tuple[int, httputil.HTTPHeaders, bytes]:
+        # In another site's frame, a click could be steered onto Start or Stop.
+        headers["X-Frame-Options"], headers["X-Content-Type-Options"] = "SAMEORIGIN", "nosniff"
+        return status_code, headers, chunk
+
+
+class Gate(routing.Router):
+    def __init__(self, application: web.Application, access: Access, controlled: Collection[str]) -> None:
+        """Paths in `controlled` need the right to command."""
+        self._application, self._access, self._controlled = application, access, controlled
+        application.add_transform(_Headers)
+
+    def find_handler(self, request: httputil.HTTPServerRequest, **kwargs: Any) -> httputil.HTTPMessageDelegate | None:
+        access, delegate = self._access, self._application.get_handler_delegate
+        if reason := access.stranger(request):
+            return delegate(request, _Refusal, {"reason": reason})
+        token = request.query_arguments.get("token", [b""])[0].decode(errors="replace")
+        if request.method == "GET" and access.granted(token):
+            return delegate(request, _Admission, {"access": access, "token": token})
+        if not (right := access.right(request)):
+            reason = "This needs a token. Open the whole address that breathsync printed when it started."
+        elif right < Right.CONTROL and request.path in self._controlled:
+            reason = "This page may only watch. Commands need the operator's address."
+        return delegate(request, _Refusal, {"reason": reason}) if reason else self._application.find_handler(request)

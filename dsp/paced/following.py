@@ -1,0 +1,221 @@
+"""Whether each inhale cue was answered by one breath, on time.
+
+A cue owns the onsets that are nearer to it than to its neighbours, once a usual reaction time is allowed for.
+It is judged from the past alone, so the live page and the report agree.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from breathsync.dsp.arrays import FloatArray
+
+REACTION_S = 0.4
+ON_TIME = 0.25
+"""Of a breath, either side of the cue and the reaction time."""
+
+INVERTED = "Breathing runs half a breath from the cues, so the belt's signal may be upside down."
+
+_SETTLING_CUES = 2
+_USUAL_OF = 20
+_LEAST_DEPARTURE, _LEAST_DEPARTURE_S = 0.12, 0.6
+_DEPARTURE_SDS = 4.0
+
+
+class Answer(IntEnum):
+    UNKNOWN = 0
+    SETTLING = 1
+    FOLLOWED = 2
+    EARLY = 3
+    LATE = 4
+    EXTRA = 5
+    MISSED = 6
+
+    @property
+    def text(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True, kw_only=True)
+class CuedBreath:
+    time_s: float
+    length_s: float
+    """Until the next inhale cue, as the protocol has it."""
+    start_s: float
+    end_s: float
+    """The span whose onsets answer this cue."""
+    answer: Answer
+    onsets: int = 0
+    lag_s: float = math.nan
+    """From the cue to the nearest onset."""
+    rate_error_per_min: float = math.nan
+    """The rate of the breath that this onset ended, less the cued rate."""
+
+    @property
+    def judged(self) -> bool:
+        return self.answer >= Answer.FOLLOWED
+
+
+@dataclass(frozen=True)
+class Lapse:
+    start_s: float
+    end_s: float
+    tally: "Tally"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tally:
+    """Of the cues that could be judged."""
+
+    cues: int
+    followed: int
+    missed: int
+    extra: int
+    lag_s: float | None
+    """The median."""
+    rate_error_per_min: float | None
+    """From the number of breaths taken, and the time that they took."""
+
+
+@dataclass
+class _Cue:
+    time_s: float
+    length_s: float
+    start_s: float
+    number: int
+    """Since the pacer last began."""
+    stop_s: float = math.inf
+
+    @property
+    def end_s(self) -> float:
+        return min(self.time_s + REACTION_S + self.length_s / 2, self.stop_s)
+
+    @property
+    def due_s(self) -> float:
+        """An onset is confirmed only when the belt has risen some way."""
+        return self.end_s + 0.2 * self.length_s + 2
+
+
+class Follower:
+    def __init__(self) -> None:
+        self._waiting: deque[_Cue] = deque()
+        self._newest: _Cue | None = None
+        self._judged_s = math.nan
+        self._offsets: deque[float] = deque(maxlen=_USUAL_OF)
+
+    def cue(self, time_s: float, length_s: float) -> None:
+        before = self._newest
+        start_s = before.end_s if before else time_s + REACTION_S - ON_TIME * length_s
+        self._newest = _Cue(time_s, length_s, start_s, before.number + 1 if before else 0)
+        self._waiting.append(self._newest)
+
+    def stop(self, time_s: float) -> None:
+        """The pacer has fallen silent."""
+        if self._newest:
+            self._newest.stop_s = time_s
+        self._newest = None
+
+    def judge(self, now_s: float, onsets_s: FloatArray, clean_from_s: float, *, final: bool) -> list[CuedBreath]:
+        """Return the cues whose answers are now known. Breathing has been good since `clean_from_s`."""
+        judged = []
+        # The breath detector learns for 12 s, and only then reports the onsets in them.
+        learning = now_s - 14 < clean_from_s < now_s
+        while self._waiting and (final or self._waiting[0].due_s <= now_s):
+            cue = self._waiting[0]
+            if learning and clean_from_s <= cue.start_s and not final:
+                break
+            self._waiting.popleft()
+            on_time_until_s = cue.time_s + REACTION_S + ON_TIME * cue.length_s
+            known = clean_from_s <= cue.start_s and not learning and on_time_until_s <= min(cue.end_s, now_s - 2)
+            judged.append(self._answer(cue, onsets_s[onsets_s.searchsorted(clean_from_s) :] if known else None))
+        return judged
+
+    def _answer(self, cue: _Cue, onsets_s: FloatArray | None) -> CuedBreath:
+        cued_s, self._judged_s = cue.time_s - self._judged_s if cue.number else math.nan, cue.time_s
+        answer, count, lag_s, error = Answer.UNKNOWN, 0, math.nan, math.nan
+        if onsets_s is not None:
+            first, end = onsets_s.searchsorted((cue.start_s, cue.end_s)).tolist()
+            answer, count = Answer.MISSED, end - first
+            if count:
+                nearest = first + int(np.abs(onsets_s[first:end] - cue.time_s - REACTION_S).argmin())
+                lag_s = float(onsets_s[nearest] - cue.time_s)
+                error = 60 / float(onsets_s[nearest] - onsets_s[nearest - 1]) - 60 / cued_s if nearest else math.nan
+                answer = Answer.EXTRA if count > 1 else self._timing(lag_s, cue.length_s)
+            if answer is not Answer.FOLLOWED and cue.number < _SETTLING_CUES:
+                answer = Answer.SETTLING
+        return CuedBreath(
+            time_s=cue.time_s,
+            length_s=cue.length_s,
+            start_s=cue.start_s,
+            end_s=cue.end_s,
+            answer=answer,
+            onsets=count,
+            lag_s=lag_s,
+            rate_error_per_min=error,
+        )
+
+    def _timing(self, lag_s: float, length_s: float) -> Answer:
+        """A breath is off if it is far from its cue, or far from what is usual for this subject."""
+        departure = offset = (lag_s - REACTION_S) / length_s
+        limit = ON_TIME
+        if abs(offset) <= ON_TIME:
+            if len(self._offsets) >= 5:
+                usual = np.array(self._offsets)
+                departure = offset - float(np.median(usual))
+                scatter = 1.48 * float(np.median(np.abs(usual - np.median(usual))))
+                limit = max(_LEAST_DEPARTURE, _LEAST_DEPARTURE_S / length_s, _DEPARTURE_SDS * scatter)
+            self._offsets.append(offset)
+        return Answer.FOLLOWED if abs(departure) <= limit else Answer.LATE if departure > 0 else Answer.EARLY
+
+
+def tally(breaths: Sequence[CuedBreath]) -> Tally:
+    judged = [one for one in breaths if one.judged]
+    lags_s = [one.lag_s for one in judged if one.onsets]
+    taken = cued = taken_s = cued_s = 0.0
+    anchor: CuedBreath | None = None
+    between = np.zeros(2)
+    for before, one in zip([None, *judged], judged, strict=False):
+        if before is None or before.end_s != one.start_s:
+            anchor = None
+        between += (one.onsets, 1)
+        if one.onsets == 1:
+            if anchor:
+                taken, cued = taken + between[0], cued + between[1]
+                cued_s += one.time_s - anchor.time_s
+                taken_s += one.time_s + one.lag_s - anchor.time_s - anchor.lag_s
+            anchor, between = one, np.zeros(2)
+    if judged and cued < len(judged) / 2:
+        # Too few cues had one clear answer to time the breaths between them, so they are only counted.
+        taken, cued = sum(one.onsets for one in judged), len(judged)
+        taken_s = cued_s = sum(one.end_s - one.start_s for one in judged)
+    return Tally(
+        cues=len(judged),
+        followed=sum(one.answer is Answer.FOLLOWED for one in judged),
+        missed=sum(not one.onsets for one in judged),
+        extra=sum(max(one.onsets - 1, 0) for one in judged),
+        lag_s=float(np.median(lags_s)) if lags_s else None,
+        rate_error_per_min=float(60 * (taken / taken_s - cued / cued_s)) if len(judged) > 1 else None,
+    )
+
+
+def find_lapses(breaths: Sequence[CuedBreath]) -> list[Lapse]:
+    """Return the stretches that were not followed. One lucky breath does not end a stretch."""
+    runs: list[list[int]] = []
+    for index, one in enumerate(breaths):
+        if one.answer > Answer.FOLLOWED:
+            last = runs[-1][1] if runs else -math.inf
+            if index - last <= 2 and one.start_s - breaths[int(last)].end_s <= 1.5 * one.length_s:
+                runs[-1][1] = index
+            else:
+                runs.append([index, index])
+    return [Lapse(breaths[a].start_s, breaths[b].end_s, tally(breaths[a : b + 1])) for a, b in runs]
+
+
+def looks_inverted(breaths: Sequence[CuedBreath]) -> bool:
+    """Say whether onsets keep step with the cues, but half a breath away, as an upside-down belt's would."""
+    turns = np.array([(one.lag_s - REACTION_S) / one.length_s for one in breaths if one.onsets])
+    return len(turns) >= 6 and float(np.cos(math.tau * turns).mean()) < -0.6

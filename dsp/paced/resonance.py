@@ -1,0 +1,129 @@
+"""The breathing rate at which the heart rate swings most.
+
+The logarithm of each breath's swing is fitted with a resonance curve, allowing for the breath's depth. A peak counts
+only if it fits better than any steady rise or fall would by chance, and if its interval lies inside the rates tried.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, stats
+
+from breathsync.dsp.arrays import FloatArray
+
+LEAST_BREATHS = 24
+RATES_PER_MIN = (2.8, 12.0)
+"""Breaths outside these are left out."""
+PEAK_P = 0.01
+RESAMPLES = 499
+
+_LEAST_SPAN = 1.2
+_NEAR = 1.5
+_SHARPNESS = np.geomspace(0.7, 12, 14)
+_WIDEST_PER_MIN = 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resonance:
+    breaths: int
+    rate_per_min: float | None = None
+    interval_per_min: tuple[float, float] | None = None
+    """95%."""
+    swing_bpm: float | None = None
+    """At that rate, for a breath of the usual depth."""
+    sharpness: float | None = None
+    """The curve's quality factor."""
+    p_value: float | None = None
+    tried_per_min: tuple[float, float] | None = None
+    """The rates that the curve was fitted over."""
+    reason: str = ""
+    """Why there is no rate."""
+
+
+def log_gain(rates: FloatArray, peak: FloatArray | float, sharpness: FloatArray | float) -> FloatArray:
+    return -0.5 * np.log1p((sharpness * (rates / peak - peak / rates)) ** 2)
+
+
+def _best(responses: FloatArray, curves: FloatArray) -> tuple[np.ndarray, FloatArray]:
+    """Return, for each row of `responses`, the curve that is nearest and the squared error that is left."""
+    errors = (responses**2).sum(axis=1)[:, None] - 2 * responses @ curves.T + (curves**2).sum(axis=1)
+    return errors.argmin(axis=1), errors.min(axis=1)
+
+
+def _like(residuals: FloatArray, random: np.random.Generator) -> FloatArray:
+    """Return noise with the residuals' size and memory. Successive breaths are far from independent."""
+    count = len(residuals)
+    memory = float(residuals[1:] @ residuals[:-1] / max(float(residuals @ residuals), 1e-30))
+    # A fitted curve absorbs the slowest noise, which biases the memory low; it is also uncertain.
+    memories = np.clip(memory + (3 + 6 * memory) / count + random.standard_normal(RESAMPLES) / count**0.5, 0, 0.9)
+    noise = random.choice(residuals, (RESAMPLES, count)) * np.sqrt(count / random.chisquare(count - 4, (RESAMPLES, 1)))
+    for index in range(1, count):
+        noise[:, index] = memories * noise[:, index - 1] + np.sqrt(1 - memories**2) * noise[:, index]
+    return noise
+
+
+def _roughly(rates: FloatArray, logs: FloatArray) -> float:
+    order = np.argsort(rates)
+    return float(rates[order][ndimage.uniform_filter1d(logs[order], max(len(logs) // 8, 5)).argmax()])
+
+
+def resonance_rate(rates: FloatArray, swings_bpm: FloatArray, depths: FloatArray, seed: int = 0) -> Resonance:
+    """Take breaths in the order of time: their rates a minute, their swings, and their depths."""
+    kept = (rates >= RATES_PER_MIN[0]) & (rates <= RATES_PER_MIN[1]) & (swings_bpm > 0) & (depths > 0)
+    if kept.sum() >= LEAST_BREATHS and rates[kept].max() > _NEAR**2 * rates[kept].min():
+        # Far from its peak, a person's curve is not a simple resonator's.
+        near = kept & (np.abs(np.log(rates / _roughly(rates[kept], np.log(swings_bpm[kept])))) <= np.log(_NEAR))
+        kept = near if near.sum() >= LEAST_BREATHS else kept
+    rates, logs, sizes = rates[kept], np.log(swings_bpm[kept]), np.log(depths[kept])
+    count = len(rates)
+    if count < LEAST_BREATHS:
+        return Resonance(
+            breaths=count, reason=f"It needs {LEAST_BREATHS} steady breaths at 3 to 12 a minute, and there are {count}."
+        )
+    low, high = np.percentile(rates, (3, 97)).tolist()
+    if high < _LEAST_SPAN * low:
+        return Resonance(breaths=count, reason=f"Breathing stayed near {np.median(rates):.1f} a minute.")
+
+    varying = sizes - sizes.mean() if np.ptp(sizes) > 0.02 else np.zeros(count)
+    nuisance = np.column_stack((np.ones(count), varying))
+    sloped = np.column_stack((nuisance, np.log(rates)))
+
+    def without(terms: FloatArray, rows: FloatArray) -> FloatArray:
+        return rows - (rows @ np.linalg.pinv(terms).T) @ terms.T
+
+    peaks, sharpness = (grid.ravel() for grid in np.meshgrid(np.geomspace(low / 1.25, high * 1.25, 200), _SHARPNESS))
+    shapes = log_gain(rates, peaks[:, None], sharpness[:, None])
+    curves = without(nuisance, shapes)
+    best = int(_best(without(nuisance, logs[None]), curves)[0][0])
+    # A sigh or a swallow must not move the peak.
+    residuals = without(nuisance, logs) - curves[best]
+    limit = 3 * stats.median_abs_deviation(residuals, scale="normal")
+    logs = logs - residuals + np.clip(residuals, -limit, limit)
+    response = without(nuisance, logs)
+    best = int(_best(response[None], curves)[0][0])
+    inside = (peaks > low) & (peaks < high)
+
+    def advantage(rows: FloatArray) -> FloatArray:
+        """How much better a peak inside the range fits than a slope, or the flank of a peak outside it."""
+        steady = np.minimum((without(sloped, rows) ** 2).sum(axis=1), _best(rows, curves[~inside])[1])
+        return steady / np.maximum(_best(rows, curves[inside])[1], 1e-12)
+
+    noise = without(nuisance, _like(response - curves[best], np.random.default_rng(seed)))
+    flank = curves[~inside][int(_best(response[None], curves[~inside])[0][0])]
+    steady = min(response - without(sloped, response), flank, key=lambda fit: float(((response - fit) ** 2).sum()))
+    p_value = float(1 + (advantage(steady + noise) >= advantage(response[None])).sum()) / (1 + RESAMPLES)
+    first, last = np.percentile(peaks[_best(curves[best] + noise, curves)[0]], (2.5, 97.5)).tolist()
+    if p_value > PEAK_P or first <= low or last >= high or last - first > _WIDEST_PER_MIN:
+        trend = float(np.polyfit(np.log(rates), response, 1)[0] * np.log(high / low))
+        hint = f" It was larger at {'faster' if trend > 0 else 'slower'} rates." if abs(trend) > 0.3 else ""
+        reason = f"The swing has no clear peak between {low:.1f} and {high:.1f} a minute.{hint}"
+        return Resonance(breaths=count, p_value=p_value, tried_per_min=(low, high), reason=reason)
+    return Resonance(
+        breaths=count,
+        rate_per_min=float(peaks[best]),
+        interval_per_min=(first, last),
+        swing_bpm=float(np.exp((logs - shapes[best]).mean())),
+        sharpness=float(sharpness[best]),
+        p_value=p_value,
+        tried_per_min=(low, high),
+    )

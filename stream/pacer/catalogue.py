@@ -1,0 +1,34 @@
+"""Protocols by name or by file."""
+
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+
+from breathsync.stream.errors import InputError
+from breathsync.stream.files.toml_text import read_toml
+from breathsync.stream.pacer.protocol import Protocol
+from breathsync.stream.pacer.protocol_file import parse_protocol
+
+BUILT_IN = ("sweep", "hramov", "karavaev", "rest", "resonance-steps", "resonance-slide")
+OWN_FOLDER = Path("protocols")
+
+
+def built_in_text(name: str) -> str:
+    return (files("breathsync.stream") / "pacer" / "protocols" / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def own_protocols() -> list[str]:
+    """Return the files in the working folder's `protocols`."""
+    return sorted(path.as_posix() for path in OWN_FOLDER.glob("*") if path.suffix.lower() == ".toml")
+
+
+def find_protocol(name: str) -> Protocol:
+    if name.lower() in BUILT_IN:
+        return parse_protocol(tomllib.loads(built_in_text(name.lower())), f"{name.lower()}.toml")
+    for path in (Path(name), Path(f"{name}.toml"), OWN_FOLDER / name, OWN_FOLDER / f"{name}.toml"):
+        if path.is_file():
+            return parse_protocol(read_toml(path), path.name)
+    raise InputError(f'There is no protocol "{name}". Name a TOML file, or one of {", ".join(BUILT_IN)}.')
+
+
+SWEEP = find_protocol("sweep")

@@ -1,0 +1,61 @@
+"""Roles as an operator picks them, one channel at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from breathsync.stream.errors import InputError
+from breathsync.stream.events import Header, Role, Roles
+from breathsync.stream.roles.choice import SIGNAL_ROLES, TITLES, Wishes, address, choose_roles, find_channels, matches
+
+
+@dataclass(frozen=True)
+class Picked:
+    roles: list[Roles]
+    problems: dict[Role, str]
+
+
+def resolve(headers: Sequence[Header], wishes: Wishes) -> Picked:
+    """Settle each role by itself, so that one that is in doubt does not hide the others."""
+    roles: list[dict[int, Role]] = [{} for _ in headers]
+    problems = {}
+    for role in SIGNAL_ROLES:
+        names = wishes.names(role) or []
+        if absent := [name for name in names if not any(matches(name, role, header) for header in headers)]:
+            problems[role] = f'The {TITLES[role]} "{absent[0]}" is not there. Start its app, or pick another.'
+        try:
+            for own, chosen in zip(roles, choose_roles(headers, wishes, free=[role]), strict=True):
+                if own.keys() & chosen.keys():
+                    raise InputError(f"The {TITLES[role]} is on a channel that has another role. Choose one with")
+                own.update(chosen)
+        except InputError as error:
+            cause, cut, _ = str(error).partition(" Choose ")
+            problems[role] = f"{cause} Pick it in the list." if cut else cause
+    return Picked(list(roles), problems)
+
+
+def _name(headers: Sequence[Header], stream: int, index: int) -> str:
+    header = headers[stream]
+    label = header.channels[index].label
+    return f"{address(header, headers)}/{label if find_channels(label, header) == [index] else index + 1}"
+
+
+def spelled_out(headers: Sequence[Header], wishes: Wishes, roles: Sequence[Roles], which: Sequence[Role]) -> Wishes:
+    """Return wishes that name these roles' channels, so that no stream that comes later changes them."""
+    for role in which:
+        names = [_name(headers, k, index) for k, own in enumerate(roles) for index in sorted(own) if own[index] is role]
+        if role is Role.EEG:
+            wishes = replace(wishes, eeg=tuple(names))
+        else:
+            wishes = replace(wishes, **{role.value: names[0] if names else "none"})  # type: ignore[arg-type]
+    return wishes
+
+
+def pick(headers: Sequence[Header], wishes: Wishes, stream: int, indices: Sequence[int], role: Role | None) -> Wishes:
+    """Give channels a role, or none. The ECG and breathing have one channel each."""
+    roles = [dict(own) for own in resolve(headers, wishes).roles]
+    touched = {role, *(roles[stream].pop(index, None) for index in indices)}
+    if role and role is not Role.EEG:
+        roles = [{index: given for index, given in own.items() if given is not role} for own in roles]
+    if role:
+        roles[stream] |= dict.fromkeys(indices if role is Role.EEG else indices[:1], role)
+    return spelled_out(headers, wishes, roles, [one for one in SIGNAL_ROLES if one in touched])

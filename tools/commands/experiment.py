@@ -1,0 +1,97 @@
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from breathsync.stream.errors import InputError
+from breathsync.tools import options, running
+
+if TYPE_CHECKING:
+    from breathsync.stream.experiment.experiment import Experiment
+    from breathsync.stream.session.live import LiveSession
+
+_TIMEOUT_S = 15.0
+_DEMO_RESONANCE_PER_MIN = 5.5
+
+
+def _run(experiment: "Experiment", session: "LiveSession") -> None:
+    from breathsync.stream.files.folder import REPORT
+    from breathsync.tools.reporting import finish_with_report
+
+    folder, report, failure = session.path.parent, None, None
+    try:
+        with running.stop_on_interrupt(experiment.stopping, session.stopping), running.narrate(session) as said:
+            outcome = session.run(_TIMEOUT_S)
+        if outcome:
+            experiment.reporting()
+            running.print_summary(outcome.summary, folder, said)
+            finish_with_report(outcome, folder, browser=False)
+            report = folder / REPORT
+    except InputError as error:
+        failure = str(error)
+    except OSError as error:
+        failure = f"The results could not be written: {error.strerror}. Run `breathsync analyze` on the recording."
+    if failure:
+        print(f"Error: {failure}", file=sys.stderr)
+    experiment.finish(report, failure)
+
+
+def experiment(
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", readable=False, help="The set-up to load and save. By default breathsync.toml."),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Each run gets a folder in this one.")] = Path("sessions"),
+    protocol: options.Protocol = None,
+    subject: options.Subject = None,
+    session: options.SessionCode = "1",
+    demo: Annotated[bool, typer.Option("--demo", help="Rehearse with a virtual subject.")] = False,
+    lsl_out: options.LslOut = None,
+    port: options.Port = None,
+    host: options.Host = None,
+    no_browser: options.NoBrowser = False,
+    local: options.Local = False,
+) -> None:
+    """Run paced-breathing experiments from the page: set up, record, pace and report."""
+    from dataclasses import asdict
+
+    from breathsync.dsp.models.subject import Subject
+    from breathsync.stream.config import USUAL_FILE, load_config
+    from breathsync.stream.experiment.experiment import Experiment
+    from breathsync.stream.files.folder import check_folder
+    from breathsync.stream.lsl.library import configure
+    from breathsync.stream.lsl.outlets import is_incoming
+    from breathsync.stream.pacer.catalogue import find_protocol
+    from breathsync.stream.rehearsal import Rehearsal
+    from breathsync.stream.simulation import SIMULATED
+
+    path = config or (Path("rehearsal.toml") if demo else USUAL_FILE)
+    print(f"The set-up {'comes from' if path.exists() else 'can be saved to'} {path}")
+    setup = load_config(path if path.exists() else None).with_options(protocol=protocol, lsl_out=lsl_out)
+    if protocol:
+        find_protocol(protocol)
+    check_folder(out)
+    configure(local=local or demo)
+    truth = Subject(resonance_per_min=_DEMO_RESONANCE_PER_MIN)
+    rehearsal = Rehearsal(truth) if demo else None
+    desk = Experiment(
+        setup,
+        path,
+        out,
+        subject=subject or "",
+        session=session,
+        is_ours=rehearsal.is_ours if rehearsal else is_incoming,
+        settings={"simulated_subject": asdict(truth)} if demo else {},
+        notices=(SIMULATED,) * demo,
+    )
+    with (
+        running.reserve_page(port, headless=False, host=host) as dashboard,
+        running.stop_on_interrupt(desk.stopping),
+        rehearsal.seated(lambda: desk.state().guide) if rehearsal else nullcontext(),
+    ):
+        running.open_page(dashboard, desk, browser=not no_browser)
+        print("Ctrl-C ends the program, and completes any run that is in progress.")
+        while not desk.stopping.is_set() and (live := desk.next_session()):
+            _run(desk, live)
