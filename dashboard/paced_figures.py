@@ -26,6 +26,7 @@ def _fill(source: ColumnDataSource, rows: Sequence[Sequence[float]] | np.ndarray
 class PacedFigures:
     def __init__(self) -> None:
         self._times = Range1d(start=0, end=_SHORTEST_S)
+        self._rates = Range1d(start=3, end=20)
         self._cued, self._breaths = _source("time", "rate", "good", "bad"), _source("time", "rate")
         self._lapses, self._notes = _source("start", "end"), _source("time")
         self._steady, self._other = _source("rate", "swing", "lag"), _source("rate", "swing", "lag")
@@ -42,7 +43,7 @@ class PacedFigures:
         lags.scatter("time", "good", source=self._cued, size=4, color=BLUE)
         lags.scatter("time", "bad", source=self._cued, size=8, marker="x", color=RED, line_width=2)
 
-        across = {"x_axis_label": "breaths/min", "x_range": DataRange1d(range_padding=0.1, default_span=2)}
+        across = {"x_axis_label": "breaths/min", "x_range": self._rates}
         swing = plain_plot("swing", "beats/min", y_range=DataRange1d(start=0, range_padding=0.2), **across)
         phase = plain_plot("swing_lag", "degrees", y_range=Range1d(start=-185, end=185), **across)
         phase.yaxis.ticker = FixedTicker(ticks=[-180, -90, 0, 90, 180])
@@ -70,6 +71,9 @@ class PacedFigures:
         _fill(self._lapses, [(one.start_s, one.end_s) for one in paced.lapses])
         _fill(self._notes, [(one.time_s,) for one in notes])
         swings = np.array([(one.rate_per_min, one.swing_bpm, one.lag_deg) for one in paced.swings]).reshape(-1, 3)
+        # A few fast breaths in a lapse must not squeeze the paced ones into a corner.
+        if len(framed := swings[paced.steady if paced.steady.sum() >= 10 else slice(None), 0]):
+            self._rates.update(start=0.93 * framed.min(), end=1.05 * framed.max())
         _fill(self._steady, swings[paced.steady])
         _fill(self._other, swings[~paced.steady])
         curve, peak, found = np.empty((0, 2)), [], paced.resonance

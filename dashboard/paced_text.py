@@ -52,7 +52,7 @@ def resonance_finding(resonance: Resonance) -> tuple[str, str]:
 
 def block_name(results: BlockResults, several: bool) -> str:
     block = results.block
-    return f"{f'{block.attempt}.' * several}{block.number}  {block.name}" if block.attempt else "whole recording"
+    return f"{f'{block.attempt}.' * several}{block.number}: {block.name}" if block.attempt else "whole recording"
 
 
 def block_table(blocks: Sequence[BlockResults]) -> list[list[str]]:

@@ -19,6 +19,7 @@ from breathsync.dsp.pipeline.results import (
 )
 from breathsync.dsp.signals.high_pass import spectrum_warnings
 from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.sweep.pacing import SHORTEST_SWEEP_S
 from breathsync.dsp.sweep.verdict import UNDECIDED
 from breathsync.stream.events import Role
 from breathsync.stream.session.snapshot import Link, Snapshot, Stage, State
@@ -134,7 +135,7 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
     if state.behind_s > _STALE_S:
         status["banner"] = f"The analysis is {state.behind_s:.0f} s behind, and is catching up. Recording goes on."
     cue = snapshot.last_cue
-    sweeping = bool(sweep.verdicts) and (sweep.swept or bool(cue and cue.protocol.sweeps))
+    sweeping = bool(sweep.verdicts) and (sweep.swept or bool(cue and cue.protocol.sweep_s >= SHORTEST_SWEEP_S))
     return status | {
         "simulated": SIMULATED in snapshot.warnings,
         "notes": notes,

@@ -1,12 +1,12 @@
 import os
-import shutil
 
 import pylsl
 import pytest
 from hypothesis import settings
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from breathsync.stream.lsl.library import LOCAL_SETTINGS
+from breathsync.tools.validation.browser import chromium, find_chromium
 from support.needs import SHARED, need
 from support.programs import PATIENCE_S, Programs
 
@@ -42,19 +42,18 @@ def programs(tmp_path):
 @pytest.fixture(scope="module")
 def browser():
     expect.set_options(timeout=1000 * PATIENCE_S)
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    need(path, "there is no Chromium on PATH")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=quiet)
+    need(find_chromium(), "there is no Chromium on PATH")
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture
 def page(browser):
-    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    """More tabs come from `page.context.new_page()`."""
+    context = browser.new_context(viewport={"width": 1366, "height": 768})
     faults = []
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("request", lambda request: request.url.startswith(OWN) or faults.append(request.url))
-    yield page
-    page.close()
+    context.on("weberror", lambda error: faults.append(str(error.error)))
+    context.on("request", lambda request: request.url.startswith(OWN) or faults.append(request.url))
+    yield context.new_page()
+    context.close()
     assert not faults

@@ -87,7 +87,8 @@ def methods(outcome: Outcome) -> str:
     if paced.resonance and paced.resonance.rate_per_min:
         parts.append(
             "The resonance rate is the peak of a second-order resonance curve fitted to the logarithm of each breath's "
-            "peak-to-trough heart rate, with the breath's depth as a covariate. Its interval, and a test against a "
+            "swing at the breathing frequency, with the breath's depth as a covariate. Its interval, and a test "
+            "against a "
             f"steady rise or fall (p ≤ {resonance.PEAK_P}), came from {resonance.RESAMPLES} autoregressive resamples."
         )
     return "".join(f" {part}" for part in parts)

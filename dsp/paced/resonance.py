@@ -1,7 +1,7 @@
 """The breathing rate at which the heart rate swings most.
 
 The logarithm of each breath's swing is fitted with a resonance curve, allowing for the breath's depth. A peak counts
-only if it fits better than any steady rise or fall would by chance, and if its interval lies inside the rates tried.
+only if it fits better than any steady rise or fall would by chance, and if its interval hardly leaves the rates tried.
 """
 
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ RESAMPLES = 499
 
 _LEAST_SPAN = 1.2
 _NEAR = 1.5
+_BEYOND = 1.1
 _SHARPNESS = np.geomspace(0.7, 12, 14)
 _WIDEST_PER_MIN = 2.0
 
@@ -104,16 +105,20 @@ def resonance_rate(rates: FloatArray, swings_bpm: FloatArray, depths: FloatArray
     inside = (peaks > low) & (peaks < high)
 
     def advantage(rows: FloatArray) -> FloatArray:
-        """How much better a peak inside the range fits than a slope, or the flank of a peak outside it."""
-        steady = np.minimum((without(sloped, rows) ** 2).sum(axis=1), _best(rows, curves[~inside])[1])
-        return steady / np.maximum(_best(rows, curves[inside])[1], 1e-12)
+        """How much better a peak inside the range fits than a slope."""
+        return (without(sloped, rows) ** 2).sum(axis=1) / np.maximum(_best(rows, curves[inside])[1], 1e-12)
 
     noise = without(nuisance, _like(response - curves[best], np.random.default_rng(seed)))
-    flank = curves[~inside][int(_best(response[None], curves[~inside])[0][0])]
-    steady = min(response - without(sloped, response), flank, key=lambda fit: float(((response - fit) ** 2).sum()))
+    steady = response - without(sloped, response)
     p_value = float(1 + (advantage(steady + noise) >= advantage(response[None])).sum()) / (1 + RESAMPLES)
     first, last = np.percentile(peaks[_best(curves[best] + noise, curves)[0]], (2.5, 97.5)).tolist()
-    if p_value > PEAK_P or first <= low or last >= high or last - first > _WIDEST_PER_MIN:
+    if (
+        p_value > PEAK_P
+        or not inside[best]
+        or first < low / _BEYOND
+        or last > high * _BEYOND
+        or last - first > _WIDEST_PER_MIN
+    ):
         trend = float(np.polyfit(np.log(rates), response, 1)[0] * np.log(high / low))
         hint = f" It was larger at {'faster' if trend > 0 else 'slower'} rates." if abs(trend) > 0.3 else ""
         reason = f"The swing has no clear peak between {low:.1f} and {high:.1f} a minute.{hint}"

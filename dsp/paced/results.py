@@ -1,5 +1,6 @@
 """An experiment's results: for each block, each breath, and the subject."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -107,15 +108,22 @@ class PacedResults:
         if not self.cued:
             return np.abs(self._usual_per_min * lengths_s / 60 - 1) <= _STEADY_WITHIN
         good_s = [round(one.time_s + one.lag_s, 3) for one in self.cued if one.answer is Answer.FOLLOWED]
-        return np.isin(starts_s.round(3), good_s) & np.isin((starts_s + lengths_s).round(3), good_s)
+        # The first breath after a rest or a lapse has had nothing to build on.
+        settled_s = [
+            round(one.time_s + one.lag_s, 3)
+            for before, one in itertools.pairwise(self.cued)
+            if before.answer is one.answer is Answer.FOLLOWED and before.end_s == one.start_s
+        ]
+        return np.isin(starts_s.round(3), settled_s) & np.isin((starts_s + lengths_s).round(3), good_s)
 
     @cached_property
     def resonance(self) -> Resonance | None:
         """None unless there are both beats and breaths."""
         if "rr" not in self._view.traces or not (RESP in self._view.traces or self._view.breathing_from_tone):
             return None
-        rates, swings, depths = self._usual_per_min, self._column("swing_bpm"), self._column("depth")
-        return resonance_rate(rates[self.steady], swings[self.steady], depths[self.steady], self.study.settings.seed)
+        waves, swings, depths = (self._column(name)[self.steady] for name in ("wave_bpm", "swing_bpm", "depth"))
+        scale = float(swings.sum() / waves.sum()) if waves.any() else 1.0
+        return resonance_rate(self._usual_per_min[self.steady], scale * waves, depths, self.study.settings.seed)
 
     @cached_property
     def blocks(self) -> list[BlockResults]:
@@ -137,8 +145,11 @@ class PacedResults:
 
     @cached_property
     def _usual_per_min(self) -> FloatArray:
-        """The rate around each swing's breath. One breath's own length is mostly the jitter of its two onsets."""
-        middles_s = self._column("time_s") + self._column("length_s") / 2
+        """The rate that each swing answers: that around the breath before, since a resonance takes one to build.
+
+        A single breath's own length is mostly the jitter of its two onsets.
+        """
+        middles_s = self._column("time_s") - self._column("length_s") / 2
         if not self.cued:
             return 60 * momentary_rate_hz(middles_s, self.study.onsets_s)
         cues_s = np.array([one.time_s for one in self.cued])

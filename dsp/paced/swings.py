@@ -21,6 +21,8 @@ class Swing:
     length_s: float
     swing_bpm: float
     """From the slowest beat to the fastest."""
+    wave_bpm: float
+    """The same for the part at the breathing frequency alone, which other rhythms and noise disturb less."""
     lag_deg: float
     """How far the heart rate runs behind lung volume. At 0 the heart is fastest when the lungs are fullest."""
     depth: float
@@ -63,5 +65,9 @@ def breath_swings(
             lungs *= -1j * (end_s - start_s) / math.tau  # Volume is the integral of flow.
         heart = _fundamental(interpolate(middles_s[near], rates_bpm[near], cycle_s))
         lag_deg = math.degrees(np.angle(lungs * heart.conjugate()))
-        swings.append(Swing(start_s, end_s - start_s, float(np.ptp(rates_bpm[first:last])), lag_deg, 2 * abs(lungs)))
+        swings.append(
+            Swing(
+                start_s, end_s - start_s, float(np.ptp(rates_bpm[first:last])), 2 * abs(heart), lag_deg, 2 * abs(lungs)
+            )
+        )
     return swings

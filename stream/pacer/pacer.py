@@ -5,6 +5,8 @@ import time
 from collections import deque
 from statistics import median
 
+import pylsl
+
 from breathsync.stream.pacer.cues import RESUME, START, STOP, Cue
 from breathsync.stream.pacer.protocol import Protocol
 from breathsync.stream.pacer.sound import Sound
@@ -14,8 +16,15 @@ from breathsync.stream.pacer.tones import compose
 _SPEAKER_PATIENCE_S = 10.0
 
 
+def _counter_offset_s() -> float:
+    """Return the LSL clock less the speaker's, from the reading that other threads disturbed least."""
+    readings = [(time.perf_counter(), pylsl.local_clock(), time.perf_counter()) for _ in range(9)]
+    before, clock, after = min(readings, key=lambda one: one[2] - one[0])
+    return clock - (before + after) / 2
+
+
 class Pacer:
-    """Call `poll` often. All times are on the caller's clock, which must run at the pace of real time."""
+    """Call `poll` often. All times are on the caller's clock, which with sound must be LSL's."""
 
     def __init__(
         self,
@@ -42,7 +51,7 @@ class Pacer:
         """Whether a page is playing the cues."""
         steps = [(step.time_s, step.kind) for step in protocol.steps if step.time_s >= self.from_s - 1e-6]
         self._marks = deque([(self.from_s, START if resume_s is None else RESUME), *steps, (protocol.duration_s, STOP)])
-        self._from_counter, self._heard_at, self._last_cue_at = now - time.perf_counter(), now, -math.inf
+        self._from_counter, self._heard_at, self._last_cue_at = _counter_offset_s() if sound else 0.0, now, -math.inf
         self._zeros: deque[float] = deque(maxlen=5)
         self._speaker: SpeakerLink | None = None
         self._loud = False

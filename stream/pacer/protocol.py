@@ -98,8 +98,8 @@ class Protocol:
         return self.starts_s[-1]
 
     @property
-    def sweeps(self) -> bool:
-        return any(block.kind == SWEEP_BLOCK for block in self.blocks)
+    def sweep_s(self) -> float:
+        return sum(block.duration_s for block in self.blocks if block.kind == SWEEP_BLOCK)
 
     def index_at(self, time_s: float) -> int:
         return min(max(bisect.bisect_right(self.starts_s, time_s + _ROUNDING) - 1, 0), len(self.blocks) - 1)

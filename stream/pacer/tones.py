@@ -19,6 +19,7 @@ _PULSES = {INHALE: (0.35, 587.33, 1.0), EXHALE: (0.35, 392.0, 1.0), HOLD: (0.15,
 _TICK = (0.08, 880.0, 0.35)
 _CHIME_HZ = (783.99, 659.26, 523.25)
 _GLIDE_HZ = (261.63, 392.0)
+_GLIDE_GAP_S = 0.03
 _WAV_HZ = 22_050
 
 
@@ -49,7 +50,7 @@ def compose(protocol: Protocol, style: Style, *, from_s: float = 0.0, lead_s: in
             notes.append(_pulse(step.time_s, *_PULSES[step.kind]))
         elif (length_s := min(step.length_s, protocol.paced_until_s(step.time_s) - step.time_s)) > 0.2:
             pitches_hz = _GLIDE_HZ if step.kind == INHALE else _GLIDE_HZ[::-1]
-            notes.append((step.time_s, length_s, *pitches_hz, 0.7, 0.08, min(0.45 * length_s, 1.5)))
+            notes.append((step.time_s, length_s - _GLIDE_GAP_S, *pitches_hz, 0.7, 0.08, min(0.45 * length_s, 1.5)))
     kept = [note for note in notes if note[0] >= from_s - 1e-6] + _ticks(from_s, lead_s)
     return np.array(sorted(kept)).reshape(-1, 7)
 

@@ -15,6 +15,8 @@ from breathsync.stream.files.recorder import Recorder
 from breathsync.stream.lsl.library import LOCAL_SETTINGS
 from breathsync.stream.lsl.receiver import Receiver
 from breathsync.stream.pacer.catalogue import SWEEP
+from breathsync.stream.pacer.conductor import Conductor
+from breathsync.stream.pacer.sound import Sound
 from breathsync.stream.roles.choice import Wishes
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.live import LiveSession
@@ -32,7 +34,7 @@ STRAP, BELT = header("strap", ["ECG"], 250), header("belt", ["Resp"], 25)
 
 @contextmanager
 def monitoring(folder):
-    session = LiveSession(Receiver(Wishes()), folder, SWEEP, sound=False, pace=False)
+    session = LiveSession(Receiver(Wishes()), folder, Conductor(SWEEP, Sound(), speaker=False))
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(session.run, PATIENCE_S)
         try:

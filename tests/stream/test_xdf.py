@@ -39,7 +39,7 @@ def test_pyxdf_and_our_reader_both_get_back_what_was_written(path):
             np.testing.assert_array_equal(read_stamps, stamps)
             np.testing.assert_array_equal(np.array(read_values, dtype=values.dtype), values)
     own = head["info"]["breathsync"][0]
-    assert own["format_version"] == ["1"]
+    assert own["format_version"] == ["2"]
     assert json.loads(own["settings"][0])["simulated_subject"]["rhythm_hz"] == 0.1
 
 
@@ -73,7 +73,7 @@ def test_another_recorders_torn_file_opens_with_a_warning(data, tmp_path):
 
 
 def test_a_newer_format_asks_for_an_upgrade(path):
-    path.write_bytes(path.read_bytes().replace(b"<format_version>1<", b"<format_version>9<"))
+    path.write_bytes(path.read_bytes().replace(b"<format_version>2<", b"<format_version>9<"))
     with pytest.raises(InputError, match="Upgrade breathsync"):
         open_recording(path)
 

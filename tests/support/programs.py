@@ -7,6 +7,9 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlparse
 
 from breathsync.stream.files.folder import SUMMARY, TABLES
 
@@ -59,6 +62,14 @@ class Program:
     @property
     def url(self):
         return self.says(r"http://\S+")
+
+    def ask(self, path, body=None, **headers):
+        """Return the status and the text of the server's answer. With a body, it is a POST."""
+        connection = HTTPConnection("127.0.0.1", urlparse(self.url).port, timeout=PATIENCE_S)
+        with closing(connection):
+            connection.request("POST" if body else "GET", path, body and json.dumps(body), headers)
+            answer = connection.getresponse()
+            return answer.status, answer.read().decode()
 
     def ends(self, status=0):
         assert self.process.wait(PATIENCE_S) == status, self.output

@@ -64,6 +64,13 @@ def neurokit_figures(knots: FloatArray) -> dict[str, float]:
     return dict(zip(_FIGURES, values, strict=True))
 
 
+def whole_for_neurokit(knots: FloatArray) -> FloatArray:
+    """Drop last beats until NeuroKit2 uses them all. At one length in four, rounding loses its third segment."""
+    while len(np.arange(knots[0, 0], knots[-1, 0] + 0.01, 0.01)) % 4 == 2:
+        knots = knots[:-1]
+    return knots
+
+
 def _resonance(truth: Subject, protocol: str) -> Resonance | None:
     return paced_subject(truth, find_protocol(protocol))[0].resonance
 
@@ -179,7 +186,7 @@ def measure_variability(data: Path, section: Section) -> None:
     for name in RESTING:
         knots = paced_results(real_person(data, name), None).study.intervals
         for start_s in range(0, int(knots[-1, 0]) - 280, 300):
-            block = knots[(knots[:, 0] > start_s) & (knots[:, 0] <= start_s + 300)]
+            block = whole_for_neurokit(knots[(knots[:, 0] > start_s) & (knots[:, 0] <= start_s + 300)])
             if np.diff(block[:, 0]).max() < 5:
                 ours = variability(block)
                 for figure, theirs in neurokit_figures(block).items():
