@@ -9,6 +9,8 @@ from html import escape
 
 import numpy as np
 
+from breathsync.stream.roles.guess import in_banks
+
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _EQUATOR = 80.0  # The ring of Fpz, T7, Oz and T8, in a head of radius 100.
 
@@ -57,7 +59,7 @@ def layout(labels: tuple[str, ...]) -> tuple[dict[str, tuple[str, float, float]]
     """Return each placed label's short name and position, and the labels with no position or with a taken one."""
     placed: dict[str, tuple[str, float, float]] = {}
     taken = set()
-    for label in labels:
+    for label in () if in_banks(labels) else labels:
         if (name := site(label)) and name not in taken:
             taken.add(name)
             old = next((old for old, new in _OLD_NAMES.items() if new == name and old in label.lower()), name)

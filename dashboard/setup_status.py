@@ -16,12 +16,12 @@ from breathsync.stream.experiment.experiment import Experiment
 from breathsync.stream.experiment.preview import Sight
 from breathsync.stream.files.folder import next_run
 from breathsync.stream.pacer.catalogue import find_protocol
-from breathsync.stream.roles.choice import SIGNAL_ROLES
+from breathsync.stream.roles.choice import HEART_ROLES
 
 _LOOK_S = 4
 _WITHOUT = {
     Role.ECG: "None is picked, so there will be no heart results.",
-    Role.RESP: "None is picked. The tone will stand in, and nobody will know if the subject followed.",
+    Role.RESP: "None is picked. The tone or the ECG will stand in, and nobody will know if the subject followed.",
     Role.EEG: "None is picked.",
 }
 
@@ -39,8 +39,9 @@ def _envelope(values: FloatArray, columns: int) -> list[int | None]:
 
 
 def _check(sight: Sight, role: Role) -> dict[str, Any]:
-    places = [(k, index) for k, own in enumerate(sight.picked.roles) for index in sorted(own) if own[index] is role]
-    if problem := sight.picked.problems.get(role):
+    roles = HEART_ROLES if role is Role.ECG else (role,)
+    places = [(k, index) for k, own in enumerate(sight.picked.roles) for index in sorted(own) if own[index] in roles]
+    if problem := next(filter(None, map(sight.picked.problems.get, roles)), None):
         return {"kind": "bad", "text": problem}
     if not places:
         return {"kind": "none", "text": _WITHOUT[role]}
@@ -98,7 +99,7 @@ def setup_status(experiment: Experiment, rows: Sequence[int]) -> dict[str, Any]:
         ],
         "silent": [f'"{header.name}" on {header.host} sends no samples.' for header in sight.silent],
         "traces": {row: _envelope(sight.samples(*places[row]), 130) for row in rows if row < len(places)},
-        "checks": {role: _check(sight, role) for role in SIGNAL_ROLES},
+        "checks": {role: _check(sight, role) for role in _WITHOUT},
         "config": config.model_dump(mode="json"),
         "codes": experiment.codes,
         "protocols": experiment.protocols,

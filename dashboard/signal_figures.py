@@ -53,6 +53,8 @@ class SignalFigures:
         ):
             times.update(start=end_s - span_s, end=end_s)
         ecg, breathing = snapshot.raw[Role.ECG], snapshot.raw[Role.RESP]
+        if view.breathing_derived:
+            breathing = view.traces[Role.RESP]
         rr = view.traces.get("rr", _NOTHING)[-300:]
         # A line must not join the intervals on either side of a stretch that has none.
         breaks = np.flatnonzero(np.diff(rr[:, 0]) > 3) + 1

@@ -9,6 +9,7 @@ from breathsync.dashboard.paced_status import following_card, paced_notes, paced
 from breathsync.dashboard.scalp import KIND_COLOURS, Spot, scalp_map
 from breathsync.dsp.pipeline.pipeline import EEG_PREFIX
 from breathsync.dsp.pipeline.results import (
+    DERIVED_FROM_ECG,
     EEG_PAIR_PREFIX,
     HEARTBEAT_PAIR,
     HRV_PAIR,
@@ -27,7 +28,7 @@ from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.simulation import SIMULATED
 
 _STALE_S = 3.0
-_NAMES = {Role.ECG: "ECG", Role.RESP: "Breathing", Role.EEG: "EEG"}
+_NAMES = {Role.ECG: "ECG", Role.RESP: "Breathing", Role.EEG: "EEG", Role.RR: "Beats"}
 _BLANK = "–"
 
 
@@ -37,7 +38,9 @@ def _withdrawn(state: State, snapshot: Snapshot, *roles: Role) -> Absent | None:
         return Absent(f"the analysis is {state.behind_s:.0f} s behind")
     if state.ended and not state.transport:
         return Absent("the session has ended")
-    for role in roles:
+    if Role.RESP in roles and snapshot.analysis.breathing_derived:
+        roles = (*roles, Role.ECG)
+    for role in (*roles, *[Role.RR] * (Role.ECG in roles)):
         if (source := snapshot.sources.get(role)) and source.link is not Link.LIVE:
             return Absent(f"{_NAMES[role]} stream {source.link}")
     return None
@@ -56,7 +59,11 @@ def _streams(state: State, snapshot: Snapshot) -> list[dict[str, str]]:
     rows = []
     for role in (role for role in _NAMES if role in snapshot.sources):
         source = snapshot.sources[role]
-        names = [EEG_PREFIX + label for label in source.labels] if role is Role.EEG else [role.value]
+        names = (
+            [EEG_PREFIX + label for label in source.labels]
+            if role is Role.EEG
+            else [Role.ECG if role is Role.RR else role]
+        )
         faults = [fault for name in names if (fault := snapshot.analysis.faults.get(name, Fault.NONE))]
         health = max(faults).text + (f" on {len(faults)}" if len(names) > 1 else "") if faults else "good"
         if source.link is not Link.LIVE:
@@ -125,13 +132,19 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
     view, settings = snapshot.analysis, snapshot.settings
     pairs = {name: _pair(state, snapshot, sweep, name) for name in view.pairs}
     labels = snapshot.sources[Role.EEG].labels if Role.EEG in snapshot.sources else ()
-    notes = [text for text in snapshot.warnings if text != SIMULATED][-3:] + status["notes"]
+    notes = [text for text in snapshot.warnings if text not in (SIMULATED, *snapshot.troubles.values())][-3:] + status[
+        "notes"
+    ]
     notes += spectrum_warnings(sweep.high_passed, snapshot.warnings) + paced_notes(snapshot)
     if view.breathing_from_tone:
         notes.append(TONE_STANDS_IN)
+    elif view.breathing_derived:
+        notes.append(DERIVED_FROM_ECG)
     elif not pairs and snapshot.time_s > 2:
         missing = "an ECG or EEG" if Role.RESP in snapshot.sources else "a breathing signal"
         notes.append(f"Synchronisation needs {missing}, and there is none.")
+    if snapshot.troubles:
+        status["banner"] = " ".join(snapshot.troubles.values())
     if state.behind_s > _STALE_S:
         status["banner"] = f"The analysis is {state.behind_s:.0f} s behind, and is catching up. Recording goes on."
     cue = snapshot.last_cue
@@ -144,7 +157,12 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
         "window": f"{settings.window_s} s, ending {settings.delay_s} s ago",
         "mcr_window": f"{settings.mcr_window_s} s",
         "heart": _rate(view.heart_rate_bpm, _withdrawn(state, snapshot, Role.ECG), 0, "last 10 s"),
-        "breathing": _rate(view.breathing_rate_per_min, _withdrawn(state, snapshot, Role.RESP), 1, "last 5 breaths"),
+        "breathing": _rate(
+            view.breathing_rate_per_min,
+            _withdrawn(state, snapshot, Role.RESP),
+            1,
+            f"last 5 breaths{', derived from the ECG' * view.breathing_derived}",
+        ),
         "streams": _streams(state, snapshot),
         "following": following_card(snapshot, _withdrawn(state, snapshot, Role.RESP)),
         "paced": paced_section(sweep.paced, sweep.time_s),
@@ -162,8 +180,8 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
             ),
             **dict.fromkeys(("swing", "swing_lag"), bool(sweep.paced and sweep.paced.swings)),
             "ecg": Role.ECG in snapshot.sources,
-            "rr": Role.ECG in snapshot.sources,
-            "breathing": Role.RESP in snapshot.sources,
+            "rr": "rr" in view.traces,
+            "breathing": view.breathing_rate_per_min is not None,
             "eeg": bool(labels),
             **dict.fromkeys(("gamma", "phase", "synchrogram"), pair in pairs),
             "mcr": pair in pairs and pair != HEARTBEAT_PAIR,

@@ -6,10 +6,10 @@ from typing import Any
 import pylsl
 
 from breathsync.dsp.pipeline.results import Absent
-from breathsync.stream.events import Role
 from breathsync.stream.pacer.protocol import BLOCK, REST, Protocol
 from breathsync.stream.pacer.sound import Style
 from breathsync.stream.pacer.tones import compose
+from breathsync.stream.roles.choice import HEART_ROLES
 from breathsync.stream.session.snapshot import Link, Stage, State
 
 _FEEDBACK_S = 45
@@ -34,7 +34,9 @@ def _feedback(state: State) -> dict[str, Any]:
     heart = snapshot.analysis.heart_rate_bpm if snapshot else None
     if snapshot is None or heart is None or isinstance(heart, Absent):
         return {"beats": []}
-    if state.behind_s > _STALE_S or snapshot.sources[Role.ECG].link is not Link.LIVE:
+    if state.behind_s > _STALE_S or any(
+        one.link is not Link.LIVE for role, one in snapshot.sources.items() if role in HEART_ROLES
+    ):
         return {"beats": []}
     knots = snapshot.analysis.traces["rr"]
     knots = knots[knots[:, 0] > snapshot.time_s - _FEEDBACK_S - 5].tolist()

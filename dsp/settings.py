@@ -4,6 +4,21 @@ from dataclasses import dataclass
 
 SLOW_HZ = 5
 """The rate of the grid that breathing, RR intervals and EEG share."""
+LIMITS: dict[str, tuple[float, float]] = {
+    "window_s": (10, 3600),
+    "filter_half_s": (1, 120),
+    "lead_s": (1, 60),
+    "history_s": (10, 7200),
+    "surrogates": (1, 999),
+    "alpha": (1e-6, 0.5),
+    "refresh_s": (1, 600),
+    "mcr_window_s": (10, 1800),
+    "mcr_dimension": (1, 10),
+    "recurrence_rate": (0.001, 0.5),
+    "shortest_epoch_s": (1, 3600),
+    "seed": (0, 2**63),
+    "kept_s": (10, 400 * 86_400),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +43,10 @@ class AnalysisSettings:
     """How much of the past is kept for viewers, the verdict and the report."""
 
     def __post_init__(self) -> None:
+        for name, (low, high) in LIMITS.items():
+            value = getattr(self, name)
+            if not (isinstance(value, type(high) | int) and low <= value <= high):
+                raise ValueError(f"{name} is {str(value)[:20]}, but must be from {low} to {high}.")
         longest = max(self.window_s, self.mcr_window_s) + 2 * self.filter_half_s
         if not longest <= self.history_s <= self.kept_s - self.delay_s:
             raise ValueError(f"history_s is {self.history_s}, but must be at least {longest}, and less than kept_s.")

@@ -10,6 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import plain
 from breathsync.stream.files.toml_text import read_toml, read_toml_text, unknown_key
+from breathsync.stream.files.xdf.keeper import PART_S
+from breathsync.stream.limits import LONGEST_DELAY_S
 from breathsync.stream.pacer.catalogue import BUILT_IN
 from breathsync.stream.pacer.sound import LONGEST_COUNT_IN_S, USUAL_VOLUME, Sound, Style
 from breathsync.stream.roles.choice import Wishes
@@ -26,8 +28,10 @@ class Signals(Table):
     ecg: str | None = None
     resp: str | None = None
     eeg: tuple[str, ...] | str | None = None
+    rr: str | None = None
     reference: str | None = None
     flip_belt: bool | None = None
+    delays: dict[str, Annotated[float, Field(ge=-LONGEST_DELAY_S, le=LONGEST_DELAY_S)]] | None = None
 
     @property
     def wishes(self) -> Wishes:
@@ -45,12 +49,17 @@ class SoundTable(Table):
         return Sound(**self.model_dump())
 
 
+class RecordingTable(Table):
+    part_minutes: Annotated[float, Field(ge=0.01, le=1440)] = PART_S / 60
+
+
 class Config(Table):
     protocol: str = "sweep"
     lsl_out: bool = False
     biofeedback: bool = False
     signals: Signals = Signals()
     sound: SoundTable = SoundTable()
+    recording: RecordingTable = RecordingTable()
 
     def changed(self, changes: Mapping[str, Any], place: str = "The set-up") -> Self:
         """Return it with these keys replaced. A table's other keys stay."""

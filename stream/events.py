@@ -4,6 +4,7 @@ Results depend on the sequence of events and on nothing else. A recording is tha
 repeats even the decisions that were taken by the clock, such as giving up on a late stream.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -17,6 +18,7 @@ class Role(StrEnum):
     ECG = "ecg"
     RESP = "resp"
     EEG = "eeg"
+    RR = "rr"
     CUES = "cues"
 
 
@@ -49,6 +51,11 @@ class Header:
     @property
     def is_text(self) -> bool:
         return self.sample_format == "string"
+
+    @property
+    def is_markers(self) -> bool:
+        """Whether its samples are events, in words or as codes, and not a signal."""
+        return self.is_text or (not self.rate_hz and bool(re.search(r"(?i)marker|event|trigger|stim", self.kind)))
 
     @property
     def identity(self) -> tuple[str, str, tuple[str, ...]]:
@@ -99,7 +106,19 @@ class Notice:
     text: str
 
 
-Event = Opened | Samples | ClockOffset | Closed | Tick | Notice
+@dataclass(frozen=True)
+class Trouble:
+    """Something that is wrong until another of the same name, with no text, says that it is over."""
+
+    name: str
+    text: str
+
+
+Event = Opened | Samples | ClockOffset | Closed | Tick | Notice | Trouble
+
+
+def marker_text(cell: object) -> str:
+    return plain(cell) if isinstance(cell, str) else f"{cell:.12g}"
 
 
 def plain(text: str) -> str:

@@ -1,10 +1,10 @@
 """Stream headers as the XML that LSL and XDF share."""
 
-import math
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from breathsync.stream.events import Channel, Header, Role, Roles, plain
+from breathsync.stream.limits import check_signal, check_size
 
 SAMPLE_TYPES = {
     "float32": "<f4",
@@ -15,23 +15,30 @@ SAMPLE_TYPES = {
     "int64": "<i8",
     "string": "O",
 }
-_MOST_CHANNELS = 65_536
+
+
+def parse_xml(xml: str) -> Element:
+    check_size("A stream or file", "a header", len(xml))
+    try:
+        if "<!ENTITY" in xml:
+            raise ValueError("a header defines entities, which could unfold without end")
+        return ElementTree.fromstring(xml)
+    except (ElementTree.ParseError, LookupError) as error:
+        raise ValueError(f"a header is not XML ({error})") from None
 
 
 def parse_header(xml: str) -> tuple[Header, Roles]:
-    """Return a header, and the roles that the recorder noted in it. Raise ValueError if it makes no sense."""
-    try:
-        info = ElementTree.fromstring(xml)
-    except ElementTree.ParseError as error:
-        raise ValueError(f"a stream's header is not XML ({error})") from None
+    """Return a header, and the roles that the recorder noted in it. Raise ValueError or InputError if it is unfit."""
+    info = parse_xml(xml)
 
     def text(node: Element, *tags: str) -> str:
         return next((found for tag in tags if (found := plain(node.findtext(tag) or ""))), "")
 
     count, rate_hz = int(text(info, "channel_count")), float(text(info, "nominal_srate") or 0)
     sample_format = text(info, "channel_format")
-    if not (0 < count <= _MOST_CHANNELS and 0 <= rate_hz < math.inf and sample_format in SAMPLE_TYPES):
-        raise ValueError(f'a stream claims {count} channels of "{sample_format}" at {rate_hz:g} Hz')
+    check_signal(f'The stream "{text(info, "name")[:80]}"', count, rate_hz)
+    if sample_format not in SAMPLE_TYPES:
+        raise ValueError(f'a stream claims samples of the type "{sample_format[:40]}"')
     nodes = info.findall("desc/channels/channel")[:count]
     nodes += [Element("channel")] * (count - len(nodes))
     header = Header(

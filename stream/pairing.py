@@ -51,6 +51,9 @@ def _holed(times_s: FloatArray, grid: FloatArray, grid_hz: float) -> np.ndarray:
 
 def as_rhythm(trace: Trace, kind: str) -> Rhythm:
     """`kind` is `wave`, `beats`, `peaks`, or `auto`, which takes beats for an ECG and else the wave."""
+    if trace.role is Role.RR:
+        knots = np.array(IntervalCleaner().process(trace.times_s)).reshape(-1, 2)
+        return _intervals(trace, knots[np.isin(knots[:, 0], trace.times_s[trace.values > 0])], trace.times_s, "beats")
     if kind == "wave" or (kind == "auto" and trace.role is not Role.ECG):
         return Rhythm(trace.label, trace)
     if kind != "peaks" and trace.rate_hz < LOWEST_RATE_HZ:
@@ -68,9 +71,13 @@ def as_rhythm(trace: Trace, kind: str) -> Rhythm:
     else:
         events_s = detect_beats(grid, grid_hz)
         knots = np.array(IntervalCleaner().process(events_s)).reshape(-1, 2)
+    whole = knots[~_holed(knots[:, 0], grid, grid_hz)] if len(knots) else knots
+    return _intervals(trace, whole, events_s, "peaks" if kind == "peaks" else "beats")
+
+
+def _intervals(trace: Trace, knots: FloatArray, events_s: FloatArray, events: str) -> Rhythm:
     if len(knots) < 20:
-        raise InputError(f'"{trace.label}" has too few {"peaks" if kind == "peaks" else "beats"}. Check the channel.')
-    knots = knots[~_holed(knots[:, 0], grid, grid_hz)]
+        raise InputError(f'"{trace.label}" has too few {events}. Check the channel.')
     intervals = Trace(trace.label, None, knots[:, 0].copy(), knots[:, 1].copy(), 1 / float(np.median(knots[:, 1])))
     return Rhythm(f"{trace.label} intervals", intervals, events_s)
 
@@ -157,7 +164,7 @@ def prepare_pair(
 def read_stranger(path: Path, rate_hz: float | None) -> Trace:
     """Return another person's breathing, for the swapped-person control."""
     recording = open_recording(path, rate_hz if is_text_file(path) else None)
-    recording.assign_roles(Wishes(ecg="none", eeg="none"))
+    recording.assign_roles(Wishes(ecg="none", eeg="none", rr="none"))
     opened, index = next(
         (one, at) for one in recording.streams.values() for at, role in one.roles.items() if role is Role.RESP
     )

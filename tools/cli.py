@@ -11,6 +11,7 @@ from breathsync.stream.errors import InputError
 from breathsync.tools.commands.analyze import analyze
 from breathsync.tools.commands.demo import demo
 from breathsync.tools.commands.experiment import experiment
+from breathsync.tools.commands.export import export
 from breathsync.tools.commands.monitor import monitor
 from breathsync.tools.commands.pace import pace
 from breathsync.tools.commands.pair import pair
@@ -21,7 +22,7 @@ from breathsync.tools.commands.simulate import simulate
 from breathsync.tools.commands.streams import streams
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, experiment, streams, monitor, replay, analyze, pair, play, simulate, protocols, pace):
+for command in (demo, experiment, streams, monitor, replay, analyze, pair, export, play, simulate, protocols, pace):
     app.command()(command)
 
 

@@ -1,12 +1,14 @@
 """Options that mean the same in every command."""
 
 import math
+import re
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from breathsync.stream.limits import LONGEST_DELAY_S
 from breathsync.stream.pacer.sound import LONGEST_COUNT_IN_S, Style
 
 
@@ -33,6 +35,17 @@ def parse_speed(text: str) -> float:
     return speed
 
 
+def parse_delays(texts: list[str] | None) -> dict[str, float] | None:
+    delays = {}
+    for text in texts or ():
+        name, _, seconds = text.rpartition("=")
+        if not (name and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", seconds) and abs(float(seconds)) <= LONGEST_DELAY_S):
+            problem = f'"{text}" is not STREAM=SECONDS, such as PolarBand=0.12, within {LONGEST_DELAY_S:g} s.'
+            raise typer.BadParameter(problem, param_hint="--delay")
+        delays[name] = float(seconds)
+    return delays or None
+
+
 class PhaseMethod(StrEnum):
     hilbert = "hilbert"
     wavelet = "wavelet"
@@ -42,9 +55,20 @@ class PhaseMethod(StrEnum):
 
 _NAMING = "a label, STREAM/LABEL, STREAM, or none"
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="An XDF, EDF, WFDB (.hea) or CSV file.", readable=False)]
+File = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE", help="XDF, EDF, BDF, WFDB, BrainVision, BIDS physio, Biopac or text.", readable=False
+    ),
+]
 Ecg = Annotated[str | None, typer.Option(metavar="CHANNEL", help=f"The ECG: {_NAMING}.")]
-Resp = Annotated[str | None, typer.Option(metavar="CHANNEL", help=f"The belt or airflow: {_NAMING}.")]
+Resp = Annotated[
+    str | None, typer.Option(metavar="CHANNEL", help=f"The belt or airflow: {_NAMING}; or derived, from the ECG.")
+]
+Rr = Annotated[str | None, typer.Option(metavar="CHANNEL", help=f"RR intervals, in place of an ECG: {_NAMING}.")]
+Delay = Annotated[
+    list[str] | None, typer.Option(metavar="STREAM=S", help="How late a stream's stamps are. It may be repeated.")
+]
 Eeg = Annotated[str | None, typer.Option(metavar="A,B", help=f"The EEG channels, each {_NAMING}.")]
 Reference = Annotated[
     str | None, typer.Option(metavar="A,B", help="Re-reference the EEG: average, the mean of these channels, or none.")

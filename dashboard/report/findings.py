@@ -8,7 +8,15 @@ from breathsync.dashboard import sentences
 from breathsync.dashboard.numbers import clock, counted
 from breathsync.dashboard.scalp import KIND_COLOURS, Spot, scalp_map, shade
 from breathsync.dsp.phase.bands import ORDERS
-from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX, FROM_RESP, HEARTBEAT_PAIR, HRV_PAIR, TO_RESP, Absent
+from breathsync.dsp.pipeline.results import (
+    DERIVED_FROM_ECG,
+    EEG_PAIR_PREFIX,
+    FROM_RESP,
+    HEARTBEAT_PAIR,
+    HRV_PAIR,
+    TO_RESP,
+    Absent,
+)
 from breathsync.dsp.pipeline.study import NOT_IN_STEP, Study
 from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.sweep.verdict import ABSENT, KINDS, LOCKED
@@ -58,7 +66,7 @@ def headlines(study: Study, summary: Mapping[str, Any]) -> list[tuple[str, str]]
     """Return the findings as (lead, text)."""
     if not summary["pairs"]:
         return [("No pair was analysed.", "That needs breathing, and an ECG or EEG.")]
-    found = []
+    found = [("Breathing is derived.", DERIVED_FROM_ECG)] if DERIVED_FROM_ECG in summary["warnings"] else []
     if study.sweep is None and study.pairs:
         found.append(("Locking or mixing: undecided.", study.verdict(study.pairs[0]).evidence))
     if HRV_PAIR in study.pairs:

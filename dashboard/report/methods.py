@@ -26,7 +26,13 @@ def _signals(study: Study, summary: Mapping[str, Any]) -> list[str]:
             f"R peaks were detected in channel {channels['ecg']}. Intervals next to ectopic or missed beats were "
             f"dropped, and the rest interpolated at {SLOW_HZ} Hz."
         )
-    if channels["resp"]:
+    if channels["rr"]:
+        parts.append(
+            f"Beat intervals came from channel {channels['rr']}, and were cleaned and interpolated at {SLOW_HZ} Hz."
+        )
+    if study.view.breathing_derived and not study.view.breathing_from_tone:
+        parts.append("Breathing was not measured; it was derived from the height of the QRS complexes.")
+    elif channels["resp"] and not study.view.breathing_from_tone:
         parts.append(f"Breathing was measured in channel {channels['resp']} and reduced to {SLOW_HZ} Hz.")
     elif study.view.breathing_from_tone:
         parts.append("Breathing was not measured; the pacer's cues stood in for it.")

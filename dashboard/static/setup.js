@@ -3,7 +3,8 @@ const MARKS = {good: "✓ ", bad: "⚠ ", none: ""}
 const STREAM = `<div><div class="heading"><h3></h3><span class="detail"></span>
   <button data-role="eeg">All EEG</button><button data-role="">None</button></div><div class="channels"></div></div>`
 const CHANNEL = `<div class="channel"><span></span><svg><path/></svg><select><option value="">not used</option>
-  <option value="ecg">ECG</option><option value="resp">Breathing</option><option value="eeg">EEG</option></select></div>`
+  <option value="ecg">ECG</option><option value="resp">Breathing</option><option value="eeg">EEG</option>
+  <option value="rr">RR intervals</option></select></div>`
 let status = null, changedAt = 0
 
 async function send(body) {

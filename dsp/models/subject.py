@@ -172,7 +172,8 @@ class VirtualSubject:
     def ecg_mv(self, times_s: FloatArray) -> FloatArray:
         since_s = times_s[:, None, None] - self.beats_s[:, None] - _WAVES[:, 0]
         waves = (_WAVES[:, 2] * np.exp(-0.5 * (since_s / _WAVES[:, 1]) ** 2)).sum(axis=(1, 2))
-        return waves + 0.08 * self._lungs(times_s) + self._hiss(0.015, len(times_s))
+        lungs = self._lungs(times_s)
+        return (1 + 0.06 * lungs) * waves + 0.08 * lungs + self._hiss(0.015, len(times_s))
 
     def eeg_uv(self, times_s: FloatArray) -> FloatArray:
         """Return a column an electrode, as a DC amplifier gives them."""

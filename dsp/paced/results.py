@@ -97,14 +97,16 @@ class PacedResults:
     @cached_property
     def swings(self) -> list[Swing]:
         study = self.study
+        if self._view.breathing_derived and not self._view.breathing_from_tone:
+            return []
         return breath_swings(study.onsets_s, study.intervals, study.times_s, study.wave, airflow=self._view.airflow)
 
     @cached_property
     def steady(self) -> np.ndarray:
         """For each swing, whether its breath counts towards the resonance rate."""
         starts_s, lengths_s = self._column("time_s"), self._column("length_s")
-        if self._view.breathing_from_tone:
-            return np.ones(len(starts_s), dtype=bool)
+        if self._view.breathing_from_tone or self._view.breathing_derived:
+            return np.full(len(starts_s), self._view.breathing_from_tone)
         if not self.cued:
             return np.abs(self._usual_per_min * lengths_s / 60 - 1) <= _STEADY_WITHIN
         good_s = [round(one.time_s + one.lag_s, 3) for one in self.cued if one.answer is Answer.FOLLOWED]
@@ -119,7 +121,8 @@ class PacedResults:
     @cached_property
     def resonance(self) -> Resonance | None:
         """None unless there are both beats and breaths."""
-        if "rr" not in self._view.traces or not (RESP in self._view.traces or self._view.breathing_from_tone):
+        measured = RESP in self._view.traces and not self._view.breathing_derived
+        if "rr" not in self._view.traces or not (measured or self._view.breathing_from_tone):
             return None
         waves, swings, depths = (self._column(name)[self.steady] for name in ("wave_bpm", "swing_bpm", "depth"))
         scale = float(swings.sum() / waves.sum()) if waves.any() else 1.0

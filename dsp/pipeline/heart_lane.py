@@ -22,6 +22,7 @@ _SILENCE_S = 5.0
 _LONGEST_BRIDGE_S = 9.0  # Counted from the last normal beat, so it includes the detector's and cleaner's delays.
 _RATE_WINDOW_S = 10
 _LEAST_INTERVALS = 5
+_QRS_REACH = 15
 
 
 class IntervalSeries(Series):
@@ -44,6 +45,10 @@ class HeartLane(Lane):
         self.intervals = IntervalSeries(start_s, settings)
         self.series = [self.intervals]
         self.beats = Trail(1, 4 * settings.kept_s)
+        self.heights = Trail(2, 200)
+        """Rows of a beat and the height of its QRS complex."""
+        self._ecg, self._ecg_first = np.empty(0), start_s * GRID_HZ
+        self._normal = True
         self._detector = BeatDetector(start_s * GRID_HZ)
         self._cleaner = IntervalCleaner()
         self._unclear_s: deque[float] = deque([-math.inf] * 3, maxlen=3)
@@ -83,24 +88,34 @@ class HeartLane(Lane):
         self._detect(grid[:, 0], findings)
 
     def _detect(self, samples: FloatArray, findings: Findings) -> None:
+        spent = max(len(self._ecg) - 2 * GRID_HZ, 0)
+        self._ecg, self._ecg_first = np.concatenate((self._ecg[spent:], samples)), self._ecg_first + spent
         beats_s, unclear_s = self._detector.process(samples)
         for beat_s in np.sort(np.concatenate((beats_s, unclear_s))).tolist():
             if beat_s in unclear_s:
                 self._unclear_s.append(beat_s)
                 continue
-            length_s = beat_s - self._last_beat_s
-            while self._gaps_s and self._gaps_s[0] < beat_s:
-                self._gaps_s.popleft()
-                length_s = math.inf
-            if length_s > _LONGEST_INTERVAL_S:
-                self._cleaner.interrupt()
-            elif self._unclear_s[-1] < self._last_beat_s and self.intervals.fault is not Fault.NOISY:
-                self._interval_sum_s += length_s
-                self._interval_count += 1
-            self._last_beat_s = beat_s
-            self.beats.extend(beat_s)
-            findings.beats_s.append(beat_s)
-            for knot in self._cleaner.process(np.array([beat_s])):
+            self._take_beat(beat_s, findings)
+            at = round(beat_s * GRID_HZ) - self._ecg_first
+            if np.isfinite(height := np.ptp(self._ecg[max(at - _QRS_REACH, 0) : at + _QRS_REACH + 1])):
+                self.heights.extend((beat_s, height))
+
+    def _take_beat(self, beat_s: float, findings: Findings, *, normal: bool = True) -> None:
+        length_s = beat_s - self._last_beat_s
+        while self._gaps_s and self._gaps_s[0] < beat_s:
+            self._gaps_s.popleft()
+            length_s = math.inf
+        if length_s > _LONGEST_INTERVAL_S:
+            self._cleaner.interrupt()
+        elif self._unclear_s[-1] < self._last_beat_s and self.intervals.fault is not Fault.NOISY:
+            self._interval_sum_s += length_s
+            self._interval_count += 1
+        # The cleaner judges each interval a beat late.
+        was_normal, self._normal, self._last_beat_s = self._normal, normal, beat_s
+        self.beats.extend(beat_s)
+        findings.beats_s.append(beat_s)
+        for knot in self._cleaner.process(np.array([beat_s])):
+            if was_normal:
                 self.intervals.knots.extend(knot)
                 self.intervals.begin(knot[0])
                 self._normal_due_from_s = max(self._normal_due_from_s, knot[0])

@@ -8,14 +8,19 @@ import numpy as np
 
 from breathsync.dsp.paced.following import Answer, CuedBreath, Follower
 from breathsync.dsp.pipeline.breath_lane import BreathLane, Cues
+from breathsync.dsp.pipeline.derived_lane import DerivedLane
 from breathsync.dsp.pipeline.direction import DirectionTest
 from breathsync.dsp.pipeline.heart_lane import HeartLane
+from breathsync.dsp.pipeline.interval_lane import IntervalLane
 from breathsync.dsp.pipeline.lanes import Lane, WaveLane
 from breathsync.dsp.pipeline.pairs import HeartbeatPair, Pair, RhythmPair
 from breathsync.dsp.pipeline.reference import Reference, lacking
 from breathsync.dsp.pipeline.results import (
+    DERIVED,
     EEG_PAIR_PREFIX,
     HRV_PAIR,
+    MEASURED,
+    TONE,
     WARMING_UP,
     Absent,
     AnalysisView,
@@ -49,8 +54,9 @@ class Pipeline:
         self._reference: Reference | None = None
         self._direction: DirectionTest | None = None
 
-    def add_ecg(self) -> Lane:
-        self.heart = HeartLane(self.second, self.settings)
+    def add_ecg(self, *, intervals: bool = False) -> Lane:
+        """With `intervals`, the lane takes RR intervals in place of an ECG."""
+        self.heart = (IntervalLane if intervals else HeartLane)(self.second, self.settings)
         self._lanes.append(self.heart)
         self._pairs[:0] = [
             HeartbeatPair(self.heart, self.settings),
@@ -59,10 +65,21 @@ class Pipeline:
         return self.heart
 
     def add_resp(self, *, airflow: bool = False) -> Lane:
-        self.breathing = BreathLane(self.second, self.settings, airflow=airflow)
-        self._lanes.append(self.breathing)
-        self._reference = Reference(self.breathing, self.cues, self.settings)
-        return self.breathing
+        return self._breathe(BreathLane(self.second, self.settings, airflow=airflow))
+
+    def derive_breathing(self) -> None:
+        """Take breathing from the ECG until a belt comes. A tone that is heard takes its place in the pairs."""
+        assert self.heart
+        self._breathe(DerivedLane(self.heart, self.second, self.settings))
+
+    def _breathe(self, lane: BreathLane) -> Lane:
+        self._lanes = [*(one for one in self._lanes if one is not self.breathing), lane]
+        self.breathing, self._reference = lane, Reference(lane, self.cues, self.settings)
+        return lane
+
+    @property
+    def breathing_derived(self) -> bool:
+        return isinstance(self.breathing, DerivedLane)
 
     def add_eeg(self, labels: Sequence[str], reference: Sequence[int] = ()) -> Lane:
         """`reference` holds the columns whose mean is subtracted. They may follow the labelled ones."""
@@ -80,6 +97,10 @@ class Pipeline:
     @property
     def breathing_from_tone(self) -> bool:
         return self._reference is not None and self._reference.source is self.cues
+
+    @property
+    def _breathing_source(self) -> str:
+        return TONE if self.breathing_from_tone else DERIVED if self.breathing_derived else MEASURED
 
     def advance(self, until_s: float) -> Findings:
         """Analyse up to a time before which every sample has been fed."""
@@ -106,7 +127,14 @@ class Pipeline:
             for end_s in range(max(self.second - self.settings.delay_s + 1, 1), self.second + 1):
                 absent = Absent(WARMING_UP if end_s < self.settings.window_s else "not settled")
                 findings.windows += [
-                    Window(end_s, pair.name, absent, absent if isinstance(pair, RhythmPair) else None)
+                    Window(
+                        end_s,
+                        pair.name,
+                        absent,
+                        absent if isinstance(pair, RhythmPair) else None,
+                        None,
+                        self._breathing_source,
+                    )
                     for pair in self._pairs
                 ]
         return findings
@@ -123,6 +151,7 @@ class Pipeline:
             heart_rate_bpm=heart.rate_bpm(self.second) if heart else None,
             breathing_rate_per_min=breathing.rate_per_min(self.second) if breathing else None,
             breathing_from_tone=self.breathing_from_tone,
+            breathing_derived=self.breathing_derived,
             airflow=bool(breathing and breathing.airflow),
             faults={series.channel: series.fault for series in self.series},
             pairs={pair.name: view for pair in self._pairs if (view := pair.view())},
@@ -141,7 +170,7 @@ class Pipeline:
             findings.bad_stretches += series.take_bad_stretches()
         self.cues.close_second(self.second)
         self._judge_cues(findings, final=False)
-        if self._reference is None and self.cues.audible:
+        if self.cues.audible and not self.breathing_from_tone and (self.breathing is None or self.breathing_derived):
             self._reference = Reference(self.cues, self.cues, self.settings)
         if self._reference is None or not self._pairs:
             return
@@ -160,14 +189,14 @@ class Pipeline:
         for pair, outcome in results.items():
             if isinstance(pair, RhythmPair):
                 pair.coupling = self._coupling(pair, reference, outcome)
-            window = Window(reference.end_s, pair.name, outcome, pair.coupling, followed_share)
+            window = Window(reference.end_s, pair.name, outcome, pair.coupling, followed_share, self._breathing_source)
             if epoch := pair.record(window):
                 findings.epochs.append(epoch)
             if window.time_s > 0:
                 findings.windows.append(window)
 
     def _judge_cues(self, findings: Findings, *, final: bool) -> None:
-        lane = self.breathing
+        lane = None if self.breathing_derived else self.breathing  # Which way is in, the ECG does not tell.
         onsets_s, clean_from_s = (lane.onsets.rows[:, 0], lane.wave.clean_from_s) if lane else (np.empty(0), math.inf)
         if judged := self.follower.judge(self.second, onsets_s, clean_from_s, final=final):
             findings.cued += judged

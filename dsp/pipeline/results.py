@@ -16,6 +16,11 @@ EEG_PAIR_PREFIX = "resp~eeg:"
 
 FROM_RESP, TO_RESP, BOTH, UNDETERMINED = "from_resp", "to_resp", "both", "undetermined"
 WARMING_UP = "warming up"
+MEASURED, DERIVED, TONE = "measured", "derived", "tone"
+DERIVED_FROM_ECG = (
+    "There is no belt, so breathing is derived from the ECG. It shares a source with the heart signals, so their γ and "
+    "direction may be artefacts."
+)
 TONE_STANDS_IN = "There is no breathing signal, so the pacer's tone stands in for breathing."
 
 
@@ -68,6 +73,7 @@ class Window:
     coupling: Coupling | Absent | None
     followed_share: float | None = None
     """Of the window's inhale cues, if it has any that could be judged."""
+    breathing_source: str = MEASURED
 
 
 @dataclass(frozen=True)
@@ -127,6 +133,7 @@ class AnalysisView:
     """None where the signal is not there at all, as below."""
     breathing_rate_per_min: float | Absent | None
     breathing_from_tone: bool
+    breathing_derived: bool
     airflow: bool
     faults: Mapping[str, Fault]
     pairs: Mapping[str, PairView]

@@ -86,6 +86,8 @@ class Study:
         """Return the longest stretch in which both are good, for the pairwise measures; None if either is not there."""
         if HRV_PAIR not in self.pairs or self.view.breathing_from_tone:
             return None
+        if self.view.breathing_derived:
+            return Absent("They need breathing that was measured apart from the ECG.")
         intervals_s = self._signal(HRV_PAIR)
         run = longest_run(np.isfinite(intervals_s + self._phase))
         rates_hz = self._rates_hz[run]

@@ -17,10 +17,11 @@ class Fault(IntEnum):
     IRREGULAR = 1
     NO_BEATS = 2
     NO_BREATHS = 3
-    GAP = 4
-    NOISY = 5
-    CLIPPED = 6
-    FLAT = 7
+    UNCLEAR = 4
+    GAP = 5
+    NOISY = 6
+    CLIPPED = 7
+    FLAT = 8
 
     @property
     def text(self) -> str:

@@ -182,6 +182,7 @@ class Experiment:
             conductor,
             name=name,
             ends_with_protocol=True,
+            part_s=60 * config.recording.part_minutes,
             biofeedback=config.biofeedback,
             outlets=self._outlets,
             settings={**self._settings, **self.codes, "run": run, "protocol": protocol.name, **wishes.wiring},

@@ -54,7 +54,7 @@ class Preview:
     def __init__(self, wishes: Callable[[], Wishes], is_ours: Callable[[str], bool]) -> None:
         self.sight = Sight()
         self._wishes = wishes
-        self._scout = Scout(lambda header: not header.is_text, is_ours)
+        self._scout = Scout(lambda header: not header.is_markers, is_ours)
         self._watched: dict[str, _Watched] = {}
         self._numbers = itertools.count(1)
         self._analysis: Analysis | None = None

@@ -8,14 +8,12 @@ import numpy as np
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.stream.errors import InputError
-from breathsync.stream.events import ClockOffset, Opened, Role, Samples, Tick, plain
+from breathsync.stream.events import Opened, Role
+from breathsync.stream.files.placing import Marker, place
 from breathsync.stream.files.recording import Recording
 from breathsync.stream.roles.choice import describe, matches
 from breathsync.stream.roles.guess import guess_role
 from breathsync.stream.timing.dejitter import Piece
-from breathsync.stream.timing.timeline import Timeline
-
-Marker = tuple[float, str]
 
 
 @dataclass(frozen=True)
@@ -48,36 +46,28 @@ def _find(recording: Recording, name: str) -> tuple[Opened, int]:
 
 def read_channels(recording: Recording, names: Sequence[str]) -> tuple[list[Trace], list[Marker]]:
     wanted = [_find(recording, name) for name in names]
-    timeline = Timeline(recording.origin)
+    kinds = [opened.roles.get(index) or guess_role(opened.header, index) for opened, index in wanted]
+    roles = {
+        stream: {index: Role.RR} if kind is Role.RR else {}
+        for (opened, index), kind in zip(wanted, kinds, strict=True)
+        for stream, other in recording.streams.items()
+        if other.header.identity == opened.header.identity
+    }
     pieces: list[list[Piece]] = [[] for _ in wanted]
-    stamped: list[Marker] = []
-    offsets_s: dict[int, float] = {}
-
-    def keep(placed: list[tuple[int, Piece]]) -> None:
-        for stream, piece in placed:
-            for own, (opened, index) in zip(pieces, wanted, strict=True):
-                if recording.streams[stream].header.identity == opened.header.identity:
-                    own.append(Piece(piece.times, piece.values[:, index].astype(float), piece.rate_hz, False))
-
-    for event in recording.events(2.0):
-        if timeline.take(event):
-            continue
-        match event:
-            case Opened(stream, header) if not header.is_text:
-                timeline.open(stream, header)
-            case Samples(stream, stamps, values):
-                stamped += zip((stamps + offsets_s.get(stream, 0.0)).tolist(), map(plain, values[:, 0]), strict=True)
-            case ClockOffset(stream, _, offset_s):
-                offsets_s[stream] = offset_s
-            case Tick(now):
-                keep(timeline.tick(now))
-    keep(timeline.flush())
+    markers: list[Marker] = []
+    for stream, piece in place(recording, roles, markers):
+        for own, (opened, index) in zip(pieces, wanted, strict=True):
+            if recording.streams[stream].header.identity == opened.header.identity:
+                own.append(
+                    Piece(
+                        piece.times, piece.values[:, 0 if roles[stream] else index].astype(float), piece.rate_hz, False
+                    )
+                )
     traces = []
-    for own, (opened, index) in zip(pieces, wanted, strict=True):
+    for own, (opened, index), role in zip(pieces, wanted, kinds, strict=True):
         label = opened.header.channels[index].label
         if not own:
             raise InputError(f'"{label}" has no samples. Choose another channel.')
-        role = opened.roles.get(index) or guess_role(opened.header, index)
         times_s, values = np.concatenate([one.times for one in own]), np.concatenate([one.values for one in own])
         traces.append(Trace(label, role, times_s, values, float(np.median([one.rate_hz for one in own]))))
-    return traces, sorted((stamp - (timeline.origin or 0.0), text) for stamp, text in stamped if text)
+    return traces, markers

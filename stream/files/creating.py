@@ -1,9 +1,16 @@
 """New files. One that exists is never overwritten."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
 
 from breathsync.stream.errors import InputError
+
+
+def refuse_existing(paths: Iterable[Path], cure: str = "Choose another name.") -> None:
+    """Check a set of files before the first is written."""
+    if taken := next((path for path in paths if path.exists()), None):
+        raise InputError(f"{taken} exists, and is never overwritten. {cure}")
 
 
 def create_file(path: Path) -> BinaryIO:

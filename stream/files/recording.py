@@ -2,19 +2,47 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from breathsync.stream.errors import InputError
-from breathsync.stream.events import Channel, Event, Header, Notice, Opened, Role, Samples, Tick, plain
+from breathsync.stream.events import Event, Notice, Opened, Role, Samples, Tick, plain
+from breathsync.stream.files.tracks import Block, Track
+from breathsync.stream.limits import DAY_S, LONGEST_RECORDING_S
 from breathsync.stream.pacer.cues import CUE_STREAM, is_cue_stream
-from breathsync.stream.roles.choice import SIGNAL_ROLES, Wishes, choose_roles, describe, reference_columns, unmet
+from breathsync.stream.roles.choice import (
+    HEART_ROLES,
+    SIGNAL_ROLES,
+    Wishes,
+    choose_roles,
+    describe,
+    reference_columns,
+    unmet,
+)
 
-_LONGEST_GAP_S = 86_400
+
+@contextmanager
+def explained(name: str, kind: str = "") -> Iterator[None]:
+    """Turn whatever reading a file raises into an error for its user."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # The libraries raise all kinds of error on a damaged file.
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(
+                f"{name} cannot be read: {error.strerror}. Check its permissions, and the disk."
+            ) from error
+        raise InputError(
+            f"{name} is not a readable {kind}{' ' * bool(kind)}file: "
+            f"{plain(str(error))[:200] or type(error).__name__}. "
+            "Check that it is whole, and that its suffix is right."
+        ) from error
 
 
 class Recording(ABC):
@@ -39,6 +67,8 @@ class Recording(ABC):
             raise InputError(problem)
         recorded = any(role in SIGNAL_ROLES for one in self.streams.values() for role in one.roles.values())
         free = [role for role in SIGNAL_ROLES if not recorded or wishes.names(role) is not None]
+        if wishes.names(Role.ECG) or wishes.names(Role.RR):
+            free = [role for role in SIGNAL_ROLES if role in free or role in HEART_ROLES]
         chosen = choose_roles(headers, wishes, one_person=self.one_person, free=free)
         by_device = {device: roles for (device, _), roles in zip(devices, chosen, strict=True)}
         for stream, opened in self.streams.items():
@@ -50,77 +80,83 @@ class Recording(ABC):
         if all(role is Role.CUES for one in self.streams.values() for role in one.roles.values()):
             raise InputError(
                 f"No channel of {self.name} is recognised as ECG, breathing or EEG: {describe(headers)}. "
-                "Name them with --ecg, --resp or --eeg."
+                "Name them with --ecg, --resp, --eeg or --rr."
             )
 
     def _device(self, opened: Opened) -> object:
         return opened.stream
 
 
-@dataclass(frozen=True)
-class Track:
-    header: Header
-    stamps: NDArray[np.float64]
-    """Seconds from the recording's start."""
-    values: NDArray[Any]
+class _Cursor:
+    """Hands out a track's samples in the order in which they would have arrived."""
+
+    def __init__(self, track: Track) -> None:
+        self._blocks = iter(track.blocks())
+        self._stamps = self._arrivals = np.empty(0)
+        self._values: NDArray[Any] = np.empty(0)
+        self._newest_s = -math.inf
+
+    def take(self, before_s: float) -> Block | None:
+        parts = []
+        while True:
+            if count := int(self._arrivals.searchsorted(before_s)):
+                parts.append((self._stamps[:count], self._values[:count]))
+                self._stamps, self._values, self._arrivals = (
+                    one[count:] for one in (self._stamps, self._values, self._arrivals)
+                )
+            if len(self._stamps) or (block := next(self._blocks, None)) is None:
+                break
+            self._stamps, self._values = block
+            self._arrivals = np.maximum(np.maximum.accumulate(self._stamps), self._newest_s)
+            self._newest_s = float(self._arrivals.max(initial=self._newest_s))
+        if len(parts) > 1:
+            return np.concatenate([one[0] for one in parts]), np.concatenate([one[1] for one in parts])
+        return parts[0] if parts else None
 
 
-class LoadedRecording(Recording):
-    """A recording that was read into memory whole."""
+class TrackRecording(Recording):
+    """A recording of any other program. Its tracks are read side by side."""
 
     def __init__(
-        self, name: str, tracks: Sequence[Track], *, notices: Sequence[str] = (), one_person: bool = True
+        self,
+        name: str,
+        tracks: Sequence[Track],
+        *,
+        notices: Sequence[str] = (),
+        one_person: bool = True,
+        one_device: bool = False,
     ) -> None:
-        self.name, self.one_person = name, one_person
-        self._notices = notices
-        self._tracks = dict(enumerate((track for track in tracks if len(track.stamps)), 1))
-        if all(track.header.is_text for track in self._tracks.values()):
+        """With `one_device`, tracks that have the same name and labels are one device at different rates."""
+        self.name, self.one_person, self._notices, self._one_device = name, one_person, notices, one_device
+        self._tracks = dict(enumerate((track for track in tracks if track.last_s is not None), 1))
+        ends_s = [
+            (track.last_s or 0.0) + (1 / track.header.rate_hz if track.header.rate_hz else 0)
+            for track in self._tracks.values()
+            if not track.header.is_markers
+        ]
+        if not ends_s:
             raise InputError(f"{name} holds no samples of any signal. Check that it is the right file.")
+        self.duration_s = float(max(ends_s))
+        if not self.duration_s <= LONGEST_RECORDING_S:
+            raise InputError(
+                f"{name} claims to last {self.duration_s / DAY_S:.3g} days, and the limit is a year. Check its "
+                "rate and times."
+            )
         self.streams = {
             stream: Opened(stream, track.header, CUE_STREAM.roles if is_cue_stream(track.header) else {})
             for stream, track in self._tracks.items()
         }
-        self._arrivals = {stream: np.maximum.accumulate(one.stamps) for stream, one in self._tracks.items()}
-        spans = [
-            (float(self._arrivals[stream][0]), float(self._arrivals[stream][-1]), track.header)
-            for stream, track in self._tracks.items()
-            if not track.header.is_text
-        ]
-        self.duration_s = max(end + (1 / header.rate_hz if header.rate_hz else 0) for _, end, header in spans)
-        for stream, track in self._tracks.items():
-            longest_s = np.diff(self._arrivals[stream], prepend=0.0).max()
-            if longest_s > _LONGEST_GAP_S and not track.header.is_text:
-                raise InputError(
-                    f'In {name}, "{track.header.name}" has times {longest_s / 86_400:.0f} days from the rest. '
-                    "They may be Unix times, or come from another clock. Correct them, or split the file."
-                )
+
+    def _device(self, opened: Opened) -> object:
+        return opened.header.identity if self._one_device else opened.stream
 
     def events(self, step_s: float = 0.2) -> Iterator[Event]:
         yield from (Notice(text) for text in self._notices)
         yield from self.streams.values()
-        sent = dict.fromkeys(self._tracks, 0)
-        for step in range(1, math.floor(self.duration_s / step_s) + 2):
-            for stream, track in self._tracks.items():
-                start, end = sent[stream], int(self._arrivals[stream].searchsorted(step * step_s))
-                if end > start:
-                    yield Samples(stream, track.stamps[start:end], track.values[start:end])
-                sent[stream] = end
-            yield Tick(min(step * step_s, self.duration_s))
-
-
-def tracks_by_rate(
-    name: str, signals: Sequence[tuple[Channel, float]], read: Callable[[int], NDArray[Any]]
-) -> list[Track]:
-    """Group evenly sampled signals into one stream for each rate. They are read one by one, to spare memory."""
-    rates = list(dict.fromkeys(rate_hz for _, rate_hz in signals))
-    tracks = []
-    for rate_hz in rates:
-        indices = [index for index, signal in enumerate(signals) if signal[1] == rate_hz]
-        first = read(indices[0])
-        values = np.empty((len(first), len(indices)), dtype=first.dtype)
-        for column, index in enumerate(indices):
-            values[:, column] = read(index) if column else first
-        title = plain(name if len(rates) == 1 else f"{name} {rate_hz:g} Hz")
-        header = Header(name=title, kind="", rate_hz=rate_hz, channels=tuple(signals[index][0] for index in indices))
-        tracks.append(Track(header, np.arange(len(values)) / rate_hz, values))
-    return tracks
+        with explained(self.name):
+            cursors = {stream: _Cursor(track) for stream, track in self._tracks.items()}
+            for step in range(1, math.floor(self.duration_s / step_s) + 2):
+                for stream, cursor in cursors.items():
+                    if block := cursor.take(step * step_s):
+                        yield Samples(stream, *block)
+                yield Tick(min(step * step_s, self.duration_s))

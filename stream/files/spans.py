@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from breathsync.stream.errors import InputError
-from breathsync.stream.files.channels import Marker
+from breathsync.stream.files.placing import Marker
 
 
 def _moment(text: str, markers: Sequence[Marker], after_s: float, option: str) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import plain
-from breathsync.stream.files.decoding import decode
+from breathsync.stream.files.text.decoding import decode
 
 MOST_BYTES = 2**20
 

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pylsl
 
+from breathsync.stream.errors import InputError
 from breathsync.stream.events import Header
 from breathsync.stream.lsl.inlet import Inlet
 from breathsync.stream.lsl.library import LSL_ERRORS
@@ -15,16 +16,22 @@ from breathsync.stream.lsl.library import LSL_ERRORS
 _FORGET_S = 3.0
 
 
-def list_streams(wait_s: float) -> list[Header]:
+def list_streams(wait_s: float) -> tuple[list[Header], list[str]]:
+    """Return the streams' headers, and why any were refused."""
+    refused = []
+
     def header(info: pylsl.StreamInfo) -> Header | None:
         try:
             return Inlet(info).header
+        except InputError as error:
+            refused.append(str(error))
+            return None
         except (*LSL_ERRORS, ValueError):
             return None
 
     with ThreadPoolExecutor(8) as pool:
         headers = [one for one in pool.map(header, pylsl.resolve_streams(wait_s)) if one]
-    return sorted(headers, key=lambda one: (one.name, one.host))
+    return sorted(headers, key=lambda one: (one.name, one.host)), refused
 
 
 class Scout:
@@ -33,6 +40,7 @@ class Scout:
     def __init__(self, wanted: Callable[[Header], bool], is_ours: Callable[[str], bool]) -> None:
         """`is_ours` is asked about a stream's source id, before any connection is made."""
         self.found: queue.SimpleQueue[Inlet] = queue.SimpleQueue()
+        self.refused: queue.SimpleQueue[str] = queue.SimpleQueue()
         self.seen: dict[str, Header] = {}
         """Every visible stream that gave its header, by uid. The dictionary is replaced, never changed."""
         self.visible: frozenset[str] = frozenset()
@@ -75,5 +83,7 @@ class Scout:
         except LSL_ERRORS:
             time.sleep(0.5)
             self.forget(uid)
+        except InputError as error:
+            self.refused.put(str(error))
         except ValueError:
             pass  # Its header makes no sense, and would make none the next time.

@@ -6,21 +6,24 @@ import math
 import numpy as np
 import pylsl
 
-from breathsync.stream.events import ClockOffset, Event, Header, Samples
+from breathsync.stream.events import ClockOffset, Event, Header, Samples, plain
 from breathsync.stream.header_xml import parse_header
+from breathsync.stream.limits import check_signal
 from breathsync.stream.lsl.library import LSL_ERRORS
 
 _TIMEOUT_S = 2.0
-_BUFFER_S = 360
+_BUFFER_S, _BUFFER_VALUES = 360, 2**26
 _OFFSET_EVERY_S = 5.0
 _MOST_VALUES = 2**18
 
 
 class Inlet:
     def __init__(self, info: pylsl.StreamInfo) -> None:
-        """Fetch the header. Raise one of `LSL_ERRORS`, or ValueError, if the stream does not give one."""
+        """Fetch the header. Raise one of `LSL_ERRORS`, ValueError or InputError if the stream does not give one."""
+        check_signal(f'The stream "{plain(info.name())}"', info.channel_count(), info.nominal_srate())
+        buffer_s = min(_BUFFER_S, max(int(_BUFFER_VALUES / (info.channel_count() * info.nominal_srate() or 1)), 4))
         # Recovery would hide a dead source, and might attach to another device with the same source id.
-        self._inlet = pylsl.StreamInlet(info, max_buflen=_BUFFER_S, recover=False, as_numpy=True)
+        self._inlet = pylsl.StreamInlet(info, max_buflen=buffer_s, recover=False, as_numpy=True)
         self.header: Header = parse_header(self._inlet.info(_TIMEOUT_S).as_xml())[0]
         self.lost = False
         self.clock_verified = False

@@ -12,6 +12,7 @@ from breathsync.stream.lsl.discovery import Scout
 from breathsync.stream.lsl.inlet import Inlet
 from breathsync.stream.lsl.outlets import is_incoming
 from breathsync.stream.roles.choice import (
+    HEART_ROLES,
     SIGNAL_ROLES,
     TITLES,
     Wishes,
@@ -42,7 +43,7 @@ class Receiver:
         self._gathered_at: float | None = None
         self._now = 0.0
         self._first_events: list[Event] = []
-        self._scout = Scout(lambda header: header.is_text or bool(possible_roles(header, wishes)), is_ours)
+        self._scout = Scout(lambda header: header.is_markers or bool(possible_roles(header, wishes)), is_ours)
 
     def connect(self, wait_s: float, cancelled: threading.Event) -> None:
         """Wait for the first signals, which wait in turn in their inlets. Refuse an ambiguous choice."""
@@ -63,9 +64,11 @@ class Receiver:
         events, self._first_events = self._first_events, []
         step_s, self._now = min(now - self._now, LONGEST_STEP_S), now
         events += self._admit(now)
+        while not self._scout.refused.empty():
+            events.append(Notice(self._scout.refused.get()))
         for stream, inlet in list(self._open.items()):
             events += inlet.pull(stream, now)
-            heard = inlet.heard_at == now or inlet.header.is_text
+            heard = inlet.heard_at == now or inlet.header.is_markers
             self._silent_s[stream] = 0.0 if heard else self._silent_s[stream] + step_s
             # A pulled cable leaves a connection that never fails and never delivers.
             if inlet.lost or self._silent_s[stream] > _GIVE_UP_S:
@@ -78,13 +81,15 @@ class Receiver:
         self._waiting.clear()
 
     def _why_none(self, wait_s: float) -> str:
-        signals = [header for header in self._scout.seen.values() if not header.is_text]
-        if silent := [f'"{one.header.name}"' for one in self._waiting.values() if not one.header.is_text]:
+        if not self._scout.refused.empty():
+            return self._scout.refused.get()
+        signals = [header for header in self._scout.seen.values() if not header.is_markers]
+        if silent := [f'"{one.header.name}"' for one in self._waiting.values() if not one.header.is_markers]:
             return f"{' and '.join(silent)} sent no samples in {wait_s:g} s. Start the acquisition in the device's app."
         if signals:
             return (
                 f"No channel is recognised as ECG, breathing or EEG: {describe(signals)}. "
-                "Name them with --ecg, --resp or --eeg."
+                "Name them with --ecg, --resp, --eeg or --rr."
             )
         return (
             f"No LSL stream was found in {wait_s:g} s. Start the device's LSL app, and check with "
@@ -99,7 +104,7 @@ class Receiver:
             if inlet.header.uid not in reading:
                 self._waiting[inlet.header.uid] = inlet
         self._waiting = {uid: inlet for uid, inlet in self._waiting.items() if uid in self._scout.visible}
-        return [inlet for inlet in self._waiting.values() if not inlet.header.is_text and inlet.delivering]
+        return [inlet for inlet in self._waiting.values() if not inlet.header.is_markers and inlet.delivering]
 
     def _admit(self, now: float) -> list[Event]:
         events: list[Event] = []
@@ -121,13 +126,15 @@ class Receiver:
                 events += self._assign(strangers)
             except InputError as error:
                 events += [self._ignore(inlet, str(error).rstrip(".")) for inlet in strangers]
-        for inlet in [one for one in self._waiting.values() if one.header.is_text]:
+        for inlet in [one for one in self._waiting.values() if one.header.is_markers]:
             events += self._start(inlet, {})
         return events
 
     def _assign(self, inlets: list[Inlet]) -> list[Event]:
         taken: set[Role] = {role for roles in self._owners.values() for role in roles.values()}
-        free = [role for role in SIGNAL_ROLES if role not in taken]
+        free = [
+            role for role in SIGNAL_ROLES if role not in taken and not (role in HEART_ROLES and taken & {*HEART_ROLES})
+        ]
         events: list[Event] = []
         for inlet, roles in zip(
             inlets, choose_roles([one.header for one in inlets], self._wishes, free=free), strict=True
@@ -137,7 +144,7 @@ class Receiver:
                 events += self._start(inlet, roles)
             else:
                 titles = " and ".join(TITLES[role] for role in sorted(possible_roles(inlet.header, self._wishes)))
-                events.append(self._ignore(inlet, f"another stream is this session's {titles}"))
+                events.append(self._ignore(inlet, f"this session has its {titles} from another stream"))
         return events
 
     def _start(self, inlet: Inlet, roles: Roles) -> list[Event]:

@@ -84,7 +84,7 @@ class Sender:
             match event:
                 case Opened(stream, header, roles):
                     self._outlets[stream] = open_outlet(header, f"{self._source_id}-{stream}")
-                    if roles and not header.is_text:
+                    if roles and not header.is_markers:
                         self._signals.add(stream)
                 case Samples() if len(event.stamps):
                     self._due.append(event)

@@ -1,17 +1,20 @@
 """The channels that a session uses: what the user named, and else the one clear guess."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Header, Role, Roles
-from breathsync.stream.roles.guess import guess_role, preference
+from breathsync.stream.roles.guess import MOST_BEATS_A_SECOND, guess_role, preference
 
-SIGNAL_ROLES = (Role.ECG, Role.RESP, Role.EEG)
-TITLES = {Role.ECG: "ECG", Role.RESP: "breathing signal", Role.EEG: "EEG"}
+SIGNAL_ROLES = (Role.ECG, Role.RESP, Role.EEG, Role.RR)
+HEART_ROLES = (Role.ECG, Role.RR)
+TITLES = {Role.ECG: "ECG", Role.RESP: "breathing signal", Role.EEG: "EEG", Role.RR: "beat intervals"}
+
+DERIVED = "derived"
 
 _NONE = "none"
-_LOWEST_RATE_HZ = {Role.ECG: 40.0, Role.RESP: 1.0, Role.EEG: 1.0}
+_LOWEST_RATE_HZ = {Role.ECG: 40.0, Role.RESP: 1.0, Role.EEG: 1.0, Role.RR: 0.0}
 _MOST_LISTED = 40
 _LEAST_AVERAGED = 3
 
@@ -26,22 +29,38 @@ class Wishes:
     ecg: str | None = None
     resp: str | None = None
     eeg: str | tuple[str, ...] | None = None
+    rr: str | None = None
     reference: str | None = None
     """For the EEG: `average`, or the channels whose mean it is."""
     flip_belt: bool | None = None
+    delays: Mapping[str, float] | None = None
+    """How late each named stream's stamps are, in seconds."""
+
+    def __post_init__(self) -> None:
+        if self.intervals and self.ecg and self.ecg.strip().lower() != _NONE:
+            raise InputError("--ecg and --rr both name the source of the beats. Give one of them.")
+
+    @property
+    def intervals(self) -> str | None:
+        return next(iter(self.names(Role.RR) or ()), None)
 
     def names(self, role: Role) -> list[str] | None:
         given: str | Sequence[str] | None = getattr(self, role.value)
         if given is None:
-            return None
+            return [] if role is Role.ECG and self.intervals else None
         if isinstance(given, str):
             given = given.split(",") if role is Role.EEG else [given]
-        return [name for name in map(str.strip, given) if name and name.lower() != _NONE]
+        return [name for name in map(str.strip, given) if name and name.lower() not in (_NONE, DERIVED)]
 
     @property
     def wiring(self) -> dict[str, object]:
         """What the analysis needs besides the roles, as a recording's settings hold it."""
-        given = {"reference": self.reference, "flip_belt": self.flip_belt}
+        given: dict[str, object] = {"reference": self.reference, "flip_belt": self.flip_belt, "delays": self.delays}
+        # What the user has ruled out is neither derived nor asked after.
+        given |= {
+            f"no_{role}": text and text.strip().lower() == _NONE
+            for role, text in (("ecg", self.ecg), ("resp", self.resp))
+        }
         return {key: value for key, value in given.items() if value is not None}
 
 
@@ -66,7 +85,7 @@ def find_channels(wished: str, header: Header) -> list[int]:
 
 
 def matches(wished: str, role: Role | None, header: Header) -> list[int]:
-    if header.is_text:
+    if header.is_markers:
         return []
     if found := find_channels(wished, header):
         return found
@@ -101,7 +120,7 @@ def describe(headers: Sequence[Header]) -> str:
     for header in headers:
         labels = [channel.label for channel in header.channels]
         more = f" and {len(labels) - _MOST_LISTED} more" if len(labels) > _MOST_LISTED else ""
-        if not header.is_text:
+        if not header.is_markers:
             parts.append(f'"{header.name}" has {", ".join(labels[:_MOST_LISTED])}{more}')
     return "; ".join(parts) or "there are no signals"
 
@@ -141,6 +160,8 @@ def choose_roles(
     """Return each stream's roles. Streams may be different people's, unless `one_person` says otherwise."""
     chosen: list[dict[int, Role]] = [{} for _ in headers]
     for role in free:
+        if role is Role.RR and any(Role.ECG in roles.values() for roles in chosen):
+            continue
         groups = [
             [(k, index) for k, header in enumerate(headers) for index in matches(name, role, header)]
             for name in wishes.names(role) or []
@@ -157,6 +178,14 @@ def choose_roles(
                 raise InputError(
                     f'"{label}" has {header.rate_hz:g} samples a second, but the {TITLES[role]} needs at least '
                     f"{_LOWEST_RATE_HZ[role]:g}. Choose another channel with --{role}."
+                )
+            if role is Role.RR and (header.rate_hz > MOST_BEATS_A_SECOND or chosen[stream]):
+                if not wishes.intervals:
+                    continue
+                raise InputError(
+                    f'"{label}" is sampled with other signals, or many times a beat, so it does not tell when the '
+                    "beats "
+                    "fell. --rr needs a stream or a list with one sample for each beat."
                 )
             chosen[stream][index] = role
     for header, roles in zip(headers, chosen, strict=True):
@@ -194,4 +223,11 @@ def unmet(headers: Sequence[Header], wishes: Wishes) -> str | None:
         for name in wishes.names(role) or []:
             if not any(matches(name, role, header) for header in headers):
                 return f'--{role} names "{name}", but there is no such channel or stream: {describe(headers)}.'
+    for name in wishes.delays or ():
+        if not any(_is_stream(name, header) for header in headers):
+            return f'--delay names "{name}", but there is no such stream: {describe(headers)}.'
     return None
+
+
+def delay_s(header: Header, delays: Mapping[str, float] | None) -> float:
+    return next((float(seconds) for name, seconds in (delays or {}).items() if _is_stream(name, header)), 0.0)

@@ -1,13 +1,21 @@
 """A channel's role, from its label, then its declared type, then its stream's type."""
 
 import re
+from collections.abc import Collection
 
 from breathsync.stream.events import Channel, Header, Role
 
 RESULTS_KIND = "Results"
 """The type of the stream that breathsync itself can send."""
 
-_ECG = re.compile(r"e[ck]g(bit)?|electrocardiogram|cardio")
+MOST_BEATS_A_SECOND = 2.0
+"""The most that a stream with a sample for each beat may declare as its rate."""
+
+_ECG = re.compile(r"e[ck]g(bit)?|electrocardiogram|cardio|cardiac")
+_INTERVALS = re.compile(
+    r"(?<![a-z])(r-?r[is]?|ibis?|p-?pi?|nni?|inter-?beat|(beat[ _-]?to[ _-]?)?beat[ "
+    r"_-]?int)(?![a-z])|(?<![a-z])(rr|pp|nn)int|inter-?beat|^intervals?\b"
+)
 _LEAD = re.compile(r"(lead ?)?(ml)?(i{1,3}|av[rlf]|v[1-6]?|mcl[1-6]?)")
 _BELT = re.compile(
     r"resp(bit|iration|iratory)?|rsp|rb|rip|pzt|breath(ing)?|belt|thor(ax|acic)?|chest|abdo?(men|minal)?|atmung"
@@ -18,6 +26,9 @@ _DERIVED = re.compile(r"rate|bpm|hr|rr|rri|ibi|quality|status|marker|markers|eve
 _OTHER = re.compile(
     r"[hv]?eog|emg|eda|gsr|ppg|pleth|spo|temp(erature)?|acc(el|elerometer)?|gyro|trig(ger)?|stim?|"
     r"count(er)?|n?seq|time(stamps?)?|aux|exg?|erg|plet|misc|ref|gnd|battery|annotations?"
+)
+_UNNAMED = re.compile(
+    r"((right |left )?aux|exg?|erg|bip|ch(an(nel)?)?|analog|input|misc|col(umn)?|)[ _-]*(channel )?\d*"
 )
 _EAR = re.compile(r"(eeg )?[am][12]( ?- ?([am][12]|ref))?")
 
@@ -38,10 +49,35 @@ def _named(text: str) -> Role | None:
     return Role.EEG if "eeg" in _words(text) else None
 
 
+def names_intervals(text: str) -> bool:
+    """RR is also the usual name of a respiratory rate, so a unit of a rate rules it out."""
+    return bool(_INTERVALS.search(text.lower())) and not re.search(r"(?i)rate|bpm|/min|count|error", text)
+
+
+def in_banks(labels: Collection[str]) -> bool:
+    """Say whether electrodes are named by cable and pin, as BioSemi does. Its C3 is then not the C3 of the scalp."""
+    return all(f"A{pin}" in labels for pin in (1, 9, 16))
+
+
+def is_unnamed(header: Header, index: int) -> bool:
+    """Say whether a channel's label leaves open that it is an ECG or a belt."""
+    channel = header.channels[index]
+    vague = _UNNAMED.fullmatch(channel.label.lower()) or channel.kind.lower() == "raw"
+    return bool(vague) and not header.is_markers and not re.search(r"(?i)acc|gyr|ppg|fft", header.kind + header.name)
+
+
 def guess_role(header: Header, index: int) -> Role | None:
     channel = header.channels[index]
     label = channel.label.lower()
-    if header.is_text or header.kind == RESULTS_KIND or _has(_DERIVED, channel.label) or _EAR.fullmatch(label):
+    if header.is_markers or header.kind == RESULTS_KIND:
+        return None
+    if header.rate_hz <= MOST_BEATS_A_SECOND and channel.unit.lower() not in ("bpm", "/min", "1/min"):
+        alone = len(header.channels) == 1 and not _has(_DERIVED, channel.label)
+        if any(map(names_intervals, (channel.label, channel.kind, header.kind if alone else ""))):
+            return Role.RR
+    if re.fullmatch(r"[a-i]\d\d?", label) and in_banks([one.label for one in header.channels[:20]]):
+        return Role.EEG
+    if _has(_DERIVED, channel.label) or (_EAR.fullmatch(label) and _named(channel.kind) in (None, Role.EEG)):
         return None
     named = _named(channel.label)
     if named in (Role.ECG, Role.RESP):

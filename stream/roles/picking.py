@@ -2,10 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Header, Role, Roles
-from breathsync.stream.roles.choice import SIGNAL_ROLES, TITLES, Wishes, address, choose_roles, find_channels, matches
+from breathsync.stream.roles.choice import (
+    DERIVED,
+    HEART_ROLES,
+    SIGNAL_ROLES,
+    TITLES,
+    Wishes,
+    address,
+    choose_roles,
+    find_channels,
+    matches,
+)
 
 
 @dataclass(frozen=True)
@@ -19,6 +30,8 @@ def resolve(headers: Sequence[Header], wishes: Wishes) -> Picked:
     roles: list[dict[int, Role]] = [{} for _ in headers]
     problems = {}
     for role in SIGNAL_ROLES:
+        if role is Role.RR and any(Role.ECG in own.values() for own in roles):
+            continue
         names = wishes.names(role) or []
         if absent := [name for name in names if not any(matches(name, role, header) for header in headers)]:
             problems[role] = f'The {TITLES[role]} "{absent[0]}" is not there. Start its app, or pick another.'
@@ -41,13 +54,13 @@ def _name(headers: Sequence[Header], stream: int, index: int) -> str:
 
 def spelled_out(headers: Sequence[Header], wishes: Wishes, roles: Sequence[Roles], which: Sequence[Role]) -> Wishes:
     """Return wishes that name these roles' channels, so that no stream that comes later changes them."""
+    changes: dict[str, Any] = {}
     for role in which:
         names = [_name(headers, k, index) for k, own in enumerate(roles) for index in sorted(own) if own[index] is role]
-        if role is Role.EEG:
-            wishes = replace(wishes, eeg=tuple(names))
-        else:
-            wishes = replace(wishes, **{role.value: names[0] if names else "none"})  # type: ignore[arg-type]
-    return wishes
+        changes[role] = (
+            tuple(names) if role is Role.EEG else names[0] if names else DERIVED if role is Role.RESP else "none"
+        )
+    return replace(wishes, **changes)
 
 
 def pick(headers: Sequence[Header], wishes: Wishes, stream: int, indices: Sequence[int], role: Role | None) -> Wishes:
@@ -55,7 +68,9 @@ def pick(headers: Sequence[Header], wishes: Wishes, stream: int, indices: Sequen
     roles = [dict(own) for own in resolve(headers, wishes).roles]
     touched = {role, *(roles[stream].pop(index, None) for index in indices)}
     if role and role is not Role.EEG:
-        roles = [{index: given for index, given in own.items() if given is not role} for own in roles]
+        rivals = HEART_ROLES if role in HEART_ROLES else (role,)
+        touched.update(rivals)
+        roles = [{index: given for index, given in own.items() if given not in rivals} for own in roles]
     if role:
         roles[stream] |= dict.fromkeys(indices if role is Role.EEG else indices[:1], role)
     return spelled_out(headers, wishes, roles, [one for one in SIGNAL_ROLES if one in touched])

@@ -13,11 +13,23 @@ from breathsync.dsp.pipeline.results import Findings, Marker
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.high_pass import BAND_LOW_HZ, high_pass_warning
 from breathsync.dsp.trail import Trail
-from breathsync.stream.events import ClockOffset, Closed, Event, Notice, Opened, Role, Samples, Tick, plain
+from breathsync.stream.events import (
+    ClockOffset,
+    Closed,
+    Event,
+    Notice,
+    Opened,
+    Role,
+    Samples,
+    Tick,
+    Trouble,
+    marker_text,
+    plain,
+)
 from breathsync.stream.notes import operators_notes
 from breathsync.stream.pacer.cues import from_samples
-from breathsync.stream.roles.choice import SIGNAL_ROLES, reference_columns
-from breathsync.stream.roles.guess import is_airflow
+from breathsync.stream.roles.choice import HEART_ROLES, SIGNAL_ROLES, delay_s, reference_columns
+from breathsync.stream.roles.guess import is_airflow, is_unnamed
 from breathsync.stream.session.cue_log import CueLog
 from breathsync.stream.session.snapshot import Link, Snapshot, Source
 from breathsync.stream.timing.dejitter import Piece
@@ -26,6 +38,7 @@ from breathsync.stream.timing.timeline import Timeline
 _STEPS_A_SECOND = 10
 _SHOWN_HZ = {Role.ECG: 250, Role.RESP: 20}
 _SHOWN_S = {Role.ECG: 12, Role.RESP: 65}
+_SURVEY_S = 3
 _MOST_WARNINGS = 100
 _MOST_MARKERS = 500
 
@@ -45,14 +58,15 @@ class Analysis:
         limit_s: float = math.inf,
         wiring: Mapping[str, Any] = {},
     ) -> None:
-        """`wiring` holds a recording's settings, of which `reference` and `flip_belt` matter here."""
+        """`wiring` holds a recording's settings, of which those of `Wishes.wiring` matter here."""
         self.pipeline = Pipeline(settings)
         self.time_s = 0.0
         self.labels: dict[Role, list[str]] = {}
         self.warnings: list[str] = []
         self.cue_log = CueLog()
         self.markers: tuple[Marker, ...] = ()
-        self._limit_s, self._reference, self._flip_belt = limit_s, wiring.get("reference"), wiring.get("flip_belt")
+        self.troubles: dict[str, str] = {}
+        self._limit_s, self._wiring, self._surveyed = limit_s, wiring, False
         self._timeline = Timeline(origin)
         self._known: dict[object, _Route] = {}
         self._routes: dict[int, list[_Route]] = {}
@@ -71,7 +85,7 @@ class Analysis:
                 self._warn(f'The stream "{self._streams[event.stream].header.name}" was lost at {self.time_s:.0f} s.')
             return None
         match event:
-            case Samples(stream) if self._streams[stream].header.is_text:
+            case Samples(stream) if self._streams[stream].header.is_markers:
                 self._new_markers.append(replace(event, stamps=event.stamps + self._offsets_s.get(stream, 0.0)))
             case ClockOffset(stream, _, offset_s):
                 self._offsets_s[stream] = offset_s
@@ -81,7 +95,11 @@ class Analysis:
             case Opened():
                 self._open(event)
             case Notice(text):
-                self._warn(text)
+                self._warn(plain(text))
+            case Trouble(name, text):
+                self.troubles = {key: said for key, said in {**self.troubles, name: plain(text)}.items() if said}
+                if text:
+                    self._warn(plain(text))
         return None
 
     @property
@@ -99,7 +117,9 @@ class Analysis:
         for role, stream in self._feeding.items():
             clock, header = self._timeline.clocks.get(stream), self._streams[stream].header
             link = Link.LOST if clock is None else Link.LIVE if clock.live else Link.SILENT
-            sources[role] = Source(header.name, tuple(self.labels[role]), clock.rate_hz if clock else 0.0, link)
+            sources[role] = Source(
+                header.name, tuple(self.labels[role]), clock.rate_hz if clock and role is not Role.RR else 0.0, link
+            )
         heart = self.pipeline.heart
         return Snapshot(
             time_s=self.time_s,
@@ -112,10 +132,15 @@ class Analysis:
             blocks=self.cue_log.blocks,
             markers=self.markers,
             warnings=tuple(self.warnings),
+            troubles=self.troubles,
         )
 
     def _advance(self, until_s: float) -> Findings:
         self.time_s = max(self.time_s, min(until_s, self._limit_s))
+        if Role.ECG in self.labels and not (self.pipeline.breathing or self._wiring.get("no_resp")):
+            self.pipeline.derive_breathing()
+        if self.time_s >= _SURVEY_S and not self._surveyed:
+            self._survey()
         markers = self._take_markers()
         findings = self.pipeline.advance(self.time_s)
         findings.markers += markers
@@ -124,6 +149,28 @@ class Analysis:
     def _warn(self, text: str) -> None:
         if text not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
             self.warnings.append(text)
+
+    def _survey(self) -> None:
+        """Ask after channels whose labels say nothing, if the heart or breathing is missing."""
+        self._surveyed = True
+        lacking = {
+            role: title
+            for role, title, others in ((Role.ECG, "the ECG", HEART_ROLES), (Role.RESP, "breathing", [Role.RESP]))
+            if not (self.labels.keys() & others or self._wiring.get(f"no_{role}"))
+        }
+        for opened in self._streams.values() if lacking else ():
+            header, free = opened.header, (None, Role.EEG)
+            labels = [
+                one.label
+                for at, one in enumerate(header.channels)
+                if opened.roles.get(at) in free and is_unnamed(header, at)
+            ]
+            if labels:
+                self._warn(
+                    f'No channel is recognised as {" or ".join(lacking.values())}. "{header.name}" has '
+                    f"{', '.join(labels[:40])}{' …' * (len(labels) > 40)}. If it is one of those, name it with "
+                    f"{' or '.join(f'--{role}' for role in lacking)}."
+                )
 
     def _open(self, opened: Opened) -> None:
         self._streams[opened.stream] = opened
@@ -137,17 +184,17 @@ class Analysis:
                 self._feeding[role] = opened.stream
         if routes:
             self._routes[opened.stream] = routes
-            self._timeline.open(opened.stream, opened.header)
+            delay = delay_s(opened.header, self._wiring.get("delays"))
+            self._timeline.open(opened.stream, opened.header, opened.roles, delay)
 
     def _add_route(self, role: Role, opened: Opened, columns: list[int]) -> _Route:
         channels, labels = opened.header.channels, self.labels.setdefault(role, [])
         if role is not Role.EEG:
             labels.append(channels[columns[0]].label)
-            airflow = is_airflow(channels[columns[0]])
-            return _Route(
-                role, columns, self.pipeline.add_ecg() if role is Role.ECG else self.pipeline.add_resp(airflow=airflow)
-            )
-        reference = reference_columns(opened.header, opened.roles, self._reference)
+            if role is Role.RESP:
+                return _Route(role, columns, self.pipeline.add_resp(airflow=is_airflow(channels[columns[0]])))
+            return _Route(role, columns, self.pipeline.add_ecg(intervals=role is Role.RR))
+        reference = reference_columns(opened.header, opened.roles, self._wiring.get("reference"))
         columns = [index for index in columns if [index] != reference]  # Against itself, a channel is nothing.
         for index in columns:
             label = channels[index].label
@@ -160,8 +207,8 @@ class Analysis:
     def _deliver(self, pieces: list[tuple[int, Piece]]) -> None:
         for stream, piece in pieces:
             for route in self._routes[stream]:
-                values = piece.values[:, route.columns]
-                if route.role is Role.RESP and self._flip_belt:
+                values = piece.values if route.role is Role.RR else piece.values[:, route.columns]
+                if route.role is Role.RESP and self._wiring.get("flip_belt"):
                     values = -values.astype(float)
                 route.lane.feed(piece.times, values, piece.rate_hz)
                 if route.role in self._raw:
@@ -204,7 +251,7 @@ class Analysis:
                 markers += [
                     Marker(time_s, opened.header.name, text)
                     for time_s, cell in zip((samples.stamps - origin).tolist(), samples.values[:, 0], strict=True)
-                    if (text := plain(cell)) and time_s < self._limit_s
+                    if (text := marker_text(cell)) and time_s < self._limit_s
                 ]
         self._new_markers.clear()
         if markers:

@@ -16,7 +16,7 @@ from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import ClockOffset, Event, Notice, Samples, Tick
 from breathsync.stream.files.folder import create_folder, moment
-from breathsync.stream.files.recorder import Recorder
+from breathsync.stream.files.xdf.keeper import PART_S, Keeper
 from breathsync.stream.lsl.outlets import Outlets
 from breathsync.stream.lsl.receiver import Receiver
 from breathsync.stream.notes import NOTE_STREAM, note_samples
@@ -41,6 +41,7 @@ class LiveSession:
         name: str | None = None,
         duration_s: float = math.inf,
         head_start_s: float = 0.0,
+        part_s: float = PART_S,
         ends_with_protocol: bool = False,
         biofeedback: bool = False,
         outlets: Outlets | None = None,
@@ -54,14 +55,13 @@ class LiveSession:
         self._receiver, self._outlets = receiver, outlets
         self._duration_s, self._head_start_s, self._ends_with_protocol = duration_s, head_start_s, ends_with_protocol
         self._settings = {**settings, "analysis": asdict(AnalysisSettings()), "head_start_s": head_start_s}
-        self._notices = notices
+        self._notices, self._part_s = notices, part_s
         self._notes: tuple[str, ...] = ()
         self._written_notes: queue.SimpleQueue[Samples] = queue.SimpleQueue()
         self._backlog = Backlog()
         self._snapshot: Snapshot | None = None
         self._analysed_at: float | None = None
         self._ended = self._noted = False
-        self._recorder: Recorder | None = None
 
     def state(self) -> State:
         behind_s = 0.0 if self._analysed_at is None or self._ended else pylsl.local_clock() - self._analysed_at
@@ -107,21 +107,21 @@ class LiveSession:
                 if self.stopping.is_set():
                     return None
                 create_folder(self.path.parent)
-                self._recorder = Recorder(self.path, self._settings, self._receiver.started_at)
-                analysing = pool.submit(self._analyse, Tables(self.path.parent, AnalysisSettings().alpha))
+                keeper = Keeper(self.path, self._settings, self._receiver.started_at, self._part_s)
+                analysing = pool.submit(self._analyse, Tables(self.path.parent, AnalysisSettings().alpha, live=True))
                 try:
-                    self._acquire()
+                    self._acquire(keeper)
                 finally:
                     self._backlog.put(None)
-                    self._close_recording()
+                    keeper.close()
                 return analysing.result()
         finally:
             self._ended = True
             self._receiver.stop()
 
-    def _acquire(self) -> None:
+    def _acquire(self, keeper: Keeper) -> None:
         started_at = self._receiver.started_at
-        self._emit([*map(Notice, self._notices), Tick(started_at - self._head_start_s)])
+        self._backlog.put(keeper.write([*map(Notice, self._notices), Tick(started_at - self._head_start_s)]))
         last, end_at = False, started_at + self._duration_s
         while not last:
             if last := self.stopping.wait(_STEP_S) or pylsl.local_clock() >= end_at:
@@ -131,7 +131,7 @@ class LiveSession:
             own = self.conductor.poll(pylsl.local_clock()) + self._take_notes()
             if self._outlets:
                 self._outlets.send_markers(own)
-            self._emit([*events, *own, Tick(pylsl.local_clock())])
+            self._backlog.put(keeper.write([*events, *own, Tick(pylsl.local_clock())]))
             if self._ends_with_protocol and self.conductor.guide.pacing is Pacing.FINISHED:
                 end_at = min(end_at, pylsl.local_clock() + _AFTER_PROTOCOL_S)
 
@@ -143,24 +143,6 @@ class LiveSession:
                 events += [NOTE_STREAM, ClockOffset(NOTE_STREAM.stream, pylsl.local_clock(), 0.0)]
             events.append(self._written_notes.get())
         return events
-
-    def _emit(self, events: list[Event]) -> None:
-        try:
-            if self._recorder:
-                for event in events:
-                    self._recorder.write(event)
-        except OSError as error:
-            self._close_recording()
-            events.insert(0, Notice(f"Recording has stopped: {error.strerror}. Monitoring goes on."))
-        self._backlog.put(events)
-
-    def _close_recording(self) -> None:
-        recorder, self._recorder = self._recorder, None
-        try:
-            if recorder:
-                recorder.close()
-        except OSError as error:
-            self._notes += (f"The end of the recording could not be written: {error.strerror}.",)
 
     def _analyse(self, tables: Tables) -> Outcome:
         analysis = Analysis(AnalysisSettings(), origin=None, wiring=self._settings)

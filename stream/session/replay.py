@@ -13,6 +13,7 @@ from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Event
 from breathsync.stream.files.recording import Recording
+from breathsync.stream.limits import LONGEST_DELAY_S
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.snapshot import Command, Snapshot, State, Transport
 from breathsync.stream.session.tables import Outcome, Tables
@@ -23,7 +24,16 @@ _PUBLISH_EVERY_S = 0.05
 
 def recorded_settings(recording: Recording) -> AnalysisSettings:
     known = {field.name for field in fields(AnalysisSettings)}
-    return AnalysisSettings(**{k: v for k, v in recording.settings.get("analysis", {}).items() if k in known})
+    try:
+        if not all(abs(one) <= LONGEST_DELAY_S for one in (recording.settings.get("delays") or {}).values()):
+            raise ValueError(f"a delay is over {LONGEST_DELAY_S:g} s.")
+        if not isinstance(recording.settings.get("reference"), str | None):
+            raise ValueError("its reference is not text.")
+        return AnalysisSettings(**{k: v for k, v in recording.settings.get("analysis", {}).items() if k in known})
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"The settings in {recording.name} cannot be used: {error} Check that it is unchanged."
+        ) from None
 
 
 class Replay:

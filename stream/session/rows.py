@@ -10,7 +10,7 @@ from breathsync.stream.files.folder import COLUMNS
 
 def window_row(window: Window) -> dict[str, object]:
     row: dict[str, object] = {"time_s": window.time_s, "pair": window.pair}
-    row["followed_share"] = number_cell(window.followed_share)
+    row.update(followed_share=number_cell(window.followed_share), breathing_source=window.breathing_source)
     result, coupling = window.synchrony, window.coupling
     if isinstance(result, Absent):
         row["reason"] = result.reason

@@ -54,6 +54,7 @@ class Snapshot:
     blocks: tuple[PlayedBlock, ...]
     markers: tuple[Marker, ...]
     warnings: tuple[str, ...]
+    troubles: Mapping[str, str]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from breathsync.dsp.arrays import counted_median
 from breathsync.dsp.paced.following import INVERTED, looks_inverted
 from breathsync.dsp.paced.results import PacedResults
 from breathsync.dsp.phase.bands import Ratio
-from breathsync.dsp.pipeline.results import TONE_STANDS_IN, Absent, Coupling, Window
+from breathsync.dsp.pipeline.results import DERIVED_FROM_ECG, TONE_STANDS_IN, Absent, Coupling, Window
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.signals.high_pass import spectrum_warnings
 from breathsync.stream.events import Role
@@ -19,6 +19,7 @@ from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.paced_rows import paced_summary
 
 FORMAT_VERSION = 1
+DERIVED_LABEL = "derived from the ECG"
 
 
 def _median(counts: Counter[float]) -> float | None:
@@ -110,6 +111,8 @@ def summarise(
         )
     if pipeline.breathing_from_tone:
         warnings.append(TONE_STANDS_IN)
+    elif pipeline.breathing_derived:
+        warnings.append(DERIVED_FROM_ECG)
     elif not pipeline.breathing:
         warnings.append("There is no breathing signal, so no pair is analysed.")
     return {
@@ -121,7 +124,8 @@ def summarise(
         "breathing_rate_per_min": breathing and round(breathing, 2),
         "channels": {
             "ecg": labels.get(Role.ECG, [None])[0],
-            "resp": labels.get(Role.RESP, [None])[0],
+            "resp": labels.get(Role.RESP, [DERIVED_LABEL if pipeline.breathing_derived else None])[0],
+            "rr": labels.get(Role.RR, [None])[0],
             "eeg": labels.get(Role.EEG, []),
         },
         "protocol": (protocol := analysis.cue_log.protocol) and describe_protocol(protocol),

@@ -31,7 +31,10 @@ class Outcome:
 
 
 class Tables:
-    def __init__(self, folder: Path, alpha: float) -> None:
+    def __init__(self, folder: Path, alpha: float, *, live: bool = False) -> None:
+        """A live session must go on when its tables cannot be written."""
+        self.problem: str | None = None
+        self._live = live
         create_folder(folder)
         self._folder, self._alpha = folder, alpha
         self._stack = ExitStack()
@@ -80,6 +83,8 @@ class Tables:
                 protocol=map(paced_rows.played_row, paced.blocks),
                 protocol_pairs=(paced_rows.played_pair_row(one, pair) for one in paced.blocks for pair in one.pairs),
             )
+        if self.problem:
+            analysis.warnings.append(self.problem)
         summary = summarise(analysis, study, paced, self._tallies, recording, settings)
         text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
         (self._folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
@@ -88,5 +93,12 @@ class Tables:
     def _add(self, **tables: Iterable[Mapping[str, object]]) -> None:
         for name, new in tables.items():
             if listed := list(new):
-                self._writers[name].writerows(listed)
-                self._files[name].flush()
+                try:
+                    self._writers[name].writerows(listed)
+                    self._files[name].flush()
+                except OSError as error:
+                    if not self._live:
+                        raise
+                    self.problem = (
+                        f"The tables lack rows, which could not be written: {error.strerror}. Replay the recording."
+                    )

@@ -8,12 +8,13 @@ from statistics import median
 import numpy as np
 
 from breathsync.stream.events import ClockOffset, Samples
+from breathsync.stream.timing.beat_clock import BeatClock
 from breathsync.stream.timing.dejitter import Dejitter, Piece
 
 LONGEST_STEP_S = 0.25
 """The most that one tick counts for. Time for which the recorder itself stood still is not a stream's silence."""
 
-_PATIENCE_S = 2.0
+_PATIENCE_S, _BEAT_PATIENCE_S = 2.0, 6.0
 _BELIEVED_WITHIN_S = 5.0
 _OFFSET_SLEW_S = 5.0
 _LARGEST_WANDER_S = 0.25
@@ -21,7 +22,10 @@ _LONGEST_LAG_S = 10.0
 
 
 class StreamClock:
-    def __init__(self, declared_hz: float, opened_at: float) -> None:
+    def __init__(
+        self, declared_hz: float, opened_at: float, *, intervals: int | None = None, delay_s: float = 0.0
+    ) -> None:
+        """`intervals` is the column of RR intervals, in a stream that has a sample for each beat."""
         self.reach = -math.inf
         """Every sample before this time has been given out."""
         self.rate_hz = declared_hz
@@ -30,7 +34,8 @@ class StreamClock:
         self.silent_s = math.inf
         self._owed_s = 0.0
         self._opened_at = opened_at
-        self._dejitter = Dejitter(declared_hz)
+        self._dejitter = Dejitter(declared_hz) if intervals is None else BeatClock(intervals)
+        self._delay_s, self._by_beats = delay_s, intervals is not None
         self._arrived: list[Samples] = []
         self._measured: deque[float] = deque(maxlen=5)
         self._knots: deque[tuple[float, float]] = deque(maxlen=8)
@@ -38,7 +43,7 @@ class StreamClock:
 
     @property
     def live(self) -> bool:
-        return self.silent_s < _PATIENCE_S + 2 / max(self.rate_hz, 1.0)
+        return self.silent_s < (_BEAT_PATIENCE_S if self._by_beats else _PATIENCE_S + 2 / max(self.rate_hz, 1.0))
 
     @property
     def lagging(self) -> bool:
@@ -51,7 +56,7 @@ class StreamClock:
 
     def correct(self, measured: ClockOffset) -> None:
         """Move gently to a new clock offset, so that its noise does not reach the RR intervals."""
-        if not math.isfinite(measured.offset_s):
+        if not (abs(measured.offset_s) < 1e15 and abs(measured.stamp) < 1e15):
             return
         if self._knots and abs(measured.offset_s - self._knots[-1][1]) > _BELIEVED_WITHIN_S:
             self._measured.clear()
@@ -68,7 +73,7 @@ class StreamClock:
         self.silent_s = 0.0 if self._arrived else self.silent_s + min(step_s, LONGEST_STEP_S)
         for samples in self._arrived:
             pieces += self._dejitter.process(samples.stamps, samples.values)
-            if math.isfinite(samples.stamps[-1]):
+            if abs(samples.stamps[-1]) < 1e15:
                 self._newest_stamp = float(samples.stamps[-1])
         self._arrived.clear()
         before = self.reach
@@ -88,7 +93,7 @@ class StreamClock:
     def _place(self, pieces: list[Piece], now: float, furthest: float) -> list[Piece]:
         placed = []
         for piece in pieces:
-            times = piece.times + self._offset(piece.times)
+            times = piece.times + self._offset(piece.times) - self._delay_s
             if piece.starts_segment:
                 self._start_segment(float(times[0]), piece.rate_hz, now, furthest)
             times += self.shift_s

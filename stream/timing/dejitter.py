@@ -155,7 +155,7 @@ class Dejitter:
 
     def process(self, stamps: FloatArray, values: NDArray[Any]) -> list[Piece]:
         """Return the samples whose times are now known."""
-        if not (sound := np.isfinite(stamps)).all():
+        if not (sound := np.abs(stamps) < 1e15).all():
             stamps, values = stamps[sound], values[sound]
         pieces = []
         for start in range(0, len(stamps), _SLICE):

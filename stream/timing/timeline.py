@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from breathsync.stream.events import ClockOffset, Closed, Event, Header, Samples
+from breathsync.stream.events import ClockOffset, Closed, Event, Header, Role, Roles, Samples
 from breathsync.stream.timing.clock import StreamClock
 from breathsync.stream.timing.dejitter import Piece
 
@@ -31,8 +31,9 @@ class Timeline:
                 return False
         return True
 
-    def open(self, stream: int, header: Header) -> None:
-        self.clocks[stream] = StreamClock(header.rate_hz, self.now)
+    def open(self, stream: int, header: Header, roles: Roles | None = None, delay_s: float = 0.0) -> None:
+        intervals = next((index for index, role in (roles or {}).items() if role is Role.RR), None)
+        self.clocks[stream] = StreamClock(header.rate_hz, self.now, intervals=intervals, delay_s=delay_s)
 
     def close(self, stream: int) -> None:
         if clock := self.clocks.get(stream):

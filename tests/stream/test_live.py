@@ -11,7 +11,7 @@ import pyxdf
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Role
 from breathsync.stream.files.opening import open_recording
-from breathsync.stream.files.recorder import Recorder
+from breathsync.stream.files.xdf.recorder import Recorder
 from breathsync.stream.lsl.library import LOCAL_SETTINGS
 from breathsync.stream.lsl.receiver import Receiver
 from breathsync.stream.pacer.catalogue import SWEEP

@@ -7,7 +7,8 @@ import pytest
 from breathsync.dsp.models.subject import Subject
 from breathsync.stream.events import Samples, Tick
 from breathsync.stream.files.opening import open_recording
-from breathsync.stream.files.recording import LoadedRecording, Track
+from breathsync.stream.files.recording import TrackRecording
+from breathsync.stream.files.tracks import held_track
 from breathsync.stream.roles.choice import Wishes
 from breathsync.stream.session.backlog import Backlog
 from breathsync.stream.session.replay import Replay
@@ -21,10 +22,10 @@ from support.signals import analysed, header
 def recording():
     person = virtual_person(Subject(seed=2), 330, None)
     tracks = [
-        Track(header(label, [label], one.rate_hz), np.arange(len(one.values)) / one.rate_hz, one.values[:, None])
+        held_track(header(label, [label], one.rate_hz), np.arange(len(one.values)) / one.rate_hz, one.values[:, None])
         for label, one in (("ECG", person.ecg), ("Resp", person.resp), ("=Fp1()", person.eeg["Fp1"]))
     ]
-    made = LoadedRecording("made", tracks)
+    made = TrackRecording("made", tracks)
     made.assign_roles(Wishes(eeg="=Fp1()"))
     return made
 

@@ -9,7 +9,7 @@ from breathsync.dsp.models.subject import Subject
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Notice, Samples
 from breathsync.stream.files.opening import open_recording
-from breathsync.stream.files.recorder import write_recording
+from breathsync.stream.files.xdf.recorder import write_recording
 from breathsync.stream.pacer.catalogue import SWEEP
 from breathsync.stream.roles.choice import Wishes
 from breathsync.stream.session.replay import Replay

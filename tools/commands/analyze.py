@@ -11,7 +11,9 @@ def analyze(
     ecg: options.Ecg = None,
     resp: options.Resp = None,
     eeg: options.Eeg = None,
+    rr: options.Rr = None,
     reference: options.Reference = None,
+    delay: options.Delay = None,
     flip_belt: options.FlipBelt = None,
     phase: options.Phase = options.PhaseMethod.hilbert,
     control: options.Control = None,
@@ -19,15 +21,19 @@ def analyze(
     duration: options.Duration = None,
 ) -> None:
     """Analyse a whole recording: the tables, the verdicts and report.html."""
-    from breathsync.stream.files.folder import choose_folder
     from breathsync.stream.files.opening import open_recording
-    from breathsync.stream.pairing import read_stranger
     from breathsync.stream.roles.choice import Wishes
+
+    delays = options.parse_delays(delay)
+    wishes = Wishes(ecg=ecg, resp=resp, eeg=eeg, rr=rr, reference=reference, flip_belt=flip_belt, delays=delays)
+    recording = open_recording(file, rate, wishes=wishes, duration_s=duration)
+
+    # These come after the file has opened, so that a bad one is refused at once.
+    from breathsync.stream.files.folder import choose_folder
+    from breathsync.stream.pairing import read_stranger
     from breathsync.stream.session.replay import Replay
     from breathsync.tools.reporting import finish_with_report, progress
 
-    recording = open_recording(file, rate)
-    recording.assign_roles(Wishes(ecg=ecg, resp=resp, eeg=eeg, reference=reference, flip_belt=flip_belt))
     stranger = read_stranger(control, rate) if control else None
     folder = choose_folder(out, "analysis", replaying=recording.name)
     session = Replay(recording, folder, duration_s=duration or math.inf, whole=True)

@@ -10,7 +10,9 @@ def monitor(
     ecg: options.Ecg = None,
     resp: options.Resp = None,
     eeg: options.Eeg = None,
+    rr: options.Rr = None,
     reference: options.Reference = None,
+    delay: options.Delay = None,
     flip_belt: options.FlipBelt = None,
     protocol: Annotated[
         str | None,
@@ -26,6 +28,9 @@ def monitor(
     session: options.SessionCode = "1",
     out: options.Out = None,
     duration: options.Duration = None,
+    part_minutes: Annotated[
+        float | None, typer.Option(metavar="N", help="Begin a new part of the recording this often. By default 240.")
+    ] = None,
     timeout: Annotated[
         float,
         typer.Option(metavar="S", callback=options.positive, help="How long to wait for the first stream."),
@@ -50,7 +55,16 @@ def monitor(
     setup = load_config(config).with_options(
         protocol=protocol,
         lsl_out=lsl_out,
-        signals={"ecg": ecg, "resp": resp, "eeg": eeg, "reference": reference, "flip_belt": flip_belt},
+        signals={
+            "ecg": ecg,
+            "resp": resp,
+            "eeg": eeg,
+            "reference": reference,
+            "flip_belt": flip_belt,
+            "rr": rr,
+            "delays": options.parse_delays(delay),
+        },
+        recording={"part_minutes": part_minutes},
         sound={"style": sound, "volume": volume, "device": device, "count_in_s": count_in},
     )
     conductor = Conductor(find_protocol(setup.protocol), setup.sound.sound, speaker=not headless)
@@ -69,6 +83,7 @@ def monitor(
             conductor,
             name=name,
             duration_s=duration or math.inf,
+            part_s=60 * setup.recording.part_minutes,
             biofeedback=setup.biofeedback,
             outlets=Outlets() if setup.lsl_out else None,
             settings={

@@ -17,18 +17,26 @@ def play(
     ] = 1.0,
     rate: options.Rate = None,
     duration: options.Duration = None,
+    loop: Annotated[bool, typer.Option("--loop", help="Start again at the end, with stamps that run on.")] = False,
     wait: options.Wait = False,
     network: options.Network = False,
     local: Annotated[bool, typer.Option("--local", hidden=True)] = False,
 ) -> None:
     """Send a recording out as LSL streams, as its devices would."""
     from breathsync.stream.errors import InputError
+    from breathsync.stream.files.looping import Looped
     from breathsync.stream.files.opening import open_recording
     from breathsync.stream.roles.choice import Wishes
     from breathsync.tools.sending import send_streams
 
-    recording = open_recording(file, rate)
+    recording = open_recording(file, rate, duration_s=duration)
     # Roles only tell --wait which streams a monitor will listen to. Every stream is sent.
     with contextlib.suppress(InputError):
         recording.assign_roles(Wishes())
-    send_streams(recording, network=network and not local, wait=wait, speed=speed, duration_s=duration or math.inf)
+    send_streams(
+        Looped(recording) if loop else recording,
+        network=network and not local,
+        wait=wait,
+        speed=speed,
+        duration_s=duration or math.inf,
+    )

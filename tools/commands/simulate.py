@@ -60,7 +60,7 @@ def simulate(
 ) -> None:
     """Write or stream a virtual subject: ECG, a belt and 19 EEG channels, with a known truth."""
     from breathsync.dsp.models.subject import MONTAGE, Subject
-    from breathsync.stream.files.recorder import write_recording
+    from breathsync.stream.files.xdf.recorder import write_recording
     from breathsync.stream.pacer.catalogue import find_protocol
     from breathsync.stream.simulation import Simulation
 

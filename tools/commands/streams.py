@@ -16,13 +16,15 @@ def streams(
     from breathsync.stream.roles.guess import guess_role
 
     configure(local=local)
-    headers = list_streams(timeout)
-    if not headers:
+    headers, refused = list_streams(timeout)
+    for reason in refused:
+        print(reason)
+    if not headers and not refused:
         print("No LSL stream was found. Start the device's LSL app, or `breathsync simulate` for a virtual one.")
     for header in headers:
         rate = f"{header.rate_hz:g} Hz" if header.rate_hz else "irregular"
         print(f'"{header.name}" on {header.host} (id {header.uid[:8]}): type {header.kind or "none"}, {rate}')
         guesses = [(guess_role(header, index), one.label) for index, one in enumerate(header.channels)]
         for role, run in groupby(guesses, key=lambda guess: guess[0]):
-            name = role or ("markers" if header.is_text else "unused")
+            name = role or ("markers" if header.is_markers else "unused")
             print(f"  {name:8}{', '.join(label for _, label in run)}")

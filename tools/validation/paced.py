@@ -25,7 +25,7 @@ from breathsync.tools.validation.section import Section, on_all_cores, percent
 _RUNS = 40
 _FIGURES = {"heart_rate_bpm": 0.001, "sdnn_ms": 0.001, "rmssd_ms": 0.001, "lf_ms2": 0.05, "hf_ms2": 0.05}
 # No figure here depends on γ, so its windows are set to cost little.
-_QUICK = AnalysisSettings(window_s=4000, history_s=4100)
+_QUICK = AnalysisSettings(window_s=3600, history_s=3700)
 
 
 def paced_results(person: Person, protocol: Protocol | None) -> PacedResults:

@@ -1,10 +1,10 @@
-"""Events to an XDF file, in the order in which they happened. docs/files.md describes the layout."""
+"""Events to an XDF file, in the order in which they happened. docs/recording.md describes the layout."""
 
 import json
 import os
 import struct
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
@@ -24,27 +24,35 @@ from breathsync.stream.events import (
     Opened,
     Samples,
     Tick,
+    Trouble,
 )
 from breathsync.stream.files.creating import create_file
 from breathsync.stream.files.folder import create_folder
 from breathsync.stream.files.recording import Recording
-from breathsync.stream.files.xdf_chunks import BOUNDARY, MAGIC, Tag, chunk, pack_samples
+from breathsync.stream.files.xdf.chunks import BOUNDARY, MAGIC, Tag, chunk, pack_samples
 from breathsync.stream.header_xml import add_texts, format_header, to_bytes
 
 FORMAT_VERSION = 2
 
 # Far above the numbers that sources give their streams.
-CLOCK_STREAM, LOG_STREAM = 2**31 - 2, 2**31 - 1
+CLOCK_STREAM, LOG_STREAM, TROUBLE_STREAM = 2**31 - 2, 2**31 - 1, 2**31
 
-_OWN_HEADERS = {
+OWN_HEADERS = {
     CLOCK_STREAM: Header(
         name="breathsync clock", kind="Clock", rate_hz=0, channels=(Channel("tick"),), sample_format="int8"
     ),
     LOG_STREAM: Header(
         name="breathsync log", kind="Log", rate_hz=0, channels=(Channel("notice"),), sample_format="string"
     ),
+    TROUBLE_STREAM: Header(
+        name="breathsync status",
+        kind="Log",
+        rate_hz=0,
+        channels=(Channel("name"), Channel("text")),
+        sample_format="string",
+    ),
 }
-_BOUNDARY_EVERY_S = 10
+_BOUNDARY_EVERY_S = 2
 
 
 @dataclass
@@ -58,7 +66,10 @@ class _Tally:
 class Recorder:
     """Creates its file, and refuses one that exists. All is handed to the system at each tick."""
 
-    def __init__(self, path: Path, settings: Mapping[str, Any], now: float) -> None:
+    def __init__(
+        self, path: Path, settings: Mapping[str, Any], now: float, *, session: str = "", part: int = 1
+    ) -> None:
+        """The parts of one recording share their `session`."""
         self._file = create_file(path)
         self._open: dict[int, _Tally] = {}
         self._now = self._boundary_at = now
@@ -69,6 +80,8 @@ class Recorder:
             format_version=FORMAT_VERSION,
             version=version("breathsync"),
             settings=json.dumps(settings),
+            session=session,
+            part=part,
         )
         self._file.write(MAGIC + chunk(Tag.FILE_HEADER, to_bytes(info)))
 
@@ -95,13 +108,28 @@ class Recorder:
                 self._file.write(chunk(Tag.FOOTER, to_bytes(footer), stream))
             case Notice(text):
                 self._write_own(LOG_STREAM, np.array([[text]], dtype=object))
+            case Trouble(name, text):
+                self._write_own(TROUBLE_STREAM, np.array([[name, text]], dtype=object))
             case Tick(now):
                 self._now = now
                 self._write_own(CLOCK_STREAM, np.zeros((1, 1)))
                 if self._now >= self._boundary_at + _BOUNDARY_EVERY_S:
-                    self._boundary_at = self._now
-                    self._file.write(chunk(Tag.BOUNDARY, BOUNDARY))
+                    self.mark_boundary()
                 self._file.flush()
+
+    @property
+    def size(self) -> int:
+        return self._file.tell()
+
+    def mark_boundary(self) -> None:
+        """A reader that meets damage goes on from the next of these."""
+        self._boundary_at = self._now
+        self._file.write(chunk(Tag.BOUNDARY, BOUNDARY))
+
+    def sync(self) -> None:
+        """Have the system put it on the disk. Another thread may call this."""
+        with suppress(ValueError, OSError):  # A full disk shows at the next write.
+            os.fsync(self._file.fileno())
 
     def close(self) -> None:
         with self._file:
@@ -112,7 +140,7 @@ class Recorder:
 
     def _write_own(self, stream: int, values: np.ndarray) -> None:
         if stream not in self._open:
-            self.write(Opened(stream, _OWN_HEADERS[stream]))
+            self.write(Opened(stream, OWN_HEADERS[stream]))
             self.write(ClockOffset(stream, self._now, 0.0))
         self.write(Samples(stream, np.array([self._now]), values))
 

@@ -1,0 +1,1 @@
+"""Text files, as people and their programs save them."""

@@ -1,0 +1,1 @@
+"""XDF, in and out."""

@@ -1,0 +1,130 @@
+"""The bytes of XDF: chunks, and the samples in them."""
+
+import struct
+from collections.abc import Callable, Iterator
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from breathsync.stream.events import Header
+from breathsync.stream.header_xml import SAMPLE_TYPES
+from breathsync.stream.limits import LONGEST_CHUNK
+
+MAGIC = b"XDF:"
+BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+DAMAGE = (ValueError, LookupError, struct.error)
+
+
+class Tag(IntEnum):
+    FILE_HEADER = 1
+    STREAM_HEADER = 2
+    SAMPLES = 3
+    CLOCK_OFFSET = 4
+    BOUNDARY = 5
+    FOOTER = 6
+
+
+def _length(number: int) -> bytes:
+    width = 1 if number < 2**8 else 4 if number < 2**32 else 8
+    return bytes([width]) + number.to_bytes(width, "little")
+
+
+def _read_length(content: bytes, at: int) -> tuple[int, int]:
+    end = at + 1 + content[at]
+    return int.from_bytes(content[at + 1 : end], "little"), end
+
+
+def chunk(tag: Tag, content: bytes, stream: int | None = None) -> bytes:
+    head = struct.pack("<H", tag) + (b"" if stream is None else struct.pack("<I", stream))
+    return _length(len(head) + len(content)) + head + content
+
+
+class Chunks:
+    """A file's whole chunks. After damage it goes on at the next boundary, and it never reads a torn one."""
+
+    def __init__(self, path: Path, size: int | None = None) -> None:
+        self.path, self.size = path, path.stat().st_size if size is None else size
+        self.lost_bytes = 0
+
+    def read(self, wanted: Callable[[int, int], bool] = lambda *_: True) -> Iterator[tuple[int, int, bytes]]:
+        """Yield the tag, the stream and the content of each that is `wanted`, given its tag and stream."""
+        self.lost_bytes, at = 0, len(MAGIC)
+        with self.path.open("rb") as file:
+            while at < self.size:
+                file.seek(at)
+                head = file.read(15)
+                start = 1 + head[0]
+                length, tag = int.from_bytes(head[1:start], "little"), int.from_bytes(head[start : start + 2], "little")
+                skipped = 2 if tag in (Tag.FILE_HEADER, Tag.BOUNDARY) else 6
+                if start not in (2, 5, 9) or not skipped <= length <= min(self.size - at - start, LONGEST_CHUNK):
+                    at = self._recover(file, at)
+                    continue
+                stream = int.from_bytes(head[start + 2 : start + skipped], "little")
+                if wanted(tag, stream):
+                    file.seek(at + start + skipped)
+                    yield tag, stream, file.read(length - skipped)
+                at += start + length
+
+    def notices(self) -> list[str]:
+        text = (
+            f"{self.path.name} is cut short or damaged. {self.lost_bytes} bytes were left out; the file is unchanged."
+        )
+        return [text] if self.lost_bytes else []
+
+    def _recover(self, file: BinaryIO, at: int) -> int:
+        resumed = self.size
+        for start in range(at, self.size, 2**20):
+            file.seek(start)
+            if (found := file.read(2**20 + len(BOUNDARY)).find(BOUNDARY)) >= 0:
+                resumed = start + found + len(BOUNDARY)
+                break
+        self.lost_bytes += resumed - at
+        return resumed
+
+
+def _row_type(header: Header) -> np.dtype[Any]:
+    values = ("values", SAMPLE_TYPES[header.sample_format], (len(header.channels),))
+    return np.dtype([("stamp_bytes", "u1"), ("stamp", "<f8"), values])
+
+
+def pack_samples(header: Header, stamps: NDArray[np.float64], values: NDArray[Any]) -> bytes:
+    """Every sample gets its own stamp."""
+    parts = [_length(len(stamps))]
+    if header.is_text:
+        for stamp, row in zip(stamps, values, strict=True):
+            parts.append(struct.pack("<Bd", 8, stamp))
+            parts += [_length(len(encoded := text.encode())) + encoded for text in row]
+    else:
+        rows = np.empty(len(stamps), _row_type(header))
+        rows["stamp_bytes"], rows["stamp"], rows["values"] = 8, stamps, values
+        parts.append(rows.tobytes())
+    return b"".join(parts)
+
+
+def unpack_samples(header: Header, content: bytes) -> tuple[NDArray[np.float64], NDArray[Any]]:
+    """The reverse of `pack_samples`. A stamp that was left out is NaN. Raise one of `DAMAGE` if it makes no sense."""
+    (count, at), channels, row = _read_length(content, 0), len(header.channels), _row_type(header)
+    if count * (1 + channels) > len(content):
+        raise ValueError("a chunk claims more samples than it holds")
+    if not header.is_text and count * row.itemsize == len(content) - at:
+        rows = np.frombuffer(content, row, count, at)
+        return rows["stamp"].copy(), rows["values"].copy()
+    stamps, cells, width = np.full(count, np.nan), [], row.itemsize - 9
+    for index in range(count):
+        if content[at]:
+            stamps[index] = struct.unpack_from("<d", content, at + 1)[0]
+        at += 9 if content[at] else 1
+        for _ in range(channels if header.is_text else 1):
+            length, at = _read_length(content, at) if header.is_text else (width, at)
+            cells.append(content[at : at + length])
+            at += length
+    if at != len(content):
+        raise ValueError("a chunk does not end with its last sample")
+    if header.is_text:
+        return stamps, np.array([cell.decode(errors="replace") for cell in cells], dtype=object).reshape(
+            count, channels
+        )
+    return stamps, np.frombuffer(b"".join(cells), SAMPLE_TYPES[header.sample_format]).reshape(count, channels).copy()

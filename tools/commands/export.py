@@ -1,0 +1,72 @@
+import contextlib
+import math
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from breathsync.stream.errors import InputError
+from breathsync.tools import options
+
+
+class Format(StrEnum):
+    edf = "edf"
+    csv = "csv"
+    bids = "bids"
+
+
+def export(
+    file: options.File,
+    to: Annotated[Format, typer.Option(case_sensitive=False, help="EDF+, CSV or BIDS physio.")],
+    out: Annotated[Path, typer.Option(metavar="PATH", help="A file that ends in .edf or .csv, or a folder.")],
+    ecg: options.Ecg = None,
+    resp: options.Resp = None,
+    eeg: options.Eeg = None,
+    rr: options.Rr = None,
+    delay: options.Delay = None,
+    rate: options.Rate = None,
+    duration: options.Duration = None,
+    subject: Annotated[
+        str | None, typer.Option(metavar="CODE", help="For BIDS. By default the recording's, or 01.")
+    ] = None,
+    session: Annotated[str | None, typer.Option(metavar="CODE", help="For BIDS. By default the recording's.")] = None,
+    task: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For BIDS. By default the protocol, or rest.")
+    ] = None,
+) -> None:
+    """Convert a recording, with all its channels and events. Names of hosts and devices are left out."""
+    from breathsync.stream.files.folder import check_folder
+    from breathsync.stream.files.opening import open_recording
+    from breathsync.stream.roles.choice import Wishes
+
+    suffix = out.suffix.lower().lstrip(".")
+    if suffix in ("edf", "csv", "bdf", "xdf", "tsv", "txt") and suffix != to:
+        raise InputError(f"--to is {to}, but --out ends in .{suffix}. Change one of them.")
+    check_folder(out.parent if suffix == to else out)
+    wishes = Wishes(ecg=ecg, resp=resp, eeg=eeg, rr=rr, delays=options.parse_delays(delay))
+    recording = open_recording(file, rate, wishes=None if wishes == Wishes() else wishes, duration_s=duration)
+    if wishes == Wishes():
+        with contextlib.suppress(InputError):  # Roles only name the tables. Every channel is exported.
+            recording.assign_roles(wishes)
+
+    from breathsync.stream.export.edf import write_edf
+    from breathsync.stream.export.signals import gather
+    from breathsync.stream.export.tables import write_bids, write_csv
+
+    content, known = gather(recording, duration or math.inf), recording.settings
+    if to is Format.bids:
+        paths = write_bids(
+            content,
+            out,
+            subject=subject or str(known.get("subject") or "01"),
+            session=session or (str(known["session"]) if "session" in known else None),
+            task=task or str(known.get("protocol") or "rest"),
+            run=run if isinstance(run := known.get("run"), int) else None,
+        )
+    else:
+        paths = (write_edf if to is Format.edf else write_csv)(content, out, recording.name.partition(".")[0])
+    for note in content.notes:
+        print(f"Note: {note}", file=sys.stderr)
+    print("\n".join(f"Wrote {path}" for path in paths))
