@@ -64,6 +64,7 @@ class DerivedLane(BreathLane):
         recent = self._trail.rows[-_JUDGED_S * SLOW_HZ :, 1]
         recent = recent[np.isfinite(recent)]
         if now_s % 5 == 0:
-            enough = len(recent) >= _SHORTEST_JUDGED_S * SLOW_HZ
-            self._clear = enough and rhythmicity(recent) >= (_UNCLEAR if self._clear else _CLEAR)
+            # In a short stretch, noise has a strongest rhythm too.
+            needed = (_UNCLEAR if self._clear else _CLEAR) + 0.15 * (1 - len(recent) / (_JUDGED_S * SLOW_HZ))
+            self._clear = len(recent) >= _SHORTEST_JUDGED_S * SLOW_HZ and rhythmicity(recent) >= needed
         return super()._own_fault(now_s) if self._clear else Fault.UNCLEAR

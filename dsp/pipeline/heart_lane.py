@@ -23,6 +23,14 @@ _LONGEST_BRIDGE_S = 9.0  # Counted from the last normal beat, so it includes the
 _RATE_WINDOW_S = 10
 _LEAST_INTERVALS = 5
 _QRS_REACH = 15
+_RAMP = np.linspace(-1, 1, 2 * _QRS_REACH + 1)
+
+
+def _size(qrs: FloatArray) -> float:
+    """Return the spread about the baseline's slope, which noise moves less than it moves the peak."""
+    level = qrs - qrs.sum() / len(qrs)
+    rest = level - _RAMP * (level @ _RAMP) / (_RAMP @ _RAMP)
+    return math.sqrt(rest @ rest)
 
 
 class IntervalSeries(Series):
@@ -97,8 +105,9 @@ class HeartLane(Lane):
                 continue
             self._take_beat(beat_s, findings)
             at = round(beat_s * GRID_HZ) - self._ecg_first
-            if np.isfinite(height := np.ptp(self._ecg[max(at - _QRS_REACH, 0) : at + _QRS_REACH + 1])):
-                self.heights.extend((beat_s, height))
+            qrs = self._ecg[max(at - _QRS_REACH, 0) : at + _QRS_REACH + 1]
+            if len(qrs) == len(_RAMP) and math.isfinite(size := _size(qrs)):
+                self.heights.extend((beat_s, size))
 
     def _take_beat(self, beat_s: float, findings: Findings, *, normal: bool = True) -> None:
         length_s = beat_s - self._last_beat_s

@@ -173,7 +173,9 @@ def _scan(
         state[_LAST], state[_LAST_HEIGHT] = first + at, height
         state[_COUNT] += 1
         found[count, 0] = first + at + offset
-        found[count, 1] = contrast > 6.0 or _ranked(memory[_CONTRASTS], 0.4) > 3.5
+        # Clear beats vouch for a doubtful one, but not for the noise that is left when they stop.
+        vouched = _ranked(memory[_CONTRASTS], 0.4) > 3.5 and height > 0.1 * _ranked(memory[_HEIGHTS], 0.5)
+        found[count, 1] = contrast > 6.0 or vouched
         count += 1
     return found[:count]
 

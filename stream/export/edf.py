@@ -50,14 +50,14 @@ def _record_s(signals: Sequence[Signal], duration_s: float) -> float:
 
 def _outwards(value: float, sign: int) -> float:
     """Return the nearest number on that side which fits in eight characters."""
-    digits = max(7 - len(f"{value:.0f}"), 0)
+    digits = min(max(7 - len(f"{value:.0f}"), 0), 4)  # edfio gives smaller numbers an exponent, which may not fit.
     return round(sign * math.ceil(sign * value * 10**digits) / 10**digits, digits)
 
 
 def _edf_signal(values: FloatArray, rate_hz: float, label: str, unit: str, notes: list[str]) -> edfio.EdfSignal:
     low, high = float(values.min()), float(values.max())
     size, unit = max(abs(low), abs(high)), _ascii(_UNITS.get(unit.lower(), unit))
-    if size >= 1e6 or 0 < size < 2e-6:
+    if size >= 1e6 or 0 < size < 5e-6:
         power = -6 * math.floor(math.log10(size) / 6)
         values, low, high = (one * 10.0**power for one in (values, low, high))  # type: ignore[assignment]
         unit = f"u{unit}" if power == 6 and unit == "V" else f"1e{-power}{unit}"

@@ -1,10 +1,14 @@
 """The monitor, fed from a recording: at any speed, with pause and seek."""
 
 import copy
+import io
 import itertools
 import math
+import pickle
+import tempfile
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from pathlib import Path
@@ -36,6 +40,25 @@ def recorded_settings(recording: Recording) -> AnalysisSettings:
         ) from None
 
 
+class _Checkpoints:
+    """Earlier states of the analysis. They are kept in a temporary file, so that they take no memory."""
+
+    def __init__(self) -> None:
+        self.times_s: list[float] = []
+        self._places: list[int] = []
+        self._file = tempfile.SpooledTemporaryFile(2**20)  # noqa: SIM115 - it lives as long as this does
+        weakref.finalize(self, self._file.close)
+
+    def add(self, taken: int, analysis: Analysis) -> None:
+        self.times_s.append(analysis.time_s)
+        self._places.append(self._file.seek(0, io.SEEK_END))
+        pickle.dump((taken, analysis), self._file)
+
+    def load(self, index: int) -> tuple[int, Analysis]:
+        self._file.seek(self._places[index])
+        return pickle.load(self._file)
+
+
 class Replay:
     """Seeking analyses all that it passes, so the tables are the same however the viewer moves about."""
 
@@ -62,7 +85,7 @@ class Replay:
         self._events: Iterator[Event] = recording.events()
         self._taken = self._written = self._generation = 0
         self._furthest = self._analysis
-        self._checkpoints: list[tuple[int, Analysis]] = []
+        self._checkpoints = _Checkpoints()
         self._checkpoint_s = max(60.0, self.duration_s / _CHECKPOINTS) if seekable else math.inf
         self._paused = self._at_end = False
         self._wish_s: float | None = None
@@ -134,8 +157,8 @@ class Replay:
     def _step(self) -> None:
         """Take the events up to the next tick."""
         analysis = self._analysis
-        if self._checkpoint_s < math.inf and analysis.time_s >= len(self._checkpoints) * self._checkpoint_s:
-            self._checkpoints.append((self._taken, copy.deepcopy(analysis)))
+        if self._checkpoint_s < math.inf and analysis.time_s >= len(self._checkpoints.times_s) * self._checkpoint_s:
+            self._checkpoints.add(self._taken, analysis)
         for event in self._events if analysis.time_s < self._limit_s else ():
             findings = analysis.process(event)
             self._taken += 1
@@ -151,14 +174,14 @@ class Replay:
     def _finish(self) -> Outcome:
         if self._outcome is None:
             # The viewer's analysis must stay open, in case it is sought on from.
-            analysis = copy.deepcopy(self._furthest) if self._checkpoints else self._furthest
+            analysis = copy.deepcopy(self._furthest) if self._checkpoints.times_s else self._furthest
             self._outcome = self._tables.finish(analysis, self._recording.name, self._recording.settings)
         return self._outcome
 
     def _begin_seek(self, target_s: float) -> None:
         self._target_s, self._wish_s = target_s, None
-        earlier = [point for point in self._checkpoints if point[1].time_s <= target_s]
-        if earlier and not earlier[-1][1].time_s <= self._analysis.time_s <= target_s:
-            self._taken, self._analysis = earlier[-1][0], copy.deepcopy(earlier[-1][1])
+        earlier_s = [time_s for time_s in self._checkpoints.times_s if time_s <= target_s]
+        if earlier_s and not earlier_s[-1] <= self._analysis.time_s <= target_s:
+            self._taken, self._analysis = self._checkpoints.load(len(earlier_s) - 1)
             self._events = itertools.islice(self._recording.events(), self._taken, None)
         self._at_end = False

@@ -100,7 +100,9 @@ def test_names_stay_text_missing_signals_hide_their_panels_and_other_sites_are_r
     np.savetxt(
         tmp_path / "in.csv", np.column_stack((values, values)), delimiter=",", header=f"ECG,{label}", comments=""
     )
-    replay = programs.start("replay", "in.csv", "--rate", 250, "--eeg", label, "--no-browser", "--port", 0)
+    replay = programs.start(
+        "replay", "in.csv", "--rate", 250, "--eeg", label, "--resp", "none", "--no-browser", "--port", 0
+    )
     page.goto(replay.url)
     expect(page.locator("#electrode")).to_have_text(label)
     expect(page.locator("#notes")).to_contain_text("needs a breathing signal")

@@ -28,6 +28,11 @@ def test_a_flat_lead_has_no_beats_and_recovers_at_once():
     np.testing.assert_allclose(detect_beats(lead, 250), 45 + BEATS_S[BEATS_S < 50], atol=0.002)
 
 
+@pytest.mark.parametrize("count", [2, 3, 20])
+def test_the_noise_that_is_left_when_beats_stop_has_no_beats(count):
+    np.testing.assert_allclose(detect_beats(ecg(BEATS_S[:count], 40), 250), BEATS_S[:count], atol=0.002)
+
+
 @pytest.mark.parametrize("lead", [[], [1.0], np.full(999, np.nan), np.random.default_rng(0).normal(size=30_000)])
 def test_nothing_and_noise_have_no_beats(lead):
     assert len(detect_beats(lead, 250)) == 0

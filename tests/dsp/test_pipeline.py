@@ -12,7 +12,9 @@ from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.pipeline.results import HRV_PAIR, Absent
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.quality import Fault
+from breathsync.tools.validation.derived import rates_per_min
 from breathsync.tools.validation.runs import Signal, analyse, virtual_person
+from support.signals import ecg
 
 NOISE = np.random.default_rng(0).standard_normal(100_000)
 
@@ -108,3 +110,19 @@ def test_with_no_belt_the_tone_stands_in_only_if_it_was_heard(audible):
     windows = pipeline.advance(300).windows
     assert pipeline.breathing_from_tone == audible
     assert windows[-1].synchrony.gamma > 0.95 if audible else not windows
+
+
+@pytest.mark.parametrize("beats", range(4))
+def test_up_to_three_beats_give_a_reason_and_no_rate(beats):
+    pipeline, lead = Pipeline(AnalysisSettings()), ecg(1.0 + np.arange(beats) if beats else np.array([99.0]), 8)
+    pipeline.add_ecg().feed(np.arange(len(lead)) / 250, lead[:, None], 250.0)
+    pipeline.advance(7)
+    assert isinstance(pipeline.view().heart_rate_bpm, Absent)
+    assert pipeline.heart.mean_rate_bpm is None
+
+
+def test_breathing_is_derived_from_an_ecg_that_shows_it_and_not_from_one_that_does_not(person):
+    belt, derived = (rates_per_min(person, derived=way) for way in (False, True))
+    assert np.mean(np.abs(derived / belt - 1) < 0.1) > 0.9
+    even = Signal(ecg(np.cumsum(0.9 + 0.05 * np.sin(1.3 * np.arange(450))), 400), 250)
+    assert np.isnan(rates_per_min(replace(person, ecg=even), derived=True)).all()

@@ -1,8 +1,7 @@
 import errno
+import shutil
 import threading
-import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,18 +10,15 @@ import pyxdf
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Role
 from breathsync.stream.files.opening import open_recording
+from breathsync.stream.files.xdf import keeper
 from breathsync.stream.files.xdf.recorder import Recorder
 from breathsync.stream.lsl.library import LOCAL_SETTINGS
 from breathsync.stream.lsl.receiver import Receiver
-from breathsync.stream.pacer.catalogue import SWEEP
-from breathsync.stream.pacer.conductor import Conductor
-from breathsync.stream.pacer.sound import Sound
 from breathsync.stream.roles.choice import Wishes
 from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.live import LiveSession
 from breathsync.stream.session.replay import Replay
 from breathsync.stream.session.snapshot import Link
-from support.devices import Device, belt, heart
+from support.devices import Device, belt, heart, monitoring, run_on
 from support.needs import uses_lsl
 from support.programs import PATIENCE_S, results, summary, table, wait_for
 from support.signals import header
@@ -32,26 +28,9 @@ pytestmark = uses_lsl
 STRAP, BELT = header("strap", ["ECG"], 250), header("belt", ["Resp"], 25)
 
 
-@contextmanager
-def monitoring(folder):
-    session = LiveSession(Receiver(Wishes()), folder, Conductor(SWEEP, Sound(), speaker=False))
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(session.run, PATIENCE_S)
-        try:
-            yield session
-        finally:
-            session.stopping.set()
-        running.result()
-
-
 def link(session, role):
     snapshot = session.state().snapshot
     return snapshot and role in snapshot.sources and snapshot.sources[role].link
-
-
-def run_on(session, seconds):
-    start_s = wait_for(lambda: session.state().snapshot).time_s
-    wait_for(lambda: session.state().snapshot.time_s > start_s + seconds)
 
 
 def test_the_local_settings_are_the_shared_ones(data):
@@ -96,7 +75,7 @@ def test_recording_goes_on_while_the_analysis_stalls(tmp_path, monkeypatch):
     flowing, process = threading.Event(), Analysis.process
     monkeypatch.setattr(Analysis, "process", lambda self, event: flowing.wait() and process(self, event))
     flowing.set()
-    with Device(STRAP, heart), monitoring(tmp_path) as session:
+    with Device(STRAP, heart), monitoring(tmp_path, Wishes(resp="none")) as session:
         run_on(session, 1)
         flowing.clear()
         try:
@@ -110,13 +89,40 @@ def test_recording_goes_on_while_the_analysis_stalls(tmp_path, monkeypatch):
     assert not table(tmp_path, "quality")
 
 
-def test_monitoring_goes_on_when_the_recording_cannot_be_written(tmp_path, monkeypatch):
+def test_low_space_warns_a_full_disk_alerts_and_recording_resumes_in_a_new_part(tmp_path, monkeypatch):
     def refuse(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    with Device(STRAP, heart), monitoring(tmp_path) as session:
-        run_on(session, 1)
-        monkeypatch.setattr(Recorder, "write", refuse)
-        time.sleep(0.2)
+    def troubles():
+        return session.state().snapshot.troubles
+
+    disk = SimpleNamespace(free=10**8)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: disk)
+    monkeypatch.setattr(keeper, "_CHECK_EVERY_S", 0.5)
+    with Device(STRAP, heart), monitoring(tmp_path / "live", Wishes(resp="none")) as session:
         run_on(session, 2)
-    assert "Recording has stopped: No space left on device. Monitoring goes on." in summary(tmp_path)["warnings"]
+        assert list(troubles()) == ["disk_low"]
+        with monkeypatch.context() as full:
+            full.setattr(Recorder, "write", refuse)
+            disk.free = 0
+            assert "No space left on device. Monitoring goes on" in wait_for(lambda: troubles().get("disk_full"))
+            run_on(session, 2)
+        disk.free = 10**12
+        wait_for(lambda: not troubles())
+        run_on(session, 3)
+    assert not table(tmp_path / "live", "quality")
+    Replay(open_recording(session.path, wishes=Wishes(resp="none")), tmp_path / "again").run()
+    assert summary(tmp_path / "again")["duration_s"] == pytest.approx(summary(tmp_path / "live")["duration_s"], abs=0.2)
+    assert [row["reason"] for row in table(tmp_path / "again", "quality")] == ["gap"]
+
+
+def test_parts_replay_as_one_and_each_opens_in_another_reader(tmp_path):
+    with Device(STRAP, heart), Device(BELT, belt), monitoring(tmp_path / "live", part_s=1.5) as session:
+        run_on(session, 7)
+    parts = sorted((tmp_path / "live").glob("*.xdf"))
+    straps = [next(one for one in pyxdf.load_xdf(part)[0] if one["info"]["name"] == ["strap"]) for part in parts[:3]]
+    np.testing.assert_allclose(np.diff(np.concatenate([one["time_stamps"] for one in straps])), 1 / 250, atol=1e-3)
+    Replay(open_recording(parts[1], wishes=Wishes()), tmp_path / "again").run()
+    assert results(tmp_path / "again") == results(tmp_path / "live")
+    parts[1].unlink()
+    assert "Part 2 of this recording is not" in next(open_recording(parts[0]).events()).text

@@ -5,7 +5,10 @@ from hypothesis import strategies as st
 
 from breathsync.dsp.signals.quality import Fault
 from breathsync.stream.events import ClockOffset, Opened, Role, Samples, Tick
+from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.timing.beat_clock import BeatClock
 from breathsync.stream.timing.dejitter import Dejitter
+from breathsync.tools.validation.paced import QUICK
 from support.signals import analysed, ecg_at, header
 
 RANDOM = np.random.default_rng
@@ -133,3 +136,28 @@ def test_stamps_in_another_unit_are_named_and_neither_stall_nor_hurry_the_other_
     assert analysis.time_s == pytest.approx(60, abs=1.5)
     assert len(found["beats_s"]) >= 58
     assert any('The stamps of "odd"' in text for text in analysis.warnings)
+
+
+def test_a_4_to_1_lock_keeps_its_phase_for_an_hour_though_the_ecg_runs_fast():
+    analysis = Analysis(QUICK, 0.0)
+    analysis.process(Opened(1, header("ecg", ["ECG"], 250), {0: Role.ECG}))
+    analysis.process(Opened(2, header("belt", ["Resp"], 25), {0: Role.RESP}))
+    for minute in range(60):
+        fast_s, slow_s = (60 * minute + np.arange(round(60 * rate_hz)) / rate_hz for rate_hz in (250.05, 25))
+        stamps = fast_s + RANDOM(minute).uniform(0, 0.002, len(fast_s))
+        analysis.process(Samples(1, stamps, ecg_at(fast_s % 1, [0.5])[:, None]))
+        analysis.process(Samples(2, slow_s, -np.cos(np.pi * slow_s / 2)[:, None]))
+        analysis.process(Tick(60.0 * minute + 60))
+    view = analysis.pipeline.view()
+    assert len(view.beats_s) > 3595
+    np.testing.assert_allclose(view.beats_s % 1, 0.5, atol=0.003)
+    np.testing.assert_allclose((view.onsets_s + 2) % 4, 2, atol=0.003)
+
+
+@given(st.lists(st.floats(0.4, 1.6), min_size=5, max_size=80), st.integers(0, 99), st.sampled_from([1, 1000]))
+def test_intervals_that_a_radio_delivers_each_second_give_even_beats(intervals_s, seed, unit):
+    true_s = np.cumsum(intervals_s)
+    stamps = true_s + RANDOM(seed).uniform(0, 0.2, len(true_s))
+    clock = BeatClock(0)
+    pieces = clock.process(stamps, unit * np.array(intervals_s)[:, None]) + clock.flush()
+    np.testing.assert_allclose(np.diff(np.concatenate([one.times for one in pieces])), intervals_s[1:], atol=0.00051)

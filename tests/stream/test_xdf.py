@@ -9,7 +9,7 @@ from breathsync.dsp.models.subject import Subject
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Notice, Samples
 from breathsync.stream.files.opening import open_recording
-from breathsync.stream.files.xdf.recorder import write_recording
+from breathsync.stream.files.xdf.recorder import FORMAT_VERSION, write_recording
 from breathsync.stream.pacer.catalogue import SWEEP
 from breathsync.stream.roles.choice import Wishes
 from breathsync.stream.session.replay import Replay
@@ -78,12 +78,17 @@ def test_a_newer_format_asks_for_an_upgrade(path):
         open_recording(path)
 
 
-def test_a_recording_of_format_1_still_replays(tmp_path):
-    """Made by `breathsync simulate --amplifier 64 --duration 40 --breathing-rate 18 --protocol none`."""
-    recording = open_recording(Path(__file__).with_name("format_1.xdf"))
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_recording_of_each_format_still_replays(tmp_path, version):
+    """Made by `breathsync simulate --amplifier 64 --duration 40 --breathing-rate 18`, the first with no protocol.
+
+    The second has a protocol of one block, at 18 a minute.
+    """
+    recording = open_recording(Path(__file__).with_name(f"format_{version}.xdf"))
     recording.assign_roles(Wishes())
     summary = Replay(recording, tmp_path).run().summary
     assert summary["duration_s"] == 40
     assert summary["heart_rate_bpm"] == pytest.approx(64, abs=1.5)
     assert summary["breathing_rate_per_min"] == pytest.approx(18, rel=0.15)
     assert len(summary["channels"]["eeg"]) == 19
+    assert version == 1 or summary["following"]["followed"] >= 8

@@ -1,11 +1,20 @@
-"""Real LSL outlets that behave as devices do."""
+"""Real LSL outlets that behave as devices do, and a session that listens to them."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import pylsl
 
+from breathsync.stream.lsl.receiver import Receiver
 from breathsync.stream.lsl.sender import open_outlet
+from breathsync.stream.pacer.catalogue import SWEEP
+from breathsync.stream.pacer.conductor import Conductor
+from breathsync.stream.pacer.sound import Sound
+from breathsync.stream.roles.choice import Wishes
+from breathsync.stream.session.live import LiveSession
+from support.programs import PATIENCE_S, wait_for
 from support.signals import ecg_at
 
 
@@ -43,3 +52,20 @@ class Device:
             sent += len(times_s)
             if len(times_s):
                 self._outlet.push_chunk(self._wave(times_s), (times_s + self._clock_s).tolist())
+
+
+@contextmanager
+def monitoring(folder, wishes=None, **options):
+    session = LiveSession(Receiver(wishes or Wishes()), folder, Conductor(SWEEP, Sound(), speaker=False), **options)
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(session.run, PATIENCE_S)
+        try:
+            yield session
+        finally:
+            session.stopping.set()
+        running.result()
+
+
+def run_on(session, seconds):
+    start_s = wait_for(lambda: session.state().snapshot).time_s
+    wait_for(lambda: session.state().snapshot.time_s > start_s + seconds)

@@ -13,7 +13,9 @@ from urllib.parse import urlparse
 
 from breathsync.stream.files.folder import SUMMARY, TABLES
 
-PATIENCE_S = 180  # Only a hang should reach this, even on a busy machine with nothing compiled.
+PATIENCE_S = int(
+    os.environ.get("PATIENCE_S", 180)
+)  # Only a hang should reach this, even on a busy machine with nothing compiled.
 
 
 def wait_for(condition, what="the condition"):

@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+from breathsync.tools.validation.samples import write_samples
+from support.needs import posix_only
 from support.programs import results, summary
 
 
@@ -67,9 +69,20 @@ def test_a_simulated_subject_replays_with_its_truth_and_results_are_not_overwrit
     assert "The subject is simulated." in found["warnings"]
     programs.run("replay", simulated, "--headless", "--out", "out", "--eeg", "o1,Cz", "--ecg", "none", "--duration", 20)
     found = summary(tmp_path / "out")
-    assert (found["channels"], found["duration_s"]) == ({"ecg": None, "resp": "Belt", "eeg": ["Cz", "O1"]}, 20)
+    assert found["channels"] == {"ecg": None, "resp": "Belt", "rr": None, "eeg": ["Cz", "O1"]}
+    assert found["duration_s"] == 20
     before = results(tmp_path / "out")
     (tmp_path / simulated).rename(tmp_path / "other.xdf")
     assert "never overwritten" in programs.run("replay", "other.xdf", "--headless", "--out", "out", status=2)
     assert "never overwritten" in programs.run("monitor", "--headless", "--out", "out", status=2)
     assert results(tmp_path / "out") == before
+
+
+@posix_only
+def test_a_lying_header_is_refused_under_a_memory_cap_of_1_gb(tmp_path):
+    write_samples(tmp_path)
+    content = (tmp_path / "plus.edf").read_bytes()
+    (tmp_path / "plus.edf").write_bytes(content[:236] + b"99999999" + content[244:])
+    capped = ["sh", "-c", 'ulimit -v 1000000; exec "$@"', "sh", sys.executable, "-m", "breathsync.tools.cli"]
+    done = subprocess.run([*capped, "analyze", "plus.edf"], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, "give --duration 3" in done.stderr) == (2, True)

@@ -10,6 +10,7 @@ import typer
 from breathsync.tools.validation import (
     beats,
     coupling,
+    derived,
     direction,
     memory,
     paced,
@@ -21,6 +22,7 @@ from breathsync.tools.validation import (
     spells,
     subjects,
     surrogates,
+    survival,
     verdicts,
 )
 from breathsync.tools.validation.section import Section
@@ -42,7 +44,9 @@ _SECTIONS = {
     "following": ("Following the pacer", paced.measure_following),
     "resonance": ("The resonance rate", paced.measure_resonance),
     "variability": ("HRV figures", paced.measure_variability),
-    "memory": ("Memory", memory.measure),
+    "derived": ("Breathing from the ECG", derived.measure),
+    "survival": ("Killed and cut recordings", survival.measure),
+    "memory": ("Long recordings", memory.measure),
 }
 
 

@@ -25,18 +25,18 @@ from breathsync.tools.validation.section import Section, on_all_cores, percent
 _RUNS = 40
 _FIGURES = {"heart_rate_bpm": 0.001, "sdnn_ms": 0.001, "rmssd_ms": 0.001, "lf_ms2": 0.05, "hf_ms2": 0.05}
 # No figure here depends on γ, so its windows are set to cost little.
-_QUICK = AnalysisSettings(window_s=3600, history_s=3700)
+QUICK = AnalysisSettings(window_s=3600, history_s=3700)
 
 
 def paced_results(person: Person, protocol: Protocol | None) -> PacedResults:
-    pipeline, log = Pipeline(_QUICK), CueLog()
+    pipeline, log = Pipeline(QUICK), CueLog()
     for lane, one in ((pipeline.add_resp(airflow=person.resp.airflow), person.resp), (pipeline.add_ecg(), person.ecg)):
         lane.feed(np.arange(len(one.values)) / one.rate_hz, one.values[:, None], one.rate_hz)
     for cue in Pacer(protocol, 0.0).poll(protocol.duration_s) if protocol else ():
         log.take(cue, pipeline)
     pipeline.advance(person.ecg.duration_s)
     pipeline.finish()
-    return PacedResults(Study(pipeline.view(), _QUICK), log.blocks)
+    return PacedResults(Study(pipeline.view(), QUICK), log.blocks)
 
 
 def paced_subject(truth: Subject, protocol: Protocol) -> tuple[PacedResults, list[int]]:

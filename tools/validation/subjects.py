@@ -19,7 +19,7 @@ from breathsync.tools.validation.recordings import RATES, replay_summary
 from breathsync.tools.validation.runs import RESTING, analyse, real_person, virtual_person
 from breathsync.tools.validation.section import Section, on_all_cores, percent
 
-VERDICT_ONLY = AnalysisSettings(window_s=4000, history_s=4100)
+VERDICT_ONLY = AnalysisSettings(window_s=3600, history_s=3700)
 """No window of γ ever fills, which saves most of the time and does not touch the verdict."""
 
 _PEOPLE = 100

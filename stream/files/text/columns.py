@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Channel, Header, Role, plain
 from breathsync.stream.files.recording import TrackRecording
-from breathsync.stream.files.text.decoding import Line
+from breathsync.stream.files.text.decoding import Line, read_lines
 from breathsync.stream.files.text.intervals import interval_column, read_intervals
 from breathsync.stream.files.text.numbers import MISSING
 from breathsync.stream.files.text.table import Cells, Table, in_blocks
@@ -82,7 +82,11 @@ def _signals(table: Table, first: Cells, rest: Iterator[Cells], rate_hz: float |
     ):
         read = spool.blocks if header.rate_hz == rate_hz else partial(_filled, spool)
         tracks.append(
-            Track(header, (spool.last_s or 0.0) - 1 / header.rate_hz + 1 / rate_hz, partial(read, [kept[at] for at in indices]))
+            Track(
+                header,
+                (spool.last_s or 0.0) - 1 / header.rate_hz + 1 / rate_hz,
+                partial(read, [kept[at] for at in indices]),
+            )
         )
     return [*tracks, marker_track(f"{stem} notes", markers)]
 
@@ -97,6 +101,12 @@ def read_columns(path: Path, lines: Iterator[Line], rate_hz: float | None, inter
     if (intervals or not rate_hz) and (column := interval_column(table, first, intervals)) is not None:
         return read_intervals(table, column, itertools.chain([first], blocks))
     if not (rate_hz or time_columns(table)):
+        if table.labels == ["1", "2"] and table.separator == "," and "." not in "".join(map("".join, first.columns)):
+            # Rows such as 0,912 may be one column of intervals with decimal commas.
+            single = Table(path.name, read_lines(path), ";")
+            blocks = in_blocks(single.rows, single.columns)
+            if interval_column(single, first := next(blocks), None) is not None:
+                return read_intervals(single, 0, itertools.chain([first], blocks))
         raise InputError(
             f"{path.name} has no time column (its columns are {', '.join(table.labels[:20])}), and a sampling "
             "rate is never guessed. Give it with --rate HZ; or name a column of beat intervals with --rr."

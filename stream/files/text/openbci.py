@@ -18,14 +18,14 @@ from breathsync.stream.files.text.times import SampleCounter
 from breathsync.stream.files.tracks import Spool, Track, marker_track
 from breathsync.stream.limits import LONGEST_GAP_S, MOST_MARKERS, check_signal
 
-TITLE = re.compile(r"(?i)\W*OpenBCI Raw")
+TITLE = re.compile(r"(?i)\W*OpenBCI\sRaw")
 
 _PAUSE_S = 2.0  # Stamps are of arrival, in bursts, so only a long step is a pause.
 
 
 def _stated(name: str, head: list[Line], key: str) -> float:
     for _, line in head:
-        if found := re.match(rf"(?i)\W*{key}\s*=\s*(\d+(?:[.,]\d+)?)", line):
+        if found := re.match(rf"(?i)\W*{key}\s*=\s*(\d+(?:[.,]\d+)?)", plain(line)):
             return to_number(found[1])
     raise InputError(f'{name} has lost its header line "%{key} = …". Put it back, or export the file again.')
 

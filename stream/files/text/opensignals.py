@@ -17,7 +17,7 @@ from breathsync.stream.files.text.times import SampleCounter
 from breathsync.stream.files.tracks import Spool, Track
 from breathsync.stream.limits import check_signal
 
-TITLE = re.compile(r"(?i)\W*OpenSignals Text File Format")
+TITLE = re.compile(r"(?i)\W*OpenSignals\sText\sFile\sFormat")
 
 
 def _devices(name: str, head: list[Line]) -> tuple[list[dict[str, Any]], int]:
@@ -59,7 +59,9 @@ def read_opensignals(path: Path, lines: Iterator[Line]) -> TrackRecording:
         SampleCounter((16 if bitalino else 2**16) if labels[0].lower() == "nseq" else None),
         Spool(len(labels)),
     )
-    for cells in in_blocks(body(path.name, (one for one in rows if is_data(one[1][:1])), len(labels)), columns):
+    for cells in in_blocks(
+        body(path.name, (one for one in rows if is_data(one[1][:1]) or is_data(one[1][1:])), len(labels)), columns
+    ):
         spool.add(counter.indices(cells.numbers[:, 0]) / rate_hz, cells.numbers)
     header = Header(name=plain(path.stem), kind="", rate_hz=rate_hz, channels=tuple(channels.values()))
     track = Track(header, spool.last_s, partial(spool.blocks, list(channels)))

@@ -129,9 +129,9 @@ def _heading(rows: list[list[str]], width: int) -> tuple[list[str], list[str]]:
 
 
 class Table:
-    def __init__(self, name: str, lines: Iterator[Line]) -> None:
+    def __init__(self, name: str, lines: Iterator[Line], separator: str | None = None) -> None:
         head, lines = peek(lines)
-        self.name, self.separator = name, find_separator(head)
+        self.name, self.separator = name, separator or find_separator(head)
         rows = [row for _, row in split(head, self.separator)]
         widths = Counter(len(row) for row in rows if is_data(row))
         if not widths:
