@@ -19,6 +19,7 @@ from breathsync.dsp.pipeline.results import (
 )
 from breathsync.dsp.sweep.verdict import MIXED, RESONANT, SweepVerdict
 from breathsync.dsp.synchrony.surrogates import SMOOTH_SPECTRUM
+from breathsync.stream.session.current import in_step
 
 KIND_MEANINGS = {
     "locked": "Breathing entrains a rhythm of the signal's own",
@@ -73,18 +74,22 @@ def finding(
     """Return `yes`, `maybe`, `no` or `none`, and the sentence."""
     if isinstance(result, Absent):
         return "none", absence(result)
+    return in_step(pair, result, alpha), _sentence(pair, result, alpha, verdict)
+
+
+def _sentence(pair: str, result: Synchrony, alpha: float, verdict: SweepVerdict | None) -> str:
     ratio = ratio_text(pair, result.ratio)
     if result.p_value > alpha:
         if pair == HEARTBEAT_PAIR and result.note:
-            return "maybe", f"Cannot tell: {result.note.removesuffix(' to tell')}."
-        return "no", "No more in step with breathing than chance."
+            return f"Cannot tell: {result.note.removesuffix(' to tell')}."
+        return "No more in step with breathing than chance."
     if result.p_corrected > alpha:
-        return "maybe", f"In step with breathing at {ratio}, but among so many electrodes that may be chance."
+        return f"In step with breathing at {ratio}, but among so many electrodes that may be chance."
     if result.null == SMOOTH_SPECTRUM:
-        return "maybe", f"Has a rhythm at {ratio}, but breathing is too steady to tell whether it follows."
+        return f"Has a rhythm at {ratio}, but breathing is too steady to tell whether it follows."
     if pair == HEARTBEAT_PAIR:
-        return "yes", f"In step with breathing at {ratio}."
-    return "yes", f"In step with breathing at {ratio}, {_cause(result, verdict)}."
+        return f"In step with breathing at {ratio}."
+    return f"In step with breathing at {ratio}, {_cause(result, verdict)}."
 
 
 def direction(coupling: Coupling | Absent) -> str:

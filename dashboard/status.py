@@ -7,7 +7,6 @@ from breathsync.dashboard import sentences
 from breathsync.dashboard.numbers import clock, counted
 from breathsync.dashboard.paced_status import following_card, paced_notes, paced_section, pacer_card
 from breathsync.dashboard.scalp import KIND_COLOURS, Spot, scalp_map
-from breathsync.dsp.pipeline.pipeline import EEG_PREFIX
 from breathsync.dsp.pipeline.results import (
     DERIVED_FROM_ECG,
     EEG_PAIR_PREFIX,
@@ -19,31 +18,16 @@ from breathsync.dsp.pipeline.results import (
     Synchrony,
 )
 from breathsync.dsp.signals.high_pass import spectrum_warnings
-from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.sweep.pacing import SHORTEST_SWEEP_S
 from breathsync.dsp.sweep.verdict import UNDECIDED
+from breathsync.stream.alerts.alert import PHYSIOLOGICAL
 from breathsync.stream.events import Role
-from breathsync.stream.session.snapshot import Link, Snapshot, Stage, State
+from breathsync.stream.session import current
+from breathsync.stream.session.snapshot import Snapshot, Stage, State
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.simulation import SIMULATED
 
-_STALE_S = 3.0
-_NAMES = {Role.ECG: "ECG", Role.RESP: "Breathing", Role.EEG: "EEG", Role.RR: "Beats"}
 _BLANK = "–"
-
-
-def _withdrawn(state: State, snapshot: Snapshot, *roles: Role) -> Absent | None:
-    """Return why the last numbers must not be shown as current, if they must not."""
-    if state.behind_s > _STALE_S:
-        return Absent(f"the analysis is {state.behind_s:.0f} s behind")
-    if state.ended and not state.transport:
-        return Absent("the session has ended")
-    if Role.RESP in roles and snapshot.analysis.breathing_derived:
-        roles = (*roles, Role.ECG)
-    for role in (*roles, *[Role.RR] * (Role.ECG in roles)):
-        if (source := snapshot.sources.get(role)) and source.link is not Link.LIVE:
-            return Absent(f"{_NAMES[role]} stream {source.link}")
-    return None
 
 
 def _rate(value: float | Absent | None, withdrawn: Absent | None, digits: int, window: str) -> dict[str, str] | None:
@@ -55,30 +39,25 @@ def _rate(value: float | Absent | None, withdrawn: Absent | None, digits: int, w
     return {"value": f"{value:.{digits}f}", "detail": window}
 
 
-def _streams(state: State, snapshot: Snapshot) -> list[dict[str, str]]:
+def stream_rows(state: State, snapshot: Snapshot) -> list[dict[str, str]]:
     rows = []
-    for role in (role for role in _NAMES if role in snapshot.sources):
+    for role in (role for role in current.ROLE_NAMES if role in snapshot.sources):
         source = snapshot.sources[role]
-        names = (
-            [EEG_PREFIX + label for label in source.labels]
-            if role is Role.EEG
-            else [Role.ECG if role is Role.RR else role]
-        )
-        faults = [fault for name in names if (fault := snapshot.analysis.faults.get(name, Fault.NONE))]
-        health = max(faults).text + (f" on {len(faults)}" if len(names) > 1 else "") if faults else "good"
-        if source.link is not Link.LIVE:
-            health = source.link.value
-        elif _withdrawn(state, snapshot):
-            health = "unknown"
-        what = counted(len(names), "channel") if role is Role.EEG else source.labels[0]
+        what = counted(len(source.labels), "channel") if role is Role.EEG else source.labels[0]
         rate = f", {source.rate_hz:.0f} Hz" if source.rate_hz else ""
-        rows.append({"name": _NAMES[role], "health": health, "detail": f"{what}{rate}, from {source.stream}"})
+        rows.append(
+            {
+                "name": current.ROLE_NAMES[role],
+                "health": current.health(state, snapshot, role),
+                "detail": f"{what}{rate}, from {source.stream}",
+            }
+        )
     return rows
 
 
 def _pair(state: State, snapshot: Snapshot, sweep: SweepView, pair: str) -> dict[str, str]:
     view, settings = snapshot.analysis.pairs[pair], snapshot.settings
-    withdrawn = _withdrawn(state, snapshot, Role.RESP, Role.EEG if pair.startswith(EEG_PAIR_PREFIX) else Role.ECG)
+    withdrawn = current.pair_withdrawn(state, snapshot, pair)
     result, coupling = withdrawn or view.window.synchrony, view.window.coupling
     kind, sentence = sentences.finding(pair, result, settings.alpha, sweep.verdicts.get(pair))
     row = {"pair": pair, "title": sentences.pair_title(pair), "kind": kind, "sentence": sentence}
@@ -143,9 +122,9 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
     elif not pairs and snapshot.time_s > 2:
         missing = "an ECG or EEG" if Role.RESP in snapshot.sources else "a breathing signal"
         notes.append(f"Synchronisation needs {missing}, and there is none.")
-    if snapshot.troubles:
-        status["banner"] = " ".join(snapshot.troubles.values())
-    if state.behind_s > _STALE_S:
+    if urgent := [*(one.text for one in snapshot.alerts if one.group == PHYSIOLOGICAL), *snapshot.troubles.values()]:
+        status["banner"] = " ".join(urgent)
+    if state.behind_s > current.STALE_S:
         status["banner"] = f"The analysis is {state.behind_s:.0f} s behind, and is catching up. Recording goes on."
     cue = snapshot.last_cue
     sweeping = bool(sweep.verdicts) and (sweep.swept or bool(cue and cue.protocol.sweep_s >= SHORTEST_SWEEP_S))
@@ -156,15 +135,15 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
         "time": clock(snapshot.time_s),
         "window": f"{settings.window_s} s, ending {settings.delay_s} s ago",
         "mcr_window": f"{settings.mcr_window_s} s",
-        "heart": _rate(view.heart_rate_bpm, _withdrawn(state, snapshot, Role.ECG), 0, "last 10 s"),
+        "heart": _rate(view.heart_rate_bpm, current.withdrawn(state, snapshot, Role.ECG), 0, "last 10 s"),
         "breathing": _rate(
             view.breathing_rate_per_min,
-            _withdrawn(state, snapshot, Role.RESP),
+            current.withdrawn(state, snapshot, Role.RESP),
             1,
             f"last 5 breaths{', derived from the ECG' * view.breathing_derived}",
         ),
-        "streams": _streams(state, snapshot),
-        "following": following_card(snapshot, _withdrawn(state, snapshot, Role.RESP)),
+        "streams": stream_rows(state, snapshot),
+        "following": following_card(snapshot, current.withdrawn(state, snapshot, Role.RESP)),
         "paced": paced_section(sweep.paced, sweep.time_s),
         "markers": [f"{clock(max(one.time_s, 0))}  {one.text}" for one in reversed(snapshot.markers[-20:])],
         "pairs": [pairs[name] for name in (HEARTBEAT_PAIR, HRV_PAIR, f"{EEG_PAIR_PREFIX}{electrode}") if name in pairs],

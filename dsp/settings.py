@@ -1,6 +1,6 @@
 """What the online analysis is asked to do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 SLOW_HZ = 5
 """The rate of the grid that breathing, RR intervals and EEG share."""
@@ -55,3 +55,8 @@ class AnalysisSettings:
     def delay_s(self) -> int:
         """How far the settled phase is behind the newest sample."""
         return self.filter_half_s + self.lead_s
+
+
+def for_days(settings: AnalysisSettings) -> AnalysisSettings:
+    """Keep so little of the past that memory has levelled off within an hour."""
+    return replace(settings, kept_s=min(settings.kept_s, max(1800, settings.history_s + settings.delay_s)))

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import tomlkit
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 
+from breathsync.stream.alerts.limits import AlertLimits
+from breathsync.stream.config_table import Table
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import plain
 from breathsync.stream.files.toml_text import read_toml, read_toml_text, unknown_key
@@ -18,10 +20,6 @@ from breathsync.stream.roles.choice import Wishes
 
 FORMAT_VERSION = 1
 USUAL_FILE = Path("breathsync.toml")
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
 class Signals(Table):
@@ -51,6 +49,7 @@ class SoundTable(Table):
 
 class RecordingTable(Table):
     part_minutes: Annotated[float, Field(ge=0.01, le=1440)] = PART_S / 60
+    keep_days: Annotated[float, Field(gt=0)] | None = None
 
 
 class Config(Table):
@@ -60,6 +59,7 @@ class Config(Table):
     signals: Signals = Signals()
     sound: SoundTable = SoundTable()
     recording: RecordingTable = RecordingTable()
+    alerts: AlertLimits = AlertLimits()
 
     def changed(self, changes: Mapping[str, Any], place: str = "The set-up") -> Self:
         """Return it with these keys replaced. A table's other keys stay."""
@@ -92,6 +92,8 @@ def _explain(error: ValidationError, model: type[Table]) -> str:
     first = error.errors()[0]
     path = first["loc"][:2]
     table = f"in [{path[0]}], " if len(path) > 1 else ""
+    if first["type"] == "value_error" and len(path) == 1:
+        return f"in [{path[0]}], {first['msg'].removeprefix('Value error, ')}."
     if first["type"] != "extra_forbidden":
         wanted = "it should be a table" if first["type"] == "model_type" else first["msg"].replace("Input", "it", 1)
         return f"{table}{path[-1]} is {plain(repr(first['input']))[:60]}, but {wanted.removeprefix('Value error, ')}."

@@ -20,9 +20,24 @@ from breathsync.tools.commands.protocols import protocols
 from breathsync.tools.commands.replay import replay
 from breathsync.tools.commands.simulate import simulate
 from breathsync.tools.commands.streams import streams
+from breathsync.tools.commands.ward import ward
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, experiment, streams, monitor, replay, analyze, pair, export, play, simulate, protocols, pace):
+for command in (
+    demo,
+    experiment,
+    streams,
+    monitor,
+    ward,
+    replay,
+    analyze,
+    pair,
+    export,
+    play,
+    simulate,
+    protocols,
+    pace,
+):
     app.command()(command)
 
 

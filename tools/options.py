@@ -131,3 +131,13 @@ Network = Annotated[
     typer.Option("--network", help="Follow your own LSL settings, so that other machines find the streams."),
 ]
 Wait = Annotated[bool, typer.Option("--wait", help="Start only when a monitor listens, so that it gets every sample.")]
+Bed = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Run as this bed: the bedside page, with alerts and trends.")
+]
+Mqtt = Annotated[str | None, typer.Option(metavar="URL", help="The broker: mqtt://[USER@]HOST[:PORT], or mqtts://…")]
+MqttCa = Annotated[
+    Path | None, typer.Option(metavar="FILE", readable=False, help="The authority of the broker's certificate, as PEM.")
+]
+MqttPasswordFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", readable=False, help="Or set BREATHSYNC_MQTT_PASSWORD.")
+]

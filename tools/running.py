@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from breathsync.dashboard.web.server import Dashboard
+    from breathsync.dashboard.web.dashboard import Dashboard
     from breathsync.stream.session.snapshot import Session
 
 _MOST_PAIRS_LISTED = 4
@@ -41,7 +41,7 @@ def reserve_page(port: int | None, *, headless: bool, host: str | None = None) -
     if headless:
         yield None
         return
-    from breathsync.dashboard.web.server import Dashboard
+    from breathsync.dashboard.web.dashboard import Dashboard
 
     dashboard = Dashboard(port, host)
     try:
@@ -53,8 +53,7 @@ def reserve_page(port: int | None, *, headless: bool, host: str | None = None) -
 def open_page(dashboard: "Dashboard | None", session: "Session", *, browser: bool) -> None:
     if dashboard:
         dashboard.serve(session)
-        print(f"The dashboard is at {dashboard.url}")
-        for title, url in dashboard.other_urls(session).items():
+        for title, url in dashboard.urls(session).items():
             print(f"{title} is at {url}")
         if browser:
             threading.Thread(target=webbrowser.open, args=(dashboard.url,), daemon=True).start()
@@ -124,4 +123,6 @@ def print_summary(summary: Mapping[str, Any], folder: Path, said: set[str]) -> N
     if (resonance := summary["resonance"]) and resonance["rate_per_min"]:
         low, high = resonance["interval_per_min"]
         print(f"  resonance rate {resonance['rate_per_min']:.1f} a minute (95%: {low:.1f} to {high:.1f})")
+    if alerts := summary["alerts"]:
+        print(f"  alerts: {', '.join(f'{count} {kind}' for kind, count in alerts.items())}")
     print(f"Results are in {folder}")

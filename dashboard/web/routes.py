@@ -4,13 +4,13 @@ import json
 from functools import lru_cache
 from typing import Any
 
-from tornado import ioloop, web
+from tornado import ioloop
 
 from breathsync.dashboard.protocol_plot import draw
 from breathsync.dashboard.setup_status import setup_status
 from breathsync.dashboard.subject_status import subject_status
-from breathsync.dashboard.templates import TEMPLATES, static
 from breathsync.dashboard.web.access import Access, Right
+from breathsync.dashboard.web.route import Route
 from breathsync.stream.errors import InputError
 from breathsync.stream.experiment.experiment import Experiment
 from breathsync.stream.pacer.catalogue import find_protocol
@@ -20,19 +20,9 @@ from breathsync.stream.session.snapshot import Session
 CONTROLLED = ("/command", "/setup", "/setup/state", "/setup/protocol.svg")
 
 
-class _Route(web.RequestHandler):
-    def initialize(self, session: Session, access: Access) -> None:
-        self.session, self.access = session, access
-        self.set_header("Cache-Control", "no-store")
-
-    def refuse(self, status: int, reason: str) -> None:
-        self.set_status(status)
-        self.set_header("Content-Type", "text/plain; charset=utf-8")
-        self.finish(reason)
-
-    def page(self, name: str, *styles: str) -> None:
-        style, script = "".join(map(static, (*styles, f"{name}.css"))), static("common.js") + static(f"{name}.js")
-        self.finish(TEMPLATES.get_template(f"{name}.html").render(style=style, script=script, safety=SAFETY_NOTICE))
+class _Route(Route):
+    session: Session
+    access: Access
 
 
 class _Command(_Route):
@@ -56,7 +46,7 @@ class _Rights(_Route):
 
 class _SubjectPage(_Route):
     def get(self) -> None:
-        self.page("subject")
+        self.page("subject", safety=SAFETY_NOTICE)
 
 
 class _SubjectState(_Route):
@@ -80,7 +70,7 @@ class _SetupRoute(_Route):
 
 class _SetupPage(_SetupRoute):
     def get(self) -> None:
-        self.page("setup", "figures.css", "controls.css")
+        self.page("setup", "figures.css", "controls.css", safety=SAFETY_NOTICE)
 
 
 class _SetupState(_SetupRoute):

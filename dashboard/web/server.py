@@ -1,33 +1,27 @@
-"""The dashboard's web server: on loopback unless asked otherwise, in a thread of its own."""
+"""A web server: on loopback unless asked otherwise, in a thread of its own."""
 
 import asyncio
 import errno
 import logging
 import os
 import socket
+import ssl
 import threading
 import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
-from bokeh.application import Application
-from bokeh.application.handlers import FunctionHandler
-from bokeh.document import Document
-from bokeh.server.server import BaseServer
-from bokeh.server.tornado import BokehTornado
+from tornado import web
 from tornado.httpserver import HTTPServer
-from tornado.ioloop import IOLoop
 
-from breathsync.dashboard.page import Page
 from breathsync.dashboard.web.access import Access, Gate, Right, make_tokens
-from breathsync.dashboard.web.routes import CONTROLLED, routes
 from breathsync.stream.errors import InputError
-from breathsync.stream.session.snapshot import Session
-from breathsync.stream.session.watcher import SweepWatcher
 
 DEFAULT_PORT = 5006
-
+TLS_VARIABLES = ("BREATHSYNC_TLS_CERT", "BREATHSYNC_TLS_KEY")
 _LOOPBACK = "127.0.0.1"
-_RELOAD_GRACE_S = 5.0
 _LONGEST_COMMAND = 2**20
 
 
@@ -42,7 +36,22 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-class Dashboard:
+def _tls() -> ssl.SSLContext | None:
+    certificate, key = (os.environ.get(name) or None for name in TLS_VARIABLES)
+    if not (certificate or key):
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(certificate or "", key, password="")
+    except OSError as error:
+        cause = "they are not a certificate and its key" if isinstance(error, ssl.SSLError) else error.strerror
+        raise InputError(
+            f"{' and '.join(TLS_VARIABLES)} cannot be used: {cause}. Name two PEM files, with no passphrase."
+        ) from None
+    return context
+
+
+class Server:
     """Takes its port at once, so that a busy one is an error before anything is recorded."""
 
     def __init__(self, port: int | None, host: str | None = None) -> None:
@@ -51,6 +60,7 @@ class Dashboard:
         With a host, every request needs a token.
         """
         tokens, host = ({}, _LOOPBACK) if host is None else (make_tokens(), host)
+        self._tls = _tls()
         try:
             self._socket = _listen(host, DEFAULT_PORT if port is None else port)
         except OSError as error:
@@ -61,33 +71,21 @@ class Dashboard:
                 raise InputError(f"Port {port} {cause}. Choose another with --port.") from None
             self._socket = _listen(host, 0)
         self.port: int = self._socket.getsockname()[1]
-        self._access = Access(host, self.port, tokens)
+        self.access = Access(host, self.port, tokens)
         name = socket.gethostname() if host in ("", "0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-        self._root = f"http://{name}:{self.port}"
-        self.url = self._address("/", Right.CONTROL)
-        self._watched_at = time.monotonic()
+        self._root = f"http{'s' * bool(self._tls)}://{name}:{self.port}"
         self._thread: threading.Thread | None = None
 
-    def serve(self, session: Session) -> None:
-        # These warn of every page that is closed while an update is on its way.
-        for name in ("tornado.access", "bokeh.server.views.ws", "bokeh.server.util"):
-            logging.getLogger(name).setLevel(logging.ERROR)
-        started: Future[None] = Future()
-        self._thread = threading.Thread(target=lambda: asyncio.run(self._run(session, started)), daemon=True)
-        self._thread.start()
-        started.result()
-        self._watched_at = time.monotonic() + _RELOAD_GRACE_S
+    def address(self, path: str, right: Right) -> str:
+        return self._root + path + (f"?token={self.access.tokens[right]}" if self.access.tokens else "")
 
-    def other_urls(self, session: Session) -> dict[str, str]:
-        urls = {"The dashboard for viewers": self._address("/", Right.VIEW)} if self._access.tokens else {}
-        state = session.state()
-        return urls | (
-            {"The subject's page": self._address("/subject", Right.VIEW)} if state.guide or state.stage else {}
-        )
+    def serve_routes(self, routes: list[Any]) -> None:
+        @contextmanager
+        def site() -> Iterator[None]:
+            self._http(web.Application(routes), ())
+            yield
 
-    def watched(self) -> bool:
-        """Say whether a page is open, or was a moment ago, or may be about to open."""
-        return time.monotonic() < self._watched_at + _RELOAD_GRACE_S
+        self._start(site)
 
     def close(self) -> None:
         if self._thread:
@@ -96,37 +94,30 @@ class Dashboard:
             self._thread.join(3)
         self._socket.close()
 
-    def _address(self, path: str, right: Right) -> str:
-        return self._root + path + (f"?token={self._access.tokens[right]}" if self._access.tokens else "")
+    def _http(self, application: web.Application, controlled: tuple[str, ...]) -> HTTPServer:
+        gate = Gate(application, self.access, controlled)
+        http = HTTPServer(gate, max_body_size=_LONGEST_COMMAND, ssl_options=self._tls)
+        http.add_socket(self._socket)
+        return http
 
-    async def _run(self, session: Session, started: Future[None]) -> None:
-        watcher = SweepWatcher(session.state)
+    def _start(self, site: Callable[[], AbstractContextManager[None]]) -> None:
+        """Enter `site` on the server's own loop."""
+        # These warn of every page that is closed while an update is on its way, and of every failed handshake.
+        for name in ("tornado.access", "tornado.general", "bokeh.server.views.ws", "bokeh.server.util"):
+            logging.getLogger(name).setLevel(logging.ERROR)
+        started: Future[None] = Future()
 
-        def make_page(document: Document) -> None:
-            Page(document, session, watcher)
-
-        try:
+        async def run() -> None:
             self._loop, self._closing = asyncio.get_running_loop(), asyncio.Event()
-            application = BokehTornado(
-                {"/": Application(FunctionHandler(make_page))},
-                extra_patterns=routes(session, self._access),
-                extra_websocket_origins=["*"],  # The gate has checked the origin.
-                include_cookies=[],
-                include_headers=[],
-                check_unused_sessions_milliseconds=2000,
-                unused_session_lifetime_milliseconds=10_000,
-            )
-            http = HTTPServer(Gate(application, self._access, CONTROLLED), max_body_size=_LONGEST_COMMAND)
-            http.add_socket(self._socket)
-            self.server = BaseServer(IOLoop.current(), application, http)
-            self.server.start()
-        except Exception as error:
-            started.set_exception(error)
-            return
-        started.set_result(None)
-        while not self._closing.is_set():
-            if any(one.connection_count for one in self.server.get_sessions("/")):
-                self._watched_at = time.monotonic()
-            await asyncio.sleep(0.1)
-        self.server.stop()
-        watcher.stop()
+            try:
+                with site():
+                    started.set_result(None)
+                    await self._closing.wait()
+            except Exception as error:
+                if started.done():
+                    raise
+                started.set_exception(error)
+
+        self._thread = threading.Thread(target=lambda: asyncio.run(run()), name="pages", daemon=True)
+        self._thread.start()
+        started.result()

@@ -12,6 +12,7 @@ from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.quality import RESP_LIMITS, Fault, is_rough
+from breathsync.dsp.signals.stillness import Stillness
 from breathsync.dsp.trail import Trail
 
 RESP = "resp"
@@ -19,6 +20,7 @@ RESP = "resp"
 _LONGEST_BREATH_S = 40
 _ROUGHNESS_S = 10
 _RATE_BREATHS = 5
+_OFF_S = 4
 
 
 class BreathLane(WaveLane):
@@ -32,6 +34,7 @@ class BreathLane(WaveLane):
         self._fresh_s: list[float] = []
         self._due_from_s = float(start_s)
         self._lengths_ms: Counter[int] = Counter()
+        self._stillness, self._breathed_s, self._off_s = Stillness(), -math.inf, 0
 
     @property
     def median_rate_per_min(self) -> float | None:
@@ -50,6 +53,13 @@ class BreathLane(WaveLane):
         overdue = now_s - self._due_from_s > 2 * usual_s + 5
         return Absent("no breath lately") if overdue else 60 / usual_s
 
+    def is_still(self, now_s: int, seconds: int) -> bool | None:
+        """Say whether the chest has been at rest for this long; None if that cannot be told."""
+        wave = self._trail.rows[-seconds * SLOW_HZ :, 1]
+        if len(wave) < seconds * SLOW_HZ:
+            return None
+        return self._stillness.judge(wave, has_breath=self._breathed_s > now_s - seconds)
+
     def _accept(self, first: int, grid: FloatArray, findings: Findings) -> None:
         super()._accept(first, grid, findings)
         self._fresh_s += self._detector.process(grid[:, 0]).tolist()
@@ -65,11 +75,16 @@ class BreathLane(WaveLane):
         super().close_second(now_s, findings)
         if self.wave.fault > Fault.NO_BREATHS:
             self._due_from_s = now_s
+        self._off_s = self._off_s + 1 if self.wave.fault in (Fault.GAP, Fault.FLAT) else 0
+        if self._off_s == _OFF_S:
+            self._stillness.forget()
         for onset_s in self._fresh_s:
             self._due_from_s = max(self._due_from_s, onset_s)
             if onset_s >= self.wave.clean_from_s:
                 for (previous_s,) in self.onsets.between(self.wave.clean_from_s, onset_s)[-1:]:
                     self._lengths_ms[round(1000 * (onset_s - previous_s))] += 1
+                    if self._stillness.learn(self._trail.between(previous_s, onset_s)[:, 1]):
+                        self._breathed_s = onset_s
                 self.onsets.extend(onset_s)
                 findings.onsets_s.append(onset_s)
         self._fresh_s.clear()

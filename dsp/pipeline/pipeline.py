@@ -102,9 +102,9 @@ class Pipeline:
     def _breathing_source(self) -> str:
         return TONE if self.breathing_from_tone else DERIVED if self.breathing_derived else MEASURED
 
-    def advance(self, until_s: float) -> Findings:
-        """Analyse up to a time before which every sample has been fed."""
-        findings = Findings()
+    def advance(self, until_s: float, findings: Findings | None = None) -> Findings:
+        """Analyse up to a time before which every sample has been fed. What is found is added to `findings`."""
+        findings = findings or Findings()
         while self._reached_s < until_s:
             self._reached_s = min(until_s, self.second + 1)
             for lane in self._lanes:
@@ -114,9 +114,9 @@ class Pipeline:
                 self._close_second(findings)
         return findings
 
-    def finish(self) -> Findings:
+    def finish(self, findings: Findings | None = None) -> Findings:
         """Close what is open. The last windows never settle, and say so."""
-        findings = Findings()
+        findings = findings or Findings()
         if self.heart:
             self.heart.finish(findings)
         self._judge_cues(findings, final=True)

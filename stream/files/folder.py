@@ -25,6 +25,7 @@ COLUMNS = {
     "coherence_p_corrected evidence",
     "blocks": "pair start_s end_s breathing_hz cycles breaths share reason",
     "markers": "time_s source text",
+    "alerts": "time_s state kind signal group priority text",
     "following": "time_s cued_per_min answer onsets lag_s rate_error_per_min",
     "lapses": f"start_s end_s {_TALLY}",
     "swings": "time_s breathing_per_min swing_bpm phase_lag_deg depth steady",

@@ -1,6 +1,7 @@
 """The streams that a live session reads, as they come, die and return."""
 
 import itertools
+import math
 import threading
 from collections.abc import Callable
 
@@ -25,7 +26,9 @@ from breathsync.stream.timing.clock import LONGEST_STEP_S
 
 _GATHER_S = 1.5  # Long enough for every running stream to be found, so that a rival is seen.
 _REPLACEABLE_S = 2.0
+_MOST_NOTICES = 1000
 _GIVE_UP_S = 15.0
+_RECONSIDER_S = 15.0
 
 
 class Receiver:
@@ -43,6 +46,8 @@ class Receiver:
         self._gathered_at: float | None = None
         self._now = 0.0
         self._first_events: list[Event] = []
+        self._ignored: list[str] = []
+        self._reconsider_at, self._said = math.inf, set[Notice]()
         self._scout = Scout(lambda header: header.is_markers or bool(possible_roles(header, wishes)), is_ours)
 
     def connect(self, wait_s: float, cancelled: threading.Event) -> None:
@@ -60,10 +65,15 @@ class Receiver:
             if now >= deadline and (missing or not ready):
                 raise InputError(missing if missing and self._scout.seen else self._why_none(wait_s))
 
+    def stand_by(self) -> None:
+        """Begin with no signal. Streams that are ignored, such as two rivals, are considered again and again."""
+        self.started_at = self._now = pylsl.local_clock()
+        self._reconsider_at = self._now + _RECONSIDER_S
+
     def poll(self, now: float) -> list[Event]:
         events, self._first_events = self._first_events, []
         step_s, self._now = min(now - self._now, LONGEST_STEP_S), now
-        events += self._admit(now)
+        events += self._admit(now) + self._reconsider(now)
         while not self._scout.refused.empty():
             events.append(Notice(self._scout.refused.get()))
         for stream, inlet in list(self._open.items()):
@@ -73,12 +83,28 @@ class Receiver:
             # A pulled cable leaves a connection that never fails and never delivers.
             if inlet.lost or self._silent_s[stream] > _GIVE_UP_S:
                 events.append(self._close(stream))
-        return events
+        return [event for event in events if not isinstance(event, Notice) or self._is_news(event)]
 
     def stop(self) -> None:
         self._scout.stop()
         self._open.clear()
         self._waiting.clear()
+
+    def _reconsider(self, now: float) -> list[Event]:
+        if now < self._reconsider_at:
+            return []
+        self._reconsider_at = now + _RECONSIDER_S
+        while self._ignored:
+            self._scout.forget(self._ignored.pop())
+        seen = list(self._scout.seen.values())
+        if missing := seen and unmet(seen, self._wishes):
+            return [] if self._owners else [Notice(missing)]
+        return [Notice(self._why_none(_RECONSIDER_S))] if seen and not (self._owners or self._said) else []
+
+    def _is_news(self, notice: Notice) -> bool:
+        known = notice in self._said
+        self._said = {notice} if len(self._said) > _MOST_NOTICES else self._said | {notice}
+        return not known
 
     def _why_none(self, wait_s: float) -> str:
         if not self._scout.refused.empty():
@@ -157,6 +183,7 @@ class Receiver:
 
     def _ignore(self, inlet: Inlet, reason: str) -> Notice:
         header: Header = self._waiting.pop(inlet.header.uid).header
+        self._ignored += [header.uid] * (self._reconsider_at < math.inf)
         return Notice(f'"{header.name}" on {header.host} is ignored: {reason}.')
 
     def _close(self, stream: int) -> Closed:

@@ -53,6 +53,10 @@ class Wishes:
         return [name for name in map(str.strip, given) if name and name.lower() not in (_NONE, DERIVED)]
 
     @property
+    def named_roles(self) -> list[str]:
+        return [role.value for role in SIGNAL_ROLES if self.names(role)]
+
+    @property
     def wiring(self) -> dict[str, object]:
         """What the analysis needs besides the roles, as a recording's settings hold it."""
         given: dict[str, object] = {"reference": self.reference, "flip_belt": self.flip_belt, "delays": self.delays}

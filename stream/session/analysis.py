@@ -9,10 +9,12 @@ import numpy as np
 
 from breathsync.dsp.pipeline.lanes import Lane
 from breathsync.dsp.pipeline.pipeline import Pipeline
-from breathsync.dsp.pipeline.results import Findings, Marker
+from breathsync.dsp.pipeline.results import Absent, Marker
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.high_pass import BAND_LOW_HZ, high_pass_warning
 from breathsync.dsp.trail import Trail
+from breathsync.stream.alerts.limits import recorded_limits
+from breathsync.stream.alerts.rules import Feed, Rules
 from breathsync.stream.events import (
     ClockOffset,
     Closed,
@@ -32,6 +34,7 @@ from breathsync.stream.roles.choice import HEART_ROLES, SIGNAL_ROLES, delay_s, r
 from breathsync.stream.roles.guess import is_airflow, is_unnamed
 from breathsync.stream.session.cue_log import CueLog
 from breathsync.stream.session.snapshot import Link, Snapshot, Source
+from breathsync.stream.session.step import Step
 from breathsync.stream.timing.dejitter import Piece
 from breathsync.stream.timing.timeline import Timeline
 
@@ -76,10 +79,14 @@ class Analysis:
         self._new_markers: list[Samples] = []
         self._offsets_s: dict[int, float] = {}
         self._view = self.pipeline.view()
+        self._rules, self._step = Rules(recorded_limits(wiring), wiring.get("expected")), Step()
+        self._closed: set[int] = set()
 
-    def process(self, event: Event) -> Findings | None:
+    def process(self, event: Event) -> Step | None:
         """Take any event. Only a tick moves the analysis on."""
         timeline = self._timeline
+        if isinstance(event, Closed):
+            self._closed.add(event.stream)
         if timeline.take(event):
             if isinstance(event, Closed):
                 self._warn(f'The stream "{self._streams[event.stream].header.name}" was lost at {self.time_s:.0f} s.')
@@ -98,6 +105,7 @@ class Analysis:
                 self._warn(plain(text))
             case Trouble(name, text):
                 self.troubles = {key: said for key, said in {**self.troubles, name: plain(text)}.items() if said}
+                self._step.alerts += self._rules.board.take(self.time_s, event)
                 if text:
                     self._warn(plain(text))
         return None
@@ -106,9 +114,11 @@ class Analysis:
     def origin(self) -> float | None:
         return self._timeline.origin
 
-    def finish(self) -> list[Findings]:
+    def finish(self) -> list[Step]:
         self._deliver(self._timeline.flush())
-        return [self._advance(self._timeline.horizon_s), self.pipeline.finish()]
+        steps = [self._advance(self._timeline.horizon_s), Step()]
+        self.pipeline.finish(steps[-1])
+        return steps
 
     def snapshot(self) -> Snapshot:
         if self._view.time_s != self.pipeline.second:
@@ -133,18 +143,45 @@ class Analysis:
             markers=self.markers,
             warnings=tuple(self.warnings),
             troubles=self.troubles,
+            alerts=tuple(self._rules.board.active.values()),
         )
 
-    def _advance(self, until_s: float) -> Findings:
+    def _advance(self, until_s: float) -> Step:
         self.time_s = max(self.time_s, min(until_s, self._limit_s))
         if Role.ECG in self.labels and not (self.pipeline.breathing or self._wiring.get("no_resp")):
             self.pipeline.derive_breathing()
         if self.time_s >= _SURVEY_S and not self._surveyed:
             self._survey()
-        markers = self._take_markers()
-        findings = self.pipeline.advance(self.time_s)
-        findings.markers += markers
-        return findings
+        step, self._step = self._step, Step()
+        step.markers += self._take_markers()
+        while self.pipeline.second + 1 <= self.time_s:
+            self.pipeline.advance(self.pipeline.second + 1, step)
+            self._watch(step)
+        self.pipeline.advance(self.time_s, step)
+        if self._closed and not self._new_markers:
+            self._forget(self._closed - set(self._feeding.values()))
+        return step
+
+    def _watch(self, step: Step) -> None:
+        pipeline, clocks = self.pipeline, self._timeline.clocks
+        rates: dict[str, float | Absent] = {}
+        if pipeline.heart:
+            rates["heart"] = pipeline.heart.rate_bpm(pipeline.second)
+        if pipeline.breathing:
+            rates["breathing"] = pipeline.breathing.rate_per_min(pipeline.second)
+        feeds = {
+            role: Feed(clock.live, clock.lagging) if (clock := clocks.get(stream)) else Feed(False, False)
+            for role, stream in self._feeding.items()
+        }
+        step.alerts += self._rules.close_second(pipeline, feeds, rates)
+        step.rates.append((pipeline.second, rates))
+
+    def _forget(self, streams: set[int]) -> None:
+        """A device may come and go for months."""
+        self._closed -= streams
+        for stream in streams:
+            for known in (self._streams, self._routes, self._offsets_s):
+                known.pop(stream, None)
 
     def _warn(self, text: str) -> None:
         if text not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
@@ -174,6 +211,7 @@ class Analysis:
 
     def _open(self, opened: Opened) -> None:
         self._streams[opened.stream] = opened
+        self._closed.discard(opened.stream)
         routes = []
         for role in SIGNAL_ROLES:
             if columns := sorted(index for index, given in opened.roles.items() if given is role):

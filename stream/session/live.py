@@ -23,7 +23,7 @@ from breathsync.stream.notes import NOTE_STREAM, note_samples
 from breathsync.stream.pacer.conductor import Conductor, Pacing
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.backlog import Backlog
-from breathsync.stream.session.snapshot import Command, Snapshot, State
+from breathsync.stream.session.snapshot import Attendant, Command, Snapshot, State
 from breathsync.stream.session.tables import Outcome, Tables
 
 _STEP_S = 0.04
@@ -47,6 +47,8 @@ class LiveSession:
         outlets: Outlets | None = None,
         settings: Mapping[str, Any] = {},
         notices: tuple[str, ...] = (),
+        analysis: AnalysisSettings | None = None,
+        attendant: Attendant | None = None,
     ) -> None:
         """With `head_start_s`, the streams begin that long before the first signal arrived."""
         self.path = folder / f"{name or moment()}.xdf"
@@ -54,7 +56,8 @@ class LiveSession:
         self.stopping = threading.Event()
         self._receiver, self._outlets = receiver, outlets
         self._duration_s, self._head_start_s, self._ends_with_protocol = duration_s, head_start_s, ends_with_protocol
-        self._settings = {**settings, "analysis": asdict(AnalysisSettings()), "head_start_s": head_start_s}
+        self._analysis_settings, self._attendant = analysis or AnalysisSettings(), attendant
+        self._settings = {**settings, "analysis": asdict(self._analysis_settings), "head_start_s": head_start_s}
         self._notices, self._part_s = notices, part_s
         self._notes: tuple[str, ...] = ()
         self._written_notes: queue.SimpleQueue[Samples] = queue.SimpleQueue()
@@ -98,17 +101,25 @@ class LiveSession:
     def hear_page(self) -> None:
         self.conductor.hear_page()
 
-    def run(self, wait_s: float) -> Outcome | None:
-        """Run until the end, and return the outcome; None if it was stopped before any signal came."""
+    def run(self, wait_s: float | None) -> Outcome | None:
+        """Run until the end, and return the outcome; None if it was stopped before any signal came.
+
+        With no `wait_s`, the recording starts at once, and the streams may come whenever they do.
+        """
         try:
             with ThreadPoolExecutor(1, "analysis") as pool:
                 pool.submit(warm_up)
-                self._receiver.connect(wait_s, self.stopping)
+                if wait_s is None:
+                    self._receiver.stand_by()
+                    self._settings["starts_at_first_tick"] = True
+                else:
+                    self._receiver.connect(wait_s, self.stopping)
                 if self.stopping.is_set():
                     return None
                 create_folder(self.path.parent)
                 keeper = Keeper(self.path, self._settings, self._receiver.started_at, self._part_s)
-                analysing = pool.submit(self._analyse, Tables(self.path.parent, AnalysisSettings().alpha, live=True))
+                tables = Tables(self.path.parent, self._analysis_settings.alpha, live=True)
+                analysing = pool.submit(self._analyse, tables, self._receiver.started_at if wait_s is None else None)
                 try:
                     self._acquire(keeper)
                 finally:
@@ -121,7 +132,7 @@ class LiveSession:
 
     def _acquire(self, keeper: Keeper) -> None:
         started_at = self._receiver.started_at
-        self._backlog.put(keeper.write([*map(Notice, self._notices), Tick(started_at - self._head_start_s)]))
+        self._record(keeper, [*map(Notice, self._notices), Tick(started_at - self._head_start_s)])
         last, end_at = False, started_at + self._duration_s
         while not last:
             if last := self.stopping.wait(_STEP_S) or pylsl.local_clock() >= end_at:
@@ -131,9 +142,16 @@ class LiveSession:
             own = self.conductor.poll(pylsl.local_clock()) + self._take_notes()
             if self._outlets:
                 self._outlets.send_markers(own)
-            self._backlog.put(keeper.write([*events, *own, Tick(pylsl.local_clock())]))
+            if self._attendant:
+                own += self._attendant.to_record(pylsl.local_clock())
+            self._record(keeper, [*events, *own, Tick(pylsl.local_clock())])
             if self._ends_with_protocol and self.conductor.guide.pacing is Pacing.FINISHED:
                 end_at = min(end_at, pylsl.local_clock() + _AFTER_PROTOCOL_S)
+
+    def _record(self, keeper: Keeper, events: list[Event]) -> None:
+        self._backlog.put(batch := keeper.write(events))
+        if self._attendant:
+            self._attendant.recorded(batch)
 
     def _take_notes(self) -> list[Event]:
         events: list[Event] = []
@@ -144,13 +162,15 @@ class LiveSession:
             events.append(self._written_notes.get())
         return events
 
-    def _analyse(self, tables: Tables) -> Outcome:
-        analysis = Analysis(AnalysisSettings(), origin=None, wiring=self._settings)
+    def _analyse(self, tables: Tables, origin: float | None) -> Outcome:
+        analysis = Analysis(self._analysis_settings, origin, wiring=self._settings)
         try:
             while (events := self._backlog.get()) is not None:
                 for event in [*([Notice(_OVERFLOWED)] if self._backlog.overflowed else []), *events]:
                     if findings := analysis.process(event):
                         tables.write(findings)
+                        if self._attendant and analysis.origin is not None:
+                            self._attendant.analysed(findings, analysis.origin)
                     if isinstance(event, Tick):
                         self._snapshot, self._analysed_at = analysis.snapshot(), event.now
                         if self._outlets and analysis.origin is not None:

@@ -13,13 +13,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from pathlib import Path
 
-from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.settings import AnalysisSettings, for_days
+from breathsync.stream.alerts.limits import recorded_limits
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Event
 from breathsync.stream.files.recording import Recording
 from breathsync.stream.limits import LONGEST_DELAY_S
 from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.snapshot import Command, Snapshot, State, Transport
+from breathsync.stream.session.snapshot import Attendant, Command, Snapshot, State, Transport
 from breathsync.stream.session.tables import Outcome, Tables
 
 _CHECKPOINTS = 30
@@ -33,6 +34,9 @@ def recorded_settings(recording: Recording) -> AnalysisSettings:
             raise ValueError(f"a delay is over {LONGEST_DELAY_S:g} s.")
         if not isinstance(recording.settings.get("reference"), str | None):
             raise ValueError("its reference is not text.")
+        if not isinstance(recording.settings.get("expected"), list | None):
+            raise ValueError("its expected roles are not a list.")
+        recorded_limits(recording.settings)
         return AnalysisSettings(**{k: v for k, v in recording.settings.get("analysis", {}).items() if k in known})
     except (ValueError, TypeError, AttributeError) as error:
         raise InputError(
@@ -71,13 +75,16 @@ class Replay:
         duration_s: float = math.inf,
         seekable: bool = False,
         whole: bool = False,
+        attendant: Attendant | None = None,
     ) -> None:
         """With `whole`, the verdict and the report cover all of it, and not only what a live session would keep."""
         self.stopping = threading.Event()
         self._outcome: Outcome | None = None
         self.duration_s = min(recording.duration_s, duration_s)
         self._recording, self._limit_s, self._speed = recording, duration_s, speed
-        settings = recorded_settings(recording)
+        settings, self._attendant = recorded_settings(recording), attendant
+        if attendant:
+            settings = for_days(settings)
         if whole:
             settings = replace(settings, kept_s=max(settings.kept_s, math.ceil(self.duration_s) + 60))
         self._analysis = Analysis(settings, recording.origin, duration_s, recording.settings)
@@ -166,6 +173,8 @@ class Replay:
                 self._written, self._furthest = self._taken, analysis
                 if findings:
                     self._tables.write(findings)
+                    if self._attendant:
+                        self._attendant.analysed(findings, None)
             if findings:
                 return
         self._snapshot, self._at_end = analysis.snapshot(), True

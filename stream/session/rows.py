@@ -1,9 +1,12 @@
 """Results of synchrony, as the rows of their tables."""
 
+from dataclasses import asdict
+
 from breathsync.dsp.pipeline.results import Absent, BadStretch, Coupling, Marker, Window
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.synchrony.epochs import Epoch
+from breathsync.stream.alerts.alert import AlertChange
 from breathsync.stream.files.cells import number_cell, text_cell
 from breathsync.stream.files.folder import COLUMNS
 
@@ -65,6 +68,11 @@ def quality_row(bad: BadStretch) -> dict[str, object]:
 
 def marker_row(marker: Marker) -> dict[str, object]:
     return {"time_s": number_cell(marker.time_s, 3), "source": text_cell(marker.source), "text": text_cell(marker.text)}
+
+
+def alert_row(change: AlertChange) -> dict[str, object]:
+    cells = {name: text_cell(text) for name, text in asdict(change.alert).items()}
+    return {"time_s": number_cell(change.time_s, 1), "state": change.state, **cells}
 
 
 def verdict_row(study: Study, pair: str) -> dict[str, object]:

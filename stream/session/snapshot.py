@@ -1,6 +1,6 @@
 """All that a viewer sees at one moment. It is made once, shared by every viewer, and never changed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
@@ -10,9 +10,11 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.paced.results import PlayedBlock
 from breathsync.dsp.pipeline.results import AnalysisView, Marker
 from breathsync.dsp.settings import AnalysisSettings
-from breathsync.stream.events import Role
+from breathsync.stream.alerts.alert import Alert
+from breathsync.stream.events import Event, Role
 from breathsync.stream.pacer.conductor import Guide
 from breathsync.stream.pacer.cues import Cue
+from breathsync.stream.session.step import Step
 
 Command = Mapping[str, Any]
 
@@ -55,6 +57,7 @@ class Snapshot:
     markers: tuple[Marker, ...]
     warnings: tuple[str, ...]
     troubles: Mapping[str, str]
+    alerts: tuple[Alert, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,3 +100,16 @@ class Session(Protocol):
 
     def hear_page(self) -> None:
         """Note that a subject's page is playing the tone."""
+
+
+class Attendant(Protocol):
+    """What must miss nothing that a session finds. No call may wait."""
+
+    def to_record(self, now: float) -> list[Event]:
+        """Return what it has to add to a live recording."""
+
+    def recorded(self, events: Sequence[Event]) -> None:
+        """Take a live batch, however far behind the analysis is."""
+
+    def analysed(self, step: Step, origin: float | None) -> None:
+        """In a live session, `origin` is the LSL clock at the recording's start."""

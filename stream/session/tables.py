@@ -5,7 +5,7 @@ A name from a device never starts a cell (`resp~eeg:` or `eeg:` does), and other
 
 import csv
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -13,12 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from breathsync.dsp.paced.results import PacedResults
-from breathsync.dsp.pipeline.results import Findings, Marker
+from breathsync.dsp.pipeline.results import Marker
 from breathsync.dsp.pipeline.study import Study
+from breathsync.stream.alerts.alert import Change
 from breathsync.stream.errors import InputError
 from breathsync.stream.files.folder import COLUMNS, PAIR_RESULTS, REPORT, SPELLS, SUMMARY, create_folder
 from breathsync.stream.session import paced_rows, rows
 from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.session.step import Step
 from breathsync.stream.session.summary import PairTally, summarise
 
 
@@ -39,6 +41,7 @@ class Tables:
         self._folder, self._alpha = folder, alpha
         self._stack = ExitStack()
         self._tallies: defaultdict[str, PairTally] = defaultdict(PairTally)
+        self._alerts: Counter[str] = Counter()
         try:
             for name in (REPORT, PAIR_RESULTS, SPELLS):
                 (folder / name).unlink(missing_ok=True)  # They go with the tables that are being replaced.
@@ -52,7 +55,8 @@ class Tables:
         for writer in self._writers.values():
             writer.writeheader()
 
-    def write(self, findings: Findings) -> None:
+    def write(self, findings: Step) -> None:
+        self._alerts.update(one.alert.kind for one in findings.alerts if one.state is Change.RAISED)
         for window in findings.windows:
             self._tallies[window.pair].add(window, self._alpha)
         for epoch in findings.epochs:
@@ -65,6 +69,7 @@ class Tables:
             epochs=map(rows.epoch_row, findings.epochs),
             quality=map(rows.quality_row, findings.bad_stretches),
             markers=map(rows.marker_row, findings.markers),
+            alerts=map(rows.alert_row, findings.alerts),
             following=map(paced_rows.cued_row, findings.cued),
         )
 
@@ -85,7 +90,7 @@ class Tables:
             )
         if self.problem:
             analysis.warnings.append(self.problem)
-        summary = summarise(analysis, study, paced, self._tallies, recording, settings)
+        summary = summarise(analysis, study, paced, self._tallies, recording, settings) | {"alerts": dict(self._alerts)}
         text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
         (self._folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
         return Outcome(summary, study, paced, analysis.markers)

@@ -108,7 +108,7 @@ def test_an_experiment_from_picking_streams_to_opening_the_report(programs, page
     recording = folder / f"{folder.name}.xdf"
     assert [kind for kind in sent if "hale" not in kind] == ["start", "block", "pause", "resume", "stop"]
     assert abs(np.median(errors_ms(shown_s + pylsl.local_clock() - time.time(), recorded_cues(recording)))) < 50
-    assert summary(folder)["channels"] == {"ecg": "ECG", "resp": "AUX, 1", "eeg": []}
+    assert summary(folder)["channels"] == {"ecg": "ECG", "resp": "AUX, 1", "rr": None, "eeg": []}
     assert [row["name"] for row in table(folder, "protocol")] == ["rest", "'=<b>quick</b>"]
     assert [row["text"] for row in table(folder, "markers")] == ["'=cough <img src=x>"]
     assert summary(folder)["settings"]["flip_belt"]

@@ -36,7 +36,7 @@ def test_the_report_of_a_sweep_names_what_was_locked_and_what_was_mixed(programs
     expect(page.locator("#maps svg").first.locator('[data-label="O1"]')).to_contain_text("locked")
     expect(page.locator("#methods")).to_contain_text(f"breathsync {version('breathsync')}")
     assert page.locator("#maps svg").count() == 3
-    assert page.locator(".plot").count() == page.locator(".plot .bk-Figure").count() == 11 + 2 + 4 * 7
+    assert page.locator(".plot").count() == page.locator(".plot .bk-Figure").count() == 11 + 4 + 2 + 4 * 7
     assert page.pdf().startswith(b"%PDF")
 
 
@@ -58,7 +58,7 @@ def test_the_dashboard_gives_the_verdict_once_the_sweep_has_gone_far_enough(prog
 
 
 def test_clinical_eeg_with_no_breathing_gets_a_report_and_a_warning(data, programs, page, tmp_path):
-    programs.run("analyze", data / "eeg/montage_10_20.edf", "--out", "out", "--reference", "average")
+    programs.run("analyze", data / "eeg/montage_10_20.edf", "--out", "out", "--reference", "average", "--resp", "none")
     open_report(page, tmp_path / "out")
     expect(page.locator("#warnings")).to_contain_text("high-pass filtered at 0.5 Hz")
     expect(page.locator("#findings")).to_contain_text("No pair was analysed")
@@ -70,4 +70,4 @@ def test_a_real_recording_with_no_sweep_is_undecided_and_says_why(data, programs
     open_report(page, tmp_path / "out")
     expect(page.locator("#findings")).to_contain_text("undecided. The breathing rate did not sweep")
     expect(page.locator("#findings")).to_contain_text("surrogate tests. The phases are synchronised")
-    assert page.locator(".plot .bk-Figure").count() == 11 + 2 + 7
+    assert page.locator(".plot .bk-Figure").count() == 11 + 2 + 2 + 7

@@ -56,7 +56,8 @@ class Device:
 
 @contextmanager
 def monitoring(folder, wishes=None, **options):
-    session = LiveSession(Receiver(wishes or Wishes()), folder, Conductor(SWEEP, Sound(), speaker=False), **options)
+    wishes, conductor = wishes or Wishes(), Conductor(SWEEP, Sound(), speaker=False)
+    session = LiveSession(Receiver(wishes), folder, conductor, settings=wishes.wiring, **options)
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(session.run, PATIENCE_S)
         try:

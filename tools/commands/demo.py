@@ -1,6 +1,6 @@
 import math
 
-from breathsync.tools import options, running
+from breathsync.tools import bedside, options, running
 
 _HEAD_START_S = 320.0  # Fills the windows of γ and of MCR, and still fits in LSL's buffers.
 _TIMEOUT_S = 60.0
@@ -9,6 +9,10 @@ _TIMEOUT_S = 60.0
 def demo(
     out: options.Out = None,
     duration: options.Duration = None,
+    bed: options.Bed = None,
+    mqtt: options.Mqtt = None,
+    mqtt_ca: options.MqttCa = None,
+    mqtt_password_file: options.MqttPasswordFile = None,
     port: options.Port = None,
     headless: options.Headless = False,
     no_browser: options.NoBrowser = False,
@@ -21,6 +25,7 @@ def demo(
 
     from breathsync.dsp.models.subject import Subject
     from breathsync.dsp.pipeline.warm_up import warm_up
+    from breathsync.stream.alerts.limits import AlertLimits
     from breathsync.stream.files.folder import choose_folder
     from breathsync.stream.lsl.library import configure
     from breathsync.stream.lsl.receiver import Receiver
@@ -33,6 +38,8 @@ def demo(
     from breathsync.stream.simulation import SIMULATED
     from breathsync.tools.reporting import finish_with_report
 
+    wish = bedside.bed_wish(bed, mqtt, mqtt_ca, mqtt_password_file)
+    attendant = wish.make("simulated", AlertLimits(), paced=True) if wish else None
     folder = choose_folder(out, "demo")
     configure(local=True)
     rehearsal = Rehearsal(truth := Subject(), _HEAD_START_S)
@@ -49,9 +56,14 @@ def demo(
             head_start_s=_HEAD_START_S,
             notices=(SIMULATED,),
             settings={"protocol": SWEEP.name, "simulated_subject": asdict(truth)},
+            attendant=attendant.desk if attendant else None,
         )
-        with running.stop_on_interrupt(session.stopping), rehearsal.seated(lambda: conductor.guide):
-            running.open_page(dashboard, session, browser=not no_browser)
+        with (
+            running.stop_on_interrupt(session.stopping),
+            rehearsal.seated(lambda: conductor.guide),
+            bedside.attended(session, attendant) as shown,
+        ):
+            running.open_page(dashboard, shown, browser=not no_browser)
             with running.narrate(session) as said:
                 outcome = session.run(_TIMEOUT_S)
     if outcome:

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from breathsync.tools import options, running
+from breathsync.tools import bedside, options, running
 
 
 def monitor(
@@ -35,6 +35,13 @@ def monitor(
         float,
         typer.Option(metavar="S", callback=options.positive, help="How long to wait for the first stream."),
     ] = 20.0,
+    bed: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Run unattended as this bed: wait for ever, record, alert and keep trends."),
+    ] = None,
+    mqtt: options.Mqtt = None,
+    mqtt_ca: options.MqttCa = None,
+    mqtt_password_file: options.MqttPasswordFile = None,
     port: options.Port = None,
     host: options.Host = None,
     headless: options.Headless = False,
@@ -42,6 +49,8 @@ def monitor(
     local: options.Local = False,
 ) -> None:
     """Acquire from LSL, analyse, record, pace and serve the dashboard."""
+    from breathsync.dsp.settings import AnalysisSettings, for_days
+    from breathsync.stream.bed.home import Home, usual_folder
     from breathsync.stream.config import load_config
     from breathsync.stream.files.folder import SESSIONS, choose_folder, next_run
     from breathsync.stream.lsl.library import configure
@@ -67,16 +76,26 @@ def monitor(
         recording={"part_minutes": part_minutes},
         sound={"style": sound, "volume": volume, "device": device, "count_in_s": count_in},
     )
+    wish = bedside.bed_wish(bed, mqtt, mqtt_ca, mqtt_password_file)
     conductor = Conductor(find_protocol(setup.protocol), setup.sound.sound, speaker=not headless)
     if protocol:
         conductor.start(count_in or 0)
-    name, codes = None, {}
+    wishes = setup.signals.wishes
+    settings: dict[str, object] = {"protocol": protocol and conductor.guide.protocol.name, "reference": None}
+    settings |= {**wishes.wiring, "alerts": setup.alerts.model_dump()}
+    if wish:
+        out = out or usual_folder(wish.name)
+        settings |= {"bed": wish.name, "expected": wishes.named_roles}
+    name = None
     if subject is not None:
         name, run = next_run(out or SESSIONS, subject, session)
-        out, codes = out or SESSIONS / name, {"subject": subject, "session": session, "run": run}
-    folder, wishes = choose_folder(out, "monitor"), setup.signals.wishes
+        out = out or SESSIONS / name
+        settings |= {"subject": subject, "session": session, "run": run}
     configure(local=local)
     with running.reserve_page(port, headless=headless, host=host) as dashboard:
+        home = Home(wish.name, out, setup.recording.keep_days) if wish and out else None
+        folder = home.folder if home else choose_folder(out, "monitor")
+        attendant = wish.make("live", setup.alerts, home, paced=bool(protocol)) if wish else None
         live = LiveSession(
             Receiver(wishes),
             folder,
@@ -86,20 +105,20 @@ def monitor(
             part_s=60 * setup.recording.part_minutes,
             biofeedback=setup.biofeedback,
             outlets=Outlets() if setup.lsl_out else None,
-            settings={
-                **codes,
-                "protocol": protocol and conductor.guide.protocol.name,
-                "reference": None,
-                **wishes.wiring,
-            },
+            settings=settings,
+            analysis=for_days(AnalysisSettings()) if wish else None,
+            attendant=attendant.desk if attendant else None,
         )
-        with running.stop_on_interrupt(live.stopping):
-            print(f"Looking for LSL streams, for up to {timeout:g} s.")
-            running.open_page(dashboard, live, browser=not no_browser)
+        if home:
+            home.begin(live.path)
+        with running.stop_on_interrupt(live.stopping), bedside.attended(live, attendant) as shown:
+            print("Waiting for LSL streams." if wish else f"Looking for LSL streams, for up to {timeout:g} s.")
+            running.open_page(dashboard, shown, browser=not no_browser)
             with running.narrate(live) as said:
-                outcome = live.run(timeout)
-    if outcome:
-        running.print_summary(outcome.summary, folder, said)
-        finish_with_report(outcome, folder, browser=not (headless or no_browser))
-    else:
+                outcome = live.run(None if wish else timeout)
+    if outcome is None:
         print("Stopped before any signal came. Nothing was recorded.")
+        return
+    running.print_summary(outcome.summary, folder, said)
+    if not wish:
+        finish_with_report(outcome, folder, browser=not (headless or no_browser))

@@ -1,9 +1,10 @@
 import math
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from breathsync.tools import options, running
+from breathsync.tools import bedside, options, running
 
 
 def replay(
@@ -20,8 +21,18 @@ def replay(
     delay: options.Delay = None,
     flip_belt: options.FlipBelt = None,
     rate: options.Rate = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", readable=False, help="Take [signals] and [alerts] from this set-up, over the recorded ones."
+        ),
+    ] = None,
     out: options.Out = None,
     duration: options.Duration = None,
+    bed: options.Bed = None,
+    mqtt: options.Mqtt = None,
+    mqtt_ca: options.MqttCa = None,
+    mqtt_password_file: options.MqttPasswordFile = None,
     port: options.Port = None,
     host: options.Host = None,
     headless: options.Headless = False,
@@ -30,22 +41,35 @@ def replay(
     """Run the monitor on a recording. At the end it stays for as long as a page is open."""
     pace = options.parse_speed(speed or ("max" if headless else "1"))
 
+    from breathsync.stream.config import load_config
     from breathsync.stream.files.opening import open_recording
-    from breathsync.stream.roles.choice import Wishes
 
-    delays = options.parse_delays(delay)
-    wishes = Wishes(ecg=ecg, resp=resp, eeg=eeg, rr=rr, reference=reference, flip_belt=flip_belt, delays=delays)
-    recording = open_recording(file, rate, wishes=wishes, duration_s=duration)
+    wish = bedside.bed_wish(bed, mqtt, mqtt_ca, mqtt_password_file)
+    signals = {"ecg": ecg, "resp": resp, "eeg": eeg, "rr": rr, "reference": reference, "flip_belt": flip_belt}
+    setup = load_config(config).with_options(signals=signals | {"delays": options.parse_delays(delay)})
+    recording = open_recording(file, rate, wishes=setup.signals.wishes, duration_s=duration)
+    if config:
+        recording.settings = {**recording.settings, "alerts": setup.alerts.model_dump()}
 
     # These come after the file has opened, so that a bad one is refused at once.
+    from breathsync.stream.alerts.limits import recorded_limits
     from breathsync.stream.files.folder import choose_folder
-    from breathsync.stream.session.replay import Replay
+    from breathsync.stream.session.replay import Replay, recorded_settings
 
+    recorded_settings(recording)
+    attendant = wish.make("replay", recorded_limits(recording.settings)) if wish else None
     folder = choose_folder(out, "replay", replaying=recording.name)
     with running.reserve_page(port, headless=headless, host=host) as dashboard:
-        session = Replay(recording, folder, speed=pace, duration_s=duration or math.inf, seekable=not headless)
-        with running.stop_on_interrupt(session.stopping):
-            running.open_page(dashboard, session, browser=not no_browser)
+        session = Replay(
+            recording,
+            folder,
+            speed=pace,
+            duration_s=duration or math.inf,
+            seekable=not (headless or wish),
+            attendant=attendant.desk if attendant else None,
+        )
+        with running.stop_on_interrupt(session.stopping), bedside.attended(session, attendant) as shown:
+            running.open_page(dashboard, shown, browser=not no_browser)
             with running.narrate(session) as said:
                 outcome = session.run(dashboard.watched) if dashboard else session.run()
     running.print_summary(outcome.summary, folder, said)

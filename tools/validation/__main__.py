@@ -8,8 +8,10 @@ from typing import Annotated
 import typer
 
 from breathsync.tools.validation import (
+    alerts,
     beats,
     coupling,
+    days,
     derived,
     direction,
     memory,
@@ -24,6 +26,7 @@ from breathsync.tools.validation import (
     surrogates,
     survival,
     verdicts,
+    ward,
 )
 from breathsync.tools.validation.section import Section
 
@@ -47,6 +50,9 @@ _SECTIONS = {
     "derived": ("Breathing from the ECG", derived.measure),
     "survival": ("Killed and cut recordings", survival.measure),
     "memory": ("Long recordings", memory.measure),
+    "alerts": ("Alerts", alerts.measure),
+    "ward": ("The broker and the ward", ward.measure),
+    "days": ("A day at the bedside", days.measure),
 }
 
 

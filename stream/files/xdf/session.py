@@ -5,6 +5,7 @@ import json
 import struct
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from breathsync.stream.errors import InputError
@@ -30,6 +31,11 @@ def own_header(path: Path) -> Element | None:
     return parse_xml(content.decode(errors="replace")).find("breathsync")
 
 
+def own_settings(path: Path) -> dict[str, Any]:
+    settings = None if (own := own_header(path)) is None else json.loads(own.findtext("settings", "{}"))
+    return settings if isinstance(settings, dict) else {}
+
+
 def _parts(path: Path, own: Element) -> dict[int, Chunks]:
     found, session = {int(own.findtext("part", "1")): path}, own.findtext("session")
     for other in path.parent.glob(f"{glob.escape(Path(first_name(path)).stem)}*.xdf") if session else ():
@@ -42,7 +48,6 @@ def _parts(path: Path, own: Element) -> dict[int, Chunks]:
 
 
 class SessionRecording(Recording):
-    origin = None
     one_person = False
 
     def __init__(self, path: Path, own: Element) -> None:
@@ -71,6 +76,7 @@ class SessionRecording(Recording):
         head_start_s = float(self.settings.get("head_start_s", 0.0))
         if not (abs(first) < 1e12 and 0 <= head_start_s <= _LONGEST_HEAD_START_S):
             raise ValueError("its clock makes no sense")
+        self.origin = first if self.settings.get("starts_at_first_tick") else None
         self.duration_s = (last - first if 0 <= last - first <= LONGEST_RECORDING_S else 0.0) + head_start_s
         self._notices = [text for part in self._parts.values() for text in part.notices()]
         if absent := [part + 1 for part in [0, *self._parts][:-1] if part + 1 not in self._parts]:

@@ -1,0 +1,142 @@
+(() => {
+  const STRIPS = {heart: ["Heart", 10], breathing: ["Breathing", 4], gamma: ["γ, HRV", 0]}
+  const TICKS_S = {600: 120, 3600: 600, 21600: 3600, 86400: 14400}
+  let status = null, trends = null, span = $("#spans button").textContent, alerts = ""
+
+  async function send(body) {
+    const refusal = await command(body)
+    if (visible($("#refusal"), refusal)) text($("#refusal"), `⚠ ${refusal}`)
+    setTimeout(askTrends, 600)
+    return !refusal
+  }
+
+  function showAlerts() {
+    const row = '<li><span></span><span></span><span class="soft"></span><button class="control">Acknowledge</button></li>'
+    list($("#alerts"), status.alerts, row, (node, alert) => {
+      const [mark, words, since, button] = node.children
+      node.className = `alert ${alert.acknowledged ? "acknowledged" : ""}`
+      node.dataset.priority = alert.priority
+      text(mark, PRIORITY_MARKS[alert.priority])
+      text(words, alert.text)
+      text(since, `${alert.group}, since ${timeOfDay(alert.since, true)}${alert.acknowledged ? ", acknowledged" : ""}`)
+      button.dataset.alert = alert.alert
+      visible(button, !alert.acknowledged)
+    })
+    if (alerts !== (alerts = status.alerts.map(({alert}) => alert).join())) askTrends()
+  }
+
+  function show(answer) {
+    status = answer
+    document.body.classList.toggle("controlling", status.control)
+    banner(status.ended && (status.position ? "The replay is paused or over." : "Monitoring was stopped."))
+    alarm(status.sounding)
+    if (visible($("#source"), status.source)) text($("#source"), status.source)
+    text($("#clock"), status.position || timeOfDay(Date.now() / 1000, true))
+    text($("#pause"), status.paused ? "End the pause" : `Pause the sound for ${status.pause}`)
+    if (visible($("#paused"), status.paused)) text($("#paused"), `Sound paused, ${status.paused} left`)
+    visible($("#noting"), !status.position)
+    showAlerts()
+    for (const name of ["heart", "breathing"]) {
+      text($(`#${name} .number`), status[name].value)
+      $(`#${name} .number`).dataset.priority = status[name].priority
+      text($(`#${name} .detail`), status[name].detail)
+      text($(`#${name} .limits`), status.limits[name])
+    }
+    text($("#window"), status.window)
+    const row = `<div class="pair"><p><span class="title"></span><span class="gamma">γ <span class="number"></span></span>
+      <span class="in_step live"></span><span class="direction live"></span></p><p class="sentence soft live"></p></div>`
+    list($("#pairs"), status.pairs, row, (node, pair) => {
+      for (const name of ["title", "in_step", "direction", "sentence"]) text($(`.${name}`, node), pair[name])
+      visible($(".gamma", node), pair.gamma)
+      text($(".number", node), pair.gamma)
+    })
+    list($("#streams"), status.streams, "<li></li>", (node, {name, health, detail}) => {
+      node.className = `live ${health === "good" ? "" : "bad"}`
+      node.title = detail
+      text(node, `${health === "good" ? "✓" : "⚠"} ${name} ${health}`)
+    })
+    list($("#notes"), status.notes, "<li></li>", text)
+  }
+
+  function when(time, seconds) {
+    if (trends.zero === null) return timeOfDay(time, seconds)
+    const elapsed = Math.round(time - trends.zero), two = (value) => String(value % 60).padStart(2, "0")
+    return `${Math.floor(elapsed / 3600)}:${two(Math.floor(elapsed / 60))}${seconds ? `:${two(elapsed)}` : ""}`
+  }
+
+  function drawTrends() {
+    const shapes = [], {width, height} = $("#plot").getBoundingClientRect(), start = trends.end - trends.span_s
+    const em = parseFloat(getComputedStyle(document.documentElement).fontSize)
+    const left = 7 * em, top = 1.1 * em, bottom = height - 1.1 * em, tall = (bottom - top) / 3, gap = 2.5 * trends.step_s
+    const x = (time) => left + (width - left - em) * Math.min((time - start) / trends.span_s, 1)
+    const add = (tag, attributes, words, title) => {
+      const node = document.createElementNS($("#plot svg").namespaceURI, tag)
+      for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value)
+      node.textContent = words ?? ""
+      if (title) node.appendChild(document.createElementNS(node.namespaceURI, "title")).textContent = title
+      shapes.push(node)
+    }
+    const tick = TICKS_S[trends.span_s], zero = trends.zero ?? 60 * new Date().getTimezoneOffset()
+    for (let at = zero + Math.max(Math.ceil((start - zero) / tick), 0) * tick; at <= trends.end; at += tick) {
+      add("path", {class: "grid", d: `M${x(at)} ${top}V${bottom}`})
+      add("text", {class: "soft", x: x(at), y: height, "text-anchor": "middle"}, when(at))
+    }
+    Object.entries(STRIPS).forEach(([name, [title, step]], index) => {
+      const rows = trends.lines[name], upper = top + index * tall + 0.45 * em, lower = upper + tall - 0.9 * em
+      const low = step && Math.max(step * Math.floor(Math.min(...rows.map((row) => row[1])) / step - 0.2), 0)
+      const high = step ? step * Math.ceil(Math.max(...rows.map((row) => row[3])) / step + 0.2) : 1
+      const y = (value) => lower + (upper - lower) * (value - low) / (high - low)
+      add("path", {class: "grid", d: `M${left} ${lower}H${x(trends.end)}`})
+      add("text", {class: name, x: 0, y: (upper + lower) / 2 + 0.3 * em}, title)
+      if (!rows.length) return
+      for (const value of [low, high]) add("text", {class: "soft", x: left - 6, y: y(value) + 0.25 * em, "text-anchor": "end"}, value)
+      for (const limit of trends.limits[name] ?? []) {
+        if (limit && low <= limit && limit <= high) add("path", {class: "dashes", d: `M${left} ${y(limit)}H${x(trends.end)}`})
+      }
+      const line = (own) => linePath(own.map((row) => [row[0], row[2]]), gap, x, y)
+      if (name === "gamma") add("path", {class: "dashes", d: line(trends.lines.chance)})
+      add("path", {class: `spread ${name}`, "stroke-width": 2.5, d: rows.map((row) => `M${x(row[0])} ${y(row[1])}V${y(row[3])}`).join("")})
+      add("path", {class: `line ${name}`, d: line(rows)})
+    })
+    for (const {time, state, text: words, priority} of trends.entries.filter(({state}) => ["raised", "note"].includes(state))) {
+      const place = {class: "mark", x: x(time), y: top - 2, "text-anchor": "middle", "data-priority": priority}
+      add("text", place, state === "note" ? "◆" : "▼", `${when(time, true)} ${words}`)
+    }
+    $("#plot svg").replaceChildren(...shapes)
+    list($("#entries"), [...trends.entries].reverse(), "<li></li>", (node, {time, state, text: words, priority}) => {
+      node.dataset.priority = priority
+      node.className = ["raised", "note"].includes(state) ? "" : "minor"
+      const mark = state === "raised" ? PRIORITY_MARKS[priority] : state === "note" ? "◆" : priority && `${state}:`
+      text(node, `${when(time, true)} ${mark} ${words}`)
+    })
+  }
+
+  async function askTrends() {
+    const asked = span, options = {signal: AbortSignal.timeout(2500)}
+    const answer = await fetch(`/bedside/trends?span=${encodeURIComponent(span)}`, options).then((one) => one.json()).catch(() => null)
+    if (!answer || asked !== span) return
+    trends = answer
+    drawTrends()
+  }
+
+  $("#spans").onclick = ({target}) => {
+    if (!target.matches("button")) return
+    span = target.textContent
+    for (const button of $("#spans").querySelectorAll("button")) button.ariaPressed = button === target
+    askTrends()
+  }
+  $("#alerts").onclick = ({target}) => target.dataset.alert && send({acknowledge: [target.dataset.alert]})
+  $("#pause").onclick = ({detail}) => detail < 2 && send({pause_alerts: !status.paused})
+  $("#noting").onsubmit = async (event) => {
+    event.preventDefault()
+    const note = $("#note").value.trim()
+    if (note && await send({note})) $("#note").value = ""
+  }
+  new ResizeObserver(() => trends && drawTrends()).observe($("#plot"))
+  setInterval(askTrends, 2500)
+  askTrends()
+  follow("/bedside/state", 400, show, (seconds) => {
+    banner(status?.ended ? "Monitoring was stopped." : `!! No answer from the monitor for ${seconds} s. Nothing is being shown.`)
+    alarm(status?.ended ? 0 : 2)
+  })
+})()

@@ -1,0 +1,69 @@
+(() => {
+  const PAUSE_MS = 120_000
+  const tiles = new Map()
+  let trends = null, pausedUntil = 0
+
+  function drawTrend(key, node) {
+    for (const name of ["heart", "breathing"]) {
+      const points = (Object.hasOwn(trends.beds, key) && trends.beds[key][name]) || [], values = points.map(([, value]) => value)
+      // The scale spans at least a fifth of the rate, so that a steady one looks steady.
+      const middle = (Math.min(...values) + Math.max(...values)) / 2, reach = Math.max(Math.max(...values) - middle, middle / 10)
+      const path = linePath(points, 2.5 * trends.step_s, (ago) => 100 + 100 * ago / trends.span_s, (value) => 10 - 9 * (value - middle) / reach)
+      $(`.${name} path`, node).setAttribute("d", path)
+    }
+  }
+
+  function fill(node, tile) {
+    Object.assign(node.dataset, {bed: tile.name, link: tile.link, priority: tile.priority, sent: tile.sent ?? ""})
+    for (const name of ["name", "source"]) text($(`.${name}`, node), tile[name])
+    text($(".notice", node), tile.notice && `${tile.link === "silent" ? "!! " : ""}${tile.notice}`)
+    for (const name of ["heart", "breathing"]) {
+      text($(`.${name} .number`, node), tile[name].value)
+      $(`.${name} .number`, node).dataset.priority = tile[name].priority
+      text($(`.${name} .detail`, node), tile[name].detail)
+    }
+    text($(".gamma .number", node), tile.gamma)
+    text($(".standing", node), [tile.in_step, tile.direction].filter(Boolean).join(", "))
+    list($(".alerts", node), tile.alerts, "<li></li>", (row, alert) => {
+      const more = tile.link !== "live" ? " (when last heard)" : alert.acknowledged ? " (acknowledged)" : tile.paused ? " (sound paused)" : ""
+      row.className = `alert ${alert.acknowledged ? "acknowledged" : ""}`
+      row.dataset.priority = alert.priority
+      row.title = `${alert.group}, since ${timeOfDay(alert.since, true)}`
+      text(row, `${PRIORITY_MARKS[alert.priority]} ${alert.text}${more}`)
+    })
+    text($(".ended", node), tile.ended && `${timeOfDay(tile.ended.time)} ${tile.ended.state}: ${tile.ended.text}`)
+  }
+
+  function sound(rank) {
+    const left = Math.ceil((pausedUntil - performance.now()) / 1000)
+    text($("#pause"), left > 0 ? `Sound paused, ${left} s left` : "Pause the sound for 2:00")
+    alarm(left > 0 ? 0 : rank)
+  }
+
+  function show(status) {
+    banner(status.problem)
+    sound(status.sounding)
+    text($("#count"), status.count)
+    text($("#refused"), status.refused || "")
+    visible($("#empty"), !status.tiles.length && !status.problem)
+    const parent = $("#tiles"), keys = new Set(status.tiles.map(({key}) => key))
+    parent.style.setProperty("--scale", Math.min(Math.max(4.6 / Math.sqrt(keys.size), 0.7), 1.6).toFixed(1))
+    for (const [key, node] of tiles) if (!keys.has(key) && tiles.delete(key)) node.remove()
+    status.tiles.forEach((tile, index) => {
+      if (!tiles.has(tile.key)) tiles.set(tile.key, $("#tile").content.firstElementChild.cloneNode(true))
+      const node = tiles.get(tile.key)
+      if (parent.children[index] !== node) parent.insertBefore(node, parent.children[index] ?? null)
+      fill(node, tile)
+    })
+  }
+
+  $("#pause").onclick = () => { pausedUntil = pausedUntil > performance.now() ? 0 : performance.now() + PAUSE_MS }
+  follow("/ward/state", 250, show, (seconds) => {
+    banner(`!! No answer from the ward's server for ${seconds} s. No bed is being shown.`)
+    sound(2)
+  })
+  poll(() => "/ward/trends", 2500, (answer) => {
+    trends = answer ?? trends
+    if (trends) tiles.forEach((node, key) => drawTrend(key, node))
+  })
+})()

@@ -1,0 +1,38 @@
+"""The bedside page. It asks for its numbers, so it is back by itself after a restart."""
+
+from collections.abc import Callable
+from typing import Any
+
+from breathsync.dashboard.bedside.bed_status import SPANS_S, bed_status, bed_trends
+from breathsync.dashboard.web.access import Access, Right
+from breathsync.dashboard.web.route import Route
+from breathsync.stream.bed.bed import Bed
+
+
+class _BedRoute(Route):
+    bed: Bed
+    access: Access
+    note_viewer: Callable[[], None]
+
+
+class _Page(_BedRoute):
+    def get(self) -> None:
+        self.page("bedside", "dark.css", "alarm.js", name_of_bed=self.bed.name, spans=SPANS_S)
+
+
+class _State(_BedRoute):
+    def get(self) -> None:
+        self.note_viewer()
+        self.finish(bed_status(self.bed) | {"control": self.access.right(self.request) is Right.CONTROL})
+
+
+class _Trends(_BedRoute):
+    def get(self) -> None:
+        if (span_s := SPANS_S.get(self.get_argument("span", "10 min"))) is None:
+            return self.refuse(400, f"A span is one of {', '.join(SPANS_S)}.")
+        return self.write(bed_trends(self.bed, span_s))
+
+
+def bed_routes(bed: Bed, access: Access, note_viewer: Callable[[], None]) -> list[Any]:
+    handlers = {"/(?:bedside/?)?": _Page, "/bedside/state": _State, "/bedside/trends": _Trends}
+    return [(path, one, {"bed": bed, "access": access, "note_viewer": note_viewer}) for path, one in handlers.items()]

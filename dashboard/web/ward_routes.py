@@ -1,0 +1,34 @@
+"""The ward page. It has no commands."""
+
+import time
+from typing import Any
+
+from breathsync.dashboard.bedside.ward_status import ward_status, ward_trends
+from breathsync.dashboard.web.route import Route
+from breathsync.stream.mqtt.connection import Connection
+from breathsync.stream.mqtt.ward import Ward
+
+
+class _WardRoute(Route):
+    ward: Ward
+    connection: Connection
+
+
+class _Page(_WardRoute):
+    def get(self) -> None:
+        self.page("ward", "dark.css", "alarm.js")
+
+
+class _State(_WardRoute):
+    def get(self) -> None:
+        self.finish(ward_status(self.ward, time.time(), "" if self.connection.connected else self.connection.problem))
+
+
+class _Trends(_WardRoute):
+    def get(self) -> None:
+        self.finish(ward_trends(self.ward, time.time()))
+
+
+def ward_routes(ward: Ward, connection: Connection) -> list[Any]:
+    handlers = {"/": _Page, "/ward/state": _State, "/ward/trends": _Trends}
+    return [(path, one, {"ward": ward, "connection": connection}) for path, one in handlers.items()]

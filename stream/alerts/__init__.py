@@ -1,0 +1,1 @@
+"""Alerts. They follow from the events alone, so a replay raises the same ones."""

@@ -1,0 +1,131 @@
+"""Which conditions hold in a second. A signal that is lost or flat is evidence of nothing about the person."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+from breathsync.dsp.pipeline.pipeline import EEG_PREFIX, Pipeline
+from breathsync.dsp.pipeline.results import Absent
+from breathsync.dsp.signals.quality import Fault
+from breathsync.stream.alerts.alert import PHYSIOLOGICAL, STALE, TECHNICAL, Alert, AlertChange, Priority
+from breathsync.stream.alerts.board import Board, Condition
+from breathsync.stream.alerts.limits import AlertLimits
+from breathsync.stream.events import Role
+from breathsync.stream.roles.choice import HEART_ROLES, SIGNAL_ROLES
+
+_NAMES = {Role.ECG: "ECG", Role.RESP: "breathing", Role.EEG: "EEG", Role.RR: "beat interval"}
+_FLAT = {
+    Role.ECG: "The ECG is flat. Check the electrodes, and the person.",
+    Role.RESP: "The breathing signal is flat. Check the sensor, and the person.",
+    Role.EEG: "An EEG channel is flat. Check the electrodes.",
+}
+_FINDING_S = 15  # For streams to be found after a start.
+_AFTER_PACING_S = 60
+_STILL_S = 10
+
+
+@dataclass(frozen=True)
+class Feed:
+    """How a role's stream is doing."""
+
+    delivering: bool
+    lagging: bool
+
+
+class Rules:
+    def __init__(self, limits: AlertLimits, expected: Collection[str] | None) -> None:
+        """`expected` holds the roles that must come. If it is empty, any will do; if None, none need."""
+        self.limits, self.board = limits, Board()
+        self._expected = expected
+
+    def close_second(
+        self, pipeline: Pipeline, feeds: Mapping[Role, Feed], rates: Mapping[str, float | Absent]
+    ) -> list[AlertChange]:
+        now_s, conditions, usable = pipeline.second, [], set()
+        if self._expected is not None:
+            nothing = Alert(
+                "stream_lost", "", TECHNICAL, Priority.MEDIUM, "No signal has come. Start the device's app."
+            )
+            conditions.append(Condition(nothing, not (feeds or self._expected), _FINDING_S))
+        for role in SIGNAL_ROLES:
+            if role in feeds or role in (self._expected or ()):
+                own = list(self._technical(role, feeds.get(role), _faults(pipeline, role)))
+                usable |= set() if any(one.holds for one in own) else {role}
+                conditions += own
+        for role in feeds:
+            if role in HEART_ROLES and "heart" in rates:
+                conditions += self._heart(role, rates["heart"] if role in usable else None)
+            elif role is Role.RESP:
+                conditions += self._breathing(pipeline, rates["breathing"] if role in usable else None)
+        return self.board.judge(now_s, conditions)
+
+    def _technical(self, role: Role, feed: Feed | None, faults: list[Fault]) -> Iterator[Condition]:
+        name, delay_s = _NAMES[role], self.limits.technical_delay_s
+        priority = Priority.LOW if role is Role.EEG else Priority.MEDIUM
+
+        def alert(kind: str, text: str) -> Alert:
+            return Alert(kind, role.value, TECHNICAL, priority, text)
+
+        if feed is None:
+            yield Condition(alert("stream_lost", f"The {name} stream has not come. Start its app."), True, _FINDING_S)
+            return
+        lagging = feed.delivering and feed.lagging
+        lost = not feed.delivering or (not lagging and all(one is Fault.GAP for one in faults))
+        yield Condition(
+            alert("stream_lost", f"The {name} stream is lost. Check the device and its app."), lost, delay_s
+        )
+        yield Condition(alert(STALE, f"The {name} samples come too late. Check the app's clock."), lagging, delay_s)
+        if role in _FLAT:
+            yield Condition(alert("lead_off", _FLAT[role]), None if lost else Fault.FLAT in faults, delay_s)
+
+    def _heart(self, role: Role, rate: float | Absent | None) -> Iterator[Condition]:
+        limits = self.limits
+        text = "No heart rate can be measured. Check the person, and the electrodes."
+        poor = Alert("poor_signal", role.value, TECHNICAL, Priority.MEDIUM, text)
+        yield Condition(poor, None if rate is None else isinstance(rate, Absent), limits.no_heart_rate_s)
+        bounds = limits.heart_low_bpm, limits.heart_high_bpm, limits.heart_hysteresis_bpm
+        yield from self._range("heart", role, Priority.HIGH, rate, bounds, limits.no_heart_rate_s)
+
+    def _breathing(self, pipeline: Pipeline, rate: float | Absent | None) -> Iterator[Condition]:
+        limits, lane, now_s = self.limits, pipeline.breathing, pipeline.second
+        assert lane
+        if rate is None:
+            unmeasured = None
+        else:  # A chest at rest leaves only noise, but that is no fault of the sensor.
+            unmeasured = isinstance(rate, Absent) and not (limits.no_breath_s and lane.is_still(now_s, _STILL_S))
+        text = "No breathing rate can be measured. Check the person, and the sensor."
+        poor = Alert("poor_signal", Role.RESP.value, TECHNICAL, Priority.LOW, text)
+        yield Condition(poor, unmeasured, limits.no_breathing_rate_s)
+        if limits.no_breath_s:
+            text = f"No breath for {limits.no_breath_s} s."
+            pause = Alert("no_breath", Role.RESP.value, PHYSIOLOGICAL, Priority.HIGH, text)
+            still = None if rate is None else lane.is_still(now_s, limits.no_breath_s)
+            yield Condition(pause, still, 1, limits.no_breathing_rate_s)
+        paced = len(pipeline.cues.onsets.between(now_s - _AFTER_PACING_S, now_s)) > 0
+        bounds = limits.breathing_low_per_min, limits.breathing_high_per_min, limits.breathing_hysteresis_per_min
+        patience_s = 0 if paced else limits.no_breathing_rate_s
+        yield from self._range("breathing", Role.RESP, Priority.MEDIUM, None if paced else rate, bounds, patience_s)
+
+    def _range(
+        self,
+        name: str,
+        role: Role,
+        priority: Priority,
+        rate: float | Absent | None,
+        bounds: tuple[float, float, float],
+        patience_s: int,
+    ) -> Iterator[Condition]:
+        low, high, hysteresis = bounds
+        for side, word, limit, sign in (("low", "below", low, -1), ("high", "above", high, 1)):
+            if limit:
+                text = f"{name.capitalize()} rate {word} {limit:g} a minute."
+                alert = Alert(f"{name}_rate_{side}", role.value, PHYSIOLOGICAL, priority, text)
+                slack = hysteresis if alert.key in self.board.active else 0
+                holds = sign * (rate - limit) > -slack if isinstance(rate, float) else None
+                yield Condition(alert, holds, self.limits.delay_s, patience_s)
+
+
+def _faults(pipeline: Pipeline, role: Role) -> list[Fault]:
+    if role is Role.EEG:
+        return [one.fault for one in pipeline.series if one.channel.startswith(EEG_PREFIX)]
+    lane = pipeline.breathing if role is Role.RESP else pipeline.heart
+    return [lane.series[0].fault] if lane else []

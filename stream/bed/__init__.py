@@ -1,0 +1,1 @@
+"""A session that nobody attends: its alerts, its history, and its voice on the ward."""
