@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from breathsync.stream.lsl.library import LOCAL_SETTINGS
 from breathsync.tools.validation.browser import chromium, find_chromium
+from breathsync.tools.validation.mosquitto import Mosquitto, find_mosquitto
 from support.needs import SHARED, need
 from support.programs import PATIENCE_S, Programs
 
@@ -37,6 +38,13 @@ def programs(tmp_path):
     started = Programs(tmp_path)
     yield started
     started.kill_all()
+
+
+@pytest.fixture
+def broker(tmp_path):
+    need(find_mosquitto(), "Mosquitto is not installed")
+    with Mosquitto(tmp_path) as running:
+        yield running
 
 
 @pytest.fixture(scope="module")

@@ -18,13 +18,14 @@ from breathsync.dsp.pipeline.results import (
     HRV_PAIR,
     Coupling,
 )
+from breathsync.dsp.signals.quality import Fault
 from breathsync.stream.bed.bed import Bed
 from breathsync.stream.bed.history import TREND_STEP_S
 from breathsync.stream.bed.results import as_live
 from breathsync.stream.events import Role
 from breathsync.stream.limits import DAY_S
 from breathsync.stream.mqtt.messages import Results
-from breathsync.stream.session.current import pair_withdrawn
+from breathsync.stream.session.current import ROLE_NAMES, pair_withdrawn
 from breathsync.stream.session.snapshot import Snapshot, State
 
 SPANS_S = {"10 min": 600, "1 h": 3600, "6 h": 6 * 3600, "24 h": DAY_S}
@@ -78,6 +79,12 @@ def bed_status(bed: Bed) -> dict[str, Any]:
         settings = snapshot.settings
         status["window"] = f"over {settings.window_s} s, ending {settings.delay_s} s ago"
         status["streams"], status["pairs"] = stream_rows(state, snapshot), _pairs(state, snapshot, results)
+        if any(one.kind == "no_breath" for one in results.alerts):
+            # A chest at rest leaves only noise, and saying so would make the alert look false.
+            resting = {"name": ROLE_NAMES[Role.RESP], "health": Fault.NOISY.text}.items()
+            status["streams"] = [
+                one | {"health": "still"} if resting <= one.items() else one for one in status["streams"]
+            ]
         status["notes"] += [DERIVED_FROM_ECG] * (results.breathing_source == DERIVED)
         status["notes"] += [] if snapshot.sources else snapshot.warnings[-1:]
     return status

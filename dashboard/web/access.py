@@ -88,12 +88,12 @@ class Access:
 
 class _Refusal(web.RequestHandler):
     def initialize(self, reason: str) -> None:
-        self._reason = reason
+        self._why = reason
 
     def prepare(self) -> None:
         self.set_status(403)
         self.set_header("Content-Type", "text/plain; charset=utf-8")
-        self.finish(self._reason)
+        self.finish(self._why)
 
 
 class _Admission(web.RequestHandler):

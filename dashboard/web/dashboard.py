@@ -21,6 +21,7 @@ from breathsync.stream.session.snapshot import Session
 from breathsync.stream.session.watcher import SweepWatcher
 
 _RELOAD_GRACE_S = 5.0
+_UNUSED_MS = 10_000
 
 
 class Dashboard(Server):
@@ -72,8 +73,8 @@ class Dashboard(Server):
             include_cookies=[],
             include_headers=[],
             use_index=False,
-            check_unused_sessions_milliseconds=2000,
-            unused_session_lifetime_milliseconds=10_000,
+            check_unused_sessions_milliseconds=_UNUSED_MS // 5,
+            unused_session_lifetime_milliseconds=_UNUSED_MS,
         )
         self.server = BaseServer(IOLoop.current(), application, self._http(application, CONTROLLED))
         self.server.start()

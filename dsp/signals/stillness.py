@@ -9,8 +9,9 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.settings import SLOW_HZ
 
 _LEAST_BREATHS = 3
-# Sleep scoring calls a fall of 90% an apnoea. Up to 30%, ripples count as breathing only if breaths are found in them.
-_STILL_SHARE, _SHALLOW_SHARE = 0.1, 0.3
+# Sleep scoring calls a fall of 90% an apnoea. A little above that, ripples count as breathing only if breaths are found
+# in them.
+_STILL_SHARE, _SHALLOW_SHARE = 0.1, 0.18
 _DEAD_SHARE = 1e-6
 
 

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from breathsync.stream.alerts.alert import TECHNICAL, Alert, AlertChange, Change, trouble_alert
 from breathsync.stream.events import Trouble
 
-_CLEAR_S = 3
-
 
 @dataclass(frozen=True)
 class Condition:
@@ -20,6 +18,7 @@ class Condition:
     delay_s: int
     patience_s: int = 0
     """How long the alert outlasts the evidence, unless a technical alert explains why there is none."""
+    clear_s: int = 3
 
 
 class Board:
@@ -55,7 +54,7 @@ class Board:
         self._absent_s[key] = 0 if holds else self._absent_s[key] + 1
         if key not in self.active:
             return Change.RAISED if self._held_s[key] >= condition.delay_s else None
-        if self._absent_s[key] < _CLEAR_S:
+        if self._absent_s[key] < condition.clear_s:
             return None
         self._held_s[key] = 0
         return Change.CLEARED

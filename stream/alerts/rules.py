@@ -21,6 +21,7 @@ _FLAT = {
 _FINDING_S = 15  # For streams to be found after a start.
 _AFTER_PACING_S = 60
 _STILL_S = 10
+_TRUSTED_S = 15
 
 
 @dataclass(frozen=True)
@@ -81,20 +82,21 @@ class Rules:
         limits = self.limits
         text = "No heart rate can be measured. Check the person, and the electrodes."
         poor = Alert("poor_signal", role.value, TECHNICAL, Priority.MEDIUM, text)
-        yield Condition(poor, None if rate is None else isinstance(rate, Absent), limits.no_heart_rate_s)
+        yield Condition(
+            poor, None if rate is None else isinstance(rate, Absent), limits.no_heart_rate_s, clear_s=_TRUSTED_S
+        )
         bounds = limits.heart_low_bpm, limits.heart_high_bpm, limits.heart_hysteresis_bpm
         yield from self._range("heart", role, Priority.HIGH, rate, bounds, limits.no_heart_rate_s)
 
     def _breathing(self, pipeline: Pipeline, rate: float | Absent | None) -> Iterator[Condition]:
         limits, lane, now_s = self.limits, pipeline.breathing, pipeline.second
         assert lane
-        if rate is None:
-            unmeasured = None
-        else:  # A chest at rest leaves only noise, but that is no fault of the sensor.
-            unmeasured = isinstance(rate, Absent) and not (limits.no_breath_s and lane.is_still(now_s, _STILL_S))
+        # A chest at rest leaves only noise. That is no fault of the sensor, and its ripples are no rate.
+        resting = rate is not None and limits.no_breath_s > 0 and bool(lane.is_still(now_s, _STILL_S))
+        unmeasured = None if rate is None else isinstance(rate, Absent) and not resting
         text = "No breathing rate can be measured. Check the person, and the sensor."
         poor = Alert("poor_signal", Role.RESP.value, TECHNICAL, Priority.LOW, text)
-        yield Condition(poor, unmeasured, limits.no_breathing_rate_s)
+        yield Condition(poor, unmeasured, limits.no_breathing_rate_s, clear_s=_TRUSTED_S)
         if limits.no_breath_s:
             text = f"No breath for {limits.no_breath_s} s."
             pause = Alert("no_breath", Role.RESP.value, PHYSIOLOGICAL, Priority.HIGH, text)
@@ -103,7 +105,9 @@ class Rules:
         paced = len(pipeline.cues.onsets.between(now_s - _AFTER_PACING_S, now_s)) > 0
         bounds = limits.breathing_low_per_min, limits.breathing_high_per_min, limits.breathing_hysteresis_per_min
         patience_s = 0 if paced else limits.no_breathing_rate_s
-        yield from self._range("breathing", Role.RESP, Priority.MEDIUM, None if paced else rate, bounds, patience_s)
+        yield from self._range(
+            "breathing", Role.RESP, Priority.MEDIUM, None if paced or resting else rate, bounds, patience_s
+        )
 
     def _range(
         self,

@@ -1,5 +1,7 @@
+import gc
 import re
 import signal
+import weakref
 from http.client import HTTPConnection
 from urllib.parse import urlparse
 
@@ -8,6 +10,11 @@ import pytest
 import pyxdf
 from playwright.sync_api import expect
 
+from breathsync.dashboard.page import Page
+from breathsync.dashboard.web import dashboard
+from breathsync.dsp.models.subject import Subject
+from breathsync.stream.session.replay import Replay
+from breathsync.stream.simulation import Simulation
 from support.needs import posix_only, uses_lsl
 from support.programs import PATIENCE_S, results, summary, wait_for
 from support.signals import ecg
@@ -117,3 +124,21 @@ def test_names_stay_text_missing_signals_hide_their_panels_and_other_sites_are_r
         "GET", "/ws", headers={**upgrade, "Sec-WebSocket-Key": "a" * 22 + "==", "Origin": "http://other.test"}
     )
     assert connection.getresponse().status == 403
+
+
+def test_fifty_pages_opened_and_closed_leave_nothing_behind(tmp_path, monkeypatch):
+    monkeypatch.setattr(dashboard, "_UNUSED_MS", 200)
+    session, server = Replay(Simulation(Subject(), 2), tmp_path), dashboard.Dashboard(0)
+    session.run()
+    server.serve(session)
+    made = weakref.WeakSet()
+    monkeypatch.setattr(dashboard, "Page", lambda *given: made.add(Page(*given)))
+    connection = HTTPConnection("127.0.0.1", server.port, timeout=PATIENCE_S)
+    try:
+        for _ in range(50):
+            connection.request("GET", "/")
+            assert connection.getresponse().read()
+            assert made
+        wait_for(lambda: not server.server.get_sessions("/") and gc.collect() >= 0 and not made)
+    finally:
+        server.close()

@@ -33,6 +33,7 @@ def test_help_needs_no_heavy_module():
         (["replay", "wrong.hea"], "not a readable WFDB"),
         (["replay", "lone.hea"], "needs lone.dat"),
         (["replay", "wrong.edf", "--speed", "fast"], "--speed"),
+        (["monitor", "--mqtt", "mqtt://127.0.0.1"], "Give it with --bed"),
         (["monitor", "--duration", "nan"], "--duration"),
         (["pace", "--protocol", "waltz"], "or one of sweep"),
         (["simulate", "--out", "a.xdf", "--locked", "Q9"], "Choose from Fp1"),

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+
+from breathsync.stream.alerts.alert import PHYSIOLOGICAL, Alert, Change, Priority
+from breathsync.stream.alerts.board import Board, Condition
+from breathsync.stream.config import load_config
+from breathsync.stream.errors import InputError
+from breathsync.stream.events import Tick
+from breathsync.stream.roles.choice import Wishes
+from breathsync.tools.validation.alerts import PAUSE_S, changes, spoiled
+from breathsync.tools.validation.runs import real_person
+from support.files import made
+from support.signals import ecg
+
+
+def story(found):
+    return [(one.alert.kind, one.state) for one in found]
+
+
+def heart_at(*bpm_and_seconds):
+    beats_s = np.cumsum([60 / bpm for bpm, seconds in bpm_and_seconds for _ in range(round(seconds * bpm / 60))])
+    return ecg(beats_s, beats_s[-1], t_wave=0.1)
+
+
+def alerts_of(signals, step_s=1.0, **settings):
+    recording = made(signals)
+    recording.assign_roles(Wishes())
+    return changes(recording.events(step_s), **settings)
+
+
+@pytest.mark.parametrize("name", ["bio_resting_8min_100hz.csv", "slow_breathing.edf"])
+@pytest.mark.parametrize(
+    ("how", "kind", "after_s"),
+    [("pause", "no_breath", 20), ("cut", "stream_lost", 5), ("missing", "stream_lost", 5), ("flat", "lead_off", 15)],
+)
+def test_a_pause_raises_its_alert_and_a_lost_belt_only_a_technical_one(data, name, how, kind, after_s):
+    person = real_person(data, name)
+    found = changes(spoiled(person.resp, person.ecg, how, 100).events(1.0))
+    assert story(found) == [(kind, "raised"), *[(kind, "cleared")] * (how != "cut")]
+    assert found[0].time_s == pytest.approx(100 + after_s, abs=4)
+    assert all(100 + PAUSE_S < one.time_s < 112 + PAUSE_S for one in found[1:])
+
+
+def test_a_belt_that_slips_to_a_fifth_is_still_breathing():
+    times_s = np.arange(2400) / 10
+    assert not alerts_of({"Resp": (10, np.sin(1.5 * times_s) * np.where(times_s < 100, 1, 0.2))})
+
+
+def test_a_limit_has_a_delay_and_hysteresis_whatever_the_chunks():
+    signals = {"ECG": (250, heart_at((100, 20), (150, 6), (100, 24), (140, 30), (127, 30), (110, 30)))}
+    found = alerts_of(signals)
+    assert story(found) == [("heart_rate_high", "raised"), ("heart_rate_high", "cleared")]
+    assert 60 < found[0].time_s < 72
+    assert 110 < found[1].time_s < 120
+    assert alerts_of(signals, 0.13) == alerts_of(signals, 7.0) == found
+    assert not alerts_of(signals, alerts={"heart_high_bpm": 0})
+
+
+@pytest.mark.parametrize(("per_min", "kind"), [(38, "breathing_rate_high"), (6, "breathing_rate_low")])
+def test_a_breathing_rate_out_of_limits(per_min, kind):
+    belt = np.sin(2 * np.pi * per_min / 60 * np.arange(1500) / 20 + 0.1)
+    assert story(alerts_of({"Resp": (20, belt)}, alerts={"breathing_low_per_min": 8})) == [(kind, "raised")]
+
+
+@pytest.mark.parametrize(("noise", "kind"), [(0, "lead_off"), (0.3, "poor_signal")])
+def test_a_lost_ecg_withdraws_the_hearts_alert_and_never_reads_as_a_slow_heart(noise, kind):
+    signal = np.concatenate((heart_at((35, 40)), noise * np.random.default_rng(0).standard_normal(250 * 40)))
+    assert story(alerts_of({"ECG": (250, signal)})) == [
+        ("heart_rate_low", "raised"),
+        (kind, "raised"),
+        ("heart_rate_low", "withdrawn"),
+    ]
+
+
+def test_a_bed_says_what_has_not_come():
+    assert [one.alert.signal for one in changes(map(Tick, range(30)), expected=[])] == [""]
+    found = alerts_of({"ECG": (250, heart_at((70, 30)))}, expected=["ecg", "resp"])
+    assert [(one.alert.kind, one.alert.signal) for one in found] == [("stream_lost", "resp")]
+
+
+def test_a_condition_that_flickers_is_still_raised_and_only_once():
+    board, alert = Board(), Alert("kind", "ecg", PHYSIOLOGICAL, Priority.HIGH, "")
+    found = [one for second in range(100) for one in board.judge(second, [Condition(alert, second % 4 > 0, 10)])]
+    assert [one.state for one in found] == [Change.RAISED]
+
+
+@pytest.mark.parametrize(
+    ("line", "cure"),
+    [
+        ("heart_low_bpm = 140", r"heart_high_bpm \(130\) must be above heart_low_bpm"),
+        ("no_breath_s = 3", "at least 10"),
+        ("pause_s = 0", "pause_s is 0"),
+        ("heart_high = 120", "Did you mean heart_high_bpm"),
+    ],
+)
+def test_a_bad_limit_is_named(tmp_path, line, cure):
+    (tmp_path / "bed.toml").write_text(f"[alerts]\n{line}\n")
+    with pytest.raises(InputError, match=rf"in \[alerts\].*{cure}"):
+        load_config(tmp_path / "bed.toml")

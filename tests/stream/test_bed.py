@@ -1,0 +1,99 @@
+import logging
+import os
+import shutil
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from breathsync.stream.alerts.limits import AlertLimits
+from breathsync.stream.bed.bed import Bed
+from breathsync.stream.bed.history import Entry, History
+from breathsync.stream.bed.home import LOG_BYTES, OLD_LOGS, Home, usual_folder
+from breathsync.stream.errors import InputError
+from breathsync.stream.events import Trouble
+from breathsync.stream.files.xdf.recorder import Recorder
+from breathsync.stream.session.snapshot import State
+from support.programs import wait_for
+
+
+class Idle:
+    behind_s = 0.0
+
+    def state(self):
+        return State(title="", snapshot=None, behind_s=self.behind_s)
+
+
+def test_a_pause_ends_by_itself_and_an_acknowledged_alert_stays_in_sight():
+    bed = Bed("1", "live", AlertLimits(pause_s=1))
+    with bed.attending(session := Idle()):
+        session.behind_s = 30
+        assert wait_for(lambda: bed.desk.active)[0].kind == "stale"
+        bed.obey({"acknowledge": [bed.desk.active[0].alert]})
+        bed.obey({"pause_alerts": True})
+        bed.desk.report(Trouble("disk_full", "Full."))
+        assert [(one.kind, one.acknowledged) for one in bed.desk.active] == [("disk_full", False), ("stale", True)]
+        wait_for(lambda: bed.desk.history.entries(0)[-1].state == "resumed")
+        with pytest.raises(InputError, match="no pacer"):
+            bed.obey({"pacer": "start"})
+    states = [one.state for one in bed.desk.history.entries(0)]
+    assert " ".join(states) == "started raised acknowledged paused raised resumed withdrawn withdrawn stopped"
+
+
+def test_history_of_format_1_stays_readable(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "history.sqlite")) as file:
+        file.executescript((Path(__file__).parent / "history_1.sql").read_text())
+    with closing(History(tmp_path, 1010)) as history:
+        assert history.trend(0, 1010)[0, :3].tolist() == [1000, 61.5, 14]
+        assert history.entries(0) == [Entry(1001, "note", "turned")]
+        assert history.kept == {"bed": "3a"}
+
+
+def test_a_damaged_history_is_set_aside_and_a_newer_one_is_left_alone(tmp_path):
+    (tmp_path / "history.sqlite").write_text("rubbish " * 500)
+    with closing(History(tmp_path)) as history:
+        assert "was damaged" in history.notice
+    assert next(tmp_path.glob("history_damaged*")).read_text().startswith("rubbish")
+    with closing(sqlite3.connect(tmp_path / "history.sqlite")) as file:
+        file.execute("PRAGMA user_version = 2")
+    with pytest.raises(InputError, match="Upgrade"):
+        History(tmp_path)
+
+
+def test_a_folder_serves_one_bed_and_one_monitor(tmp_path):
+    with closing(Home("1", tmp_path)) as home:
+        home.begin(tmp_path / "first.xdf")
+        with pytest.raises(InputError, match="Another monitor"):
+            Home("1", tmp_path)
+    with pytest.raises(InputError, match='history of the bed "1"'):
+        Home("2", tmp_path)
+
+
+def test_any_name_gives_its_own_folder_within_sessions():
+    names = ["..", "../x", "a/b", "a\\b", "a_b", "a%2Fb", "CON", "x.", "3:a*", "🛏" * 40, "🛏" * 39]
+    folders = [usual_folder(name) for name in names]
+    assert len(set(folders)) == len(names)
+    assert all(one.parent == Path("sessions") and not set(one.name) & set("\\:*.") for one in folders)
+    assert max(len(one.name.encode()) for one in folders) < 255
+
+
+def test_only_retention_deletes_and_only_this_beds_old_recordings(tmp_path):
+    for name, bed, days in (("old", "1", 8), ("new", "1", 6), ("other", "2", 8), ("plain", None, 8)):
+        Recorder(path := tmp_path / f"{name}.xdf", {"bed": bed}, 0.0).close()
+        os.utime(path, (time.time() - days * 86_400,) * 2)
+    shutil.copystat(tmp_path / "old.xdf", shutil.copy(__file__, tmp_path / "broken.xdf"))
+    for keep_days, deleted in ((None, []), (7, ["old.xdf"])):
+        with closing(Home("1", tmp_path, keep_days)) as home:
+            assert [path.name for path in home.delete_expired(time.time())] == deleted
+    assert len(list(tmp_path.glob("*.xdf"))) == 4
+
+
+def test_the_log_rotates(tmp_path):
+    with closing(Home("1", tmp_path)) as home:
+        for _ in range(100):
+            home.log.handle(logging.makeLogRecord({"msg": "x" * 100_000}))
+    sizes = [path.stat().st_size for path in tmp_path.glob("bed.log*")]
+    assert len(sizes) == OLD_LOGS + 1
+    assert max(sizes) <= LOG_BYTES
