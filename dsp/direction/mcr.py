@@ -1,18 +1,15 @@
 """Mean conditional recurrence, and its test against shifted matrices."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from breathsync.dsp.arrays import BitMatrix, FloatArray, as_whole_pair, check_counts, standardised
+from breathsync.dsp.arrays import FloatArray, as_whole_pair, check_counts, standardised
+from breathsync.dsp.direction.bits import shared_counts, shifted_sums
 from breathsync.dsp.direction.recurrence import (
-    doubled,
     embed,
-    joint_counts,
     recurrence_matrix,
-    row_counts,
     within_radius,
 )
 
@@ -36,22 +33,16 @@ class Recurrences:
         self.bits = (
             recurrence_matrix(points, rate, theiler) if radius is None else within_radius(points, radius, theiler)
         )
-        counts = row_counts(self.bits)
+        counts = shared_counts(self.bits, self.bits)
         if not counts.any():
             raise ValueError("No two points are near enough to recur. Raise the radius or the recurrence rate.")
         # A point with no neighbour has no conditional probability, and is left out of the mean.
         self.weights = np.divide(1.0, counts * np.count_nonzero(counts), out=np.zeros(len(counts)), where=counts > 0)
 
-    @cached_property
-    def _doubled(self) -> BitMatrix:
-        return doubled(self.bits)
-
-    def join(self, y: "Recurrences", shift: int = 0) -> McrResult:
-        """Return MCR with this signal as x, moved `shift` samples along its diagonal."""
-        joint = joint_counts(self._doubled, y.bits, shift)
-        rest = len(joint) - shift
-        x_given_y = float((joint * y.weights).sum())
-        y_given_x = float((joint[:rest] * self.weights[shift:]).sum() + (joint[rest:] * self.weights[:shift]).sum())
+    def join(self, y: "Recurrences") -> McrResult:
+        """Return MCR with this signal as x."""
+        joint = shared_counts(self.bits, y.bits)
+        x_given_y, y_given_x = float((joint * y.weights).sum()), float((joint * self.weights).sum())
         return McrResult(x_given_y, y_given_x, x_given_y - y_given_x)
 
 
@@ -131,8 +122,7 @@ def shift_test(x: Recurrences, y: Recurrences, least_shift: int, shifts: int) ->
     more than by chance, and that ΔMCR differs from chance on either side.
     """
     offsets = np.append(0, np.linspace(least_shift, len(x.bits) - least_shift, shifts).astype(int))
-    results = [x.join(y, int(offset)) for offset in offsets]
-    together = np.array([one.x_given_y + one.y_given_x for one in results])
-    deltas = np.array([one.delta for one in results])
+    x_given_y, y_given_x = shifted_sums(x.bits, y.bits, x.weights, y.weights, offsets).T
+    together, deltas = x_given_y + y_given_x, x_given_y - y_given_x
     apart = np.abs(deltas - np.median(deltas[1:]))
     return max(float(np.mean(values >= values[0])) for values in (together, apart))

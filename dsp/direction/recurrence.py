@@ -1,19 +1,21 @@
-"""Recurrence matrices held as bits, with an exact recurrence rate and no N × N floats."""
+"""Recurrence matrices held as bits, with an exact recurrence rate and no N × N floats.
+
+One pass over the upper triangle, in single precision, sets the pairs that are surely near and marks the few that are
+close to the threshold. Only those are measured in double precision. The lower triangle is a mirror.
+"""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import njit
 
 from breathsync.dsp.arrays import BitMatrix, FloatArray, IntArray
+from breathsync.dsp.direction.bits import mirror
+from breathsync.dsp.vectors import distance_bits, lowest_bit, popcount
 
-
-@intrinsic
-def _popcount(_: Any, word: Any) -> tuple[Any, Callable[..., Any]]:
-    return types.int64(types.uint64), lambda _context, builder, _signature, words: builder.ctpop(words[0])
+_ONE = np.uint64(1)
+_ALL = np.uint64(2**64 - 1)
 
 
 def embed(series: FloatArray, dimension: int, delay: int) -> FloatArray:
@@ -22,90 +24,143 @@ def embed(series: FloatArray, dimension: int, delay: int) -> FloatArray:
     return np.stack([series[k * delay : k * delay + count] for k in range(dimension)])
 
 
-@njit(cache=True, nogil=True)
-def _distances(points: FloatArray, i: int, start: int, out: FloatArray) -> FloatArray:
-    """Return the squared distances from point `i` to the points from `start` on."""
-    row = out[: points.shape[1] - start]
-    row[:] = 0.0
+@njit(cache=True, nogil=True, inline="always")
+def _distance(points: FloatArray, i: int, j: int) -> float:
+    total = 0.0
     for k in range(len(points)):
-        own, others = points[k, i], points[k, start:]
-        for j in range(len(row)):
-            row[j] += (others[j] - own) * (others[j] - own)
-    return row
+        apart = points[k, np.uint64(j)] - points[k, np.uint64(i)]
+        total += apart * apart
+    return total
 
 
 @njit(cache=True, nogil=True)
-def _survey(points: FloatArray, gap: int, low: float, high: float, between: FloatArray) -> tuple[int, int, int, int]:
-    """Count the pairs below `low`, at it, between the two, and at `high`. Keep those between while they fit."""
-    scratch = np.empty(points.shape[1])
+def _split(points: FloatArray, gap: int, low: float, high: float, bits: BitMatrix) -> tuple[int, BitMatrix, IntArray]:
+    """Set the pairs that are surely below `low`, and count them. Return those that may be from there to `high` too."""
+    count, words = bits.shape
+    least, span = points.min(), points.max() - points.min() or 1.0
+    padded = np.full((len(points), 64 * words), np.nan, dtype=np.float32)
+    for k in range(len(points)):
+        for i in range(count):
+            padded[k, i] = (points[k, i] - least) / span - 0.5
+    # Twice the most by which single precision can move a distance.
+    slack, share = math.sqrt(len(points)) * 2.0**-23, (len(points) + 4) * 2.0**-24
+    sure = np.float32(max(math.sqrt(max(low, 0.0)) / span * (1 - share) - slack, 0.0) ** 2)
+    possible = np.float32((math.sqrt(high) / span * (1 + share) + slack) ** 2)
+    # Pages that are never written to take no memory.
+    most = count * (words // 2 + 2)
+    doubtful, places = np.empty(most, dtype=np.uint64), np.empty(most, dtype=np.int64)
+    below = kept = 0
+    for i in range(count - gap):
+        wanted = _ALL << np.uint64((i + gap) & 63)
+        for k in range((i + gap) >> 6, words):
+            under, within = distance_bits(padded, i, 64 * k, sure, possible)
+            under, within = under & wanted, within & wanted
+            bits[i, np.uint64(k)], wanted = under, _ALL
+            below += popcount(under)
+            doubtful[np.uint64(kept)], places[np.uint64(kept)] = within ^ under, i << 32 | k
+            kept += within != under
+    return below, doubtful[:kept], places[:kept]
+
+
+@njit(cache=True, nogil=True)
+def _survey(
+    points: FloatArray, doubtful: BitMatrix, places: IntArray, low: float, high: float, between: FloatArray
+) -> tuple[int, int, int, int]:
+    """Count the doubtful pairs below `low`, at it, between the two, and at `high`. Keep those between if they fit."""
     below = at_low = inside = at_high = 0
-    for i in range(points.shape[1] - gap):
-        row = _distances(points, i, i + gap, scratch)
-        for j in range(len(row)):
-            below += row[j] < low
-        for j in range(len(row)):
-            if (row[j] >= low) & (row[j] <= high):
-                if row[j] == low:
-                    at_low += 1
-                elif row[j] == high:
-                    at_high += 1
-                else:
-                    between[min(inside, len(between) - 1)] = row[j]
-                    inside += 1
+    for at in range(len(places)):
+        word, i, first = doubtful[at], places[at] >> 32, 64 * (places[at] & 0xFFFFFFFF)
+        while word:
+            distance = _distance(points, i, first + lowest_bit(word))
+            word &= word - _ONE
+            if distance <= low:
+                below, at_low = below + (distance < low), at_low + (distance == low)
+            elif distance >= high:
+                at_high += distance == high
+            else:
+                between[min(inside, len(between) - 1)] = distance
+                inside += 1
     return below, at_low, inside, at_high
 
 
-def _threshold(points: FloatArray, gap: int, wanted: int, pairs: int) -> tuple[float, int, int]:
-    """Return the `wanted`-th smallest distance, how many pairs equal it, and how many of those are wanted.
+@njit(cache=True, nogil=True)
+def _settle(
+    points: FloatArray,
+    doubtful: BitMatrix,
+    places: IntArray,
+    threshold: float,
+    ties: int,
+    wanted_ties: int,
+    bits: BitMatrix,
+) -> None:
+    owed = 0
+    for at in range(len(places)):
+        word, i, k, near = doubtful[at], places[at] >> 32, places[at] & 0xFFFFFFFF, np.uint64(0)
+        while word:
+            place = lowest_bit(word)
+            word &= word - _ONE
+            distance = _distance(points, i, 64 * k + place)
+            counts = distance < threshold
+            if distance == threshold:
+                # Of equal distances, as in quantised data, only as many as are wanted count, evenly spread.
+                owed += wanted_ties
+                counts = owed >= ties
+                owed -= ties * counts
+            near |= np.uint64(counts) << np.uint64(place)
+        bits[i, k] |= near
 
-    A sample of the distances only brackets the answer. The answer itself comes from all of them.
-    """
-    random = np.random.default_rng(0)
-    size = int(min(max(pairs // 200, 2000), 200_000))
-    i, j = np.sort(random.integers(0, points.shape[1] - gap + 1, (2, size)), axis=0)
-    i, j = i[i < j], j[i < j] + gap - 1
-    sample = np.sort(np.square(points[:, i] - points[:, j]).sum(axis=0))
+
+@lru_cache(maxsize=2)
+def _sampled_pairs(count: int, gap: int, size: int) -> tuple[IntArray, IntArray]:
+    a, b = np.random.default_rng(0).integers(0, count - gap + 1, (2, size))
+    return np.minimum(a, b)[a != b], np.maximum(a, b)[a != b] + gap - 1
+
+
+@njit(cache=True, nogil=True)
+def _distances(points: FloatArray, firsts: IntArray, seconds: IntArray) -> FloatArray:
+    out = np.empty(len(firsts))
+    for at in range(len(out)):
+        out[at] = _distance(points, firsts[at], seconds[at])
+    return out
+
+
+def _set_nearest(points: FloatArray, gap: int, wanted: int, pairs: int, bits: BitMatrix) -> None:
+    """A sample of the distances only brackets the threshold. The threshold itself comes from all of them."""
+    size = min(max(int(3 * pairs**0.6), 2000), 400_000)
+    sample = np.sort(_distances(points, *_sampled_pairs(len(bits), gap, size)))
     centre = wanted / pairs * len(sample)
-    margin = 4 * math.sqrt(centre + 1)
+    margin = 3.5 * math.sqrt(centre * (1 - wanted / pairs) + 1)
     while True:
         first, last = math.floor(centre - margin), math.ceil(centre + margin)
         low = float(sample[first]) if first >= 0 else -1.0
         high = float(sample[last]) if last < len(sample) else math.inf
         between = np.empty(min(int(4 * margin / len(sample) * pairs), pairs) + 1)
-        below, at_low, inside, at_high = _survey(points, gap, low, high, between)
-        rank = wanted - below
-        if 0 < rank <= at_low:
-            return low, at_low, rank
-        rank -= at_low
+        below, *doubtful = _split(points, gap, low, high, bits)
+        more, at_low, inside, at_high = _survey(points, *doubtful, low, high, between)
+        rank = wanted - below - more - at_low
+        if -at_low < rank <= 0:
+            return _settle(points, *doubtful, low, at_low, rank + at_low, bits)
         if 0 < rank <= inside < len(between):
             kept = between[:inside]
             kept.partition(rank - 1)
             value = float(kept[rank - 1])
-            return value, int((kept == value).sum()), rank - int((kept < value).sum())
+            ties, nearer = np.count_nonzero(kept == value), np.count_nonzero(kept < value)
+            return _settle(points, *doubtful, value, int(ties), rank - int(nearer), bits)
         if 0 < rank - inside <= at_high:
-            return high, at_high, rank - inside
+            return _settle(points, *doubtful, high, at_high, rank - inside, bits)
         margin *= 3
 
 
-@njit(cache=True, nogil=True)
-def _fill(points: FloatArray, gap: int, threshold: float, ties: int, wanted_ties: int, bits: BitMatrix) -> None:
-    scratch = np.empty(points.shape[1])
-    one = np.uint64(1)
-    owed = 0
-    for i in range(points.shape[1] - gap):
-        row = _distances(points, i, i + gap, scratch)
-        for k in range(len(row)):
-            if row[k] > threshold:
-                continue
-            if row[k] == threshold:
-                # Of equal distances, as in quantised data, only as many as are wanted count, evenly spread.
-                owed += wanted_ties
-                if owed < ties:
-                    continue
-                owed -= ties
-            j = i + gap + k
-            bits[i, j >> 6] |= one << np.uint64(j & 63)
-            bits[j, i >> 6] |= one << np.uint64(i & 63)
+def _blank(count: int) -> BitMatrix:
+    return np.zeros((count, -(-count // 64)), dtype=np.uint64)
+
+
+def _whole(bits: BitMatrix, theiler: int) -> BitMatrix:
+    mirror(bits)
+    if not theiler:
+        index = np.arange(len(bits))
+        bits[index, index >> 6] |= _ONE << (index & 63).astype(np.uint64)
+    return bits
 
 
 def recurrence_matrix(points: FloatArray, rate: float, theiler: int) -> BitMatrix:
@@ -119,59 +174,13 @@ def recurrence_matrix(points: FloatArray, rate: float, theiler: int) -> BitMatri
     diagonal = 0 if theiler else count
     entries = math.floor(rate * (2 * pairs + diagonal - 1)) + 1
     wanted = -(-(entries - diagonal) // 2)
-    bits = np.zeros((count, -(-count // 64)), dtype=np.uint64)
+    bits = _blank(count)
     if wanted > 0:
-        _fill(points, gap, *_threshold(points, gap, wanted, pairs), bits)
-    return bits if theiler else _with_diagonal(bits)
+        _set_nearest(points, gap, wanted, pairs, bits)
+    return _whole(bits, theiler)
 
 
 def within_radius(points: FloatArray, radius: float, theiler: int) -> BitMatrix:
-    count = points.shape[1]
-    bits = np.zeros((count, -(-count // 64)), dtype=np.uint64)
-    _fill(points, max(theiler, 1), float(radius) ** 2, 1, 1, bits)
-    return bits if theiler else _with_diagonal(bits)
-
-
-def _with_diagonal(bits: BitMatrix) -> BitMatrix:
-    index = np.arange(len(bits))
-    bits[index, index >> 6] |= np.uint64(1) << (index & 63).astype(np.uint64)
-    return bits
-
-
-@njit(cache=True, nogil=True)
-def row_counts(bits: BitMatrix) -> IntArray:
-    counts = np.zeros(len(bits), dtype=np.int64)
-    for i in range(len(bits)):
-        for word in bits[i]:
-            counts[i] += _popcount(word)
-    return counts
-
-
-@njit(cache=True, nogil=True)
-def doubled(bits: BitMatrix) -> BitMatrix:
-    """Return each row twice over, so that a circular shift is a plain offset."""
-    count, words = bits.shape
-    out = np.zeros((count, 2 * words + 1), dtype=np.uint64)
-    start, spare = count >> 6, np.uint64(count & 63)
-    for i in range(count):
-        for k in range(words):
-            out[i, k] |= bits[i, k]
-            out[i, start + k] |= bits[i, k] << spare
-            out[i, start + k + 1] |= (bits[i, k] >> np.uint64(1)) >> (np.uint64(63) - spare)
-    return out
-
-
-@njit(cache=True, nogil=True)
-def joint_counts(doubled_x: BitMatrix, y: BitMatrix, shift: int) -> IntArray:
-    """Count in each row the recurrences that both share, with x moved `shift` places along its diagonal."""
-    count, words = y.shape
-    counts = np.empty(count, dtype=np.int64)
-    start, spare = shift >> 6, np.uint64(shift & 63)
-    for i in range(count):
-        x_row, y_row = doubled_x[(i + shift) % count, start:], y[i]
-        total = 0
-        for k in range(words):
-            word = (x_row[k] >> spare) | ((x_row[k + 1] << np.uint64(1)) << (np.uint64(63) - spare))
-            total += _popcount(word & y_row[k])
-        counts[i] = total
-    return counts
+    bits, limit = _blank(points.shape[1]), float(radius) ** 2
+    _settle(points, *_split(points, max(theiler, 1), limit, limit, bits)[1:], limit, 1, 1, bits)
+    return _whole(bits, theiler)

@@ -26,7 +26,9 @@ class TwinTest:
 
 def twin_families(bits: BitMatrix) -> IntArray:
     """Number the points so that twins, which have the very same neighbours, share a number."""
-    return np.unique(bits.view(f"V{bits.shape[1] * 8}")[:, 0], return_inverse=True)[1]
+    numbers: dict[bytes, int] = {}
+    rows = bits.view(f"V{bits.shape[1] * 8}")[:, 0].tolist()
+    return np.array([numbers.setdefault(row, len(numbers)) for row in rows])
 
 
 @njit(cache=True, nogil=True)
@@ -36,7 +38,8 @@ def _walk(family: IntArray, members: IntArray, starts: IntArray, draws: FloatArr
     for step in range(len(path)):
         path[step] = at
         first, count = starts[family[at]], starts[family[at] + 1] - starts[family[at]]
-        at = (members[first + int(draws[step] * count)] + 1) % len(family)
+        at = 1 + (members[first + int(draws[step] * count)] if count > 1 else at)
+        at = at if at < len(family) else 0
     return path
 
 
@@ -55,7 +58,7 @@ def twin_surrogates(
     """
     check_counts(dimension=(1, dimension), delay=(1, delay), count=(1, count))
     series = as_whole(signal, "signal", (dimension - 1) * delay + 10)
-    return series[np.array(_paths(embed(series, dimension, delay), recurrence_rate, count, seed))]
+    return np.array([series[path] for path in _paths(embed(series, dimension, delay), recurrence_rate, count, seed)])
 
 
 def twin_test(

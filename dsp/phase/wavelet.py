@@ -5,14 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
-from numpy.typing import ArrayLike, NDArray
-from scipy import fft
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from breathsync.dsp.arrays import ComplexArray, FloatArray, as_pair, as_series
+from breathsync.dsp.phase.filter_bank import NORM, REACH, morlet_rows
 
-_NORM = math.pi**-0.25
 _CONE = math.sqrt(2)  # In scales: how far from an edge its effect on power falls by e².
-_REACH = 5.0
 
 
 @dataclass(frozen=True)
@@ -43,8 +41,20 @@ def clear_for(times_s: FloatArray, known_s: FloatArray, longest_step_s: float) -
     return np.maximum(np.minimum(times_s - starts[run], ends[run] - times_s), 0) / _CONE
 
 
-def morlet_transform(signal: ArrayLike, rate_hz: float, scales_s: ArrayLike) -> WaveletTransform:
+def _trusted(scales_s: FloatArray, clear_s: FloatArray) -> NDArray[np.bool_]:
+    """Most times are clear of every scale's cone, and need no comparison."""
+    trusted, near = np.ones((len(scales_s), len(clear_s)), dtype=bool), clear_s < scales_s.max()
+    for start, end in np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2):
+        trusted[:, start:end] = scales_s[:, None] <= clear_s[start:end]
+    return trusted
+
+
+def morlet_transform(
+    signal: ArrayLike, rate_hz: float, scales_s: ArrayLike, *, dtype: DTypeLike = np.complex128
+) -> WaveletTransform:
     """Return the transform of an evenly sampled signal, at every sample. NaN marks a gap. The mean is removed.
+
+    The error is about 1e-8 of the largest coefficient. With `dtype` complex64 it is 1e-5, in half the time and memory.
 
     >>> wave = np.cos(2 * np.pi * np.arange(1000) / 50)
     >>> result = morlet_transform(wave, 5, [5, 10, 20])
@@ -54,15 +64,12 @@ def morlet_transform(signal: ArrayLike, rate_hz: float, scales_s: ArrayLike) -> 
     values = as_series(signal, "signal")
     if not 0 < rate_hz < math.inf:
         raise ValueError(f"rate_hz must be above zero, but is {rate_hz}.")
+    if np.dtype(dtype) not in (np.complex64, np.complex128):
+        raise ValueError(f"dtype must be complex64 or complex128, but is {np.dtype(dtype)}.")
     scales, times_s, known = _scales(scales_s, 2 / rate_hz), np.arange(len(values)) / rate_hz, np.isfinite(values)
     centred = np.where(known, values - (values[known].mean() if known.any() else 0), 0)
-    length = fft.next_fast_len(len(values) + math.ceil(_REACH * scales.max() * rate_hz))
-    spectrum, frequencies_hz = fft.fft(centred, length), fft.fftfreq(length, 1 / rate_hz)
-    coefficients = np.empty((len(scales), len(values)), dtype=np.complex128)
-    for row, scale in enumerate(scales):
-        gain = _NORM * math.sqrt(math.tau * scale) * np.exp(-0.5 * (math.tau * (scale * frequencies_hz - 1)) ** 2)
-        coefficients[row] = fft.ifft(spectrum * gain)[: len(values)]
-    trusted = scales[:, None] <= clear_for(times_s, times_s[known], 1.5 / rate_hz)
+    coefficients = morlet_rows(centred, rate_hz, scales, np.dtype(dtype))
+    trusted = _trusted(scales, clear_for(times_s, times_s[known], 1.5 / rate_hz))
     return WaveletTransform(times_s, scales, coefficients, trusted)
 
 
@@ -78,7 +85,7 @@ def _sums(
     """Sum the integral directly. The local level is taken out, which uneven samples would else leak."""
     out = np.zeros(len(at_s), dtype=np.complex128)
     for k in range(len(at_s)):
-        reach_s = _REACH * cycles * scales_s[k]
+        reach_s = REACH * cycles * scales_s[k]
         weight = level = 0.0
         wave = blank = 0j
         for i in range(np.searchsorted(times_s, at_s[k] - reach_s), np.searchsorted(times_s, at_s[k] + reach_s)):
@@ -87,7 +94,7 @@ def _sums(
             turn = bell * complex(math.cos(math.tau * eta), -math.sin(math.tau * eta))
             weight, level, wave, blank = weight + bell, level + bell * values[i], wave + turn * values[i], blank + turn
         if weight > 0:
-            out[k] = _NORM / math.sqrt(scales_s[k]) * (wave - blank * level / weight)
+            out[k] = NORM / math.sqrt(scales_s[k]) * (wave - blank * level / weight)
     return out
 
 
@@ -127,4 +134,4 @@ def morlet_transform_uneven(
     )
     signal = Samples(times, samples)
     coefficients = np.array([signal.along(at, np.full(len(at), scale)) for scale in scales])
-    return WaveletTransform(at, scales, coefficients, scales[:, None] <= signal.clear_for(at))
+    return WaveletTransform(at, scales, coefficients, _trusted(scales, signal.clear_for(at)))

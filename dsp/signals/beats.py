@@ -10,8 +10,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from breathsync.dsp.arrays import FloatArray, as_series
+from breathsync.dsp.arrays import FloatArray, IntArray, as_series
 from breathsync.dsp.signals.resample import Resampler
+from breathsync.dsp.signals.scanning import convolve, extremes, greatest, highest, ranked
 
 GRID_HZ = 250
 LOWEST_RATE_HZ = 40.0
@@ -21,6 +22,7 @@ _SMOOTH = 16
 _AHEAD = 250
 _BEHIND = 750
 _REFRACTORY = 50
+_CACHED = 2**15  # So many samples at a time stay in the processor's cache.
 _MEMORY = 9  # Beats.
 _LAST, _LAST_HEIGHT, _POLARITY, _COUNT = range(4)
 _HEIGHTS, _INTERVALS, _CONTRASTS = range(3)
@@ -39,84 +41,64 @@ _SMOOTH_TAPS = np.hanning(2 * _SMOOTH + 3)[1:-1]
 
 
 @njit(cache=True, nogil=True)
-def _convolve(signal: FloatArray, taps: FloatArray) -> FloatArray:
-    out = np.zeros(len(signal) - len(taps) + 1)
-    for k in range(len(taps)):
-        tap, shifted = taps[k], signal[k:]
-        for i in range(len(out)):
-            out[i] += tap * shifted[i]
-    return out
-
-
-@njit(cache=True, nogil=True)
 def _envelope(ecg: FloatArray, qrs_taps: FloatArray, smooth_taps: FloatArray) -> FloatArray:
-    band = _convolve(ecg, qrs_taps)
-    envelope = np.sqrt(_convolve(band * band, smooth_taps))
+    band = convolve(ecg, qrs_taps)
+    for i in range(len(band)):
+        band[i] *= band[i]
+    envelope, middle = convolve(band, smooth_taps), ecg[_HALF + _SMOOTH :]
     for i in range(len(envelope)):
         # A gap, or the rounding error of a flat line, is silence.
-        if not envelope[i] > 1e-11 * abs(ecg[i + _HALF + _SMOOTH]):
-            envelope[i] = 0.0
+        height = math.sqrt(envelope[i])
+        envelope[i] = height if height > 1e-11 * abs(middle[i]) else 0.0
     return envelope
 
 
-@njit(cache=True, nogil=True)
-def _highest(values: FloatArray, start: int, end: int) -> int:
-    best = start
-    for i in range(start + 1, end):
-        if values[i] > values[best]:
-            best = i
-    return best
-
-
-@njit(cache=True, nogil=True)
-def _ranked(values: FloatArray, share: float) -> float:
-    """Return the value at this share of the sorted positive values, or zero if there are none."""
-    ordered = np.empty(len(values))
-    count = 0
-    for value in values:
-        if value > 0:
-            place = count
-            while place and ordered[place - 1] > value:
-                ordered[place] = ordered[place - 1]
-                place -= 1
-            ordered[place] = value
-            count += 1
-    return ordered[int(share * count)] if count else 0.0
+@njit(cache=True, nogil=True, inline="always")
+def _stands_out(envelope: FloatArray, at: int) -> bool:
+    if max(envelope[at - 24], envelope[at - 12], envelope[at + 12], envelope[at + 24]) > envelope[at]:
+        return False
+    return greatest(envelope, at - 25, at) < envelope[at] >= greatest(envelope, at + 1, at + 26)
 
 
 @njit(cache=True, nogil=True)
 def _is_beat(envelope: FloatArray, at: int, since: float, last_height: float, memory: FloatArray) -> bool:
     """Judge the envelope's peak at `at`, which comes `since` samples after the last beat."""
     height = envelope[at]
-    level = _ranked(memory[_HEIGHTS], 0.5)
-    interval = _ranked(memory[_INTERVALS], 0.5) or 200.0
+    level = ranked(memory[_HEIGHTS], 0.5)
+    interval = ranked(memory[_INTERVALS], 0.5) or 200.0
     # After a silence or a change of gain, the last seconds are a better guide than the last beats.
     if level == 0 or since > max(2.5 * interval, 500):
-        return height >= 0.6 * envelope[_highest(envelope, at - 125, at + _AHEAD)]
-    level = min(level, envelope[_highest(envelope, at - 375, at + _AHEAD)])
+        return height >= 0.6 * greatest(envelope, at - 125, at + _AHEAD)
+    level = min(level, greatest(envelope, at - 375, at + _AHEAD))
     due = since / interval
     if since < min(max(90.0, 0.45 * interval), 125.0) and height < 0.5 * last_height:
         return False  # A T wave.
-    if _highest(envelope, at, at + 60) != at or height < 0.6 * envelope[_highest(envelope, at, at + 80)]:
+    if greatest(envelope, at, at + 60) > height or height < 0.6 * greatest(envelope, at, at + 80):
         return False  # A P wave.
     expected = at + int(interval - since)
     if due < 0.8:
         slack = int(0.15 * interval)
         end = min(expected + slack, at + _AHEAD)
         start = min(max(expected - slack, at + 25), end - 1)
-        rival = _highest(envelope, start, end)
-        steady = _ranked(memory[_INTERVALS], 0.75) < 1.25 * _ranked(memory[_INTERVALS], 0.25)
+        rival = highest(envelope, start, end)
+        steady = ranked(memory[_INTERVALS], 0.75) < 1.25 * ranked(memory[_INTERVALS], 0.25)
         if steady and envelope[rival] > 0.5 * level and height < 2 * envelope[rival]:
             # The next beat comes on time, so this would be an extra one. In noise it seldom is.
-            floor = _ranked(envelope[at - 125 : at + 125 : 5], 0.4)
+            floor = ranked(envelope[at - 125 : at + 125 : 5], 0.4)
             return rival - at > _REFRACTORY and height > 0.7 * level and floor < 0.12 * level
         return height > 0.35 * level
     if height > 0.45 * level:
         return True
     # A weak peak counts if nothing better comes before the beat is overdue.
     reach = min(max(int(1.35 * interval - since), 80), _AHEAD)
-    floor = _ranked(envelope[at - 125 : at + 125 : 5], 0.4)
-    return height > max(0.12 * level, 2 * floor) and height >= envelope[_highest(envelope, at, at + reach)]
+    floor = ranked(envelope[at - 125 : at + 125 : 5], 0.4)
+    return height > max(0.12 * level, 2 * floor) and height >= greatest(envelope, at, at + reach)
+
+
+@njit(cache=True, nogil=True)
+def _range(values: FloatArray) -> float:
+    low, high = extremes(values)
+    return high - low
 
 
 @njit(cache=True, nogil=True)
@@ -124,22 +106,33 @@ def _locate(ecg: FloatArray, at: int, taps: FloatArray, state: FloatArray) -> fl
     """Return how far the R peak is from `at`, in samples; NaN for a step into or out of a flat line."""
     reach = _SMOOTH
     piece = ecg[at - reach - _HALF : at + reach + _HALF + 1]
-    if abs(piece[0] - piece[-1]) > 0.7 * (piece.max() - piece.min()):
+    if abs(piece[0] - piece[-1]) > 0.7 * _range(piece):
         before, after = piece[:reach], piece[-reach:]
-        if min(before.max() - before.min(), after.max() - after.min()) < 1e-9 * abs(piece[0] - piece[-1]):
+        if min(_range(before), _range(after)) < 1e-9 * abs(piece[0] - piece[-1]):
             return np.nan
-    wave = _convolve(piece, taps)
-    up, down = wave.max(), -wave.min()
+    wave = convolve(piece, taps)
+    lowest, up = extremes(wave)
+    down = -lowest
     # The polarity changes only on lasting evidence: hopping between R and S would be jitter in RR.
     lean = (up - down) / (abs(up) + abs(down))
     vote = 0.95 * state[_POLARITY] + 0.05 * (lean + 0.15 * np.sign(state[_POLARITY]))
     state[_POLARITY] = vote
     sign = np.sign(lean) if abs(lean) > 0.4 else np.sign(vote)
     wave *= sign
-    peak = _highest(wave, 1, len(wave) - 1)
+    peak = highest(wave, 1, len(wave) - 1)
     curvature = wave[peak - 1] - 2 * wave[peak] + wave[peak + 1]
     fraction = 0.5 * (wave[peak - 1] - wave[peak + 1]) / curvature if curvature < 0 else 0.0
     return peak - reach + min(max(fraction, -1.0), 1.0)
+
+
+@njit(cache=True, nogil=True)
+def _summits(envelope: FloatArray) -> IntArray:
+    places, count = np.empty(len(envelope) // 2 + 1, dtype=np.int64), np.uint64(0)
+    middle, after = envelope[1:], envelope[2:]
+    for i in range(len(after)):
+        places[count] = i + 1
+        count += np.uint64((middle[i] > envelope[i]) & (middle[i] >= after[i]))
+    return places[:count]
 
 
 @njit(cache=True, nogil=True)
@@ -149,14 +142,12 @@ def _scan(
     """Return rows of (grid index, whether it stands out from noise). `first` is the index of `ecg[0]`."""
     found = np.empty((len(envelope) // _REFRACTORY + 1, 2))
     count = 0
-    for at in range(_BEHIND, len(envelope) - _AHEAD):
+    for at in _summits(envelope[_BEHIND - 1 : len(envelope) - _AHEAD + 1]) + (_BEHIND - 1):
         height = envelope[at]
-        if not (height > envelope[at - 1] and height >= envelope[at + 1]):
-            continue
         if envelope[at - 1] == 0 or envelope[at + 1] == 0:
             continue  # A gap cuts this complex short, so its peak cannot be placed.
         since = first + at - state[_LAST]
-        if since < _REFRACTORY or _highest(envelope, at - 25, at + 26) != at:
+        if since < _REFRACTORY or not _stands_out(envelope, at):
             continue
         if not _is_beat(envelope, at, since, state[_LAST_HEIGHT], memory):
             continue
@@ -166,7 +157,7 @@ def _scan(
         if since > 750:
             memory[:] = 0.0
         slot = int(state[_COUNT]) % _MEMORY
-        contrast = height / (_ranked(envelope[at - 375 : at + _AHEAD : 5], 0.25) or height)
+        contrast = height / (ranked(envelope[at - 375 : at + _AHEAD : 5], 0.25) or height)
         memory[_HEIGHTS, slot] = height
         memory[_INTERVALS, slot] = since if since <= 750 else 0.0
         memory[_CONTRASTS, slot] = contrast
@@ -174,7 +165,7 @@ def _scan(
         state[_COUNT] += 1
         found[count, 0] = first + at + offset
         # Clear beats vouch for a doubtful one, but not for the noise that is left when they stop.
-        vouched = _ranked(memory[_CONTRASTS], 0.4) > 3.5 and height > 0.1 * _ranked(memory[_HEIGHTS], 0.5)
+        vouched = ranked(memory[_CONTRASTS], 0.4) > 3.5 and height > 0.1 * ranked(memory[_HEIGHTS], 0.5)
         found[count, 1] = contrast > 6.0 or vouched
         count += 1
     return found[:count]
@@ -219,7 +210,10 @@ def detect_beats(ecg: ArrayLike, rate_hz: float) -> FloatArray:
         raise ValueError(f"rate_hz is {rate_hz}, but finding beats needs at least {LOWEST_RATE_HZ:g} Hz.")
     if not len(lead):
         return np.empty(0)
-    resampler = Resampler(GRID_HZ, 1, 0.0)
-    resampler.add(np.arange(len(lead)) / rate_hz, lead[:, None], rate_hz)
-    grid = resampler.take(len(lead) / rate_hz + BeatDetector.DELAY_S)
-    return BeatDetector(0).process(grid[:, 0])[0]
+    resampler, detector, beats_s = Resampler(GRID_HZ, 1, 0.0), BeatDetector(0), []
+    for first in range(0, len(lead), _CACHED):
+        end = min(first + _CACHED, len(lead))
+        resampler.add(np.arange(first, end, dtype=np.float64) / rate_hz, lead[first:end, None], rate_hz)
+        grid = resampler.take(end / rate_hz + BeatDetector.DELAY_S * (end == len(lead)))
+        beats_s.append(detector.process(grid[:, 0])[0] if len(grid) else np.empty(0))
+    return np.concatenate(beats_s)

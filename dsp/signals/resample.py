@@ -36,6 +36,45 @@ def _spread(
                 weights[row, channel] += weight if present else 0.0
 
 
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _spread_one(
+    cells: FloatArray, values: FloatArray, first: int, sums: FloatArray, weights: FloatArray, gain: float
+) -> None:
+    """The same for one channel at a width of one cell. The four open cells stay in registers."""
+    row = math.floor(cells[0]) - first - 1
+    floor = float(row + first + 1)
+    s0, s1, s2, s3 = sums[row], sums[row + 1], sums[row + 2], sums[row + 3]
+    w0, w1, w2, w3 = weights[row], weights[row + 1], weights[row + 2], weights[row + 3]
+    for i in range(len(cells)):
+        while cells[i] >= floor + 1 and row + 4 < len(sums):
+            sums[np.uint64(row)], weights[np.uint64(row)] = s0, w0
+            s0, s1, s2 = s1, s2, s3
+            w0, w1, w2 = w1, w2, w3
+            s3, w3 = sums[np.uint64(row + 4)], weights[np.uint64(row + 4)]
+            row += 1
+            floor += 1
+        value = values[i]
+        if abs(value) < 1e100:
+            u = cells[i] - floor
+            v = 1 - u
+            a, d = gain / 6 * v * v * v, gain / 6 * u * u * u
+            b, c = gain * (2 / 3 - u * u) + 3 * d, gain * (2 / 3 - v * v) + 3 * a
+            s0, w0 = s0 + a * value, w0 + a
+            s1, w1 = s1 + b * value, w1 + b
+            s2, w2 = s2 + c * value, w2 + c
+            s3, w3 = s3 + d * value, w3 + d
+    sums[row], sums[row + 1], sums[row + 2], sums[row + 3] = s0, s1, s2, s3
+    weights[row], weights[row + 1], weights[row + 2], weights[row + 3] = w0, w1, w2, w3
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _means(sums: FloatArray, weights: FloatArray) -> FloatArray:
+    out = np.empty(len(sums))
+    for i in range(len(out)):
+        out[i] = sums[i] / weights[i] if weights[i] >= _LEAST_WEIGHT else np.nan
+    return out
+
+
 class Resampler:
     """Zero-phase smoothing of all channels onto the times `index / grid_hz`, with NaN in gaps.
 
@@ -56,7 +95,16 @@ class Resampler:
         cells = times * self._grid_hz
         self._reach(math.floor(cells[-1] + 2 * self._width) + 1)
         gain = self._grid_hz / (rate_hz * self._width)
-        _spread(cells, values, self._width, self.next_index, self._sums, self._weights, gain)
+        plain = len(cells)
+        if self._width == 1 and values.shape[1] == 1:
+            # Only the samples whose cells have partly been taken are left to the general kernel.
+            plain = 0 if cells[0] >= self.next_index + 1 else int(cells.searchsorted(self.next_index + 1))
+        if plain:
+            _spread(cells[:plain], values[:plain], self._width, self.next_index, self._sums, self._weights, gain)
+        if plain < len(cells):
+            _spread_one(
+                cells[plain:], values[plain:].ravel(), self.next_index, self._sums.ravel(), self._weights.ravel(), gain
+            )
 
     def take(self, until_s: float) -> FloatArray:
         """Return the cells that no sample at or after `until_s` can change."""
@@ -66,7 +114,7 @@ class Resampler:
         sums, weights = self._sums[:count], self._weights[:count]
         self._sums, self._weights = self._sums[count:], self._weights[count:]
         self.next_index = end
-        return np.divide(sums, weights, out=np.full(sums.shape, np.nan), where=weights >= _LEAST_WEIGHT)
+        return _means(sums.ravel(), weights.ravel()).reshape(sums.shape)
 
     def _reach(self, end: int) -> None:
         missing = end - self.next_index - len(self._sums)

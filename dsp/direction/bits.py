@@ -1,0 +1,87 @@
+"""Square matrices of bits, a row in 64-bit words."""
+
+import numpy as np
+from numba import njit
+
+from breathsync.dsp.arrays import BitMatrix, FloatArray, IntArray
+from breathsync.dsp.vectors import popcount
+
+_ONE = np.uint64(1)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _swap_corners(block: BitMatrix, size: int, mask: np.uint64) -> None:
+    for first in range(0, 64, 2 * size):
+        for k in range(size):
+            upper, lower = np.uint64(first + k), np.uint64(first + k + size)
+            changed = ((block[upper] >> np.uint64(size)) ^ block[lower]) & mask
+            block[upper] ^= changed << np.uint64(size)
+            block[lower] ^= changed
+
+
+@njit(cache=True, nogil=True)
+def mirror(bits: BitMatrix) -> None:
+    """Copy the upper triangle onto the lower, by transposing blocks of 64 × 64."""
+    count, words = bits.shape
+    block = np.empty(64, dtype=np.uint64)
+    for down in range(words):
+        for across in range(down, words):
+            for k in range(64):
+                block[k] = bits[64 * down + k, across] if 64 * down + k < count else np.uint64(0)
+            _swap_corners(block, 32, np.uint64(0x00000000FFFFFFFF))
+            _swap_corners(block, 16, np.uint64(0x0000FFFF0000FFFF))
+            _swap_corners(block, 8, np.uint64(0x00FF00FF00FF00FF))
+            _swap_corners(block, 4, np.uint64(0x0F0F0F0F0F0F0F0F))
+            _swap_corners(block, 2, np.uint64(0x3333333333333333))
+            _swap_corners(block, 1, np.uint64(0x5555555555555555))
+            for k in range(min(64, count - 64 * across)):
+                bits[64 * across + k, down] |= block[k]
+
+
+@njit(cache=True, nogil=True)
+def shared_counts(x: BitMatrix, y: BitMatrix) -> IntArray:
+    """Count in each row the bits that both have."""
+    counts = np.empty(len(x), dtype=np.int64)
+    for i in range(len(x)):
+        total = 0
+        for k in range(x.shape[1]):
+            total += popcount(x[i, k] & y[i, k])
+        counts[i] = total
+    return counts
+
+
+@njit(cache=True, nogil=True)
+def shifted_sums(
+    x: BitMatrix, y: BitMatrix, x_weights: FloatArray, y_weights: FloatArray, shifts: IntArray
+) -> FloatArray:
+    """With x moved along its diagonal by each shift, sum the rows' shared bits by y's weights, and by x's.
+
+    The work goes by columns of words, so that the inner loops run over many rows, and vectorise.
+    """
+    count, words = y.shape
+    # Twice over both ways, so that a circular shift is a plain offset.
+    twice = np.zeros((2 * words + 1, 2 * count), dtype=np.uint64)
+    columns, weights = np.empty((words, count), dtype=np.uint64), np.empty(2 * count)
+    start, spare = count >> 6, np.uint64(count & 63)
+    for k in range(words):
+        for i in range(count):
+            columns[k, i] = y[i, k]
+            for row in (i, i + count):
+                weights[row] = x_weights[i]
+                twice[k, row] |= x[i, k]
+                twice[start + k, row] |= x[i, k] << spare
+                twice[start + k + 1, row] |= (x[i, k] >> _ONE) >> (np.uint64(63) - spare)
+    sums, joint = np.zeros((len(shifts), 2)), np.empty(count, dtype=np.int64)
+    for at, shift in enumerate(shifts):
+        start, spare = shift >> 6, np.uint64(shift & 63)
+        joint[:] = 0
+        for k in range(words):
+            lower, upper, own = twice[start + k, shift:], twice[start + k + 1, shift:], columns[k]
+            for i in range(count):
+                joint[i] += popcount((lower[i] >> spare | (upper[i] << _ONE) << (np.uint64(63) - spare)) & own[i])
+        by_y = by_x = 0.0
+        moved = weights[shift:]
+        for i in range(count):
+            by_y, by_x = by_y + joint[i] * y_weights[i], by_x + joint[i] * moved[i]
+        sums[at, 0], sums[at, 1] = by_y, by_x
+    return sums
