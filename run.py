@@ -4,6 +4,7 @@ python run.py demo           any breathsync command, with its options
 python run.py test [ARGS]    the tests; ARGS go to pytest
 python run.py lint           ruff, mypy and the import-direction check
 python run.py validate       measure the figures of docs/validation.md again, and rewrite it
+python run.py benchmark      the same for docs/performance.md
 """
 
 import os
@@ -70,16 +71,16 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 - this file runs before anything checks the version
         sys.exit(f"breathsync needs Python 3.11 or later; this is {sys.version.split()[0]}.")
     task = arguments[0] if arguments else ""
-    install(for_development=task in ("test", "lint", "validate"))
+    install(for_development=task in ("test", "lint", "validate", "benchmark"))
     if task == "test":
         os.chdir(ROOT)
         return hand_over([program("pytest"), *(arguments[1:] or ["--numprocesses", "2"])])
     if task == "lint":
         checks = [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]]
         return max(subprocess.run([program(name), *rest], cwd=ROOT).returncode for name, *rest in checks)
-    if task == "validate":
+    if module := {"validate": "validation", "benchmark": "benchmark"}.get(task):
         os.chdir(ROOT)
-        return hand_over([program("python"), "-m", "breathsync.tools.validation", *arguments[1:]])
+        return hand_over([program("python"), "-m", f"breathsync.tools.{module}", *arguments[1:]])
     return hand_over([program("breathsync"), *arguments])
 
 

@@ -1,5 +1,6 @@
 """One viewer's page. It only reads the session's newest state, so no viewer can hold the analysis up."""
 
+import itertools
 import json
 import time
 from typing import Any
@@ -18,10 +19,11 @@ from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX, HRV_PAIR
 from breathsync.dsp.sweep.portrait import Portrait
 from breathsync.stream.events import Role
 from breathsync.stream.notes import operators_notes
-from breathsync.stream.session.snapshot import Session
+from breathsync.stream.session.snapshot import Session, State
 from breathsync.stream.session.watcher import SweepWatcher
 
-_REFRESH_MS = 125
+_REFRESH_MS = 50
+_SLOW_EVERY = 4
 _HEARTBEAT_S = 0.5
 
 
@@ -38,6 +40,7 @@ class Page:
         self._status, choices = ColumnDataSource(name="status"), ColumnDataSource()
         self._electrode: str | None = None
         self._pair: str | None = None
+        self._turns = itertools.count()
         self._drawn: object = None
         self._evidence_drawn: object = None
         show = CustomJS(args={"choices": choices}, code="window.monitor.show(cb_obj.tags[0], choices)")
@@ -56,37 +59,42 @@ class Page:
         document.add_periodic_callback(self._refresh, _REFRESH_MS)
 
     def _refresh(self) -> None:
-        state = self._session.state()
+        state, turn = self._session.state(), next(self._turns) % _SLOW_EVERY
+        # A fast replay would only swamp the browser.
+        hurried = state.transport is not None and state.transport.speed > 2
         self._document.hold("combine")
         try:
-            if snapshot := state.snapshot:
-                eeg, pairs = snapshot.sources.get(Role.EEG), snapshot.analysis.pairs
-                if eeg and self._electrode not in eeg.labels:
-                    # Locking with breathing is strongest at O1 (Karavaev et al. 2018).
-                    self._electrode = next((name for name in eeg.labels if "O1" in name.upper()), eeg.labels[0])
-                if self._pair not in pairs:
-                    self._pair = next(
-                        (p for p in (HRV_PAIR, f"{EEG_PAIR_PREFIX}{self._electrode}") if p in pairs), None
-                    )
-                if self._drawn != (drawn := (snapshot.time_s, self._electrode, state.generation)):
-                    self._drawn = drawn
-                    self._signals.show(snapshot, self._electrode, state.generation)
-                second = snapshot.analysis.time_s
-                if self._pair and self._evidence_drawn != (evidence := (second, self._pair, state.generation)):
-                    self._evidence_drawn = evidence
-                    self._evidence.show(pairs[self._pair], second, evidence[1:])
-            sweep = self._watcher.view(self._pair, state.generation)
-            if (portrait := sweep.portraits.get(self._pair or "")) and portrait is not self._portrait:
-                self._portrait = portrait
-                self._sweep.show(portrait, sweep.verdicts[self._pair or ""])
-            if sweep.paced and sweep.paced is not self._paced_drawn and snapshot:
-                self._paced_drawn = sweep.paced
-                self._paced.show(sweep.paced, operators_notes(snapshot.markers))
-            status = page_status(state, sweep, self._electrode, self._pair)
-            status["time_s"] = int(status.get("time_s", 0))
-            self._status.tags = [json.dumps(status | {"beat": time.monotonic() // _HEARTBEAT_S})]
+            if state.snapshot and state.snapshot is not self._drawn and not (hurried and turn):
+                self._drawn = state.snapshot
+                self._signals.show_newest(state.snapshot, state.generation)
+            if not turn:
+                self._show_rest(state)
         finally:
             self._document.unhold()
+
+    def _show_rest(self, state: State) -> None:
+        if snapshot := state.snapshot:
+            eeg, pairs = snapshot.sources.get(Role.EEG), snapshot.analysis.pairs
+            if eeg and self._electrode not in eeg.labels:
+                # Locking with breathing is strongest at O1 (Karavaev et al. 2018).
+                self._electrode = next((name for name in eeg.labels if "O1" in name.upper()), eeg.labels[0])
+            if self._pair not in pairs:
+                self._pair = next((p for p in (HRV_PAIR, f"{EEG_PAIR_PREFIX}{self._electrode}") if p in pairs), None)
+            self._signals.show_rest(snapshot, self._electrode, state.generation)
+            second = snapshot.analysis.time_s
+            if self._pair and self._evidence_drawn != (evidence := (second, self._pair, state.generation)):
+                self._evidence_drawn = evidence
+                self._evidence.show(pairs[self._pair], second, evidence[1:])
+        sweep = self._watcher.view(self._pair, state.generation)
+        if (portrait := sweep.portraits.get(self._pair or "")) and portrait is not self._portrait:
+            self._portrait = portrait
+            self._sweep.show(portrait, sweep.verdicts[self._pair or ""])
+        if sweep.paced and sweep.paced is not self._paced_drawn and snapshot:
+            self._paced_drawn = sweep.paced
+            self._paced.show(sweep.paced, operators_notes(snapshot.markers))
+        status = page_status(state, sweep, self._electrode, self._pair)
+        status["time_s"] = int(status.get("time_s", 0))
+        self._status.tags = [json.dumps(status | {"beat": time.monotonic() // _HEARTBEAT_S})]
 
     def _choose(self, text: str) -> None:
         choice: dict[str, Any] = json.loads(text)

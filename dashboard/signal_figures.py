@@ -11,6 +11,7 @@ from breathsync.stream.events import Role
 from breathsync.stream.session.snapshot import Snapshot
 
 _ECG_S, _SLOW_S = 8, 60
+_LEAP = 0.008
 _NOTHING = np.empty((0, 2))
 
 
@@ -27,6 +28,8 @@ class SignalFigures:
         self._fast, self._slow, self._stepped = (Range1d(start=-span_s, end=0) for span_s in (_ECG_S, _SLOW_S, _SLOW_S))
         self._data = {name: Growing("value") for name in ("ecg", "beats", "breathing", "onsets", "rr", "eeg")}
         self._inhales, self._exhales = Growing(), Growing()
+        self._ends_s: dict[str, float] = {}
+        self._marked: dict[str, object] = {}
         ecg = self._trace("ecg", self._fast, "ECG", RED)
         ecg.scatter("time", "value", source=self._data["beats"].source, size=6, color="#111827")
         breathing = self._trace("breathing", self._slow, "Breathing", BLUE)
@@ -43,31 +46,42 @@ class SignalFigures:
         plot.y_range.update(renderers=[line])
         return plot
 
-    def show(self, snapshot: Snapshot, electrode: str | None, generation: int) -> None:
-        view, now_s = snapshot.analysis, snapshot.time_s
-        # The slow series change once a second, and their plots are redrawn no more often.
-        for times, end_s, span_s in (
-            (self._fast, now_s, _ECG_S),
-            (self._slow, now_s, _SLOW_S),
-            (self._stepped, view.time_s, _SLOW_S),
+    def show_newest(self, snapshot: Snapshot, generation: int) -> None:
+        """Draw the ECG and breathing up to their newest samples, which the analysis may not have reached."""
+        view, breathing = snapshot.analysis, snapshot.raw[Role.RESP]
+        for name, marks, times_s, rows, times, span_s in (
+            ("ecg", "beats", view.beats_s, snapshot.raw[Role.ECG], self._fast, _ECG_S),
+            (
+                "breathing",
+                "onsets",
+                view.onsets_s,
+                view.traces[Role.RESP] if view.breathing_derived else breathing,
+                self._slow,
+                _SLOW_S,
+            ),
         ):
-            times.update(start=end_s - span_s, end=end_s)
-        ecg, breathing = snapshot.raw[Role.ECG], snapshot.raw[Role.RESP]
-        if view.breathing_derived:
-            breathing = view.traces[Role.RESP]
+            end_s = max(snapshot.time_s, rows[-1, 0] if len(rows) else 0.0)
+            # Moving the axis costs more than the samples do, so it leaps a little ahead.
+            if not end_s <= self._ends_s.get(name, -np.inf) <= end_s + _LEAP * span_s:
+                self._ends_s[name] = end_s + _LEAP * span_s / 2
+                times.update(start=self._ends_s[name] - span_s, end=self._ends_s[name])
+            self._data[name].show(rows, end_s - span_s, generation)
+            if self._marked.get(marks) != (marked := (times_s[-1:].tolist(), view.time_s, generation)):
+                self._marked[marks] = marked
+                self._data[marks].show(_on_trace(times_s, rows), end_s - span_s, generation)
+
+    def show_rest(self, snapshot: Snapshot, electrode: str | None, generation: int) -> None:
+        view = snapshot.analysis
+        for data, kind in ((self._inhales, 1), (self._exhales, 0)):
+            data.show(snapshot.cues[snapshot.cues[:, 1] == kind], snapshot.time_s - _SLOW_S, generation)
+        if self._marked.get("slow") == (marked := (view.time_s, electrode, generation)):
+            return
+        self._marked["slow"] = marked
+        self._stepped.update(start=view.time_s - _SLOW_S, end=view.time_s)
         rr = view.traces.get("rr", _NOTHING)[-300:]
         # A line must not join the intervals on either side of a stretch that has none.
         breaks = np.flatnonzero(np.diff(rr[:, 0]) > 3) + 1
         rr = np.insert(rr, breaks, np.column_stack((rr[breaks, 0] - 1, np.full(len(breaks), np.nan))), axis=0)
-        for name, rows, span_s in (
-            ("ecg", ecg, _ECG_S),
-            ("beats", _on_trace(view.beats_s, ecg), _ECG_S),
-            ("breathing", breathing, _SLOW_S),
-            ("onsets", _on_trace(view.onsets_s, breathing), _SLOW_S),
-            ("rr", rr, _SLOW_S + 2),
-        ):
-            self._data[name].show(rows, now_s - span_s, generation)
+        self._data["rr"].show(rr, view.time_s - _SLOW_S - 2, generation)
         eeg = view.traces.get(f"{EEG_PREFIX}{electrode}", _NOTHING)
         self._data["eeg"].show(eeg, view.time_s - _SLOW_S, (generation, electrode))
-        for data, kind in ((self._inhales, 1), (self._exhales, 0)):
-            data.show(snapshot.cues[snapshot.cues[:, 1] == kind], now_s - _SLOW_S, generation)

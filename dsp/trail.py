@@ -27,6 +27,13 @@ class Trail:
         self._store[self._filled : self._filled + len(new)] = new
         self._filled += len(new)
 
+    def append(self, *row: float) -> None:
+        if self._filled == len(self._store):
+            self.extend(row)
+        else:
+            self._store[self._filled] = row
+            self._filled += 1
+
     @property
     def rows(self) -> FloatArray:
         view = self._store[max(0, self._filled - self._capacity) : self._filled]
@@ -36,5 +43,5 @@ class Trail:
     def between(self, start: float, end: float) -> FloatArray:
         """Return the rows whose first column, a rising time, is in (start, end]."""
         rows = self.rows
-        first, last = np.searchsorted(rows[:, 0], (start, end), side="right")
-        return rows[first:last]
+        times = rows[:, 0]
+        return rows[times.searchsorted(start, "right") : times.searchsorted(end, "right")]

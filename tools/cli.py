@@ -22,6 +22,8 @@ from breathsync.tools.commands.simulate import simulate
 from breathsync.tools.commands.streams import streams
 from breathsync.tools.commands.ward import ward
 
+_COMPUTING = ("demo", "experiment", "monitor", "replay", "analyze", "pair", "study", "export", "simulate")
+
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     demo,
@@ -49,9 +51,14 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def breathsync(
+    context: typer.Context,
     _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Monitor how heart and brain rhythms follow breathing. For research; not a medical device."""
+    if context.invoked_subcommand in _COMPUTING and "--help" not in sys.argv:
+        from breathsync.tools.compiling import announce_compiling
+
+        announce_compiling()
 
 
 def main() -> None:

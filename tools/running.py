@@ -71,7 +71,7 @@ def narrate(session: "Session") -> Iterator[set[str]]:
     def look() -> Text:
         state = session.state()
         if (snapshot := state.snapshot) is None:
-            return Text("Starting. The first run compiles, for half a minute.")
+            return Text("Starting.")
         lines = [
             f'{role.upper()}: {", ".join(source.labels[:24])}{" …" * (len(source.labels) > 24)} from "{source.stream}"'
             for role, source in snapshot.sources.items()

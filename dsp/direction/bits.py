@@ -39,6 +39,29 @@ def mirror(bits: BitMatrix) -> None:
 
 
 @njit(cache=True, nogil=True)
+def upper_words(bits: BitMatrix) -> BitMatrix:
+    """Return each row from its diagonal's word on, end to end: all of a symmetric matrix, in half the memory."""
+    count, words = bits.shape
+    packed, at = np.empty(32 * words * (words + 1), dtype=np.uint64), 0
+    for i in range(count):
+        for k in range(i >> 6, words):
+            packed[at] = bits[i, k]
+            at += 1
+    return packed
+
+
+@njit(cache=True, nogil=True)
+def keep_shared(bits: BitMatrix, packed: BitMatrix) -> None:
+    """Clear all that the `upper_words` of another symmetric matrix do not have too."""
+    at = 0
+    for i in range(len(bits)):
+        for k in range(bits.shape[1]):
+            bits[i, k] &= packed[at] if k >= i >> 6 else np.uint64(0)
+            at += k >= i >> 6
+    mirror(bits)
+
+
+@njit(cache=True, nogil=True)
 def shared_counts(x: BitMatrix, y: BitMatrix) -> IntArray:
     """Count in each row the bits that both have."""
     counts = np.empty(len(x), dtype=np.int64)

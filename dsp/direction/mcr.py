@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from breathsync.dsp.arrays import FloatArray, as_whole_pair, check_counts, standardised
-from breathsync.dsp.direction.bits import shared_counts, shifted_sums
+from breathsync.dsp.arrays import FloatArray, IntArray, as_whole_pair, check_counts, standardised
+from breathsync.dsp.direction.bits import keep_shared, shared_counts, shifted_sums, upper_words
 from breathsync.dsp.direction.recurrence import (
     embed,
     recurrence_matrix,
@@ -41,9 +41,12 @@ class Recurrences:
 
     def join(self, y: "Recurrences") -> McrResult:
         """Return MCR with this signal as x."""
-        joint = shared_counts(self.bits, y.bits)
-        x_given_y, y_given_x = float((joint * y.weights).sum()), float((joint * self.weights).sum())
-        return McrResult(x_given_y, y_given_x, x_given_y - y_given_x)
+        return _result(shared_counts(self.bits, y.bits), self.weights, y.weights)
+
+
+def _result(joint: IntArray, x_weights: FloatArray, y_weights: FloatArray) -> McrResult:
+    x_given_y, y_given_x = float((joint * y_weights).sum()), float((joint * x_weights).sum())
+    return McrResult(x_given_y, y_given_x, x_given_y - y_given_x)
 
 
 def delay_vectors(series: FloatArray, dimension: int, delay: int, *, in_deviations: bool = False) -> FloatArray:
@@ -96,8 +99,12 @@ def mcr(
     1.0
     """
     points = checked_pair(x, y, dimension, delay, recurrence_rate, theiler, radius)
-    first, second = (Recurrences(one, recurrence_rate, theiler, radius) for one in points)
-    return first.join(second)
+    first = Recurrences(points[0], recurrence_rate, theiler, radius)
+    packed, x_weights = upper_words(first.bits), first.weights
+    del first  # Two whole matrices are never held.
+    second = Recurrences(points[1], recurrence_rate, theiler, radius)
+    keep_shared(second.bits, packed)
+    return _result(shared_counts(second.bits, second.bits), x_weights, second.weights)
 
 
 def recurrence_plot(

@@ -1,5 +1,7 @@
 """The settled phase: a zero-phase complex filter, a fixed delay behind the signal."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numba import njit
 
@@ -22,16 +24,19 @@ def _correlate(signal: FloatArray, real: FloatArray, imaginary: FloatArray) -> C
     return out
 
 
+def _padded(run: FloatArray, needed: int) -> FloatArray:
+    if len(run) < needed:
+        run = np.concatenate((2 * run[0] - run[needed - len(run) : 0 : -1], run))
+    return run[-needed:].copy()
+
+
 def analytic(run: FloatArray, band: Band, half_s: int, count: int) -> ComplexArray:
     """Return the last `count` settled samples of a run without gaps. They end `half_s` before the run does.
 
     Where the filter reaches back past the run's start, the run is continued by reflection through its first point.
     """
     taps = analytic_taps(band, half_s)
-    needed = count + len(taps) - 1
-    if len(run) < needed:
-        run = np.concatenate((2 * run[0] - run[needed - len(run) : 0 : -1], run))
-    return _correlate(run[-needed:].copy(), taps.real.copy(), taps.imag.copy())
+    return _correlate(_padded(run, count + len(taps) - 1), taps.real.copy(), taps.imag.copy())
 
 
 def unit(signal: ComplexArray) -> ComplexArray:
@@ -39,15 +44,25 @@ def unit(signal: ComplexArray) -> ComplexArray:
     return signal / (np.abs(signal) + 1e-300)
 
 
-class PhaseWindow:
-    """The settled phase of one signal in one band, as exp(i·phase), over a window that slides each second."""
+@njit(cache=True, nogil=True)
+def _slide(run: FloatArray, taps: FloatArray, phasors: ComplexArray) -> None:
+    for band in range(len(phasors)):
+        fresh, row = _correlate(run, taps[band, 0], taps[band, 1]), phasors[band]
+        kept, later = row[: len(row) - len(fresh)], row[len(fresh) :]
+        for i in range(len(kept)):
+            kept[i] = later[i]
+        for i in range(len(fresh)):
+            row[len(kept) + i] = fresh[i] * (1 / (abs(fresh[i]) + 1e-300))
 
-    def __init__(self, run: FloatArray, band: Band, half_s: int, window_s: int) -> None:
-        self.band = band
-        self._half_s = half_s
-        self.phasors = unit(analytic(run, band, half_s, window_s * SLOW_HZ))
+
+class PhaseWindows:
+    """The settled phase of one signal, as exp(i·phase) with a row for each band, in a window that slides."""
+
+    def __init__(self, run: FloatArray, bands: Sequence[Band], half_s: int, window_s: int) -> None:
+        self.phasors = unit(np.array([analytic(run, band, half_s, window_s * SLOW_HZ) for band in bands]))
+        taps = [analytic_taps(band, half_s) for band in bands]
+        self._taps = np.array([(one.real, one.imag) for one in taps])
 
     def slide(self, run: FloatArray) -> None:
-        """Move on by the one second that `run` has gained."""
-        fresh = unit(analytic(run, self.band, self._half_s, SLOW_HZ))
-        self.phasors = np.concatenate((self.phasors[SLOW_HZ:], fresh))
+        """Move on, in place, by the one second that `run` has gained."""
+        _slide(_padded(run, SLOW_HZ + self._taps.shape[2] - 1), self._taps, self.phasors)

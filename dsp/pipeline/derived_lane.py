@@ -5,7 +5,7 @@ are not used: breathing taken from them would agree with them by construction.
 """
 
 import numpy as np
-from scipy import signal
+from scipy import fft
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.pipeline.breath_lane import BreathLane
@@ -23,7 +23,11 @@ _CLEAR, _UNCLEAR = 0.6, 0.5
 
 def rhythmicity(wave: FloatArray) -> float:
     """Return the share of the power from 3 to 45 a minute that lies within a quarter of the strongest rhythm's rate."""
-    frequencies_hz, power = signal.periodogram(wave, SLOW_HZ, ("tukey", 0.3), 1024, "linear")
+    ramp, turn = np.linspace(-1, 1, len(wave)), np.arange(len(wave)) / len(wave)
+    taper = np.sin(np.pi / 2 * np.minimum(np.minimum(turn, 1 - turn) / 0.15, 1)) ** 2
+    level = wave - wave.mean()
+    power = np.abs(fft.rfft(taper * (level - ramp * (level @ ramp) / (ramp @ ramp)), 1024)) ** 2
+    frequencies_hz = fft.rfftfreq(1024, 1 / SLOW_HZ)
     below = np.cumsum(np.where((frequencies_hz > 0.04) & (frequencies_hz < 0.75), power, 0))
     centres_hz = np.geomspace(0.05, 0.65, 40)
     reach_hz = np.clip(centres_hz / 4, 0.025, 0.06)

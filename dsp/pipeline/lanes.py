@@ -1,5 +1,6 @@
 """Raw channels in, slow series out: what all lanes share, and the lane for any slow wave."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
@@ -31,19 +32,26 @@ class Lane(ABC):
 
     def feed(self, times_s: FloatArray, values: FloatArray, rate_hz: float) -> None:
         """Take `values` of shape (samples, channels) at rising times. Samples that come too late are dropped."""
-        first = int(np.searchsorted(times_s, self._reached_s))
-        if first < len(times_s):
-            rows = np.require(values[first:], np.float64, ["C", "W"])
-            self._waiting.append((times_s[first:], rows, rate_hz))
+        if len(times_s) and times_s[0] < self._reached_s:
+            first = times_s.searchsorted(self._reached_s)
+            times_s, values = times_s[first:], values[first:]
+        if len(times_s):
+            self._waiting.append((times_s, values, rate_hz))
 
     def advance(self, until_s: float, findings: Findings) -> None:
+        due = []
         while self._waiting and self._waiting[0][0][0] < until_s:
             times_s, values, rate_hz = self._waiting.popleft()
-            count = int(np.searchsorted(times_s, until_s))
-            self._resampler.add(times_s[:count], values[:count], rate_hz)
-            self._meter.add(values[:count])
-            if count < len(times_s):
+            if times_s[-1] >= until_s:
+                count = times_s.searchsorted(until_s)
                 self._waiting.appendleft((times_s[count:], values[count:], rate_hz))
+                times_s, values = times_s[:count], values[:count]
+            due.append((times_s, values, rate_hz))
+        for rate_hz, pieces in itertools.groupby(due, key=lambda piece: piece[2]):
+            times, blocks, _ = zip(*pieces, strict=True)
+            rows = np.concatenate(blocks, out=np.empty((sum(map(len, blocks)), blocks[0].shape[1])), casting="unsafe")
+            self._resampler.add(np.concatenate(times), rows, rate_hz)
+            self._meter.add(rows)
         self._reached_s = until_s
         first = self._resampler.next_index
         grid = self._resampler.take(until_s)
@@ -88,6 +96,13 @@ class WaveLane(Lane):
         self.series = [_Column(name, start_s, self._trail, 1 + k) for k, name in enumerate(channels)]
         self._gapped = np.zeros(len(channels), dtype=bool)
 
+    def advance(self, until_s: float, findings: Findings) -> None:
+        """Nothing is read from a slow wave within a second, so its work is saved up."""
+        if until_s % 1:
+            self._reached_s = until_s
+        else:
+            super().advance(until_s, findings)
+
     def traces(self) -> dict[str, FloatArray]:
         rows = self._trail.rows
         return {series.channel: rows[:, 0 : k + 2 : k + 1] for k, series in enumerate(self.series)}
@@ -104,9 +119,9 @@ class WaveLane(Lane):
         worst = max(judged[self._reference].tolist(), default=[0, 0, 0])
         verdicts = [max(own, worst) for own in judged[: len(self.series)].tolist()]
         rows = self._trail.rows
-        for series, gapped, (code, reach_s, grazed) in zip(self.series, self._gapped, verdicts, strict=True):
+        for series, gapped, (code, reach_s, grazed) in zip(self.series, self._gapped.tolist(), verdicts, strict=True):
             fault = max(Fault(code), Fault.GAP if gapped else self._own_fault(now_s))
-            if not gapped and len(rows):
+            if not gapped and series.clean_from_s == np.inf and len(rows):
                 series.begin(rows[-min(SLOW_HZ, len(rows)), 0])
             series.grazed_seconds += grazed
             series.judge(now_s, fault, max(reach_s, 1))

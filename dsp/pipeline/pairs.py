@@ -1,14 +1,15 @@
 """Breathing against one other rhythm, second by second."""
 
+import cmath
 import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import ComplexArray, FloatArray
 from breathsync.dsp.phase.bands import ORDERS, Ratio, fundamental_band
 from breathsync.dsp.phase.provisional import event_phase, provisional_phase
-from breathsync.dsp.phase.settled import PhaseWindow
+from breathsync.dsp.phase.settled import PhaseWindows
 from breathsync.dsp.pipeline.heart_lane import HeartLane
 from breathsync.dsp.pipeline.reference import Reference, lacking
 from breathsync.dsp.pipeline.results import (
@@ -25,7 +26,7 @@ from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.synchrony.epochs import Epoch, EpochFinder
 from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT, beat_gammas, beat_ratios
-from breathsync.dsp.synchrony.index import resultants
+from breathsync.dsp.synchrony.index import paired_resultants
 from breathsync.dsp.synchrony.null import Null
 from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM, rhythm_null
 from breathsync.dsp.trail import Trail
@@ -64,9 +65,6 @@ class Pair(ABC):
     def _measure(self, reference: Reference) -> Synchrony | Absent:
         """Measure a window in which both signals are clean."""
 
-    def _best(self, by_ratio: dict[Ratio, float]) -> Ratio:
-        return max(by_ratio, key=by_ratio.__getitem__)
-
     def record(self, window: Window) -> Epoch | None:
         """Keep the window for viewers, and return the epoch that it closes, if any."""
         previous = self.window.coupling if self.window else None
@@ -82,7 +80,7 @@ class Pair(ABC):
             return self.close_epoch()
         alpha, gammas = self._settings.alpha, [result.by_ratio.get(order, math.nan) for order in ORDERS]
         best = ORDERS.index(result.ratio) if result.p_corrected <= alpha and result.ratio in ORDERS else -1
-        self._scores.extend((window.time_s, result.gamma, result.chance_level, result.p_value <= alpha, *gammas, best))
+        self._scores.append(window.time_s, result.gamma, result.chance_level, result.p_value <= alpha, *gammas, best)
         return self._keep(
             self._finder.process(window.time_s, result.ratio, result.p_value, result.p_corrected, result.null)
         )
@@ -122,7 +120,6 @@ class RhythmPair(Pair):
 
     def __init__(self, name: str, series: Series, settings: AnalysisSettings) -> None:
         super().__init__(name, series, settings)
-        self._phases: dict[Ratio, PhaseWindow] = {}
         self._measured_s = -math.inf
 
     def _measure(self, reference: Reference) -> Synchrony | Absent:
@@ -131,25 +128,17 @@ class RhythmPair(Pair):
             history = reference.run(self.series, settings.history_s)
             if np.ptp(history) <= 1e-4 * abs(history[0]) and self.series.channel == "ecg":
                 return Absent("ecg: intervals do not vary")
-            self._phases = {
-                ratio: PhaseWindow(history, band, settings.filter_half_s, settings.window_s)
-                for ratio, band in reference.bands.items()
-            }
+            self._phases = PhaseWindows(history, [*reference.bands.values()], settings.filter_half_s, settings.window_s)
             kind = SMOOTH_SPECTRUM if reference.steady else FOURIER
             self.null = rhythm_null(history, reference.phasors, reference.bands, kind, settings, end_s)
             self._chance_level = self.null.chance_level(settings.alpha)
         else:
-            run = reference.run(self.series, 2 * settings.filter_half_s + 1)
-            for phase in self._phases.values():
-                phase.slide(run)
+            self._phases.slide(reference.run(self.series, 2 * settings.filter_half_s + 1))
         self._measured_s = end_s
-        breathing = reference.phasors.conj()
-        by_ratio = {
-            ratio: float(resultants(phase.phasors[None], ratio.breaths, breathing**ratio.cycles)[0])
-            for ratio, phase in self._phases.items()
-        }
-        best = self._best(by_ratio)
-        self._trace(reference, best)
+        gammas = paired_resultants(self._phases.phasors, reference.powers, reference.targets).tolist()
+        by_ratio, row = dict(zip(reference.bands, gammas, strict=True)), gammas.index(max(gammas))
+        best = list(by_ratio)[row]
+        self._trace(reference, best, self._phases.phasors[row], reference.targets[row])
         p_value = self.null.p_value(by_ratio[best])
         return Synchrony(
             ratio=best,
@@ -159,31 +148,27 @@ class RhythmPair(Pair):
             p_corrected=p_value,
             chance_level=self._chance_level,
             null=self.null.kind,
-            band=self._phases[best].band,
+            band=reference.bands[best],
             band_source=reference.band_source,
             note="steady breathing: shows only a rhythm at its rate" if self.null.kind == SMOOTH_SPECTRUM else "",
         )
 
-    def _trace(self, reference: Reference, ratio: Ratio) -> None:
-        own, breathing = self._phases[ratio].phasors, reference.phasors
+    def _trace(self, reference: Reference, ratio: Ratio, own: ComplexArray, target: ComplexArray) -> None:
         end_s, unseen_s = reference.end_s, self._unseen_s(reference)
         for back_s in range(unseen_s - 1, -1, -1):
             at = -1 - back_s * SLOW_HZ
-            difference = np.angle(own[at] ** ratio.breaths / breathing[at] ** ratio.cycles)
-            self._settled.extend((end_s - back_s, difference / math.tau))
-        count = unseen_s * SLOW_HZ + 1
-        angles = np.angle(breathing[-count:])
-        for at in np.flatnonzero((angles[:-1] < 0) & (angles[1:] >= 0) & (np.diff(angles) < math.pi)).tolist():
-            share = angles[at] / (angles[at] - angles[at + 1])
-            before, after = own[at - count], own[at + 1 - count]
-            angle = np.angle(before + share * (after - before))
-            self._synchrogram.extend((end_s + (at - count + share) / SLOW_HZ, angle / math.tau % 1))
+            self._settled.append(
+                end_s - back_s, cmath.phase(own.item(at) ** ratio.breaths * target.item(at)) / math.tau
+            )
+        for at, share in reference.onsets(unseen_s):
+            angle = cmath.phase(own[at] + share * (own[at + 1] - own[at]))
+            self._synchrogram.append(end_s + (at + share) / SLOW_HZ, angle / math.tau % 1)
         now_s = end_s + self._settings.delay_s
         # RR intervals are known about three seconds late.
         late_s = 3 if self.series.channel == "ecg" else 2
         frequency_hz = reference.rate_hz * ratio.cycles / ratio.breaths
         guess = provisional_phase(self.series.run(now_s - late_s, 40), frequency_hz, late_s + 1 / SLOW_HZ)
-        self._provisional.extend((now_s, _cycles(ratio.breaths * guess - ratio.cycles * reference.provisional)))
+        self._provisional.append(now_s, _cycles(ratio.breaths * guess - ratio.cycles * reference.provisional))
 
 
 class HeartbeatPair(Pair):
@@ -209,7 +194,7 @@ class HeartbeatPair(Pair):
         places = (beats_s - first_s) * SLOW_HZ
         gammas = beat_gammas(phase, steps, places, np.array([ratio.cycles for ratio in ratios]), shifts)
         by_ratio = dict(zip(ratios, gammas[0].tolist(), strict=True))
-        best = self._best(by_ratio)
+        best = max(by_ratio, key=by_ratio.__getitem__)
         self.null = Null(BREATH_SHIFT, gammas[1:].max(axis=1))
         p_value = self.null.p_value(by_ratio[best])
         fresh = beats_s > last_s - self._unseen_s(reference)

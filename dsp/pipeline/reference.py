@@ -1,5 +1,6 @@
 """The breathing side of every pair, worked out once a second and shared."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from breathsync.dsp.arrays import ComplexArray, FloatArray
 from breathsync.dsp.phase.bands import ONE_TO_ONE, bands_for, fundamental_band
 from breathsync.dsp.phase.provisional import provisional_phase
-from breathsync.dsp.phase.settled import PhaseWindow
+from breathsync.dsp.phase.settled import PhaseWindows
 from breathsync.dsp.pipeline.breath_lane import BreathLane, Cues
 from breathsync.dsp.pipeline.results import Absent
 from breathsync.dsp.pipeline.series import Series
@@ -17,6 +18,7 @@ from breathsync.dsp.synchrony.surrogates import is_steady
 EDGE_S = 5
 """A window keeps this far from the start of a clean run, where the filter has only reflections to work on."""
 
+_WIDE, _NARROW = range(2)
 _LEAST_BREATHS = 3
 _FOLLOWED_WITHIN = 1.25
 
@@ -56,18 +58,30 @@ class Reference:
             self.absent = self._tune(resumed=resumed)
         elif self.absent is None:
             run = self.run(self.source.wave, 2 * settings.filter_half_s + 1)
-            self._wide.slide(run)
-            self._narrow.slide(run)
-            self._extend_steps(self._narrow.phasors[-SLOW_HZ - 1 :], replaced=0)
+            self._phases.slide(run)
+            self._extend_steps(self._phases.phasors[_NARROW, -SLOW_HZ - 1 :], replaced=0)
         if self.absent is None:
-            self.phasors = self._wide.phasors * np.exp(1j * self.source.onset_angle)
+            self.phasors = self._phases.phasors[_WIDE] * np.exp(1j * self.source.onset_angle)
+            self.targets = np.array([self.phasors.conj() ** ratio.cycles for ratio in self.bands])
+            self._onsets: dict[int, list[tuple[int, float]]] = {}
             run = self.source.wave.run(now_s - 2, 40)
             self.provisional = provisional_phase(run, self.rate_hz, 2 + 1 / SLOW_HZ) + self.source.onset_angle
+
+    def onsets(self, seconds: int) -> list[tuple[int, float]]:
+        """Return where the phase rose through zero lately: a sample, counted from the end, and a share of the next."""
+        if seconds not in self._onsets:
+            angles = np.angle(self.phasors[-seconds * SLOW_HZ - 1 :]).tolist()
+            self._onsets[seconds] = [
+                (at - len(angles), before / (before - after))
+                for at, (before, after) in enumerate(itertools.pairwise(angles))
+                if before < 0 <= after < before + math.pi
+            ]
+        return self._onsets[seconds]
 
     def fundamental_phase(self) -> FloatArray:
         """Return the unwrapped phase without harmonics over the whole history. It ends with the window."""
         phase = np.concatenate(([0.0], np.cumsum(self._steps)))
-        return phase + (np.angle(self._narrow.phasors[-1]) + self.source.onset_angle - phase[-1])
+        return phase + (np.angle(self._phases.phasors[_NARROW, -1]) + self.source.onset_angle - phase[-1])
 
     def _tune(self, *, resumed: bool) -> Absent | None:
         settings = self.settings
@@ -84,13 +98,12 @@ class Reference:
         self.variation = float(lengths_s.std() / lengths_s.mean())
         self.bands = bands_for(self.rate_hz)
         history = self.run(self.source.wave, settings.history_s)
-        self._wide, self._narrow = (
-            PhaseWindow(history, band, settings.filter_half_s, settings.window_s)
-            for band in (self.bands[ONE_TO_ONE], fundamental_band(self.rate_hz))
-        )
-        phasors = self._narrow.phasors
+        own = self.bands[ONE_TO_ONE], fundamental_band(self.rate_hz)
+        self._phases = PhaseWindows(history, own, settings.filter_half_s, settings.window_s)
+        self.powers = np.array([ratio.breaths for ratio in self.bands])
+        phasors = self._phases.phasors[_NARROW]
         self._extend_steps(phasors, replaced=len(self._steps) if resumed else len(phasors) - 1 - SLOW_HZ)
-        self.steady = is_steady(history, self._wide.phasors, self._wide.band, settings, self.end_s)
+        self.steady = is_steady(history, self._phases.phasors[_WIDE], own[_WIDE], settings, self.end_s)
         self.tuned_s = self.end_s
         return None
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from breathsync.dsp.direction.mcr import Recurrences, shift_test
 from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.settings import AnalysisSettings
 
@@ -14,3 +15,6 @@ def warm_up() -> None:
     pipeline.add_ecg().feed(times_s, beats[:, None], 100.0)
     pipeline.add_resp().feed(times_s, breathing[:, None], 100.0)
     pipeline.advance(times_s[-1])
+    # This runs only when the signals call for it.
+    recurrences = Recurrences(breathing[None, :100], 0.1, 1)
+    shift_test(recurrences, recurrences, 1, 2)

@@ -69,12 +69,13 @@ def _is_beat(envelope: FloatArray, at: int, since: float, last_height: float, me
     # After a silence or a change of gain, the last seconds are a better guide than the last beats.
     if level == 0 or since > max(2.5 * interval, 500):
         return height >= 0.6 * greatest(envelope, at - 125, at + _AHEAD)
-    level = min(level, greatest(envelope, at - 375, at + _AHEAD))
     due = since / interval
     if since < min(max(90.0, 0.45 * interval), 125.0) and height < 0.5 * last_height:
         return False  # A T wave.
     if greatest(envelope, at, at + 60) > height or height < 0.6 * greatest(envelope, at, at + 80):
         return False  # A P wave.
+    if height < level:
+        level = min(level, greatest(envelope, at - 375, at + _AHEAD))
     expected = at + int(interval - since)
     if due < 0.8:
         slack = int(0.15 * interval)
@@ -84,14 +85,14 @@ def _is_beat(envelope: FloatArray, at: int, since: float, last_height: float, me
         steady = ranked(memory[_INTERVALS], 0.75) < 1.25 * ranked(memory[_INTERVALS], 0.25)
         if steady and envelope[rival] > 0.5 * level and height < 2 * envelope[rival]:
             # The next beat comes on time, so this would be an extra one. In noise it seldom is.
-            floor = ranked(envelope[at - 125 : at + 125 : 5], 0.4)
+            floor = ranked(envelope[at - 125 : at + 125 : 5].copy(), 0.4)
             return rival - at > _REFRACTORY and height > 0.7 * level and floor < 0.12 * level
         return height > 0.35 * level
     if height > 0.45 * level:
         return True
     # A weak peak counts if nothing better comes before the beat is overdue.
     reach = min(max(int(1.35 * interval - since), 80), _AHEAD)
-    floor = ranked(envelope[at - 125 : at + 125 : 5], 0.4)
+    floor = ranked(envelope[at - 125 : at + 125 : 5].copy(), 0.4)
     return height > max(0.12 * level, 2 * floor) and height >= greatest(envelope, at, at + reach)
 
 
@@ -157,7 +158,7 @@ def _scan(
         if since > 750:
             memory[:] = 0.0
         slot = int(state[_COUNT]) % _MEMORY
-        contrast = height / (ranked(envelope[at - 375 : at + _AHEAD : 5], 0.25) or height)
+        contrast = height / (ranked(envelope[at - 375 : at + _AHEAD : 5].copy(), 0.25) or height)
         memory[_HEIGHTS, slot] = height
         memory[_INTERVALS, slot] = since if since <= 750 else 0.0
         memory[_CONTRASTS, slot] = contrast

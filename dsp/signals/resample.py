@@ -119,6 +119,6 @@ class Resampler:
     def _reach(self, end: int) -> None:
         missing = end - self.next_index - len(self._sums)
         if missing > 0:
-            blank = np.zeros((missing, self._sums.shape[1]))
-            self._sums = np.concatenate((self._sums, blank))
-            self._weights = np.concatenate((self._weights, blank))
+            both = np.zeros((2, len(self._sums) + missing, self._sums.shape[1]))
+            both[0, :-missing], both[1, :-missing] = self._sums, self._weights
+            self._sums, self._weights = both

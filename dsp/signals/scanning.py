@@ -7,7 +7,6 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.vectors import weighted_sum_32
 
 _LANES = 32
-_FEW = 12
 
 
 @njit(cache=True, nogil=True)
@@ -31,7 +30,7 @@ def convolve(signal: FloatArray, taps: FloatArray) -> FloatArray:
 def extremes(values: FloatArray) -> tuple[float, float]:
     low = high = values[0]
     for i in range(len(values)):
-        low, high = min(low, values[i]), max(high, values[i])
+        low, high = values[i] if values[i] < low else low, values[i] if values[i] > high else high
     return low, high
 
 
@@ -44,56 +43,33 @@ def highest(values: FloatArray, start: int, end: int) -> int:
     return best
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(cache=True, nogil=True, fastmath=True)
 def greatest(values: FloatArray, start: int, end: int) -> float:
-    """Of values that are not negative. Four running maxima keep each from waiting for the last."""
-    a = b = c = d = 0.0
-    i, one = np.uint64(start), np.uint64(1)
-    for _ in range((end - start) >> 2):
-        a, b = max(a, values[i]), max(b, values[i + one])
-        c, d = max(c, values[i + one + one]), max(d, values[i + one + one + one])
-        i += np.uint64(4)
-    for _ in range((end - start) & 3):
-        a = max(a, values[i])
-        i += one
-    return max(a, b, c, d)
+    """Of values that are neither negative nor NaN."""
+    top = 0.0
+    for i in range(np.uint64(start), np.uint64(end)):
+        top = values[i] if values[i] > top else top  # In this form it vectorises.
+    return top
 
 
 @njit(cache=True, nogil=True)
 def ranked(values: FloatArray, share: float) -> float:
-    """Return the value at this share of the sorted positive values, or zero if there are none."""
+    """Return the value at this share of the sorted positive values, or zero if there are none.
+
+    Each value that could still be it is tried by counting, which vectorises and has no branch to mispredict.
+    """
     count = 0
     for i in range(len(values)):
         count += values[i] > 0
-    if not count:
-        return 0.0
-    rank = len(values) - count + int(share * count)
-    if len(values) > _FEW:
-        return _select(values.copy(), rank)
-    best = 0.0
-    for i in range(len(values)):
-        below = 0
-        for j in range(len(values)):
-            below += values[j] < values[i]
-        best = max(best, values[i] if below <= rank else 0.0)
-    return best
-
-
-@njit(cache=True, nogil=True)
-def _select(values: FloatArray, rank: int) -> float:
-    """Quickselect. Its partition has no branch to mispredict."""
-    low, high = 0, len(values)
-    while True:
-        middle = (low + high) >> 1
-        pivot, values[middle], high = values[middle], values[high - 1], high - 1
-        split = np.uint64(low)
-        for i in range(np.uint64(low), np.uint64(high)):
-            value = values[i]
-            values[i], values[split] = values[split], value
-            split += np.uint64(value < pivot)
-        if rank == np.int64(split):
-            return pivot
-        if rank < np.int64(split):
-            high = np.int64(split)
-        else:
-            low, rank = np.int64(split), rank - 1
+    rank, low, high = len(values) - count + int(share * count), 0.0, np.inf
+    for first in (0, 4, 2, 6, 1, 5, 3, 7):  # Neighbours are alike, so they come last.
+        for at in range(first, len(values), 8):
+            value = values[at]
+            if low < value < high:
+                below = 0
+                for i in range(len(values)):
+                    below += values[i] < value
+                if below == rank:
+                    return value
+                low, high = (value, high) if below < rank else (low, value)
+    return low

@@ -1,12 +1,15 @@
 """Whether breathing has paused, judged against the depth of the person's own recent breaths."""
 
+import math
 import statistics
 from collections import deque
 
 import numpy as np
+from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.signals.scanning import extremes
 
 _LEAST_BREATHS = 3
 # Sleep scoring calls a fall of 90% an apnoea. A little above that, ripples count as breathing only if breaths are found
@@ -15,13 +18,19 @@ _STILL_SHARE, _SHALLOW_SHARE = 0.1, 0.18
 _DEAD_SHARE = 1e-6
 
 
+@njit(cache=True, nogil=True)
 def _movement(wave: FloatArray) -> float:
     """Return the range about the trend. A one-second mean takes out most of the heartbeat's ripple."""
-    smooth = np.convolve(wave - wave[0], np.full(SLOW_HZ, 1 / SLOW_HZ), "valid")
-    if len(smooth) < 2:
-        return 0.0
-    ramp = np.linspace(-1, 1, len(smooth))
-    return float(np.ptp(smooth - ramp * (smooth @ ramp) / (ramp @ ramp)))
+    smooth = np.zeros(len(wave) - SLOW_HZ + 1)
+    middle, slope, width = (len(smooth) - 1) / 2, 0.0, 0.0
+    for i in range(len(smooth)):
+        for k in range(SLOW_HZ):
+            smooth[i] += (wave[i + k] - wave[0]) / SLOW_HZ
+        slope, width = slope + smooth[i] * (i - middle), width + (i - middle) ** 2
+    for i in range(len(smooth)):
+        smooth[i] -= slope / width * i
+    low, high = extremes(smooth)
+    return high - low
 
 
 class Stillness:
@@ -31,7 +40,7 @@ class Stillness:
 
     def learn(self, breath: FloatArray) -> bool:
         """Take the samples from one onset to the next, and say whether they are deep enough to be a breath."""
-        depth = _movement(breath) if len(breath) > SLOW_HZ else 0.0
+        depth = _movement(breath.copy()) if len(breath) > SLOW_HZ else 0.0
         if not depth > _STILL_SHARE * self._usual:
             return False
         self._depths.append(depth)
@@ -45,6 +54,8 @@ class Stillness:
 
     def judge(self, wave: FloatArray, *, has_breath: bool) -> bool | None:
         """Say whether the chest is at rest; None if the depth is unknown, or the sensor is dead or has a gap."""
-        if not (self._usual and np.isfinite(wave).all() and np.ptp(wave[len(wave) // 2 :]) > _DEAD_SHARE * self._usual):
+        wave = wave.copy()
+        low, high = extremes(wave[len(wave) // 2 :])
+        if not (self._usual and math.isfinite(wave.sum()) and high - low > _DEAD_SHARE * self._usual):
             return None
         return _movement(wave) < (_STILL_SHARE if has_breath else _SHALLOW_SHARE) * self._usual

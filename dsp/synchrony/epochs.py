@@ -1,7 +1,7 @@
 """Epochs of synchronisation, from a pair's windows."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from breathsync.dsp.phase.bands import Ratio
 from breathsync.dsp.settings import AnalysisSettings
@@ -42,8 +42,8 @@ class EpochFinder:
         run, closed = self._run, None
         if run and significant and ratio == run.ratio:
             self._nulls[null] += 1
-            usual = self._nulls.most_common(1)[0][0]
-            self._run = replace(run, end_s=centre_s, p_corrected=min(run.p_corrected, p_corrected), null=usual)
+            usual = max(self._nulls, key=self._nulls.__getitem__)
+            self._run = Epoch(self._pair, run.start_s, centre_s, ratio, min(run.p_corrected, p_corrected), usual)
         elif run and centre_s - run.end_s > self._settings.refresh_s:
             # One draw of surrogates may dip a true epoch just under the level, so a short lapse is forgiven.
             closed = self.close()

@@ -33,17 +33,24 @@ def beat_gammas(phase: FloatArray, window: int, beats: FloatArray, cycles: IntAr
     looped = np.concatenate((there_and_back, there_and_back[1:] + 2 * (phase[steps] - phase[0])))
     gained = phase[steps] - phase[steps - window]
     out = np.empty((len(shifts), len(cycles)))
-    sums = np.empty(len(cycles), dtype=np.complex128)
+    scratch = np.empty((3, len(beats)), dtype=np.complex128)
+    turns, squares, powers = scratch[0], scratch[1], scratch[2]
     for row, shift in enumerate(shifts):
         start = (steps - window - shift) % (2 * steps)
         scale = gained / max(looped[start + window] - looped[start], 1e-9)
-        sums[:] = 0
-        for beat in beats:
+        for i, beat in enumerate(beats):
             at = min(int(beat), window - 1)
             before, after = looped[start + at], looped[start + at + 1]
             angle = scale * (before + (beat - at) * (after - before) - looped[start])
-            for k in range(len(cycles)):
-                sums[k] += complex(math.cos(cycles[k] * angle), math.sin(cycles[k] * angle))
+            turns[i] = complex(math.cos(angle), math.sin(angle))
         for k in range(len(cycles)):
-            out[row, k] = min(abs(sums[k]) / len(beats), 1.0)
+            for i in range(len(beats)):
+                squares[i], powers[i] = turns[i], 1
+            left = cycles[k]
+            while left:  # Powers by squaring cost far less than more sines.
+                for i in range(len(beats)):
+                    powers[i] *= squares[i] if left & 1 else 1
+                    squares[i] *= squares[i]
+                left >>= 1
+            out[row, k] = min(abs(powers.sum()) / len(beats), 1.0)
     return out

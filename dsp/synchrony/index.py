@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from breathsync.dsp.arrays import ComplexArray, FloatArray, as_pair
+from breathsync.dsp.arrays import ComplexArray, FloatArray, IntArray, as_pair
 
 
 def sync_index(phase_a: ArrayLike, phase_b: ArrayLike, n: int = 1, m: int = 1) -> float:
@@ -22,7 +22,7 @@ def sync_index(phase_a: ArrayLike, phase_b: ArrayLike, n: int = 1, m: int = 1) -
     return min(float(np.abs(np.exp(1j * (n * a - m * b)).mean())), 1.0) if len(a) else math.nan
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def resultants(signals: ComplexArray, power: int, reference: ComplexArray) -> FloatArray:
     """Return γ of each row: |mean((signal / |signal|)^power · reference)|, for a power of 1, 2 or 3."""
     out = np.empty(len(signals))
@@ -39,4 +39,13 @@ def resultants(signals: ComplexArray, power: int, reference: ComplexArray) -> Fl
             total_x += x * reference[i].real - y * reference[i].imag
             total_y += x * reference[i].imag + y * reference[i].real
         out[row] = min(math.hypot(total_x, total_y) / len(reference), 1.0)
+    return out
+
+
+@njit(cache=True, nogil=True)
+def paired_resultants(signals: ComplexArray, powers: IntArray, references: ComplexArray) -> FloatArray:
+    """The same, where each row has its own power and reference."""
+    out = np.empty(len(signals))
+    for row in range(len(signals)):
+        out[row] = resultants(signals[row : row + 1], powers[row], references[row])[0]
     return out

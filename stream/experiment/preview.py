@@ -10,7 +10,6 @@ import numpy as np
 import pylsl
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.pipeline.warm_up import warm_up
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.events import Event, Header, Opened, Samples, Tick
 from breathsync.stream.lsl.discovery import Scout
@@ -19,6 +18,7 @@ from breathsync.stream.roles.choice import Wishes
 from breathsync.stream.roles.picking import Picked, resolve
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.snapshot import Snapshot
+from breathsync.stream.session.warm_up import warm_up
 
 SHOWN_S = 10
 

@@ -5,14 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from breathsync.dsp.pipeline.lanes import Lane
 from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.pipeline.results import Absent, Marker
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.high_pass import BAND_LOW_HZ, high_pass_warning
-from breathsync.dsp.trail import Trail
 from breathsync.stream.alerts.limits import recorded_limits
 from breathsync.stream.alerts.rules import Feed, Rules
 from breathsync.stream.events import (
@@ -33,14 +30,13 @@ from breathsync.stream.pacer.cues import from_samples
 from breathsync.stream.roles.choice import HEART_ROLES, SIGNAL_ROLES, delay_s, reference_columns
 from breathsync.stream.roles.guess import is_airflow, is_unnamed
 from breathsync.stream.session.cue_log import CueLog
+from breathsync.stream.session.raw import RawTrace
 from breathsync.stream.session.snapshot import Link, Snapshot, Source
 from breathsync.stream.session.step import Step
 from breathsync.stream.timing.dejitter import Piece
 from breathsync.stream.timing.timeline import Timeline
 
 _STEPS_A_SECOND = 10
-_SHOWN_HZ = {Role.ECG: 250, Role.RESP: 20}
-_SHOWN_S = {Role.ECG: 12, Role.RESP: 65}
 _SURVEY_S = 3
 _MOST_WARNINGS = 100
 _MOST_MARKERS = 500
@@ -75,7 +71,7 @@ class Analysis:
         self._routes: dict[int, list[_Route]] = {}
         self._streams: dict[int, Opened] = {}
         self._feeding: dict[Role, int] = {}
-        self._raw = {role: Trail(2, 2 * _SHOWN_HZ[role] * _SHOWN_S[role]) for role in _SHOWN_HZ}
+        self._raw = {Role.ECG: RawTrace(250, 12), Role.RESP: RawTrace(20, 65)}
         self._new_markers: list[Samples] = []
         self._offsets_s: dict[int, float] = {}
         self._view = self.pipeline.view()
@@ -245,12 +241,12 @@ class Analysis:
     def _deliver(self, pieces: list[tuple[int, Piece]]) -> None:
         for stream, piece in pieces:
             for route in self._routes[stream]:
-                values = piece.values if route.role is Role.RR else piece.values[:, route.columns]
+                values = piece.values if route.role is Role.RR else piece.values.take(route.columns, axis=1)
                 if route.role is Role.RESP and self._wiring.get("flip_belt"):
                     values = -values.astype(float)
                 route.lane.feed(piece.times, values, piece.rate_hz)
                 if route.role in self._raw:
-                    self._show(route.role, piece, values[:, 0])
+                    self._raw[route.role].add(piece.times, values[:, 0], after_gap=piece.starts_segment)
             if (own := self._timeline.clocks.get(stream)) and own.shift_s:
                 self._warn(
                     f'The stamps of "{self._streams[stream].header.name}" are not on the LSL clock (Unix time, '
@@ -262,15 +258,6 @@ class Analysis:
                     f'The stamps of "{self._streams[stream].header.name}" do not keep up with time, so its samples '
                     "come too late to be analysed. Check its app's time stamps, and the network."
                 )
-
-    def _show(self, role: Role, piece: Piece, values: np.ndarray) -> None:
-        trail = self._raw[role]
-        newest_s = trail.rows[-1, 0] if len(trail.rows) else -1.0
-        slots = np.floor(np.append(newest_s, piece.times) * _SHOWN_HZ[role] + 1e-6)
-        kept = slots[1:] > np.maximum(slots[:-1], slots[0])
-        if piece.starts_segment and kept.any():
-            trail.extend((piece.times[kept][0], np.nan))
-        trail.extend(np.column_stack((piece.times[kept], values[kept])))
 
     def _take_markers(self) -> list[Marker]:
         """Hand the new cues to the pipeline, and return the other new markers."""

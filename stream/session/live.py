@@ -11,7 +11,6 @@ from typing import Any
 
 import pylsl
 
-from breathsync.dsp.pipeline.warm_up import warm_up
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import ClockOffset, Event, Notice, Samples, Tick
@@ -25,6 +24,7 @@ from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.backlog import Backlog
 from breathsync.stream.session.snapshot import Attendant, Command, Snapshot, State
 from breathsync.stream.session.tables import Outcome, Tables
+from breathsync.stream.session.warm_up import warm_up
 
 _STEP_S = 0.04
 _AFTER_PROTOCOL_S = 4.0  # For the last beats to be confirmed.

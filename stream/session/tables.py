@@ -51,11 +51,13 @@ class Tables:
             }
         except OSError as error:
             raise InputError(f"{error.filename} cannot be written: {error.strerror}. Choose another --out.") from None
-        self._writers = {name: csv.DictWriter(file, COLUMNS[name].split()) for name, file in self._files.items()}
-        for writer in self._writers.values():
-            writer.writeheader()
+        self._writers = {name: (csv.writer(file), COLUMNS[name].split()) for name, file in self._files.items()}
+        for writer, columns in self._writers.values():
+            writer.writerow(columns)
 
     def write(self, findings: Step) -> None:
+        if not any(vars(findings).values()):
+            return
         self._alerts.update(one.alert.kind for one in findings.alerts if one.state is Change.RAISED)
         for window in findings.windows:
             self._tallies[window.pair].add(window, self._alpha)
@@ -99,7 +101,8 @@ class Tables:
         for name, new in tables.items():
             if listed := list(new):
                 try:
-                    self._writers[name].writerows(listed)
+                    writer, columns = self._writers[name]
+                    writer.writerows(map(row.get, columns) for row in listed)
                     self._files[name].flush()
                 except OSError as error:
                     if not self._live:

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from dataclasses import replace
 from statistics import median
 
 import numpy as np
@@ -39,6 +38,7 @@ class StreamClock:
         self._arrived: list[Samples] = []
         self._measured: deque[float] = deque(maxlen=5)
         self._knots: deque[tuple[float, float]] = deque(maxlen=8)
+        self._curve = np.zeros((2, 1))
         self._newest_stamp = self._resume_at = -math.inf
 
     @property
@@ -66,6 +66,7 @@ class StreamClock:
         if self._knots:
             self._knots.append((start, self._knots[-1][1]))
         self._knots.append((start + _OFFSET_SLEW_S * 0.9, median(self._measured)))
+        self._curve = np.array(self._knots).T.copy()
 
     def tick(self, now: float, step_s: float, furthest: float) -> list[Piece]:
         """Return the samples that can now be placed. `furthest` is the latest time that another stream has reached."""
@@ -87,20 +88,24 @@ class StreamClock:
         return pieces + self._place(self._dejitter.flush(), now, furthest)
 
     def _offset(self, stamps: np.ndarray | float) -> np.ndarray | float:
-        knots = np.array(self._knots)
-        return np.interp(stamps, knots[:, 0], knots[:, 1]) if self._knots else 0.0
+        if not self._knots:
+            return 0.0
+        last_stamp, offset_s = self._knots[-1]
+        settled = isinstance(stamps, np.ndarray) and stamps[0] >= last_stamp
+        return offset_s if settled else np.interp(stamps, self._curve[0], self._curve[1])
 
     def _place(self, pieces: list[Piece], now: float, furthest: float) -> list[Piece]:
         placed = []
         for piece in pieces:
-            times = piece.times + self._offset(piece.times) - self._delay_s
+            times = piece.times + (self._offset(piece.times) - self._delay_s)
             if piece.starts_segment:
                 self._start_segment(float(times[0]), piece.rate_hz, now, furthest)
-            times += self.shift_s
-            first = int(np.searchsorted(times, self._resume_at))
+            if self.shift_s:
+                times += self.shift_s
+            first = 0 if times[0] >= self._resume_at else int(times.searchsorted(self._resume_at))
             self.rate_hz = piece.rate_hz
             if first < len(times):
-                placed.append(replace(piece, times=times[first:], values=piece.values[first:]))
+                placed.append(Piece(times[first:], piece.values[first:], piece.rate_hz, piece.starts_segment))
                 self.reach = float(times[-1]) + 1 / piece.rate_hz
         return placed
 

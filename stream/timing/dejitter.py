@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from breathsync.dsp.arrays import FloatArray
@@ -21,6 +22,7 @@ _LEAST_TOLERANCE_S = 0.01
 _RATE_DOUBT = 0.002  # How far a declared rate is expected to be off.
 _SLEW = 0.002  # Keeps the correction of an RR interval within 2 ms.
 _SLICE = 4096
+_LARGEST_STAMP = 1e15
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,54 @@ def _first_period(stamps: FloatArray, declared_hz: float) -> float:
         return measured
     refuted = even and abs(measured - 1 / declared_hz) > 3 * (high - low) / len(steps) + 1e-6 * measured
     return measured if refuted and 0.1 < measured * declared_hz < 10 else 1 / declared_hz
+
+
+@njit(cache=True, nogil=True)
+def _all_sound(stamps: FloatArray) -> bool:
+    return bool((np.abs(stamps) < _LARGEST_STAMP).all())
+
+
+@njit(cache=True, nogil=True)
+def _fitting(
+    stamps: FloatArray, line: float, slope: float, done: int, room: int, tolerance: float, longest_hold: int
+) -> tuple[int, bool]:
+    """Count the stamps up to the last on time, or the first on time that fills the room. Say if a break follows."""
+    count = 0
+    for i in range(len(stamps)):
+        lateness = stamps[i] - (line + slope * (done + i))
+        if lateness < -(2 * tolerance + 0.25):
+            return count, True
+        if lateness <= tolerance:
+            count = i + 1
+            if count >= room:
+                break
+        elif stamps[i] - stamps[count] >= _HOLD_S or i - count >= longest_hold:
+            return count, True
+    return count, False
+
+
+@njit(cache=True, nogil=True)
+def _survey(
+    stamps: FloatArray, line: float, slope: float, done: int, clock: float, period: float, last: float
+) -> tuple[FloatArray, int, float, float, float]:
+    """Return the samples' times, which stamp is least late and by how much, the most lateness, and the widest step."""
+    times, at, lowest, highest, widest = np.empty(len(stamps)), 0, np.inf, -np.inf, -np.inf
+    for i in range(len(stamps)):
+        times[i], lateness = clock + period * (done + i), stamps[i] - (line + slope * (done + i))
+        if lateness < lowest:
+            at, lowest = i, lateness
+        highest, widest, last = max(highest, lateness), max(widest, stamps[i] - last), stamps[i]
+    return times, at, lowest, highest, widest
+
+
+@njit(cache=True, nogil=True)
+def _fit_line(points: FloatArray, before: int, clock: float) -> tuple[float, float, float, float, float]:
+    """Return the mean index and stamp, the indices' sum of squares, the slope, and the scatter about the line."""
+    index, stamps = points[:, 0] - before, points[:, 1] - clock
+    across, up = index - index.mean(), stamps - stamps.mean()
+    width = (across * across).sum()
+    slope = (across * up).sum() / width if width > 0 else 0.0
+    return index.mean(), stamps.mean(), width, slope, (up - slope * across).std()
 
 
 class _Segment:
@@ -90,27 +140,13 @@ class _Segment:
 
     def take(self, stamps: FloatArray, longest_hold: int) -> tuple[FloatArray, bool]:
         """Return the times of the leading stamps that fit, to the block's end at most, and whether a break follows."""
-        index = np.arange(len(stamps))
-        lateness = stamps - (self._line + self._slope * (self._count + index))
-        early = lateness < -(2 * self._tolerance + 0.25)
-        on_time = lateness <= self._tolerance
-        if on_time.all() and not early.any():
-            count, broken = min(len(stamps), max(self._length - self._count, 1)), False
-        else:
-            run_start = np.minimum(np.maximum.accumulate(np.where(on_time, index + 1, 0)), index)
-            overdue = (stamps - stamps[run_start] >= _HOLD_S) | (index - run_start >= longest_hold)
-            breaks = np.flatnonzero(early | overdue)
-            anchors = np.flatnonzero(on_time[: breaks[0] if len(breaks) else len(stamps)])
-            closing = anchors[anchors >= self._length - self._count - 1]
-            count = int(closing[0] if len(closing) else anchors[-1] if len(anchors) else -1) + 1
-            broken = len(breaks) > 0 and not len(closing)
-        times = self._clock + self.period * (self._count + index[:count])
+        line = self._line, self._slope, self._count
+        count, broken = _fitting(stamps, *line, self._length - self._count, self._tolerance, longest_hold)
+        times, at, lowest, highest, widest = _survey(stamps[:count], *line, self._clock, self.period, self._last_stamp)
         if count:
-            at = int(lateness[:count].argmin())
-            self._lowest = min(self._lowest, (lateness[at], self._before + self._count + at, stamps[at]))
-            self._highest = max(self._highest, lateness[:count].max())
-            self._widest_step = max(self._widest_step, np.diff(stamps[:count], prepend=self._last_stamp).max())
-            self._last_stamp = float(stamps[count - 1])
+            self._lowest = min(self._lowest, (lowest, self._before + self._count + at, stamps.item(at)))
+            self._highest, self._widest_step = max(self._highest, highest), max(self._widest_step, widest)
+            self._last_stamp = stamps.item(count - 1)
             self._count += count
         if self._count >= self._length:
             self._close_block()
@@ -126,17 +162,14 @@ class _Segment:
         self._clock += self.period * self._count
         self._before += self._count
         self._count = 0
-        index, stamps = (np.array(self._points) - (self._before, self._clock)).T
-        across, up = index - index.mean(), stamps - stamps.mean()
-        if (width := float(across @ across)) > 0:
-            measured = float(across @ up) / width
-            scatter = max(float((up - measured * across).std()), self._spread / 8)
-            variance = scatter**2 / width
+        index, stamp, width, measured, scatter = _fit_line(np.array(self._points), self._before, self._clock)
+        if width > 0:
+            variance = max(scatter, self._spread / 8) ** 2 / width
             trust = 1 / (1 + variance / (self._doubt * self._prior) ** 2)
             refuted = (measured - self._prior) ** 2 > 16 * variance
             slope = measured if refuted else self._prior + trust * (measured - self._prior)
             self._slope = min(max(slope, self._prior / 2), 2 * self._prior)
-        behind = float(stamps.mean() - self._slope * index.mean())
+        behind = stamp - self._slope * index
         self._line = self._clock + behind
         # An error that jitter can explain is mended gently, and the rest of it at once.
         slew = max(self._slew, (abs(behind) - self._spread / 4) / 4)
@@ -155,7 +188,9 @@ class Dejitter:
 
     def process(self, stamps: FloatArray, values: NDArray[Any]) -> list[Piece]:
         """Return the samples whose times are now known."""
-        if not (sound := np.abs(stamps) < 1e15).all():
+        stamps = np.array(stamps, dtype=np.float64)
+        if not _all_sound(stamps):
+            sound = np.abs(stamps) < _LARGEST_STAMP
             stamps, values = stamps[sound], values[sound]
         pieces = []
         for start in range(0, len(stamps), _SLICE):

@@ -1,9 +1,6 @@
 """All signal streams on the recording's time axis, and how far the analysis may go."""
 
 import math
-from dataclasses import replace
-
-import numpy as np
 
 from breathsync.stream.events import ClockOffset, Closed, Event, Header, Role, Roles, Samples
 from breathsync.stream.timing.clock import StreamClock
@@ -70,4 +67,7 @@ class Timeline:
         if self.origin is None:
             self.origin = min(float(piece.times[0]) for _, piece in ready)
         # Rounding keeps a sample that falls on a whole second on one side of it.
-        return [(stream, replace(one, times=np.round(one.times - self.origin, 7))) for stream, one in ready]
+        return [
+            (stream, Piece((one.times - self.origin).round(7), one.values, one.rate_hz, one.starts_segment))
+            for stream, one in ready
+        ]

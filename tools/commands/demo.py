@@ -24,7 +24,6 @@ def demo(
     from dataclasses import asdict
 
     from breathsync.dsp.models.subject import Subject
-    from breathsync.dsp.pipeline.warm_up import warm_up
     from breathsync.stream.alerts.limits import AlertLimits
     from breathsync.stream.files.folder import choose_folder
     from breathsync.stream.lsl.library import configure
@@ -35,6 +34,7 @@ def demo(
     from breathsync.stream.rehearsal import Rehearsal
     from breathsync.stream.roles.choice import Wishes
     from breathsync.stream.session.live import LiveSession
+    from breathsync.stream.session.warm_up import warm_up
     from breathsync.stream.simulation import SIMULATED
     from breathsync.tools.reporting import finish_with_report
 
@@ -44,8 +44,6 @@ def demo(
     configure(local=True)
     rehearsal = Rehearsal(truth := Subject(), _HEAD_START_S)
     with running.reserve_page(port, headless=headless) as dashboard:
-        print("Preparing the simulated subject. The first run compiles, for half a minute.")
-        warm_up()
         receiver, conductor = Receiver(Wishes(), rehearsal.is_ours), Conductor(SWEEP, Sound(), speaker=not headless)
         conductor.start(0, since=lambda: receiver.started_at - _HEAD_START_S)
         session = LiveSession(
@@ -58,13 +56,10 @@ def demo(
             settings={"protocol": SWEEP.name, "simulated_subject": asdict(truth)},
             attendant=attendant.desk if attendant else None,
         )
-        with (
-            running.stop_on_interrupt(session.stopping),
-            rehearsal.seated(lambda: conductor.guide),
-            bedside.attended(session, attendant) as shown,
-        ):
+        with running.stop_on_interrupt(session.stopping), bedside.attended(session, attendant) as shown:
             running.open_page(dashboard, shown, browser=not no_browser)
-            with running.narrate(session) as said:
+            warm_up()
+            with rehearsal.seated(lambda: conductor.guide), running.narrate(session) as said:
                 outcome = session.run(_TIMEOUT_S)
     if outcome:
         running.print_summary(outcome.summary, folder, said)

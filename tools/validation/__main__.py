@@ -1,7 +1,5 @@
 """Measure the figures of docs/validation.md, and rewrite its sections. Exit with 1 if a target is missed."""
 
-import os
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -28,7 +26,7 @@ from breathsync.tools.validation import (
     verdicts,
     ward,
 )
-from breathsync.tools.validation.section import Section
+from breathsync.tools.validation.section import rewrite
 
 _SECTIONS = {
     "beats": ("Beats", beats.measure),
@@ -61,21 +59,7 @@ def validate(
     data: Annotated[Path, typer.Option(exists=True, file_okay=False, help="The recordings.")] = Path("../shared/data"),
     page: Annotated[Path, typer.Option(exists=True, dir_okay=False)] = Path("docs/validation.md"),
 ) -> None:
-    if unknown := set(names or ()) - set(_SECTIONS):
-        raise typer.BadParameter(f"There is no section {min(unknown)}. Choose from {', '.join(_SECTIONS)}.")
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The workers already fill the cores.
-    missed = 0
-    for title, measure in (_SECTIONS[name] for name in names or _SECTIONS):
-        section = Section()
-        measure(data, section)
-        missed += section.missed
-        text = "\n\n".join([f"## {title}", *section.blocks])
-        print(text + "\n", flush=True)
-        opening, *parts = (part.strip() for part in re.split(r"(?m)^(?=## )", page.read_text(encoding="utf-8")))
-        written = {part.splitlines()[0].removeprefix("## "): part for part in parts} | {title: text}
-        ordered = [written[title] for title, _ in _SECTIONS.values() if title in written]
-        page.write_text("\n\n".join([opening, *ordered]) + "\n", encoding="utf-8")
-    raise typer.Exit(1 if missed else 0)
+    rewrite(page, _SECTIONS, names or (), data)
 
 
 if __name__ == "__main__":

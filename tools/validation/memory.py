@@ -1,6 +1,5 @@
 """Time and peak memory for long recordings. It needs Linux."""
 
-import os
 import platform
 import subprocess
 import sys
@@ -10,6 +9,9 @@ from pathlib import Path
 
 from breathsync.tools.validation.section import Section, on_all_cores
 
+_GO_BETWEEN = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 _COMMANDS = (
     "replay 10h.xdf --headless --out a",
     "replay 1h.xdf --headless --out b",
@@ -18,14 +20,20 @@ _COMMANDS = (
 )
 
 
+def python_cost(folder: Path, arguments: list[str]) -> tuple[float, float]:
+    """Return the seconds that Python takes with these arguments, and its peak memory in MB."""
+    began = time.monotonic()
+    # A child starts with its parent's peak, so a small go-between starts it.
+    found = subprocess.run(
+        [sys.executable, "-S", "-c", _GO_BETWEEN, sys.executable, *arguments], cwd=folder, capture_output=True
+    )
+    if found.returncode:
+        raise RuntimeError(f"{' '.join(arguments)} failed: {found.stderr.decode()}")
+    return time.monotonic() - began, int(found.stdout) * 1024 / 1e6
+
+
 def cost(folder: Path, command: str) -> tuple[float, float]:
-    """Return the seconds that a command takes, and its peak memory in MB."""
-    program, began = [sys.executable, "-m", "breathsync.tools.cli", *command.split()], time.monotonic()
-    child = subprocess.Popen(program, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"breathsync {command} failed.")
-    return time.monotonic() - began, usage.ru_maxrss / 1000
+    return python_cost(folder, ["-m", "breathsync.tools.cli", *command.split()])
 
 
 def measure(_: Path, section: Section) -> None:

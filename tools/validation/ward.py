@@ -14,7 +14,6 @@ import numpy as np
 import psutil
 
 from breathsync.dsp.models.subject import Subject
-from breathsync.dsp.pipeline.warm_up import warm_up
 from breathsync.stream.alerts.limits import AlertLimits
 from breathsync.stream.bed.bed import Bed
 from breathsync.stream.events import Trouble
@@ -23,6 +22,7 @@ from breathsync.stream.mqtt.broker import find_broker
 from breathsync.stream.mqtt.outbox import SETTLED_S
 from breathsync.stream.roles.choice import Wishes
 from breathsync.stream.session.replay import Replay
+from breathsync.stream.session.warm_up import warm_up
 from breathsync.stream.simulation import Simulation
 from breathsync.tools.validation.browser import Running, chromium
 from breathsync.tools.validation.mosquitto import Mosquitto, subscribed

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Callable, Iterator
 from enum import IntEnum
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -86,7 +87,12 @@ class Chunks:
 
 
 def _row_type(header: Header) -> np.dtype[Any]:
-    values = ("values", SAMPLE_TYPES[header.sample_format], (len(header.channels),))
+    return _packed(header.sample_format, len(header.channels))
+
+
+@lru_cache(maxsize=64)
+def _packed(sample_format: str, channels: int) -> np.dtype[Any]:
+    values = ("values", SAMPLE_TYPES[sample_format], (channels,))
     return np.dtype([("stamp_bytes", "u1"), ("stamp", "<f8"), values])
 
 

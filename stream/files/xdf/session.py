@@ -18,6 +18,7 @@ from breathsync.stream.header_xml import parse_header, parse_xml
 from breathsync.stream.limits import LONGEST_GAP_S, LONGEST_RECORDING_S, MOST_STREAMS
 
 _LONGEST_HEAD_START_S = 3600
+_TICK = struct.Struct("<3xdx")
 
 
 def own_header(path: Path) -> Element | None:
@@ -68,11 +69,11 @@ class SessionRecording(Recording):
             ):
                 if tag == Tag.STREAM_HEADER and stream not in OWN_HEADERS and len(self.streams) < MOST_STREAMS:
                     self.streams[stream] = Opened(stream, *parse_header(content.decode(errors="replace")))
-                elif tag == Tag.SAMPLES and len(content) == 12:
+                elif tag == Tag.SAMPLES and len(content) == _TICK.size:
                     ticks[1:] = [content]
         if not ticks:
             raise InputError(f"{path.name} ends before its first sample, so there is nothing to replay.")
-        first, last = (struct.unpack_from("<d", ticks[at], 3)[0] for at in (0, -1))
+        first, last = (_TICK.unpack(ticks[at])[0] for at in (0, -1))
         head_start_s = float(self.settings.get("head_start_s", 0.0))
         if not (abs(first) < 1e12 and 0 <= head_start_s <= _LONGEST_HEAD_START_S):
             raise ValueError("its clock makes no sense")
@@ -122,6 +123,8 @@ class SessionRecording(Recording):
         if stream in OWN_HEADERS:
             if tag != Tag.SAMPLES:
                 return None
+            if stream == CLOCK_STREAM and len(content) == _TICK.size and content.startswith(b"\1\1\10"):
+                return Tick(_TICK.unpack(content)[0])
             stamps, values = unpack_samples(OWN_HEADERS[stream], content)
             if stream == CLOCK_STREAM:
                 return Tick(float(stamps[0]))
