@@ -37,7 +37,7 @@ def install(*, for_development: bool) -> None:
         if path.is_file() and "__pycache__" not in path.parts
     )
     state = "\n".join([str(ROOT), (ROOT / "pyproject.toml").read_text(encoding="utf-8"), *files])
-    target = ".[dev]" if for_development else "."
+    target = ".[dev]" if for_development else ".[study]"
     stamp = ENVIRONMENT / "installed.txt"
     installed = stamp.read_text(encoding="utf-8") if stamp.exists() and (ROOT / "build").exists() else ""
     if installed in (f"{target}\n{state}", f".[dev]\n{state}"):

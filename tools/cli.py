@@ -22,7 +22,7 @@ from breathsync.tools.commands.simulate import simulate
 from breathsync.tools.commands.streams import streams
 from breathsync.tools.commands.ward import ward
 
-_COMPUTING = ("demo", "experiment", "monitor", "replay", "analyze", "pair", "study", "export", "simulate")
+_COMPUTING = ("demo", "experiment", "monitor", "replay", "analyze", "pair", "export", "simulate")
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -34,6 +34,7 @@ for command in (
     replay,
     analyze,
     pair,
+    study,
     export,
     play,
     simulate,

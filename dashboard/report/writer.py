@@ -100,11 +100,11 @@ def _measure_sections(measures: PairMeasures, prefix: str) -> list[Section]:
     ]
 
 
-def _write(path: Path, template: str, **content: Any) -> None:
+def write_page(path: Path, template: str, **content: Any) -> None:
     page = TEMPLATES.get_template(template).render(
         style=static("figures.css") + static("report.css"),
         script=static("report.js"),
-        bokeh=Resources(mode="inline", components=["bokeh"]).render_js(),
+        bokeh=Resources(mode="inline", components=["bokeh"]).render_js() if content["sections"] else "",
         **content,
     )
     path.write_text(page, encoding="utf-8")
@@ -124,7 +124,7 @@ def write_report(
         methods += f" In the cardiorespiratory analysis, {pair_methods(heart)}"
     elif heart:
         headlines.append(("Heart and breathing: no synchrogram, surrogate test or twin test.", heart.reason))
-    _write(
+    write_page(
         path,
         "session_report.html",
         recording=summary["recording"],
@@ -154,7 +154,7 @@ def write_pair_report(path: Path, recording: str, stretches: Mapping[str, PairMe
         for section in _measure_sections(one, f"{name.capitalize()}: " * several)
     ]
     last = list(stretches.values())[-1]
-    _write(
+    write_page(
         path,
         "pair_report.html",
         recording=recording,

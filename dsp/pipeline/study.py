@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.group.swapping import Rhythms
 from breathsync.dsp.pairwise.measures import LEAST_CYCLES, LEAST_SAMPLES, PairInput, longest_run
 from breathsync.dsp.phase.bands import ONE_TO_ONE, ORDERS, Ratio
 from breathsync.dsp.phase.breathing import breathing_phase, momentary_rate_hz
@@ -106,6 +107,18 @@ class Study:
             start_s=float(self.times_s[run.start]),
             band_hz=band_hz,
             events_s=self.view.beats_s,
+        )
+
+    def rhythms(self) -> Rhythms | None:
+        """None unless breathing was measured."""
+        if self.view.breathing_derived or self.view.breathing_from_tone or not np.isfinite(self._phase).any():
+            return None
+        return Rhythms(
+            phase=self._phase,
+            rates_hz=self._rates_hz,
+            intervals_s=self._signal(HRV_PAIR) if HRV_PAIR in self.pairs else np.full(len(self.times_s), np.nan),
+            beats_s=np.array(self.view.beats_s),
+            eeg=np.array([self._signal(pair) for pair in self.electrodes]).reshape(-1, len(self.times_s)),
         )
 
     def longest_epoch_s(self, pair: str) -> float | None:

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from breathsync.stream.limits import LONGEST_GAP_S, check_signal, check_size
 
 PHYSIO = re.compile(r"(?i).*_physio\.tsv(\.gz)?")
 
+EEG = re.compile(r"(?i).*_eeg\.(edf|bdf|vhdr)")
 _PULSE = 'In BIDS, "cardiac" is often a pulse wave, whose beats are timed less exactly than those of an ECG.'
 
 
@@ -82,21 +84,46 @@ def _events(path: Path, zero_s: float) -> list[tuple[float, str]]:
     return markers
 
 
-def read_bids(path: Path) -> TrackRecording:
-    """The run's other tables, which differ only in `recording`, are read with it."""
+def of_the_run(path: Path, pattern: re.Pattern[str]) -> list[Path]:
+    """Return the files beside this one whose entities differ at most in `recording`."""
+    own = entities(path) | {"recording": ""}
+    return sorted(
+        one
+        for one in path.parent.iterdir()
+        if pattern.fullmatch(one.name)
+        and (one == path or (own.keys() - {"recording"} and entities(one) | {"recording": ""} == own))
+    )
 
-    def run(one: Path) -> dict[str, str]:
-        return entities(one) | {"recording": ""}
 
-    beside = (one for one in path.parent.glob("*_recording-*") if PHYSIO.fullmatch(one.name) and run(one) == run(path))
-    sidecars = {one: _sidecar(one) for one in sorted({path, *beside})}
+def run_files(path: Path) -> list[Path]:
+    """Return the tables, sidecars and events that `read_bids` reads."""
+    tables = of_the_run(path, PHYSIO)
+    return [
+        *tables,
+        *(one for table in tables for one in _applying(table, "physio.json")),
+        *_applying(path, "events.tsv", without="recording"),
+    ]
+
+
+def _later(track: Track, by_s: float) -> Track:
+    return Track(
+        track.header,
+        (track.last_s or 0.0) + by_s,
+        lambda: ((stamps + by_s, values) for stamps, values in track.blocks()),
+    )
+
+
+def read_bids(path: Path, eeg: Sequence[Track] = ()) -> TrackRecording:
+    """The run's other tables are read with it. StartTime counts from the start of its `eeg`."""
+    sidecars = {one: _sidecar(one) for one in of_the_run(path, PHYSIO)}
     starts_s = {one: float(described.get("StartTime", 0)) for one, described in sidecars.items()}
-    zero_s = min(starts_s.values())
+    zero_s = min([*starts_s.values(), *[0.0] * bool(eeg)])
     if not all(math.isfinite(one) and one - zero_s < LONGEST_GAP_S for one in starts_s.values()):
         raise InputError(f"The StartTime of {path.name}, or of a table beside it, is days from the rest. Correct it.")
     tracks = [
         _track(one, described, starts_s[one] - zero_s, entities(one).get("recording", "physio"))
         for one, described in sidecars.items()
     ]
+    tracks += [_later(track, -zero_s) for track in eeg]
     pulse = any(one.label == "cardiac" and one.kind != "ECG" for track in tracks for one in track.header.channels)
     return TrackRecording(path.name, [*tracks, marker_track("events", _events(path, zero_s))], notices=[_PULSE] * pulse)

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from breathsync.stream.errors import InputError
-from breathsync.stream.files.recording import Recording, explained
+from breathsync.stream.files.recording import Recording, TrackRecording, explained
 from breathsync.stream.limits import check_signal
 from breathsync.stream.roles.choice import Wishes
 
@@ -85,9 +85,10 @@ def _read(path: Path, kind: str, rate_hz: float | None, intervals: str | None, w
 
             return read_acq(path)
         case "BIDS":
-            from breathsync.stream.files.bids import read_bids
+            from breathsync.stream.files.bids import EEG, of_the_run, read_bids
 
-            return read_bids(path)
+            beside = [_read(one, kind_of(one) or "", None, None, wanted_s) for one in of_the_run(path, EEG)[:1]]
+            return read_bids(path, [track for one in beside if isinstance(one, TrackRecording) for track in one.tracks])
     from breathsync.stream.files.text.reading import read_text
 
     return read_text(path, rate_hz, intervals)

@@ -147,6 +147,10 @@ class TrackRecording(Recording):
             for stream, track in self._tracks.items()
         }
 
+    @property
+    def tracks(self) -> list[Track]:
+        return list(self._tracks.values())
+
     def _device(self, opened: Opened) -> object:
         return opened.header.identity if self._one_device else opened.stream
 

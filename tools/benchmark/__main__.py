@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from breathsync.tools.benchmark import commands, live, machine, peers
+from breathsync.tools.benchmark import commands, live, machine, peers, study
 from breathsync.tools.validation.section import rewrite
 
 _SECTIONS = {
@@ -13,6 +13,7 @@ _SECTIONS = {
     "peers": ("Beside other libraries", peers.measure),
     "live": ("Live", live.measure),
     "commands": ("Commands", commands.measure),
+    "study": ("A study", study.measure),
 }
 
 

@@ -16,6 +16,7 @@ from breathsync.tools.validation import (
     paced,
     papers,
     peers,
+    real_study,
     recordings,
     significance,
     sound,
@@ -51,6 +52,7 @@ _SECTIONS = {
     "alerts": ("Alerts", alerts.measure),
     "ward": ("The broker and the ward", ward.measure),
     "days": ("A day at the bedside", days.measure),
+    "study": ("A study of the real recordings", real_study.measure),
 }
 
 

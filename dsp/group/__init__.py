@@ -1,0 +1,1 @@
+"""Statistics over people. Every row here is one subject."""

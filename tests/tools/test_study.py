@@ -1,0 +1,179 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect
+
+from breathsync.stream.errors import InputError
+from breathsync.tools.benchmark.study import kill_midway, tables_of, write_subject
+from breathsync.tools.study.finding import content_digest, find_recordings
+from breathsync.tools.study.group import comparisons
+from breathsync.tools.study.store import Store
+from breathsync.tools.study.subjects import identify
+from support.programs import table
+
+
+def test_a_study_finds_its_difference_resumes_and_survives_a_killed_worker(programs, page, tmp_path):
+    (data := tmp_path / "data").mkdir()
+    for number in range(12):
+        write_subject(data, number, 0.06 * (number % 2), 310)
+    (data / "torn.edf").write_text("no recording")
+    shutil.copy(data / "sub-000.xdf", data / "sub-099.xdf")
+    listed = "".join(f"{number};{'=<b>strong' if number % 2 else 'none'}\r\n" for number in range(12))
+    (data / "subjects.csv").write_text(f"Subject;Group\r\n{listed}", encoding="utf-16")
+    command = ("study", "data", "--eeg", "O1", "--out", "out")
+    assert "Left out: torn.edf. torn.edf is not a readable EDF" in programs.run(*command)
+    out = tmp_path / "out"
+    assert "copy of sub-000.xdf" in table(out, "recordings")[-2]["reason"]
+    assert len(table(out, "pairs")) == 12 * 3
+    found = {
+        (row["pair"], row["measure"]) for row in table(out, "comparisons") if float(row["p_corrected"] or 1) <= 0.05
+    }
+    assert ("resp~hrv", "median_gamma") in found
+    assert {pair for pair, _ in found} == {"resp~hrv"}
+    own = {row["measure"]: float(row["difference"]) for row in table(out, "swapped")}
+    assert own["hrv_gamma"] > 0.15 > abs(own["eeg_gamma"])
+    assert {row["group"] for row in table(out, "ranking")} == {"'=<b>strong", "none"}
+    page.goto((out / "report.html").as_uri())
+    expect(page.locator("#findings")).to_contain_text("none against =<b>strong (groups)")
+    expect(page.locator("#maps [data-label=O1]")).to_have_count(4)
+    expect(page.locator("#ranking tr")).to_have_count(13)
+    expect(page.locator("#unused")).to_contain_text("torn.edf")
+
+    kill_midway(tmp_path, "study data --eeg O1", "cluster", 4)
+    assert tables_of(tmp_path / "cluster") == (before := tables_of(out))
+
+    (data / "torn.edf").unlink()
+    os.utime(data / "sub-001.xdf")
+    assert "12 unchanged, 0 to analyse" in programs.run(*command)
+    assert tables_of(out)["pairs"] == before["pairs"]
+    write_subject(data, 2, 0.06, 310)
+    assert "11 unchanged, 1 to analyse" in programs.run(*command)
+    assert len(set(tables_of(out)["pairs"].splitlines()) - set(before["pairs"].splitlines())) == 3
+
+
+def touch(folder, *names):
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text("")
+
+
+def test_each_recording_is_found_once_and_results_are_not_recordings(tmp_path):
+    wanted = [
+        "a.hea",
+        "b.xdf",
+        "bids/sub-1/eeg/sub-1_task-a_recording-x_physio.tsv.gz",
+        "bids/sub-2/eeg/sub-2_task-a_eeg.edf",
+        "c/d.CSV",
+    ]
+    touch(
+        tmp_path,
+        *wanted,
+        "a.dat",
+        "b_part002.xdf",
+        "windows.csv",
+        "beats.csv",
+        "README.txt",
+        "._e.edf",
+        "old/study.json",
+    )
+    touch(
+        tmp_path, "old/pairs.csv", "bids/dataset_description.json", "bids/derivatives/sub-1_physio.tsv.gz", "bids/x.tsv"
+    )
+    touch(tmp_path / "bids/sub-1/eeg", "sub-1_task-a_recording-y_physio.tsv.gz", "sub-1_task-a_eeg.edf")
+    (tmp_path / "c/loop").symlink_to(tmp_path)
+    assert [path.relative_to(tmp_path).as_posix() for path in find_recordings(tmp_path)] == wanted
+
+
+@pytest.mark.parametrize(
+    ("main", "part"),
+    [
+        ("a.hea", "other.dat"),
+        ("a.hea", "a.atr"),
+        ("a.vhdr", "other.eeg"),
+        ("a.xdf", "a_part002.xdf"),
+        ("sub-1/sub-1_task-a_physio.tsv.gz", "task-a_physio.json"),
+    ],
+)
+def test_a_change_to_any_file_of_a_recording_is_seen(tmp_path, main, part):
+    touch(tmp_path, main, part)
+    (tmp_path / main).write_text("a 1 250\nother.dat 16\nDataFile=other.eeg\r\n")
+    before = content_digest(tmp_path / main)
+    (tmp_path / part).write_text("changed")
+    assert content_digest(tmp_path / main) != before
+
+
+NAMES = [
+    "sub-01/ses-1/sub-01_ses-1_task-rest_physio.tsv.gz",
+    "sub-01/ses-2/sub-01_ses-2_task-rest_physio.tsv.gz",
+    "x/ann.edf",
+]
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ("participant_id\tage\tgroup\nsub-01\t30\told\n", "01 old rest|01 old rest|x/ann  "),
+        ("My study\n\nSubject;Session;Condition\n1;1;before\n1;2;after\n;;\nAnn;;n/a", "1  before|1  after|Ann  "),
+        ('file,subject,group\nx\\ann.edf,01,"a, b"\n', "01 a, b rest|01 a, b rest|01 a, b "),
+        ("subject,group\n01,Control\nann, control \n", "01 Control rest|01 Control rest|ann Control "),
+    ],
+)
+def test_the_table_as_people_write_it(tmp_path, text, wanted):
+    (tmp_path / "t.csv").write_text(text)
+    assert (
+        "|".join(f"{one.subject} {one.group} {one.condition}" for one in identify(NAMES, tmp_path / "t.csv")[0])
+        == wanted
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("name,group\nann,a", "no column `subject` or `file`"),
+        ("subject,group\n01,a\n01,b", 'line 3: the group of .* is "b" here, but "a"'),
+        ("subject,session,group\n01,1,a\n01,2,b", "A subject has one group"),
+        ("subject,group\nbob,a", "No row of t.csv matches"),
+        ("subject,group\n01,a,b", "line 2: it has more cells"),
+        ("file;rate\nann;1,000", "not clear"),
+    ],
+)
+def test_a_table_that_could_mislead_is_refused(tmp_path, text, cause):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        identify(NAMES, tmp_path / "t.csv")
+
+
+def test_other_results_are_never_overwritten(tmp_path):
+    Store(tmp_path, ["a.edf"])
+    touch(tmp_path, "pairs.csv")
+    Store(tmp_path, ["a.edf", "b.edf"])
+    with pytest.raises(InputError, match="never overwritten"):
+        Store(tmp_path, ["c.edf"])
+
+
+def compared(*recordings):
+    blank = dict.fromkeys(("significant_share", "epoch_share", "median_delta_mcr", "direction_windows"))
+    usual = blank | {"name": "", "pair": "resp~hrv", "windows": 10, "breathing_source": "measured"}
+    rows = [
+        usual | dict(zip(("subject", "group", "condition", "median_gamma"), one, strict=True)) for one in recordings
+    ]
+    return comparisons({"pairs": rows, "whole": [], "recordings": rows})
+
+
+def test_many_recordings_of_few_people_are_still_few_people():
+    (row,) = compared(
+        *[(f"{group}{n}", group, "", level + n / 100) for group, level in (("a", 0.2), ("b", 0.8)) for n in range(3)]
+        * 20
+    )
+    assert (row["first_subjects"], row["second_subjects"], row["difference"]) == (3, 3, pytest.approx(0.6))
+    assert row["p_corrected"] > 0.05
+
+
+def test_conditions_are_compared_within_subjects():
+    rows = [
+        (str(n), "", name, n / 10 + gain * (1 + n / 50)) for n in range(8) for name, gain in (("a", 0), ("b", 0.02))
+    ]
+    (row,) = compared(*rows, ("lone", "", "a", 0.9))
+    assert (row["kind"], row["first_subjects"]) == ("conditions, paired", 8)
+    assert row["p_corrected"] < 0.02
