@@ -1,5 +1,6 @@
 """What all figures share: their look, and data that grow at one end."""
 
+import base64
 from typing import Any
 
 import numpy as np
@@ -66,14 +67,27 @@ class Growing:
 
     def show(self, rows: FloatArray, since_s: float, subject: object) -> None:
         """Show the rows from `since_s` on. A new `subject` replaces what was there."""
-        rows = rows[rows[:, 0].searchsorted(since_s) :]
-        new = rows[rows[:, 0].searchsorted(self._newest, side="right") :]
-        if subject != self._subject or (len(new) == len(rows) and (len(rows) or len(self.source.data["time"]))):
-            self.source.data = self._by_name(rows)
-        elif len(new):
+        if (news := self._news(rows, since_s, subject)) is None:
+            return
+        new, kept = news
+        columns: dict[str, Any] = {name: new[:, index].copy() for index, name in enumerate(self._columns)}
+        if kept == len(new):
+            self.source.data = columns
+        else:
             # BokehJS garbles a column if the rollover is shorter than the column already is.
-            self.source.stream(self._by_name(new), rollover=max(len(rows), len(self.source.data["time"])))
-        self._subject, self._newest = subject, rows[-1, 0] if len(rows) else -np.inf
+            self.source.stream(columns, rollover=max(kept, len(self.source.data["time"])))
 
-    def _by_name(self, rows: FloatArray) -> dict[str, Any]:
-        return {name: rows[:, index].copy() for index, name in enumerate(self._columns)}
+    def parcel(self, rows: FloatArray, since_s: float, subject: object) -> list[dict[str, object]]:
+        """In place of `show`: return the same change, for the page's script to make."""
+        if (news := self._news(rows, since_s, subject)) is None:
+            return []
+        columns = base64.b64encode(news[0].T.astype("<f8").tobytes()).decode()
+        return [{"source": self.source.id, "names": self._columns, "columns": columns, "kept": news[1]}]
+
+    def _news(self, rows: FloatArray, since_s: float, subject: object) -> tuple[FloatArray, int] | None:
+        """Return the rows to add, and how many there should then be in all."""
+        rows = rows[rows[:, 0].searchsorted(since_s) :]
+        fresh, had_rows = subject != self._subject, self._newest > -np.inf
+        new = rows if fresh else rows[rows[:, 0].searchsorted(self._newest, side="right") :]
+        self._subject, self._newest = subject, rows[-1, 0] if len(rows) else -np.inf
+        return (new, len(rows)) if fresh or len(new) or (had_rows and not len(rows)) else None

@@ -1,8 +1,9 @@
 """The `breathsync` command."""
 
+import gc
 import io
+import os
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -20,6 +21,7 @@ from breathsync.tools.commands.protocols import protocols
 from breathsync.tools.commands.replay import replay
 from breathsync.tools.commands.simulate import simulate
 from breathsync.tools.commands.streams import streams
+from breathsync.tools.commands.study import study
 from breathsync.tools.commands.ward import ward
 
 _COMPUTING = ("demo", "experiment", "monitor", "replay", "analyze", "pair", "export", "simulate")
@@ -46,6 +48,8 @@ for command in (
 
 def _show_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print(f"breathsync {version('breathsync')}")
         raise typer.Exit
 
@@ -67,6 +71,9 @@ def main() -> None:
         if isinstance(output, io.TextIOWrapper):
             # A Windows console or a pipe may not know γ, and a script may be waiting for a line.
             output.reconfigure(errors="replace", line_buffering=True)
+    # Python looks for cycles so often that it slows the start by a fifth, and pauses the live path.
+    gc.set_threshold(50_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # On our small matrices, its threads only spin.
     try:
         app(prog_name="breathsync")
     except InputError as error:

@@ -143,9 +143,27 @@ window.monitor = (() => {
     text($("#banner"), message)
   }
 
-  function show(json, commandModel) {
+  function unpack({source, names, columns, kept, range, start, end}, figures) {
+    if (range) return figures.get_model_by_id(range).setv({start, end})
+    const model = figures.get_model_by_id(source)
+    const values = new Float64Array(Uint8Array.from(atob(columns), (letter) => letter.charCodeAt(0)).buffer)
+    const count = values.length / names.length
+    model.data = Object.fromEntries(names.map((name, index) => {
+      const old = kept > count ? model.data[name].slice(count - kept) : [], column = new Float64Array(old.length + count)
+      column.set(old)
+      column.set(values.subarray(index * count, (index + 1) * count), old.length)
+      return [name, column]
+    }))
+  }
+
+  function take(news, commandModel, figures) {
     bridge = commandModel
-    status = JSON.parse(json)
+    if (news.status) show(news.status)
+    for (const parcel of news.parcels ?? []) unpack(parcel, figures)
+  }
+
+  function show(told) {
+    status = told
     heardAt = performance.now()
     document.body.classList.remove("stale")
     if (status.stage === "setup" && control) return location.replace("/setup")
@@ -214,5 +232,5 @@ window.monitor = (() => {
   fetch("/rights").then((answer) => answer.json()).then((rights) => {
     document.body.classList.toggle("viewer", !(control = rights.control))
   })
-  return {show}
+  return {take}
 })()

@@ -74,37 +74,51 @@ def shared_counts(x: BitMatrix, y: BitMatrix) -> IntArray:
 
 
 @njit(cache=True, nogil=True)
+def by_lag(bits: BitMatrix) -> BitMatrix:
+    """Turn each row so that it starts at the diagonal. The result has a column for each row, twice over.
+
+    A circular shift along the diagonal is then a plain offset.
+    """
+    count, words = bits.shape
+    out, twice = np.empty((words, 2 * count), dtype=np.uint64), np.empty(2 * words + 2, dtype=np.uint64)
+    start, spare = count >> 6, np.uint64(count & 63)
+    last = (_ONE << spare) - _ONE if spare else ~np.uint64(0)
+    for i in range(count):
+        twice[:] = 0
+        for k in range(words):
+            twice[k] |= bits[i, k]
+            twice[start + k] |= bits[i, k] << spare
+            twice[start + k + 1] |= (bits[i, k] >> _ONE) >> (np.uint64(63) - spare)
+        turn, turned = np.uint64(i & 63), twice[i >> 6 :]
+        for k in range(words):
+            word = turned[k] >> turn | (turned[k + 1] << _ONE) << (np.uint64(63) - turn)
+            out[k, i] = out[k, i + count] = word & last if k == words - 1 else word
+    return out
+
+
+@njit(cache=True, nogil=True, fastmath=True)
 def shifted_sums(
     x: BitMatrix, y: BitMatrix, x_weights: FloatArray, y_weights: FloatArray, shifts: IntArray
 ) -> FloatArray:
-    """With x moved along its diagonal by each shift, sum the rows' shared bits by y's weights, and by x's.
-
-    The work goes by columns of words, so that the inner loops run over many rows, and vectorise.
-    """
-    count, words = y.shape
-    # Twice over both ways, so that a circular shift is a plain offset.
-    twice = np.zeros((2 * words + 1, 2 * count), dtype=np.uint64)
-    columns, weights = np.empty((words, count), dtype=np.uint64), np.empty(2 * count)
-    start, spare = count >> 6, np.uint64(count & 63)
-    for k in range(words):
-        for i in range(count):
-            columns[k, i] = y[i, k]
-            for row in (i, i + count):
-                weights[row] = x_weights[i]
-                twice[k, row] |= x[i, k]
-                twice[start + k, row] |= x[i, k] << spare
-                twice[start + k + 1, row] |= (x[i, k] >> _ONE) >> (np.uint64(63) - spare)
+    """Take two matrices `by_lag`. With x moved by each shift, sum the rows' shared bits by y's weights, and by x's."""
+    words, count = len(y), len(y_weights)
+    weights = np.concatenate((x_weights, x_weights))
     sums, joint = np.zeros((len(shifts), 2)), np.empty(count, dtype=np.int64)
     for at, shift in enumerate(shifts):
-        start, spare = shift >> 6, np.uint64(shift & 63)
         joint[:] = 0
-        for k in range(words):
-            lower, upper, own = twice[start + k, shift:], twice[start + k + 1, shift:], columns[k]
+        for k in range(0, words - 2, 3):
+            x0, x1, x2, y0, y1, y2 = x[k, shift:], x[k + 1, shift:], x[k + 2, shift:], y[k], y[k + 1], y[k + 2]
             for i in range(count):
-                joint[i] += popcount((lower[i] >> spare | (upper[i] << _ONE) << (np.uint64(63) - spare)) & own[i])
+                # Adding three words bit by bit leaves two to count.
+                a, b, c = x0[i] & y0[i], x1[i] & y1[i], x2[i] & y2[i]
+                joint[i] += popcount(a ^ b ^ c) + 2 * popcount(a & b | (a ^ b) & c)
+        for k in range(words - words % 3, words):
+            x0, y0 = x[k, shift:], y[k]
+            for i in range(count):
+                joint[i] += popcount(x0[i] & y0[i])
         by_y = by_x = 0.0
         moved = weights[shift:]
         for i in range(count):
-            by_y, by_x = by_y + joint[i] * y_weights[i], by_x + joint[i] * moved[i]
+            by_y, by_x = by_y + np.int32(joint[i]) * y_weights[i], by_x + np.int32(joint[i]) * moved[i]
         sums[at, 0], sums[at, 1] = by_y, by_x
     return sums

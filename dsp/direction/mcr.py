@@ -1,12 +1,13 @@
 """Mean conditional recurrence, and its test against shifted matrices."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from breathsync.dsp.arrays import FloatArray, IntArray, as_whole_pair, check_counts, standardised
-from breathsync.dsp.direction.bits import keep_shared, shared_counts, shifted_sums, upper_words
+from breathsync.dsp.arrays import BitMatrix, FloatArray, IntArray, as_whole_pair, check_counts, standardised
+from breathsync.dsp.direction.bits import by_lag, keep_shared, shared_counts, shifted_sums, upper_words
 from breathsync.dsp.direction.recurrence import (
     embed,
     recurrence_matrix,
@@ -38,6 +39,10 @@ class Recurrences:
             raise ValueError("No two points are near enough to recur. Raise the radius or the recurrence rate.")
         # A point with no neighbour has no conditional probability, and is left out of the mean.
         self.weights = np.divide(1.0, counts * np.count_nonzero(counts), out=np.zeros(len(counts)), where=counts > 0)
+
+    @cached_property
+    def by_lag(self) -> BitMatrix:
+        return by_lag(self.bits)
 
     def join(self, y: "Recurrences") -> McrResult:
         """Return MCR with this signal as x."""
@@ -129,7 +134,7 @@ def shift_test(x: Recurrences, y: Recurrences, least_shift: int, shifts: int) ->
     more than by chance, and that ΔMCR differs from chance on either side.
     """
     offsets = np.append(0, np.linspace(least_shift, len(x.bits) - least_shift, shifts).astype(int))
-    x_given_y, y_given_x = shifted_sums(x.bits, y.bits, x.weights, y.weights, offsets).T
+    x_given_y, y_given_x = shifted_sums(x.by_lag, by_lag(y.bits), x.weights, y.weights, offsets).T
     together, deltas = x_given_y + y_given_x, x_given_y - y_given_x
     apart = np.abs(deltas - np.median(deltas[1:]))
     return max(float(np.mean(values >= values[0])) for values in (together, apart))

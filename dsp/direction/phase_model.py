@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
 
-from breathsync.dsp.arrays import FloatArray, as_whole_pair, check_counts
+from breathsync.dsp.arrays import FloatArray, IntArray, as_whole_pair, check_counts
 
 LARGEST_RHO = 0.6
 
@@ -42,9 +43,27 @@ class PhaseCoupling:
     reason: str = ""
 
 
+@njit(cache=True, nogil=True)
+def _waves(own: FloatArray, other: FloatArray, terms: IntArray) -> FloatArray:
+    """Return rows of 1, each term's cosine, and each term's sine. Products cost far less than more sines."""
+    out = np.ones((len(own), 1 + 2 * len(terms)))
+    for i in range(len(own)):
+        first, second = complex(math.cos(own[i]), math.sin(own[i])), complex(math.cos(other[i]), math.sin(other[i]))
+        for k in range(len(terms)):
+            wave = 1 + 0j
+            for _ in range(terms[k, 0]):
+                wave *= first
+            for _ in range(abs(terms[k, 1])):
+                wave *= second if terms[k, 1] > 0 else second.conjugate()
+            out[i, 1 + k], out[i, 1 + len(terms) + k] = wave.real, wave.imag
+    return out
+
+
 def _basis(own: FloatArray, other: FloatArray) -> FloatArray:
-    angles = own[..., None] * _TERMS[:, 0] + other[..., None] * _TERMS[:, 1]
-    return np.concatenate((np.ones_like(angles[..., :1]), np.cos(angles), np.sin(angles)), axis=-1)
+    own, other = np.broadcast_arrays(own, other)
+    return _waves(own.astype(float).ravel(), other.astype(float).ravel(), _TERMS).reshape(
+        *own.shape, 1 + 2 * len(_TERMS)
+    )
 
 
 def _influence(own: FloatArray, other: FloatArray, lag: int) -> Influence:

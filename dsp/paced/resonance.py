@@ -7,7 +7,7 @@ only if it fits better than any steady rise or fall would by chance, and if its 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import ndimage
 
 from breathsync.dsp.arrays import FloatArray
 
@@ -98,7 +98,7 @@ def resonance_rate(rates: FloatArray, swings_bpm: FloatArray, depths: FloatArray
     best = int(_best(without(nuisance, logs[None]), curves)[0][0])
     # A sigh or a swallow must not move the peak.
     residuals = without(nuisance, logs) - curves[best]
-    limit = 3 * stats.median_abs_deviation(residuals, scale="normal")
+    limit = 3 * 1.4826022185 * np.median(np.abs(residuals - np.median(residuals)))
     logs = logs - residuals + np.clip(residuals, -limit, limit)
     response = without(nuisance, logs)
     best = int(_best(response[None], curves)[0][0])

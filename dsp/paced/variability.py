@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import integrate, signal
-from scipy.interpolate import CubicSpline
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.settings import SLOW_HZ
@@ -32,6 +30,9 @@ class Variability:
 
 def _band_powers(runs: Sequence[FloatArray]) -> tuple[float, float]:
     """Welch's method, with three Hann segments of half the run's length, as in NeuroKit2."""
+    from scipy import integrate, signal  # They take a second to import, and nothing at the start needs them.
+    from scipy.interpolate import CubicSpline
+
     powers = []
     for run in runs:
         series = CubicSpline(run[:, 0], 1000 * run[:, 1])(np.arange(run[0, 0], run[-1, 0], 1 / SLOW_HZ))
@@ -45,6 +46,7 @@ def _band_powers(runs: Sequence[FloatArray]) -> tuple[float, float]:
 
 def variability(knots: FloatArray) -> Variability:
     """Take rows of a closing beat's time and its interval, in seconds. Nothing is computed across a gap."""
+
     if len(knots) < LEAST_INTERVALS:
         return Variability(intervals=len(knots), reason=f"fewer than {LEAST_INTERVALS} normal intervals")
     times_s, intervals_s = knots.T

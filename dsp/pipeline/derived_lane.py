@@ -43,6 +43,9 @@ class DerivedLane(BreathLane):
         self._heart = heart
         self._clear = False
 
+    def put_off(self, until_s: float) -> None:
+        """It keeps its own time, behind the heart's."""
+
     def advance(self, until_s: float, findings: Findings) -> None:
         """It moves only by whole seconds, so that what it knows does not depend on how the ECG was cut up."""
 

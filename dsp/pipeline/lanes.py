@@ -38,6 +38,10 @@ class Lane(ABC):
         if len(times_s):
             self._waiting.append((times_s, values, rate_hz))
 
+    def put_off(self, until_s: float) -> None:
+        """Save the work up for the next `advance`. The results are the same."""
+        self._reached_s = until_s
+
     def advance(self, until_s: float, findings: Findings) -> None:
         due = []
         while self._waiting and self._waiting[0][0][0] < until_s:
@@ -95,13 +99,6 @@ class WaveLane(Lane):
         self._trail = Trail(1 + len(channels), settings.kept_s * SLOW_HZ)
         self.series = [_Column(name, start_s, self._trail, 1 + k) for k, name in enumerate(channels)]
         self._gapped = np.zeros(len(channels), dtype=bool)
-
-    def advance(self, until_s: float, findings: Findings) -> None:
-        """Nothing is read from a slow wave within a second, so its work is saved up."""
-        if until_s % 1:
-            self._reached_s = until_s
-        else:
-            super().advance(until_s, findings)
 
     def traces(self) -> dict[str, FloatArray]:
         rows = self._trail.rows

@@ -163,6 +163,8 @@ class RhythmPair(Pair):
         for at, share in reference.onsets(unseen_s):
             angle = cmath.phase(own[at] + share * (own[at + 1] - own[at]))
             self._synchrogram.append(end_s + (at + share) / SLOW_HZ, angle / math.tau % 1)
+        if reference.provisional is None:
+            return
         now_s = end_s + self._settings.delay_s
         # RR intervals are known about three seconds late.
         late_s = 3 if self.series.channel == "ecg" else 2
@@ -221,6 +223,8 @@ class HeartbeatPair(Pair):
     def _trace(self, reference: Reference, ratio: Ratio, beats_s: FloatArray, breathing: FloatArray) -> None:
         self._synchrogram.extend(np.column_stack((beats_s, breathing / math.tau % 1)))
         self._settled.extend(np.column_stack((beats_s, (0.5 - ratio.cycles * breathing / math.tau) % 1 - 0.5)))
+        if reference.provisional is None:
+            return
         now_s = reference.end_s + self._settings.delay_s
         guess = event_phase(self._lane.beats.rows[-2:, 0], now_s)
         self._provisional.extend((now_s, _cycles(ratio.breaths * guess - ratio.cycles * reference.provisional)))

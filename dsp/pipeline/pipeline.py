@@ -1,8 +1,9 @@
 """The whole online analysis. It never reads a clock: the caller says how far the samples reach."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -35,13 +36,15 @@ from breathsync.dsp.signals.quality import EEG_LIMITS
 from breathsync.dsp.synchrony.null import corrected_p_values
 
 EEG_PREFIX = "eeg:"
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 
 class Pipeline:
     """Add lanes at any time, feed them samples, and call `advance`. Times are seconds from the recording's start."""
 
-    def __init__(self, settings: AnalysisSettings) -> None:
-        self.settings = settings
+    def __init__(self, settings: AnalysisSettings, spread: Spread = map, *, watched: bool = True) -> None:
+        """`spread` is `map`, or one that uses more cores. Unless `watched`, what only viewers need is left out."""
+        self.settings, self.spread, self._watched = settings, spread, watched
         self.heart: HeartLane | None = None
         self.breathing: BreathLane | None = None
         self.cues = Cues(settings)
@@ -108,7 +111,11 @@ class Pipeline:
         while self._reached_s < until_s:
             self._reached_s = min(until_s, self.second + 1)
             for lane in self._lanes:
-                lane.advance(self._reached_s, findings)
+                # Within a second, only beats are wanted, and only by viewers.
+                if self._reached_s == self.second + 1 or (self._watched and lane is self.heart):
+                    lane.advance(self._reached_s, findings)
+                else:
+                    lane.put_off(self._reached_s)
             if self._reached_s == self.second + 1:
                 self.second += 1
                 self._close_second(findings)
@@ -118,6 +125,7 @@ class Pipeline:
         """Close what is open. The last windows never settle, and say so."""
         findings = findings or Findings()
         if self.heart:
+            self.heart.advance(self._reached_s, findings)
             self.heart.finish(findings)
         self._judge_cues(findings, final=True)
         for series in self.series:
@@ -175,8 +183,10 @@ class Pipeline:
         if self._reference is None or not self._pairs:
             return
         reference = self._reference
-        reference.update(self.second)
-        results = {pair: pair.measure(reference) for pair in self._pairs}
+        reference.update(self.second, provisional=self._watched)
+        # The heavy work comes when the bands are renewed.
+        spread = self.spread if reference.tuned_s == reference.end_s and len(self._pairs) > 2 else map
+        results = dict(zip(self._pairs, spread(lambda pair: self._measure(pair, reference), self._pairs), strict=True))
         electrodes = {
             pair: result
             for pair, result in results.items()
@@ -187,13 +197,17 @@ class Pipeline:
             results[pair] = replace(result, p_corrected=max(p_value, result.p_value))
         followed_share = self._followed_share(reference.end_s)
         for pair, outcome in results.items():
-            if isinstance(pair, RhythmPair):
-                pair.coupling = self._coupling(pair, reference, outcome)
             window = Window(reference.end_s, pair.name, outcome, pair.coupling, followed_share, self._breathing_source)
             if epoch := pair.record(window):
                 findings.epochs.append(epoch)
             if window.time_s > 0:
                 findings.windows.append(window)
+
+    def _measure(self, pair: Pair, reference: Reference) -> Synchrony | Absent:
+        result = pair.measure(reference)
+        if isinstance(pair, RhythmPair):
+            pair.coupling = self._coupling(pair, reference, result)
+        return result
 
     def _judge_cues(self, findings: Findings, *, final: bool) -> None:
         lane = None if self.breathing_derived else self.breathing  # Which way is in, the ECG does not tell.
@@ -215,6 +229,7 @@ class Pipeline:
             return synchrony
         if isinstance(pair.coupling, Coupling) and reference.tuned_s != reference.end_s:
             return pair.coupling
-        if self._direction is None or self._direction.end_s != reference.end_s:
-            self._direction = DirectionTest(reference)
-        return self._direction.test(pair.series)
+        # Two cores may both make it, and then make the same.
+        if (direction := self._direction) is None or direction.end_s != reference.end_s:
+            direction = self._direction = DirectionTest(reference)
+        return direction.test(pair.series)

@@ -49,7 +49,7 @@ class Reference:
         """Return the last `seconds` of what the filter may read of a series."""
         return series.run(self.end_s + self.settings.filter_half_s, seconds)
 
-    def update(self, now_s: int) -> None:
+    def update(self, now_s: int, *, provisional: bool) -> None:
         settings = self.settings
         self.end_s = now_s - settings.delay_s
         resumed = self.absent is not None
@@ -64,8 +64,10 @@ class Reference:
             self.phasors = self._phases.phasors[_WIDE] * np.exp(1j * self.source.onset_angle)
             self.targets = np.array([self.phasors.conj() ** ratio.cycles for ratio in self.bands])
             self._onsets: dict[int, list[tuple[int, float]]] = {}
-            run = self.source.wave.run(now_s - 2, 40)
-            self.provisional = provisional_phase(run, self.rate_hz, 2 + 1 / SLOW_HZ) + self.source.onset_angle
+            self.provisional: float | None = None
+            if provisional:
+                run = self.source.wave.run(now_s - 2, 40)
+                self.provisional = provisional_phase(run, self.rate_hz, 2 + 1 / SLOW_HZ) + self.source.onset_angle
 
     def onsets(self, seconds: int) -> list[tuple[int, float]]:
         """Return where the phase rose through zero lately: a sample, counted from the end, and a share of the next."""

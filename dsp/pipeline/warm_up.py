@@ -3,6 +3,7 @@
 import numpy as np
 
 from breathsync.dsp.direction.mcr import Recurrences, shift_test
+from breathsync.dsp.direction.phase_model import phase_coupling
 from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.settings import AnalysisSettings
 
@@ -15,6 +16,7 @@ def warm_up() -> None:
     pipeline.add_ecg().feed(times_s, beats[:, None], 100.0)
     pipeline.add_resp().feed(times_s, breathing[:, None], 100.0)
     pipeline.advance(times_s[-1])
-    # This runs only when the signals call for it.
+    # These run only when the signals call for them.
+    phase_coupling(5 * times_s, 7 * times_s, lag=10)
     recurrences = Recurrences(breathing[None, :100], 0.1, 1)
     shift_test(recurrences, recurrences, 1, 2)

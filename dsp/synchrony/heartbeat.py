@@ -33,8 +33,8 @@ def beat_gammas(phase: FloatArray, window: int, beats: FloatArray, cycles: IntAr
     looped = np.concatenate((there_and_back, there_and_back[1:] + 2 * (phase[steps] - phase[0])))
     gained = phase[steps] - phase[steps - window]
     out = np.empty((len(shifts), len(cycles)))
-    scratch = np.empty((3, len(beats)), dtype=np.complex128)
-    turns, squares, powers = scratch[0], scratch[1], scratch[2]
+    scratch = np.empty((6, len(beats)))
+    cosines, sines, square_x, square_y, x, y = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
     for row, shift in enumerate(shifts):
         start = (steps - window - shift) % (2 * steps)
         scale = gained / max(looped[start + window] - looped[start], 1e-9)
@@ -42,15 +42,19 @@ def beat_gammas(phase: FloatArray, window: int, beats: FloatArray, cycles: IntAr
             at = min(int(beat), window - 1)
             before, after = looped[start + at], looped[start + at + 1]
             angle = scale * (before + (beat - at) * (after - before) - looped[start])
-            turns[i] = complex(math.cos(angle), math.sin(angle))
+            cosines[i], sines[i] = math.cos(angle), math.sin(angle)
         for k in range(len(cycles)):
             for i in range(len(beats)):
-                squares[i], powers[i] = turns[i], 1
+                square_x[i], square_y[i], x[i], y[i] = cosines[i], sines[i], 1.0, 0.0
             left = cycles[k]
             while left:  # Powers by squaring cost far less than more sines.
-                for i in range(len(beats)):
-                    powers[i] *= squares[i] if left & 1 else 1
-                    squares[i] *= squares[i]
+                if left & 1:
+                    for i in range(len(beats)):
+                        a, b = x[i], y[i]
+                        x[i], y[i] = a * square_x[i] - b * square_y[i], a * square_y[i] + b * square_x[i]
                 left >>= 1
-            out[row, k] = min(abs(powers.sum()) / len(beats), 1.0)
+                for i in range(len(beats) if left else 0):
+                    a, b = square_x[i], square_y[i]
+                    square_x[i], square_y[i] = a * a - b * b, 2 * a * b
+            out[row, k] = min(math.hypot(x.sum(), y.sum()) / len(beats), 1.0)
     return out

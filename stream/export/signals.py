@@ -117,7 +117,7 @@ def gather(recording: Recording, duration_s: float) -> Content:
         elif count:
             key = opened.header.identity, opened.header.rate_hz
             devices[key] = devices.get(key) or _Device(opened)
-            devices[key].add(replace(piece, times=piece.times[:count], values=piece.values[:count]))
+            devices[key].add(piece._replace(times=piece.times[:count], values=piece.values[:count]))
     content.beats = np.concatenate(beats)
     content.markers = [one for one in content.markers if one[0] < duration_s]
     order = [Role.ECG, Role.RESP, Role.EEG]

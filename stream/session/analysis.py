@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from breathsync.dsp.pipeline.lanes import Lane
-from breathsync.dsp.pipeline.pipeline import Pipeline
+from breathsync.dsp.pipeline.pipeline import Pipeline, Spread
 from breathsync.dsp.pipeline.results import Absent, Marker
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.high_pass import BAND_LOW_HZ, high_pass_warning
@@ -48,6 +49,12 @@ class _Route:
     columns: list[int]
     lane: Lane
 
+    @cached_property
+    def picked(self) -> slice | list[int]:
+        """Neighbouring columns need no copy."""
+        first, end = self.columns[0], self.columns[0] + len(self.columns)
+        return slice(first, end) if self.columns == [*range(first, end)] else self.columns
+
 
 class Analysis:
     def __init__(
@@ -56,9 +63,12 @@ class Analysis:
         origin: float | None,
         limit_s: float = math.inf,
         wiring: Mapping[str, Any] = {},
+        *,
+        spread: Spread = map,
+        watched: bool = True,
     ) -> None:
         """`wiring` holds a recording's settings, of which those of `Wishes.wiring` matter here."""
-        self.pipeline = Pipeline(settings)
+        self.pipeline = Pipeline(settings, spread, watched=watched)
         self.time_s = 0.0
         self.labels: dict[Role, list[str]] = {}
         self.warnings: list[str] = []
@@ -71,7 +81,7 @@ class Analysis:
         self._routes: dict[int, list[_Route]] = {}
         self._streams: dict[int, Opened] = {}
         self._feeding: dict[Role, int] = {}
-        self._raw = {Role.ECG: RawTrace(250, 12), Role.RESP: RawTrace(20, 65)}
+        self._raw = {Role.ECG: RawTrace(250, 12), Role.RESP: RawTrace(20, 65)} if watched else {}
         self._new_markers: list[Samples] = []
         self._offsets_s: dict[int, float] = {}
         self._view = self.pipeline.view()
@@ -149,7 +159,8 @@ class Analysis:
         if self.time_s >= _SURVEY_S and not self._surveyed:
             self._survey()
         step, self._step = self._step, Step()
-        step.markers += self._take_markers()
+        if self._new_markers:
+            step.markers += self._take_markers()
         while self.pipeline.second + 1 <= self.time_s:
             self.pipeline.advance(self.pipeline.second + 1, step)
             self._watch(step)
@@ -241,7 +252,7 @@ class Analysis:
     def _deliver(self, pieces: list[tuple[int, Piece]]) -> None:
         for stream, piece in pieces:
             for route in self._routes[stream]:
-                values = piece.values if route.role is Role.RR else piece.values.take(route.columns, axis=1)
+                values = piece.values if route.role is Role.RR else piece.values[:, route.picked]
                 if route.role is Role.RESP and self._wiring.get("flip_belt"):
                     values = -values.astype(float)
                 route.lane.feed(piece.times, values, piece.rate_hz)

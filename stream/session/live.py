@@ -22,6 +22,7 @@ from breathsync.stream.notes import NOTE_STREAM, note_samples
 from breathsync.stream.pacer.conductor import Conductor, Pacing
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.backlog import Backlog
+from breathsync.stream.session.cores import on_two_cores
 from breathsync.stream.session.snapshot import Attendant, Command, Snapshot, State
 from breathsync.stream.session.tables import Outcome, Tables
 from breathsync.stream.session.warm_up import warm_up
@@ -163,7 +164,7 @@ class LiveSession:
         return events
 
     def _analyse(self, tables: Tables, origin: float | None) -> Outcome:
-        analysis = Analysis(self._analysis_settings, origin, wiring=self._settings)
+        analysis = Analysis(self._analysis_settings, origin, wiring=self._settings, spread=on_two_cores)
         try:
             while (events := self._backlog.get()) is not None:
                 for event in [*([Notice(_OVERFLOWED)] if self._backlog.overflowed else []), *events]:

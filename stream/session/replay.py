@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from pathlib import Path
 
+from breathsync.dsp.pipeline.pipeline import Spread
 from breathsync.dsp.settings import AnalysisSettings, for_days
 from breathsync.stream.alerts.limits import recorded_limits
 from breathsync.stream.errors import InputError
@@ -20,11 +21,12 @@ from breathsync.stream.events import Event
 from breathsync.stream.files.recording import Recording
 from breathsync.stream.limits import LONGEST_DELAY_S
 from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.session.cores import on_two_cores
 from breathsync.stream.session.snapshot import Attendant, Command, Snapshot, State, Transport
 from breathsync.stream.session.tables import Outcome, Tables
 
 _CHECKPOINTS = 30
-_PUBLISH_EVERY_S = 0.05
+_PUBLISH_EVERY_S, _HURRIED_EVERY_S = 0.04, 0.2
 
 
 def recorded_settings(recording: Recording) -> AnalysisSettings:
@@ -76,6 +78,8 @@ class Replay:
         seekable: bool = False,
         whole: bool = False,
         attendant: Attendant | None = None,
+        watched: bool = True,
+        spread: Spread = on_two_cores,
     ) -> None:
         """With `whole`, the verdict and the report cover all of it, and not only what a live session would keep."""
         self.stopping = threading.Event()
@@ -87,7 +91,9 @@ class Replay:
             settings = for_days(settings)
         if whole:
             settings = replace(settings, kept_s=max(settings.kept_s, math.ceil(self.duration_s) + 60))
-        self._analysis = Analysis(settings, recording.origin, duration_s, recording.settings)
+        self._analysis = Analysis(
+            settings, recording.origin, duration_s, recording.settings, spread=spread, watched=watched
+        )
         self._tables = Tables(folder, self._analysis.pipeline.settings.alpha)
         self._events: Iterator[Event] = recording.events()
         self._taken = self._written = self._generation = 0
@@ -157,7 +163,7 @@ class Replay:
                 if self._target_s is not None and (self._analysis.time_s >= self._target_s or self._at_end):
                     self._snapshot, self._target_s = self._analysis.snapshot(), None
                     self._generation += 1
-                elif not seeking and now >= published_at + _PUBLISH_EVERY_S:
+                elif not seeking and now >= published_at + (_PUBLISH_EVERY_S if self._speed <= 2 else _HURRIED_EVERY_S):
                     self._snapshot, published_at = self._analysis.snapshot(), now
         return self._finish()
 

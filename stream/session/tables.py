@@ -81,6 +81,7 @@ class Tables:
             for findings in analysis.finish():
                 self.write(findings)
             study = Study(analysis.pipeline.view(), analysis.pipeline.settings)
+            list(analysis.pipeline.spread(study.verdict, study.pairs))
             paced = PacedResults(study, analysis.cue_log.blocks)
             self._add(
                 verdicts=(rows.verdict_row(study, pair) for pair in study.pairs),

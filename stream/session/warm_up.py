@@ -3,9 +3,13 @@
 import numpy as np
 
 from breathsync.dsp.pipeline import warm_up as pipeline
-from breathsync.stream.timing.dejitter import Dejitter
+from breathsync.stream.events import Channel, Header, Samples
+from breathsync.stream.timing.timeline import Timeline
 
 
 def warm_up() -> None:
-    Dejitter(10).process(np.arange(40) / 10, np.zeros((40, 1)))
+    timeline = Timeline(0.0)
+    timeline.open(1, Header(name="", kind="", rate_hz=10.0, channels=(Channel(""),)))
+    timeline.take(Samples(1, np.arange(40) / 10, np.zeros((40, 1))))
+    timeline.tick(4.0)
     pipeline.warm_up()

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from statistics import median
 
 import numpy as np
@@ -43,7 +44,9 @@ class StreamClock:
 
     @property
     def live(self) -> bool:
-        return self.silent_s < (_BEAT_PATIENCE_S if self._by_beats else _PATIENCE_S + 2 / max(self.rate_hz, 1.0))
+        return not self.silent_s or self.silent_s < (
+            _BEAT_PATIENCE_S if self._by_beats else _PATIENCE_S + 2 / max(self.rate_hz, 1.0)
+        )
 
     @property
     def lagging(self) -> bool:
@@ -68,22 +71,23 @@ class StreamClock:
         self._knots.append((start + _OFFSET_SLEW_S * 0.9, median(self._measured)))
         self._curve = np.array(self._knots).T.copy()
 
-    def tick(self, now: float, step_s: float, furthest: float) -> list[Piece]:
-        """Return the samples that can now be placed. `furthest` is the latest time that another stream has reached."""
+    def tick(self, now: float, step_s: float, furthest: Callable[[], float]) -> list[Piece]:
+        """Return the samples that can now be placed. `furthest` gives how far the other streams have got."""
         pieces = []
-        self.silent_s = 0.0 if self._arrived else self.silent_s + min(step_s, LONGEST_STEP_S)
+        step_s = step_s if step_s < LONGEST_STEP_S else LONGEST_STEP_S
+        self.silent_s = 0.0 if self._arrived else self.silent_s + step_s
         for samples in self._arrived:
             pieces += self._dejitter.process(samples.stamps, samples.values)
-            if abs(samples.stamps[-1]) < 1e15:
-                self._newest_stamp = float(samples.stamps[-1])
+            if abs(newest := samples.stamps.item(-1)) < 1e15:
+                self._newest_stamp = newest
         self._arrived.clear()
-        before = self.reach
-        pieces = self._place(pieces if self.live else self._dejitter.flush(), now, furthest)
+        before, live = self.reach, self.live
+        pieces = self._place(pieces if live else self._dejitter.flush(), now, furthest)
         gained_s = self.reach - before if pieces else 0.0
-        self._owed_s = max(self._owed_s + min(step_s, LONGEST_STEP_S) - gained_s, 0.0) if self.live else 0.0
+        self._owed_s = max(self._owed_s + step_s - gained_s, 0.0) if live else 0.0
         return pieces
 
-    def close(self, now: float, furthest: float) -> list[Piece]:
+    def close(self, now: float, furthest: Callable[[], float]) -> list[Piece]:
         pieces = self.tick(now, 0.0, furthest)
         return pieces + self._place(self._dejitter.flush(), now, furthest)
 
@@ -91,22 +95,24 @@ class StreamClock:
         if not self._knots:
             return 0.0
         last_stamp, offset_s = self._knots[-1]
-        settled = isinstance(stamps, np.ndarray) and stamps[0] >= last_stamp
+        settled = isinstance(stamps, np.ndarray) and stamps.item(0) >= last_stamp
         return offset_s if settled else np.interp(stamps, self._curve[0], self._curve[1])
 
-    def _place(self, pieces: list[Piece], now: float, furthest: float) -> list[Piece]:
+    def _place(self, pieces: list[Piece], now: float, furthest: Callable[[], float]) -> list[Piece]:
         placed = []
         for piece in pieces:
             times = piece.times + (self._offset(piece.times) - self._delay_s)
             if piece.starts_segment:
-                self._start_segment(float(times[0]), piece.rate_hz, now, furthest)
+                self._start_segment(float(times[0]), piece.rate_hz, now, furthest())
             if self.shift_s:
                 times += self.shift_s
-            first = 0 if times[0] >= self._resume_at else int(times.searchsorted(self._resume_at))
-            self.rate_hz = piece.rate_hz
-            if first < len(times):
-                placed.append(Piece(times[first:], piece.values[first:], piece.rate_hz, piece.starts_segment))
-                self.reach = float(times[-1]) + 1 / piece.rate_hz
+            values, self.rate_hz = piece.values, piece.rate_hz
+            if times.item(0) < self._resume_at:
+                first = times.searchsorted(self._resume_at)
+                times, values = times[first:], values[first:]
+            if len(times):
+                placed.append(Piece(times, values, piece.rate_hz, piece.starts_segment))
+                self.reach = times.item(-1) + 1 / piece.rate_hz
         return placed
 
     def _start_segment(self, first: float, rate_hz: float, now: float, furthest: float) -> None:

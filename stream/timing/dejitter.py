@@ -6,8 +6,7 @@ and a new segment starts. Every step is placed by counting samples, so chunking 
 """
 
 from collections import deque
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -21,12 +20,10 @@ _JUMP_S = 3.0
 _LEAST_TOLERANCE_S = 0.01
 _RATE_DOUBT = 0.002  # How far a declared rate is expected to be off.
 _SLEW = 0.002  # Keeps the correction of an RR interval within 2 ms.
-_SLICE = 4096
 _LARGEST_STAMP = 1e15
 
 
-@dataclass(frozen=True)
-class Piece:
+class Piece(NamedTuple):
     times: FloatArray
     values: NDArray[Any]
     rate_hz: float
@@ -52,7 +49,10 @@ def _first_period(stamps: FloatArray, declared_hz: float) -> float:
 
 @njit(cache=True, nogil=True)
 def _all_sound(stamps: FloatArray) -> bool:
-    return bool((np.abs(stamps) < _LARGEST_STAMP).all())
+    sound = True
+    for stamp in stamps:
+        sound &= abs(stamp) < _LARGEST_STAMP
+    return sound
 
 
 @njit(cache=True, nogil=True)
@@ -76,16 +76,25 @@ def _fitting(
 
 @njit(cache=True, nogil=True)
 def _survey(
-    stamps: FloatArray, line: float, slope: float, done: int, clock: float, period: float, last: float
-) -> tuple[FloatArray, int, float, float, float]:
-    """Return the samples' times, which stamp is least late and by how much, the most lateness, and the widest step."""
-    times, at, lowest, highest, widest = np.empty(len(stamps)), 0, np.inf, -np.inf, -np.inf
-    for i in range(len(stamps)):
+    stamps: FloatArray,
+    line: float,
+    slope: float,
+    done: int,
+    clock: float,
+    period: float,
+    last: float,
+    highest: float,
+    widest: float,
+    times: FloatArray,
+) -> tuple[int, float, float, float]:
+    """Fill `times`. Return which stamp is least late and by how much, the most lateness, and the widest step."""
+    at, lowest = 0, np.inf
+    for i in range(len(times)):
         times[i], lateness = clock + period * (done + i), stamps[i] - (line + slope * (done + i))
         if lateness < lowest:
             at, lowest = i, lateness
         highest, widest, last = max(highest, lateness), max(widest, stamps[i] - last), stamps[i]
-    return times, at, lowest, highest, widest
+    return at, lowest, highest, widest
 
 
 @njit(cache=True, nogil=True)
@@ -140,12 +149,24 @@ class _Segment:
 
     def take(self, stamps: FloatArray, longest_hold: int) -> tuple[FloatArray, bool]:
         """Return the times of the leading stamps that fit, to the block's end at most, and whether a break follows."""
-        line = self._line, self._slope, self._count
-        count, broken = _fitting(stamps, *line, self._length - self._count, self._tolerance, longest_hold)
-        times, at, lowest, highest, widest = _survey(stamps[:count], *line, self._clock, self.period, self._last_stamp)
+        line, slope, done = self._line, self._slope, self._count
+        count, broken = _fitting(stamps, line, slope, done, self._length - done, self._tolerance, longest_hold)
+        times = np.empty(count)
         if count:
-            self._lowest = min(self._lowest, (lowest, self._before + self._count + at, stamps.item(at)))
-            self._highest, self._widest_step = max(self._highest, highest), max(self._widest_step, widest)
+            at, lowest, self._highest, self._widest_step = _survey(
+                stamps,
+                line,
+                slope,
+                done,
+                self._clock,
+                self.period,
+                self._last_stamp,
+                self._highest,
+                self._widest_step,
+                times,
+            )
+            if lowest < self._lowest[0]:
+                self._lowest = lowest, self._before + done + at, stamps.item(at)
             self._last_stamp = stamps.item(count - 1)
             self._count += count
         if self._count >= self._length:
@@ -192,14 +213,10 @@ class Dejitter:
         if not _all_sound(stamps):
             sound = np.abs(stamps) < _LARGEST_STAMP
             stamps, values = stamps[sound], values[sound]
-        pieces = []
-        for start in range(0, len(stamps), _SLICE):
-            new = stamps[start : start + _SLICE], values[start : start + _SLICE]
-            if len(self._stamps):
-                new = np.concatenate((self._stamps, new[0])), np.concatenate((self._values, new[1]))
-            self._stamps, self._values = new
-            pieces += self._release(final=False)
-        return pieces
+        if len(self._stamps):
+            stamps, values = np.concatenate((self._stamps, stamps)), np.concatenate((self._values, values))
+        self._stamps, self._values = stamps, values
+        return self._release(final=False)
 
     def flush(self) -> list[Piece]:
         """Return what is held, because nothing more is coming for now."""
@@ -228,7 +245,7 @@ class Dejitter:
 
     def _opening(self) -> int:
         """Return how many stamps the next segment is started from; zero if they have not all come."""
-        stamps, steps = self._stamps, np.diff(self._stamps)
+        steps = np.diff(stamps := self._stamps[: self._longest_hold + 2])
         period = 1 / self._declared_hz if self._declared_hz else 1.0
         jumps = (steps > max(_JUMP_S, 3 * period)) | (steps < -1.0)
         enough = (stamps[1:] - stamps[0] >= _HOLD_S) & (np.arange(len(steps)) >= 2)

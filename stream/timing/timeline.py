@@ -1,10 +1,21 @@
 """All signal streams on the recording's time axis, and how far the analysis may go."""
 
 import math
+from functools import partial
 
+import numpy as np
+from numba import njit
+
+from breathsync.dsp.arrays import FloatArray
 from breathsync.stream.events import ClockOffset, Closed, Event, Header, Role, Roles, Samples
 from breathsync.stream.timing.clock import StreamClock
 from breathsync.stream.timing.dejitter import Piece
+
+
+@njit(cache=True, nogil=True)
+def _since(times: FloatArray, origin: float) -> FloatArray:
+    """Rounding keeps a sample that falls on a whole second on one side of it."""
+    return np.rint((times - origin) * 1e7) / 1e7
 
 
 class Timeline:
@@ -34,19 +45,19 @@ class Timeline:
 
     def close(self, stream: int) -> None:
         if clock := self.clocks.get(stream):
-            self._ready += [(stream, piece) for piece in clock.close(self.now, self._furthest(clock))]
+            self._ready += [(stream, piece) for piece in clock.close(self.now, partial(self._furthest, clock))]
             del self.clocks[stream]
 
     def tick(self, now: float) -> list[tuple[int, Piece]]:
         """Return each stream's newly placed samples, in seconds from the recording's start."""
         step_s, self.now = now - self.now, now
         for stream, clock in self.clocks.items():
-            self._ready += [(stream, piece) for piece in clock.tick(now, step_s, self._furthest(clock))]
+            self._ready += [(stream, piece) for piece in clock.tick(now, step_s, partial(self._furthest, clock))]
         return self._hand_out()
 
     def flush(self) -> list[tuple[int, Piece]]:
         for stream, clock in self.clocks.items():
-            self._ready += [(stream, piece) for piece in clock.close(self.now, self._furthest(clock))]
+            self._ready += [(stream, piece) for piece in clock.close(self.now, partial(self._furthest, clock))]
         return self._hand_out()
 
     @property
@@ -66,8 +77,7 @@ class Timeline:
             return []
         if self.origin is None:
             self.origin = min(float(piece.times[0]) for _, piece in ready)
-        # Rounding keeps a sample that falls on a whole second on one side of it.
         return [
-            (stream, Piece((one.times - self.origin).round(7), one.values, one.rate_hz, one.starts_segment))
+            (stream, Piece(_since(one.times, self.origin), one.values, one.rate_hz, one.starts_segment))
             for stream, one in ready
         ]

@@ -52,7 +52,7 @@ def test_a_shift_moves_the_matrix_along_its_diagonal(shift):
     first, second = (dense_matrix(one, 3, 2, 0.1, 5) for one in series)
     first = np.roll(first, (-shift, -shift), axis=(0, 1))
     x, y = (Recurrences(embed(one, 3, 2), 0.1, 5) for one in series)
-    assert shifted_sums(x.bits, y.bits, x.weights, y.weights, np.array([shift]))[0, 1] == pytest.approx(
+    assert shifted_sums(x.by_lag, y.by_lag, x.weights, y.weights, np.array([shift]))[0, 1] == pytest.approx(
         conditional(first & second, first), abs=1e-12
     )
 

@@ -1,6 +1,5 @@
 import math
 import sys
-from concurrent.futures import ThreadPoolExecutor, wait
 
 from breathsync.tools import options, running
 
@@ -21,6 +20,8 @@ def analyze(
     duration: options.Duration = None,
 ) -> None:
     """Analyse a whole recording: the tables, the verdicts and report.html."""
+    from concurrent.futures import ThreadPoolExecutor, wait
+
     from breathsync.stream.files.opening import open_recording
     from breathsync.stream.roles.choice import Wishes
 
@@ -36,7 +37,7 @@ def analyze(
 
     stranger = read_stranger(control, rate) if control else None
     folder = choose_folder(out, "analysis", replaying=recording.name)
-    session = Replay(recording, folder, duration_s=duration or math.inf, whole=True)
+    session = Replay(recording, folder, duration_s=duration or math.inf, whole=True, watched=False)
     with running.stop_on_interrupt(session.stopping), progress("Analysing") as report, ThreadPoolExecutor(1) as pool:
         analysing = pool.submit(session.run)
         while wait([analysing], 0.2).not_done:

@@ -67,6 +67,7 @@ def replay(
             duration_s=duration or math.inf,
             seekable=not (headless or wish),
             attendant=attendant.desk if attendant else None,
+            watched=not headless,
         )
         with running.stop_on_interrupt(session.stopping), bedside.attended(session, attendant) as shown:
             running.open_page(dashboard, shown, browser=not no_browser)

@@ -155,7 +155,9 @@ def analyse(job: Job) -> tuple[Digest, bytes] | Failure:
         recording = _open(path, job)
         with tempfile.TemporaryDirectory() as place:
             folder = Path(place)
-            outcome = Replay(recording, folder, duration_s=job.duration_s or np.inf, whole=True).run()
+            outcome = Replay(
+                recording, folder, duration_s=job.duration_s or np.inf, whole=True, watched=False, spread=map
+            ).run()
             if content_digest(path) != job.content:
                 return Failure("It changed during the analysis, or a worker sees another file there. Run this again.")
             if rhythms := outcome.study.rhythms():
