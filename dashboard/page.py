@@ -63,8 +63,8 @@ class Page:
         with document.models.freeze():
             for root in (self._status, *self._slots.values()):
                 document.add_root(root)
-        self._send({"status": self._new_status(session.state(), SweepView())})
-        document.js_on_event(DocumentReady, show)
+        # The numbers come with the page, so they show before Bokeh has loaded.
+        document.template_variables["first"] = {"status": self._new_status(session.state(), SweepView())}
         document.on_event(DocumentReady, lambda _: self._begin())
 
     def _begin(self) -> None:

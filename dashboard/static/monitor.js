@@ -5,10 +5,11 @@ window.monitor = (() => {
   const SPEEDS = ["0.5", "1", "2", "5", "10", "30", "max"]
   const GAMMA = "γ is 1 if the phase difference stays constant over the window, and near 0 if it drifts. "
     + "p is the share of surrogates that do as well. Click to plot this pair."
-  let bridge = null, status = null, heardAt = 0, choices = 0, dragging = false, scalp = "", control = false, typingSince = null
+  let bridge = null, early = null, status = null, heardAt = 0, choices = 0, dragging = false, scalp = "", control = false, typingSince = null
 
   // What this viewer looks at goes to its own Bokeh session. Whatever changes the session is a command.
   function choose(choice) {
+    early = bridge ? null : choice
     if (bridge) bridge.tags = [JSON.stringify({...choice, number: ++choices})]
   }
 
@@ -158,6 +159,7 @@ window.monitor = (() => {
 
   function take(news, commandModel, figures) {
     bridge = commandModel
+    if (early) choose(early)
     if (news.status) show(news.status)
     for (const parcel of news.parcels ?? []) unpack(parcel, figures)
   }

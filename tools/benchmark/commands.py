@@ -1,9 +1,11 @@
 """Whole commands, from their start to their end."""
 
+import compileall
 import os
 import tempfile
 import time
 from collections.abc import Iterator
+from importlib.resources import files
 from pathlib import Path
 
 from breathsync.dsp.models.subject import Subject
@@ -27,7 +29,9 @@ class _AsRecordedLive(Simulation):
 def _page_s(folder: Path, command: str) -> float:
     """Return the time from the command's start until its page shows what the server says."""
     with chromium() as browser:
-        page, began = browser.new_page(), time.monotonic()
+        page = browser.new_page()
+        time.sleep(2)  # Chromium is still starting.
+        began = time.monotonic()
         running = Running(folder, f"{command} --port 0 --no-browser")
         try:
             page.goto(running.says(r"http://\S+"), wait_until="commit")
@@ -45,6 +49,8 @@ def measure(_: Path, section: Section) -> None:
         records them: from three devices (250, 500 and 50 Hz), and from one amplifier at 2 kHz. The page is timed in a
         Chromium that is already open."""
     )
+    for name in ("dsp", "stream", "dashboard", "tools"):  # As an install would have.
+        compileall.compile_dir(str(files(f"breathsync.{name}")), quiet=2)
     rows = []
     with tempfile.TemporaryDirectory() as place:
         folder = Path(place)
