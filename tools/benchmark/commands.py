@@ -46,8 +46,8 @@ def measure(_: Path, section: Section) -> None:
     section.say(
         """Each is a whole process, start-up included, with the kernels already compiled. The sessions are 30-minute
         sweeps of the virtual subject with 19 EEG channels, the ECG and a belt, in chunks of 40 ms as the monitor
-        records them: from three devices (250, 500 and 50 Hz), and from one amplifier at 2 kHz. The page is timed in a
-        Chromium that is already open."""
+        records them: from three devices (250, 500 and 50 Hz), and from one amplifier at 2 kHz. The page is timed until
+        it shows the session's state, in a Chromium that is already open."""
     )
     for name in ("dsp", "stream", "dashboard", "tools"):  # As an install would have.
         compileall.compile_dir(str(files(f"breathsync.{name}")), quiet=2)

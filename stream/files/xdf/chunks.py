@@ -28,6 +28,11 @@ class Tag(IntEnum):
     FOOTER = 6
 
 
+_STREAMLESS = frozenset((Tag.FILE_HEADER, Tag.BOUNDARY))
+_HEADS = {width: struct.Struct(f"<x{code}HI") for width, code in ((1, "B"), (4, "I"), (8, "Q"))}
+_LONGEST_HEAD, _BLOCK = _HEADS[8].size, 2**16
+
+
 def _length(number: int) -> bytes:
     width = 1 if number < 2**8 else 4 if number < 2**32 else 8
     return bytes([width]) + number.to_bytes(width, "little")
@@ -50,23 +55,27 @@ class Chunks:
         self.path, self.size = path, path.stat().st_size if size is None else size
         self.lost_bytes = 0
 
-    def read(self, wanted: Callable[[int, int], bool] = lambda *_: True) -> Iterator[tuple[int, int, bytes]]:
+    def read(self, wanted: Callable[[int, int], bool] | None = None) -> Iterator[tuple[int, int, bytes]]:
         """Yield the tag, the stream and the content of each that is `wanted`, given its tag and stream."""
-        self.lost_bytes, at = 0, len(MAGIC)
+        self.lost_bytes, at, size = 0, len(MAGIC), self.size
+        held, held_at = b"", at  # A live recording has a hundred small chunks a second, so they are read many at once.
         with self.path.open("rb") as file:
-            while at < self.size:
-                file.seek(at)
-                head = file.read(15)
-                start = 1 + head[0]
-                length, tag = int.from_bytes(head[1:start], "little"), int.from_bytes(head[start : start + 2], "little")
-                skipped = 2 if tag in (Tag.FILE_HEADER, Tag.BOUNDARY) else 6
-                if start not in (2, 5, 9) or not skipped <= length <= min(self.size - at - start, LONGEST_CHUNK):
+            while at < size:
+                if (place := at - held_at) + _LONGEST_HEAD > len(held):
+                    file.seek(at)
+                    held, held_at, place = file.read(_BLOCK).ljust(_LONGEST_HEAD, b"\0"), at, 0
+                start, head = 1 + held[place], _HEADS.get(held[place])
+                length, tag, stream = head.unpack_from(held, place) if head else (0, 0, 0)
+                skipped, stream = (2, 0) if tag in _STREAMLESS else (6, stream)
+                if not skipped <= length <= size - at - start or length > LONGEST_CHUNK:
                     at = self._recover(file, at)
                     continue
-                stream = int.from_bytes(head[start + 2 : start + skipped], "little")
-                if wanted(tag, stream):
-                    file.seek(at + start + skipped)
-                    yield tag, stream, file.read(length - skipped)
+                if wanted is None or wanted(tag, stream):
+                    if (end := place + start + length) <= len(held):
+                        yield tag, stream, held[place + start + skipped : end]
+                    else:
+                        file.seek(at + start + skipped)
+                        yield tag, stream, file.read(length - skipped)
                 at += start + length
 
     def notices(self) -> list[str]:

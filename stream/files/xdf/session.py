@@ -18,6 +18,7 @@ from breathsync.stream.header_xml import parse_header, parse_xml
 from breathsync.stream.limits import LONGEST_GAP_S, LONGEST_RECORDING_S, MOST_STREAMS
 
 _LONGEST_HEAD_START_S = 3600
+_SAMPLES = int(Tag.SAMPLES)  # Looking it up each time would slow a replay.
 _TICK = struct.Struct("<3xdx")
 
 
@@ -65,7 +66,7 @@ class SessionRecording(Recording):
         ticks: list[bytes] = []
         for part in self._parts.values():
             for tag, stream, content in part.read(
-                lambda tag, stream: tag == Tag.STREAM_HEADER or stream == CLOCK_STREAM
+                lambda tag, stream: stream == CLOCK_STREAM or (tag != _SAMPLES and tag == Tag.STREAM_HEADER)
             ):
                 if tag == Tag.STREAM_HEADER and stream not in OWN_HEADERS and len(self.streams) < MOST_STREAMS:
                     self.streams[stream] = Opened(stream, *parse_header(content.decode(errors="replace")))
@@ -100,7 +101,8 @@ class SessionRecording(Recording):
                 if repeating and tag == Tag.BOUNDARY:
                     # A stream that a part does not repeat was lost while nothing could be written.
                     closing, repeating = [Closed(one) for one in sorted(known - repeated)], False
-                repeated.add(stream if repeating else -1)
+                if repeating:
+                    repeated.add(stream)
                 try:
                     event = None if repeating and stream in known else self._event(tag, stream, content, opened)
                     if isinstance(event, Tick):
@@ -120,8 +122,10 @@ class SessionRecording(Recording):
                     yield event
 
     def _event(self, tag: int, stream: int, content: bytes, opened: set[int]) -> Event | None:
+        if tag == _SAMPLES and stream in opened:
+            return Samples(stream, *unpack_samples(self.streams[stream].header, content))
         if stream in OWN_HEADERS:
-            if tag != Tag.SAMPLES:
+            if tag != _SAMPLES:
                 return None
             if stream == CLOCK_STREAM and len(content) == _TICK.size and content.startswith(b"\1\1\10"):
                 return Tick(_TICK.unpack(content)[0])
@@ -135,8 +139,6 @@ class SessionRecording(Recording):
             return event
         if stream not in opened:
             return None
-        if tag == Tag.SAMPLES:
-            return Samples(stream, *unpack_samples(self.streams[stream].header, content))
         if tag == Tag.CLOCK_OFFSET:
             return ClockOffset(stream, *struct.unpack("<dd", content))
         return Closed(stream) if tag == Tag.FOOTER else None
