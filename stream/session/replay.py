@@ -183,8 +183,9 @@ class Replay:
                         self._attendant.analysed(findings, None)
             if findings:
                 return
-        self._snapshot, self._at_end = analysis.snapshot(), True
+        self._snapshot = analysis.snapshot()
         self._finish()
+        self._at_end = True
 
     def _finish(self) -> Outcome:
         if self._outcome is None:

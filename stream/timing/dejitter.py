@@ -20,7 +20,7 @@ _JUMP_S = 3.0
 _LEAST_TOLERANCE_S = 0.01
 _RATE_DOUBT = 0.002  # How far a declared rate is expected to be off.
 _SLEW = 0.002  # Keeps the correction of an RR interval within 2 ms.
-_LARGEST_STAMP = 1e15
+_LARGEST_STAMP, _LONGEST_BLOCK = 1e15, 2**30
 
 
 class Piece(NamedTuple):
@@ -140,7 +140,7 @@ class _Segment:
         return not (self._before or self._count)
 
     def _open_block(self) -> None:
-        self._length = max(round(1 / self._slope), 2)
+        self._length = max(round(min(1 / self._slope, _LONGEST_BLOCK)), 2)
         self._lowest, self._highest = (np.inf, 0, 0.0), -np.inf
         self._widest_step = 0.0
         self._spread = sorted(self._spreads)[len(self._spreads) // 2]

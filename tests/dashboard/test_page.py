@@ -25,8 +25,8 @@ HRV = '.pair[data-pair="resp~hrv"]'
 
 def plotted(page, name):
     """Return the times of the first line or marks of a figure, as the browser holds them."""
-    script = """name => [...Bokeh.documents[0].get_model_by_name(name).renderers
-        .find(one => one.data_source.data.time).data_source.data.time]"""
+    script = """name => [...window.Bokeh?.documents[0]?.get_model_by_name(name)?.renderers
+        .find(one => one.data_source.data.time).data_source.data.time ?? []]"""
     return np.array(page.evaluate(script, name))
 
 
@@ -60,11 +60,11 @@ def test_the_demo_as_its_user_sees_it(programs, page, tmp_path):
 
     page.reload()
     expect(page.locator(f"{HRV} .number")).to_have_text(NUMBER)
-    assert len(plotted(page, "gamma")) > 290
+    wait_for(lambda: len(plotted(page, "gamma")) > 290)
 
     demo.process.send_signal(signal.SIGSTOP)
     expect(page.locator("#banner")).to_contain_text("numbers are withdrawn")
-    assert not any(NUMBER.search(text) for text in page.locator(".number, .live").all_inner_texts())
+    wait_for(lambda: not any(NUMBER.search(text) for text in page.locator(".number, .live").all_inner_texts()))
     demo.process.send_signal(signal.SIGCONT)
     expect(page.locator("#heart .number")).to_have_text(NUMBER)
 
@@ -91,8 +91,8 @@ def test_a_replay_counts_down_pauses_and_seeks(data, programs, page, tmp_path):
     for target_s, clock in ((400, "6:40"), (150, "2:30")):
         page.locator("#seek").fill(str(target_s))
         expect(page.locator("#position")).to_have_text(f"{clock} of 8:00, paused")
-        assert plotted(page, "gamma")[-1] == target_s - 25
-        assert plotted(page, "ecg")[-1] == pytest.approx(target_s, abs=0.5)
+        wait_for(lambda at_s=target_s: plotted(page, "gamma")[-1:].tolist() == [at_s - 25])
+        wait_for(lambda at_s=target_s: plotted(page, "ecg")[-1:] == pytest.approx([at_s], abs=0.5))
     page.get_by_label("Speed").select_option("max")
     page.get_by_role("button", name="Resume").click()
     expect(page.locator("#position")).to_contain_text("the end")

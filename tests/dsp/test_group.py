@@ -23,9 +23,9 @@ def test_differences_and_intervals_are_scipys_whatever_is_missing():
 def test_among_many_measures_chance_finds_one_in_twenty_studies(monkeypatch):
     monkeypatch.setattr(permutation, "PERMUTATIONS", 303)
     random = np.random.default_rng(1)
-    studies = [between(*random.exponential(size=(2, 12, 30))) for _ in range(200)]
+    studies = [between(*random.exponential(size=(2, 12, 30))) for _ in range(600)]
     assert np.mean([one.p_value.min() <= 0.05 for one in studies]) > 0.5
-    assert np.mean([one.p_corrected.min() <= 0.05 for one in studies]) < 0.09
+    assert np.mean([one.p_corrected.min() <= 0.05 for one in studies]) < 0.075
 
 
 def test_a_constant_measure_never_differs_and_three_against_three_cannot():

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from breathsync.dsp import mcr
 from breathsync.dsp.direction.bits import shifted_sums
 from breathsync.dsp.direction.mcr import Recurrences
-from breathsync.dsp.direction.recurrence import embed, row_counts
+from breathsync.dsp.direction.recurrence import embed
 from breathsync.tools.validation.direction import COUPLINGS, REFERENCE, model_delta
 
 
@@ -60,7 +60,7 @@ def test_a_shift_moves_the_matrix_along_its_diagonal(shift):
 def test_the_rate_is_exact_even_where_many_distances_are_equal():
     smooth, _ = coupled(900, 0)
     matrices = [Recurrences(embed(one, 2, 1), 0.1, 0) for one in (smooth, np.round(smooth / 9))]
-    counts = [row_counts(one.bits).sum() for one in matrices]
+    counts = [np.bitwise_count(one.bits).sum() for one in matrices]
     assert counts[0] == counts[1] == pytest.approx(0.1 * 899**2, abs=2)
 
 

@@ -100,7 +100,7 @@ def test_low_space_warns_a_full_disk_alerts_and_recording_resumes_in_a_new_part(
     monkeypatch.setattr(shutil, "disk_usage", lambda _: disk)
     monkeypatch.setattr(keeper, "_CHECK_EVERY_S", 0.5)
     with Device(STRAP, heart), monitoring(tmp_path / "live", Wishes(resp="none")) as session:
-        run_on(session, 2)
+        run_on(session, 6)
         assert list(troubles()) == ["disk_low"]
         with monkeypatch.context() as full:
             full.setattr(Recorder, "write", refuse)

@@ -49,7 +49,8 @@ def test_a_study_finds_its_difference_resumes_and_survives_a_killed_worker(progr
     assert tables_of(out)["pairs"] == before["pairs"]
     write_subject(data, 2, 0.06, 310)
     assert "11 unchanged, 1 to analyse" in programs.run(*command)
-    assert len(set(tables_of(out)["pairs"].splitlines()) - set(before["pairs"].splitlines())) == 3
+    changed = set(tables_of(out)["pairs"].splitlines()) - set(before["pairs"].splitlines())
+    assert {line.split(",")[3] for line in changed} == {"sub-002.xdf"}
 
 
 def touch(folder, *names):

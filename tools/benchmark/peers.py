@@ -212,7 +212,7 @@ def _beats(data: Path, seconds: int) -> Iterator[Contest]:
 def contests(data: Path, shrink: int = 1) -> list[Contest]:
     return [
         *_recurrence(5000 // shrink),
-        *_wavelets(9000 // shrink),
+        *_wavelets(9000),
         *_modes(36_000 // shrink),
         *_twins(5000 // shrink),
         *_beats(data, 1800 // shrink),

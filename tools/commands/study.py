@@ -51,8 +51,8 @@ def study(
 
     name, stopping = folder.resolve().name, threading.Event()
     out = out or SESSIONS / f"study-{name}"
-    if folder.resolve().is_relative_to(out.resolve()):
-        raise InputError("--out holds the recordings themselves. Choose another folder, such as one within DIR.")
+    if folder.resolve() == out.resolve():
+        raise InputError("--out is the recordings' own folder. Choose another folder, such as one within DIR.")
     table = subjects or next((path for one in USUAL_TABLES if (path := folder / one).is_file()), None)
     names = [path.relative_to(folder).as_posix() for path in find_recordings(folder, [out, *filter(None, [table])])]
     entries, warnings = identify(names, table)

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 from breathsync.stream.errors import InputError
@@ -87,18 +88,21 @@ def _checked_rate(row: Mapping[str, str], place: str) -> dict[str, str]:
     return {"rate": repr(float(text.replace(",", ".")))}
 
 
+@cache
 def _key(code: str) -> str:
     """Spreadsheets drop leading zeros, and people the prefix."""
     code = re.sub(r"^(sub|ses|task)-", "", code.casefold())
     return re.sub(r"^0+(?=\d+$)", "", code)
 
 
+@cache
 def _entity(name: str, entity: str) -> str:
     """breathsync's own codes may hold - and _, where those of BIDS may not."""
     found = re.findall(rf"(?:^|[/_]){entity}-([^/.]+?)(?=_[a-z]+-|_(?:physio|eeg)\.|[/.]|$)", name)
     return found[-1] if found else ""
 
 
+@cache
 def _stem(name: str) -> str:
     return re.sub(r"\.\w+(\.gz)?$", "", name)
 

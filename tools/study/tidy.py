@@ -28,7 +28,7 @@ COLUMNS = {
     "maps": "group condition measure electrode subjects mean deviation",
     "directions": "group condition name pair method direction subjects of share low high",
     "comparisons": "kind first second condition name pair measure first_subjects second_subjects first_mean "
-    "second_mean {_TESTED}",
+    f"second_mean {_TESTED}",
     "swapped": f"condition measure subjects own swapped {_TESTED}",
 }
 
