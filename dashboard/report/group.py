@@ -35,7 +35,7 @@ _MAPS = {
     "longest_epoch_s": ("Longest epoch", "Mean seconds at 1 cycle : 1 breath. Mixing makes long epochs too.", "{:.0f}"),
     "coherence": (
         "Coherence",
-        "The mean of the largest at breathing's frequencies. Chance alone gives over 0.",
+        "The mean of the largest at breathing's frequencies. Chance gives some too.",
         "{:.2f}",
     ),
 }
@@ -174,7 +174,7 @@ def _directions(rows: Rows) -> Iterator[dict[str, Any]]:
         own = {row["direction"]: row for row in listed}
         lead = own[FROM_RESP]
         yield {
-            "where": where or "All",
+            "where": where or "Not given",
             "method": {"mcr": "MCR", "phase": "Phase model"}[method],
             "parts": [(way, row["subjects"], row["share"]) for way, row in own.items() if row["subjects"]],
             "subjects": own[UNDETERMINED]["of"],

@@ -21,7 +21,7 @@ from breathsync.tools.validation.memory import cost
 from breathsync.tools.validation.mosquitto import free_port
 from breathsync.tools.validation.section import Section, on_all_cores
 
-_SUBJECTS, _DURATION_S = 100, 420
+_SUBJECTS, _DURATION_S = 100, 360
 _USUAL, _PLANTED = 0.02, 0.012
 
 

@@ -22,7 +22,7 @@ def measure(data: Path, section: Section) -> None:
     section.say(
         f"""`breathsync study ../shared/data --rate 100` finds {counts.total()} recordings. {counts["analysed"]} give
         results, {counts["no pairs"]} are too short or lack a signal, and {counts["failed"]} are listed with a reason,
-        mostly that no channel's role is known. They come from different sources, so this tests the method, and is no
+        because they are no recordings or no channel's role is known. They come from different sources, so this tests the method, and is no
         finding about people."""
     )
     section.table(
