@@ -20,7 +20,7 @@ _JUMP_S = 3.0
 _LEAST_TOLERANCE_S = 0.01
 _RATE_DOUBT = 0.002  # How far a declared rate is expected to be off.
 _SLEW = 0.002  # Keeps the correction of an RR interval within 2 ms.
-_LARGEST_STAMP, _LONGEST_BLOCK = 1e15, 2**30
+_LARGEST_STAMP, _LEAST_STEP, _LONGEST_BLOCK = 1e15, 1e-12, 2**30
 
 
 class Piece(NamedTuple):
@@ -36,7 +36,7 @@ def _first_period(stamps: FloatArray, declared_hz: float) -> float:
     Stamps that are off by more than a factor of ten are in another unit, and refute nothing.
     """
     steps = np.diff(stamps)
-    if not len(steps) or stamps[-1] <= stamps[0]:
+    if not len(steps) or stamps[-1] - stamps[0] < _LEAST_STEP * len(steps):
         return 1 / (declared_hz or 10.0)
     low, middle, high = np.percentile(steps, (10, 50, 90))
     even = high - low < 0.5 * middle and middle > 0.5 * steps.mean()

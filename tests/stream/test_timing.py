@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from breathsync.dsp.signals.quality import Fault
@@ -98,6 +98,7 @@ def test_sample_times_do_not_depend_on_chunking(seed, cuts, burst):
 
 
 @given(st.lists(st.floats(-1e12, 1e12) | st.sampled_from([np.nan, np.inf, 0.0]), max_size=60), st.sampled_from([0, 5]))
+@example([0.0, 0.2, 0.4, 0.6, 0.8, 1e-309], 0)
 def test_any_stamps_give_finite_rising_times_within_each_piece(stamps, declared_hz):
     dejitter = Dejitter(declared_hz)
     pieces = dejitter.process(np.array(stamps), np.array(stamps)) + dejitter.flush()

@@ -3,6 +3,7 @@
 SAMPLE is a name in `samples.py`, such as `plus.edf`. Anything but an `InputError` is a finding.
 """
 
+import importlib
 import itertools
 import shutil
 import sys
@@ -40,6 +41,8 @@ def survive(path: Path) -> None:
 
 def main() -> None:
     import atheris
+
+    importlib.import_module("breathsync.stream.session.warm_up")  # numba cannot compile what has been instrumented.
 
     with atheris.instrument_imports(include=["breathsync.stream.files", "breathsync.stream.header_xml"]):
         from breathsync.tools.validation.samples import write_samples

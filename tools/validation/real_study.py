@@ -22,8 +22,8 @@ def measure(data: Path, section: Section) -> None:
     section.say(
         f"""`breathsync study ../shared/data --rate 100` finds {counts.total()} recordings. {counts["analysed"]} give
         results, {counts["no pairs"]} are too short or lack a signal, and {counts["failed"]} are listed with a reason,
-        because they are no recordings or no channel's role is known. They come from different sources, so this tests the method, and is no
-        finding about people."""
+        because they are no recordings or no channel's role is known. They come from different sources, so this tests
+        the method, and is no finding about people."""
     )
     section.table(
         ["Recording", "In spells", "Share", "With others' breathing", "Beats : breaths"],
