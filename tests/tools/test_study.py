@@ -41,7 +41,8 @@ def test_a_study_finds_its_difference_resumes_and_survives_a_killed_worker(progr
     expect(page.locator("#unused")).to_contain_text("torn.edf")
 
     kill_midway(tmp_path, "study data --eeg O1", "cluster", 4)
-    assert tables_of(tmp_path / "cluster") == (before := tables_of(out))
+    before = tables_of(out)
+    assert tables_of(tmp_path / "cluster") == before
 
     (data / "torn.edf").unlink()
     os.utime(data / "sub-001.xdf")
