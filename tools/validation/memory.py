@@ -13,8 +13,8 @@ _GO_BETWEEN = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 _COMMANDS = (
-    "replay 10h.xdf --headless --out a",
-    "replay 1h.xdf --headless --out b",
+    "replay 10h.xdf --eeg O1,Fp1 --headless --out a",
+    "replay 1h.xdf --eeg O1,Fp1 --headless --out b",
     "analyze 2h.xdf --out c",
     "pair 2h.xdf Belt ECG --phase synchrosqueezed --out d",
 )
