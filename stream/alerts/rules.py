@@ -22,6 +22,7 @@ _FINDING_S = 15  # For streams to be found after a start.
 _AFTER_PACING_S = 60
 _STILL_S = 10
 _TRUSTED_S = 15
+_AFTER_REST_S = 20  # Until then, ripples may be among the last five breaths.
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Rules:
     def __init__(self, limits: AlertLimits, expected: Collection[str] | None) -> None:
         """`expected` holds the roles that must come. If it is empty, any will do; if None, none need."""
         self.limits, self.board = limits, Board()
-        self._expected = expected
+        self._expected, self._rested_s = expected, -_AFTER_REST_S
 
     def close_second(
         self, pipeline: Pipeline, feeds: Mapping[Role, Feed], rates: Mapping[str, float | Absent]
@@ -105,9 +106,9 @@ class Rules:
         paced = len(pipeline.cues.onsets.between(now_s - _AFTER_PACING_S, now_s)) > 0
         bounds = limits.breathing_low_per_min, limits.breathing_high_per_min, limits.breathing_hysteresis_per_min
         patience_s = 0 if paced else limits.no_breathing_rate_s
-        yield from self._range(
-            "breathing", Role.RESP, Priority.MEDIUM, None if paced or resting else rate, bounds, patience_s
-        )
+        self._rested_s = now_s if resting else self._rested_s
+        judged = None if paced or now_s < self._rested_s + _AFTER_REST_S else rate
+        yield from self._range("breathing", Role.RESP, Priority.MEDIUM, judged, bounds, patience_s)
 
     def _range(
         self,

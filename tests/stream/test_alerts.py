@@ -41,6 +41,13 @@ def test_a_pause_raises_its_alert_and_a_lost_belt_only_a_technical_one(data, nam
     assert all(100 + PAUSE_S < one.time_s < 112 + PAUSE_S for one in found[1:])
 
 
+def test_the_ripples_of_a_noisy_pause_are_no_fast_breathing(data):
+    person = real_person(data, "f1o01m.hea")
+    for at_s, from_s in zip(np.linspace(90, 120, 8), np.linspace(0, 3780, 8), strict=True):
+        found = changes(spoiled(person.resp, person.ecg, "pause", at_s, from_s, 0.1).events(1.0))
+        assert {one.alert.kind for one in found} == {"no_breath"}
+
+
 def test_a_belt_that_slips_to_a_fifth_is_still_breathing():
     times_s = np.arange(2400) / 10
     assert not alerts_of({"Resp": (10, np.sin(1.5 * times_s) * np.where(times_s < 100, 1, 0.2))})

@@ -118,11 +118,12 @@ NAMES = [
         ("participant_id\tage\tgroup\nsub-01\t30\told\n", "01 old rest|01 old rest|x/ann  "),
         ("My study\n\nSubject;Session;Condition\n1;1;before\n1;2;after\n;;\nAnn;;n/a", "1  before|1  after|Ann  "),
         ('file,subject,group\nx\\ann.edf,01,"a, b"\n', "01 a, b rest|01 a, b rest|01 a, b "),
+        ("subject,group\n01,\u00e2g\u00e9\nann,a\u0302ge\u0301\n", "01 âgé rest|01 âgé rest|ann âgé "),
         ("subject,group\n01,Control\nann, control \n", "01 Control rest|01 Control rest|ann Control "),
     ],
 )
 def test_the_table_as_people_write_it(tmp_path, text, wanted):
-    (tmp_path / "t.csv").write_text(text)
+    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
     assert (
         "|".join(f"{one.subject} {one.group} {one.condition}" for one in identify(NAMES, tmp_path / "t.csv")[0])
         == wanted

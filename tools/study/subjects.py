@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -83,15 +84,24 @@ def _checked_rate(row: Mapping[str, str], place: str) -> dict[str, str]:
         return {}
     text = re.sub(r"(?i)\s*hz$", "", row["rate"])
     # 1,000 is a thousand to some, and one to others.
-    if not re.fullmatch(r"\d+([.,](\d{0,2}|\d{4,}))?", text) or not 0 < float(text.replace(",", ".")) < math.inf:
+    if (
+        not re.fullmatch(r"\d+([.,](\d{0,2}|\d{4,}))?|\d[.,]\d+[eE][-+]?\d\d?", text)
+        or not 0 < float(text.replace(",", ".")) < math.inf
+    ):
         raise InputError(f'{place}: the rate "{row["rate"]}" is not clear. Write it as in 1000 or 62.5.')
     return {"rate": repr(float(text.replace(",", ".")))}
 
 
 @cache
+def _folded(text: str) -> str:
+    """macOS stores an accent in a file's name apart from its letter."""
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+@cache
 def _key(code: str) -> str:
     """Spreadsheets drop leading zeros, and people the prefix."""
-    code = re.sub(r"^(sub|ses|task)-", "", code.casefold())
+    code = re.sub(r"^(sub|ses|task)-", "", _folded(code))
     return re.sub(r"^0+(?=\d+$)", "", code)
 
 
@@ -108,10 +118,9 @@ def _stem(name: str) -> str:
 
 
 def _is_file(given: str, name: str) -> bool:
-    given = given.replace("\\", "/").removeprefix("./").casefold()
+    given = _folded(given).replace("\\", "/").removeprefix("./")
     return any(
-        f"/{one}".endswith(f"/{given}") or given.endswith(f"/{one}")
-        for one in (name.casefold(), _stem(name).casefold())
+        f"/{one}".endswith(f"/{given}") or given.endswith(f"/{one}") for one in (_folded(name), _folded(_stem(name)))
     )
 
 
