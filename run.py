@@ -74,7 +74,7 @@ def main(arguments: list[str]) -> int:
     install(for_development=task in ("test", "lint", "validate", "benchmark"))
     if task == "test":
         os.chdir(ROOT)
-        return hand_over([program("pytest"), *(arguments[1:] or ["--numprocesses", "2"])])
+        return hand_over([program("pytest"), *(arguments[1:] or ["--numprocesses", "3"])])
     if task == "lint":
         checks = [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]]
         return max(subprocess.run([program(name), *rest], cwd=ROOT).returncode for name, *rest in checks)
