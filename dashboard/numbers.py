@@ -1,5 +1,7 @@
 """Numbers as people read them."""
 
+BLANK = "–"
+
 
 def clock(seconds: float) -> str:
     minutes, second = divmod(max(int(seconds), 0), 60)

@@ -5,8 +5,8 @@ from typing import Any
 import pylsl
 
 from breathsync.dashboard import paced_text
-from breathsync.dashboard.numbers import clock
-from breathsync.dashboard.paced_text import BLANK, shown
+from breathsync.dashboard.numbers import BLANK, clock
+from breathsync.dashboard.paced_text import shown
 from breathsync.dsp.paced.following import INVERTED, Answer, looks_inverted, tally
 from breathsync.dsp.paced.results import PacedResults
 from breathsync.dsp.pipeline.results import Absent

@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-from breathsync.dashboard.numbers import clock, counted
+from breathsync.dashboard.numbers import BLANK, clock, counted
 from breathsync.dsp.paced.following import Tally, tally
 from breathsync.dsp.paced.resonance import Resonance
 from breathsync.dsp.paced.results import BlockResults, PacedResults
 from breathsync.dsp.paced.variability import Variability
-
-BLANK = "–"
 
 _HEART_HEADINGS = ("Heart, /min", "SDNN, ms", "RMSSD, ms", "LF, ms²", "HF, ms²", "Swing, /min", "Phase lag, °")
 

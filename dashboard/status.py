@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from breathsync.dashboard import sentences
-from breathsync.dashboard.numbers import clock, counted
+from breathsync.dashboard.numbers import BLANK, clock, counted
 from breathsync.dashboard.paced_status import following_card, paced_notes, paced_section, pacer_card
 from breathsync.dashboard.scalp import KIND_COLOURS, Spot, scalp_map
 from breathsync.dsp.pipeline.results import (
@@ -27,15 +27,13 @@ from breathsync.stream.session.snapshot import Snapshot, Stage, State
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.simulation import SIMULATED
 
-_BLANK = "–"
-
 
 def _rate(value: float | Absent | None, withdrawn: Absent | None, digits: int, window: str) -> dict[str, str] | None:
     if value is None:
         return None
     value = withdrawn or value
     if isinstance(value, Absent):
-        return {"value": _BLANK, "detail": value.reason}
+        return {"value": BLANK, "detail": value.reason}
     return {"value": f"{value:.{digits}f}", "detail": window}
 
 
@@ -61,7 +59,7 @@ def _pair(state: State, snapshot: Snapshot, sweep: SweepView, pair: str) -> dict
     result, coupling = withdrawn or view.window.synchrony, view.window.coupling
     kind, sentence = sentences.finding(pair, result, settings.alpha, sweep.verdicts.get(pair))
     row = {"pair": pair, "title": sentences.pair_title(pair), "kind": kind, "sentence": sentence}
-    row |= {"gamma": _BLANK, "test": "", "band": "", "ratio": "", "mcr": "", "direction": ""}
+    row |= {"gamma": BLANK, "test": "", "band": "", "ratio": "", "mcr": "", "direction": ""}
     if isinstance(result, Synchrony):
         source = "pacer" if result.band_source == "pacer" else "measured breathing rate"
         row["gamma"] = f"{result.gamma:.2f}"

@@ -58,6 +58,11 @@ def counted_median(counts: Mapping[Any, int]) -> float:
     return float(np.median(np.repeat(list(counts), list(counts.values()))))
 
 
+def true_runs(flags: NDArray[np.bool_]) -> IntArray:
+    """Return a row for each run of true values: its first index, and the one after its last."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 def standardised(series: FloatArray) -> FloatArray:
     scaled = (series - series[0]) / np.ptp(series)
     return (scaled - scaled.mean()) / scaled.std()

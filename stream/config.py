@@ -11,6 +11,7 @@ from breathsync.stream.alerts.limits import AlertLimits
 from breathsync.stream.config_table import Table
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import plain
+from breathsync.stream.files.replacing import write_whole
 from breathsync.stream.files.toml_text import read_toml, read_toml_text, unknown_key
 from breathsync.stream.files.xdf.keeper import PART_S
 from breathsync.stream.limits import LONGEST_DELAY_S
@@ -143,9 +144,7 @@ def save_config(path: Path, config: Config) -> None:
                 table[key] = value
 
     update(document, values)
-    fresh = path.with_name(f"{path.name}.new")
     try:
-        fresh.write_text(tomlkit.dumps(document), encoding="utf-8")
-        fresh.replace(path)
+        write_whole(path, tomlkit.dumps(document), newline=None)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Name another place with --config.") from None

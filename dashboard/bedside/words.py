@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from breathsync.dashboard.numbers import BLANK
 from breathsync.dsp.pipeline.results import BOTH, DERIVED, FROM_RESP, TO_RESP
+from breathsync.stream.alerts.alert import PHYSIOLOGICAL
 from breathsync.stream.mqtt.messages import ActiveAlert, PairResult, Results
 
-BLANK = "–"
 SOURCES = {"replay": "Replay", "simulated": "Simulated"}
 _DIRECTIONS = {FROM_RESP: "breathing leads", TO_RESP: "breathing follows", BOTH: "both ways"}
 _IN_STEP = {"yes": "● in step", "maybe": "◐ cannot tell", "no": "○ chance level"}
@@ -21,7 +22,7 @@ def rates(results: Results | None) -> dict[str, dict[str, str]]:
         ("heart", results.heart_rate_bpm, results.heart_reason, ("ecg", "rr")),
         ("breathing", results.breathing_rate_per_min, results.breathing_reason or derived, ("resp",)),
     ):
-        own = [one for one in results.alerts if one.signal in signals and one.group == "physiological"]
+        own = [one for one in results.alerts if one.signal in signals and one.group == PHYSIOLOGICAL]
         if any(one.kind == "no_breath" for one in own):
             value, detail = None, "no breath"
         priority = max((one.priority for one in own), key=lambda one: one.rank, default="")

@@ -1,8 +1,8 @@
 """The report's account of the protocol: its blocks, whether it was followed, and the resonance rate."""
 
 from breathsync.dashboard import paced_text, sentences
-from breathsync.dashboard.numbers import clock, counted
-from breathsync.dashboard.paced_text import BLANK, shown
+from breathsync.dashboard.numbers import BLANK, clock, counted
+from breathsync.dashboard.paced_text import shown
 from breathsync.dsp.paced import following, resonance
 from breathsync.dsp.paced.results import PacedResults, PairInBlock
 from breathsync.dsp.paced.variability import HF_HZ, LEAST_SPECTRUM_S, LF_HZ

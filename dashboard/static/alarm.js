@@ -1,6 +1,5 @@
 // What the bedside page and the ward page share.
 const PRIORITY_MARKS = {high: "!!!", medium: "!!", low: "!"}
-const STALE_MS = 2500
 const timeOfDay = (unix, seconds) => new Date(1000 * unix).toLocaleTimeString([], {
   hourCycle: "h23", hour: "2-digit", minute: "2-digit", second: seconds ? "2-digit" : undefined,
 })
@@ -57,18 +56,13 @@ const alarm = (() => {
   return sound
 })()
 
-function banner(message) {
-  if (visible($("#banner"), message)) text($("#banner"), message)
-}
-
 // A killed or frozen server cannot say so. `silent` is then called with the seconds, by the page's own timer.
 function follow(address, everyMs, show, silent) {
   let heardAt = performance.now()
   const look = () => {
     const quietMs = performance.now() - heardAt
     if (!document.body.classList.toggle("stale", quietMs > STALE_MS)) return
-    document.querySelectorAll(".number").forEach((node) => text(node, "–"))
-    document.querySelectorAll(".live").forEach((node) => text(node, ""))
+    withdrawNumbers()
     silent(Math.round(quietMs / 1000))
   }
   setInterval(look, 250)

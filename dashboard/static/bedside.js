@@ -4,10 +4,9 @@
   let status = null, trends = null, span = $("#spans button").textContent, alerts = ""
 
   async function send(body) {
-    const refusal = await command(body)
-    if (visible($("#refusal"), refusal)) text($("#refusal"), `⚠ ${refusal}`)
+    const done = await attempt(body)
     setTimeout(askTrends, 600)
-    return !refusal
+    return done
   }
 
   function showAlerts() {

@@ -1,4 +1,5 @@
 // What the pages share. Names from devices and people are set as text, never as markup.
+const STALE_MS = 2500
 const $ = (selector, within = document) => within.querySelector(selector)
 
 function text(node, value) {
@@ -8,6 +9,16 @@ function text(node, value) {
 function visible(node, shown) {
   node.hidden = !shown
   return Boolean(shown)
+}
+
+function banner(message) {
+  visible($("#banner"), message)
+  text($("#banner"), message || "")
+}
+
+function withdrawNumbers() {
+  document.querySelectorAll(".number").forEach((node) => text(node, "–"))
+  document.querySelectorAll(".live").forEach((node) => text(node, ""))
 }
 
 // Nodes are kept between updates, so that focus, hover and clicks survive them.
@@ -49,6 +60,13 @@ function command(body) {
     }
   }
   return commands = commands.then(post)
+}
+
+// Shows a refusal on the page, and resolves to whether the command was done.
+async function attempt(body) {
+  const refusal = await command(body)
+  if (visible($("#refusal"), refusal)) text($("#refusal"), `⚠ ${refusal}`)
+  return !refusal
 }
 
 // Calls `take` with each answer, or with null if there was none.

@@ -1,6 +1,5 @@
 // Shows the status that the server sends.
 window.monitor = (() => {
-  const STALE_MS = 2500
   const MARKS = {yes: "●", maybe: "◐", no: "○", none: "·"}
   const SPEEDS = ["0.5", "1", "2", "5", "10", "30", "max"]
   const GAMMA = "γ is 1 if the phase difference stays constant over the window, and near 0 if it drifts. "
@@ -11,12 +10,6 @@ window.monitor = (() => {
   function choose(choice) {
     early = bridge ? null : choice
     if (bridge) bridge.tags = [JSON.stringify({...choice, number: ++choices})]
-  }
-
-  async function send(body) {
-    const refusal = await command(body)
-    if (visible($("#refusal"), refusal)) text($("#refusal"), `⚠ ${refusal}`)
-    return !refusal
   }
 
   function showTransport(transport) {
@@ -139,11 +132,6 @@ window.monitor = (() => {
     }
   }
 
-  function banner(message) {
-    visible($("#banner"), message)
-    text($("#banner"), message)
-  }
-
   function unpack({source, names, columns, kept, range, start, end}, figures) {
     if (range) return figures.get_model_by_id(range).setv({start, end})
     const model = figures.get_model_by_id(source)
@@ -186,8 +174,7 @@ window.monitor = (() => {
   setInterval(() => {
     if (!status || performance.now() - heardAt < STALE_MS) return
     document.body.classList.add("stale")
-    document.querySelectorAll(".number").forEach((node) => text(node, "–"))
-    document.querySelectorAll(".live").forEach((node) => text(node, ""))
+    withdrawNumbers()
     document.querySelectorAll("#electrodes button").forEach((node) => { node.className = node.title = "" })
     const silence = Math.round((performance.now() - heardAt) / 1000)
     banner(status.ended ? "The session has ended. Its tables are saved."
@@ -202,23 +189,23 @@ window.monitor = (() => {
     })
   }
 
-  onButton("#pace", () => send(status.stage ? {end: true} : {pacer: $("#pace").matches(".stop") ? "stop" : "start"}))
-  onButton("#hold", () => send({pacer: status.pacer.pacing === "paused" ? "resume" : "pause"}))
-  onButton("#end", () => confirm("Stop recording and end the session?") && send({end: true}))
-  onButton("#next", () => send({next: true}))
-  onButton("#pause", () => send({paused: !status.transport.paused}))
+  onButton("#pace", () => attempt(status.stage ? {end: true} : {pacer: $("#pace").matches(".stop") ? "stop" : "start"}))
+  onButton("#hold", () => attempt({pacer: status.pacer.pacing === "paused" ? "resume" : "pause"}))
+  onButton("#end", () => confirm("Stop recording and end the session?") && attempt({end: true}))
+  onButton("#next", () => attempt({next: true}))
+  onButton("#pause", () => attempt({paused: !status.transport.paused}))
   onButton("#pairs", ({pair}) => choose({pair}))
   onButton("#electrodes", ({label}) => choose({electrode: label}))
   onButton("#scalp", ({label}) => choose({electrode: label}))
   $("#scalp").onkeydown = ({key, target}) => { if (key === "Enter") choose({electrode: target.dataset.label}) }
   $("#electrode").onchange = ({target}) => choose({electrode: target.value})
-  $("#speed").onchange = ({target}) => send({speed: Number(target.value) || target.value})
-  $("#volume").onchange = ({target}) => send({volume: Number(target.value)})
-  $("#biofeedback").onchange = ({target}) => send({biofeedback: target.checked})
+  $("#speed").onchange = ({target}) => attempt({speed: Number(target.value) || target.value})
+  $("#volume").onchange = ({target}) => attempt({volume: Number(target.value)})
+  $("#biofeedback").onchange = ({target}) => attempt({biofeedback: target.checked})
   $("#seek").oninput = () => { dragging = true }
   $("#seek").onchange = ({target}) => {
     dragging = false
-    send({seek: Number(target.value)})
+    attempt({seek: Number(target.value)})
   }
   $("#note").oninput = ({target}) => { typingSince = target.value ? typingSince ?? performance.now() : null }
   $("#noting").onsubmit = async (event) => {
@@ -227,7 +214,7 @@ window.monitor = (() => {
     $("#note").value = ""
     typingSince = null
     if (!note) return
-    if (await send({note, ago_s: (performance.now() - since) / 1000})) return text($("#noted"), `✓ Noted at ${status.time}`)
+    if (await attempt({note, ago_s: (performance.now() - since) / 1000})) return text($("#noted"), `✓ Noted at ${status.time}`)
     $("#note").value ||= note
     typingSince = since
   }

@@ -1,7 +1,7 @@
 // The guide and the tone follow the server's clock, which is estimated from the quickest recent answers.
 const WORDS = {inhale: "Breathe in", exhale: "Breathe out", hold: "Hold", rest: "Breathe as you like"}
 const STATES = {idle: "Sit comfortably", running: "Get ready", paused: "Paused. Breathe as you like"}
-const STALE_MS = 2500, AHEAD_S = 1.3
+const AHEAD_S = 1.3
 let status = null, plan = null, heardAt = -Infinity, movedAt = performance.now(), offsetS = 0
 const timings = []
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import FloatArray, true_runs
 from breathsync.dsp.phase.wavelet import Samples
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.synchrony.synchrogram import find_spells
@@ -31,7 +31,7 @@ class Rhythms:
 def spell_times_s(person: Rhythms, phase: FloatArray) -> tuple[Counter[str], float]:
     """Return the time in spells by ratio, and the time in which both signals were good."""
     good, times_s, judged_s = np.isfinite(phase + person.intervals_s[: len(phase)]), Counter[str](), 0.0
-    for start, end in np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2).tolist():
+    for start, end in true_runs(good).tolist():
         if end - start >= _SHORTEST_RUN_S * SLOW_HZ:
             judged_s += (end - start) / SLOW_HZ
             for spell in find_spells(person.beats_s - start / SLOW_HZ, phase[start:end], SLOW_HZ):

@@ -20,6 +20,7 @@ from breathsync.dsp.pipeline.results import FROM_RESP, TO_RESP
 from breathsync.dsp.pipeline.study import Study
 
 WHOLE = "recording"
+NO_WINDOW = "no window with a γ lies wholly in the block"
 
 _STEADY_WITHIN = 0.15
 
@@ -68,7 +69,7 @@ def _median(values: Sequence[float] | FloatArray) -> float | None:
     return float(np.median(values)) if len(values) else None
 
 
-def _within(spans_s: Sequence[tuple[float, float]], starts_s: FloatArray, ends_s: FloatArray) -> np.ndarray:
+def within_spans(spans_s: Sequence[tuple[float, float]], starts_s: FloatArray, ends_s: FloatArray) -> np.ndarray:
     inside = np.zeros(len(starts_s), dtype=bool)
     for start_s, end_s in spans_s:
         inside |= (starts_s >= start_s - 1e-6) & (ends_s <= end_s + 1e-6)
@@ -162,11 +163,11 @@ class PacedResults:
     def _block(self, block: PlayedBlock, spans_s: list[tuple[float, float]]) -> BlockResults:
         study, view = self.study, self._view
         cues_s = np.array([one.time_s for one in self.cued]) + 0.01
-        cued = [one for one, inside in zip(self.cued, _within(spans_s, cues_s, cues_s), strict=True) if inside]
+        cued = [one for one, inside in zip(self.cued, within_spans(spans_s, cues_s, cues_s), strict=True) if inside]
         starts_s, lengths_s = self.breaths.T
-        usual_s = _median(lengths_s[_within(spans_s, starts_s, starts_s + lengths_s)])
+        usual_s = _median(lengths_s[within_spans(spans_s, starts_s, starts_s + lengths_s)])
         knots = study.intervals
-        swung = _within(spans_s, self._column("time_s"), self._column("time_s") + self._column("length_s"))
+        swung = within_spans(spans_s, self._column("time_s"), self._column("time_s") + self._column("length_s"))
         turn = np.exp(1j * np.radians(self._column("lag_deg")[swung]))
         return BlockResults(
             block=block,
@@ -176,7 +177,7 @@ class PacedResults:
             cued_per_min=_median([60 / one.length_s for one in cued]),
             breathing_per_min=usual_s and 60 / usual_s,
             following=tally(cued),
-            heart=variability(knots[_within(spans_s, knots[:, 0] - knots[:, 1], knots[:, 0])])
+            heart=variability(knots[within_spans(spans_s, knots[:, 0] - knots[:, 1], knots[:, 0])])
             if "rr" in view.traces
             else None,
             swing_bpm=_median(self._column("swing_bpm")[swung]),
@@ -188,7 +189,7 @@ class PacedResults:
     def _pair(self, pair: str, spans_s: list[tuple[float, float]]) -> PairInBlock:
         view, settings = self._view.pairs[pair], self.study.settings
         scores, couplings = (
-            rows[_within(spans_s, rows[:, 0] - window_s, rows[:, 0]) & np.isfinite(rows[:, 1])]
+            rows[within_spans(spans_s, rows[:, 0] - window_s, rows[:, 0]) & np.isfinite(rows[:, 1])]
             for rows, window_s in ((view.scores, settings.window_s), (view.couplings, settings.mcr_window_s))
         )
         ways = Counter(couplings[:, 4].tolist())

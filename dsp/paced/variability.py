@@ -46,7 +46,6 @@ def _band_powers(runs: Sequence[FloatArray]) -> tuple[float, float]:
 
 def variability(knots: FloatArray) -> Variability:
     """Take rows of a closing beat's time and its interval, in seconds. Nothing is computed across a gap."""
-
     if len(knots) < LEAST_INTERVALS:
         return Variability(intervals=len(knots), reason=f"fewer than {LEAST_INTERVALS} normal intervals")
     times_s, intervals_s = knots.T

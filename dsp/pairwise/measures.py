@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray, standardised
+from breathsync.dsp.arrays import FloatArray, standardised, true_runs
 from breathsync.dsp.direction.embedding import Embedding, choose_embedding
 from breathsync.dsp.direction.mcr import FULL_LOCK_GAMMA, recurrence_plot
 from breathsync.dsp.direction.phase_model import PhaseCoupling, phase_coupling
@@ -75,7 +75,7 @@ class PairMeasures:
 
 
 def longest_run(good: np.ndarray) -> slice:
-    starts, ends = np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2).T
+    starts, ends = true_runs(good).T
     best = int((ends - starts).argmax()) if len(starts) else None
     return slice(0, 0) if best is None else slice(int(starts[best]), int(ends[best]))
 

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from breathsync.dsp.arrays import ComplexArray, FloatArray, as_pair, as_series
+from breathsync.dsp.arrays import ComplexArray, FloatArray, as_pair, as_series, true_runs
 from breathsync.dsp.phase.filter_bank import NORM, REACH, morlet_rows
 
 _CONE = math.sqrt(2)  # In scales: how far from an edge its effect on power falls by e².
@@ -44,7 +44,7 @@ def clear_for(times_s: FloatArray, known_s: FloatArray, longest_step_s: float) -
 def _trusted(scales_s: FloatArray, clear_s: FloatArray) -> NDArray[np.bool_]:
     """Most times are clear of every scale's cone, and need no comparison."""
     trusted, near = np.ones((len(scales_s), len(clear_s)), dtype=bool), clear_s < scales_s.max()
-    for start, end in np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2):
+    for start, end in true_runs(near):
         trusted[:, start:end] = scales_s[:, None] <= clear_s[start:end]
     return trusted
 

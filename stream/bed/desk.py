@@ -18,7 +18,7 @@ from breathsync.dsp.pipeline.results import HRV_PAIR, Synchrony
 from breathsync.stream.alerts.alert import Alert, Change, trouble_alert
 from breathsync.stream.bed.history import TREND_STEP_S, Entry, History
 from breathsync.stream.events import Channel, ClockOffset, Event, Header, Notice, Opened, Samples, Tick, Trouble
-from breathsync.stream.mqtt.messages import FORMAT_VERSION, ActiveAlert, AlertMessage, Origin, moment
+from breathsync.stream.mqtt.messages import FORMAT_VERSION, ActiveAlert, AlertMessage, Origin, moment, worst_first
 from breathsync.stream.mqtt.outbox import Outbox
 from breathsync.stream.notes import operators_notes
 from breathsync.stream.session.step import Step
@@ -62,7 +62,7 @@ class Desk:
     @property
     def active(self) -> list[ActiveAlert]:
         with self._lock:
-            return sorted(self._active.values(), key=lambda one: (-one.priority.rank, one.acknowledged))
+            return worst_first(self._active.values())
 
     @property
     def paused_s(self) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import FloatArray, true_runs
 from breathsync.stream.errors import InputError
 from breathsync.stream.export.signals import LARGEST_ERROR_S, Content, Signal
 from breathsync.stream.files.creating import create_file, refuse_existing
@@ -96,7 +96,7 @@ def write_edf(content: Content, out: Path, stem: str) -> list[Path]:
                 values = np.interp(index / rate_hz, np.arange(len(values)) / signal.rate_hz, values, right=np.nan)
             values = np.pad(values[: len(index)], (0, max(len(index) - len(values), 0)), constant_values=np.nan)
             if (missing := np.isnan(values)).any():
-                for start, end in np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).tolist():
+                for start, end in true_runs(missing).tolist():
                     notes.append(
                         edfio.EdfAnnotation(
                             round(start / rate_hz, 6), round((end - start) / rate_hz, 6), f"{MISSING} {label}"

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Annotated, Literal
 from urllib.parse import quote
@@ -64,6 +65,10 @@ class ActiveAlert(_Model):
     text: Text
     since: AwareDatetime
     acknowledged: bool = False
+
+
+def worst_first(alerts: Iterable[ActiveAlert]) -> list[ActiveAlert]:
+    return sorted(alerts, key=lambda one: (-one.priority.rank, one.acknowledged))
 
 
 class AlertMessage(ActiveAlert, Message):

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from breathsync.stream.events import plain
 from breathsync.stream.mqtt import messages
-from breathsync.stream.mqtt.messages import ActiveAlert, AlertMessage, Message, Results, Status
+from breathsync.stream.mqtt.messages import ActiveAlert, AlertMessage, Message, Results, Status, worst_first
 
 SILENT_S = 3.0
 TREND_S, TREND_STEP_S = 600, 5
@@ -49,9 +49,7 @@ class BedState:
 
     @property
     def alerts(self) -> list[ActiveAlert]:
-        return (
-            sorted(self.results.alerts, key=lambda one: (-one.priority.rank, one.acknowledged)) if self.results else []
-        )
+        return worst_first(self.results.alerts) if self.results else []
 
 
 class Ward:

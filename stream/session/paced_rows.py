@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from breathsync.dsp.paced.following import CuedBreath, Lapse, Tally, tally
-from breathsync.dsp.paced.results import BlockResults, PacedResults
+from breathsync.dsp.paced.results import NO_WINDOW, BlockResults, PacedResults
 from breathsync.dsp.paced.swings import Swing
 from breathsync.dsp.paced.variability import Variability
 from breathsync.stream.files.cells import number_cell, text_cell
@@ -85,7 +85,7 @@ def played_pair_row(results: BlockResults, pair: str) -> Row:
         "significant_share": number_cell(found.significant_share, 3),
         "median_delta_mcr": number_cell(found.median_delta_mcr, 5),
         "direction": found.direction,
-        "reason": "" if found.windows else "no window with a γ lies wholly in the block",
+        "reason": "" if found.windows else NO_WINDOW,
     }
 
 

@@ -88,12 +88,12 @@ def directions(tables: Mapping[str, Sequence[Row]]) -> list[Row]:
         )
         for row in _counted(tables["pairs"])
         for method in METHODS
-        for way in WAYS[:-1]
+        for way in WAYS
     )
     rows = []
     for key in sorted(dict.fromkeys(key[:-1] for key in pooled), key=lambda one: one[:2]):
         total = len(pooled[*key, BOTH])
-        counts = {way: sum(share > 0.5 for share in pooled[*key, way].values()) for way in WAYS[:-1]}
+        counts = {way: sum(share > 0.5 for share in pooled[*key, way].values()) for way in WAYS}
         for way, count in (counts | {UNDETERMINED: total - sum(counts.values())}).items():
             low, high = share_interval(count, total)
             if (key[-1], way) != ("mcr", BOTH):  # MCR measures asymmetry.

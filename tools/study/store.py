@@ -12,6 +12,7 @@ from typing import Any
 
 from breathsync.stream.errors import InputError
 from breathsync.stream.files.folder import REPORT, check_folder, create_folder
+from breathsync.stream.files.replacing import write_whole
 from breathsync.tools.study.finding import MARK
 
 FORMAT_VERSION = 1
@@ -20,13 +21,6 @@ _RECORDINGS = "recordings"
 
 def fingerprint(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
-
-
-def write_whole(path: Path, text: str) -> None:
-    """An interruption leaves the old file or the new one."""
-    fresh = path.with_name(f"{path.name}.new")
-    fresh.write_text(text, encoding="utf-8", newline="")
-    fresh.replace(path)
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -11,8 +11,9 @@ from breathsync.dashboard.scalp import layout, site
 from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX
 from breathsync.stream.files.cells import text_cell
 from breathsync.stream.files.folder import COLUMNS as SESSION_COLUMNS
+from breathsync.stream.files.replacing import write_whole
 from breathsync.tools.study.running import Case
-from breathsync.tools.study.store import Store, write_whole
+from breathsync.tools.study.store import Store
 
 Row = dict[str, Any]
 _WHOSE = "subject group condition recording"

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from breathsync.dsp.group.swapping import Rhythms, spell_times_s, swapped
-from breathsync.dsp.paced.results import BlockResults
-from breathsync.dsp.pipeline.results import BOTH, DERIVED, FROM_RESP, MEASURED, TO_RESP, TONE, UNDETERMINED
+from breathsync.dsp.paced.results import NO_WINDOW, BlockResults, within_spans
+from breathsync.dsp.pipeline.results import BOTH, DERIVED, FROM_RESP, MEASURED, TO_RESP, TONE
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import plain
 from breathsync.stream.files.opening import is_text_file, open_recording
@@ -28,7 +28,7 @@ from breathsync.tools.study.finding import content_digest, program_digest
 
 RHYTHMS = "rhythms.npz"
 METHODS = {"mcr": "direction", "phase": "phase_direction"}
-WAYS = (FROM_RESP, TO_RESP, BOTH, UNDETERMINED)
+WAYS = (FROM_RESP, TO_RESP, BOTH)
 Digest = dict[str, Any]
 """What the group's results need of one recording, as JSON holds it."""
 
@@ -82,13 +82,13 @@ def _pair_row(
     # An epoch is made of windows, and lies half a window before their ends.
     ends_s = study.view.pairs[pair].scores[:, :2]
     ends_s, half_s = ends_s[np.isfinite(ends_s[:, 1]), 0], study.settings.window_s / 2
-    ends_s = ends_s[np.any([(ends_s >= a + 2 * half_s - 1e-6) & (ends_s <= b + 1e-6) for a, b in spans_s], axis=0)]
+    ends_s = ends_s[within_spans(spans_s, ends_s - study.settings.window_s, ends_s)]
     in_epochs = sum(
         int(np.sum((ends_s >= one.start_s + half_s) & (ends_s <= one.end_s + half_s)))
         for one in study.view.pairs[pair].epochs
     )
-    reasons = outcome.summary["pairs"].get(pair, {}).get("reasons", {})
-    none_at_all = not outcome.summary["pairs"].get(pair, {}).get("windows") and reasons
+    overall = outcome.summary["pairs"].get(pair, {})
+    reasons = {} if overall.get("windows") else overall.get("reasons", {})
     return {
         "pair": pair,
         **asdict(found),
@@ -97,13 +97,9 @@ def _pair_row(
         **{
             f"{method}_{way}_share": Counter(one[method] for one in inside)[way] / len(inside) if inside else None
             for method in METHODS
-            for way in WAYS[:-1]
+            for way in WAYS
         },
-        "reason": ""
-        if found.windows
-        else max(reasons, key=reasons.get)
-        if none_at_all
-        else "no window with a γ lies wholly in the block",
+        "reason": "" if found.windows else max(reasons, key=reasons.__getitem__, default=NO_WINDOW),
     }
 
 
@@ -114,7 +110,6 @@ def _digest(outcome: Outcome, folder: Path, rhythms: Rhythms | None) -> Digest:
     return {
         "duration_s": summary["duration_s"],
         "warnings": summary["warnings"],
-        "high_passed": any("high-pass" in one for one in summary["warnings"]),
         "breathing_source": TONE
         if view.breathing_from_tone
         else DERIVED
