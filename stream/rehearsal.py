@@ -1,5 +1,6 @@
 """A virtual subject in the chair: sent over LSL, and following whichever pacer runs."""
 
+import itertools
 import math
 import threading
 import uuid
@@ -11,9 +12,20 @@ import pylsl
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.models.subject import Subject
+from breathsync.stream.events import Event, Tick
 from breathsync.stream.lsl.sender import SEND_STEP_S, Sender
 from breathsync.stream.pacer.conductor import Guide, Pacing
 from breathsync.stream.simulation import Simulation
+
+
+def _lived_ahead(events: Iterator[Event], until_s: float) -> Iterator[Event]:
+    """Compute the first `until_s` now, so that even a busy machine can send it all at once."""
+    past = []
+    for event in events:
+        past.append(event)
+        if isinstance(event, Tick) and event.now >= until_s:
+            break
+    return itertools.chain(past, events)
 
 
 class Rehearsal:
@@ -42,7 +54,8 @@ class Rehearsal:
             zero_at = pylsl.local_clock() - self._head_start_s
             sender.send(leaving, zero_at=zero_at)
 
-        sender = Sender(Simulation(self._truth, math.inf, follow=follow).events(SEND_STEP_S), self._source_id)
+        events = Simulation(self._truth, math.inf, follow=follow, head_start_s=self._head_start_s).events(SEND_STEP_S)
+        sender = Sender(_lived_ahead(events, self._head_start_s), self._source_id)
         thread = threading.Thread(target=live, name="subject")
         thread.start()
         try:

@@ -42,10 +42,12 @@ class Simulation(Recording):
         protocol: Protocol | None = None,
         follow: Callable[[FloatArray], FloatArray] | None = None,
         amplifier_hz: int | None = None,
+        head_start_s: float = 0.0,
     ) -> None:
+        """The first `head_start_s` come in steps of a whole second, which are quicker to send."""
         self.name, self.duration_s = "simulation", duration_s
         self.settings = {"simulated_subject": asdict(truth)}
-        self._truth, self._protocol = truth, protocol
+        self._truth, self._protocol, self._head_start_s = truth, protocol, head_start_s
         self._follow = follow or (protocol.phase if protocol else lambda times_s: np.full_like(times_s, np.nan))
         if amplifier_hz:
             streams = [_stream(1, "amplifier", "EEG", amplifier_hz, (*_EEG, _ECG, _BELT, _COUNTER))]
@@ -63,8 +65,8 @@ class Simulation(Recording):
         yield from self.streams.values()
         subject = VirtualSubject(self._truth)
         pacer = Pacer(self._protocol, 0.0) if self._protocol else None
-        steps = max(round(1 / step_s), 1)
         while (second := subject.second) < self.duration_s:
+            steps = max(round(1 / step_s), 1) if second >= self._head_start_s else 1
             subject.live_a_second(self._follow(second + np.arange(STEP_HZ + 1) / STEP_HZ))
             blocks = [self._sample(subject, second, opened) for opened in self._signals]
             edges_s = np.minimum(second + np.arange(steps + 1) / steps, self.duration_s)

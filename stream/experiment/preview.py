@@ -62,6 +62,7 @@ class Preview:
         self._stopping = threading.Event()
         self._compiling = threading.Thread(target=warm_up, name="compiling", daemon=True)
         self._thread = threading.Thread(target=self._watch, name="preview", daemon=True)
+        self._scout.start()
         self._compiling.start()
         self._thread.start()
 

@@ -49,6 +49,8 @@ class Scout:
         self._headers: dict[str, Header] = {}
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="scout", daemon=True)
+
+    def start(self) -> None:
         self._thread.start()
 
     def forget(self, uid: str) -> None:
@@ -57,7 +59,8 @@ class Scout:
 
     def stop(self) -> None:
         self._stopping.set()
-        self._thread.join()
+        if self._thread.is_alive():
+            self._thread.join()
 
     def _watch(self) -> None:
         resolver = pylsl.ContinuousResolver(forget_after=_FORGET_S)

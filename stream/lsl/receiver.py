@@ -52,7 +52,8 @@ class Receiver:
 
     def connect(self, wait_s: float, cancelled: threading.Event) -> None:
         """Wait for the first signals, which wait in turn in their inlets. Refuse an ambiguous choice."""
-        deadline = pylsl.local_clock() + wait_s
+        self._listen()
+        deadline = self.started_at + wait_s
         while not cancelled.wait(0.02):
             now = self._now = pylsl.local_clock()
             ready = self._ready()
@@ -67,7 +68,7 @@ class Receiver:
 
     def stand_by(self) -> None:
         """Begin with no signal. Streams that are ignored, such as two rivals, are considered again and again."""
-        self.started_at = self._now = pylsl.local_clock()
+        self._listen()
         self._reconsider_at = self._now + _RECONSIDER_S
 
     def poll(self, now: float) -> list[Event]:
@@ -89,6 +90,11 @@ class Receiver:
         self._scout.stop()
         self._open.clear()
         self._waiting.clear()
+
+    def _listen(self) -> None:
+        # No stream is subscribed to earlier, so that no sample can be older than the session.
+        self.started_at = self._now = pylsl.local_clock()
+        self._scout.start()
 
     def _reconsider(self, now: float) -> list[Event]:
         if now < self._reconsider_at:

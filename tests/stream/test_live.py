@@ -1,14 +1,16 @@
 import errno
 import shutil
 import threading
+import time
 from types import SimpleNamespace
 
 import numpy as np
+import pylsl
 import pytest
 import pyxdf
 
 from breathsync.stream.errors import InputError
-from breathsync.stream.events import Role
+from breathsync.stream.events import Role, Samples
 from breathsync.stream.files.opening import open_recording
 from breathsync.stream.files.xdf import keeper
 from breathsync.stream.files.xdf.recorder import Recorder
@@ -69,6 +71,18 @@ def test_a_silent_twin_is_never_chosen_and_a_live_one_is_refused(tmp_path):
         with Device(STRAP, heart), pytest.raises(InputError, match=r'Two streams could be the ECG.*--ecg "strap@'):
             receiver.connect(PATIENCE_S, threading.Event())
         receiver.stop()
+
+
+def test_a_session_that_is_slow_to_begin_starts_when_it_listens():
+    with Device(STRAP, heart):
+        receiver = Receiver(Wishes())
+        time.sleep(3)
+        listening_at = pylsl.local_clock()
+        receiver.connect(PATIENCE_S, threading.Event())
+        first = next(event for event in receiver.poll(pylsl.local_clock()) if isinstance(event, Samples))
+        receiver.stop()
+    assert receiver.started_at >= listening_at
+    assert first.stamps[0] > listening_at - 1
 
 
 def test_recording_goes_on_while_the_analysis_stalls(tmp_path, monkeypatch):

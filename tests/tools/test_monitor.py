@@ -42,6 +42,12 @@ def test_a_real_recording_is_played_monitored_recorded_and_replayed_to_the_same_
     assert any(row["delta_mcr"] for row in table(tmp_path / "live", "windows"))
 
 
+def test_the_shortest_demo_has_its_whole_head_start(programs, tmp_path):
+    programs.run("demo", "--headless", "--duration", 1, "--out", "out")
+    assert summary(tmp_path / "out")["duration_s"] > 320
+    assert any(row["gamma"] for row in table(tmp_path / "out", "windows") if row["pair"] == "resp~hrv")
+
+
 def test_the_full_montage_at_2_khz_loses_no_sample(programs, tmp_path):
     programs.start("simulate", "--amplifier", 2000, "--wait").says("Waiting")
     listing = programs.run("streams", "--local")
