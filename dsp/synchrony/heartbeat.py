@@ -18,6 +18,19 @@ def beat_ratios(beats_per_breath: float) -> list[Ratio]:
     return [Ratio(whole, 1), Ratio(whole + 1, 1), Ratio(odd, 2), Ratio(odd + 2, 2)]
 
 
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _cos_sin(angle: float) -> tuple[float, float]:
+    """Unlike the C library's, these vectorise. Taylor series of a quarter of the angle are good to 1e-12."""
+    quarter = (angle - math.tau * np.rint(angle / math.tau)) / 4
+    cosine = sine = 1.0
+    for order in (12, 10, 8, 6, 4, 2):
+        cosine = 1 - cosine * quarter * quarter * (1 / (order * (order - 1)))
+        sine = 1 - sine * quarter * quarter * (1 / (order * (order + 1)))
+    sine *= quarter
+    cosine, sine = cosine * cosine - sine * sine, 2 * cosine * sine
+    return cosine * cosine - sine * sine, 2 * cosine * sine
+
+
 @njit(cache=True, nogil=True, fastmath=True)
 def beat_gammas(phase: FloatArray, window: int, beats: FloatArray, cycles: IntArray, shifts: IntArray) -> FloatArray:
     """Return γ by shift and ratio, for beats placed in samples within the last `window` steps of `phase`.
@@ -41,8 +54,9 @@ def beat_gammas(phase: FloatArray, window: int, beats: FloatArray, cycles: IntAr
         for i, beat in enumerate(beats):
             at = min(int(beat), window - 1)
             before, after = looped[start + at], looped[start + at + 1]
-            angle = scale * (before + (beat - at) * (after - before) - looped[start])
-            cosines[i], sines[i] = math.cos(angle), math.sin(angle)
+            x[i] = scale * (before + (beat - at) * (after - before) - looped[start])
+        for i in range(len(beats)):
+            cosines[i], sines[i] = _cos_sin(x[i])
         for k in range(len(cycles)):
             for i in range(len(beats)):
                 square_x[i], square_y[i], x[i], y[i] = cosines[i], sines[i], 1.0, 0.0

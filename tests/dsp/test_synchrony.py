@@ -7,6 +7,7 @@ from breathsync.dsp.phase.bands import ONE_TO_ONE, Ratio
 from breathsync.dsp.pipeline.results import FROM_RESP, HEARTBEAT_PAIR, HRV_PAIR, TO_RESP
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.synchrony.epochs import EpochFinder
+from breathsync.dsp.synchrony.heartbeat import beat_gammas
 from breathsync.dsp.synchrony.null import Null, corrected_p_values
 from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM
 from breathsync.stream.pacer.catalogue import SWEEP
@@ -100,3 +101,12 @@ def test_perfectly_steady_breathing_proves_neither_locking_nor_direction():
     assert {one.note for one in run.couplings["resp~eeg:Cz"].values()} == {"breathing is too regular"}
     assert run.synchrony[HEARTBEAT_PAIR][300].note == "breathing is too regular to tell"
     assert [epoch.null for epoch in run.findings.epochs if epoch.pair == "resp~eeg:Cz"] == [SMOOTH_SPECTRUM]
+
+
+def test_the_beats_gamma_is_the_plain_formulas():
+    random = np.random.default_rng(0)
+    phase, beats = np.cumsum(random.uniform(0.1, 0.5, 1500)), np.sort(random.uniform(0, 499, 110))
+    cycles = np.array([2, 5, 9, 41])
+    at_beats = np.interp(beats, np.arange(500), phase[-500:])
+    expected = np.abs(np.exp(1j * np.outer(cycles, at_beats)).mean(axis=1))
+    np.testing.assert_allclose(beat_gammas(phase, 499, beats, cycles, np.array([0]))[0], expected, atol=1e-9)
