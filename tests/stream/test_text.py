@@ -10,6 +10,8 @@ from breathsync.stream.files.opening import open_recording
 ROWS = [(k / 100, round(np.sin(k), 3), 1200.5 + k) for k in range(50)]
 CLEAN = "time,ECG,Resp\n" + "".join(f"{t:.2f},{a},{b}\n" for t, a, b in ROWS)
 BODY = CLEAN.partition("\n")[2]
+INTERVALS_MS = [800 + 60 * (k % 3) for k in range(60)]
+BEATS = [f"{end / 1000},{one}\n" for end, one in zip(np.cumsum(INTERVALS_MS), INTERVALS_MS, strict=True)]
 
 
 def read(tmp_path, content, rate_hz=None):
@@ -47,6 +49,12 @@ def test_text_as_people_save_it_reads_as_the_clean_file(tmp_path, variant):
     np.testing.assert_allclose(np.column_stack((samples.stamps, samples.values)), ROWS, atol=1e-9)
 
 
+@pytest.mark.parametrize("title", ["", "Morning,\n,\n", "# Source: a strap\n", "sep=,\n"])
+def test_a_title_above_unlabelled_intervals_is_no_label(tmp_path, title):
+    _, samples = read(tmp_path, title + "".join(BEATS))
+    np.testing.assert_allclose(1000 * samples.values[:, 0], INTERVALS_MS, rtol=1e-6)
+
+
 def test_a_missing_sample_keeps_its_place(tmp_path):
     np.testing.assert_array_equal(read(tmp_path, "ECG\n1\n2\n\n4\n", 100)[1].values[:, 0], [1, 2, np.nan, 4])
     np.testing.assert_array_equal(
@@ -64,6 +72,8 @@ def test_a_missing_sample_keeps_its_place(tmp_path):
         ("time,Resp\n0,1\n1,2\n2,3\n3,4\n1e9,3\n", None, "days from the rest"),
         (CLEAN.replace("1209.5", "12o9"), None, 'line 11: "12o9"'),
         ("A;B\n-32;1\n1.376;2\n", 100, "could be a decimal or a number in thousands"),
+        ("".join(BEATS[30:] + BEATS[:30]), None, "line 31: time runs backwards"),
+        ("time,RR,hr\n" + "".join(BEATS).replace("\n", " ms,70\n"), None, 'line 2: "800 ms" in column "RR"'),
         ("Dear reader,\nhello.\n", 100, "no rows of numbers"),
         (b"\x89PNG\0\0\0\r\xff\xfe" * 9, 100, "not text"),
     ],

@@ -18,6 +18,7 @@ from breathsync.stream.roles.guess import names_intervals
 MOST_INTERVALS = 5 * 10**6
 
 _USUAL_S = (0.25, 2.5)
+_MOST_BACKWARDS_S = 10.0  # A phone stamps each packet of beats as it arrives, so its times step back by a few seconds.
 
 
 def _scale(values: NDArray[np.float64]) -> float | None:
@@ -63,6 +64,13 @@ def interval_column(table: Table, first: Cells, wished: str | None) -> int | Non
         clock = TimeColumn(table, timed[0]) if timed else None
         steps = np.diff(clock.raw(first)) if clock else np.ones(1)
         return None if held or (len(steps) and steps.mean() < 0.15) else named[0]
+    worded = [at for at, column in enumerate(table.columns) if column.is_text and names_intervals(column.label)]
+    for at in worded:
+        if (cell := first.columns[at][0])[:1].isdigit() and at not in timed:
+            raise InputError(
+                f'{table.name}, line {first.lines[0]}: "{plain(cell)[:40]}" in column "{labels[at]}" is not a number. '
+                "Keep only the number in each cell."
+            )
     bare = [at for at in filled if labels[at] == str(at + 1)]
     if len(filled) == 2 == len(bare) and _clock_scale(numbers[:, bare[0]], numbers[:, bare[1]]):
         return bare[1]
@@ -85,22 +93,27 @@ def read_intervals(table: Table, index: int, blocks: Iterable[Cells]) -> TrackRe
             )
         times = clock.raw(cells) if clock else cells.numbers[:, 0] if index else np.full(len(values), np.nan)
         doubted = cells.numbers[:, blocker] == 1 if blocker is not None else np.zeros(len(values))
-        parts.append(np.column_stack((times, values, doubted))[values > 0])
+        parts.append(np.column_stack((times, values, doubted, cells.lines))[values > 0])
         if (count := count + len(values)) > MOST_INTERVALS:
             raise InputError(f"{name} has over {MOST_INTERVALS} intervals, which is the limit. Split it.")
-    times, values, doubted = np.concatenate(parts).T
+    times, values, doubted, lines = np.concatenate(parts).T
     if (scale := _scale(values)) is None:
         usual = f"{np.median(values):g}" if len(values) else "missing"
         raise InputError(
             f'{name}: the usual value in column "{table.labels[index]}" is {usual}, which is no beat interval in '
-            "seconds "
-            "or milliseconds. If it is a heart rate or a signal, it cannot serve; name another column with --rr."
+            "seconds or milliseconds. If it is a heart rate or a signal, it cannot serve; name another column with "
+            "--rr."
         )
     intervals_s = np.minimum(values * scale, LONGEST_GAP_S)
     ends_s = np.cumsum(intervals_s)
     unit = (clock and clock.stated_scale(times)) or _clock_scale(times, values)
     if unit and np.isfinite(times).all():
-        ends_s = np.maximum.accumulate(times - times[0]) * unit + intervals_s[0]
+        latest = np.maximum.accumulate(times)
+        if (backwards := (latest - times) * unit > _MOST_BACKWARDS_S).any():
+            raise InputError(
+                f"{name}, line {lines[backwards.argmax()]:.0f}: time runs backwards. Sort the rows, or split the file."
+            )
+        ends_s = (latest - times[0]) * unit + intervals_s[0]
         if np.diff(ends_s).max(initial=0) > LONGEST_GAP_S:
             raise InputError(f"{name} has times that lie days from the rest. Correct them, or split the file.")
     elif clock:

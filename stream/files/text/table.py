@@ -24,6 +24,7 @@ BLOCK_CELLS = 2**18
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _CLOCK = re.compile(r"\d:\d\d")
 _UNIT = re.compile(r"[\[(]?([mµμunk]?(v|s|hz)|volts?|sec(onds?)?|a\.?u\.?|n|%|-|cm|l/(s|min)|adc|mmhg|bpm|)[\])]?")
+_TOLD_SEPARATOR = re.compile(r'(?i)"?sep=(.)"?')
 _SNIFFED_LINES = 300
 
 
@@ -66,7 +67,7 @@ def peek(lines: Iterator[Line]) -> tuple[list[Line], Iterator[Line]]:
 
 def find_separator(head: Sequence[Line]) -> str:
     """Return the separator that gives labels and rows of numbers the same width."""
-    if head and (told := re.fullmatch(r'(?i)"?sep=(.)"?', head[0][1])):
+    if head and (told := _TOLD_SEPARATOR.fullmatch(head[0][1])):
         return told[1]
     for separator in _SEPARATORS:
         rows = [row for _, row in split(head, separator)]
@@ -143,6 +144,9 @@ class Table:
         above = rows[:start]
         width = max([widths.most_common(1)[0][0], *(len(row) for row in above[-1:] if all(row))])
         check_signal(name, width, 0)
-        self.labels, self.units = _heading(above, width)
+        headings = above[1:] if _TOLD_SEPARATOR.fullmatch(head[0][1]) else above
+        if any(rows[start][1:]):  # Above several columns of values, a lone first cell is a title.
+            headings = [row for row in headings if any(row[1:])]
+        self.labels, self.units = _heading(headings, width)
         self.columns = [Column(name, label, self.separator) for label in self.labels]
         self.rows = body(name, split(itertools.islice(lines, start, None), self.separator), width, above[-2:])
