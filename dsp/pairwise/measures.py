@@ -1,5 +1,6 @@
 """Synchrony, nonlinearity and direction for two series on one grid."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,6 +22,7 @@ LEAST_SAMPLES = 420
 _MOST_POINTS = 2500
 _POINTS_A_CYCLE = 10
 _PLOTTED_POINTS = 400
+_CYCLES_A_PIECE = 15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +93,13 @@ def _cross_checked(model: PhaseCoupling, others: list[PhaseCoupling]) -> PhaseCo
     )
 
 
+def _usual_gamma(phases: FloatArray) -> float:
+    """Return the median γ of short pieces. A lag that drifts with the rate hides full locking from the whole's γ."""
+    x, y = unwrapped = np.unwrap(phases)
+    pieces = max(int(np.ptp(unwrapped, axis=1).min() / math.tau / _CYCLES_A_PIECE), 1)
+    return float(np.median([abs(piece.mean()) for piece in np.array_split(np.exp(1j * (x - y)), pieces)]))
+
+
 def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
     rate_hz, band_hz = source.rate_hz, source.band_hz
     raw = [standardised(source.x), standardised(source.y)]
@@ -118,6 +127,8 @@ def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
     start_s = source.start_s + first / rate_hz
 
     models = {method: phase_coupling(*pair, lag=round(cycle)) for method, pair in phases.items()}
+    spanned = slice(first, first + _MOST_POINTS * stride)
+    gamma = max(max(models[method].rho, _usual_gamma(pair[:, spanned])) for method, pair in phases.items())
     spells = None
     if source.events_s is not None:
         wave = raw[1] if source.events_in_x else raw[0]
@@ -136,6 +147,6 @@ def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
         plots=[recurrence_plot(one, **settings)[:_PLOTTED_POINTS, :_PLOTTED_POINTS].copy() for one in thinned],
         lag=round(cycle),
         model=_cross_checked(models[options.phase], list(models.values())),
-        mcr_reason="too tightly in step" if max(one.rho for one in models.values()) > FULL_LOCK_GAMMA else "",
+        mcr_reason="too tightly in step" if gamma > FULL_LOCK_GAMMA else "",
         spells=spells,
     )

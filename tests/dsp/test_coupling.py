@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 
 from breathsync import dsp
+from breathsync.dsp.models.subject import Subject
 from breathsync.dsp.pairwise.measures import PairOptions, measure_pair
+from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.tools.validation.coupling import REFERENCE, model_run, twin_run
+from breathsync.tools.validation.paced import paced_subject
 from breathsync.tools.validation.spells import heart_and_breathing
 
 
@@ -85,3 +88,10 @@ def test_a_report_gives_no_direction_that_other_phases_undermine(data, name, pha
     model = measure_pair(heart_and_breathing(data, name), PairOptions(phase=phase)).model
     assert (model.x_drives_y, model.y_drives_x) == (False, False)
     assert reason in model.reason
+
+
+def test_a_heart_that_is_fully_locked_with_a_drifting_lag_is_not_called_the_driver():
+    paced, _ = paced_subject(Subject(resonance_per_min=5.5), find_protocol("resonance-slide"))
+    measures = measure_pair(paced.study.heart_and_breathing(), PairOptions())
+    assert measures.model.rho < 0.85
+    assert (measures.mcr_calls, measures.mcr_reason) == ((False, False), "too tightly in step")

@@ -39,6 +39,7 @@ _SECTIONS = {
     "verdicts": ("The verdict on models", verdicts.measure),
     "subjects": ("The verdict on virtual and real people", subjects.measure),
     "coupling": ("The phase model and twin surrogates", coupling.measure),
+    "reports": ("Direction in a session's report", coupling.measure_reports),
     "surrogates": ("Surrogate tests", surrogates.measure),
     "peers": ("Agreement with other libraries", peers.measure),
     "spells": ("Real cardiorespiratory results", spells.measure),

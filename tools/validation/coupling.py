@@ -1,14 +1,19 @@
-"""The phase model and the twin test, on Dick's model and on strangers."""
+"""The phase model and the twin test, on Dick's model, on virtual subjects and on strangers."""
 
 import itertools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.signal import hilbert
 
 from breathsync.dsp import coupled_van_der_pol, phase_coupling, twin_test
+from breathsync.dsp.models.subject import Subject
+from breathsync.dsp.pairwise.measures import PairInput, PairOptions, measure_pair
 from breathsync.dsp.pipeline.results import HRV_PAIR, UNDETERMINED
+from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.tools.validation.direction import COUPLINGS
+from breathsync.tools.validation.paced import paced_subject
 from breathsync.tools.validation.runs import RESTING, analyse, real_person
 from breathsync.tools.validation.section import Section, on_all_cores, percent
 
@@ -21,6 +26,8 @@ REFERENCE = {
 _RUNS, _TWIN_RUNS = 200, 50
 _LAG = 190  # One period of X.
 _STRIDE = 20
+_REPORT_RUNS = 10
+_PEOPLE = Subject(), Subject(noise=2.0, arrhythmia=0.03), Subject(resonance_per_min=5.5), Subject(arrhythmia=0.015)
 
 
 def model_run(coupling: float, noise: float, seed: int) -> tuple[float, bool, bool, bool]:
@@ -35,6 +42,27 @@ def twin_run(coupling: float, noise: float, seed: int) -> tuple[bool, bool]:
     x, y = coupled_van_der_pol(coupling, noise, seed)[:, ::_STRIDE]
     found = twin_test(x, y, dimension=4, delay=1, theiler=10, surrogates=49, seed=seed)
     return found.x_drives_y, found.y_drives_x
+
+
+def report_calls(truth: Subject, protocol: str) -> tuple[bool, bool]:
+    """Return whether a report's MCR calls breathing the driver, and whether it calls the heart so."""
+    source = paced_subject(truth, find_protocol(protocol))[0].study.heart_and_breathing()
+    if not isinstance(source, PairInput):
+        return False, False
+    return measure_pair(replace(source, events_s=None), PairOptions()).mcr_calls
+
+
+def measure_reports(_: Path, section: Section) -> None:
+    section.say(
+        f"""A report's MCR, for {len(_PEOPLE) * _REPORT_RUNS} virtual subjects a protocol: usual, noisy, resonant, and
+        with a weak arrhythmia. In all of them breathing drives the heart. Target: the reverse in at most 5%."""
+    )
+    rows = []
+    for protocol in ("resonance-slide", "resonance-steps", "sweep", "karavaev", "rest"):
+        jobs = [(replace(truth, seed=3000 + seed), protocol) for truth in _PEOPLE for seed in range(_REPORT_RUNS)]
+        right, wrong = np.mean(on_all_cores(report_calls, jobs), axis=0).tolist()
+        rows.append([f"`{protocol}`", percent(right, 0), section.judged(percent(wrong, 0), wrong <= 0.05)])
+    section.table(["Protocol", "From breathing", "To breathing"], rows)
 
 
 def _stranger_calls(data: Path, breather: str, other: str) -> list[bool]:
