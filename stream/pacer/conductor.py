@@ -127,9 +127,8 @@ class Conductor:
         if cues:
             events.append(to_samples(cues))
         if guide.problem and guide.problem != before.problem:
-            events.append(
-                Notice(f"No sound: {guide.problem}. The pacer goes on, and the subject's page can play the tone.")
-            )
+            silent = f"No sound: {guide.problem}. The pacer goes on, and the subject's page can play the tone."
+            events.append(Notice(f"Only the subject's page plays the tone: {guide.problem}." if on_page else silent))
         if guide.underruns and not before.underruns:
             events.append(Notice("The sound device ran dry at least once, so a tone may have been late or broken."))
         if guide.underruns > 1 and any(cue.kind == STOP for cue in cues):

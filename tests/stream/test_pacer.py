@@ -192,3 +192,16 @@ def test_portaudio_plays_the_tones_on_the_chosen_device(programs, tmp_path):
     assert pitches_hz(sound, starts_s, 48_000) == [587, 392, 784]
     np.testing.assert_allclose(np.diff(starts_s), 1.5, atol=0.001)
     assert "1.5 s  exhale" in output
+
+
+@pytest.mark.parametrize(("on_page", "words"), [(False, "No sound: it broke."), (True, "Only the subject's page")])
+def test_a_broken_device_is_called_silence_only_if_no_page_plays_the_tone(monkeypatch, on_page, words):
+    link = SimpleNamespace(reports=queue.SimpleQueue(), stop=lambda hung: None)
+    link.reports.put({"error": "it broke"})
+    monkeypatch.setattr(pacing, "SpeakerLink", lambda _: link)
+    conductor = Conductor(SWEEP, Sound(), speaker=True)
+    if on_page:
+        conductor.hear_page()
+    conductor.start()
+    (notice,) = [event for event in conductor.poll(0.0) if isinstance(event, Notice)]
+    assert notice.text.startswith(words)
