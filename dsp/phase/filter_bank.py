@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from breathsync.dsp.arrays import FloatArray, IntArray
-from breathsync.dsp.vectors import weighted_sum_16
+from breathsync.dsp.vectors import WAYS, weighted_sum, weighted_sums
 
 NORM = math.pi**-0.25
 REACH = 5.0
 """In scales: where the wavelet has died away."""
 _LONGEST_STEP = 32
+_LINE_BYTES = 64
 _BLOCK = 8  # Complex values in one vector.
 # The kernel's taps, and the bell's reach in standard deviations. The errors are about 1e-5 and 1e-8 of the peak.
 _PRECISIONS = {np.dtype(np.complex64): (6, 4.8), np.dtype(np.complex128): (10, math.tau)}
@@ -30,15 +31,22 @@ def _kernel(steps: FloatArray, taps: int) -> FloatArray:
     return np.where(inside > 0, np.exp(2.3 * taps * (np.sqrt(np.abs(inside)) - 1)), 0.0)
 
 
+def _aligned(shape: tuple[int, int], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Return an empty array that starts on a cache line. A vector that straddles two costs twice as much."""
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.empty(size + _LINE_BYTES, dtype=np.uint8)
+    return memory[-memory.ctypes.data % _LINE_BYTES :][:size].view(dtype).reshape(shape)
+
+
 @lru_cache(maxsize=16)
 def _table(step: int, taps: int, dtype: np.dtype[Any]) -> NDArray[Any]:
     """Return what the real and the imaginary part of each coarse sample add to a block of fine ones."""
     coarse = np.arange(taps + max(_BLOCK // step, 1) - 1) - (taps // 2 - 1)
     steps = np.arange(max(step, _BLOCK)) / step - coarse[:, None]
     weights = _kernel(steps, taps) * np.exp(0.5j * np.pi * steps)  # It passes the lower half of the coarse band.
-    return (
-        np.stack((weights, 1j * weights), axis=1).astype(dtype).view(np.finfo(dtype).dtype).reshape(2 * len(coarse), -1)
-    )
+    table = _aligned((2 * len(coarse), weights.shape[1]), dtype)
+    table[::2], table[1::2] = weights, 1j * weights
+    return table.view(np.finfo(dtype).dtype)
 
 
 @lru_cache(maxsize=4)
@@ -70,19 +78,21 @@ def _bands(spectrum: NDArray[Any], widths: FloatArray, heights: FloatArray, reac
 @njit(cache=True, nogil=True)
 def _interpolate(coarse: NDArray[Any], table: NDArray[Any], step: int, rows: IntArray, out: NDArray[Any]) -> None:
     """All arrays are real views of complex ones."""
-    count, width = table.shape
-    whole, spare = out.shape[1] // width * width, np.empty(width, dtype=out.dtype)
+    width = table.shape[1]
+    whole, spare = out.shape[1] // (WAYS * width) * (WAYS * width), np.empty(width, dtype=out.dtype)
     advance = width // step
     for k, row in enumerate(rows):
         source, target, first = coarse[k], out[row], 0
-        for at in range(0, whole, width):
+        for at in range(0, whole, WAYS * width):
             for column in range(0, width, 2 * _BLOCK):
-                weighted_sum_16(target, at + column, source, first, count, table, column, width)
+                weighted_sums(target, at + column, source, first, advance, table, column)
+            first += WAYS * advance
+        for at in range(whole, len(target), width):
+            for column in range(0, width, 2 * _BLOCK):
+                weighted_sum(spare, column, source, first, advance, table, column)
+            for column in range(min(width, len(target) - at)):
+                target[at + column] = spare[column]
             first += advance
-        for column in range(0, width, 2 * _BLOCK):
-            weighted_sum_16(spare, column, source, first, count, table, column, width)
-        for at in range(whole, len(target)):
-            target[at] = spare[at - whole]
 
 
 def morlet_rows(centred: FloatArray, rate_hz: float, scales_s: FloatArray, dtype: np.dtype[Any]) -> NDArray[Any]:
@@ -93,7 +103,7 @@ def morlet_rows(centred: FloatArray, rate_hz: float, scales_s: FloatArray, dtype
     steps, heights = 2 ** np.floor(np.log2(allowed)).astype(int), NORM * np.sqrt(math.tau * scales_s)
     widths, real = math.tau * scales_s * rate_hz / length, np.finfo(dtype).dtype
     spectrum = fft.rfft(centred, length)[: (length + 1) // 2]
-    out = np.empty((len(scales_s), len(centred)), dtype=dtype)
+    out = _aligned((len(scales_s), len(centred)), dtype)
     for step in np.unique(steps).tolist():
         rows, own = np.flatnonzero(steps == step), spectrum[: length // step // 2 + 1]
         if step > 1:

@@ -61,11 +61,11 @@ def _stands_out(envelope: FloatArray, at: int) -> bool:
 
 
 @njit(cache=True, nogil=True)
-def _is_beat(envelope: FloatArray, at: int, since: float, last_height: float, memory: FloatArray) -> bool:
-    """Judge the envelope's peak at `at`, which comes `since` samples after the last beat."""
+def _is_beat(
+    envelope: FloatArray, at: int, since: float, last_height: float, level: float, interval: float, memory: FloatArray
+) -> bool:
+    """Judge the envelope's peak at `at`, `since` samples after the last beat, by the usual `level` and `interval`."""
     height = envelope[at]
-    level = ranked(memory[_HEIGHTS], 0.5)
-    interval = ranked(memory[_INTERVALS], 0.5) or 200.0
     # After a silence or a change of gain, the last seconds are a better guide than the last beats.
     if level == 0 or since > max(2.5 * interval, 500):
         return height >= 0.6 * greatest(envelope, at - 125, at + _AHEAD)
@@ -78,6 +78,8 @@ def _is_beat(envelope: FloatArray, at: int, since: float, last_height: float, me
         level = min(level, greatest(envelope, at - 375, at + _AHEAD))
     expected = at + int(interval - since)
     if due < 0.8:
+        if height <= 0.35 * level:
+            return False
         slack = int(0.15 * interval)
         end = min(expected + slack, at + _AHEAD)
         start = min(max(expected - slack, at + 25), end - 1)
@@ -87,7 +89,7 @@ def _is_beat(envelope: FloatArray, at: int, since: float, last_height: float, me
             # The next beat comes on time, so this would be an extra one. In noise it seldom is.
             floor = ranked(envelope[at - 125 : at + 125 : 5].copy(), 0.4)
             return rival - at > _REFRACTORY and height > 0.7 * level and floor < 0.12 * level
-        return height > 0.35 * level
+        return True
     if height > 0.45 * level:
         return True
     # A weak peak counts if nothing better comes before the beat is overdue.
@@ -142,7 +144,7 @@ def _scan(
 ) -> FloatArray:
     """Return rows of (grid index, whether it stands out from noise). `first` is the index of `ecg[0]`."""
     found = np.empty((len(envelope) // _REFRACTORY + 1, 2))
-    count = 0
+    count, level, interval = 0, ranked(memory[_HEIGHTS], 0.5), ranked(memory[_INTERVALS], 0.5) or 200.0
     for at in _summits(envelope[_BEHIND - 1 : len(envelope) - _AHEAD + 1]) + (_BEHIND - 1):
         height = envelope[at]
         if envelope[at - 1] == 0 or envelope[at + 1] == 0:
@@ -150,7 +152,7 @@ def _scan(
         since = first + at - state[_LAST]
         if since < _REFRACTORY or not _stands_out(envelope, at):
             continue
-        if not _is_beat(envelope, at, since, state[_LAST_HEIGHT], memory):
+        if not _is_beat(envelope, at, since, state[_LAST_HEIGHT], level, interval, memory):
             continue
         offset = _locate(ecg, at, taps, state)
         if math.isnan(offset):
@@ -164,10 +166,10 @@ def _scan(
         memory[_CONTRASTS, slot] = contrast
         state[_LAST], state[_LAST_HEIGHT] = first + at, height
         state[_COUNT] += 1
+        level, interval = ranked(memory[_HEIGHTS], 0.5), ranked(memory[_INTERVALS], 0.5) or 200.0
         found[count, 0] = first + at + offset
         # Clear beats vouch for a doubtful one, but not for the noise that is left when they stop.
-        vouched = ranked(memory[_CONTRASTS], 0.4) > 3.5 and height > 0.1 * ranked(memory[_HEIGHTS], 0.5)
-        found[count, 1] = contrast > 6.0 or vouched
+        found[count, 1] = contrast > 6.0 or (ranked(memory[_CONTRASTS], 0.4) > 3.5 and height > 0.1 * level)
         count += 1
     return found[:count]
 
@@ -212,9 +214,10 @@ def detect_beats(ecg: ArrayLike, rate_hz: float) -> FloatArray:
     if not len(lead):
         return np.empty(0)
     resampler, detector, beats_s = Resampler(GRID_HZ, 1, 0.0), BeatDetector(0), []
+    times_s = np.arange(min(len(lead), _CACHED)) / rate_hz
     for first in range(0, len(lead), _CACHED):
         end = min(first + _CACHED, len(lead))
-        resampler.add(np.arange(first, end, dtype=np.float64) / rate_hz, lead[first:end, None], rate_hz)
+        resampler.add(times_s[: end - first] + first / rate_hz, lead[first:end, None], rate_hz)
         grid = resampler.take(end / rate_hz + BeatDetector.DELAY_S * (end == len(lead)))
         beats_s.append(detector.process(grid[:, 0])[0] if len(grid) else np.empty(0))
     return np.concatenate(beats_s)

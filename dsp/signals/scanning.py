@@ -4,25 +4,22 @@ import numpy as np
 from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.vectors import weighted_sum_32
-
-_LANES = 32
+from breathsync.dsp.vectors import FILTERED, filter_block
 
 
 @njit(cache=True, nogil=True)
 def convolve(signal: FloatArray, taps: FloatArray) -> FloatArray:
-    """Return the valid part, for symmetric taps. Each value is summed in the same way, wherever a chunk ends."""
+    """Return the valid part, for 8 or more symmetric taps. Where a chunk ends changes no sum."""
     count = len(signal) - len(taps) + 1
-    out = np.empty(max(count, _LANES))
-    if count < _LANES:
-        padded = np.zeros(_LANES + len(taps))
+    out = np.empty(max(count, FILTERED))
+    if count < FILTERED:
+        padded = np.zeros(FILTERED + len(taps))
         for i in range(len(signal)):
             padded[i] = signal[i]
-        weighted_sum_32(out, 0, taps, 0, len(taps), padded, 0, 1)
+        filter_block(out, 0, taps, len(taps), padded)
     else:
-        for block in range(0, count, _LANES):
-            at = min(block, count - _LANES)
-            weighted_sum_32(out, at, taps, 0, len(taps), signal, at, 1)
+        for block in range(0, count, FILTERED):
+            filter_block(out, min(block, count - FILTERED), taps, len(taps), signal)
     return out[:count]
 
 

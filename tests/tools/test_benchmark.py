@@ -10,5 +10,5 @@ from support.needs import need
 def test_the_benchmarks_contests_compare_equal_results(data):
     need(find_spec("pyunicorn"), "pyunicorn could not be built")
     found = [(one, one.difference(one.ours(), one.theirs())) for one in contests(data, shrink=5)]
-    assert len(found) == 9
+    assert len(found) == 10
     assert not [(one.work, one.peer, difference) for one, difference in found if not difference <= one.allowed]

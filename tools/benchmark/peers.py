@@ -129,6 +129,9 @@ def _wavelets(count: int) -> Iterator[Contest]:
     def ours() -> Any:
         return morlet_transform(signal, 5, _SCALES_S)
 
+    def single() -> Any:
+        return morlet_transform(signal, 5, _SCALES_S, dtype=np.complex64)
+
     work = f"Morlet, {count // 300} minutes, 128 scales"
     yield Contest(work, "ssqueezepy", ours, lambda: squeeze(morlet), difference, 1e-4, 4)
     yield Contest(
@@ -140,15 +143,9 @@ def _wavelets(count: int) -> Iterator[Contest]:
         0.05,
         4,
     )
-    yield Contest(
-        "The same again, in single precision",
-        "ssqueezepy, reusing its filters",
-        lambda: morlet_transform(signal, 5, _SCALES_S, dtype=np.complex64),
-        lambda: squeeze(kept),
-        difference,
-        1e-4,
-        None,
-    )
+    work = "The same, in single precision"
+    yield Contest(work, "ssqueezepy", single, lambda: squeeze(morlet), difference, 1e-4, 4)
+    yield Contest(work, "ssqueezepy, reusing its filters", single, lambda: squeeze(kept), difference, 1e-4, None)
 
 
 def _modes(count: int) -> Iterator[Contest]:
@@ -242,9 +239,9 @@ def measure(data: Path, section: Section) -> None:
     section.say(
         f"""Both sides get the same input, and their results must first agree. They then take turns, up to {_ROUNDS}
         times, and each one's least time counts. breathsync uses one core, and the others as many as they choose. MCR
-        has dimension {_DIMENSION} and exact rates of {_RATE}. Our Morlet transform is in double precision, and
-        ssqueezepy's in single. The difference is the largest in MCR, in a wavelet's relative size, or in the first
-        three modes; for twins and beats it is the share that do not match."""
+        has dimension {_DIMENSION} and exact rates of {_RATE}. Our Morlet transform is in double precision unless
+        stated, and ssqueezepy's in single. The difference is the largest in MCR, in a wavelet's relative size, or in
+        the first three modes; for twins and beats it is the share that do not match."""
     )
     rows = []
     with warnings.catch_warnings(action="ignore"):
