@@ -15,6 +15,7 @@ from breathsync.dsp.pairwise.spells import SpellStudy, study_spells
 from breathsync.dsp.phase.offline import band_analytic, extract_phase, strongest_hz
 from breathsync.dsp.surrogates.ladder import NullLadder, null_ladder
 from breathsync.dsp.surrogates.redundancy import RedundancyTest, redundancy_test
+from breathsync.dsp.synchrony.index import sync_index
 
 LEAST_CYCLES = 25
 LEAST_SAMPLES = 420
@@ -95,9 +96,8 @@ def _cross_checked(model: PhaseCoupling, others: list[PhaseCoupling]) -> PhaseCo
 
 def _usual_gamma(phases: FloatArray) -> float:
     """Return the median γ of short pieces. A lag that drifts with the rate hides full locking from the whole's γ."""
-    x, y = unwrapped = np.unwrap(phases)
-    pieces = max(int(np.ptp(unwrapped, axis=1).min() / math.tau / _CYCLES_A_PIECE), 1)
-    return float(np.median([abs(piece.mean()) for piece in np.array_split(np.exp(1j * (x - y)), pieces)]))
+    pieces = max(int(np.ptp(np.unwrap(phases), axis=1).min() / math.tau / _CYCLES_A_PIECE), 1)
+    return float(np.median([sync_index(x, y) for x, y in np.array_split(phases, pieces, axis=1)]))
 
 
 def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
@@ -114,7 +114,8 @@ def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
     # Twins cost the square of the length, so they get the middle of a long recording.
     stride = max(min(round(cycle / _POINTS_A_CYCLE), len(source.x) // LEAST_SAMPLES), 1)
     first = max(len(source.x) - _MOST_POINTS * stride, 0) // 2
-    thinned = waves[:, first::stride][:, :_MOST_POINTS]
+    middle = slice(first, first + _MOST_POINTS * stride)
+    thinned = waves[:, middle][:, ::stride]
     chosen = [choose_embedding(one) for one in thinned]
     embedding = Embedding(max(one.dimension for one in chosen), min(one.delay for one in chosen))
     settings: dict[str, Any] = {
@@ -127,8 +128,7 @@ def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
     start_s = source.start_s + first / rate_hz
 
     models = {method: phase_coupling(*pair, lag=round(cycle)) for method, pair in phases.items()}
-    spanned = slice(first, first + _MOST_POINTS * stride)
-    gamma = max(max(models[method].rho, _usual_gamma(pair[:, spanned])) for method, pair in phases.items())
+    gamma = max(max(models[method].rho, _usual_gamma(pair[:, middle])) for method, pair in phases.items())
     spells = None
     if source.events_s is not None:
         wave = raw[1] if source.events_in_x else raw[0]

@@ -60,6 +60,12 @@ def _stands_out(envelope: FloatArray, at: int) -> bool:
     return greatest(envelope, at - 25, at) < envelope[at] >= greatest(envelope, at + 1, at + 26)
 
 
+@njit(cache=True, nogil=True, inline="always")
+def _usual(memory: FloatArray) -> tuple[float, float]:
+    """Return the recent beats' usual height and interval."""
+    return ranked(memory[_HEIGHTS], 0.5), ranked(memory[_INTERVALS], 0.5) or 200.0
+
+
 @njit(cache=True, nogil=True)
 def _is_beat(
     envelope: FloatArray, at: int, since: float, last_height: float, level: float, interval: float, memory: FloatArray
@@ -144,7 +150,8 @@ def _scan(
 ) -> FloatArray:
     """Return rows of (grid index, whether it stands out from noise). `first` is the index of `ecg[0]`."""
     found = np.empty((len(envelope) // _REFRACTORY + 1, 2))
-    count, level, interval = 0, ranked(memory[_HEIGHTS], 0.5), ranked(memory[_INTERVALS], 0.5) or 200.0
+    count = 0
+    level, interval = _usual(memory)
     for at in _summits(envelope[_BEHIND - 1 : len(envelope) - _AHEAD + 1]) + (_BEHIND - 1):
         height = envelope[at]
         if envelope[at - 1] == 0 or envelope[at + 1] == 0:
@@ -166,7 +173,7 @@ def _scan(
         memory[_CONTRASTS, slot] = contrast
         state[_LAST], state[_LAST_HEIGHT] = first + at, height
         state[_COUNT] += 1
-        level, interval = ranked(memory[_HEIGHTS], 0.5), ranked(memory[_INTERVALS], 0.5) or 200.0
+        level, interval = _usual(memory)
         found[count, 0] = first + at + offset
         # Clear beats vouch for a doubtful one, but not for the noise that is left when they stop.
         found[count, 1] = contrast > 6.0 or (ranked(memory[_CONTRASTS], 0.4) > 3.5 and height > 0.1 * level)

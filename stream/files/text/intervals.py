@@ -64,9 +64,9 @@ def interval_column(table: Table, first: Cells, wished: str | None) -> int | Non
         clock = TimeColumn(table, timed[0]) if timed else None
         steps = np.diff(clock.raw(first)) if clock else np.ones(1)
         return None if held or (len(steps) and steps.mean() < 0.15) else named[0]
-    worded = [at for at, column in enumerate(table.columns) if column.is_text and names_intervals(column.label)]
-    for at in worded:
-        if (cell := first.columns[at][0])[:1].isdigit() and at not in timed:
+    for at, column in enumerate(table.columns):
+        cell = first.columns[at][0]
+        if at not in timed and column.is_text and names_intervals(labels[at]) and cell[:1].isdigit():
             raise InputError(
                 f'{table.name}, line {first.lines[0]}: "{plain(cell)[:40]}" in column "{labels[at]}" is not a number. '
                 "Keep only the number in each cell."
