@@ -1,11 +1,13 @@
 """The program that plays the notes. It is a process of its own, so that no analysis or page can starve it.
 
 It reads its orders, and then changes of gain, as lines of JSON. It reports in lines of JSON when each block of frames
-leaves the device. It fades out and ends when its input closes, as it also does if the monitor is killed. Times are
-`time.perf_counter`, which all processes share.
+leaves the device. It fades out and ends when either pipe closes, as both do, in any order, when the monitor ends or is
+killed. Times are `time.perf_counter`, which all processes share.
 """
 
+import contextlib
 import json
+import os
 import queue
 import signal
 import sys
@@ -18,7 +20,7 @@ import numpy as np
 from breathsync.stream.pacer.tones import FADE_S, Notes, render
 
 _LEAD_S = 0.6  # Of silence, in which the driver's timing settles and an unclocked device shows itself.
-_RACING_S = 0.4
+_RACING_S, _RACING_SPEED = 0.4, 1.2  # No real device gets this far ahead of a clock that runs this fast.
 _AHEAD_S = 0.1
 
 
@@ -51,7 +53,7 @@ class Player:
             self._notes = self._notes[self._notes[:, 0] >= start_s + _LEAD_S - 0.15]
         played_s = (self._frame - self._first) / self._rate_hz
         # A null or file device takes sound as fast as it comes. It is held to real time, and its frames are the truth.
-        self._unclocked |= played_s < _LEAD_S and played_s - (heard_at - self._first_at) > _RACING_S
+        self._unclocked |= played_s > _RACING_S + _RACING_SPEED * (heard_at - self._first_at)
         if self._unclocked:
             heard_at = self._first_at + played_s
             time.sleep(max(heard_at - now - _AHEAD_S, 0))
@@ -66,7 +68,8 @@ class Player:
 
 
 def _report(**fields: Any) -> None:
-    print(json.dumps(fields), flush=True)
+    # Unbuffered, so that nothing is left to fail again at exit once the pipe has broken.
+    os.write(sys.stdout.fileno(), f"{json.dumps(fields)}\n".encode())
 
 
 def _outputs(sounddevice: Any) -> dict[str, Any]:
@@ -107,14 +110,16 @@ def _play(sounddevice: Any, orders: dict[str, Any]) -> None:
     closed = threading.Event()
 
     def listen() -> None:
-        for line in sys.stdin:
-            player.wanted_gain = json.loads(line)["gain"]
+        with contextlib.suppress(ValueError):  # A killed monitor may leave half a line.
+            for line in sys.stdin:
+                player.wanted_gain = json.loads(line)["gain"]
         closed.set()
 
     threading.Thread(target=listen, daemon=True).start()
-    while not closed.wait(0.02) and stream.active:
-        while not player.reports.empty():
-            _report(**player.reports.get())
+    with contextlib.suppress(OSError):
+        while not closed.wait(0.02) and stream.active:
+            while not player.reports.empty():
+                _report(**player.reports.get())
     player.stopped = True
     while orders["end_s"] <= player.position_s < (notes[:, 0] + notes[:, 1]).max(initial=0) and stream.active:
         time.sleep(0.02)  # The closing chime rings out.

@@ -17,8 +17,7 @@ from breathsync.stream.pacer.protocol import Block, Protocol, ramp
 from breathsync.stream.pacer.sound import Sound, Style
 from breathsync.stream.pacer.tones import compose, render
 from breathsync.tools.validation.sound import note_starts_s, sharpest_bend
-from support.needs import need
-from support.programs import wait_for
+from support.sound import pitches_hz
 
 FORMULA_S = (np.sqrt(0.05**2 + np.arange(540) / 9000) - 0.05) * 9000
 MIXED = Protocol(
@@ -29,11 +28,6 @@ MIXED = Protocol(
         Block("sweep", 10, 0.3, 0.2, "period"),
     ),
 )
-
-
-def pitches_hz(sound, starts_s, rate_hz):
-    pieces = [sound[round(start_s * rate_hz) :][: rate_hz // 4] for start_s in starts_s]
-    return np.abs(np.fft.rfft(pieces, rate_hz)).argmax(axis=1).tolist()
 
 
 def rendered(programs, tmp_path, *options):
@@ -168,30 +162,6 @@ def test_a_device_that_drops_200_ms_every_10_s_has_its_cues_logged_as_played_and
     assert any(isinstance(one, Notice) and "ran dry 4 times" in one.text for one in events)
     unbroken = np.concatenate([block for block in played if len(block) == 320])
     assert np.abs(np.diff(unbroken, 2)).max() < 1.1 * unbroken.max() * (2 * np.pi * 392 / 8000) ** 2
-
-
-def test_portaudio_plays_the_tones_on_the_chosen_device(programs, tmp_path):
-    try:
-        import sounddevice
-    except OSError:
-        sounddevice = None
-    need(sounddevice and "ALSA" in str(sounddevice.query_hostapis()), "there is no PortAudio with ALSA")
-    raw, settings = tmp_path / "sound.raw", tmp_path / "asound.conf"
-    settings.write_text(
-        f'pcm.booth {{ type plug slave {{ rate 48000 channels 1 format S16_LE pcm {{ type file file "{raw}" '
-        "format raw slave.pcm { type null } } } }\npcm.default { type null }"
-    )
-    (tmp_path / "brief.toml").write_text('[[block]]\nkind = "fixed"\nrate_per_min = 20\nduration_s = 3')
-    alsa = {"ALSA_CONFIG_PATH": str(settings)}
-    assert "booth" in programs.run("pace", "--list-devices", **alsa)
-    assert "(there are: booth; default)" in programs.run("pace", "--device", "hall", status=2, **alsa)
-    output = programs.run("pace", "--protocol", "brief.toml", "--device", "BOO", **alsa)
-    wait_for(lambda: raw.stat().st_size > 2 * 48_000 * 4.4, "the closing chime")
-    sound = np.fromfile(raw, np.int16)
-    starts_s = note_starts_s(sound, 48_000)[:3]
-    assert pitches_hz(sound, starts_s, 48_000) == [587, 392, 784]
-    np.testing.assert_allclose(np.diff(starts_s), 1.5, atol=0.001)
-    assert "1.5 s  exhale" in output
 
 
 @pytest.mark.parametrize(("on_page", "words"), [(False, "No sound: it broke."), (True, "Only the subject's page")])
