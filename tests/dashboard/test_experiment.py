@@ -106,7 +106,8 @@ def test_an_experiment_from_picking_streams_to_opening_the_report(programs, page
 
     folder = tmp_path / "sessions/sub-S07_ses-1_run-01"
     recording = folder / f"{folder.name}.xdf"
-    assert [kind for kind in sent if "hale" not in kind] == ["start", "block", "pause", "resume", "stop"]
+    marks = " ".join(kind for kind in sent if "hale" not in kind)
+    assert re.fullmatch("start block pause resume( block)? stop", marks)  # The pause may break the first breath.
     assert abs(np.median(errors_ms(shown_s + pylsl.local_clock() - time.time(), recorded_cues(recording)))) < 50
     assert summary(folder)["channels"] == {"ecg": "ECG", "resp": "AUX, 1", "rr": None, "eeg": []}
     assert [row["name"] for row in table(folder, "protocol")] == ["rest", "'=<b>quick</b>"]

@@ -2,6 +2,8 @@
 minute.
 """
 
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -24,6 +26,8 @@ pytestmark = uses_lsl
 
 SECONDS = 45
 RANDOM = np.random.default_rng(0)
+# A process of its own, because liblsl can crash when an outlet closes just after many of its inlets.
+BRIEF_DEVICE = "import pylsl, sys; _ = pylsl.StreamOutlet(pylsl.StreamInfo('brief', 'ECG', 1, 100)); sys.stdin.read()"
 
 
 def noise(times_s):
@@ -162,22 +166,25 @@ def test_200_connections_some_to_a_dead_outlet_leak_nothing():
     def held():
         return np.array([len(list(Path("/proc/self", kind).iterdir())) for kind in ("task", "fd")])
 
-    def visit(outlet_dies):
-        outlets = [pylsl.StreamOutlet(pylsl.StreamInfo("brief", "ECG", 1, 100, "float32", "id"))]
-        info = pylsl.resolve_byprop("name", "brief", timeout=PATIENCE_S)[0]
-        inlets = list(pool.map(lambda _: Inlet(info), range(10)))
-        for inlet in inlets:
-            inlet._inlet.open_stream(PATIENCE_S)
-        if outlet_dies:
-            outlets.clear()
-            with suppress(*LSL_ERRORS):
-                Inlet(info)
-            wait_for(lambda: all(inlet.pull(1, time.monotonic()) is not None and inlet.lost for inlet in inlets))
-        list(pool.map(lambda _: inlets.pop() and None, range(10)))
+    def visit(rounds):
+        """Connect ten times in each round. The device dies in the last."""
+        with subprocess.Popen([sys.executable, "-c", BRIEF_DEVICE], stdin=subprocess.PIPE) as device:
+            info = pylsl.resolve_byprop("name", "brief", timeout=PATIENCE_S)[0]
+            for left in reversed(range(rounds)):
+                inlets.extend(pool.map(lambda _: Inlet(info), range(10)))
+                list(pool.map(lambda inlet: inlet._inlet.open_stream(PATIENCE_S), inlets))
+                if not left:
+                    device.kill()
+                    device.wait()
+                    with suppress(*LSL_ERRORS):
+                        Inlet(info)
+                    wait_for(lambda: all(one.pull(1, time.monotonic()) is not None and one.lost for one in inlets))
+                list(pool.map(lambda _: inlets.pop() and None, range(10)))
 
+    inlets = []
     with ThreadPoolExecutor(10) as pool:
-        visit(True)
+        visit(1)
         before = held()
-        for turn in range(20):
-            visit(turn % 4 == 0)
+        for _ in range(5):
+            visit(4)
         wait_for(lambda: (held() <= before + 9).all(), "threads and files to be given back")

@@ -108,6 +108,14 @@ def test_a_pause_resumes_with_a_count_in_at_the_broken_breath_and_repeated_reque
     assert conductor.guide.pacing is Pacing.FINISHED
 
 
+@pytest.mark.parametrize(("pause_s", "again"), [(4, ["block"]), (7, [])])
+def test_a_block_is_marked_again_only_if_a_pause_broke_its_first_breath(pause_s, again):
+    protocol = Protocol("two", (Block("rest", 2), Block("fixed", 8, 0.25, 0.25)))
+    script = {0: "start", pause_s: "pause", 8: "resume"}
+    cues, _ = conducted(Conductor(protocol, Sound(count_in_s=0), speaker=False), script, 17)
+    assert [cue.kind for cue in cues if "hale" not in cue.kind] == ["start", "block", "pause", "resume", *again, "stop"]
+
+
 @pytest.mark.parametrize(
     ("script", "kinds"),
     [
