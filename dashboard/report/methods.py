@@ -77,7 +77,7 @@ def methods_paragraph(study: Study, summary: Mapping[str, Any]) -> str:
             "elsewhere; and resonant if that power rose over fourfold."
         )
     else:
-        parts.append("The breathing rate did not sweep, so locking was not distinguished from linear mixing.")
+        parts.append("The breathing rate did not sweep far enough to distinguish locking from linear mixing.")
     return " ".join(parts)
 
 

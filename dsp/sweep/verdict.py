@@ -53,8 +53,8 @@ class SweepVerdict:
 
 NO_SWEEP = SweepVerdict(
     kind=UNDECIDED,
-    evidence="The breathing rate did not sweep, and only a sweep tells locking from mixing: it must change steadily "
-    f"by half or more, over at least {SHORTEST_SWEEP_S // 60} minutes.",
+    evidence="The breathing rate did not sweep far enough to tell locking from mixing. For that, the measured rate "
+    f"must change steadily by half or more, over at least {SHORTEST_SWEEP_S // 60} minutes.",
 )
 
 

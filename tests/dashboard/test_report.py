@@ -68,6 +68,6 @@ def test_clinical_eeg_with_no_breathing_gets_a_report_and_a_warning(data, progra
 def test_a_real_recording_with_no_sweep_is_undecided_and_says_why(data, programs, page, tmp_path):
     programs.run("analyze", data / "cardiorespiratory/slow_breathing.edf", "--out", "out")
     open_report(page, tmp_path / "out")
-    expect(page.locator("#findings")).to_contain_text("undecided. The breathing rate did not sweep")
+    expect(page.locator("#findings")).to_contain_text("undecided. The breathing rate did not sweep far enough")
     expect(page.locator("#findings")).to_contain_text("surrogate tests. The phases are synchronised")
     assert page.locator(".plot .bk-Figure").count() == 11 + 2 + 2 + 7
