@@ -4,6 +4,12 @@ from dataclasses import dataclass, replace
 
 SLOW_HZ = 5
 """The rate of the grid that breathing, RR intervals and EEG share."""
+LEAST_CLEAN_SHARE = 0.6
+"""A window with less than this outside bad stretches has no number."""
+EVIDENCE_BREATHS = 12
+"""A p-value is drawn from at least so many breaths, where the history has them."""
+HEART_RANGE_BPM, BREATHING_RANGE_PER_MIN, GAMMA_RANGE_PER_MIN = (20, 300), (2, 90), (2.5, 60)
+"""The rates that are measured, and the rates of breathing at which there is a γ."""
 LIMITS: dict[str, tuple[float, float]] = {
     "window_s": (10, 3600),
     "filter_half_s": (1, 120),

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from breathsync.dsp.arrays import FloatArray, IntArray, as_whole_pair, check_counts
+from breathsync.dsp.arrays import BoolArray, FloatArray, IntArray, as_whole_pair, check_counts
 
 LARGEST_RHO = 0.6
 
@@ -66,9 +66,9 @@ def _basis(own: FloatArray, other: FloatArray) -> FloatArray:
     )
 
 
-def _influence(own: FloatArray, other: FloatArray, lag: int) -> Influence:
-    gains = np.array([own[lag:] - own[:-lag], other[lag:] - other[:-lag]])
-    basis = _basis(own[:-lag], other[:-lag])
+def _influence(own: FloatArray, other: FloatArray, lag: int, starts: IntArray) -> Influence:
+    gains = np.array([own[starts + lag] - own[starts], other[starts + lag] - other[starts]])
+    basis = _basis(own[starts], other[starts])
     coefficients = np.linalg.lstsq(basis.T @ basis, basis.T @ gains[0], rcond=1e-10)[0]
     noise, share = gains.var(axis=1, ddof=1), np.arange(1, lag)[:, None] / lag
     # Increments overlap, so their errors are correlated over one lag.
@@ -90,15 +90,21 @@ def phase_coupling(phase_x: ArrayLike, phase_y: ArrayLike, *, lag: int) -> Phase
     """
     check_counts(lag=(1, lag))
     x, y = as_whole_pair(phase_x, phase_y, ("phase_x", "phase_y"), max(_LEAST_LAGS * lag, 50))
-    x, y = np.unwrap(x), np.unwrap(y)
-    rho, reason = min(float(np.abs(np.exp(1j * (x - y)).mean())), 1.0), ""
-    if min(abs(x[-1] - x[0]), abs(y[-1] - y[0])) < _LEAST_CYCLES * math.tau:
+    return coupling_between_holes(x, y, lag, np.ones(len(x), dtype=bool))
+
+
+def coupling_between_holes(x: FloatArray, y: FloatArray, lag: int, good: BoolArray) -> PhaseCoupling:
+    """The same, from the gains that lie wholly among `good` samples."""
+    x, y, bad_before = np.unwrap(x), np.unwrap(y), np.append(0, np.cumsum(~good))
+    starts = np.flatnonzero(bad_before[lag + 1 :] == bad_before[: -lag - 1])
+    rho, reason = min(float(np.abs(np.exp(1j * (x - y)[good]).mean())), 1.0), ""
+    if min(abs(x[-1] - x[0]), abs(y[-1] - y[0])) * len(starts) / (len(x) - lag) < _LEAST_CYCLES * math.tau:
         reason = "too few cycles"
     elif rho >= LARGEST_RHO:
         reason = "too tightly in step"
     if reason:
         return PhaseCoupling(x_drives_y=False, y_drives_x=False, x_on_y=None, y_on_x=None, rho=rho, reason=reason)
-    forward, backward = _influence(y, x, lag), _influence(x, y, lag)
+    forward, backward = _influence(y, x, lag, starts), _influence(x, y, lag, starts)
     # A phase with no noise at all has only rounding errors to fit.
     found = [one.interval[0] > 1e-12 for one in (forward, backward)]
     return PhaseCoupling(x_drives_y=found[0], y_drives_x=found[1], x_on_y=forward, y_on_x=backward, rho=rho)

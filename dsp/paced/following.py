@@ -119,18 +119,21 @@ class Follower:
             self._newest.stop_s = time_s
         self._newest = None
 
-    def judge(self, now_s: float, onsets_s: FloatArray, clean_from_s: float, *, final: bool) -> list[CuedBreath]:
-        """Return the cues whose answers are now known. Breathing has been good since `clean_from_s`."""
+    def judge(
+        self, now_s: float, onsets_s: FloatArray, clean_from_s: float, *, final: bool, undecided: bool = False
+    ) -> list[CuedBreath]:
+        """Return the cues whose answers are now known. Breathing has been good since `clean_from_s`.
+
+        While it is `undecided`, onsets of the last seconds may still be on their way.
+        """
         judged = []
-        # The breath detector learns for 12 s, and only then reports the onsets in them.
-        learning = now_s - 14 < clean_from_s < now_s
         while self._waiting and (final or self._waiting[0].due_s <= now_s):
             cue = self._waiting[0]
-            if learning and clean_from_s <= cue.start_s and not final:
+            if undecided and clean_from_s <= cue.start_s and not final:
                 break
             self._waiting.popleft()
             on_time_until_s = cue.time_s + REACTION_S + ON_TIME * cue.length_s
-            known = clean_from_s <= cue.start_s and not learning and on_time_until_s <= min(cue.end_s, now_s - 2)
+            known = clean_from_s <= cue.start_s and not undecided and on_time_until_s <= min(cue.end_s, now_s - 2)
             judged.append(self._answer(cue, onsets_s[onsets_s.searchsorted(clean_from_s) :] if known else None))
         return judged
 

@@ -58,8 +58,8 @@ def _slide(run: FloatArray, taps: FloatArray, phasors: ComplexArray) -> None:
 class PhaseWindows:
     """The settled phase of one signal, as exp(i·phase) with a row for each band, in a window that slides."""
 
-    def __init__(self, run: FloatArray, bands: Sequence[Band], half_s: int, window_s: int) -> None:
-        self.phasors = unit(np.array([analytic(run, band, half_s, window_s * SLOW_HZ) for band in bands]))
+    def __init__(self, run: FloatArray, bands: Sequence[Band], half_s: int, seconds: int) -> None:
+        self.phasors = unit(np.array([analytic(run, band, half_s, seconds * SLOW_HZ) for band in bands]))
         taps = [analytic_taps(band, half_s) for band in bands]
         self._taps = np.array([(one.real, one.imag) for one in taps])
 

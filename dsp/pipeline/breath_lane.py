@@ -1,57 +1,74 @@
 """Breathing in, as a belt, as airflow or as the pacer's cues; its wave and its onsets out."""
 
 import math
+import statistics
 from collections import Counter, deque
 
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray, counted_median
 from breathsync.dsp.pipeline.lanes import WaveLane
-from breathsync.dsp.pipeline.results import Absent, Findings
+from breathsync.dsp.pipeline.results import Absent, Findings, within_range
 from breathsync.dsp.pipeline.series import Series
-from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
+from breathsync.dsp.settings import BREATHING_RANGE_PER_MIN, SLOW_HZ, AnalysisSettings
+from breathsync.dsp.signals.breath_tracker import GRID_HZ
 from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.quality import RESP_LIMITS, Fault, is_rough
+from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.signals.stillness import Stillness
 from breathsync.dsp.trail import Trail
 
 RESP = "resp"
 
-_LONGEST_BREATH_S = 40
+_LONGEST_BREATH_S = 50
 _ROUGHNESS_S = 10
+_ROUGH_FOR_S = 8  # Fast breathing is rough too, and takes this long to be known.
 _RATE_BREATHS = 5
 _OFF_S = 4
 
 
 class BreathLane(WaveLane):
     def __init__(self, start_s: int, settings: AnalysisSettings, *, airflow: bool) -> None:
-        super().__init__([RESP], RESP_LIMITS, start_s, settings)
+        super().__init__([RESP], 1, RESP_LIMITS, start_s, settings)
         self.wave, self.airflow = self.series[0], airflow
-        self.onsets = Trail(1, settings.kept_s)
+        self.onsets = Trail(1, 2 * settings.kept_s)
+        self.breaths = Trail(2, 2 * settings.kept_s)
+        """Rows of a breath's end and its length, unless a bad stretch may have hidden an onset in it."""
+        self.clipped = Trail(1, settings.kept_s)
         # Phase 0 is inhale onset: a belt's trough, or airflow's rise through zero.
         self.onset_angle = math.pi / 2 if airflow else math.pi
-        self._detector = BreathDetector(start_s * SLOW_HZ, airflow=airflow)
+        self._fine = Resampler(GRID_HZ, 1, start_s)
+        self._detector = BreathDetector(start_s * GRID_HZ, airflow=airflow)
         self._fresh_s: list[float] = []
-        self._due_from_s = float(start_s)
+        self._due_from_s = self._rate_from_s = float(start_s)
         self._lengths_ms: Counter[int] = Counter()
-        self._stillness, self._breathed_s, self._off_s = Stillness(), -math.inf, 0
+        self._stillness, self._breathed_s, self._off_s, self._rough_s = Stillness(), -math.inf, 0, 0
 
     @property
     def median_rate_per_min(self) -> float | None:
-        """Over the whole recording, from the median of the breaths that touch no bad stretch."""
+        """Over the whole recording, from the median of the breaths that no bad stretch has spoilt."""
         if self._lengths_ms.total() < 2:
             return None
         return 60_000 / counted_median(self._lengths_ms)
 
+    @property
+    def undecided(self) -> bool:
+        """Whether onsets of the last seconds may still be on their way."""
+        return self._detector.undecided or 0 < self._rough_s < _ROUGH_FOR_S
+
     def rate_per_min(self, now_s: int) -> float | Absent:
-        if self.wave.fault is not Fault.NONE:
-            return Absent(self.wave.fault.text)
-        lengths = np.diff(self.onsets.between(self.wave.clean_from_s, now_s)[-_RATE_BREATHS - 1 :, 0])
-        if not len(lengths):
+        if (fault := self.wave.lasting_fault) is not Fault.NONE:
+            return Absent(fault.text)
+        lengths_s = self.breaths.between(self._rate_from_s, now_s)[-_RATE_BREATHS:, 1].tolist()
+        if not lengths_s:
             return Absent("too few breaths")
-        usual_s = float(np.median(lengths))
-        overdue = now_s - self._due_from_s > 2 * usual_s + 5
-        return Absent("no breath lately") if overdue else 60 / usual_s
+        usual_s = statistics.median(lengths_s)
+        # Two breaths that are far from the rest are a new rate. One may be a sigh or a pause.
+        if min(lengths_s[-2:]) > 2 * usual_s or max(lengths_s[-2:]) < usual_s / 2:
+            usual_s = statistics.mean(lengths_s[-2:])
+        if now_s - self._due_from_s > 2 * usual_s + 5 or lengths_s[-1] > 2 * usual_s + 5:
+            return Absent("no breath lately" if now_s - self._due_from_s > usual_s else "too few breaths")
+        return within_range(60 / usual_s, BREATHING_RANGE_PER_MIN)
 
     def is_still(self, now_s: int, seconds: int) -> bool | None:
         """Say whether the chest has been at rest for this long; None if that cannot be told."""
@@ -60,34 +77,67 @@ class BreathLane(WaveLane):
             return None
         return self._stillness.judge(wave, has_breath=self._breathed_s > now_s - seconds)
 
-    def _accept(self, first: int, grid: FloatArray, findings: Findings) -> None:
-        super()._accept(first, grid, findings)
-        self._fresh_s += self._detector.process(grid[:, 0]).tolist()
+    def skip_to(self, second: int) -> None:
+        super().skip_to(second)
+        self._fine.restart(second)
+        self._detector = BreathDetector(second * GRID_HZ, airflow=self.airflow)
+        self._due_from_s = self._rate_from_s = second
 
-    def _own_fault(self, now_s: int) -> Fault:
-        recent = self._trail.rows[-_ROUGHNESS_S * SLOW_HZ :, 1]
+    def _take(self, times_s: FloatArray, rows: FloatArray, rate_hz: float) -> None:
+        super()._take(times_s, rows, rate_hz)
+        self._fine.add(times_s, rows, rate_hz)
+
+    def _accept(self, first: int, grid: FloatArray, findings: Findings) -> None:
+        self._keep(first, grid)
+        self._fresh_s += self._detector.process(self._fine.take(self._reached_s)[:, 0]).tolist()
+        for start_s, end_s in self._detector.take_jolts():
+            self.wave.mark(start_s, end_s, Fault.JOLT)
+
+    def _own_fault(self, now_s: int) -> tuple[Fault, float]:
+        recent = self.wave.run(self._reached_s - 1, _ROUGHNESS_S)
         if len(recent) == _ROUGHNESS_S * SLOW_HZ and is_rough(recent):
-            return Fault.NOISY
-        silent = not self._fresh_s and now_s - self._due_from_s > _LONGEST_BREATH_S
-        return Fault.NO_BREATHS if silent else Fault.NONE
+            # Noise has a few even cycles now and then, so it is forgotten by degrees.
+            even = self._detector.even
+            self._rough_s = min(self._rough_s + 1, 2 * _ROUGH_FOR_S) if not even else max(self._rough_s - 2, 0)
+        else:
+            self._rough_s = 0
+        if self._rough_s >= _ROUGH_FOR_S:
+            return Fault.NOISY, 1 if self.wave.fault is Fault.NOISY else _ROUGH_FOR_S + _ROUGHNESS_S / 2
+        if not self._fresh_s and now_s - self._due_from_s > _LONGEST_BREATH_S:
+            return Fault.NO_BREATHS, 1 if self.wave.fault is Fault.NO_BREATHS else _LONGEST_BREATH_S - 10
+        return Fault.NONE, 0
 
     def close_second(self, now_s: int, findings: Findings) -> None:
-        super().close_second(now_s, findings)
-        if self.wave.fault > Fault.NO_BREATHS:
-            self._due_from_s = now_s
-        self._off_s = self._off_s + 1 if self.wave.fault in (Fault.GAP, Fault.FLAT) else 0
+        verdict = self._meter.close_second()[0].tolist()
+        self._judge(now_s, 0, verdict, self._own_fault(now_s))
+        if verdict[2]:
+            self.clipped.append(now_s)
+        if self.wave.lasting_fault > Fault.NO_BREATHS:
+            self._due_from_s = self._rate_from_s = now_s
+        self._off_s = self._off_s + 1 if self.wave.fault in (Fault.GAP, Fault.FILLED, Fault.FLAT) else 0
         if self._off_s == _OFF_S:
             self._stillness.forget()
-        for onset_s in self._fresh_s:
-            self._due_from_s = max(self._due_from_s, onset_s)
-            if onset_s >= self.wave.clean_from_s:
-                for (previous_s,) in self.onsets.between(self.wave.clean_from_s, onset_s)[-1:]:
-                    self._lengths_ms[round(1000 * (onset_s - previous_s))] += 1
-                    if self._stillness.learn(self._trail.between(previous_s, onset_s)[:, 1]):
-                        self._breathed_s = onset_s
-                self.onsets.extend(onset_s)
-                findings.onsets_s.append(onset_s)
-        self._fresh_s.clear()
+        if not 0 < self._rough_s < _ROUGH_FOR_S:
+            for onset_s in self._fresh_s:
+                self._take_onset(onset_s, findings)
+            self._fresh_s.clear()
+
+    def _take_onset(self, onset_s: float, findings: Findings) -> None:
+        self._due_from_s = max(self._due_from_s, onset_s)
+        previous_s = self.onsets.rows[-1, 0] if len(self.onsets.rows) else onset_s
+        holes = [one for one in self.wave.stretches.since(previous_s) if one.start_s <= onset_s]
+        # An onset in a brief hole is near enough to the truth. One that ends a pause is true.
+        inside = [one for one in holes if one.end_s > onset_s and one.fault is not Fault.NO_BREATHS]
+        if onset_s < self.wave.begun_s or any(one.end_s - one.start_s > _OFF_S + 1 for one in inside):
+            return
+        length_s = onset_s - previous_s
+        if length_s and sum(one.end_s - one.start_s for one in holes) < min(0.2 * length_s, _OFF_S):
+            self.breaths.append(onset_s, length_s)
+            self._lengths_ms[round(1000 * length_s)] += 1
+            if self._stillness.learn(self._trail.between(previous_s, onset_s)[:, 1]):
+                self._breathed_s = onset_s
+        self.onsets.extend(onset_s)
+        findings.onsets_s.append(onset_s)
 
 
 class Cues(Series):
@@ -96,9 +146,10 @@ class Cues(Series):
     onset_angle = math.pi
 
     def __init__(self, settings: AnalysisSettings) -> None:
-        super().__init__("pacer", 0)
+        super().__init__("pacer", 0, settings)
         self.wave = self
         self.onsets = Trail(1, settings.kept_s)
+        self.breaths = Trail(2, settings.kept_s)
         self.audible = False
         self._rate_hz = 0.0
         self._waiting: deque[tuple[float, float, bool]] = deque()
@@ -107,22 +158,28 @@ class Cues(Series):
         """Take an inhale cue with the protocol's rate at that moment. A rate of zero means that the pacer stopped."""
         self._waiting.append((time_s, rate_hz, audible))
 
+    @property
+    def next_cue_s(self) -> float:
+        return self._waiting[0][0] if self._waiting else math.inf
+
     def close_second(self, now_s: int) -> None:
         while self._waiting and self._waiting[0][0] < now_s:
             time_s, self._rate_hz, audible = self._waiting.popleft()
             if self._rate_hz:
+                for (previous_s,) in self.onsets.between(self.clean_from_s - 1, time_s)[-1:]:
+                    self.breaths.append(time_s, time_s - previous_s)
                 self.onsets.extend(time_s)
                 self.begin(time_s)
                 self.audible = self.audible or audible
-            else:
+            elif len(self.onsets.rows):
                 self.judge(now_s, Fault.GAP)
         if len(self.onsets.rows):
             running = (now_s - self.onsets.rows[-1, 0]) * self._rate_hz < 1.5 and self._rate_hz
             self.judge(now_s, Fault.NONE if running else Fault.GAP)
 
     def _samples(self, first: int, end: int) -> FloatArray:
-        cues_s = self.onsets.between(self.clean_from_s - 1, math.inf)[:, 0]
-        if not (len(cues_s) and self._rate_hz):
-            return np.empty(0)
-        cues_s = np.append(cues_s, cues_s[-1] + np.array([1, 2]) / self._rate_hz)
+        cues_s = self.onsets.between(first / SLOW_HZ - _LONGEST_BREATH_S, math.inf)[:, 0]
+        if not len(cues_s):
+            return np.full(end - first, np.nan)
+        cues_s = np.append(cues_s, cues_s[-1] + np.array([1, 2]) / (self._rate_hz or 1))
         return -np.cos(2 * np.pi * np.interp(np.arange(first, end) / SLOW_HZ, cues_s, np.arange(len(cues_s))))

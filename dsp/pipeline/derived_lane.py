@@ -65,13 +65,13 @@ class DerivedLane(BreathLane):
         super().advance(end_s, findings)
         super().close_second(now_s, findings)
 
-    def _own_fault(self, now_s: int) -> Fault:
-        if self._heart.intervals.fault > Fault.IRREGULAR:
-            return Fault.NOISY
+    def _own_fault(self, now_s: int) -> tuple[Fault, float]:
+        if self._heart.intervals.lasting_fault > Fault.IRREGULAR:
+            return Fault.NOISY, 1
         recent = self._trail.rows[-_JUDGED_S * SLOW_HZ :, 1]
         recent = recent[np.isfinite(recent)]
         if now_s % 5 == 0:
             # In a short stretch, noise has a strongest rhythm too.
             needed = (_UNCLEAR if self._clear else _CLEAR) + 0.15 * (1 - len(recent) / (_JUDGED_S * SLOW_HZ))
             self._clear = len(recent) >= _SHORTEST_JUDGED_S * SLOW_HZ and rhythmicity(recent) >= needed
-        return super()._own_fault(now_s) if self._clear else Fault.UNCLEAR
+        return super()._own_fault(now_s) if self._clear else (Fault.UNCLEAR, 1)

@@ -2,19 +2,22 @@
 
 import numpy as np
 
-from breathsync.dsp.arrays import ComplexArray
+from breathsync.dsp.arrays import BoolArray, ComplexArray
 from breathsync.dsp.direction.mcr import FULL_LOCK_GAMMA, Recurrences, delay_vectors, shift_test
-from breathsync.dsp.direction.phase_model import phase_coupling
+from breathsync.dsp.direction.phase_model import coupling_between_holes
+from breathsync.dsp.direction.recurrence import embed
 from breathsync.dsp.phase.bands import ONE_TO_ONE
 from breathsync.dsp.phase.settled import analytic, unit
+from breathsync.dsp.pipeline.clean import clean
 from breathsync.dsp.pipeline.reference import Reference
-from breathsync.dsp.pipeline.results import FROM_RESP, TO_RESP, UNDETERMINED, Coupling, direction_name
+from breathsync.dsp.pipeline.results import FROM_RESP, TO_RESP, UNDETERMINED, Absent, Coupling, direction_name
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import SLOW_HZ
 
 _LEAST_BREATHS = 15
 _NEARLY_LOCKED_GAMMA = 0.8
 _LARGEST_CHANGE = 0.4
+_LEAST_POINTS = 0.4  # Of those of a clean window.
 
 
 class DirectionTest:
@@ -25,29 +28,37 @@ class DirectionTest:
         self._reference = reference
         self._breath = round(SLOW_HZ / reference.rate_hz)
         self._wave = self._band_passed(reference.source.wave)
-        self._breathing = self._recurrences(self._wave)
+        self._delay = max(round(self._breath / 4), 1)
+        self._breathing: dict[bytes, Recurrences] = {}
 
     def _band_passed(self, series: Series) -> ComplexArray:
         reference, settings = self._reference, self._reference.settings
-        run = reference.run(series, settings.history_s)
+        run = series.run(self.end_s + settings.filter_half_s, settings.mcr_window_s + 2 * settings.filter_half_s)
         return analytic(run, reference.bands[ONE_TO_ONE], settings.filter_half_s, settings.mcr_window_s * SLOW_HZ)
 
-    def _recurrences(self, wave: ComplexArray) -> Recurrences:
+    def _recurrences(self, wave: ComplexArray, kept: BoolArray) -> Recurrences:
         settings = self._reference.settings
-        points = delay_vectors(wave.real, settings.mcr_dimension, max(round(self._breath / 4), 1))
-        return Recurrences(points, settings.recurrence_rate, self._breath)
+        points = delay_vectors(wave.real, settings.mcr_dimension, self._delay)
+        return Recurrences(np.ascontiguousarray(points[:, kept]), settings.recurrence_rate, self._breath)
 
-    def test(self, series: Series) -> Coupling:
+    def test(self, series: Series) -> Coupling | Absent:
         settings = self._reference.settings
+        good = clean(self.end_s, settings.mcr_window_s, self._reference.source.wave, series)
+        # A delay vector that touches a hole is taken out of both signals, so that shifted ones lose just as many.
+        kept = embed(good.astype(float), settings.mcr_dimension, self._delay).all(axis=0)
+        if not kept.all() and kept.sum() < max(_LEAST_POINTS * len(kept), 5 * self._breath):
+            return Absent("too many short faults")
+        if (breathing := self._breathing.get(kept.tobytes())) is None:
+            breathing = self._breathing[kept.tobytes()] = self._recurrences(self._wave, kept)
         wave = self._band_passed(series)
-        other = self._recurrences(wave)
-        result = self._breathing.join(other)
-        p_value, direction, doubt = None, UNDETERMINED, self._doubt(unit(wave) * unit(self._wave).conj())
+        other = self._recurrences(wave, kept)
+        result = breathing.join(other)
+        p_value, direction, doubt = None, UNDETERMINED, self._doubt((unit(wave) * unit(self._wave).conj())[good])
         phase_direction, phase_note = UNDETERMINED, doubt
         if not doubt:
-            p_value = shift_test(self._breathing, other, 2 * self._breath, settings.surrogates)
+            p_value = shift_test(breathing, other, 2 * self._breath, settings.surrogates)
             direction = UNDETERMINED if p_value > settings.alpha else FROM_RESP if result.delta > 0 else TO_RESP
-            model = phase_coupling(np.angle(self._wave), np.angle(wave), lag=self._breath)
+            model = coupling_between_holes(np.angle(self._wave), np.angle(wave), self._breath, good)
             phase_direction, phase_note = direction_name(model.x_drives_y, model.y_drives_x), model.reason
         return Coupling(
             time_s=self.end_s,
@@ -63,7 +74,7 @@ class DirectionTest:
         """Say why ΔMCR's sign means nothing here, given exp(i·phase difference)."""
         reference = self._reference
         thirds = [abs(part.mean()) for part in np.array_split(difference, 3)]
-        if reference.settings.mcr_window_s * reference.rate_hz < _LEAST_BREATHS:
+        if len(difference) / SLOW_HZ * reference.rate_hz < _LEAST_BREATHS:
             return "too few breaths"
         if reference.steady:
             return "breathing is too regular"

@@ -14,6 +14,10 @@ class IntervalLane(HeartLane):
         super().__init__(start_s, settings)
         self._given: deque[tuple[float, float]] = deque()
 
+    @property
+    def next_sample_s(self) -> float:
+        return self._given[0][0] if self._given else math.inf
+
     def feed(self, times_s: FloatArray, values: FloatArray, rate_hz: float) -> None:
         """Take each interval at its closing beat. A negative one is known not to be normal."""
         self._given.extend(zip(times_s.tolist(), values[:, 0].tolist(), strict=True))
@@ -25,8 +29,8 @@ class IntervalLane(HeartLane):
             if beat_s <= self._last_beat_s:
                 continue
             if abs(opening_s - self._last_beat_s) > 0.02:
-                self._gapped = self._last_beat_s > -math.inf
-                self._gaps_s.append(-math.inf)
+                if self._last_beat_s > -math.inf:
+                    self._note_gap(self._last_beat_s, max(opening_s, self._last_beat_s + 0.02))
                 if opening_s > self._last_beat_s:
                     self._take_beat(opening_s, findings)
             self._take_beat(beat_s, findings, normal=interval_s > 0)

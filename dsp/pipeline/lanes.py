@@ -1,6 +1,7 @@
 """Raw channels in, slow series out: what all lanes share, and the lane for any slow wave."""
 
 import itertools
+import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
@@ -11,6 +12,8 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.pipeline.results import Findings
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
+from breathsync.dsp.signals.fills import FillFinder
+from breathsync.dsp.signals.holes import runs_of
 from breathsync.dsp.signals.quality import Fault, QualityLimits, QualityMeter
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.trail import Trail
@@ -28,7 +31,18 @@ class Lane(ABC):
         self._waiting: deque[tuple[FloatArray, FloatArray, float]] = deque()
         self._resampler = Resampler(grid_hz, channels, start_s)
         self._meter = QualityMeter(channels, limits)
+        self._fills, self._filled_s = FillFinder(channels, limits), np.full(channels, -np.inf)
         self._reached_s = float(start_s)
+
+    @property
+    def next_sample_s(self) -> float:
+        """The time of the first sample that waits to be analysed."""
+        return float(self._waiting[0][0][0]) if self._waiting else math.inf
+
+    def skip_to(self, second: int) -> None:
+        """Go on from here, after a long gap in every signal."""
+        self._resampler.restart(second)
+        self._reached_s = second
 
     def feed(self, times_s: FloatArray, values: FloatArray, rate_hz: float) -> None:
         """Take `values` of shape (samples, channels) at rising times. Samples that come too late are dropped."""
@@ -54,13 +68,27 @@ class Lane(ABC):
         for rate_hz, pieces in itertools.groupby(due, key=lambda piece: piece[2]):
             times, blocks, _ = zip(*pieces, strict=True)
             rows = np.concatenate(blocks, out=np.empty((sum(map(len, blocks)), blocks[0].shape[1])), casting="unsafe")
-            self._resampler.add(np.concatenate(times), rows, rate_hz)
-            self._meter.add(rows)
+            self._take(np.concatenate(times), rows, rate_hz)
         self._reached_s = until_s
         first = self._resampler.next_index
         grid = self._resampler.take(until_s)
         if len(grid):
             self._accept(first, grid, findings)
+
+    def _take(self, times_s: FloatArray, rows: FloatArray, rate_hz: float) -> None:
+        """Take raw samples. Those that fill a dropout become NaN, in place."""
+        self._meter.add(rows)
+        for column, start_s, end_s in self._fills.blank(times_s, rows, rate_hz):
+            self._filled_s[column] = end_s
+            self._filled(column, start_s, end_s)
+        self._resampler.add(times_s, rows, rate_hz)
+
+    def _filled(self, column: int, start_s: float, end_s: float) -> None:
+        if column < len(self.series):
+            self.series[column].mark(start_s, end_s, Fault.FILLED)
+
+    def _kind_of_gap(self, column: int, now_s: int) -> Fault:
+        return Fault.FILLED if self._filled_s[column] > now_s - 2 else Fault.GAP
 
     @abstractmethod
     def _accept(self, first: int, grid: FloatArray, findings: Findings) -> None:
@@ -72,57 +100,52 @@ class Lane(ABC):
 
 
 class _Column(Series):
-    def __init__(self, channel: str, start_s: int, trail: Trail, column: int) -> None:
-        super().__init__(channel, start_s)
+    def __init__(self, channel: str, start_s: int, settings: AnalysisSettings, trail: Trail, column: int) -> None:
+        super().__init__(channel, start_s, settings)
         self._trail = trail
         self._column = column
 
     def _samples(self, first: int, end: int) -> FloatArray:
-        rows = self._trail.rows
-        oldest = round(rows[0, 0] * SLOW_HZ) if len(rows) else end
-        return rows[max(first - oldest, 0) : max(end - oldest, 0), self._column]
+        rows = self._trail.between((first - 0.5) / SLOW_HZ, (end - 0.5) / SLOW_HZ)
+        if len(rows) == end - first:
+            return rows[:, self._column]
+        samples = np.full(end - first, np.nan)
+        samples[np.rint(rows[:, 0] * SLOW_HZ).astype(int) - first] = rows[:, self._column]
+        return samples
 
 
 class WaveLane(Lane):
-    """Any number of channels, reduced to the slow grid in one kernel."""
+    """Any number of channels, reduced to the slow grid in one kernel. Columns after the named ones have no series."""
 
     def __init__(
-        self,
-        channels: Sequence[str],
-        limits: QualityLimits,
-        start_s: int,
-        settings: AnalysisSettings,
-        reference: Sequence[int] = (),
+        self, names: Sequence[str], columns: int, limits: QualityLimits, start_s: int, settings: AnalysisSettings
     ) -> None:
-        self._reference = list(reference)
-        super().__init__(max([len(channels), *(column + 1 for column in reference)]), SLOW_HZ, limits, start_s)
-        self._trail = Trail(1 + len(channels), settings.kept_s * SLOW_HZ)
-        self.series = [_Column(name, start_s, self._trail, 1 + k) for k, name in enumerate(channels)]
-        self._gapped = np.zeros(len(channels), dtype=bool)
+        super().__init__(columns, SLOW_HZ, limits, start_s)
+        self._trail = Trail(1 + len(names), settings.kept_s * SLOW_HZ)
+        self.series = [_Column(name, start_s, settings, self._trail, 1 + k) for k, name in enumerate(names)]
+        self._gapped = np.zeros(len(names), dtype=bool)
+        self._beginning = True
 
     def traces(self) -> dict[str, FloatArray]:
         rows = self._trail.rows
         return {series.channel: rows[:, 0 : k + 2 : k + 1] for k, series in enumerate(self.series)}
 
-    def _accept(self, first: int, grid: FloatArray, findings: Findings) -> None:
-        if self._reference:
-            grid = (grid - grid[:, self._reference].mean(axis=1, keepdims=True))[:, : len(self.series)]
+    def _keep(self, first: int, grid: FloatArray) -> None:
+        """Add rows to the series, and mark their gaps."""
         self._trail.extend(np.column_stack((np.arange(first, first + len(grid)) / SLOW_HZ, grid)))
-        self._gapped |= np.isnan(grid).any(axis=0)
+        missing = np.isnan(grid)
+        self._gapped = missing.any(axis=0)
+        if self._beginning:
+            for column in np.flatnonzero(~missing.all(axis=0)).tolist():
+                self.series[column].begin((first + int(missing[:, column].argmin())) / SLOW_HZ)
+            self._beginning = any(one.begun_s == math.inf for one in self.series)
+        for column in np.flatnonzero(self._gapped).tolist():
+            for low, high in runs_of(missing[:, column].copy()).tolist():
+                self.series[column].mark((first + low) / SLOW_HZ, (first + high) / SLOW_HZ, Fault.GAP)
 
-    def close_second(self, now_s: int, findings: Findings) -> None:
-        # Quality is judged before re-referencing, which would hide a flat channel. A bad reference spoils them all.
-        judged = self._meter.close_second()
-        worst = max(judged[self._reference].tolist(), default=[0, 0, 0])
-        verdicts = [max(own, worst) for own in judged[: len(self.series)].tolist()]
-        rows = self._trail.rows
-        for series, gapped, (code, reach_s, grazed) in zip(self.series, self._gapped.tolist(), verdicts, strict=True):
-            fault = max(Fault(code), Fault.GAP if gapped else self._own_fault(now_s))
-            if not gapped and series.clean_from_s == np.inf and len(rows):
-                series.begin(rows[-min(SLOW_HZ, len(rows)), 0])
-            series.grazed_seconds += grazed
-            series.judge(now_s, fault, max(reach_s, 1))
-        self._gapped[:] = False
-
-    def _own_fault(self, now_s: int) -> Fault:
-        return Fault.NONE
+    def _judge(self, now_s: int, column: int, verdict: Sequence[int], own: tuple[Fault, float]) -> None:
+        """Take the quality meter's verdict on a channel, and the lane's own fault with its reach in seconds."""
+        code, reach_s, grazed = verdict
+        gap = self._kind_of_gap(column, now_s) if self._gapped[column] else Fault.NONE
+        self.series[column].grazed_seconds += grazed
+        self.series[column].judge(now_s, *max((Fault(code), reach_s), (gap, 0), own))

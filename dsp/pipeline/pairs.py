@@ -6,12 +6,13 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from breathsync.dsp.arrays import ComplexArray, FloatArray
+from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray
 from breathsync.dsp.phase.bands import ORDERS, Ratio, fundamental_band
 from breathsync.dsp.phase.provisional import event_phase, provisional_phase
 from breathsync.dsp.phase.settled import PhaseWindows
-from breathsync.dsp.pipeline.heart_lane import HeartLane
-from breathsync.dsp.pipeline.reference import Reference, lacking
+from breathsync.dsp.pipeline.clean import clean
+from breathsync.dsp.pipeline.heart_lane import ECG, HeartLane
+from breathsync.dsp.pipeline.reference import EDGE_S, Reference
 from breathsync.dsp.pipeline.results import (
     FROM_RESP,
     HEARTBEAT_PAIR,
@@ -28,11 +29,13 @@ from breathsync.dsp.synchrony.epochs import Epoch, EpochFinder
 from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT, beat_gammas, beat_ratios
 from breathsync.dsp.synchrony.index import paired_resultants
 from breathsync.dsp.synchrony.null import Null
-from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM, rhythm_null
+from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM, rhythm_nulls
 from breathsync.dsp.trail import Trail
 
 _TOO_REGULAR = 0.02
-_LEAST_BEATS = 30
+_LEAST_BEATS = 20
+_LEAST_BEATS_A_BREATH = 2
+_NULL_HOLDS_WITHIN = 0.03  # Of the clean share.
 
 
 def _cycles(angle: float) -> float:
@@ -50,7 +53,9 @@ class Pair(ABC):
         self._epochs: tuple[Epoch, ...] = ()
         self.coupling: Coupling | Absent | None = None
         self.window: Window | None = None
+        self.clean_share: float | None = None
         self._settings = settings
+        self._measured_s = -math.inf
         self._scores = Trail(5 + len(ORDERS), settings.kept_s)
         self._settled = Trail(2, 3 * settings.kept_s)
         self._provisional = Trail(2, settings.delay_s)
@@ -58,12 +63,16 @@ class Pair(ABC):
         self._couplings = Trail(5, settings.kept_s // settings.refresh_s)
 
     def measure(self, reference: Reference) -> Synchrony | Absent:
-        absent = lacking(reference.since_s, reference.source.wave, self.series) or reference.absent
-        return absent or self._measure(reference)
+        both, window_s = (reference.source.wave, self.series), self._settings.window_s
+        self.clean_share = None
+        if max(one.begun_s for one in both) <= reference.end_s - window_s - EDGE_S:
+            self._good = clean(reference.end_s, window_s, *both)
+            self.clean_share = np.count_nonzero(self._good) / len(self._good)
+        return reference.lacking(self.series) or reference.absent or self._measure(reference)
 
     @abstractmethod
     def _measure(self, reference: Reference) -> Synchrony | Absent:
-        """Measure a window in which both signals are clean."""
+        """Measure a window of which enough is clean."""
 
     def record(self, window: Window) -> Epoch | None:
         """Keep the window for viewers, and return the epoch that it closes, if any."""
@@ -110,36 +119,32 @@ class Pair(ABC):
         )
 
     def _unseen_s(self, reference: Reference) -> int:
-        """Return how much of the window's end is not yet in the trails: all of it after a bad stretch."""
-        continuing = self.window is not None and isinstance(self.window.synchrony, Synchrony)
-        return 1 if continuing else self._settings.window_s - 1
+        """Return how much of the window's end is not yet in the trails: more after a bad stretch."""
+        return round(min(reference.end_s - self._measured_s, self._settings.window_s - 1))
 
 
 class RhythmPair(Pair):
     """Breathing against the RR series or an EEG channel."""
 
-    def __init__(self, name: str, series: Series, settings: AnalysisSettings) -> None:
-        super().__init__(name, series, settings)
-        self._measured_s = -math.inf
-
     def _measure(self, reference: Reference) -> Synchrony | Absent:
-        settings, end_s = self._settings, reference.end_s
+        end_s = reference.end_s
         if reference.tuned_s == end_s or self._measured_s != end_s - 1:
-            history = reference.run(self.series, settings.history_s)
-            if np.ptp(history) <= 1e-4 * abs(history[0]) and self.series.channel == "ecg":
-                return Absent("ecg: intervals do not vary")
-            self._phases = PhaseWindows(history, [*reference.bands.values()], settings.filter_half_s, settings.window_s)
-            kind = SMOOTH_SPECTRUM if reference.steady else FOURIER
-            self.null = rhythm_null(history, reference.phasors, reference.bands, kind, settings, end_s)
-            self._chance_level = self.null.chance_level(settings.alpha)
+            if absent := self._tune(reference):
+                return absent
         else:
-            self._phases.slide(reference.run(self.series, 2 * settings.filter_half_s + 1))
-        self._measured_s = end_s
-        gammas = paired_resultants(self._phases.phasors, reference.powers, reference.targets).tolist()
-        by_ratio, row = dict(zip(reference.bands, gammas, strict=True)), gammas.index(max(gammas))
+            self._phases.slide(reference.newest(self.series))
+        phasors, good = self._phases.phasors, self._good
+        gammas = evidence = paired_resultants(phasors, reference.powers, reference.targets, good).tolist()
+        if self._evidence_s > self._settings.window_s:
+            good = clean(end_s, self._evidence_s, reference.source.wave, self.series)
+            evidence = paired_resultants(phasors, reference.powers, reference.targets, good).tolist()
+        if not np.count_nonzero(good) > self._null_count - _NULL_HOLDS_WITHIN * len(good):
+            self._draw_null(reference, good)
+        by_ratio, row = dict(zip(reference.bands, gammas, strict=True)), evidence.index(max(evidence))
         best = list(by_ratio)[row]
-        self._trace(reference, best, self._phases.phasors[row], reference.targets[row])
-        p_value = self.null.p_value(by_ratio[best])
+        self._trace(reference, best, phasors[row], reference.targets[row])
+        self._measured_s = end_s
+        p_value = self.null.p_value(evidence[row])
         return Synchrony(
             ratio=best,
             gamma=by_ratio[best],
@@ -150,24 +155,44 @@ class RhythmPair(Pair):
             null=self.null.kind,
             band=reference.bands[best],
             band_source=reference.band_source,
+            evidence_s=self._evidence_s,
+            evidence_gamma=evidence[row],
             note="steady breathing: shows only a rhythm at its rate" if self.null.kind == SMOOTH_SPECTRUM else "",
         )
+
+    def _tune(self, reference: Reference) -> Absent | None:
+        self._history = history = reference.history(self.series)
+        if self.series.channel == ECG:
+            if np.ptp(history) <= 1e-4 * abs(history[0]):
+                return Absent("ecg: intervals do not vary")
+            if np.median(history[-self._settings.window_s * SLOW_HZ :]) * reference.rate_hz > 1 / _LEAST_BEATS_A_BREATH:
+                return Absent("γ cannot follow fewer than 2 beats a breath")
+        self._evidence_s, self._null_count = reference.span_s(history), math.inf
+        bands = [*reference.bands.values()]
+        self._phases = PhaseWindows(history, bands, self._settings.filter_half_s, self._evidence_s)
+        return None
+
+    def _draw_null(self, reference: Reference, good: BoolArray) -> None:
+        kind, breathing = SMOOTH_SPECTRUM if reference.steady else FOURIER, reference.phasors[-len(good) :] * good
+        self.null, lately = rhythm_nulls(
+            self._history, breathing, reference.bands, kind, self._settings, reference.end_s
+        )
+        self._chance_level, self._null_count = lately.chance_level(self._settings.alpha), np.count_nonzero(good)
 
     def _trace(self, reference: Reference, ratio: Ratio, own: ComplexArray, target: ComplexArray) -> None:
         end_s, unseen_s = reference.end_s, self._unseen_s(reference)
         for back_s in range(unseen_s - 1, -1, -1):
             at = -1 - back_s * SLOW_HZ
-            self._settled.append(
-                end_s - back_s, cmath.phase(own.item(at) ** ratio.breaths * target.item(at)) / math.tau
-            )
+            if self._good[at]:
+                angle = cmath.phase(own.item(at) ** ratio.breaths * target.item(at))
+                self._settled.append(end_s - back_s, angle / math.tau)
         for at, share in reference.onsets(unseen_s):
-            angle = cmath.phase(own[at] + share * (own[at + 1] - own[at]))
-            self._synchrogram.append(end_s + (at + share) / SLOW_HZ, angle / math.tau % 1)
-        if reference.provisional is None:
+            if self._good[at]:
+                angle = cmath.phase(own[at] + share * (own[at + 1] - own[at]))
+                self._synchrogram.append(end_s + (at + share) / SLOW_HZ, angle / math.tau % 1)
+        if reference.provisional is None or self.series.fault or reference.source.wave.fault:
             return
-        now_s = end_s + self._settings.delay_s
-        # RR intervals are known about three seconds late.
-        late_s = 3 if self.series.channel == "ecg" else 2
+        now_s, late_s = end_s + self._settings.delay_s, self.series.late_s
         frequency_hz = reference.rate_hz * ratio.cycles / ratio.breaths
         guess = provisional_phase(self.series.run(now_s - late_s, 40), frequency_hz, late_s + 1 / SLOW_HZ)
         self._provisional.append(now_s, _cycles(ratio.breaths * guess - ratio.cycles * reference.provisional))
@@ -181,44 +206,53 @@ class HeartbeatPair(Pair):
         self._lane = lane
 
     def _measure(self, reference: Reference) -> Synchrony | Absent:
-        settings = self._settings
+        settings, phase = self._settings, reference.fundamental_phase()
+        beats_s, intervals_s, places = self._beats(reference, settings.window_s)
         steps = settings.window_s * SLOW_HZ - 1
-        last_s = reference.end_s - 1 / SLOW_HZ
-        first_s = last_s - steps / SLOW_HZ
-        beats_s, intervals_s = self._lane.intervals.knots.between(first_s, last_s).T
-        phase = reference.fundamental_phase()
         breaths = (phase[-1] - phase[-1 - steps]) / math.tau
         if len(beats_s) < _LEAST_BEATS or breaths < 2:
             return Absent("too few cycles")
-        ratios = beat_ratios((last_s - first_s) / intervals_s.mean() / breaths)
-        least = round(SLOW_HZ / reference.rate_hz)
+        ratios = beat_ratios(steps / SLOW_HZ / intervals_s.mean() / breaths)
+        least, cycles = round(SLOW_HZ / reference.rate_hz), np.array([ratio.cycles for ratio in ratios])
         shifts = np.append(0, np.linspace(least, 2 * (len(phase) - 1) - least, settings.surrogates).astype(np.int64))
-        places = (beats_s - first_s) * SLOW_HZ
-        gammas = beat_gammas(phase, steps, places, np.array([ratio.cycles for ratio in ratios]), shifts)
-        by_ratio = dict(zip(ratios, gammas[0].tolist(), strict=True))
-        best = max(by_ratio, key=by_ratio.__getitem__)
-        self.null = Null(BREATH_SHIFT, gammas[1:].max(axis=1))
-        p_value = self.null.p_value(by_ratio[best])
-        fresh = beats_s > last_s - self._unseen_s(reference)
-        self._trace(
-            reference,
-            best,
-            beats_s[fresh],
-            np.interp(places[fresh], np.arange(steps + 1), phase[-1 - steps :]),
-        )
+        gammas = evidence = beat_gammas(phase, steps, places, cycles, shifts)
+        evidence_s = min(len(reference.phasors), len(phase)) // SLOW_HZ
+        evidence_s = max(min(evidence_s, math.floor(reference.end_s - self.series.begun_s)), settings.window_s)
+        if evidence_s > settings.window_s:
+            evidence = beat_gammas(
+                phase, evidence_s * SLOW_HZ - 1, self._beats(reference, evidence_s)[2], cycles, shifts
+            )
+        row = int(evidence[0].argmax())
+        self.null = Null(BREATH_SHIFT, evidence[1:].max(axis=1))
+        p_value = self.null.p_value(evidence[0, row])
+        fresh = beats_s > reference.end_s - 1 / SLOW_HZ - self._unseen_s(reference)
+        breathing = np.interp(places[fresh], np.arange(steps + 1), phase[-1 - steps :])
+        self._trace(reference, ratios[row], beats_s[fresh], breathing)
+        self._measured_s = reference.end_s
         doubtful = reference.variation < _TOO_REGULAR and p_value > settings.alpha
+        lately = self.null if evidence is gammas else Null(BREATH_SHIFT, gammas[1:].max(axis=1))
         return Synchrony(
-            ratio=best,
-            gamma=by_ratio[best],
-            by_ratio=by_ratio,
+            ratio=ratios[row],
+            gamma=float(gammas[0, row]),
+            by_ratio=dict(zip(ratios, gammas[0].tolist(), strict=True)),
             p_value=p_value,
             p_corrected=p_value,
-            chance_level=self.null.chance_level(settings.alpha),
+            chance_level=lately.chance_level(settings.alpha),
             null=BREATH_SHIFT,
             band=fundamental_band(reference.rate_hz),
             band_source=reference.band_source,
+            evidence_s=evidence_s,
+            evidence_gamma=float(evidence[0, row]),
             note="breathing is too regular to tell" if doubtful else "",
         )
+
+    def _beats(self, reference: Reference, seconds: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the normal beats at which breathing is good: their times, intervals, and places in samples."""
+        first_s = reference.end_s - seconds
+        beats_s, intervals_s = self._lane.intervals.good_knots(first_s, reference.end_s - 1 / SLOW_HZ).T
+        places = (beats_s - first_s) * SLOW_HZ
+        good = clean(reference.end_s, seconds, reference.source.wave)[places.astype(int)]
+        return beats_s[good], intervals_s[good], places[good]
 
     def _trace(self, reference: Reference, ratio: Ratio, beats_s: FloatArray, breathing: FloatArray) -> None:
         self._synchrogram.extend(np.column_stack((beats_s, breathing / math.tau % 1)))

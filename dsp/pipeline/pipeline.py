@@ -9,13 +9,15 @@ import numpy as np
 
 from breathsync.dsp.paced.following import Answer, CuedBreath, Follower
 from breathsync.dsp.pipeline.breath_lane import BreathLane, Cues
+from breathsync.dsp.pipeline.clean import lacking
 from breathsync.dsp.pipeline.derived_lane import DerivedLane
 from breathsync.dsp.pipeline.direction import DirectionTest
+from breathsync.dsp.pipeline.eeg_lane import EegLane
 from breathsync.dsp.pipeline.heart_lane import HeartLane
 from breathsync.dsp.pipeline.interval_lane import IntervalLane
 from breathsync.dsp.pipeline.lanes import Lane, WaveLane
 from breathsync.dsp.pipeline.pairs import HeartbeatPair, Pair, RhythmPair
-from breathsync.dsp.pipeline.reference import Reference, lacking
+from breathsync.dsp.pipeline.reference import Reference
 from breathsync.dsp.pipeline.results import (
     DERIVED,
     EEG_PAIR_PREFIX,
@@ -32,10 +34,11 @@ from breathsync.dsp.pipeline.results import (
 )
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import AnalysisSettings
-from breathsync.dsp.signals.quality import EEG_LIMITS
+from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.synchrony.null import corrected_p_values
 
 EEG_PREFIX = "eeg:"
+_SHORTEST_REST_S = 10
 Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 
@@ -56,6 +59,8 @@ class Pipeline:
         self._pairs: list[Pair] = []
         self._reference: Reference | None = None
         self._direction: DirectionTest | None = None
+        self._heard_s = self._woken_s = 0
+        self._resting = False
 
     def add_ecg(self, *, intervals: bool = False) -> Lane:
         """With `intervals`, the lane takes RR intervals in place of an ECG."""
@@ -87,7 +92,7 @@ class Pipeline:
     def add_eeg(self, labels: Sequence[str], reference: Sequence[int] = ()) -> Lane:
         """`reference` holds the columns whose mean is subtracted. They may follow the labelled ones."""
         channels = [EEG_PREFIX + label for label in labels]
-        lane = WaveLane(channels, EEG_LIMITS, self.second, self.settings, reference)
+        lane = EegLane(channels, self.second, self.settings, reference)
         self._lanes.append(lane)
         for label, series in zip(labels, lane.series, strict=True):
             self._pairs.append(RhythmPair(EEG_PAIR_PREFIX + label, series, self.settings))
@@ -109,6 +114,12 @@ class Pipeline:
         """Analyse up to a time before which every sample has been fed. What is found is added to `findings`."""
         findings = findings or Findings()
         while self._reached_s < until_s:
+            if self._reached_s == self.second and self._rest(until_s):
+                continue
+            if self._reached_s == self.second and self.rests_until_s >= until_s:
+                break  # Whether this second is part of a rest is not yet known.
+            if self._next_sample_s < min(until_s, self.second + 1):
+                self._heard_s = self.second + 1
             self._reached_s = min(until_s, self.second + 1)
             for lane in self._lanes:
                 # Within a second, only beats are wanted, and only by viewers.
@@ -121,15 +132,47 @@ class Pipeline:
                 self._close_second(findings)
         return findings
 
+    @property
+    def rests_until_s(self) -> float:
+        """In a long gap in every signal, the time of the next sample or cue that has been fed; else the present."""
+        # After a mere scrap of signal, there is no window to wait for.
+        scrap = self._heard_s - self._woken_s < _SHORTEST_REST_S
+        wait_s = _SHORTEST_REST_S if scrap else self.settings.window_s + self.settings.delay_s + _SHORTEST_REST_S
+        paced = len(self.cues.onsets.between(self.second - self.settings.window_s, math.inf))
+        if self.second < self._heard_s + wait_s or paced or not self._lanes:
+            return self.second
+        return min(self._next_sample_s, self.cues.next_cue_s)
+
+    @property
+    def _next_sample_s(self) -> float:
+        return min((lane.next_sample_s for lane in self._lanes), default=math.inf)
+
+    def _rest(self, until_s: float) -> bool:
+        """Pass over whole seconds of a long gap at no cost, and say whether there were any. They get no windows."""
+        wakes_s = self.rests_until_s
+        if (end_s := math.floor(min(until_s, wakes_s))) > self.second:
+            for series in self.series:
+                series.judge(end_s, Fault.GAP, end_s - self.second + _SHORTEST_REST_S / 2)
+            for lane in self._lanes:
+                lane.put_off(end_s)
+            self._reached_s = self.second = end_s
+            self._resting = True
+            return True
+        if self._resting and wakes_s < min(until_s, self.second + 1):
+            for lane in self._lanes:
+                lane.skip_to(self.second)
+            self._resting, self._woken_s = False, self.second
+        return False
+
     def finish(self, findings: Findings | None = None) -> Findings:
         """Close what is open. The last windows never settle, and say so."""
         findings = findings or Findings()
-        if self.heart:
+        if self.heart and not self._resting:
             self.heart.advance(self._reached_s, findings)
             self.heart.finish(findings)
         self._judge_cues(findings, final=True)
         for series in self.series:
-            findings.bad_stretches += series.take_bad_stretches(final=True)
+            findings.bad_stretches += series.stretches.close(math.inf)
         if self._reference:
             findings.epochs += [epoch for pair in self._pairs if (epoch := pair.close_epoch())]
             for end_s in range(max(self.second - self.settings.delay_s + 1, 1), self.second + 1):
@@ -167,7 +210,8 @@ class Pipeline:
             onsets_s=breathing.onsets.rows[:, 0] if breathing else np.empty(0),
             cues_s=self.cues.onsets.rows[:, 0],
             cued=self._cued,
-            bad_stretches={series.channel: series.bad_stretches for series in self.series},
+            bad_stretches={series.channel: series.stretches.all for series in self.series},
+            clipped_s=breathing.clipped.rows[:, 0] if breathing else np.empty(0),
             traces=traces,
         )
 
@@ -175,8 +219,9 @@ class Pipeline:
         for lane in self._lanes:
             lane.close_second(self.second, findings)
         for series in self.series:
-            findings.bad_stretches += series.take_bad_stretches()
+            findings.bad_stretches += series.stretches.close(self.second)
         self.cues.close_second(self.second)
+        self.cues.stretches.close(self.second)
         self._judge_cues(findings, final=False)
         if self.cues.audible and not self.breathing_from_tone and (self.breathing is None or self.breathing_derived):
             self._reference = Reference(self.cues, self.cues, self.settings)
@@ -192,12 +237,22 @@ class Pipeline:
             for pair, result in results.items()
             if isinstance(result, Synchrony) and pair.name.startswith(EEG_PAIR_PREFIX)
         }
-        corrected = corrected_p_values([one.gamma for one in electrodes.values()], [pair.null for pair in electrodes])
+        corrected = corrected_p_values(
+            [one.evidence_gamma for one in electrodes.values()], [pair.null for pair in electrodes]
+        )
         for (pair, result), p_value in zip(electrodes.items(), corrected, strict=True):
             results[pair] = replace(result, p_corrected=max(p_value, result.p_value))
         followed_share = self._followed_share(reference.end_s)
         for pair, outcome in results.items():
-            window = Window(reference.end_s, pair.name, outcome, pair.coupling, followed_share, self._breathing_source)
+            window = Window(
+                reference.end_s,
+                pair.name,
+                outcome,
+                pair.coupling,
+                followed_share,
+                self._breathing_source,
+                pair.clean_share,
+            )
             if epoch := pair.record(window):
                 findings.epochs.append(epoch)
             if window.time_s > 0:
@@ -212,7 +267,8 @@ class Pipeline:
     def _judge_cues(self, findings: Findings, *, final: bool) -> None:
         lane = None if self.breathing_derived else self.breathing  # Which way is in, the ECG does not tell.
         onsets_s, clean_from_s = (lane.onsets.rows[:, 0], lane.wave.clean_from_s) if lane else (np.empty(0), math.inf)
-        if judged := self.follower.judge(self.second, onsets_s, clean_from_s, final=final):
+        undecided = bool(lane and lane.undecided)
+        if judged := self.follower.judge(self.second, onsets_s, clean_from_s, final=final, undecided=undecided):
             findings.cued += judged
             self._cued = (*(one for one in self._cued if one.time_s > self.second - self.settings.kept_s), *judged)
 
@@ -223,7 +279,8 @@ class Pipeline:
         return sum(answers) / len(answers) if answers else None
 
     def _coupling(self, pair: Pair, reference: Reference, synchrony: Synchrony | Absent) -> Coupling | Absent:
-        if absent := lacking(reference.end_s - self.settings.mcr_window_s, reference.source.wave, pair.series):
+        both = reference.source.wave, pair.series
+        if absent := lacking(reference.end_s, self.settings.mcr_window_s, 0, self.settings, *both):
             return absent
         if isinstance(synchrony, Absent):
             return synchrony

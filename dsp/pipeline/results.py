@@ -33,6 +33,16 @@ class Absent:
     reason: str
     wait_s: int | None = None
     """How long until there is a number, if the signals stay good."""
+    beyond: float | None = None
+    """For a rate that is out of the range that can be measured: a rough figure, good enough for an alert."""
+
+
+def within_range(rate: float, limits: tuple[float, float], reason: str = "{}") -> float | Absent:
+    """Return a rate a minute, or say which limit it is beyond. One right at a limit must not flicker."""
+    low, high = limits
+    if 0.95 * low <= rate <= 1.05 * high:
+        return rate
+    return Absent(reason.format(f"below {low:g} a minute" if rate < low else f"above {high:g} a minute"), beyond=rate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +57,10 @@ class Synchrony:
     null: str
     band: Band
     band_source: str
+    evidence_s: int
+    """The span that the p-value is drawn from. It is longer than the window where breathing is slow."""
+    evidence_gamma: float
+    """γ over that span."""
     note: str = ""
 
 
@@ -74,6 +88,8 @@ class Window:
     followed_share: float | None = None
     """Of the window's inhale cues, if it has any that could be judged."""
     breathing_source: str = MEASURED
+    clean_share: float | None = None
+    """The share of the window that has weight. None until the first window is full."""
 
 
 @dataclass(frozen=True)
@@ -142,5 +158,7 @@ class AnalysisView:
     cues_s: FloatArray
     cued: tuple[CuedBreath, ...]
     bad_stretches: Mapping[str, tuple[BadStretch, ...]]
+    clipped_s: FloatArray
+    """The ends of the seconds in which the breathing signal is clipped, so that its depth is not known."""
     traces: Mapping[str, FloatArray]
     """Rows of time and value, by channel, and under `rr`."""

@@ -1,85 +1,95 @@
-"""A slow series, and how far back it can be trusted."""
+"""A slow series, and which of its samples can be trusted."""
 
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
 
-from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.pipeline.results import WARMING_UP, Absent, BadStretch
-from breathsync.dsp.settings import SLOW_HZ
+import numpy as np
+
+from breathsync.dsp.arrays import BoolArray, FloatArray
+from breathsync.dsp.pipeline.stretches import Stretches
+from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
+from breathsync.dsp.signals.holes import CONTEXT, bridged
 from breathsync.dsp.signals.quality import Fault
 
 _LATE_START_S = 10
-_MOST_STRETCHES = 5000
+_BRIEF_S = 5
+_LONGEST_BRIDGE_S = 60
 
 
 class Series(ABC):
-    """One channel on the slow grid. Only what follows its last fault is ever used."""
+    """One channel on the slow grid. Its bad stretches are bridged for the filters, and get no weight."""
 
-    def __init__(self, channel: str, start_s: int) -> None:
+    late_s = 2
+    """How far behind the newest sample the series is complete."""
+    widest_margin_s = 1.0
+    """Beside a hole, the filter works partly on the bridge. A hole of under a second and a half needs no margin."""
+
+    def __init__(self, channel: str, start_s: int, settings: AnalysisSettings) -> None:
         self.channel = channel
-        self.clean_from_s = math.inf
+        self.begun_s = math.inf
         self.fault = Fault.NONE
-        self.bad_seconds: Counter[Fault] = Counter()
+        """Of the last second."""
+        self.stretches = Stretches(channel, start_s, settings.kept_s)
         self.grazed_seconds = 0
         self._start_s = start_s
-        self._cause = WARMING_UP
-        self._stretch: BadStretch | None = None
-        self._closed: list[BadStretch] = []
-        self._past: tuple[BadStretch, ...] = ()
+        self._faulty_s = 0.0
 
     @abstractmethod
     def _samples(self, first: int, end: int) -> FloatArray:
-        """Return the grid's samples from index `first` up to `end`."""
+        """Return the grid's samples from index `first` up to `end`, with NaN where there are none."""
 
-    def run(self, end_s: float, seconds: float) -> FloatArray:
-        """Return up to `seconds` of clean samples before `end_s`."""
-        end = round(end_s * SLOW_HZ)
-        first = max(end - round(seconds * SLOW_HZ), math.ceil(min(self.clean_from_s, end_s) * SLOW_HZ))
-        return self._samples(min(first, end), end)
+    @property
+    def clean_from_s(self) -> float:
+        """The end of the last bad stretch."""
+        return next((max(one.end_s, self.begun_s) for one in self.stretches.since(-math.inf)), self.begun_s)
 
-    def lacking(self, since_s: float) -> Absent | None:
-        """Return why the series is not clean since that time, if it is not."""
-        if self.clean_from_s <= since_s:
-            return None
-        waiting = self.fault is Fault.NONE and self.clean_from_s < math.inf
-        return Absent(self._cause, math.ceil(self.clean_from_s - since_s) if waiting else None)
+    @property
+    def lasting_fault(self) -> Fault:
+        """The fault of the last second, unless it may yet turn out to be brief."""
+        return self.fault if self._faulty_s >= _BRIEF_S or self.begun_s == math.inf else Fault.NONE
+
+    def run(self, end_s: float, seconds: float, least_s: float = 0) -> FloatArray:
+        """Return up to `seconds` of bridged samples before `end_s`. Beyond `least_s`, it stops at a long hole."""
+        start_s = max(end_s - seconds, min(self.begun_s, end_s))
+        for one in self.stretches.since(start_s) if least_s else ():
+            if one.end_s - one.start_s > _LONGEST_BRIDGE_S and one.start_s < end_s - least_s:
+                start_s = max(start_s, min(one.end_s, end_s - least_s))
+                break
+        return self._bridged(math.ceil(start_s * SLOW_HZ - 1e-6), round(end_s * SLOW_HZ))
+
+    def _bridged(self, first: int, end: int) -> FloatArray:
+        if not any(self.stretches.since(first / SLOW_HZ)):
+            samples = self._samples(first, end)
+            if math.isfinite(samples.sum()):
+                return samples
+        samples = self._samples(first - CONTEXT, end)
+        return bridged(np.where(self.bad(first - CONTEXT, end, margin=False), np.nan, samples))[CONTEXT:]
+
+    def bad(self, first: int, end: int, *, margin: bool = True) -> BoolArray:
+        """Say which of the grid's samples from index `first` up to `end` get no weight."""
+        bad = np.zeros(end - first, dtype=bool)
+        for one in self.stretches.since(first / SLOW_HZ - self.widest_margin_s):
+            margin_s = min(max(one.end_s - one.start_s - 1.5, 0), self.widest_margin_s) if margin else 0
+            low, high = (round(time_s * SLOW_HZ) - first for time_s in (one.start_s - margin_s, one.end_s + margin_s))
+            bad[max(low, 0) : max(high, low + 1, 0)] = True
+        return bad
 
     def begin(self, time_s: float) -> None:
         """Note good data at this time. Only the first call counts."""
-        if self.clean_from_s == math.inf:
-            self.clean_from_s = time_s
+        if self.begun_s == math.inf:
+            self.begun_s = time_s
+
+    def mark(self, start_s: float, end_s: float, fault: Fault) -> None:
+        """Note a bad stretch. A stream that is a little late to start has none."""
+        if not (fault is Fault.GAP and end_s <= min(self.begun_s, self._start_s + _LATE_START_S)):
+            self.stretches.mark(start_s, end_s, fault)
 
     def judge(self, now_s: int, fault: Fault, reach_s: float = 1.0) -> None:
-        """Close the second before `now_s`. A fault covers the last `reach_s`."""
-        if fault is Fault.GAP and self.clean_from_s == math.inf and now_s < self._start_s + _LATE_START_S:
-            fault = Fault.NONE
-        stretch = self._stretch
-        if stretch and fault is not stretch.fault:
-            self._close()
+        """Close the second before `now_s`. A fault covers the last `reach_s`, besides what has been marked."""
+        if now_s < self._start_s + _LATE_START_S:
+            fault = Fault.NONE if fault is Fault.GAP and self.begun_s == math.inf else fault
+        elif fault is not Fault.NONE and self.begun_s == math.inf:
+            self.begun_s, reach_s = now_s, now_s - self._start_s
         if fault is not Fault.NONE:
-            # A lesser fault that trails a greater one is its after-effect, and does not take its name.
-            if self.fault is Fault.NONE or fault > self.fault or fault >= Fault.GAP:
-                self._cause = f"{self.channel}: {fault.text}"
-            floor_s = stretch.end_s if stretch else self._start_s
-            start_s = self._stretch.start_s if self._stretch else max(now_s - reach_s, floor_s)
-            self._stretch = BadStretch(self.channel, start_s, now_s, fault)
-            self.clean_from_s = now_s
-            self.bad_seconds[fault] += 1
-        self.fault = fault
-
-    @property
-    def bad_stretches(self) -> tuple[BadStretch, ...]:
-        return (*self._past, self._stretch) if self._stretch else self._past
-
-    def take_bad_stretches(self, *, final: bool = False) -> list[BadStretch]:
-        if final:
-            self._close()
-        closed, self._closed = self._closed, []
-        return closed
-
-    def _close(self) -> None:
-        if self._stretch:
-            self._closed.append(self._stretch)
-            self._past = (*self._past[-_MOST_STRETCHES:], self._stretch)
-        self._stretch = None
+            self.mark(now_s - reach_s, now_s, fault)
+        self.fault, self._faulty_s = fault, max(self._faulty_s + 1, reach_s) if fault is not Fault.NONE else 0

@@ -1,110 +1,122 @@
-"""Inhale onsets, from 3 to 40 breaths a minute."""
+"""Inhale onsets, from 2 to 90 breaths a minute and beyond.
 
-import math
+The heartbeat ripples through most breathing signals at 50 to 150 a minute, so the wave is smoothed before breaths are
+sought. That would hide fast breathing too. So a second search runs on the sharp wave, and takes over while it finds
+fast, even cycles that are too large to be the ripple.
+"""
+
+import itertools
+import statistics
+from collections import deque
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.signals.breath_tracker import GRID_HZ, KEPT, BreathTracker
+from breathsync.dsp.signals.jolts import JoltFinder
 
-_KEPT = 60 * SLOW_HZ
-_SPAN = 12 * SLOW_HZ  # Holds most of the depth of even the slowest breath.
-_LEARN = 12 * SLOW_HZ
-_SHORTEST = 1.1 * SLOW_HZ
-_RISING, _EXTREME, _EXTREME_AT, _DEPTH, _USUAL_DEPTH, _LAST_ONSET, _NEXT, _RUN = range(8)
-
-
-@njit(cache=True, nogil=True)
-def _depth(recent: FloatArray) -> float:
-    """Return the usual range of the signal. The median ignores a step or a sigh."""
-    ranges = np.empty((len(recent) - _SPAN) // (2 * SLOW_HZ) + 1)
-    for k in range(len(ranges)):
-        end = len(recent) - k * 2 * SLOW_HZ
-        ranges[k] = recent[end - _SPAN : end].max() - recent[end - _SPAN : end].min()
-    ranges.sort()
-    return ranges[len(ranges) // 2]
-
-
-@njit(cache=True, nogil=True)
-def _last_trough(signal: FloatArray, lowest: int, now: int, depth: float) -> float:
-    """Return the last dip near the bottom: after a pause, that is where inhaling starts."""
-    at = now - 1
-    while at > lowest and not (
-        signal[at] <= min(signal[at - 1], signal[at + 1]) and signal[at] < signal[lowest] + 0.08 * depth
-    ):
-        at -= 1
-    curvature = signal[at - 1] - 2 * signal[at] + signal[at + 1]
-    if not (curvature > 0 and signal[at] <= signal[at - 1]):
-        return np.nan if math.isnan(curvature) else at
-    return at + 0.5 * (signal[at - 1] - signal[at + 1]) / curvature
-
-
-@njit(cache=True, nogil=True)
-def _flow_start(signal: FloatArray, peak: int, start: int, end: int) -> float:
-    """Return where the flow last left its resting level before `peak`."""
-    rest = signal[start:end].mean()
-    level = rest + 0.1 * (signal[peak] - rest)
-    for at in range(peak - 1, start - 1, -1):
-        if signal[at] <= level < signal[at + 1]:
-            return at + (level - signal[at]) / (signal[at + 1] - signal[at])
-    return np.nan
-
-
-@njit(cache=True, nogil=True)
-def _scan(signal: FloatArray, first: int, airflow: bool, state: FloatArray) -> FloatArray:
-    """Follow peaks and troughs with hysteresis, over all but the `_KEPT` samples seen before."""
-    onsets = np.empty(len(signal))
-    count = 0
-    for now in range(_KEPT, len(signal)):
-        state[_RUN] = 0 if math.isnan(signal[now]) else state[_RUN] + 1
-        run = int(state[_RUN])
-        if run < _LEARN:
-            continue
-        start = now + 1 - min(run, _KEPT)
-        if run == _LEARN:
-            state[_NEXT], state[_USUAL_DEPTH] = first + start, 0.0
-            state[_RISING], state[_EXTREME], state[_EXTREME_AT] = 0.0, np.inf, first + start
-        if (run - _LEARN) % SLOW_HZ == 0:
-            depth = _depth(signal[start : now + 1])
-            # Depth is forgotten slowly, so that the ripples of a pause do not become breaths.
-            usual = state[_USUAL_DEPTH] or depth
-            state[_USUAL_DEPTH] = usual + (min(depth, 3 * usual) - usual) / 120
-            state[_DEPTH] = max(depth, 0.5 * usual, 1e-9 * abs(signal[now]))
-        swing = (0.35 if airflow else 0.2) * state[_DEPTH]
-        for at in range(int(state[_NEXT]) - first, now + 1):
-            value, sign = signal[at], 1.0 if state[_RISING] else -1.0
-            extreme_at = max(int(state[_EXTREME_AT]) - first, start)
-            if sign * value > sign * state[_EXTREME]:
-                state[_EXTREME], state[_EXTREME_AT] = value, first + at
-            elif sign * (state[_EXTREME] - value) > swing:
-                onset = np.nan
-                if airflow and state[_RISING]:
-                    onset = _flow_start(signal, extreme_at, start, now + 1)
-                elif not airflow and not state[_RISING]:
-                    onset = _last_trough(signal, extreme_at, at, state[_DEPTH])
-                if first + onset - state[_LAST_ONSET] >= _SHORTEST:
-                    state[_LAST_ONSET] = onsets[count] = first + onset
-                    count += 1
-                state[_RISING], state[_EXTREME], state[_EXTREME_AT] = 1 - state[_RISING], value, first + at
-        state[_NEXT] = first + now + 1
-    return onsets[:count]
+_SMOOTH_S, _SHARP_S = 0.25, 0.05
+_FAST = 1.5 * GRID_HZ  # The longest fast breath: 40 a minute.
+_CYCLES = 6
+_LEAST_DEPTH = 0.15  # Of the slower breaths before.
 
 
 class BreathDetector:
-    """Inhale onsets from breathing on the slow grid. The first 12 s after a gap are reported together."""
+    """Inhale onsets from breathing on the 20 Hz grid, with NaN in holes. The first 12 s are reported together."""
 
     def __init__(self, first_index: int, *, airflow: bool = False) -> None:
-        self._airflow = airflow
-        self._kept = np.full(_KEPT, np.nan)
-        self._first = first_index - _KEPT
-        self._state = np.zeros(8)
-        self._state[_LAST_ONSET] = -np.inf
+        self.fast = False
+        """Whether the sharp wave is in use."""
+        self._smooth = BreathTracker(first_index, _SMOOTH_S, airflow=airflow)
+        self._sharp = BreathTracker(first_index, _SHARP_S, airflow=airflow)
+        self._finder, self._waiting = JoltFinder(first_index), np.empty(0)
+        self._jolts: list[tuple[float, float]] = []
+        self._onsets: deque[float] = deque(maxlen=_CYCLES + 1)
+        self._sharp_onsets: deque[float] = deque(maxlen=60)
+        self._past: deque[tuple[float, float]] = deque(maxlen=30)
+
+    @property
+    def undecided(self) -> bool:
+        """Whether it is still learning the depth, or is holding back what may be a jolt."""
+        return self._smooth.learning or self._finder.held_s > 0
+
+    @property
+    def even(self) -> bool:
+        """Whether the last breaths are fast, or nearly so and alike in length, as noise seldom is."""
+        lengths = sorted(after - before for before, after in itertools.pairwise(self._onsets))
+        recent = len(lengths) == _CYCLES and self._onsets[0] > self._smooth.first + KEPT - 16 * GRID_HZ
+        return self.fast or (recent and lengths[-2] < 1.25 * lengths[1])
+
+    def take_jolts(self) -> list[tuple[float, float]]:
+        """Return the start and end of each jolt found since the last call, in seconds."""
+        jolts, self._jolts = self._jolts, []
+        return jolts
 
     def process(self, samples: FloatArray) -> FloatArray:
         """Return the onsets, in seconds, that these samples confirm."""
-        signal = np.concatenate((self._kept, samples))
-        onsets = _scan(signal, self._first, self._airflow, self._state)
-        self._kept = signal[len(samples) :]
-        self._first += len(samples)
-        return onsets / SLOW_HZ
+        samples, onsets = np.concatenate((self._waiting, samples)), []
+        whole = len(samples) // GRID_HZ * GRID_HZ
+        self._waiting = samples[whole:]
+        for second in samples[:whole].reshape(-1, GRID_HZ):
+            known, jolt = self._finder.process(second, self._smooth.lasting_depth)
+            self._jolts += [jolt] if jolt else []
+            for one in known.reshape(-1, GRID_HZ):
+                onsets += self._search(one)
+        return np.array(onsets) / GRID_HZ
+
+    def _search(self, second: FloatArray) -> list[float]:
+        slow, onsets = self._smooth.process(second), []
+        self._sharp_onsets += self._sharp.process(second)
+        if np.isfinite(second[-1]):
+            self.fast = self._is_fast()
+        if not self.fast and not self._smooth.learning:
+            self._past.append((self._ripple(), self._smooth.lasting_depth))
+        for onset in self._fast_run() if self.fast else slow:
+            if not self._onsets or onset > self._onsets[-1] + (0.2 if self.fast else 0.6) * GRID_HZ:
+                self._onsets.append(onset)
+                onsets.append(onset)
+        return onsets
+
+    def _ripple(self) -> float:
+        """Return the size, from top to bottom, of what the smoothing took out of its last two seconds."""
+        lead = self._sharp.first - self._smooth.first
+        rest = self._sharp.wave[-lead - 2 * GRID_HZ : -lead] - self._smooth.wave[-2 * GRID_HZ :]
+        return float(rest.max() - rest.min())
+
+    def _fast_run(self) -> list[float]:
+        """Return the newest onsets of the sharp wave, back to the last slow cycle."""
+        onsets = list(self._sharp_onsets)
+        slow = [at + 1 for at in range(len(onsets) - 1) if onsets[at + 1] - onsets[at] > 1.1 * _FAST]
+        return onsets[max(slow, default=0) :]
+
+    def _is_fast(self) -> bool:
+        wave, first = self._sharp.wave, self._sharp.first
+        onsets = list(self._sharp_onsets)[-_CYCLES - 1 :]
+        if len(onsets) <= _CYCLES or onsets[-1] < first + len(wave) - 2 * _FAST or onsets[0] < first:
+            return False
+        lengths = sorted(after - before for before, after in itertools.pairwise(onsets))
+        length = statistics.median(lengths)
+        if length > (1.1 if self.fast else 1) * _FAST:
+            return False
+        cycles = [wave[round(a) - first : round(b) - first] for a, b in itertools.pairwise(onsets)]
+        cycles = [one for one in cycles if np.isfinite(one).all()]
+        if len(cycles) < 2:
+            return self.fast
+        size = statistics.median(float(np.ptp(one)) for one in cycles)
+        if self.fast:
+            fast = lengths[-2] < 1.7 * lengths[1] and size > 0.5 * self._least_size()
+        else:
+            # A ripple rides on slower breaths, which move its level.
+            level = np.convolve(np.concatenate(cycles), np.ones(round(length)) / round(length), "valid")
+            fast = np.ptp(level) < 0.5 * size and lengths[-1] < 1.5 * lengths[0] and size > self._least_size()
+        if fast:
+            self._smooth.expect(size)
+        return bool(fast)
+
+    def _least_size(self) -> float:
+        """Return the size above which fast cycles are not the ripple that was there before them."""
+        past = [one for one in self._past if one[0] >= 0]
+        if not past:
+            return 0.0
+        ripple, depth = (statistics.median(column) for column in zip(*past, strict=True))
+        return min(max(2 * ripple, _LEAST_DEPTH * depth), depth)

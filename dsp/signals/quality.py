@@ -18,14 +18,18 @@ class Fault(IntEnum):
     NO_BEATS = 2
     NO_BREATHS = 3
     UNCLEAR = 4
-    GAP = 5
-    NOISY = 6
-    CLIPPED = 7
-    FLAT = 8
+    SPIKE = 5
+    JOLT = 6
+    GAP = 7
+    FILLED = 8
+    """A gap that the device has filled with one value. Its stream is not lost."""
+    NOISY = 9
+    CLIPPED = 10
+    FLAT = 11
 
     @property
     def text(self) -> str:
-        return "good" if self is Fault.NONE else self.name.lower().replace("_", " ")
+        return {"NONE": "good", "FILLED": "gap"}.get(self.name, self.name.lower().replace("_", " "))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,15 +42,26 @@ class QualityLimits:
     """Count the less visited of the two values alone: a clean ECG may rest on its lowest value."""
     burst_ratio: float
     """A second whose range is this many times the usual one is noise."""
+    shortest_fill_s: float
+    """One value that is repeated for less than this is no dropout."""
+    longest_plateau_s: float
+    """A signal that often repeats a value for longer is too coarse for a dropout to be told before it ends."""
 
 
-ECG_LIMITS = QualityLimits(flat_s=2, clipped_share=0.08, both_rails=True, burst_ratio=math.inf)
-RESP_LIMITS = QualityLimits(flat_s=10, clipped_share=0.5, both_rails=False, burst_ratio=12.0)
-EEG_LIMITS = QualityLimits(flat_s=4, clipped_share=0.15, both_rails=False, burst_ratio=12.0)
+ECG_LIMITS = QualityLimits(
+    flat_s=2, clipped_share=0.08, both_rails=True, burst_ratio=math.inf, shortest_fill_s=0.05, longest_plateau_s=0.15
+)
+EEG_LIMITS = QualityLimits(
+    flat_s=4, clipped_share=0.15, both_rails=False, burst_ratio=12.0, shortest_fill_s=0.05, longest_plateau_s=0.15
+)
+# A clipped belt still shows when each breath came. A coarse one rests on one value in a pause, which is no dropout.
+RESP_LIMITS = QualityLimits(
+    flat_s=10, clipped_share=math.inf, both_rails=False, burst_ratio=12.0, shortest_fill_s=0.3, longest_plateau_s=0.02
+)
 
 _SECONDS = 10
 _LOW, _AT_LOW, _HIGH, _AT_HIGH, _COUNT = range(5)
-_USUAL_RANGE, _SEEN, _BURST_RUN, _STILL = range(4)
+_USUAL_RANGE, _SEEN, _BURST_RUN, _STILL, _RAIL, _RAIL_S = range(6)
 _FLAT, _CLIPPED, _NOISY = int(Fault.FLAT), int(Fault.CLIPPED), int(Fault.NOISY)
 _GRAZED_SHARE = 0.02
 
@@ -99,13 +114,17 @@ def _judge(
         if not last[_COUNT]:
             continue
         steady = last[_LOW] == last[_HIGH]
+        if 0.4 * flat_s <= own[_STILL] <= 2 * flat_s and not steady:
+            own[_RAIL], own[_RAIL_S] = before[_LOW], own[_STILL]
         own[_STILL] = (own[_STILL] + 1 if last[_LOW] == before[_LOW] else 1) if steady else 0
         span = max(last[_HIGH], before[_HIGH]) - min(last[_LOW], before[_LOW])
         shares = _rail_shares(recent)
         # Shares that a flat stretch has left behind are not clipping.
         railed = (last[_AT_LOW] > 1 or last[_AT_HIGH] > 1) and not steady
-        if own[_STILL] >= flat_s:
-            verdicts[channel, 0], verdicts[channel, 1] = _FLAT, flat_s
+        # Slow breaths that are clipped rest on the same rail for about as long each time.
+        rests = clipped_share > 1 and last[_LOW] == own[_RAIL] and own[_STILL] < 1.5 * own[_RAIL_S]
+        if own[_STILL] >= flat_s and not rests:
+            verdicts[channel, 0], verdicts[channel, 1] = _FLAT, min(own[_STILL], 3 * flat_s)
             recent[:, _AT_LOW] = recent[:, _AT_HIGH] = 0
         elif railed and (min(shares) if both_rails else sum(shares)) >= clipped_share:
             verdicts[channel, 0], verdicts[channel, 1] = _CLIPPED, 4
@@ -130,7 +149,7 @@ class QualityMeter:
         self._blank = np.array([np.inf, 0.0, -np.inf, 0.0, 0.0])
         self._seconds = np.tile(self._blank, (channels, _SECONDS, 1))
         self._open = np.tile(self._blank, (channels, 1))
-        self._state = np.zeros((channels, 4))
+        self._state = np.zeros((channels, 6))
         self._now = 0
 
     def add(self, values: FloatArray) -> None:
@@ -138,7 +157,7 @@ class QualityMeter:
         _tally(values, self._open)
 
     def close_second(self) -> IntArray:
-        """Return a row a channel: `Fault`, the seconds that it covers, and 1 if peaks are slightly cut."""
+        """Return a row a channel: `Fault`, the seconds that it covers, and 1 if peaks are cut."""
         self._now = (self._now + 1) % _SECONDS
         self._seconds[:, self._now] = self._open
         self._open[:] = self._blank

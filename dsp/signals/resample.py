@@ -83,11 +83,14 @@ class Resampler:
     """
 
     def __init__(self, grid_hz: float, channels: int, start_s: float) -> None:
-        self.next_index = round(start_s * grid_hz)
-        self._grid_hz = grid_hz
+        self._grid_hz, self._channels = grid_hz, channels
         self._width = 1.0
-        self._sums = np.zeros((0, channels))
-        self._weights = np.zeros((0, channels))
+        self.restart(start_s)
+
+    def restart(self, start_s: float) -> None:
+        self.next_index = round(start_s * self._grid_hz)
+        self._sums = np.zeros((0, self._channels))
+        self._weights = np.zeros((0, self._channels))
 
     def add(self, times: FloatArray, values: FloatArray, rate_hz: float) -> None:
         """Take `values` of shape (samples, channels), sampled at about `rate_hz`."""

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from breathsync.dsp.arrays import ComplexArray, FloatArray, IntArray, as_pair
+from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray, IntArray, as_pair
 
 
 def sync_index(phase_a: ArrayLike, phase_b: ArrayLike, n: int = 1, m: int = 1) -> float:
@@ -24,8 +24,13 @@ def sync_index(phase_a: ArrayLike, phase_b: ArrayLike, n: int = 1, m: int = 1) -
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def resultants(signals: ComplexArray, power: int, reference: ComplexArray) -> FloatArray:
-    """Return γ of each row: |mean((signal / |signal|)^power · reference)|, for a power of 1, 2 or 3."""
-    out = np.empty(len(signals))
+    """Return γ of each row: |mean((signal / |signal|)^power · reference)|, for a power of 1, 2 or 3.
+
+    The reference has size 1, or is 0 at the samples that get no weight.
+    """
+    out, weight = np.empty(len(signals)), 1e-9
+    for value in reference:
+        weight += value.real * value.real + value.imag * value.imag
     for row in range(len(signals)):
         total_x = total_y = 0.0
         for i in range(len(reference)):
@@ -38,14 +43,15 @@ def resultants(signals: ComplexArray, power: int, reference: ComplexArray) -> Fl
                 x, y = x * (x * x - 3 * y * y), y * (3 * x * x - y * y)
             total_x += x * reference[i].real - y * reference[i].imag
             total_y += x * reference[i].imag + y * reference[i].real
-        out[row] = min(math.hypot(total_x, total_y) / len(reference), 1.0)
+        out[row] = min(math.hypot(total_x, total_y) / weight, 1.0)
     return out
 
 
 @njit(cache=True, nogil=True)
-def paired_resultants(signals: ComplexArray, powers: IntArray, references: ComplexArray) -> FloatArray:
-    """The same, where each row has its own power and reference."""
-    out = np.empty(len(signals))
+def paired_resultants(signals: ComplexArray, powers: IntArray, references: ComplexArray, good: BoolArray) -> FloatArray:
+    """The same over the last samples, one for each of `good`, where each row has its own power and reference."""
+    out, count = np.empty(len(signals)), len(good)
     for row in range(len(signals)):
-        out[row] = resultants(signals[row : row + 1], powers[row], references[row])[0]
+        signal = signals[row, -count:].copy().reshape(1, count)
+        out[row] = resultants(signal, powers[row], references[row, -count:] * good)[0]
     return out

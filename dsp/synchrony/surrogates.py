@@ -51,31 +51,36 @@ def _spectrum(history: FloatArray, kind: str) -> ComplexArray:
     return spectrum / (np.abs(spectrum).max() + 1e-300)
 
 
-def rhythm_null(
+def rhythm_nulls(
     history: FloatArray,
     breathing: ComplexArray,
     bands: dict[Ratio, Band],
     kind: str,
     settings: AnalysisSettings,
     time_s: int,
-) -> Null:
-    """Return what γ the window of `breathing` phasors reaches with surrogates of `history`.
+) -> tuple[Null, Null]:
+    """Return what γ the `breathing` phasors reach with surrogates of `history`: in all, and in their last window.
 
-    Each surrogate passes through the filters and the search over ratios that the data do. They are made at
-    half the grid's rate, which holds all positive frequencies, and each long one is cut into several windows.
+    Each surrogate passes through the filters and the search over ratios that the data do. It has their holes too,
+    where the phasors are 0. They are made at half the grid's rate, which holds all positive frequencies, and each long
+    one is cut into several windows.
     """
-    length = 2 * fft.prev_fast_len(len(history) // 2)
-    spectrum = _spectrum(history[-length:], kind)
     breathing = breathing[::2]
-    windows = length // 2 // len(breathing)
+    length = 2 * max(fft.prev_fast_len(len(history) // 2), len(breathing))
+    spectrum = _spectrum(history[-length:], kind)
+    windows, last = length // 2 // len(breathing), (settings.window_s * SLOW_HZ + 1) // 2
     draws = _draws((settings.seed, time_s), -(-settings.surrogates // windows), length // 2, kind)
-    best = np.zeros(settings.surrogates)
+    best, best_lately = np.zeros(settings.surrogates), np.zeros(settings.surrogates)
     for ratio, band in bands.items():
         filtered = (spectrum * response(band, settings.filter_half_s, length)).astype(np.complex64)
         signals = fft.ifft(draws * filtered, overwrite_x=True)[:, : windows * len(breathing)]
         signals = np.ascontiguousarray(signals.reshape(-1, len(breathing))[: settings.surrogates])
-        best = np.maximum(best, resultants(signals, ratio.breaths, np.conj(breathing) ** ratio.cycles))
-    return Null(kind, best)
+        target = np.conj(breathing) ** ratio.cycles
+        best = np.maximum(best, resultants(signals, ratio.breaths, target))
+        if len(breathing) > last:
+            best_lately = np.maximum(best_lately, resultants(signals[:, -last:].copy(), ratio.breaths, target[-last:]))
+    null = Null(kind, best)
+    return null, Null(kind, best_lately) if len(breathing) > last else null
 
 
 def is_steady(
@@ -85,5 +90,5 @@ def is_steady(
 
     Then even a perfect follower could not beat that null, and only the smooth spectrum has any power.
     """
-    own = rhythm_null(history, breathing, {ONE_TO_ONE: band}, FOURIER, settings, time_s)
+    own = rhythm_nulls(history, breathing, {ONE_TO_ONE: band}, FOURIER, settings, time_s)[0]
     return own.chance_level(settings.alpha) > _STEADY_GAMMA

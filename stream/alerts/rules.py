@@ -83,9 +83,7 @@ class Rules:
         limits = self.limits
         text = "No heart rate can be measured. Check the person, and the electrodes."
         poor = Alert("poor_signal", role.value, TECHNICAL, Priority.MEDIUM, text)
-        yield Condition(
-            poor, None if rate is None else isinstance(rate, Absent), limits.no_heart_rate_s, clear_s=_TRUSTED_S
-        )
+        yield Condition(poor, None if rate is None else _is_unknown(rate), limits.no_heart_rate_s, clear_s=_TRUSTED_S)
         bounds = limits.heart_low_bpm, limits.heart_high_bpm, limits.heart_hysteresis_bpm
         yield from self._range("heart", role, Priority.HIGH, rate, bounds, limits.no_heart_rate_s)
 
@@ -94,7 +92,7 @@ class Rules:
         assert lane
         # A chest at rest leaves only noise. That is no fault of the sensor, and its ripples are no rate.
         resting = rate is not None and limits.no_breath_s > 0 and bool(lane.is_still(now_s, _STILL_S))
-        unmeasured = None if rate is None else isinstance(rate, Absent) and not resting
+        unmeasured = None if rate is None else _is_unknown(rate) and not resting
         text = "No breathing rate can be measured. Check the person, and the sensor."
         poor = Alert("poor_signal", Role.RESP.value, TECHNICAL, Priority.LOW, text)
         yield Condition(poor, unmeasured, limits.no_breathing_rate_s, clear_s=_TRUSTED_S)
@@ -120,6 +118,7 @@ class Rules:
         patience_s: int,
     ) -> Iterator[Condition]:
         low, high, hysteresis = bounds
+        rate = rate.beyond if isinstance(rate, Absent) else rate
         for side, word, limit, sign in (("low", "below", low, -1), ("high", "above", high, 1)):
             if limit:
                 text = f"{name.capitalize()} rate {word} {limit:g} a minute."
@@ -127,6 +126,11 @@ class Rules:
                 slack = hysteresis if alert.key in self.board.active else 0
                 holds = sign * (rate - limit) > -slack if isinstance(rate, float) else None
                 yield Condition(alert, holds, self.limits.delay_s, patience_s)
+
+
+def _is_unknown(rate: float | Absent) -> bool:
+    """A rate beyond the range that can be measured is no fault of the sensor."""
+    return isinstance(rate, Absent) and rate.beyond is None
 
 
 def _faults(pipeline: Pipeline, role: Role) -> list[Fault]:

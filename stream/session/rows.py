@@ -14,6 +14,7 @@ from breathsync.stream.files.folder import COLUMNS
 def window_row(window: Window) -> dict[str, object]:
     row: dict[str, object] = {"time_s": window.time_s, "pair": window.pair}
     row.update(followed_share=number_cell(window.followed_share), breathing_source=window.breathing_source)
+    row["clean_share"] = "" if window.clean_share is None else f"{window.clean_share:.3f}"
     result, coupling = window.synchrony, window.coupling
     if isinstance(result, Absent):
         row["reason"] = result.reason
@@ -30,6 +31,8 @@ def window_row(window: Window) -> dict[str, object]:
             band_high_hz=f"{result.band.high_hz:.4f}",
             gamma_by_ratio=" ".join(f"{r.cycles}:{r.breaths}={gamma:.4f}" for r, gamma in result.by_ratio.items()),
             note=result.note,
+            evidence_s=result.evidence_s,
+            evidence_gamma=f"{result.evidence_gamma:.4f}",
         )
     if isinstance(coupling, Coupling):
         row.update(
@@ -63,7 +66,12 @@ def epoch_row(epoch: Epoch) -> dict[str, object]:
 
 
 def quality_row(bad: BadStretch) -> dict[str, object]:
-    return {"channel": bad.channel, "start_s": f"{bad.start_s:.0f}", "end_s": bad.end_s, "reason": bad.fault.text}
+    return {
+        "channel": bad.channel,
+        "start_s": f"{bad.start_s:.2f}",
+        "end_s": f"{bad.end_s:.2f}",
+        "reason": bad.fault.text,
+    }
 
 
 def marker_row(marker: Marker) -> dict[str, object]:

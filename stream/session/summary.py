@@ -10,6 +10,7 @@ from breathsync.dsp.arrays import counted_median
 from breathsync.dsp.paced.following import INVERTED, looks_inverted
 from breathsync.dsp.paced.results import PacedResults
 from breathsync.dsp.phase.bands import Ratio
+from breathsync.dsp.pipeline.breath_lane import RESP
 from breathsync.dsp.pipeline.results import DERIVED_FROM_ECG, TONE_STANDS_IN, Absent, Coupling, Window
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.signals.high_pass import spectrum_warnings
@@ -20,6 +21,9 @@ from breathsync.stream.session.paced_rows import paced_summary
 
 FORMAT_VERSION = 1
 DERIVED_LABEL = "derived from the ECG"
+_BELT_CLIPPED = (
+    "clipped for {} s. The timing of those breaths is used, but not their depth. Lower the sensor's gain, or loosen it."
+)
 
 
 def _median(counts: Counter[float]) -> float | None:
@@ -76,11 +80,12 @@ class PairTally:
 def _quality_warnings(analysis: Analysis) -> list[str]:
     warnings = []
     for series in analysis.pipeline.series:
-        if series.bad_seconds:
-            faults = ", ".join(f"{fault.text} for {count} s" for fault, count in series.bad_seconds.most_common())
+        if seconds := sorted(series.stretches.seconds.items(), key=lambda item: -item[1]):
+            faults = ", ".join(f"{fault} for {count:.{int(count < 10)}f} s" for fault, count in seconds)
             warnings.append(f"{series.channel}: {faults}.")
         if series.grazed_seconds > max(10, 0.05 * analysis.time_s):
-            warnings.append(f"{series.channel}: peaks are slightly clipped for {series.grazed_seconds} s.")
+            clipped = _BELT_CLIPPED if series.channel == RESP else "peaks are slightly clipped for {} s."
+            warnings.append(f"{series.channel}: {clipped.format(series.grazed_seconds)}")
     return warnings
 
 

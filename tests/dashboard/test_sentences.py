@@ -9,6 +9,8 @@ from breathsync.dsp.pipeline.results import Absent, Coupling, Synchrony
 from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM
 
 HIGH = Synchrony(
+    evidence_s=100,
+    evidence_gamma=0.9,
     ratio=Ratio(1, 2),
     gamma=0.95,
     by_ratio={},

@@ -1,0 +1,100 @@
+"""The bad stretches of one channel. They are marked as they become known, which may be some seconds late."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+from breathsync.dsp.pipeline.results import BadStretch
+from breathsync.dsp.signals.quality import Fault
+
+_OPEN_S = 15  # For so long after its end, a stretch may still grow.
+_AFTER_EFFECT_S = 8
+_SHORTEST_FLAT_S = 10
+
+
+def _joined(stretches: list[BadStretch]) -> list[BadStretch]:
+    out: list[BadStretch] = []
+    for one in stretches:
+        if out and out[-1].end_s >= one.start_s and out[-1].fault is one.fault:
+            one = replace(one, start_s=out.pop().start_s)
+        out.append(one)
+    return out
+
+
+def _painted(stretches: list[BadStretch]) -> list[BadStretch]:
+    """Return stretches that do not overlap. Where two did, the greater fault stays."""
+    edges_s = sorted({time_s for one in stretches for time_s in (one.start_s, one.end_s)})
+    pieces = []
+    for start_s, end_s in itertools.pairwise(edges_s):
+        if faults := [one.fault for one in stretches if one.start_s <= start_s < one.end_s]:
+            pieces.append(BadStretch(stretches[0].channel, start_s, end_s, max(faults)))
+    return _joined(pieces)
+
+
+def _named(stretches: list[BadStretch]) -> list[BadStretch]:
+    """Name each stretch for its cause: a brief, lesser fault that touches a longer one is its after-effect."""
+    out = []
+    for at, one in enumerate(stretches):
+        near = stretches[max(at - 1, 0) : at + 2]
+        touching = [other for other in near if other.start_s <= one.end_s and one.start_s <= other.end_s]
+        cause = one
+        if one.end_s - one.start_s < _AFTER_EFFECT_S:
+            cause = max(touching, key=lambda other: (other.fault > Fault.UNCLEAR, other.end_s - other.start_s))
+        dropout = cause.fault is Fault.FLAT and cause.end_s - cause.start_s < _SHORTEST_FLAT_S
+        out.append(replace(one, fault=Fault.GAP if dropout or cause.fault is Fault.FILLED else cause.fault))
+    return _joined(out)
+
+
+class Stretches:
+    def __init__(self, channel: str, start_s: float, kept_s: int) -> None:
+        self._channel, self._kept_s = channel, kept_s
+        self._closed_until_s = start_s
+        self._past: tuple[BadStretch, ...] = ()
+        self._open: list[BadStretch] = []
+        self._closed_seconds: dict[str, float] = defaultdict(float)
+        self._all: tuple[BadStretch, ...] | None = ()
+
+    def mark(self, start_s: float, end_s: float, fault: Fault) -> None:
+        start_s, end_s = round(max(start_s, self._closed_until_s), 3), round(end_s, 3)
+        if start_s < end_s:
+            kept = len(self._open)
+            while kept and self._open[kept - 1].end_s >= start_s:
+                kept -= 1
+            self._open[kept:] = _painted([*self._open[kept:], BadStretch(self._channel, start_s, end_s, fault)])
+            self._all = None
+
+    def since(self, time_s: float) -> Iterator[BadStretch]:
+        """Yield the stretches that end after this time, newest first."""
+        for one in reversed(self.all):
+            if one.end_s <= time_s:
+                return
+            yield one
+
+    @property
+    def all(self) -> tuple[BadStretch, ...]:
+        if self._all is None:
+            self._all = (*self._past, *_named(self._open))
+        return self._all
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        """Over the whole recording, by the fault's name."""
+        seconds = self._closed_seconds.copy()
+        for one in self.all[len(self._past) :]:
+            seconds[one.fault.text] += one.end_s - one.start_s
+        return seconds
+
+    def close(self, now_s: float) -> list[BadStretch]:
+        """Return the stretches that can no longer change. Each is returned once."""
+        if not self._open or self._open[0].end_s >= now_s - _OPEN_S:
+            return []
+        closed = [one for one in self.all[len(self._past) :] if one.end_s < now_s - _OPEN_S]
+        if closed:
+            self._closed_until_s = closed[-1].end_s
+            self._open = [one for one in self._open if one.end_s > self._closed_until_s]
+            stale = next(at for at, one in enumerate(self.all) if one.end_s > self._closed_until_s - self._kept_s)
+            self._past, self._all = (*self._past, *closed)[stale:], None
+            for one in closed:
+                self._closed_seconds[one.fault.text] += one.end_s - one.start_s
+        return closed

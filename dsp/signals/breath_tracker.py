@@ -1,0 +1,183 @@
+"""Peaks and troughs of breathing at one degree of smoothing.
+
+A turn counts once the wave has swung back by a share of the recent breaths' depth. Each second, the wave is searched
+again from the last turn, so shallow breaths after deep ones are found as soon as the depth has been learnt anew.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.signals.scanning import ranked
+
+GRID_HZ = 20
+KEPT = 60 * GRID_HZ
+LEARNING_S = 12
+"""Breaths are reported only once this much has been seen. It holds most of the depth of even a slow breath."""
+
+_SWING, _FLOW_SWING = 0.3, 0.35  # Of the depth.
+_LEAST_DEPTH = 0.2  # Of the lasting depth. Below that, the ripples of a pause would become breaths.
+_SPAN = 1.5  # Breaths, over which the depth of the moment is taken.
+_EARLY, _EARLY_GAIN = 0.8, 1.7
+_FORGETTING_S = 60
+_LONGEST_HOLE = 10 * GRID_HZ
+_MEMORY = 7  # Breaths.
+_RISING, _TURN_AT, _LAST_ONSET, _LASTING_DEPTH, _SEEN, _MISSING, _COUNT, _TROUGH = range(8)
+_DEPTHS, _LENGTHS = range(2)
+
+
+@njit(cache=True, nogil=True)
+def _smooth(signal: FloatArray, taps: FloatArray) -> FloatArray:
+    """Return the valid part. It reaches a little way into a hole, and is NaN further in."""
+    out = np.empty(len(signal) - len(taps) + 1)
+    for i in range(len(out)):
+        total = weight = 0.0
+        for k in range(len(taps)):
+            if not math.isnan(signal[i + k]):
+                total, weight = total + taps[k] * signal[i + k], weight + taps[k]
+        out[i] = total / weight if weight > 0.3 else np.nan
+    return out
+
+
+@njit(cache=True, nogil=True)
+def _range(wave: FloatArray) -> float:
+    low, high = np.inf, -np.inf
+    for value in wave:
+        low, high = value if value < low else low, value if value > high else high
+    return max(high - low, 0.0)
+
+
+@njit(cache=True, nogil=True)
+def _last_range(wave: FloatArray, count: int) -> float:
+    """Return the range of the last `count` samples that are there."""
+    start = len(wave)
+    while start and count:
+        start -= 1
+        count -= not math.isnan(wave[start])
+    return _range(wave[start:])
+
+
+@njit(cache=True, nogil=True)
+def _last_trough(wave: FloatArray, lowest: int, now: int, depth: float, rest: int) -> float:
+    """Return where inhaling starts: the last dip near the bottom, or the end of a later rest of `rest` samples."""
+    at = now - 1
+    while at > lowest:
+        if wave[at] <= wave[at - 1] and wave[at] <= wave[at + 1]:
+            resting = at - rest > lowest and _range(wave[at - rest : at + 1]) < 0.08 * depth
+            if resting or wave[at] < wave[lowest] + 0.08 * depth:
+                break
+        at -= 1
+    curvature = wave[at - 1] - 2 * wave[at] + wave[at + 1]
+    if not (curvature > 0 and wave[at] <= wave[at - 1]):
+        return at
+    return at + 0.5 * (wave[at - 1] - wave[at + 1]) / curvature
+
+
+@njit(cache=True, nogil=True)
+def _flow_start(wave: FloatArray, peak: int, trough: int, depth: float) -> float:
+    """Return where the flow last left its resting level before `peak`."""
+    rest = np.nanmean(wave)
+    # A sensor that drifts, as a thermistor does, may not cross its mean in every breath.
+    lowest = wave[trough] if wave[trough] < wave[peak] else wave[peak] - depth
+    rest = min(max(rest, lowest + 0.1 * (wave[peak] - lowest)), lowest + 0.8 * (wave[peak] - lowest))
+    level = rest + 0.1 * (wave[peak] - rest)
+    for at in range(peak - 1, -1, -1):
+        if wave[at] <= level:
+            return at + ((level - wave[at]) / (wave[at + 1] - wave[at]) if wave[at + 1] > level else 0.0)
+    return np.nan
+
+
+@njit(cache=True, nogil=True)
+def _depth(wave: FloatArray, state: FloatArray, memory: FloatArray) -> float:
+    """Return the depth that a swing is judged by. The median of the last breaths ignores a sigh or a step."""
+    usual, length = ranked(memory[_DEPTHS], 0.5), ranked(memory[_LENGTHS], 0.5)
+    depth = _last_range(wave, int(max(_SPAN * length, 4 * GRID_HZ)) if length else KEPT)
+    depth = min(depth, usual) if usual else depth
+    lasting = state[_LASTING_DEPTH] or depth
+    state[_LASTING_DEPTH] = lasting + (min(depth, 3 * lasting) - lasting) / _FORGETTING_S
+    return max(depth, _LEAST_DEPTH * lasting, 1e-9 * np.nanmax(np.abs(wave[-GRID_HZ:])))
+
+
+@njit(cache=True, nogil=True)
+def _scan(wave: FloatArray, first: int, airflow: bool, state: FloatArray, memory: FloatArray) -> FloatArray:
+    """Return the onsets that the newest second confirms, as grid indices. `first` is the index of `wave[0]`."""
+    onsets, count = np.empty(len(wave) // 2), 0
+    present = np.isfinite(wave[-GRID_HZ:]).sum()
+    state[_MISSING] = 0 if present else state[_MISSING] + GRID_HZ
+    if state[_MISSING] >= _LONGEST_HOLE:  # A sensor that was off may come back with another gain.
+        state[_RISING] = state[_SEEN] = state[_LASTING_DEPTH] = 0
+        state[_TURN_AT], state[_TROUGH], memory[:] = first + len(wave), np.nan, 0.0
+        wave[:] = np.nan
+    state[_SEEN] += present
+    if not present or state[_SEEN] < LEARNING_S * GRID_HZ:
+        return onsets[:0]
+    depth, length = _depth(wave, state, memory), ranked(memory[_LENGTHS], 0.5)
+    turn = extreme = max(int(state[_TURN_AT]) - first, 1)
+    for at in range(turn + 1, len(wave)):
+        sign = 1.0 if state[_RISING] else -1.0
+        if math.isnan(wave[extreme]) or sign * wave[at] > sign * wave[extreme]:
+            extreme = at
+            continue
+        swing = (_FLOW_SWING if airflow else _SWING) * depth
+        if not (airflow or state[_RISING]):
+            # A second hump of one breath comes too soon, so it must be larger to count.
+            since = first + at - state[_LAST_ONSET]
+            swing *= _EARLY_GAIN if since < _EARLY * length else 1.0
+        if not sign * (wave[extreme] - wave[at]) > swing:
+            continue
+        onset = np.nan
+        if state[_RISING]:
+            memory[_DEPTHS, int(state[_COUNT]) % _MEMORY] = wave[extreme] - state[_TROUGH]
+            state[_COUNT] += 1
+            if airflow:
+                onset = _flow_start(wave, extreme, turn, depth)
+        else:
+            state[_TROUGH] = wave[extreme]
+            if not (airflow or (math.isnan(wave[extreme - 1]) and not state[_COUNT])):
+                onset = _last_trough(wave, extreme, at, depth, int(max(0.15 * length, GRID_HZ)))
+        if first + onset > state[_LAST_ONSET]:
+            since = first + onset - state[_LAST_ONSET]
+            memory[_LENGTHS, int(state[_COUNT]) % _MEMORY] = since if since < KEPT else 0.0
+            state[_LAST_ONSET] = onsets[count] = first + onset
+            count += 1
+        turn, extreme = extreme, at
+        state[_RISING], state[_TURN_AT] = 1 - state[_RISING], first + turn
+    return onsets[:count]
+
+
+class BreathTracker:
+    """Takes the grid a second at a time. `smoothing_s` is the standard deviation of a Gaussian with no delay."""
+
+    def __init__(self, first_index: int, smoothing_s: float, *, airflow: bool) -> None:
+        half = round(3 * smoothing_s * GRID_HZ)
+        taps = np.exp(-0.5 * (np.arange(-half, half + 1) / (smoothing_s * GRID_HZ)) ** 2)
+        self._taps, self._airflow = taps / taps.sum(), airflow
+        self._raw = np.full(2 * half, np.nan)
+        self.wave = np.full(KEPT, np.nan)
+        """The smoothed wave's last minute, from the grid index `first` on."""
+        self.first = first_index - half - KEPT
+        self._state = np.zeros(8)
+        self._state[[_LAST_ONSET, _TROUGH]] = -np.inf, np.nan
+        self._memory = np.zeros((2, _MEMORY))
+
+    @property
+    def learning(self) -> bool:
+        return bool(self._state[_SEEN] < LEARNING_S * GRID_HZ)
+
+    @property
+    def lasting_depth(self) -> float:
+        return float(self._state[_LASTING_DEPTH])
+
+    def expect(self, depth: float) -> None:
+        """Take the depth of breaths that are too fast for this smoothing."""
+        self._state[_LASTING_DEPTH] = depth
+        self._memory[_DEPTHS], self._memory[_LENGTHS] = depth, 0.0
+
+    def process(self, second: FloatArray) -> list[float]:
+        """Return the onsets that this second confirms, as grid indices."""
+        raw = np.concatenate((self._raw, second))
+        self._raw, self.first = raw[GRID_HZ:], self.first + GRID_HZ
+        self.wave = np.concatenate((self.wave[GRID_HZ:], _smooth(raw, self._taps)))
+        return _scan(self.wave, self.first, self._airflow, self._state, self._memory).tolist()

@@ -1,0 +1,83 @@
+"""Carrying a slow wave, and a phase, across holes. What is put in a hole is for filters only, and gets no weight."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from breathsync.dsp.arrays import BoolArray, FloatArray, IntArray
+from breathsync.dsp.settings import SLOW_HZ
+
+CONTEXT = 20 * SLOW_HZ
+"""The samples beside a hole that say what is usual there."""
+_LARGEST_STEP = 3.0  # Times the wave's range.
+
+
+@njit(cache=True, nogil=True)
+def runs_of(flags: BoolArray) -> IntArray:
+    """Return a row for each run of true flags: its first index, and the index after its last."""
+    edges, count, inside = np.empty(len(flags) + 1, dtype=np.int64), 0, False
+    for i in range(len(flags) + 1):
+        if (i < len(flags) and flags[i]) != inside:
+            edges[count], count, inside = i, count + 1, not inside
+    return edges[:count].reshape(-1, 2)
+
+
+@njit(cache=True, nogil=True)
+def _trend(wave: FloatArray) -> tuple[float, float]:
+    """Return the slope per sample, and the range about it."""
+    if len(wave) < 2 * SLOW_HZ:
+        return 0.0, np.inf
+    ramp = np.arange(len(wave)) - (len(wave) - 1) / 2
+    slope = (ramp * (wave - wave[0])).sum() / (ramp * ramp).sum()
+    return slope, np.ptp(wave - slope * ramp)
+
+
+@njit(cache=True, nogil=True)
+def bridged(wave: FloatArray) -> FloatArray:
+    """Return the wave with a straight line through each run of NaN. Holes at the ends follow the trend.
+
+    An electrode or a belt that was knocked may come back at another level. Such a step would ring in the filter for
+    much longer than the hole lasts, so it is taken out.
+    """
+    out, holes = wave.copy(), runs_of(np.isnan(wave))
+    for k, (first, end) in enumerate(holes):
+        if first == 0 and end == len(out):
+            out[:] = 0.0
+        elif first == 0:
+            after = out[end : min(end + CONTEXT, holes[k + 1, 0] if k + 1 < len(holes) else len(out))]
+            out[:end] = out[end] + _trend(after)[0] * np.arange(-end, 0)
+        else:
+            slope, spread = _trend(out[max(first - CONTEXT, 0) : first])
+            if end < len(out):
+                step = out[end] - out[first - 1] - slope * (end - first + 1)
+                if abs(step) > _LARGEST_STEP * spread:
+                    out[end:] -= step
+                slope = (out[end] - out[first - 1]) / (end - first + 1)
+            out[first:end] = out[first - 1] + slope * np.arange(1, end - first + 1)
+    return out
+
+
+@njit(cache=True, nogil=True)
+def mended_steps(steps: FloatArray, bad: BoolArray) -> FloatArray:
+    """Return a phase's steps with the whole turns put back that it lost or gained in each hole."""
+    out = steps.copy()
+    for first, end in runs_of(bad):
+        near = slice(max(first - CONTEXT, 0), end + CONTEXT)
+        usual = steps[near][~bad[near]]
+        if len(usual):
+            # The slip may come just beside the hole.
+            low, high = max(first - SLOW_HZ, 0), min(end + SLOW_HZ, len(out))
+            turns = np.rint((np.median(usual) * (high - low) - out[low:high].sum()) / math.tau)
+            if turns:
+                out[low:high] = (out[low:high].sum() + math.tau * turns) / (high - low)
+    return out
+
+
+def short_holes_bridged(wave: FloatArray, longest: int) -> FloatArray:
+    """Bridge the inner holes of up to `longest` samples, and leave NaN in the others."""
+    out = bridged(wave)
+    for first, end in runs_of(np.isnan(wave)):
+        if end - first > longest or first == 0 or end == len(wave):
+            out[first:end] = np.nan
+    return out

@@ -1,0 +1,65 @@
+"""Coughs, knocks and tugs in a breathing signal: a few seconds that bend far more sharply than the breaths around."""
+
+from collections import deque
+
+import numpy as np
+from numba import njit
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.signals.breath_tracker import GRID_HZ
+
+_SHARPER = 4.0  # Than the sharper seconds of the last minute.
+_LEAST_BEND = 0.25  # Of a breath's depth. Less does no harm.
+_LONGEST_S = 8  # What lasts longer is taken for a new way of breathing.
+_CALM_S = 2
+_LAG, _MARGIN = 2, GRID_HZ // 4
+
+
+@njit(cache=True, nogil=True)
+def _bends(wave: FloatArray) -> FloatArray:
+    """Return the size of the second difference that ends at each sample after the first few; 0 beside a hole."""
+    out = np.abs(wave[2 * _LAG :] - 2 * wave[_LAG:-_LAG] + wave[: -2 * _LAG])
+    return np.where(np.isnan(out), 0.0, out)
+
+
+class JoltFinder:
+    """Passes the 20 Hz grid on, a second at a time. It holds sharp seconds back until it knows what they are."""
+
+    def __init__(self, first_index: int) -> None:
+        self._next = first_index
+        self._tail = np.full(2 * _LAG, np.nan)
+        self._sharpest: deque[float] = deque(maxlen=60)
+        self._held: list[tuple[FloatArray, FloatArray]] = []
+        self._limit = np.inf
+
+    @property
+    def held_s(self) -> int:
+        return len(self._held)
+
+    def process(self, second: FloatArray, depth: float) -> tuple[FloatArray, tuple[float, float] | None]:
+        """Return the samples that are now known, with NaN in a jolt, and that jolt's start and end in seconds."""
+        bends, self._tail = _bends(np.concatenate((self._tail, second))), second[-2 * _LAG :]
+        self._next += GRID_HZ
+        sharpest = float(bends.max())
+        if not self._held:
+            ranked = sorted(self._sharpest)
+            self._limit = np.inf
+            if len(ranked) >= 10 and depth:
+                self._limit = max(_SHARPER * ranked[4 * len(ranked) // 5], _LEAST_BEND * depth)
+            if sharpest <= self._limit:
+                self._sharpest.extend([sharpest] if sharpest else [])
+                return second, None
+        self._held.append((second, bends))
+        calm = max(one.max() for _, one in self._held[-_CALM_S:]) <= self._limit / 2
+        if not calm and len(self._held) < _LONGEST_S + _CALM_S:
+            return second[:0], None
+        wave, bends = (np.concatenate(column) for column in zip(*self._held, strict=True))
+        self._held.clear()
+        if not calm:
+            self._sharpest = deque(bends.reshape(-1, GRID_HZ).max(axis=1).tolist(), maxlen=60)
+            return wave, None
+        sharp = np.flatnonzero(bends > self._limit / 2) - _LAG
+        first, end = int(sharp[0]) - _MARGIN, int(sharp[-1]) + _MARGIN
+        wave[max(first, 0) : end] = np.nan
+        start = self._next - len(wave)
+        return wave, ((start + first) / GRID_HZ, (start + end) / GRID_HZ)
