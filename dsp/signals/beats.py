@@ -11,6 +11,7 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import FloatArray, IntArray, as_series
+from breathsync.dsp.signals.fast_runs import LONGEST, REACH, SHORTEST, alternates, evidence, is_crowded, likeness, next_alike
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.signals.scanning import convolve, extremes, greatest, highest, ranked
 
@@ -22,10 +23,11 @@ _SMOOTH = 16
 _AHEAD = 250
 _BEHIND = 750
 _REFRACTORY = 50
+_LONGEST_PAUSE = 1875  # 8 a minute.
 _CACHED = 2**15  # So many samples at a time stay in the processor's cache.
 _MEMORY = 9  # Beats.
-_LAST, _LAST_HEIGHT, _POLARITY, _COUNT = range(4)
-_HEIGHTS, _INTERVALS, _CONTRASTS = range(3)
+_LAST, _LAST_HEIGHT, _POLARITY, _COUNT, _NEXT, _LAST_IN_RUN = range(6)
+_HEIGHTS, _INTERVALS, _CONTRASTS, _SIZES = range(4)
 
 
 def _band_pass(low_hz: float, high_hz: float) -> FloatArray:
@@ -37,6 +39,7 @@ def _band_pass(low_hz: float, high_hz: float) -> FloatArray:
 
 _QRS_TAPS = _band_pass(8.0, 24.0)
 _PEAK_TAPS = _band_pass(2.0, 30.0)
+_SHAPE_TAPS = _band_pass(4.0, 32.0)
 _SMOOTH_TAPS = np.hanning(2 * _SMOOTH + 3)[1:-1]
 
 
@@ -64,6 +67,12 @@ def _stands_out(envelope: FloatArray, at: int) -> bool:
 def _usual(memory: FloatArray) -> tuple[float, float]:
     """Return the recent beats' usual height and interval."""
     return ranked(memory[_HEIGHTS], 0.5), ranked(memory[_INTERVALS], 0.5) or 200.0
+
+
+@njit(cache=True, nogil=True)
+def _contrast(envelope: FloatArray, at: int) -> float:
+    """Return how many times higher the peak is than the quiet parts around it."""
+    return envelope[at] / (ranked(envelope[at - 375 : at + _AHEAD : 5].copy(), 0.25) or envelope[at])
 
 
 @njit(cache=True, nogil=True)
@@ -111,14 +120,15 @@ def _range(values: FloatArray) -> float:
 
 
 @njit(cache=True, nogil=True)
-def _locate(ecg: FloatArray, at: int, taps: FloatArray, state: FloatArray) -> float:
+def _locate(ecg: FloatArray, at: int, taps: FloatArray, state: FloatArray) -> tuple[float, float]:
     """Return how far the R peak is from `at`, in samples; NaN for a step into or out of a flat line."""
     reach = _SMOOTH
     piece = ecg[at - reach - _HALF : at + reach + _HALF + 1]
-    if abs(piece[0] - piece[-1]) > 0.7 * _range(piece):
+    size = _range(piece)
+    if abs(piece[0] - piece[-1]) > 0.7 * size:
         before, after = piece[:reach], piece[-reach:]
         if min(_range(before), _range(after)) < 1e-9 * abs(piece[0] - piece[-1]):
-            return np.nan
+            return np.nan, 0.0
     wave = convolve(piece, taps)
     lowest, up = extremes(wave)
     down = -lowest
@@ -131,7 +141,15 @@ def _locate(ecg: FloatArray, at: int, taps: FloatArray, state: FloatArray) -> fl
     peak = highest(wave, 1, len(wave) - 1)
     curvature = wave[peak - 1] - 2 * wave[peak] + wave[peak + 1]
     fraction = 0.5 * (wave[peak - 1] - wave[peak + 1]) / curvature if curvature < 0 else 0.0
-    return peak - reach + min(max(fraction, -1.0), 1.0)
+    return peak - reach + min(max(fraction, -1.0), 1.0), size
+
+
+@njit(cache=True, nogil=True)
+def _ends_pause(ecg: FloatArray, at: int, height: float, contrast: float, memory: FloatArray, early: bool) -> bool:
+    """Judge a low peak in a pause. A beat can be low for being wide, or for being small. A P wave is both."""
+    size = _range(ecg[at - _SMOOTH - _HALF : at + _SMOOTH + _HALF + 1])
+    size, height = size / ranked(memory[_SIZES], 0.5), height / ranked(memory[_HEIGHTS], 0.5)
+    return contrast > 4.0 and (size > 0.45 or (height > 0.6 * size and not early))
 
 
 @njit(cache=True, nogil=True)
@@ -145,38 +163,115 @@ def _summits(envelope: FloatArray) -> IntArray:
 
 
 @njit(cache=True, nogil=True)
+def _wave(ecg: FloatArray, start: int, end: int) -> FloatArray:
+    """Return the lead from `start` to `end`, band-passed for comparing shapes. A gap is zero."""
+    wave = convolve(ecg[start - _HALF : end + _HALF], _SHAPE_TAPS)
+    for i in range(len(wave)):
+        wave[i] = 0.0 if math.isnan(wave[i]) else wave[i]
+    return wave
+
+
+@njit(cache=True, nogil=True)
+def _repeats(ecg: FloatArray, at: int, since: int) -> bool:
+    """Say whether the complex at `at` is a close copy of the last beat."""
+    last, wave = _wave(ecg, at - since - REACH, at - since + REACH + 1), _wave(ecg, at - REACH - 1, at + REACH + 2)
+    return max(likeness(wave, last, 0), likeness(wave, last, 1), likeness(wave, last, 2)) > 0.9
+
+
+@njit(cache=True, nogil=True)
+def _starts_run(ecg: FloatArray, envelope: FloatArray, at: int, since: float, resuming: bool) -> bool:
+    start, end = at - _BEHIND + _HALF, at + _AHEAD + _SMOOTH
+    weight = evidence(_wave(ecg, start, end), envelope[start:], at - start, since)
+    return weight > (1.0 if resuming else 8.0)
+
+
+@njit(cache=True, nogil=True)
+def _follow_run(ecg: FloatArray, envelope: FloatArray, at: int, last_lag: int, level: float, shape: FloatArray) -> float:
+    """Mix the complex at `at` into the run's `shape`, and return the lag to the next one, or infinity.
+
+    `last_lag` is 0 if the run starts here.
+    """
+    # Leaning towards the envelope's peak keeps the complex in the middle of the shape.
+    middle, start = highest(envelope, at - 1, at + 2), at - 2 * last_lag - LONGEST
+    wave = _wave(ecg, start, middle + LONGEST + REACH + 2)
+    for i in range(len(shape)):
+        newest = wave[middle - start - REACH + i]
+        shape[i] = 0.75 * shape[i] + 0.25 * newest if last_lag else newest
+    lag, _ = next_alike(wave, envelope[start:], shape, middle - start, 1, 0.6)
+    if not lag or envelope[middle + lag] < 0.5 * level:
+        return np.inf
+    if last_lag and alternates(wave, middle - start + lag, lag, last_lag):
+        return np.inf
+    return middle + lag - at
+
+
+@njit(cache=True, nogil=True)
 def _scan(
-    ecg: FloatArray, envelope: FloatArray, first: int, taps: FloatArray, state: FloatArray, memory: FloatArray
+    ecg: FloatArray, envelope: FloatArray, first: int, state: FloatArray, memory: FloatArray, shape: FloatArray
 ) -> FloatArray:
     """Return rows of (grid index, whether it stands out from noise). `first` is the index of `ecg[0]`."""
-    found = np.empty((len(envelope) // _REFRACTORY + 1, 2))
-    count = 0
+    end = len(envelope) - _AHEAD
+    found, count = np.empty((len(envelope) // _SMOOTH + 1, 2)), 0
+    summits, tried = _summits(envelope[_BEHIND - 1 : end + 1]) + (_BEHIND - 1), 0
     level, interval = _usual(memory)
-    for at in _summits(envelope[_BEHIND - 1 : len(envelope) - _AHEAD + 1]) + (_BEHIND - 1):
-        height = envelope[at]
-        if envelope[at - 1] == 0 or envelope[at + 1] == 0:
-            continue  # A gap cuts this complex short, so its peak cannot be placed.
-        since = first + at - state[_LAST]
-        if since < _REFRACTORY or not _stands_out(envelope, at):
-            continue
-        if not _is_beat(envelope, at, since, state[_LAST_HEIGHT], level, interval, memory):
-            continue
-        offset = _locate(ecg, at, taps, state)
+    while True:
+        following = state[_NEXT] < np.inf
+        if following:
+            at = int(state[_NEXT]) - first
+            if at >= end:
+                break
+            state[_NEXT] = np.inf
+        elif tried < len(summits):
+            at = summits[tried]
+            tried += 1
+        else:
+            break
+        height, since = envelope[at], first + at - state[_LAST]
+        in_run, contrast = following, 0.0
+        if not following:
+            if envelope[at - 1] == 0 or envelope[at + 1] == 0:
+                continue  # A gap cuts this complex short, so its peak cannot be placed.
+            if since < SHORTEST or not _stands_out(envelope, at):
+                continue
+            beat = since >= _REFRACTORY and _is_beat(envelope, at, since, state[_LAST_HEIGHT], level, interval, memory)
+            if not beat and LONGEST <= since < 500 and height > 0.8 * max(level, state[_LAST_HEIGHT]):
+                beat = _repeats(ecg, at, int(since))
+            contrast = _contrast(envelope, at) if beat else 0.0
+            slow = interval > 375 or (interval == 200.0 and not memory[_INTERVALS].any())
+            if beat and (slow or since > 375) and since <= _LONGEST_PAUSE and level:
+                if interval > 375 and since < min(0.15 * interval, 90):
+                    beat = False
+                elif height < (0.7 if slow else 0.4) * level:
+                    beat = _ends_pause(ecg, at, height, contrast, memory, slow and since < 0.8 * interval)
+            if not beat or contrast <= 6.0 or since < 90:
+                resuming = first + at - state[_LAST_IN_RUN] < 500 and height > 0.6 * level
+                if resuming or is_crowded(envelope, at):
+                    in_run = _starts_run(ecg, envelope, at, since, resuming)
+            if not (beat or in_run):
+                continue
+        offset, size = _locate(ecg, at, _PEAK_TAPS, state)
         if math.isnan(offset):
             continue
-        if since > 750:
+        after_noise = (height > 4 * level or size > 3 * ranked(memory[_SIZES], 0.5)) and ranked(memory[_CONTRASTS], 0.5) < 3.5
+        if after_noise or since > max(750, 2.5 * interval):
             memory[:] = 0.0
         slot = int(state[_COUNT]) % _MEMORY
-        contrast = height / (ranked(envelope[at - 375 : at + _AHEAD : 5].copy(), 0.25) or height)
         memory[_HEIGHTS, slot] = height
-        memory[_INTERVALS, slot] = since if since <= 750 else 0.0
-        memory[_CONTRASTS, slot] = contrast
+        memory[_INTERVALS, slot] = since if since <= _LONGEST_PAUSE and not after_noise else 0.0
+        memory[_SIZES, slot] = size
+        memory[_CONTRASTS, slot] = 6.0 if in_run else contrast
+        if in_run:
+            if following and since < 75:
+                memory[_INTERVALS] = 0.0
+            last_lag, usual = (int(since), level) if following else (0, height)
+            state[_NEXT] = first + at + _follow_run(ecg, envelope, at, last_lag, usual, shape)
+            state[_LAST_IN_RUN] = first + at
         state[_LAST], state[_LAST_HEIGHT] = first + at, height
         state[_COUNT] += 1
         level, interval = _usual(memory)
         found[count, 0] = first + at + offset
         # Clear beats vouch for a doubtful one, but not for the noise that is left when they stop.
-        found[count, 1] = contrast > 6.0 or (ranked(memory[_CONTRASTS], 0.4) > 3.5 and height > 0.1 * level)
+        found[count, 1] = in_run or contrast > 6.0 or (ranked(memory[_CONTRASTS], 0.4) > 3.5 and height > 0.1 * level)
         count += 1
     return found[:count]
 
@@ -190,8 +285,9 @@ class BeatDetector:
         self._envelope = np.zeros(_BEHIND + _AHEAD)
         self._ecg = np.full(len(self._envelope) + _HALF + _SMOOTH, np.nan)
         self._first = first_index - len(self._ecg)
-        self._state = np.array([-np.inf, 0.0, 0.0, 0.0])
-        self._memory = np.zeros((3, _MEMORY))
+        self._state = np.array([-np.inf, 0.0, 0.0, 0.0, np.inf, -np.inf])
+        self._shape = np.zeros(2 * REACH + 1)
+        self._memory = np.zeros((4, _MEMORY))
 
     def process(self, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the times, in seconds, of the beats that these samples confirm, and of peaks lost in noise."""
@@ -199,7 +295,7 @@ class BeatDetector:
         ecg = np.concatenate((self._ecg, samples))
         fresh = _envelope(ecg[-count - 2 * (_HALF + _SMOOTH) :], _QRS_TAPS, _SMOOTH_TAPS)
         envelope = np.concatenate((self._envelope, fresh))
-        found = _scan(ecg, envelope, self._first, _PEAK_TAPS, self._state, self._memory)
+        found = _scan(ecg, envelope, self._first, self._state, self._memory, self._shape)
         self._ecg, self._envelope = ecg[count:], envelope[count:]
         self._first += count
         times, clear = found[:, 0] / GRID_HZ, found[:, 1] > 0

@@ -1,0 +1,114 @@
+"""Runs of fast beats, found by the likeness of their complexes.
+
+From about 150 a minute the complexes crowd together, so that none stands out from its neighbours. What then tells a
+heart from noise, and a beat from a T wave, is that the same shape comes again and again. Places and lags are in
+samples of the 250 Hz grid.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.signals.scanning import extremes, greatest
+
+REACH = 20  # A shape is this many samples either side of its middle.
+SHORTEST, LONGEST = 33, 125  # 455 and 120 a minute.
+
+_TALLER = 1.8
+_WAVE_REACH = 40  # A peak nearer than this to a beat may be one of its own waves.
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def likeness(wave: FloatArray, shape: FloatArray, start: int) -> float:
+    """Return 1 if the wave from `start` is the shape, at the same size; 0 if it is unrelated; -1 if it is inverted."""
+    piece, shared, total = wave[start : start + len(shape)], 0.0, 1e-300
+    for i in range(len(shape)):
+        shared += shape[i] * piece[i]
+        total += shape[i] * shape[i] + piece[i] * piece[i]
+    return 2 * shared / total
+
+
+@njit(cache=True, nogil=True)
+def next_alike(
+    wave: FloatArray, envelope: FloatArray, shape: FloatArray, at: int, step: int, least: float
+) -> tuple[int, float]:
+    """Return the lag to the nearest copy of `shape` after `at`, or before it if `step` is -1, and its likeness.
+
+    The lag is 0 if there is no copy as like as `least`, or if another complex comes first.
+    """
+    room = min(LONGEST + 1, len(wave) - 1 - REACH - at if step > 0 else at - REACH)
+    if room <= SHORTEST:
+        return 0, 0.0
+    scores = np.empty(room + 1)
+    for lag in range(room + 1):
+        scores[lag] = likeness(wave, shape, at + step * lag - REACH)
+    least = max(least, 0.8 * extremes(scores[SHORTEST:])[1])
+    for lag in range(8, room):
+        if scores[lag] >= least and scores[lag - 1] < scores[lag] >= scores[lag + 1]:
+            if lag < SHORTEST:
+                break  # Hum, or a brain rhythm.
+            start = min(at, at + step * lag)
+            height = max(envelope[start], envelope[start + lag])
+            if greatest(envelope, start + _WAVE_REACH, max(start + lag - _WAVE_REACH, 0)) > 0.7 * height:
+                break
+            return lag, scores[lag]
+    return 0, 0.0
+
+
+@njit(cache=True, nogil=True)
+def alternates(wave: FloatArray, at: int, lag: int, earlier_lag: int) -> bool:
+    """Say whether the lead up to `at` repeats far better every second copy, as it does if half of them are T waves."""
+    both = lag + earlier_lag
+    start = at + REACH - both
+    shape = wave[start : start + both]
+    return 1 - likeness(wave, shape, start - lag) > 0.05 + 2.5 * (1 - likeness(wave, shape, start - both))
+
+
+@njit(cache=True, nogil=True, inline="always")
+def is_crowded(envelope: FloatArray, at: int) -> bool:
+    """Say whether peaks of this one's height fill the next second, as in a run. This test is quick."""
+    height = envelope[at]
+    near = greatest(envelope, at + SHORTEST, at + LONGEST + 1)
+    if not height / _TALLER < near < height * _TALLER:
+        return False
+    if greatest(envelope, at + LONGEST, at + 2 * LONGEST) > height * _TALLER:
+        return False
+    # Flutter waves look like a run too, but have taller beats among them.
+    return height > 0.45 * greatest(envelope, at - 6 * LONGEST, at)
+
+
+@njit(cache=True, nogil=True)
+def evidence(wave: FloatArray, envelope: FloatArray, at: int, since: float) -> float:
+    """Weigh the copies of the complex at `at` that lead up to it and follow it. A close copy counts for about 3.
+
+    The result is 0 if the last beat, `since` samples ago, was part of this same complex.
+    """
+    shape, height = wave[at - REACH : at + REACH + 1], envelope[at]
+    first, _ = next_alike(wave, envelope, shape, at, 1, 0.7)
+    if not first or since < 0.6 * first or height < 0.85 * greatest(envelope, at - first // 2, at + first // 2):
+        return 0.0
+    if max(likeness(wave, shape, at - REACH - first // 2), likeness(wave, shape, at - REACH + first // 2)) < -0.97:
+        return 0.0  # A pure tone.
+    second, _ = next_alike(wave, envelope, shape, at + first, 1, 0.7)
+    if second and alternates(wave, at + first + second, second, first):
+        return 0.0
+    total = 0.0
+    for step in (1, -1):
+        place, last_lag = at, first
+        while True:
+            lag, score = next_alike(wave, envelope, shape, place, step, 0.7)
+            if not lag:
+                break
+            start = min(place, place + step * lag)
+            if extremes(envelope[start : start + lag + 1 : lag])[0] < 0.7 * max(envelope[start], envelope[start + lag]):
+                break  # A T wave may have the shape of a wide complex, but seldom its height too.
+            weight = -math.log(1 - min(score, 0.98))
+            # Smooth noise often resembles itself, so a copy must either stand apart or come on time.
+            if extremes(envelope[start : start + lag])[0] < 0.25 * height:
+                total += weight - 0.7
+            elif abs(lag - last_lag) <= 0.1 * last_lag:
+                total += weight - 1.2
+            place, last_lag = place + step * lag, lag
+    return total
