@@ -1,10 +1,10 @@
 """Beat times from a stream of RR intervals.
 
 The intervals are exact and the stamps are not: they tell when a radio delivered them. So beats are placed by adding up
-intervals, under the stamps. If the two part for good, beats were lost, and a new segment starts.
+intervals, under the stamps. If the two part for good, by more than the delay wanders, beats were lost,
+and a new segment starts.
 """
 
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.stream.timing.dejitter import Piece
+from breathsync.stream.timing.lateness import EARLIEST_S, SURE, lasting_rise
 
 HIGHEST_BEAT_RATE_HZ = 4.0
 
 _OPENING_BEATS = 3
-_RECENT_BEATS = 12
+_RECENT_BEATS, _KEPT_BEATS = 12, 180
 _SLEW_S = 0.0005  # A beat. It outruns any clock's drift, and is too little to show in HRV.
-_LATEST_S, _EARLIEST_S = 6.0, 1.5
+_LATEST_S = 6.0
 _MILLISECONDS_FROM = 20
 
 
@@ -29,7 +30,7 @@ class BeatClock:
         self._column = column
         self._held: list[tuple[float, float]] = []
         self._last: float | None = None
-        self._lateness: deque[float] = deque(maxlen=_RECENT_BEATS)
+        self._lateness = np.empty(0)
 
     def process(self, stamps: FloatArray, values: NDArray[Any]) -> list[Piece]:
         pieces = []
@@ -46,17 +47,17 @@ class BeatClock:
         sums_s = np.cumsum(np.abs(held[:, 1]))
         times = sums_s + (held[:, 0] - sums_s).min()
         self._last = float(times[-1])
-        self._lateness = deque((held[:, 0] - times).tolist(), maxlen=_RECENT_BEATS)
+        self._lateness = held[:, 0] - times
         return [Piece(times, held[:, 1:], HIGHEST_BEAT_RATE_HZ, True)]
 
     def _take(self, stamp: float, interval_s: float) -> list[Piece]:
         if self._last is not None:
             time = self._last + abs(interval_s)
-            self._lateness.append(stamp - time)
-            least_s = min(self._lateness)
-            if -_EARLIEST_S < stamp - time < _LATEST_S and least_s < 0.6 * abs(interval_s):
+            self._lateness = np.append(self._lateness[1 - _KEPT_BEATS :], stamp - time)
+            least_s = float(self._lateness[-5 * _RECENT_BEATS :].min())
+            if -EARLIEST_S < stamp - time < _LATEST_S and not self._beats_were_lost(abs(interval_s)):
                 slew_s = min(max(least_s, -_SLEW_S), _SLEW_S, abs(interval_s) / 2) if abs(interval_s) > 0.1 else 0.0
-                self._lateness = deque((one - slew_s for one in self._lateness), maxlen=_RECENT_BEATS)
+                self._lateness -= slew_s
                 self._last = time + slew_s
                 return [Piece(np.array([self._last]), np.array([[interval_s]]), HIGHEST_BEAT_RATE_HZ, False)]
             self._last = None
@@ -65,3 +66,12 @@ class BeatClock:
         self._last = None
         self._held.append((stamp, interval_s))
         return pieces + (self.flush() if len(self._held) >= _OPENING_BEATS else [])
+
+    def _beats_were_lost(self, interval_s: float) -> bool:
+        """Say whether lateness has stepped up by most of a beat, and has stayed there for the recent beats."""
+        late_s, last = self._lateness, len(self._lateness) - _RECENT_BEATS
+        since = int(np.flatnonzero(late_s < late_s.min() + 0.6 * interval_s).max(initial=0)) + 1
+        if since > last:
+            return False
+        rise = lasting_rise(late_s, since, since, last, max(interval_s, 0.1))
+        return rise.score > SURE and rise.size_s > 0.5 * interval_s and not rise.draining

@@ -14,6 +14,9 @@ from breathsync.stream.timing.dejitter import Dejitter, Piece
 LONGEST_STEP_S = 0.25
 """The most that one tick counts for. Time for which the recorder itself stood still is not a stream's silence."""
 
+LONGEST_STALL_S = 6.0
+"""For how long a silent stream may be waited for, in case its samples are only late."""
+
 _PATIENCE_S, _BEAT_PATIENCE_S = 2.0, 6.0
 _BELIEVED_WITHIN_S = 5.0
 _OFFSET_SLEW_S = 5.0
@@ -32,7 +35,7 @@ class StreamClock:
         self.shift_s = 0.0
         """What was added because the stamps could not be believed."""
         self.silent_s = math.inf
-        self._owed_s = 0.0
+        self._owed_s, self._has_stalled = 0.0, False
         self._opened_at = opened_at
         self._dejitter = Dejitter(declared_hz) if intervals is None else BeatClock(intervals)
         self._delay_s, self._by_beats = delay_s, intervals is not None
@@ -47,6 +50,12 @@ class StreamClock:
         return not self.silent_s or self.silent_s < (
             _BEAT_PATIENCE_S if self._by_beats else _PATIENCE_S + 2 / max(self.rate_hz, 1.0)
         )
+
+    @property
+    def awaited(self) -> bool:
+        """Whether the other streams wait for it. Only a radio, or a stream that has stalled before, may keep them long."""
+        stalls = self._has_stalled or (isinstance(self._dejitter, Dejitter) and self._dejitter.wandering)
+        return self.live or (stalls and self.silent_s < LONGEST_STALL_S)
 
     @property
     def lagging(self) -> bool:
@@ -75,16 +84,18 @@ class StreamClock:
         """Return the samples that can now be placed. `furthest` gives how far the other streams have got."""
         pieces = []
         step_s = step_s if step_s < LONGEST_STEP_S else LONGEST_STEP_S
+        if self._arrived and not self.live and self.silent_s < LONGEST_STALL_S:
+            self._has_stalled = True
         self.silent_s = 0.0 if self._arrived else self.silent_s + step_s
         for samples in self._arrived:
             pieces += self._dejitter.process(samples.stamps, samples.values)
             if abs(newest := samples.stamps.item(-1)) < 1e15:
                 self._newest_stamp = newest
         self._arrived.clear()
-        before, live = self.reach, self.live
-        pieces = self._place(pieces if live else self._dejitter.flush(), now, furthest)
+        before, awaited = self.reach, self.awaited
+        pieces = self._place(pieces if awaited else self._dejitter.flush(), now, furthest)
         gained_s = self.reach - before if pieces else 0.0
-        self._owed_s = max(self._owed_s + step_s - gained_s, 0.0) if live else 0.0
+        self._owed_s = max(self._owed_s + step_s * self.live - gained_s, 0.0) if awaited else 0.0
         return pieces
 
     def close(self, now: float, furthest: Callable[[], float]) -> list[Piece]:

@@ -2,7 +2,8 @@
 
 A stamp can be late, by jitter or because samples came in a burst, but not early. So a line is fitted under the
 stamps. Late stamps are held back until the stream catches up with that line; if it does not, samples were lost,
-and a new segment starts. Every step is placed by counting samples, so chunking changes nothing.
+and a new segment starts. Once the stamps show that their delay wanders, a `RadioSegment` takes over.
+Every step is placed by counting samples, so chunking changes nothing.
 """
 
 from collections import deque
@@ -13,10 +14,12 @@ from numba import njit
 from numpy.typing import NDArray
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.stream.timing.lateness import EARLIEST_S, HOLD_S, count_on_time, wanders
+from breathsync.stream.timing.radio import RadioSegment
 
-_HOLD_S = 1.2  # Two bursts of a Polar strap.
 _LONGEST_HOLD_S = 30.0
 _JUMP_S = 3.0
+_KEPT_BLOCKS = 12
 _LEAST_TOLERANCE_S = 0.01
 _RATE_DOUBT = 0.002  # How far a declared rate is expected to be off.
 _SLEW = 0.002  # Keeps the correction of an RR interval within 2 ms.
@@ -53,25 +56,6 @@ def _all_sound(stamps: FloatArray) -> bool:
     for stamp in stamps:
         sound &= abs(stamp) < _LARGEST_STAMP
     return sound
-
-
-@njit(cache=True, nogil=True)
-def _fitting(
-    stamps: FloatArray, line: float, slope: float, done: int, room: int, tolerance: float, longest_hold: int
-) -> tuple[int, bool]:
-    """Count the stamps up to the last on time, or the first on time that fills the room. Say if a break follows."""
-    count = 0
-    for i in range(len(stamps)):
-        lateness = stamps[i] - (line + slope * (done + i))
-        if lateness < -(2 * tolerance + 0.25):
-            return count, True
-        if lateness <= tolerance:
-            count = i + 1
-            if count >= room:
-                break
-        elif stamps[i] - stamps[count] >= _HOLD_S or i - count >= longest_hold:
-            return count, True
-    return count, False
 
 
 @njit(cache=True, nogil=True)
@@ -123,11 +107,33 @@ class _Segment:
         self._before = self._count = 0
         self._last_stamp = float(stamps[0])
         self._widest_steps: deque[float] = deque(maxlen=9)
+        self._declared_hz = declared_hz
+        self._kept: deque[list[FloatArray]] = deque(maxlen=_KEPT_BLOCKS)
+        self.successor: RadioSegment | None = None
+        """What places the next samples, if the delay has been seen to wander."""
         self.fresh = True
         """Whether the next sample is the first after a break."""
         if previous and previous._flows_into(stamps):
             self._clock, self.fresh = previous._clock + previous.period * previous._count, False
         self._open_block()
+        self._hand_over(stamps)
+
+    def _hand_over(self, coming: FloatArray) -> bool:
+        """Name a successor if the delay wanders. Without a declared rate, that cannot be told from a change of rate."""
+        if not self._declared_hz:
+            return False
+        past = np.concatenate([coming[:0], *(stamps for block in self._kept for stamps in block)])
+        stamps, period = np.append(past, coming), 1 / self._declared_hz
+        # The rate that was being followed may be the wander's, unless it has gone further than any delay can.
+        off = abs(self._slope - period)
+        if off * self._before > EARLIEST_S or (len(self._points) > 2 * _KEPT_BLOCKS and off < 2 * _RATE_DOUBT * period):
+            period = self._slope
+        elif len(stamps) > 1 and abs(np.median(np.diff(stamps)) / self._prior - 1) < abs(period / self._prior - 1) / 4:
+            period = self._prior
+        if wanders(stamps, period):
+            next_time = self._clock + self.period * self._count
+            self.successor = RadioSegment(period, next_time, past, coming, fresh=self.fresh and not len(past))
+        return self.successor is not None
 
     def _flows_into(self, stamps: FloatArray) -> bool:
         """Say whether these stamps left the line by a change of rate, with no step that could hide a loss."""
@@ -143,14 +149,22 @@ class _Segment:
         self._length = max(round(min(1 / self._slope, _LONGEST_BLOCK)), 2)
         self._lowest, self._highest = (np.inf, 0, 0.0), -np.inf
         self._widest_step = 0.0
+        self._kept.append([])
         self._spread = sorted(self._spreads)[len(self._spreads) // 2]
         unsettled = 15 * self._doubt / (1 + len(self._points))
         self._tolerance = max(0.6 * self._slope, 0.5 * self._spread, _LEAST_TOLERANCE_S) + unsettled
 
-    def take(self, stamps: FloatArray, longest_hold: int) -> tuple[FloatArray, bool]:
+    def take(self, stamps: FloatArray, longest_hold: int, *, final: bool) -> tuple[FloatArray, bool]:
         """Return the times of the leading stamps that fit, to the block's end at most, and whether a break follows."""
         line, slope, done = self._line, self._slope, self._count
-        count, broken = _fitting(stamps, line, slope, done, self._length - done, self._tolerance, longest_hold)
+        limits = 2 * self._tolerance + 0.25, self._tolerance, HOLD_S, longest_hold
+        count, held = count_on_time(stamps, line, slope, done, self._length - done, *limits)
+        if held and not count:
+            early_s = line + slope * (done + held - 1) - stamps[held - 1]
+            if 0 < early_s < EARLIEST_S and self._declared_hz:
+                held += min(self._length, longest_hold)  # What follows tells a stray packet from a jump.
+            waiting = held > len(stamps) and not final
+            return np.empty(0), not (waiting or (early_s < EARLIEST_S and self._hand_over(stamps[:held])))
         times = np.empty(count)
         if count:
             at, lowest, self._highest, self._widest_step = _survey(
@@ -168,13 +182,17 @@ class _Segment:
             if lowest < self._lowest[0]:
                 self._lowest = lowest, self._before + done + at, stamps.item(at)
             self._last_stamp = stamps.item(count - 1)
+            self._kept[-1].append(stamps[:count])
             self._count += count
         if self._count >= self._length:
             self._close_block()
-        return times, broken
+        return times, False
 
     def _close_block(self) -> None:
-        if abs(self._lowest[0]) > self._tolerance / 2:
+        departed = abs(self._lowest[0]) > self._tolerance / 2
+        if (departed or self._before < 4 * self._length) and self._hand_over(np.empty(0)):
+            return
+        if departed:
             # The rate has changed, so the older points only mislead.
             self._points = deque(list(self._points)[-2:], maxlen=self._points.maxlen)
         self._points.append(self._lowest[1:])
@@ -204,8 +222,13 @@ class Dejitter:
         self._longest_hold = max(round(_LONGEST_HOLD_S * (declared_hz or 1000)), 8)
         self._stamps = np.empty(0)
         self._values: NDArray[Any] = np.empty(0)
-        self._segment: _Segment | None = None
+        self._segment: _Segment | RadioSegment | None = None
         self._previous: _Segment | None = None
+
+    @property
+    def wandering(self) -> bool:
+        """Whether the stream comes over a link whose delay wanders."""
+        return isinstance(self._segment, RadioSegment)
 
     def process(self, stamps: FloatArray, values: NDArray[Any]) -> list[Piece]:
         """Return the samples whose times are now known."""
@@ -229,18 +252,23 @@ class Dejitter:
                 if not (count := self._opening() or (len(self._stamps) if final else 0)):
                     break
                 self._segment = _Segment(self._stamps[:count], self._declared_hz, self._previous)
-            rate_hz = 1 / self._segment.period
-            times, broken = self._segment.take(self._stamps, self._longest_hold)
+            if isinstance(self._segment, _Segment) and self._segment.successor:
+                self._segment = self._segment.successor
+            segment = self._segment
+            rate_hz = 1 / segment.period
+            times, broken = segment.take(self._stamps, self._longest_hold, final=final)
             if len(times):
-                pieces.append(Piece(times, self._values[: len(times)], rate_hz, self._segment.fresh))
-                self._segment.fresh = False
+                pieces.append(Piece(times, self._values[: len(times)], rate_hz, segment.fresh))
+                segment.fresh = False
+            elif isinstance(segment, _Segment) and segment.successor:
+                continue
             elif not (broken or final):
                 break
             # A segment that cannot place even its first sample gives that sample up, so the loop always moves on.
-            used = len(times) or int(self._segment.empty)
+            used = len(times) or int(segment.empty)
             self._stamps, self._values = self._stamps[used:], self._values[used:]
-            if broken or not len(times):
-                self._previous, self._segment = self._segment, None
+            if not len(times):
+                self._previous, self._segment = segment if isinstance(segment, _Segment) else None, None
         return pieces
 
     def _opening(self) -> int:
@@ -248,7 +276,7 @@ class Dejitter:
         steps = np.diff(stamps := self._stamps[: self._longest_hold + 2])
         period = 1 / self._declared_hz if self._declared_hz else 1.0
         jumps = (steps > max(_JUMP_S, 3 * period)) | (steps < -1.0)
-        enough = (stamps[1:] - stamps[0] >= _HOLD_S) & (np.arange(len(steps)) >= 2)
+        enough = (stamps[1:] - stamps[0] >= HOLD_S) & (np.arange(len(steps)) >= 2)
         ends = np.flatnonzero(jumps | enough)
         if len(ends) and ends[0] < self._longest_hold:
             return int(ends[0]) + 1

@@ -8,8 +8,10 @@ from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.stream.events import ClockOffset, Closed, Event, Header, Role, Roles, Samples
-from breathsync.stream.timing.clock import StreamClock
+from breathsync.stream.timing.clock import LONGEST_STALL_S, StreamClock
 from breathsync.stream.timing.dejitter import Piece
+
+_FLOWING_S = 1.0
 
 
 @njit(cache=True, nogil=True)
@@ -62,10 +64,13 @@ class Timeline:
 
     @property
     def horizon_s(self) -> float:
-        """The time before which no more samples are awaited. A stream that is silent or lagging holds nothing up."""
+        """The time before which no more samples are awaited. A stream that is dead or lagging holds nothing up."""
         if self.origin is None:
             return 0.0
-        reaches = [clock.reach for clock in self.clocks.values() if clock.live and not clock.lagging]
+        clocks = [clock for clock in self.clocks.values() if not clock.lagging]
+        # While every stream is silent, waiting delays no result.
+        flowing = any(clock.silent_s < _FLOWING_S for clock in self.clocks.values())
+        reaches = [one.reach for one in clocks if one.awaited or (not flowing and one.silent_s < LONGEST_STALL_S)]
         return round(max(min(reaches, default=self.now - 1) - self.origin, 0.0), 6)
 
     def _furthest(self, own: StreamClock) -> float:

@@ -6,8 +6,11 @@ from hypothesis import strategies as st
 from breathsync.dsp.signals.quality import Fault
 from breathsync.stream.events import ClockOffset, Opened, Role, Samples, Tick
 from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.session.snapshot import Link
 from breathsync.stream.timing.beat_clock import BeatClock
 from breathsync.stream.timing.dejitter import Dejitter
+from breathsync.stream.timing.timeline import Timeline
+from breathsync.tools.validation.delays import LINKS, PACKET, STAMPINGS, packets, place
 from breathsync.tools.validation.paced import QUICK
 from support.signals import analysed, ecg_at, header
 
@@ -162,3 +165,116 @@ def test_intervals_that_a_radio_delivers_each_second_give_even_beats(intervals_s
     clock = BeatClock(0)
     pieces = clock.process(stamps, unit * np.array(intervals_s)[:, None]) + clock.flush()
     np.testing.assert_allclose(np.diff(np.concatenate([one.times for one in pieces])), intervals_s[1:], atol=0.00051)
+
+
+@pytest.mark.parametrize("stamping", STAMPINGS)
+@pytest.mark.parametrize("link", LINKS)
+def test_a_wandering_delay_is_no_gap_and_does_not_reach_the_intervals(link, stamping):
+    true_s, stamps = packets(link, stamping, 100, seed=STAMPINGS.index(stamping))
+    times, gaps = place(stamps)
+    assert not len(gaps)
+    assert np.abs(np.diff((times - true_s.ravel())[::130])).max() < 0.006
+
+
+@pytest.mark.parametrize("stamping", STAMPINGS)
+@pytest.mark.parametrize("link", ["steady, 50 ms of jitter", "sawtooth of 0.2 s", "jitter of 0.3 s"])
+def test_one_lost_packet_is_a_gap_of_its_own_length(link, stamping):
+    true_s, stamps = (np.delete(rows, [60, 90], axis=0) for rows in packets(link, stamping, 70, seed=0))
+    times, gaps = place(stamps)
+    assert gaps.tolist() == [60 * PACKET, 89 * PACKET]
+    np.testing.assert_allclose(np.diff(times), np.diff(true_s.ravel()), atol=0.005)
+
+
+def test_a_loss_that_the_wander_hides_is_found_once_the_delay_has_stayed_up():
+    stamps = packets("jitter of 1 s", "counted back", 120, seed=1)[1]
+    (gap,) = place(np.delete(stamps, 120, axis=0))[1]
+    assert 118 <= gap / PACKET < 160
+
+
+@pytest.mark.parametrize(("size", "jitter_s"), [(1, 0.0), (1, 0.002), (10, 0.005), (125, 0.002)])
+def test_a_tenth_of_a_second_lost_from_a_wired_stream_is_a_gap(size, jitter_s):
+    stamps = np.arange(10_000) / 250 + np.repeat(RANDOM(0).uniform(0, jitter_s, 10_000 // size), size)
+    thinned = np.delete(stamps, slice(5000, 5025))
+    times, segments = dejittered(thinned, 250)
+    assert segments == 2
+    assert times[5000] - times[4999] == pytest.approx(0.104, abs=0.01)
+
+
+@pytest.mark.parametrize("true_hz", [125, 131.5])
+def test_a_strap_with_a_wrong_rate_is_followed_in_the_end(true_hz):
+    true_s = np.arange(73 * 400) / true_hz
+    times, segments = dejittered(in_bursts(true_s, 73, 0.05), 130)
+    assert segments == 1
+    assert np.abs(times - true_s)[-1000:].max() < 0.15
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_times_on_a_wandering_link_do_not_depend_on_chunking(link):
+    stamps = np.delete(packets(link, STAMPINGS[len(link) % 3], 60, seed=3)[1], [40, 70, 71], axis=0).ravel()
+    cuts = np.sort(RANDOM(0).integers(0, len(stamps), 300))
+    np.testing.assert_array_equal(dejittered(stamps, 130, cuts)[0], dejittered(stamps, 130)[0])
+
+
+def beside_a_belt(true_s, stamps, duration_s):
+    """Yield the events of a strap whose packets arrive when they are stamped, and of a punctual belt."""
+    yield from (Tick(0.0), Opened(1, header("strap", ["ECG"], 130), {0: Role.ECG}))
+    yield Opened(2, header("belt", ["Resp"], 50), {0: Role.RESP})
+    arrivals_s, sent = np.maximum.accumulate(stamps[:, -1]), 0
+    for step in range(round(duration_s * 10)):
+        belt_s = (5 * step + np.arange(5)) / 50
+        yield Samples(2, belt_s, np.sin(belt_s)[:, None])
+        while sent < len(stamps) and arrivals_s[sent] <= (step + 1) / 10:
+            yield Samples(1, stamps[sent], ecg_at(true_s[sent] % 1, [0.5])[:, None])
+            sent += 1
+        yield Tick((step + 1) / 10)
+
+
+@pytest.mark.parametrize(
+    "link", ["fast random walk within 1 s", "stalls of 1 to 4 s", "backlogs of up to 1.5 s that drain slowly"]
+)
+def test_packets_that_arrive_late_beside_a_punctual_stream_lose_no_beat(link):
+    true_s, stamps = packets(link, "counted back", 90, seed=4)
+    assert np.ptp(stamps - true_s) > 0.9
+    _, found = analysed(beside_a_belt(true_s, stamps, 90))
+    np.testing.assert_allclose(np.diff(found["beats_s"]), 1.0, atol=0.006)
+    assert len(found["beats_s"]) >= 87
+    assert not found["alerts"]
+
+
+def test_a_dead_strap_is_withdrawn_within_3_s_and_the_belt_goes_on():
+    true_s, stamps = packets("sawtooth of 0.2 s", "counted back", 20, seed=0)
+    analysis, links = Analysis(QUICK, 0.0), {}
+    for event in beside_a_belt(true_s, stamps, 27):
+        if analysis.process(event) and event.now > 20:
+            links[event.now] = analysis.snapshot().sources[Role.ECG].link
+    assert {link for now, link in links.items() if now >= 23} == {Link.SILENT}
+    assert analysis.time_s > 26.5
+
+
+@pytest.mark.parametrize(("alone", "kept"), [(True, [True, True]), (False, [False, True])])
+def test_a_wired_stream_that_stalls_is_waited_for_if_it_is_alone_or_has_stalled_before(alone, kept):
+    timeline, sent, in_time = Timeline(0.0), 0, []
+    for stream in (1,) if alone else (1, 2):
+        timeline.open(stream, header("wired", ["ECG"], 100))
+    for step in range(1, 310):
+        timeline.take(Samples(2, np.arange(10 * step - 10, 10 * step) / 100, np.zeros((10, 1))))
+        if step % 100 < 60 or step < 100:
+            if 10 * step - sent > 10:
+                in_time.append(timeline.horizon_s <= sent / 100 + 1e-6)
+            timeline.take(Samples(1, np.arange(sent, 10 * step) / 100, np.zeros((10 * step - sent, 1))))
+            sent = 10 * step
+        timeline.tick(step / 10)
+        assert step < 20 or sent < 10 * step or timeline.horizon_s == pytest.approx(step / 10)
+    assert in_time == kept
+
+
+@pytest.mark.parametrize(
+    ("link", "lost"),
+    [*((link, False) for link in LINKS), ("steady, 50 ms of jitter", True), ("jitter of 1 s", True)],
+)
+def test_intervals_over_a_wandering_link_break_only_where_a_beat_was_lost(link, lost):
+    intervals_s = 0.6 + 0.03 * np.sin(np.arange(300))
+    stamps = np.cumsum(intervals_s) + LINKS[link](RANDOM(0), 300)
+    kept = np.delete(np.arange(300), [150] if lost else [])
+    pieces = BeatClock(0).process(stamps[kept], intervals_s[kept, None])
+    assert sum(piece.starts_segment for piece in pieces) == 1 + lost
