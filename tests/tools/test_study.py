@@ -1,6 +1,7 @@
 import os
 import shutil
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -8,6 +9,7 @@ from breathsync.stream.errors import InputError
 from breathsync.tools.benchmark.study import kill_midway, tables_of, write_subject
 from breathsync.tools.study.finding import content_digest, find_recordings
 from breathsync.tools.study.group import comparisons
+from breathsync.tools.study.running import prepare
 from breathsync.tools.study.store import Store
 from breathsync.tools.study.subjects import identify
 from support.programs import table
@@ -139,12 +141,48 @@ def test_the_table_as_people_write_it(tmp_path, text, wanted):
         ("subject,group\nbob,a", "No row of t.csv matches"),
         ("subject,group\n01,a,b", "line 2: it has more cells"),
         ("file;rate\nann;1,000", "not clear"),
+        ("file,flip_belt\nann,maybe", 'line 2: flip_belt is "maybe".* Write yes'),
+        ("file,subject,flip_belt\nann,02,yes\n,02,no", 'line 3: the flip_belt of x/ann.edf is "no" here'),
     ],
 )
 def test_a_table_that_could_mislead_is_refused(tmp_path, text, cause):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
         identify(NAMES, tmp_path / "t.csv")
+
+
+@pytest.mark.parametrize(("yes", "no"), [("yes", "No"), ("TRUE", "false"), ("1", "0"), ("1.0", "0.0")])
+def test_the_belt_is_flipped_by_subject_or_by_recording_and_a_blank_sets_nothing(tmp_path, yes, no):
+    (path := tmp_path / "t.csv").write_text(f"file,subject,Flip belt\n,01,{yes}\nann.edf,02,{no}\nbob.edf,03,\n")
+    found = [one.options for one in identify([*NAMES, "bob.edf"], path)[0]]
+    assert found == [{"flip_belt": "yes"}, {"flip_belt": "yes"}, {"flip_belt": "no"}, {}]
+
+
+def test_the_table_overrules_the_flag_and_only_a_changed_polarity_is_analysed_again(programs, tmp_path):
+    (data := tmp_path / "data").mkdir()
+    for number in range(2):
+        write_subject(data, number, 0.06, 40)
+    (data / "subjects.csv").write_text("subject,flip_belt\n0,no\n1,\n")
+    command, out = ("study", "data", "--eeg", "none", "--workers", "1", "--out", "out"), tmp_path / "out"
+
+    def onsets_s():
+        folders = [out / row["folder"] for row in table(out, "recordings")]
+        return [np.array([float(row["time_s"]) for row in table(folder, "breaths")]) for folder in folders]
+
+    programs.run(*command)
+    before = onsets_s()
+    assert "1 unchanged, 1 to analyse" in programs.run(*command, "--flip-belt")
+    kept, flipped = onsets_s()
+    assert kept.tolist() == before[0].tolist()
+    assert np.abs(flipped[:, None] - before[1]).min() > 0.5
+
+
+def test_a_copy_is_left_out_whichever_way_up_its_belt_is_read(tmp_path):
+    for name in ("a.edf", "b.edf"):
+        (tmp_path / name).write_text("the same")
+    (path := tmp_path / "t.csv").write_text("file,flip_belt\nb.edf,yes\n")
+    cases = prepare(tmp_path, identify(["a.edf", "b.edf"], path)[0], {}, None)
+    assert [one.reason for one in cases] == ["", "It is a copy of a.edf. Remove one of them."]
 
 
 def test_other_results_are_never_overwritten(tmp_path):

@@ -38,6 +38,7 @@ def study(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, whose workers can read DIR.")
     ] = None,
+    flip_belt: options.FlipBelt = None,
 ) -> None:
     """Analyse many recordings: tidy tables, and the group's report. Run it again to resume."""
     from importlib.metadata import version
@@ -58,6 +59,8 @@ def study(
     entries, warnings = identify(names, table)
     given = {"ecg": ecg, "resp": resp, "eeg": eeg, "rr": rr, "reference": reference, "rate": rate}
     settings = {key: str(value) for key, value in given.items() if value is not None}
+    if flip_belt is not None:
+        settings["flip_belt"] = "yes" if flip_belt else "no"
     cluster, store = Cluster(scheduler, workers, stopping), Store(out, names)
     cases = prepare(folder, entries, settings, duration)
     try:

@@ -41,8 +41,9 @@ def prepare(root: Path, entries: Sequence[Entry], options: Mapping[str, str], du
                 program=program_digest(),
             )
             cases.append(case := Case(entry, job, fingerprint(job.content, own, duration_s, job.program)))
-            # A copy would count one person twice.
-            if (first := firsts.setdefault(case.key, entry.name)) != entry.name and _size(case):
+            # A copy would count one person twice, whichever way up its belt is read. Other channels may be another's.
+            signals = fingerprint(job.content, {key: text for key, text in own.items() if key != "flip_belt"})
+            if (first := firsts.setdefault(signals, entry.name)) != entry.name and _size(case):
                 case.reason = f"It is a copy of {first}. Remove one of them."
             if len(entries) > 200:
                 report(len(cases), len(entries))

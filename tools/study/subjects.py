@@ -16,15 +16,20 @@ from breathsync.stream.files.text.decoding import decode
 from breathsync.stream.limits import check_size
 
 USUAL_TABLES = ("subjects.csv", "subjects.tsv", "participants.tsv")
-OPTIONS = ("ecg", "resp", "eeg", "rr", "reference", "rate")
+OPTIONS = ("ecg", "resp", "eeg", "rr", "reference", "rate", "flip_belt")
 _COLUMNS = {
     **dict.fromkeys(("file", "filename", "recording", "path"), "file"),
     **dict.fromkeys(("subject", "subjectid", "participant", "participantid", "sub"), "subject"),
     **dict.fromkeys(("session", "sessionid", "ses"), "session"),
-    **{name: name for name in ("task", "group", "condition", *OPTIONS)},
+    **{name.replace("_", ""): name for name in ("task", "group", "condition", *OPTIONS)},
     "ratehz": "rate",
 }
 _EMPTY = ("", "n/a", "na", "#n/a", "nan", "null", "-", "–", "—")
+# A column of 1 and 0 with blanks in it comes out of pandas as 1.0 and 0.0.
+_ANSWERS = {
+    **dict.fromkeys(("yes", "y", "true", "1", "1.0"), "yes"),
+    **dict.fromkeys(("no", "n", "false", "0", "0.0"), "no"),
+}
 
 _Row = tuple[int, dict[str, str]]
 
@@ -75,7 +80,8 @@ def _rows(path: Path) -> list[_Row]:
         if row and cells != table[-before][1] and not cells[0].startswith("#"):
             if not row.keys() & {"file", "subject"}:
                 raise InputError(f"{path.name}, line {line}: it names no file and no subject. Fill one in.")
-            rows.append((line, row | _checked_rate(row, f"{path.name}, line {line}")))
+            place = f"{path.name}, line {line}"
+            rows.append((line, row | _checked_rate(row, place) | _checked_flip(row, place)))
     return rows
 
 
@@ -90,6 +96,17 @@ def _checked_rate(row: Mapping[str, str], place: str) -> dict[str, str]:
     ):
         raise InputError(f'{place}: the rate "{row["rate"]}" is not clear. Write it as in 1000 or 62.5.')
     return {"rate": repr(float(text.replace(",", ".")))}
+
+
+def _checked_flip(row: Mapping[str, str], place: str) -> dict[str, str]:
+    if "flip_belt" not in row:
+        return {}
+    if not (answer := _ANSWERS.get(row["flip_belt"].casefold())):
+        raise InputError(
+            f'{place}: flip_belt is "{row["flip_belt"]}", which is neither yes nor no. Write yes if the belt\'s signal '
+            "falls on inhaling, no if it rises, or nothing for the default."
+        )
+    return {"flip_belt": answer}
 
 
 @cache

@@ -49,6 +49,8 @@ class Failure:
 
 def _open(path: Path, job: Job) -> Recording:
     options: dict[str, Any] = dict(job.options)
+    if "flip_belt" in options:
+        options["flip_belt"] = options["flip_belt"] == "yes"
     rate, wishes = options.pop("rate", None), Wishes(**options)
     try:
         return open_recording(path, wishes=wishes, duration_s=job.duration_s)
