@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.models.subject import MONTAGE, STEP_HZ, Subject, VirtualSubject
-from breathsync.stream.events import Channel, Event, Header, Notice, Opened, Role, Samples, Tick
+from breathsync.stream.events import Channel, Event, Header, Notice, Opened, Role, Tick
 from breathsync.stream.files.recording import Recording
 from breathsync.stream.pacer.cues import CUE_STREAM, to_samples
 from breathsync.stream.pacer.pacer import Pacer
 from breathsync.stream.pacer.protocol import Protocol
+from breathsync.stream.simulated_link import SimulatedLink
 
 SIMULATED = "The subject is simulated."
 
@@ -31,6 +33,11 @@ def _stream(number: int, name: str, kind: str, rate_hz: int, channels: tuple[Cha
     return Opened(number, header, {at: _ROLES[one] for at, one in enumerate(channels) if one in _ROLES})
 
 
+def truth_settings(truth: Subject) -> dict[str, Any]:
+    """Return the truth as a recording's settings hold it. Faults are listed only if there are any."""
+    return {"simulated_subject": {name: value for name, value in asdict(truth).items() if name != "faults" or value}}
+
+
 class Simulation(Recording):
     """The subject follows `protocol` from the start, or a pacer elsewhere whose phase `follow` gives."""
 
@@ -46,7 +53,7 @@ class Simulation(Recording):
     ) -> None:
         """The first `head_start_s` come in steps of a whole second, which are quicker to send."""
         self.name, self.duration_s = "simulation", duration_s
-        self.settings = {"simulated_subject": asdict(truth)}
+        self.settings = truth_settings(truth)
         self._truth, self._protocol, self._head_start_s = truth, protocol, head_start_s
         self._follow = follow or (protocol.phase if protocol else lambda times_s: np.full_like(times_s, np.nan))
         if amplifier_hz:
@@ -64,22 +71,24 @@ class Simulation(Recording):
         yield Notice(SIMULATED)
         yield from self.streams.values()
         subject = VirtualSubject(self._truth)
+        links = [SimulatedLink(opened, subject.faults, self._truth.seed) for opened in self._signals]
         pacer = Pacer(self._protocol, 0.0) if self._protocol else None
         while (second := subject.second) < self.duration_s:
             steps = max(round(1 / step_s), 1) if second >= self._head_start_s else 1
             subject.live_a_second(self._follow(second + np.arange(STEP_HZ + 1) / STEP_HZ))
-            blocks = [self._sample(subject, second, opened) for opened in self._signals]
+            for link, opened in zip(links, self._signals, strict=True):
+                link.send(*self._sample(subject, second, opened))
             edges_s = np.minimum(second + np.arange(steps + 1) / steps, self.duration_s)
             for step in range(math.ceil(steps * (edges_s[-1] - second) - 1e-9)):
-                for block in blocks:
-                    start, end = block.stamps.searchsorted(edges_s[step : step + 2] - 1e-9)
-                    yield Samples(block.stream, block.stamps[start:end], block.values[start:end])
+                for link in links:
+                    if len((samples := link.receive(edges_s[step + 1])).stamps):
+                        yield samples
                 if pacer and (cues := pacer.poll(float(edges_s[step + 1]))):
                     yield to_samples(cues)
                 yield Tick(float(edges_s[step + 1]))
 
     @staticmethod
-    def _sample(subject: VirtualSubject, second: int, opened: Opened) -> Samples:
+    def _sample(subject: VirtualSubject, second: int, opened: Opened) -> tuple[FloatArray, FloatArray]:
         rate_hz, channels = round(opened.header.rate_hz), opened.header.channels
         index = second * rate_hz + np.arange(rate_hz)
         times_s = index / rate_hz
@@ -90,4 +99,4 @@ class Simulation(Recording):
             _COUNTER: lambda _: (index % _COUNTER_WRAPS).astype(float),
         }
         columns = [sensors[channel](times_s) for channel in channels if channel in sensors]
-        return Samples(opened.stream, times_s, np.column_stack(columns).astype(np.float32))
+        return times_s, np.column_stack(columns)

@@ -13,6 +13,8 @@ import numpy as np
 from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.models.artefacts import ectopic_time_s, ventricular_beats
+from breathsync.dsp.models.faults import RACING_BREATHS_PER_MIN, RACING_HEART_BPM, FaultPlan, SimulatedFault
 
 MONTAGE = (
     "Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T3", "C3", "Cz", "C4", "T4", "T5", "P3", "Pz", "P4", "T6", "O1", "O2",
@@ -26,6 +28,8 @@ _P_TO_R_S = 0.3
 _WAVES = np.array(
     [(-0.18, 0.025, 0.12), (-0.03, 0.01, -0.12), (0, 0.011, 1.1), (0.03, 0.011, -0.25), (0.27, 0.055, 0.3)]
 )
+_IS_QRS = np.abs(_WAVES[:, 0]) < 0.1
+_CROWDED_BPM = 180  # Any faster, and the T wave would run into the next beat.
 # Time constants, in seconds, of slowly wandering quantities. The last four sum to a 1/f background.
 _WANDER_S = np.array([8.0, 40.0, 0.25, 1.2, 6.0, 30.0])
 _RATE, _SIZE, _BACKGROUND = 0, 1, 2
@@ -55,6 +59,12 @@ class Subject:
     """Spans in which the pacer is ignored. Hesitations of 8 s also come by chance."""
     noise: float = 1.0
     seed: int = 0
+    faults: tuple[str, ...] = ()
+    """Values of `SimulatedFault`. Those that lose, fill in or delay samples need a `Simulation`."""
+
+    def __post_init__(self) -> None:
+        if unknown := set(self.faults) - set(SimulatedFault):
+            raise ValueError(f'There is no fault "{min(unknown)}". Choose from {", ".join(SimulatedFault)}.')
 
 
 @njit(cache=True, nogil=True)
@@ -122,6 +132,11 @@ class VirtualSubject:
         self.second = 0
         self.beats_s = np.empty(0)
         """The true R peaks that shape this second. The last may lie just after it."""
+        self.ectopics_s: list[float] = []
+        """The same for premature beats, which are not among `beats_s`."""
+        self.faults = FaultPlan(truth.faults, truth.seed)
+        self._squeezes = np.empty(0)
+        self._last_beat_s, self._in_pause = 0.0, False
         self._life, self._sensors = np.random.default_rng(truth.seed).spawn(2)
         count = len(MONTAGE)
         self._state = np.zeros(5)
@@ -143,7 +158,10 @@ class VirtualSubject:
     def live_a_second(self, cue_phase: FloatArray) -> None:
         """Take the pacer's phase at the `STEP_HZ + 1` steps that bound the second; NaN where it is silent."""
         truth = self.truth
-        if any(start_s <= self.second < end_s for start_s, end_s in truth.lapses_s):
+        breaths_per_min, heart_bpm = truth.breathing_rate_per_min, truth.heart_rate_bpm
+        if racing := self.faults.episodes(SimulatedFault.RACING, self.second, self.second):
+            breaths_per_min, heart_bpm = max(breaths_per_min, RACING_BREATHS_PER_MIN), max(heart_bpm, RACING_HEART_BPM)
+        if racing or any(start_s <= self.second < end_s for start_s, end_s in truth.lapses_s):
             cue_phase = np.full(len(cue_phase), np.nan)
         draws = self._life.standard_normal((STEP_HZ, len(self._wander), len(_WANDER_S) + 1))
         body, waves = _step(
@@ -154,7 +172,7 @@ class VirtualSubject:
             self._wander,
             self._ranges_hz,
             self._own_hz,
-            (truth.breathing_rate_per_min / 60, truth.heart_rate_bpm / 60, truth.resonance_per_min / 60),
+            (breaths_per_min / 60, heart_bpm / 60, truth.resonance_per_min / 60),
             float(truth.arrhythmia),
             truth.heart_lock,
             float(truth.noise),
@@ -163,17 +181,40 @@ class VirtualSubject:
         self._steps_s = self.second + np.arange(STEP_HZ + 1) / STEP_HZ
         turns = self._body[:, 2] / math.tau
         fired_s = np.interp(np.arange(math.floor(turns[0]), math.floor(turns[-1])) + 1, turns, self._steps_s)
-        self.beats_s = np.append(self.beats_s[self.beats_s > self.second - 1], fired_s + _P_TO_R_S)
+        self._add_beats(fired_s + _P_TO_R_S, heart_bpm)
         self.second += 1
 
+    def _add_beats(self, sinus_s: FloatArray, heart_bpm: float) -> None:
+        self.ectopics_s = [one for one in self.ectopics_s if one > self.second - 1]
+        conducted_s = []
+        for beat_s in sinus_s.tolist():
+            # After a premature beat the ventricles miss one sinus beat, and the rhythm goes on as before.
+            if self._in_pause:
+                self._in_pause = False
+            else:
+                conducted_s.append(beat_s)
+                due = self.faults.episodes(SimulatedFault.ECTOPICS, self._last_beat_s, beat_s)
+                if any(one.start_s >= self._last_beat_s for one in due):
+                    self.ectopics_s.append(ectopic_time_s(beat_s, beat_s - self._last_beat_s))
+                    self._in_pause = True
+            self._last_beat_s = beat_s
+        # P and T draw in with the square root of the interval, as in Bazett's formula.
+        squeeze = math.sqrt(60 / heart_bpm) if heart_bpm > _CROWDED_BPM else 1.0
+        recent = self.beats_s > self.second - 1
+        self.beats_s = np.append(self.beats_s[recent], conducted_s)
+        self._squeezes = np.append(self._squeezes[recent], np.full(len(conducted_s), squeeze))
+
     def belt(self, times_s: FloatArray) -> FloatArray:
-        return self._lungs(times_s) + self._hiss(0.02, len(times_s))
+        return self.faults.spoil_belt(times_s, self._lungs(times_s) + self._hiss(0.02, len(times_s)))
 
     def ecg_mv(self, times_s: FloatArray) -> FloatArray:
-        since_s = times_s[:, None, None] - self.beats_s[:, None] - _WAVES[:, 0]
-        waves = (_WAVES[:, 2] * np.exp(-0.5 * (since_s / _WAVES[:, 1]) ** 2)).sum(axis=(1, 2))
+        scales = np.where(_IS_QRS, 1.0, self._squeezes[:, None])
+        since_s = times_s[:, None, None] - self.beats_s[:, None] - scales * _WAVES[:, 0]
+        waves = (_WAVES[:, 2] * np.exp(-0.5 * (since_s / (scales * _WAVES[:, 1])) ** 2)).sum(axis=(1, 2))
+        waves += _WAVES[:, 2].max() * ventricular_beats(times_s, self.ectopics_s)
         lungs = self._lungs(times_s)
-        return (1 + 0.06 * lungs) * waves + 0.08 * lungs + self._hiss(0.015, len(times_s))
+        ecg_mv = (1 + 0.06 * lungs) * waves + 0.08 * lungs + self._hiss(0.015, len(times_s))
+        return self.faults.spoil_ecg(times_s, ecg_mv)
 
     def eeg_uv(self, times_s: FloatArray) -> FloatArray:
         """Return a column an electrode, as a DC amplifier gives them."""
@@ -183,7 +224,8 @@ class VirtualSubject:
         slow = waves[before] * (1 - share) + waves[before + 1] * share + self._leaks * self._lungs(times_s)[:, None]
         column_s = times_s[:, None]
         alpha = (12 + 6 * np.sin(0.37 * self._alpha_hz * column_s)) * np.sin(math.tau * self._alpha_hz * column_s)
-        return 20 * slow + alpha + self._offsets_uv + self._drifts_uv * column_s + self._hiss(5, slow.shape)
+        eeg_uv = 20 * slow + alpha + self._offsets_uv + self._drifts_uv * column_s + self._hiss(5, slow.shape)
+        return self.faults.spoil_eeg(times_s, eeg_uv, MONTAGE)
 
     def _lungs(self, times_s: FloatArray) -> FloatArray:
         return np.interp(times_s, self._steps_s, self._body[:, 0])

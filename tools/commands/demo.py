@@ -1,6 +1,7 @@
 import math
 
 from breathsync.tools import bedside, options, running
+from breathsync.tools.commands.simulate import Faults, parse_faults
 
 _HEAD_START_S = 320.0  # Fills the windows of γ and of MCR, and still fits in LSL's buffers.
 _TIMEOUT_S = 60.0
@@ -16,13 +17,12 @@ def demo(
     port: options.Port = None,
     headless: options.Headless = False,
     no_browser: options.NoBrowser = False,
+    faults: Faults = "none",
 ) -> None:
     """Run the whole product on a simulated subject, with no hardware.
 
     The subject is already five minutes into the sweep, so that there are results at once.
     """
-    from dataclasses import asdict
-
     from breathsync.dsp.models.subject import Subject
     from breathsync.stream.alerts.limits import AlertLimits
     from breathsync.stream.files.folder import choose_folder
@@ -35,14 +35,15 @@ def demo(
     from breathsync.stream.roles.choice import Wishes
     from breathsync.stream.session.live import LiveSession
     from breathsync.stream.session.warm_up import warm_up
-    from breathsync.stream.simulation import SIMULATED
+    from breathsync.stream.simulation import SIMULATED, truth_settings
     from breathsync.tools.reporting import finish_with_report
 
+    truth = Subject(faults=parse_faults(faults))
     wish = bedside.bed_wish(bed, mqtt, mqtt_ca, mqtt_password_file)
     attendant = wish.make("simulated", AlertLimits(), paced=True) if wish else None
     folder = choose_folder(out, "demo")
     configure(local=True)
-    rehearsal = Rehearsal(truth := Subject(), _HEAD_START_S)
+    rehearsal = Rehearsal(truth, _HEAD_START_S)
     with running.reserve_page(port, headless=headless) as dashboard:
         receiver, conductor = Receiver(Wishes(), rehearsal.is_ours), Conductor(SWEEP, Sound(), speaker=not headless)
         conductor.start(0, since=lambda: receiver.started_at - _HEAD_START_S)
@@ -53,7 +54,7 @@ def demo(
             duration_s=duration or math.inf,
             head_start_s=_HEAD_START_S,
             notices=(SIMULATED,),
-            settings={"protocol": SWEEP.name, "simulated_subject": asdict(truth)},
+            settings={"protocol": SWEEP.name, **truth_settings(truth)},
             attendant=attendant.desk if attendant else None,
         )
         with running.stop_on_interrupt(session.stopping), bedside.attended(session, attendant) as shown:

@@ -11,16 +11,31 @@ from breathsync.tools import options
 _FREE = "none"
 _FREE_DURATION_S = 600.0
 
+Faults = Annotated[
+    str,
+    typer.Option(
+        metavar="A,B|all|none",
+        help="What goes wrong: coughs, dropouts, filled-dropouts, ectopics, blinks, bad-electrode, clipped-belt, "
+        "flipped-belt, wandering-delay, long-gap, racing.",
+    ),
+]
+
 
 def _number(unit: str, low: float, high: float, text: str) -> Any:
     return typer.Option(metavar=unit, min=low, max=high, callback=options.finite, help=text)
 
 
-def _electrodes(text: str, montage: tuple[str, ...], option: str) -> tuple[str, ...]:
+def _chosen(text: str, choices: tuple[str, ...], option: str) -> tuple[str, ...]:
     names = {name.strip().lower() for name in text.split(",")} - {"", "none"}
-    if unknown := names - {"all", *map(str.lower, montage)}:
-        raise InputError(f'{option} names "{min(unknown)}". Choose from {", ".join(montage)}, all or none.')
-    return tuple(name for name in montage if name.lower() in names or "all" in names)
+    if unknown := names - {"all", *map(str.lower, choices)}:
+        raise InputError(f'{option} names "{min(unknown)}". Choose from {", ".join(choices)}, all or none.')
+    return tuple(name for name in choices if name.lower() in names or "all" in names)
+
+
+def parse_faults(text: str) -> tuple[str, ...]:
+    from breathsync.dsp.models.faults import SimulatedFault
+
+    return _chosen(text.replace("_", "-"), tuple(fault.value for fault in SimulatedFault), "--faults")
 
 
 def _spans(text: str) -> tuple[tuple[float, float], ...]:
@@ -36,8 +51,8 @@ def simulate(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The XDF file to write. Without it, stream.")] = None,
     protocol: Annotated[str, typer.Option(metavar="NAME|FILE", help="What the subject follows, or none.")] = "sweep",
     duration: options.Duration = None,
-    heart_rate: Annotated[float, _number("BPM", 30, 180, "The mean heart rate.")] = 64.0,
-    breathing_rate: Annotated[float, _number("N", 3, 40, "Breaths a minute when not paced.")] = 15.0,
+    heart_rate: Annotated[float, _number("BPM", 20, 300, "The mean heart rate.")] = 64.0,
+    breathing_rate: Annotated[float, _number("N", 2, 90, "Breaths a minute when not paced.")] = 15.0,
     arrhythmia: Annotated[float, _number("SHARE", 0, 0.3, "How far breathing swings the heart rate.")] = 0.06,
     rhythm: Annotated[float, _number("HZ", 0.03, 0.5, "The slow rhythm's own frequency.")] = 0.1,
     locking_range: Annotated[float, _number("HZ", 0, 0.5, "How far either side breathing locks it.")] = 0.02,
@@ -57,6 +72,7 @@ def simulate(
     wait: options.Wait = False,
     network: options.Network = False,
     local: Annotated[bool, typer.Option("--local", hidden=True)] = False,
+    faults: Faults = "none",
 ) -> None:
     """Write or stream a virtual subject: ECG, a belt and 19 EEG channels, with a known truth."""
     from breathsync.dsp.models.subject import MONTAGE, Subject
@@ -72,12 +88,13 @@ def simulate(
         rhythm_hz=rhythm,
         locking_range_hz=locking_range,
         heart_lock=heart_lock,
-        locked=_electrodes(locked, MONTAGE, "--locked"),
-        mixed=_electrodes(mixed, MONTAGE, "--mixed"),
+        locked=_chosen(locked, MONTAGE, "--locked"),
+        mixed=_chosen(mixed, MONTAGE, "--mixed"),
         resonance_per_min=resonance_rate,
         lapses_s=_spans(lapses),
         noise=noise,
         seed=seed,
+        faults=parse_faults(faults),
     )
     duration_s = duration or (followed.duration_s if followed else _FREE_DURATION_S if out else math.inf)
     simulation = Simulation(truth, duration_s, protocol=followed, amplifier_hz=amplifier)
