@@ -2,16 +2,28 @@
 
 The lead is resampled to 250 Hz and band-passed. Each peak of its envelope is judged one second later,
 against the recent beats' height and rhythm and against the peaks that follow it. Every threshold is a ratio.
+Hearts from 10 to 400 a minute are counted; `fast_runs` takes over where the complexes crowd together.
 """
 
 import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from breathsync.dsp.arrays import FloatArray, IntArray, as_series
-from breathsync.dsp.signals.fast_runs import LONGEST, REACH, SHORTEST, alternates, evidence, is_crowded, likeness, next_alike
+from breathsync.dsp.signals.bridging import GapBridge
+from breathsync.dsp.signals.fast_runs import (
+    LONGEST,
+    REACH,
+    SHORTEST,
+    alternates,
+    evidence,
+    is_crowded,
+    is_dwarfed,
+    likeness,
+    next_alike,
+)
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.signals.scanning import convolve, extremes, greatest, highest, ranked
 
@@ -23,9 +35,12 @@ _SMOOTH = 16
 _AHEAD = 250
 _BEHIND = 750
 _REFRACTORY = 50
+_CLEARANCE = 10  # Between an R peak and a gap.
+_SLOW = 375  # 40 a minute.
 _LONGEST_PAUSE = 1875  # 8 a minute.
 _CACHED = 2**15  # So many samples at a time stay in the processor's cache.
 _MEMORY = 9  # Beats.
+_CLEAR = 6.0  # The contrast above which a peak is not noise.
 _LAST, _LAST_HEIGHT, _POLARITY, _COUNT, _NEXT, _LAST_IN_RUN = range(6)
 _HEIGHTS, _INTERVALS, _CONTRASTS, _SIZES = range(4)
 
@@ -50,7 +65,7 @@ def _envelope(ecg: FloatArray, qrs_taps: FloatArray, smooth_taps: FloatArray) ->
         band[i] *= band[i]
     envelope, middle = convolve(band, smooth_taps), ecg[_HALF + _SMOOTH :]
     for i in range(len(envelope)):
-        # A gap, or the rounding error of a flat line, is silence.
+        # The time before the lead starts, or the rounding error of a flat line, is silence.
         height = math.sqrt(envelope[i])
         envelope[i] = height if height > 1e-11 * abs(middle[i]) else 0.0
     return envelope
@@ -145,14 +160,6 @@ def _locate(ecg: FloatArray, at: int, taps: FloatArray, state: FloatArray) -> tu
 
 
 @njit(cache=True, nogil=True)
-def _ends_pause(ecg: FloatArray, at: int, height: float, contrast: float, memory: FloatArray, early: bool) -> bool:
-    """Judge a low peak in a pause. A beat can be low for being wide, or for being small. A P wave is both."""
-    size = _range(ecg[at - _SMOOTH - _HALF : at + _SMOOTH + _HALF + 1])
-    size, height = size / ranked(memory[_SIZES], 0.5), height / ranked(memory[_HEIGHTS], 0.5)
-    return contrast > 4.0 and (size > 0.45 or (height > 0.6 * size and not early))
-
-
-@njit(cache=True, nogil=True)
 def _summits(envelope: FloatArray) -> IntArray:
     places, count = np.empty(len(envelope) // 2 + 1, dtype=np.int64), np.uint64(0)
     middle, after = envelope[1:], envelope[2:]
@@ -164,7 +171,7 @@ def _summits(envelope: FloatArray) -> IntArray:
 
 @njit(cache=True, nogil=True)
 def _wave(ecg: FloatArray, start: int, end: int) -> FloatArray:
-    """Return the lead from `start` to `end`, band-passed for comparing shapes. A gap is zero."""
+    """Return the lead from `start` to `end`, band-passed for comparing shapes. Before its start it is zero."""
     wave = convolve(ecg[start - _HALF : end + _HALF], _SHAPE_TAPS)
     for i in range(len(wave)):
         wave[i] = 0.0 if math.isnan(wave[i]) else wave[i]
@@ -186,7 +193,9 @@ def _starts_run(ecg: FloatArray, envelope: FloatArray, at: int, since: float, re
 
 
 @njit(cache=True, nogil=True)
-def _follow_run(ecg: FloatArray, envelope: FloatArray, at: int, last_lag: int, level: float, shape: FloatArray) -> float:
+def _follow_run(
+    ecg: FloatArray, envelope: FloatArray, at: int, last_lag: int, level: float, shape: FloatArray
+) -> float:
     """Mix the complex at `at` into the run's `shape`, and return the lag to the next one, or infinity.
 
     `last_lag` is 0 if the run starts here.
@@ -206,10 +215,66 @@ def _follow_run(ecg: FloatArray, envelope: FloatArray, at: int, last_lag: int, l
 
 
 @njit(cache=True, nogil=True)
+def _survives_pause(
+    ecg: FloatArray, at: int, since: float, height: float, contrast: float, interval: float, memory: FloatArray
+) -> bool:
+    """Judge a peak again, in a pause or a slow rhythm, where no beat may be near enough to dwarf a P or T wave."""
+    if interval > _SLOW and since < min(0.15 * interval, 90):
+        return False
+    slow, share = interval > _SLOW or not memory[_INTERVALS].any(), height / ranked(memory[_HEIGHTS], 0.5)
+    if share >= (0.7 if slow else 0.4):
+        return True
+    # A beat can be low for being wide, or for being small. A P wave is both.
+    size = _range(ecg[at - _SMOOTH - _HALF : at + _SMOOTH + _HALF + 1]) / ranked(memory[_SIZES], 0.5)
+    early = slow and since < 0.8 * interval
+    return contrast > 4.0 and (size > 0.45 or (share > 0.6 * size and not early))
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _any(flags: NDArray[np.bool_], start: int, end: int) -> bool:
+    found = False
+    for i in range(np.uint64(start), np.uint64(end)):
+        found |= flags[i]
+    return found
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _remember(
+    memory: FloatArray,
+    slot: int,
+    height: float,
+    since: float,
+    contrast: float,
+    size: float,
+    level: float,
+    interval: float,
+) -> None:
+    """Add a beat to the memory, in place of all the others if those were noise or came before a silence."""
+    # Noise is forgotten at once, or a slow heart would take most of a minute to outvote it.
+    outgrown = contrast > 3.5 > memory[_CONTRASTS, slot - 1] and (
+        height > 4 * level or size > 3 * ranked(memory[_SIZES], 0.5)
+    )
+    after_noise = outgrown and ranked(memory[_CONTRASTS], 0.5) < 3.5
+    if after_noise or since > max(750, 2.5 * interval):
+        memory[:] = 0.0
+    memory[_HEIGHTS, slot], memory[_CONTRASTS, slot], memory[_SIZES, slot] = height, contrast, size
+    memory[_INTERVALS, slot] = since if since <= _LONGEST_PAUSE and not after_noise else 0.0
+
+
+@njit(cache=True, nogil=True)
 def _scan(
-    ecg: FloatArray, envelope: FloatArray, first: int, state: FloatArray, memory: FloatArray, shape: FloatArray
+    ecg: FloatArray,
+    envelope: FloatArray,
+    missing: NDArray[np.bool_],
+    first: int,
+    state: FloatArray,
+    memory: FloatArray,
+    shape: FloatArray,
 ) -> FloatArray:
-    """Return rows of (grid index, whether it stands out from noise). `first` is the index of `ecg[0]`."""
+    """Return rows of (grid index, whether it stands out from noise). `first` is the index of `ecg[0]`.
+
+    Within a run of fast beats, each beat says where the next is. Otherwise each summit of the envelope is tried.
+    """
     end = len(envelope) - _AHEAD
     found, count = np.empty((len(envelope) // _SMOOTH + 1, 2)), 0
     summits, tried = _summits(envelope[_BEHIND - 1 : end + 1]) + (_BEHIND - 1), 0
@@ -221,57 +286,56 @@ def _scan(
             if at >= end:
                 break
             state[_NEXT] = np.inf
+            while tried < len(summits) and summits[tried] <= at:
+                tried += 1
         elif tried < len(summits):
             at = summits[tried]
             tried += 1
         else:
             break
         height, since = envelope[at], first + at - state[_LAST]
-        in_run, contrast = following, 0.0
+        in_run, contrast = following, _CLEAR
         if not following:
             if envelope[at - 1] == 0 or envelope[at + 1] == 0:
-                continue  # A gap cuts this complex short, so its peak cannot be placed.
+                continue  # The lead's start cuts this complex short, so its peak cannot be placed.
             if since < SHORTEST or not _stands_out(envelope, at):
                 continue
             beat = since >= _REFRACTORY and _is_beat(envelope, at, since, state[_LAST_HEIGHT], level, interval, memory)
             if not beat and LONGEST <= since < 500 and height > 0.8 * max(level, state[_LAST_HEIGHT]):
                 beat = _repeats(ecg, at, int(since))
-            contrast = _contrast(envelope, at) if beat else 0.0
-            slow = interval > 375 or (interval == 200.0 and not memory[_INTERVALS].any())
-            if beat and (slow or since > 375) and since <= _LONGEST_PAUSE and level:
-                if interval > 375 and since < min(0.15 * interval, 90):
-                    beat = False
-                elif height < (0.7 if slow else 0.4) * level:
-                    beat = _ends_pause(ecg, at, height, contrast, memory, slow and since < 0.8 * interval)
-            if not beat or contrast <= 6.0 or since < 90:
+            if beat and height < 0.6 * level and _any(missing, at - 125, at + 80):
+                continue  # This may be the T or P wave of a complex that the gap hides.
+            if beat:
+                contrast = _contrast(envelope, at)
+                if level and since <= _LONGEST_PAUSE and (max(since, interval) > _SLOW or state[_COUNT] == 1):
+                    beat = _survives_pause(ecg, at, since, height, contrast, interval, memory)
+            if not beat or contrast <= _CLEAR or since < 90:
                 resuming = first + at - state[_LAST_IN_RUN] < 500 and height > 0.6 * level
-                if resuming or is_crowded(envelope, at):
+                if resuming or (is_crowded(envelope, at) and not is_dwarfed(ecg, envelope, at)):
                     in_run = _starts_run(ecg, envelope, at, since, resuming)
             if not (beat or in_run):
                 continue
         offset, size = _locate(ecg, at, _PEAK_TAPS, state)
         if math.isnan(offset):
             continue
-        after_noise = (height > 4 * level or size > 3 * ranked(memory[_SIZES], 0.5)) and ranked(memory[_CONTRASTS], 0.5) < 3.5
-        if after_noise or since > max(750, 2.5 * interval):
-            memory[:] = 0.0
-        slot = int(state[_COUNT]) % _MEMORY
-        memory[_HEIGHTS, slot] = height
-        memory[_INTERVALS, slot] = since if since <= _LONGEST_PAUSE and not after_noise else 0.0
-        memory[_SIZES, slot] = size
-        memory[_CONTRASTS, slot] = 6.0 if in_run else contrast
+        contrast = _CLEAR if in_run else contrast
+        _remember(memory, int(state[_COUNT]) % _MEMORY, height, since, contrast, size, level, interval)
         if in_run:
             if following and since < 75:
-                memory[_INTERVALS] = 0.0
+                memory[_INTERVALS] = 0.0  # So that the first slow beats after the run are not taken for overdue.
             last_lag, usual = (int(since), level) if following else (0, height)
             state[_NEXT] = first + at + _follow_run(ecg, envelope, at, last_lag, usual, shape)
             state[_LAST_IN_RUN] = first + at
         state[_LAST], state[_LAST_HEIGHT] = first + at, height
         state[_COUNT] += 1
         level, interval = _usual(memory)
+        if _any(missing, at + int(offset) - _CLEARANCE, at + int(offset) + _CLEARANCE + 1):
+            continue  # The true peak may be in the gap.
         found[count, 0] = first + at + offset
         # Clear beats vouch for a doubtful one, but not for the noise that is left when they stop.
-        found[count, 1] = in_run or contrast > 6.0 or (ranked(memory[_CONTRASTS], 0.4) > 3.5 and height > 0.1 * level)
+        found[count, 1] = (
+            in_run or contrast > _CLEAR or (ranked(memory[_CONTRASTS], 0.4) > 3.5 and height > 0.1 * level)
+        )
         count += 1
     return found[:count]
 
@@ -284,6 +348,8 @@ class BeatDetector:
     def __init__(self, first_index: int) -> None:
         self._envelope = np.zeros(_BEHIND + _AHEAD)
         self._ecg = np.full(len(self._envelope) + _HALF + _SMOOTH, np.nan)
+        self._missing = np.zeros(len(self._ecg), dtype=np.bool_)
+        self._bridge = GapBridge()
         self._first = first_index - len(self._ecg)
         self._state = np.array([-np.inf, 0.0, 0.0, 0.0, np.inf, -np.inf])
         self._shape = np.zeros(2 * REACH + 1)
@@ -292,11 +358,12 @@ class BeatDetector:
     def process(self, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the times, in seconds, of the beats that these samples confirm, and of peaks lost in noise."""
         count = len(samples)
-        ecg = np.concatenate((self._ecg, samples))
+        ecg = np.concatenate((self._ecg, self._bridge.process(samples)))
+        missing = np.concatenate((self._missing, np.isnan(samples)))
         fresh = _envelope(ecg[-count - 2 * (_HALF + _SMOOTH) :], _QRS_TAPS, _SMOOTH_TAPS)
         envelope = np.concatenate((self._envelope, fresh))
-        found = _scan(ecg, envelope, self._first, self._state, self._memory, self._shape)
-        self._ecg, self._envelope = ecg[count:], envelope[count:]
+        found = _scan(ecg, envelope, missing, self._first, self._state, self._memory, self._shape)
+        self._ecg, self._envelope, self._missing = ecg[count:], envelope[count:], missing[count:]
         self._first += count
         times, clear = found[:, 0] / GRID_HZ, found[:, 1] > 0
         return times[clear], times[~clear]

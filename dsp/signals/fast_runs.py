@@ -11,12 +11,13 @@ import numpy as np
 from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.signals.scanning import extremes, greatest
+from breathsync.dsp.signals.scanning import extremes, greatest, highest
 
 REACH = 20  # A shape is this many samples either side of its middle.
 SHORTEST, LONGEST = 33, 125  # 455 and 120 a minute.
 
 _TALLER = 1.8
+_SPIKE_REACH = 5
 _WAVE_REACH = 40  # A peak nearer than this to a beat may be one of its own waves.
 
 
@@ -73,10 +74,19 @@ def is_crowded(envelope: FloatArray, at: int) -> bool:
     near = greatest(envelope, at + SHORTEST, at + LONGEST + 1)
     if not height / _TALLER < near < height * _TALLER:
         return False
-    if greatest(envelope, at + LONGEST, at + 2 * LONGEST) > height * _TALLER:
+    return greatest(envelope, at + LONGEST, at + 2 * LONGEST) <= height * _TALLER
+
+
+@njit(cache=True, nogil=True)
+def is_dwarfed(ecg: FloatArray, envelope: FloatArray, at: int) -> bool:
+    """Say whether the last 3 s hold a far larger complex. Atrial flutter looks like a run, but has beats among it."""
+    if envelope[at] > 0.45 * greatest(envelope, at - 6 * LONGEST, at):
         return False
-    # Flutter waves look like a run too, but have taller beats among them.
-    return height > 0.45 * greatest(envelope, at - 6 * LONGEST, at)
+    # A complex that narrows leaves the envelope's band, but keeps its size.
+    tallest = highest(envelope, at - 6 * LONGEST + _SPIKE_REACH, at)
+    low, high = extremes(ecg[at - _SPIKE_REACH : at + _SPIKE_REACH + 1])
+    lowest, top = extremes(ecg[tallest - _SPIKE_REACH : tallest + _SPIKE_REACH + 1])
+    return high - low < 0.4 * (top - lowest)
 
 
 @njit(cache=True, nogil=True)

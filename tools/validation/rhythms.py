@@ -48,10 +48,12 @@ def respaced(lead: Signal, own_s: FloatArray, beats_s: FloatArray, widening: flo
     """
     curve, times_s = _curve(lead), _fine_times(lead, beats_s)
     fine, usual_s, sizes = np.zeros(len(times_s)), float(np.median(np.diff(own_s))), []
-    source_s = np.array([-_BEFORE_S, -_QRS_S, _QRS_S, _AFTER_S])
+    # A fast source's neighbouring beats must stay out of each piece.
+    lead_in_s, tail_s = min(_BEFORE_S, 0.33 * usual_s), min(_AFTER_S, 0.65 * usual_s)
+    source_s = np.array([-lead_in_s, -_QRS_S, _QRS_S, tail_s])
     for beat_s, from_s, interval_s in zip(beats_s, own_s[_SPARE:], np.gradient(beats_s), strict=False):
         squeeze, qrs_s = min(np.sqrt(interval_s / usual_s), 1.3), widening * _QRS_S
-        before_s, after_s = qrs_s + squeeze * (_BEFORE_S - _QRS_S), qrs_s + squeeze * (_AFTER_S - _QRS_S)
+        before_s, after_s = qrs_s + squeeze * (lead_in_s - _QRS_S), qrs_s + squeeze * (tail_s - _QRS_S)
         span = slice(*times_s.searchsorted([beat_s - before_s, beat_s + after_s]))
         wave = curve(from_s + np.interp(times_s[span] - beat_s, [-before_s, -qrs_s, qrs_s, after_s], source_s))
         fine[span] += wave - np.linspace(wave[0], wave[-1], len(wave))
