@@ -179,14 +179,34 @@ def _wave(ecg: FloatArray, start: int, end: int) -> FloatArray:
 
 
 @njit(cache=True, nogil=True)
-def _repeats(ecg: FloatArray, at: int, since: int) -> bool:
-    """Say whether the complex at `at` is a close copy of the last beat."""
+def _repeats(ecg: FloatArray, at: int, since: int, gain: float) -> float:
+    """Return the likeness of the complex at `at`, times `gain`, to the last beat."""
     last, wave = _wave(ecg, at - since - REACH, at - since + REACH + 1), _wave(ecg, at - REACH - 1, at + REACH + 2)
-    return max(likeness(wave, last, 0), likeness(wave, last, 1), likeness(wave, last, 2)) > 0.9
+    for i in range(len(wave)):
+        wave[i] *= gain
+    return max(likeness(wave, last, 0), likeness(wave, last, 1), likeness(wave, last, 2))
+
+
+@njit(cache=True, nogil=True)
+def _is_skipped_beat(
+    ecg: FloatArray, envelope: FloatArray, at: int, since: int, last_height: float, level: float
+) -> bool:
+    """Say whether a peak that the rhythm speaks against is a copy of the last beat. Without it, a rate would halve."""
+    height = envelope[at]
+    if since >= LONGEST:
+        return height > 0.8 * max(level, last_height) and _repeats(ecg, at, since, 1.0) > 0.9
+    # In a tachycardia every second complex may be smaller (electrical alternans).
+    midway = greatest(envelope, at + since - 3, at + since + 4) > 0.8 * last_height
+    return midway and _repeats(ecg, at, since, last_height / height) > 0.95
 
 
 @njit(cache=True, nogil=True)
 def _starts_run(ecg: FloatArray, envelope: FloatArray, at: int, since: float, resuming: bool) -> bool:
+    """Say whether the peak at `at` is one of a run. Little evidence is needed to resume a run that has just broken."""
+    # Most peaks have no copy after them, which a short stretch is enough to show.
+    near = _wave(ecg, at - REACH, at + LONGEST + REACH + 2)
+    if not next_alike(near, envelope[at - REACH :], near[: 2 * REACH + 1], REACH, 1, 0.7)[0]:
+        return False
     start, end = at - _BEHIND + _HALF, at + _AHEAD + _SMOOTH
     weight = evidence(_wave(ecg, start, end), envelope[start:], at - start, since)
     return weight > (1.0 if resuming else 8.0)
@@ -301,8 +321,8 @@ def _scan(
             if since < SHORTEST or not _stands_out(envelope, at):
                 continue
             beat = since >= _REFRACTORY and _is_beat(envelope, at, since, state[_LAST_HEIGHT], level, interval, memory)
-            if not beat and LONGEST <= since < 500 and height > 0.8 * max(level, state[_LAST_HEIGHT]):
-                beat = _repeats(ecg, at, int(since))
+            if not beat and since < 500 and height > 0.4 * max(level, state[_LAST_HEIGHT]):
+                beat = _is_skipped_beat(ecg, envelope, at, int(since), state[_LAST_HEIGHT], level)
             if beat and height < 0.6 * level and _any(missing, at - 125, at + 80):
                 continue  # This may be the T or P wave of a complex that the gap hides.
             if beat:
@@ -311,7 +331,9 @@ def _scan(
                     beat = _survives_pause(ecg, at, since, height, contrast, interval, memory)
             if not beat or contrast <= _CLEAR or since < 90:
                 resuming = first + at - state[_LAST_IN_RUN] < 500 and height > 0.6 * level
-                if resuming or (is_crowded(envelope, at) and not is_dwarfed(ecg, envelope, at)):
+                # Up to 167 a minute, beats that stand out need no help.
+                within = 90 if beat and contrast > 3.5 else LONGEST
+                if resuming or (is_crowded(envelope, at, within) and not is_dwarfed(ecg, envelope, at)):
                     in_run = _starts_run(ecg, envelope, at, since, resuming)
             if not (beat or in_run):
                 continue
@@ -325,7 +347,8 @@ def _scan(
                 memory[_INTERVALS] = 0.0  # So that the first slow beats after the run are not taken for overdue.
             last_lag, usual = (int(since), level) if following else (0, height)
             state[_NEXT] = first + at + _follow_run(ecg, envelope, at, last_lag, usual, shape)
-            state[_LAST_IN_RUN] = first + at
+            if following and state[_NEXT] < np.inf:
+                state[_LAST_IN_RUN] = first + at  # Lone pairs of copies must not keep a run alive.
         state[_LAST], state[_LAST_HEIGHT] = first + at, height
         state[_COUNT] += 1
         level, interval = _usual(memory)

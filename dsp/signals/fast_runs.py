@@ -62,19 +62,24 @@ def next_alike(
 def alternates(wave: FloatArray, at: int, lag: int, earlier_lag: int) -> bool:
     """Say whether the lead up to `at` repeats far better every second copy, as it does if half of them are T waves."""
     both = lag + earlier_lag
+    if abs(lag - earlier_lag) < 0.06 * both:
+        # In a steady tachycardia the complexes themselves may alternate a little (electrical alternans).
+        start = at + REACH - lag
+        shape = wave[start : start + lag]
+        return 1 - likeness(wave, shape, start - lag) > 0.15 + 2.5 * (1 - likeness(wave, shape, start - both))
     start = at + REACH - both
     shape = wave[start : start + both]
     return 1 - likeness(wave, shape, start - lag) > 0.05 + 2.5 * (1 - likeness(wave, shape, start - both))
 
 
 @njit(cache=True, nogil=True, inline="always")
-def is_crowded(envelope: FloatArray, at: int) -> bool:
-    """Say whether peaks of this one's height fill the next second, as in a run. This test is quick."""
+def is_crowded(envelope: FloatArray, at: int, within: int) -> bool:
+    """Say whether a peak of about this height follows `within` samples, and no taller one soon. This test is quick."""
     height = envelope[at]
-    near = greatest(envelope, at + SHORTEST, at + LONGEST + 1)
+    near = greatest(envelope, at + SHORTEST, at + within + 1)
     if not height / _TALLER < near < height * _TALLER:
         return False
-    return greatest(envelope, at + LONGEST, at + 2 * LONGEST) <= height * _TALLER
+    return greatest(envelope, at + within, at + 2 * LONGEST) <= height * _TALLER
 
 
 @njit(cache=True, nogil=True)
@@ -99,10 +104,13 @@ def evidence(wave: FloatArray, envelope: FloatArray, at: int, since: float) -> f
     first, _ = next_alike(wave, envelope, shape, at, 1, 0.7)
     if not first or since < 0.6 * first or height < 0.85 * greatest(envelope, at - first // 2, at + first // 2):
         return 0.0
-    if max(likeness(wave, shape, at - REACH - first // 2), likeness(wave, shape, at - REACH + first // 2)) < -0.97:
+    if likeness(wave, shape, at - REACH + first // 2) < -0.97:
         return 0.0  # A pure tone.
     second, _ = next_alike(wave, envelope, shape, at + first, 1, 0.7)
     if second and alternates(wave, at + first + second, second, first):
+        return 0.0
+    previous, _ = next_alike(wave, envelope, shape, at, -1, 0.7)
+    if previous and alternates(wave, at + first, first, previous):
         return 0.0
     total = 0.0
     for step in (1, -1):

@@ -8,34 +8,39 @@ from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
 
-_SHORTEST_S, _LONGEST_S = 0.25, 2.5
-_NEW_LEVEL_AFTER = 4
+_SHORTEST_S, _LONGEST_S = 0.17, 3.5  # 20 to 300 a minute, with room for the variation from beat to beat.
+_FORGET_AFTER = 4  # Dropped intervals in a row.
 
 
 class IntervalCleaner:
     """Drops the intervals that ectopic, missed and extra beats make, one beat late.
 
-    Slow breathing can double the interval within a few beats, so size alone condemns nothing. What does is
-    a jump that comes straight back: short and then long, or one long interval between two ordinary ones.
+    A long or short interval is not dropped for its size, because slow breathing can double it within a few beats.
+    It is dropped if it jumps and comes straight back: short and then long, or one long interval between two ordinary
+    ones. A jump that lasts is a new rate, and costs two intervals if it is slower and three if it is faster.
     """
 
     def __init__(self) -> None:
         self._beats: deque[float] = deque(maxlen=3)
         self._changes: deque[float] = deque(maxlen=31)
+        self._dropped: deque[float] = deque(maxlen=_FORGET_AFTER)
+        self._before_gap: list[tuple[float, float]] = []
         self._normal: float | None = None
-        self._dropped = 0
-        self._after_early_beat = False
+        self._after_gap = self._after_early_beat = False
 
     def interrupt(self) -> None:
-        """Start afresh, so that no interval spans a gap."""
+        """Mark a gap, which no interval will span. The next `process` returns the last interval before it."""
+        if len(self._beats) >= 2 and not self._after_early_beat:
+            closing, interval = self._beats[-1], self._beats[-1] - self._beats[-2]
+            if _SHORTEST_S <= interval <= _LONGEST_S and self._is_usual(interval):
+                self._before_gap.append((closing, interval))
         self._beats.clear()
-        self._normal = None
-        self._dropped = 0
-        self._after_early_beat = False
+        self._dropped.clear()
+        self._after_gap, self._after_early_beat = True, False
 
     def process(self, beats: FloatArray) -> list[tuple[float, float]]:
         """Return (time of the closing beat, interval) for the normal intervals that these beats confirm."""
-        kept = []
+        kept, self._before_gap = self._before_gap, []
         for beat in beats.tolist():
             self._beats.append(beat)
             if len(self._beats) == 3:
@@ -44,28 +49,49 @@ class IntervalCleaner:
                     kept.append((closing, closing - opening))
         return kept
 
+    def _limit(self) -> float:
+        """Return the relative change from one interval to the next that is a jump, for this heart."""
+        return min(max(4 * median(self._changes), 0.1), 0.3) if len(self._changes) >= 5 else 0.2
+
+    def _is_usual(self, interval: float) -> bool:
+        return self._normal is not None and abs(interval / self._normal - 1) <= self._limit()
+
+    def _is_new_rate(self, interval: float, following: float, normal: float) -> bool:
+        # Ectopic beats come in runs more often than pauses do, and waiting for a fast beat costs little time.
+        count = 3 if interval < normal else 2
+        if len(self._dropped) < count:
+            return False
+        recent = [*list(self._dropped)[-count:], interval, following]
+        return max(recent) < 1.2 * min(recent)
+
     def _accept(self, interval: float, following: float) -> bool:
         normal = self._normal
         compensatory, self._after_early_beat = self._after_early_beat, False
         if not _SHORTEST_S <= interval <= _LONGEST_S:
             sound = False
-        elif normal is None:
-            sound = abs(following / interval - 1) < 0.2
+        elif normal is None or self._after_gap:
+            sound = abs(following / interval - 1) < 0.2 or self._is_usual(interval)
+        elif self._is_new_rate(interval, following, normal):
+            sound = True
         else:
-            limit = min(max(4 * median(self._changes), 0.1), 0.3) if len(self._changes) >= 5 else 0.2
+            limit = self._limit()
             change, rebound = interval / normal - 1, following / interval - 1
-            early = change < -0.38 or (change < -limit and rebound > limit)
+            split = abs((interval + following) / normal - 1) < 0.1
+            early = change < -0.38 or (change < -limit and (rebound > limit or split))
             late = change > limit and following < (1 - limit) * interval
             doubled = change > 1.1 or (change > 0.8 and limit < 0.15)
             sound = not (early or late or doubled or compensatory)
-            self._after_early_beat = early
+            # An extra beat splits one interval in two, and leaves the next as it was.
+            rejoined = compensatory and abs((self._dropped[-1] + interval) / normal - 1) < 0.1
+            self._after_early_beat = early and not (rejoined and self._is_usual(following))
             if sound:
                 self._changes.append(abs(change))
         if sound:
-            self._normal, self._dropped = interval, 0
+            self._normal, self._after_gap = interval, False
+            self._dropped.clear()
         else:
-            self._dropped += 1
-            if self._dropped >= _NEW_LEVEL_AFTER:
+            self._dropped.append(interval)
+            if len(self._dropped) == _FORGET_AFTER:
                 self._normal = None
         return sound
 
