@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.stream.timing.dejitter import Piece
-from breathsync.stream.timing.lateness import EARLIEST_S, SURE, lasting_rise
+from breathsync.stream.timing.lateness import EARLIEST_S
+from breathsync.stream.timing.losses import hidden_loss
 
 HIGHEST_BEAT_RATE_HZ = 4.0
 
@@ -55,7 +56,8 @@ class BeatClock:
             time = self._last + abs(interval_s)
             self._lateness = np.append(self._lateness[1 - _KEPT_BEATS :], stamp - time)
             least_s = float(self._lateness[-5 * _RECENT_BEATS :].min())
-            if -EARLIEST_S < stamp - time < _LATEST_S and not self._beats_were_lost(abs(interval_s)):
+            lost_s, _ = hidden_loss(self._lateness, _RECENT_BEATS, 0.6 * abs(interval_s))
+            if -EARLIEST_S < stamp - time < _LATEST_S and not lost_s:
                 slew_s = min(max(least_s, -_SLEW_S), _SLEW_S, abs(interval_s) / 2) if abs(interval_s) > 0.1 else 0.0
                 self._lateness -= slew_s
                 self._last = time + slew_s
@@ -66,12 +68,3 @@ class BeatClock:
         self._last = None
         self._held.append((stamp, interval_s))
         return pieces + (self.flush() if len(self._held) >= _OPENING_BEATS else [])
-
-    def _beats_were_lost(self, interval_s: float) -> bool:
-        """Say whether lateness has stepped up by most of a beat, and has stayed there for the recent beats."""
-        late_s, last = self._lateness, len(self._lateness) - _RECENT_BEATS
-        since = int(np.flatnonzero(late_s < late_s.min() + 0.6 * interval_s).max(initial=0)) + 1
-        if since > last:
-            return False
-        rise = lasting_rise(late_s, since, since, last, max(interval_s, 0.1))
-        return rise.score > SURE and rise.size_s > 0.5 * interval_s and not rise.draining

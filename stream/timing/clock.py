@@ -53,7 +53,7 @@ class StreamClock:
 
     @property
     def awaited(self) -> bool:
-        """Whether the other streams wait for it. Only a radio, or a stream that has stalled before, may keep them long."""
+        """Whether the others wait for it. Only a radio, or a stream that has stalled before, may keep them long."""
         stalls = self._has_stalled or (isinstance(self._dejitter, Dejitter) and self._dejitter.wandering)
         return self.live or (stalls and self.silent_s < LONGEST_STALL_S)
 

@@ -19,7 +19,8 @@ from breathsync.stream.timing.radio import RadioSegment
 
 _LONGEST_HOLD_S = 30.0
 _JUMP_S = 3.0
-_KEPT_BLOCKS = 12
+_KEPT_S = 12
+_SETTLED_BLOCKS = 24
 _LEAST_TOLERANCE_S = 0.01
 _RATE_DOUBT = 0.002  # How far a declared rate is expected to be off.
 _SLEW = 0.002  # Keeps the correction of an RR interval within 2 ms.
@@ -108,32 +109,25 @@ class _Segment:
         self._last_stamp = float(stamps[0])
         self._widest_steps: deque[float] = deque(maxlen=9)
         self._declared_hz = declared_hz
-        self._kept: deque[list[FloatArray]] = deque(maxlen=_KEPT_BLOCKS)
-        self.successor: RadioSegment | None = None
-        """What places the next samples, if the delay has been seen to wander."""
+        self.suspects: int | None = len(stamps)
+        """If the delay may be wandering, how many of the coming stamps bear on that."""
         self.fresh = True
         """Whether the next sample is the first after a break."""
         if previous and previous._flows_into(stamps):
-            self._clock, self.fresh = previous._clock + previous.period * previous._count, False
+            self._clock, self.fresh = previous.next_time, False
+            self._widest_steps = previous._widest_steps
         self._open_block()
-        self._hand_over(stamps)
 
-    def _hand_over(self, coming: FloatArray) -> bool:
-        """Name a successor if the delay wanders. Without a declared rate, that cannot be told from a change of rate."""
-        if not self._declared_hz:
-            return False
-        past = np.concatenate([coming[:0], *(stamps for block in self._kept for stamps in block)])
-        stamps, period = np.append(past, coming), 1 / self._declared_hz
-        # The rate that was being followed may be the wander's, unless it has gone further than any delay can.
-        off = abs(self._slope - period)
-        if off * self._before > EARLIEST_S or (len(self._points) > 2 * _KEPT_BLOCKS and off < 2 * _RATE_DOUBT * period):
-            period = self._slope
-        elif len(stamps) > 1 and abs(np.median(np.diff(stamps)) / self._prior - 1) < abs(period / self._prior - 1) / 4:
-            period = self._prior
-        if wanders(stamps, period):
-            next_time = self._clock + self.period * self._count
-            self.successor = RadioSegment(period, next_time, past, coming, fresh=self.fresh and not len(past))
-        return self.successor is not None
+    @property
+    def next_time(self) -> float:
+        return self._clock + self.period * self._count
+
+    @property
+    def settled_period(self) -> float | None:
+        """The period, if it has held for longer, or has led further from the declared one, than a delay would."""
+        gained_s = abs(self._slope - 1 / self._declared_hz) * self._before
+        steady = len(self._points) >= _SETTLED_BLOCKS and gained_s < 2 * _RATE_DOUBT * self._slope * self._before
+        return self._slope if steady or gained_s > EARLIEST_S else None
 
     def _flows_into(self, stamps: FloatArray) -> bool:
         """Say whether these stamps left the line by a change of rate, with no step that could hide a loss."""
@@ -149,7 +143,6 @@ class _Segment:
         self._length = max(round(min(1 / self._slope, _LONGEST_BLOCK)), 2)
         self._lowest, self._highest = (np.inf, 0, 0.0), -np.inf
         self._widest_step = 0.0
-        self._kept.append([])
         self._spread = sorted(self._spreads)[len(self._spreads) // 2]
         unsettled = 15 * self._doubt / (1 + len(self._points))
         self._tolerance = max(0.6 * self._slope, 0.5 * self._spread, _LEAST_TOLERANCE_S) + unsettled
@@ -163,8 +156,10 @@ class _Segment:
             early_s = line + slope * (done + held - 1) - stamps[held - 1]
             if 0 < early_s < EARLIEST_S and self._declared_hz:
                 held += min(self._length, longest_hold)  # What follows tells a stray packet from a jump.
-            waiting = held > len(stamps) and not final
-            return np.empty(0), not (waiting or (early_s < EARLIEST_S and self._hand_over(stamps[:held])))
+            if held > len(stamps) and not final:
+                return np.empty(0), False
+            self.suspects = held if early_s < EARLIEST_S else None
+            return np.empty(0), True
         times = np.empty(count)
         if count:
             at, lowest, self._highest, self._widest_step = _survey(
@@ -182,7 +177,6 @@ class _Segment:
             if lowest < self._lowest[0]:
                 self._lowest = lowest, self._before + done + at, stamps.item(at)
             self._last_stamp = stamps.item(count - 1)
-            self._kept[-1].append(stamps[:count])
             self._count += count
         if self._count >= self._length:
             self._close_block()
@@ -190,8 +184,8 @@ class _Segment:
 
     def _close_block(self) -> None:
         departed = abs(self._lowest[0]) > self._tolerance / 2
-        if (departed or self._before < 4 * self._length) and self._hand_over(np.empty(0)):
-            return
+        if departed or self._before < 4 * self._length:
+            self.suspects = 0
         if departed:
             # The rate has changed, so the older points only mislead.
             self._points = deque(list(self._points)[-2:], maxlen=self._points.maxlen)
@@ -224,6 +218,9 @@ class Dejitter:
         self._values: NDArray[Any] = np.empty(0)
         self._segment: _Segment | RadioSegment | None = None
         self._previous: _Segment | None = None
+        self._period = 1 / declared_hz if declared_hz else 0.0
+        self._recent: deque[FloatArray] = deque()
+        self._recent_count, self._kept_count = 0, round(min(_KEPT_S * declared_hz, _LONGEST_BLOCK)) + 1
 
     @property
     def wandering(self) -> bool:
@@ -252,24 +249,45 @@ class Dejitter:
                 if not (count := self._opening() or (len(self._stamps) if final else 0)):
                     break
                 self._segment = _Segment(self._stamps[:count], self._declared_hz, self._previous)
-            if isinstance(self._segment, _Segment) and self._segment.successor:
-                self._segment = self._segment.successor
+                self._hand_over()
             segment = self._segment
             rate_hz = 1 / segment.period
             times, broken = segment.take(self._stamps, self._longest_hold, final=final)
             if len(times):
                 pieces.append(Piece(times, self._values[: len(times)], rate_hz, segment.fresh))
                 segment.fresh = False
-            elif isinstance(segment, _Segment) and segment.successor:
+                self._use(len(times))
+            if self._hand_over() or len(times):
                 continue
-            elif not (broken or final):
+            if not (broken or final):
                 break
             # A segment that cannot place even its first sample gives that sample up, so the loop always moves on.
-            used = len(times) or int(segment.empty)
-            self._stamps, self._values = self._stamps[used:], self._values[used:]
-            if not len(times):
-                self._previous, self._segment = segment if isinstance(segment, _Segment) else None, None
+            self._use(int(segment.empty))
+            self._previous, self._segment = segment if isinstance(segment, _Segment) else None, None
         return pieces
+
+    def _use(self, count: int) -> None:
+        self._recent.append(self._stamps[:count])
+        self._recent_count += count
+        while self._recent_count - len(self._recent[0]) >= self._kept_count:
+            self._recent_count -= len(self._recent.popleft())
+        self._stamps, self._values = self._stamps[count:], self._values[count:]
+
+    def _hand_over(self) -> bool:
+        """Go on as a radio if the delay wanders. Without a declared rate, that cannot be told from a change of rate."""
+        segment = self._segment
+        if not (isinstance(segment, _Segment) and segment.suspects is not None and self._declared_hz):
+            return False
+        coming, segment.suspects = self._stamps[: segment.suspects], None
+        self._period = segment.settled_period or self._period
+        past = np.concatenate([coming[:0], *self._recent])[-self._kept_count :]
+        # Stamps from before a jump of the clock say nothing about the delay.
+        steps = np.diff(np.append(past, coming[:1]) if segment.empty else past)
+        past = past[np.flatnonzero((steps < -EARLIEST_S) | (steps > _KEPT_S)).max(initial=-1) + 1 :]
+        if not wanders(np.append(past, coming), self._period):
+            return False
+        self._segment = RadioSegment(self._period, segment.next_time, past, coming, fresh=segment.fresh)
+        return True
 
     def _opening(self) -> int:
         """Return how many stamps the next segment is started from; zero if they have not all come."""

@@ -1,7 +1,7 @@
 """Even sample times on a link whose delay wanders, as a radio's does.
 
-Samples are counted at a steady rate, which only minutes of stamps can change. Late samples are held only while they
-may follow a loss: while their lateness has stepped up by more than the link's own wander explains.
+Samples are counted at a steady rate, so that the wander does not reach the RR intervals. They are held only while
+they may follow a loss.
 """
 
 from collections import deque
@@ -9,53 +9,17 @@ from collections import deque
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.stream.timing.lateness import (
-    EARLIEST_S,
-    HOLD_S,
-    SURE,
-    Rise,
-    count_on_time,
-    lasting_rise,
-    lows,
-    packet_length,
-)
+from breathsync.stream.timing.lateness import EARLIEST_S, lows, packet_length
+from breathsync.stream.timing.losses import count_unsuspected, hidden_loss, lost_s, wander_limit_s
+from breathsync.stream.timing.rate import fit_period, floor_s
 
-_LONGEST_HOLD_S = 5.0
-_LATEST_S = 8.0  # Nobody waits this long, so a longer delay is a gap whatever its cause.
-_HINDSIGHT_S = 12.0  # A rise that was let through is called a loss only once it has lasted this long.
-_SUSPECT = 2.5  # The score from which a rise is worth a wait.
-_LEAST_LOSS_S, _LEAST_SPACING_S = 0.01, 0.3
-_KEPT_S, _FITTED_S, _REFIT_S = 120, 240, 8
-_RATE_DOUBT, _SLEW, _SETTLING_S = 0.0015, 0.0015, 20.0
-_RATE_ERRORS = np.linspace(-2 * _RATE_DOUBT, 2 * _RATE_DOUBT, 41)
-
-
-def _floor(lateness_s: FloatArray) -> FloatArray:
-    """Return the least along the last axis, but for strays."""
-    count = lateness_s.shape[-1]
-    least, low, high = np.sort(lateness_s)[..., [count // 25, count // 4, 3 * count // 4]].T
-    return np.asarray(np.maximum(least, low - 1.5 * (high - low)))
-
-
-def _fit_period(index: FloatArray, stamps: FloatArray, nominal_s: float) -> tuple[float, bool]:
-    """Return the period of the line that lies closest under these stamps, and whether they refute the nominal one."""
-    if len(index) < 4:
-        return nominal_s, False
-    across, up = index - index.mean(), stamps - stamps.mean()
-    measured = float(across @ up / (across @ across))
-    rest = up - measured * across
-    # A delay that wanders slowly gives few independent stamps.
-    independent = min(np.diff(rest).var() / (4 * rest.var() + 1e-12) + 1e-6, 0.5)
-    error = max(rest.std(), 0.002) / np.sqrt(independent * (across @ across))
-    off = abs(measured - nominal_s)
-    lasting = len(index) >= _FITTED_S / 2 or off * np.ptp(index) > EARLIEST_S
-    refuted = bool(lasting and off > max(12 * error, 2 * _RATE_DOUBT * nominal_s))
-    periods = (min(max(measured, nominal_s / 2), 2 * nominal_s) if refuted else nominal_s) * (1 + _RATE_ERRORS)
-    # Delays are taken to be exponential, so a line is the likelier the less the stamps lie above it on average.
-    mean_delays = np.maximum(-_floor(up - periods[:, None] * across), 0) + 0.005
-    belief = -independent * len(index) * np.log(mean_delays) - 0.5 * (_RATE_ERRORS / _RATE_DOUBT) ** 2
-    weights = np.exp(belief - belief.max())
-    return float(weights @ periods / weights.sum()), refuted
+_HOLD_S = 2.4  # Five packets of a Polar strap: enough to see a backlog drain.
+_LEAST_RUN_S, _LEAST_LOSS_S, _LEAST_HIDDEN_LOSS_S = 0.25, 0.01, 0.3
+_LONGEST_LOSS_S = 60.0  # After a longer one, the link is learnt afresh.
+_KEPT_S, _SURVEYED_S = 120, 20
+# A block is a second's worth of samples.
+_FITTED_BLOCKS, _REFIT_BLOCKS, _HINDSIGHT_BLOCKS = 240, 4, 20
+_SLEW, _SETTLING_S = 0.0015, 20.0
 
 
 class RadioSegment:
@@ -68,138 +32,107 @@ class RadioSegment:
         """Whether the next sample is the first after a break."""
         self.empty = not len(past)
         self._length = max(round(1 / period_s), 2)
+        self._finest_s = max(0.6 * period_s, _LEAST_LOSS_S)
         self._clock = self._line = next_time
         self._before = self._count = self._blocks = 0
-        self._kept = deque([past], maxlen=_KEPT_S)
-        self._block: list[FloatArray] = []
-        self._points: deque[tuple[int, float]] = deque(maxlen=_FITTED_S)
-        self._hold_s, self._cleared, self._lost_s, self._refuted = HOLD_S, 0, 0.0, False
+        self._past = past
+        self._points: deque[tuple[int, float]] = deque(maxlen=_FITTED_BLOCKS)
+        """The index and the stamp of each block's least late sample."""
+        self._cleared, self._hidden, self._refuted = 0, (0.0, 0), False
         self._survey(np.append(past, coming))
 
     def take(self, stamps: FloatArray, longest_hold: int, *, final: bool) -> tuple[FloatArray, bool]:
         """Return the times of the leading stamps that can be placed, and whether the stamps have left the line."""
-        count = 0
-        while not (count or self._cleared):
-            if self._lost_s:
-                self._skip()
-            room, limits = self._length - self._count, (EARLIEST_S, self._tolerance, self._hold_s, longest_hold)
-            count, held = count_on_time(stamps, self._line, self._slope, self._count, room, *limits)
-            if not count and not (held or final):
+        if self._hidden[0]:
+            self._skip(*self._hidden)
+            self._hidden = 0.0, 0
+        if not self._cleared:
+            count, held = self._screen(stamps, longest_hold)
+            if not (count or held or final):
                 return np.empty(0), False
-            if not count and not self._judge(stamps[: held or None], last=not held or held > longest_hold):
-                return np.empty(0), True
-        if self._cleared:
-            count = min(self._cleared, self._length - self._count)
-            self._cleared -= count
+            self._cleared = count or self._judge(stamps[: held or None])
+        count = min(self._cleared, self._length - self._count, len(stamps))
+        early = stamps[:count] < self._line + self._slope * (self._count + np.arange(count)) - EARLIEST_S
+        if not (count := int(early.argmax()) if early.any() else count):
+            return np.empty(0), True
         times = self._clock + self.period * (self._count + np.arange(count))
-        self._block.append(stamps[:count])
-        self._count, self._hold_s, self.empty = self._count + count, HOLD_S, False
+        self._past = np.append(self._past, stamps[:count])
+        self._count, self._cleared, self.empty = self._count + count, self._cleared - count, False
         if self._count >= self._length:
             self._close_block()
         return times, False
 
-    def _lateness(self, stamps: FloatArray, first: int) -> FloatArray:
-        """`first` is the first stamp's place, counted from the next sample to be placed."""
-        return stamps - (self._line + self._slope * (self._count + first + np.arange(len(stamps))))
+    def _lateness(self, stamps: FloatArray) -> FloatArray:
+        return stamps - stamps[0] - self._slope * np.arange(len(stamps))
 
-    def _judge(self, held: FloatArray, *, last: bool) -> bool:
-        """Clear late stamps, find a loss among them, or hold them for longer. Return False if they are off the line."""
-        late_s = self._lateness(held, 0)
-        if late_s[-1] < -EARLIEST_S or late_s.min() > _LATEST_S:
-            return False
-        past, run = np.concatenate([*self._kept, *self._block]), self._run
-        if min(len(past), len(held)) < run:
-            self._cleared = min(len(held), run)
-            return True
-        past_s = self._lateness(past, -len(past))
-        levels_s = lows(np.append(past_s[len(past) % run :], late_s), run)
-        placed, spacing_s = len(past) // run, run * self._slope
-        # Packets that came hard on one another's heels were queued, and only the last of them shows the delay.
-        places = np.flatnonzero(np.append(np.diff(levels_s) > -0.6 * spacing_s, True))
-        levels_s, first = levels_s[places], int(places.searchsorted(placed))
-        on_time = np.flatnonzero(levels_s[:first] <= self._tolerance)
-        since, whole = int(on_time[-1]) + 1 if len(on_time) else 1, len(held) // run * run
-        if not first:
-            self._cleared = run
-            return True
-        rise = lasting_rise(levels_s, since, first, len(levels_s) - 1, spacing_s)
-        old = first - round(_HINDSIGHT_S / spacing_s)
-        if rise.score > _SUSPECT and self._could_be_loss(rise, levels_s):
-            start = max((int(places[rise.at - 1]) - placed) * run, 0)
-            steps = np.diff(late_s, prepend=past_s[-1])[start : (int(places[rise.at]) - placed + 1) * run]
-            at = start + int(steps.argmax())
-            if not last and at and late_s[:at].size >= run:
-                self._cleared = at
-            elif not last and self._hold_s < _LONGEST_HOLD_S:
-                self._hold_s = max(self._hold_s + HOLD_S, float(held[-1] - held[0]) + 1e-6)
-            elif self._is_sure(rise):
-                self._cleared, self._lost_s = at, self._loss_s(rise, levels_s)
-            else:
-                self._cleared = max(at, run)
-            return True
-        if old >= since:
-            rise = lasting_rise(levels_s, since, since, old, spacing_s)
-            if self._is_sure(rise) and self._could_be_loss(rise, levels_s):
-                self._lost_s = self._loss_s(rise, levels_s)
-                self._skip(back=len(past) - len(past) % run - int(places[rise.at]) * run)
-                return True
-        self._cleared = whole
-        return True
+    def _screen(self, stamps: FloatArray, longest_hold: int) -> tuple[int, int]:
+        if len(self._past) < self._run:
+            return min(len(stamps), self._run - len(self._past)), 0
+        room = self._length - self._count
+        stamps = np.append(self._past[-self._run :], stamps[: room + longest_hold + 1])
+        suspect_s = max(self._limit_s / 2, self._least_s / 2, self._finest_s)
+        return count_unsuspected(stamps, self._slope, self._run, room, suspect_s, _HOLD_S, longest_hold)
 
-    def _could_be_loss(self, rise: Rise, levels_s: FloatArray) -> bool:
-        """A loss is at least a packet long, and no stamp after it can be on time."""
-        above_s = levels_s[rise.at :].min() - _floor(levels_s[: rise.at])
-        return bool(rise.size_s > 0.8 * self._tolerance and above_s > self._tolerance)
+    def _judge(self, held: FloatArray) -> int:
+        """Leave a gap if samples were lost before these. Return how many can be placed; zero if none ever can."""
+        past_s, held_s = np.split(self._lateness(np.append(self._past, held)), [len(self._past)])
+        # The least lateness from each sample on rises most where the loss is, if there is one.
+        onward_s = np.minimum.accumulate(held_s[::-1])[::-1][: max(len(held) - self._run, 1)]
+        if at := int(np.diff(onward_s, prepend=past_s[-self._run :].min()).argmax()):
+            return at
+        self._survey(self._past)
+        # The stream may have ended within a packet, whose first samples are always late.
+        least_s = self._least_s + max(self._run - len(held), 0) * self._slope
+        if gap_s := lost_s(past_s, held_s, self._run, self._limit_s, least_s):
+            if gap_s > _LONGEST_LOSS_S:
+                return 0
+            self._skip(gap_s)
+            return min(self._run, len(held))
+        return int(held_s.argmin()) + 1
 
-    def _is_sure(self, rise: Rise) -> bool:
-        """Short packets rule out fewer rises by their size, so the rest must score higher."""
-        return rise.score > (SURE if self._run == self._packet else 1.4 * SURE) and not rise.draining
-
-    def _loss_s(self, rise: Rise, levels_s: FloatArray) -> float:
-        """Return the time lost: a whole number of packets, if the rise allows that."""
-        size_s, packet_s = min(rise.size_s, float(levels_s[rise.at :].min())), self._packet * self._slope
-        whole_s = max(round(size_s / packet_s), 1) * packet_s
-        return whole_s if abs(whole_s - size_s) < 3 * rise.size_s / rise.score else max(size_s, self._tolerance)
-
-    def _skip(self, back: int = 0) -> None:
-        """Leave a gap. The past moves up to close it, but for the `back` latest samples, which came after the loss."""
-        lost_s, self._lost_s, self._hold_s, self.fresh = self._lost_s, 0.0, HOLD_S, True
-        self._clock, self._line = self._clock + lost_s, self._line + lost_s
-        if self._count:
-            self._kept.append(np.concatenate(self._block))
-        end = self._before + self._count
-        self._clock, self._line = self._clock + self.period * self._count, self._line + self._slope * self._count
-        self._before, self._count, self._block = end, 0, []
-        moved = sum(map(len, self._kept)) - back
-        for at, stamps in enumerate(list(self._kept)):
-            self._kept[at], moved = stamps + lost_s * (np.arange(len(stamps)) < moved), moved - len(stamps)
-        self._points = deque(((i, stamp + lost_s * (i < end - back)) for i, stamp in self._points), maxlen=_FITTED_S)
+    def _skip(self, gap_s: float, blocks_ago: int = 0) -> None:
+        """Leave a gap here, and move the past before the loss up to close it."""
+        packet_s = self._packet * self._slope
+        whole_s = max(round(gap_s / packet_s), 1) * packet_s
+        if abs(whole_s - gap_s) < max(self._limit_s, self._least_s / 2):
+            gap_s = whole_s
+        self._clock, self._line, self.fresh = self._clock + gap_s, self._line + gap_s, True
+        since = blocks_ago * self._length
+        self._past = self._past + gap_s * (np.arange(len(self._past), 0, -1) > since)
+        points = ((index, stamp + gap_s * (index < self._before - since)) for index, stamp in self._points)
+        self._points = deque(points, maxlen=_FITTED_BLOCKS)
 
     def _survey(self, stamps: FloatArray) -> None:
-        """Find the packets' length, and the least lateness that could be a loss."""
-        self._packet = packet_length(stamps, self._slope)
-        self._run = self._packet * max(round(_LEAST_SPACING_S / (self._packet * self._slope)), 1)
-        late_s = stamps - self._slope * np.arange(len(stamps))
-        changes_s = np.diff(lows(late_s, self._packet), prepend=late_s[0])
-        jitter_s = max(-changes_s.min(), -np.diff(late_s).min(initial=0.0), np.median(np.abs(changes_s)))
-        within_s = float(np.median(-lows(-late_s, self._packet) - lows(late_s, self._packet)))
-        least_s = min(0.8 * self._packet * self._slope, 8 * jitter_s)
-        self._tolerance = float(max(least_s, within_s / 2, 0.6 * self._slope, _LEAST_LOSS_S))
+        """Find the packets' length, the least that can be lost, and the limit of the wander."""
+        recent = stamps[-_SURVEYED_S * self._length :]
+        self._packet = packet_length(recent, self._slope)
+        self._run = self._packet * max(round(_LEAST_RUN_S / (self._packet * self._slope)), 1)
+        # A radio loses whole packets. Only a link with next to no jitter can show that less was lost.
+        jitter_s = -np.diff(lows(self._lateness(recent), self._packet)).min(initial=0.0)
+        self._least_s = max(min(0.7 * self._packet * self._slope, 16 * float(jitter_s)), self._finest_s)
+        hold = self._run + round(_HOLD_S / self._slope)
+        self._limit_s = wander_limit_s(self._lateness(stamps), self._run, hold)
 
     def _close_block(self) -> None:
-        stamps = np.concatenate(self._block)
-        at = int(self._lateness(stamps, -len(stamps)).argmin())
-        self._kept.append(stamps)
+        stamps = self._past[-self._count :]
+        at = int(self._lateness(stamps).argmin())
         self._points.append((self._before + at, stamps.item(at)))
+        self._past = self._past[-_KEPT_S * self._length :]
         self._clock, self._line = self._clock + self.period * self._count, self._line + self._slope * self._count
-        self._before, self._count, self._block = self._before + self._count, 0, []
-        self._blocks += 1
-        if self._blocks < 2 * _REFIT_S or not self._blocks % _REFIT_S:
-            index, up = (np.array(self._points) - (self._before, self._clock)).T
-            self._slope, self._refuted = _fit_period(index, up, self._nominal)
-            self._line = self._clock + float(_floor(up - self._slope * index))
-            self._survey(np.concatenate(list(self._kept)[-20:]))
+        self._before, self._count, self._blocks = self._before + self._count, 0, self._blocks + 1
+        if self._blocks < 4 * _REFIT_BLOCKS or not self._blocks % _REFIT_BLOCKS:
+            self._refit()
         behind_s = self._line - self._clock
         # What a wrong rate has left behind is mended at once, and what the wander has left gently.
-        urgent = min(max(abs(behind_s) - (0.1 if self._refuted else EARLIEST_S), 0.0) / 4, 0.25)
+        urgent = min(max(abs(behind_s) - (0.05 if self._refuted else EARLIEST_S), 0.0) / 4, 0.25)
         self.period = self._slope * (1 + np.sign(behind_s) * max(min(abs(behind_s) / _SETTLING_S, _SLEW), urgent))
+
+    def _refit(self) -> None:
+        index, up = (np.array(self._points) - (self._before, self._clock)).T
+        self._slope, self._refuted = fit_period(index, up, self._nominal)
+        levels_s = up - self._slope * index
+        self._line = self._clock + float(floor_s(levels_s))
+        self._survey(self._past)
+        if len(index) >= 2 * _HINDSIGHT_BLOCKS:
+            least_s = max(_LEAST_HIDDEN_LOSS_S, self._least_s)
+            self._hidden = hidden_loss(levels_s[-_KEPT_S:], _HINDSIGHT_BLOCKS, least_s)
