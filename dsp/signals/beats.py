@@ -6,13 +6,14 @@ Hearts from 10 to 400 a minute are counted; `fast_runs` takes over where the com
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from breathsync.dsp.arrays import FloatArray, IntArray, as_series
-from breathsync.dsp.signals.bridging import GapBridge
+from breathsync.dsp.signals.bridging import bridge
 from breathsync.dsp.signals.fast_runs import (
     LONGEST,
     REACH,
@@ -363,6 +364,40 @@ def _scan(
     return found[:count]
 
 
+@njit(cache=True, nogil=True, inline="always")
+def _copy(source: NDArray[Any], target: NDArray[Any]) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]  # Numba's assignment to a slice is several times slower.
+
+
+@njit(cache=True, nogil=True)
+def _advance(
+    samples: FloatArray,
+    recent_ecg: FloatArray,
+    recent_envelope: FloatArray,
+    recent_missing: NDArray[np.bool_],
+    first: int,
+    gap_state: FloatArray,
+    state: FloatArray,
+    memory: FloatArray,
+    shape: FloatArray,
+) -> FloatArray:
+    """Scan the recent samples joined to the new ones, and leave the newest of them in the `recent` arrays."""
+    count, kept = len(samples), len(recent_ecg)
+    ecg, missing = np.empty(kept + count), np.empty(kept + count, dtype=np.bool_)
+    envelope = np.empty(len(recent_envelope) + count)
+    _copy(recent_ecg, ecg)
+    _copy(recent_missing, missing)
+    _copy(recent_envelope, envelope)
+    bridge(samples, gap_state, ecg[kept:], missing[kept:])
+    fresh = _envelope(ecg[kept - 2 * (_HALF + _SMOOTH) :], _QRS_TAPS, _SMOOTH_TAPS)
+    _copy(fresh, envelope[len(recent_envelope) :])
+    _copy(ecg[count:], recent_ecg)
+    _copy(missing[count:], recent_missing)
+    _copy(envelope[count:], recent_envelope)
+    return _scan(ecg, envelope, missing, first, state, memory, shape)
+
+
 class BeatDetector:
     """R peaks from ECG on the 250 Hz grid, each reported at most `DELAY_S` after it."""
 
@@ -372,7 +407,7 @@ class BeatDetector:
         self._envelope = np.zeros(_BEHIND + _AHEAD)
         self._ecg = np.full(len(self._envelope) + _HALF + _SMOOTH, np.nan)
         self._missing = np.zeros(len(self._ecg), dtype=np.bool_)
-        self._bridge = GapBridge()
+        self._gap_state = np.full(2, np.nan)
         self._first = first_index - len(self._ecg)
         self._state = np.array([-np.inf, 0.0, 0.0, 0.0, np.inf, -np.inf])
         self._shape = np.zeros(2 * REACH + 1)
@@ -380,14 +415,13 @@ class BeatDetector:
 
     def process(self, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the times, in seconds, of the beats that these samples confirm, and of peaks lost in noise."""
-        count = len(samples)
-        ecg = np.concatenate((self._ecg, self._bridge.process(samples)))
-        missing = np.concatenate((self._missing, np.isnan(samples)))
-        fresh = _envelope(ecg[-count - 2 * (_HALF + _SMOOTH) :], _QRS_TAPS, _SMOOTH_TAPS)
-        envelope = np.concatenate((self._envelope, fresh))
-        found = _scan(ecg, envelope, missing, self._first, self._state, self._memory, self._shape)
-        self._ecg, self._envelope, self._missing = ecg[count:], envelope[count:], missing[count:]
-        self._first += count
+        recent = self._ecg, self._envelope, self._missing
+        found = _advance(
+            np.ascontiguousarray(samples), *recent, self._first, self._gap_state, self._state, self._memory, self._shape
+        )
+        self._first += len(samples)
+        if not len(found):
+            return np.empty(0), np.empty(0)
         times, clear = found[:, 0] / GRID_HZ, found[:, 1] > 0
         return times[clear], times[~clear]
 

@@ -4,33 +4,27 @@ import math
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from breathsync.dsp.arrays import FloatArray
 
 
 @njit(cache=True, nogil=True)
-def _bridge(samples: FloatArray, held: float, offset: float) -> tuple[FloatArray, float, float]:
-    out = np.empty(len(samples))
-    for i, sample in enumerate(samples):
-        if math.isnan(sample):
-            offset = np.nan
-        elif math.isnan(offset):
-            held = sample if math.isnan(held) else held
-            offset = held - sample
+def bridge(samples: FloatArray, state: FloatArray, filled: FloatArray, missing: NDArray[np.bool_]) -> None:
+    """Write the samples to `filled`, and mark each NaN in `missing`.
+
+    The last value is held through a gap, and what follows is shifted to go on from there without a step. `state` holds
+    that value and that shift, both NaN at first. Samples before the first number stay NaN.
+    """
+    held, shift = state[0], state[1]
+    for i in range(len(samples)):
+        missing[i] = math.isnan(samples[i])
+        if missing[i]:
+            shift = np.nan
+        elif math.isnan(shift):
+            held = samples[i] if math.isnan(held) else held
+            shift = held - samples[i]
         else:
-            held = sample + offset
-        out[i] = held
-    return out, held, offset
-
-
-class GapBridge:
-    """Holds the last value through a gap, and shifts what follows to go on from there without a step."""
-
-    def __init__(self) -> None:
-        self._held = math.nan
-        self._offset = math.nan  # It is unknown until the gap ends.
-
-    def process(self, samples: FloatArray) -> FloatArray:
-        """Return the samples with each NaN filled, except those before the first number."""
-        bridged, self._held, self._offset = _bridge(samples, self._held, self._offset)
-        return bridged
+            held = samples[i] + shift
+        filled[i] = held
+    state[0], state[1] = held, shift
