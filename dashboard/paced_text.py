@@ -43,8 +43,8 @@ def resonance_finding(resonance: Resonance) -> tuple[str, str]:
     return (
         f"Resonance rate: {resonance.rate_per_min:.1f} breaths a minute.",
         f"The 95% interval is {low:.1f} to {high:.1f}, from {resonance.breaths} breaths. There the heart rate "
-        "swings by "
-        f"{resonance.swing_bpm:.0f} beats a minute.",
+        f"swings by {resonance.swing_bpm:.0f} beats a minute."
+        + ("" if resonance.allows_for_depth else " The belt was clipped, so deeper breaths were not allowed for."),
     )
 
 

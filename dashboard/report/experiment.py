@@ -4,9 +4,11 @@ from breathsync.dashboard import paced_text, sentences
 from breathsync.dashboard.numbers import BLANK, clock, counted
 from breathsync.dashboard.paced_text import shown
 from breathsync.dsp.paced import following, resonance
-from breathsync.dsp.paced.results import PacedResults, PairInBlock
+from breathsync.dsp.paced.block_gamma import LEAST_BREATHS, BlockGamma
+from breathsync.dsp.paced.results import PacedResults
 from breathsync.dsp.paced.variability import HF_HZ, LEAST_SPECTRUM_S, LF_HZ
-from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX
+from breathsync.dsp.phase.bands import ONE_TO_ONE
+from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX, Absent
 from breathsync.stream.session.tables import Outcome
 
 Table = list[list[str]]
@@ -33,8 +35,11 @@ def lapse_tables(paced: PacedResults) -> list[Table]:
     return [[["Not followed", "Cues", "Missed", "Extra", "Lag, s"], *rows]] if rows else []
 
 
-def _gamma(pair: PairInBlock) -> str:
-    return f"{pair.median_gamma:.2f} ({pair.significant_share:.0%})" if pair.windows else BLANK
+def _gamma(whole: BlockGamma | Absent) -> str:
+    if isinstance(whole, Absent):
+        return whole.reason
+    ratio = "" if whole.ratio == ONE_TO_ONE else f" at {whole.ratio.cycles}:{whole.ratio.breaths}"
+    return f"{whole.gamma:.2f}{ratio} (p {whole.p_value:.2f})"
 
 
 def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
@@ -50,21 +55,19 @@ def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
     tables = [
         ("Each block" if blocks[0].block.attempt else "Heart rate variability", key, paced_text.block_table(blocks))
     ]
-    if len(blocks) > 1 and any(pair.windows for one in blocks for pair in one.pairs.values()):
+    if len(blocks) > 1 and blocks[0].pairs:
         heart = [name for name in blocks[0].pairs if not name.startswith(EEG_PAIR_PREFIX)]
         several, electrodes = len({one.block.attempt for one in blocks}) > 1, paced.study.electrodes
-        rows = [
-            ["Block", *map(sentences.pair_title, heart), *(["Electrodes mostly above chance"] if electrodes else [])]
-        ]
-        for one in blocks:
-            above = [name for name in electrodes if (one.pairs[name].significant_share or 0) > 0.5]
-            known = any(one.pairs[name].windows for name in electrodes)
-            rows.append([paced_text.block_name(one, several), *(_gamma(one.pairs[name]) for name in heart)])
-            rows[-1] += [f"{len(above)} of {len(electrodes)}" if known else BLANK] if electrodes else []
+        rows = [["Block", *map(sentences.pair_title, heart), *(["Electrodes above chance"] if electrodes else [])]]
+        for one, gammas in zip(blocks, paced.gammas, strict=True):
+            p_values = [whole.p_corrected for name in electrodes if isinstance(whole := gammas[name], BlockGamma)]
+            above = sum(p_value <= paced.study.settings.alpha for p_value in p_values)
+            rows.append([paced_text.block_name(one, several), *(_gamma(gammas[name]) for name in heart)])
+            rows[-1] += [f"{above} of {len(p_values)}" if p_values else BLANK] if electrodes else []
         key = (
-            "Median γ, and the share of windows above chance (not corrected for electrodes), of the windows that lie "
-            "wholly in the block. At a fixed rate this shows only a rhythm at that rate, not locking. Every electrode "
-            "is in protocol_pairs.csv."
+            "γ over the whole block, with its ratio of cycles to breaths unless that is 1:1. The electrodes are "
+            "corrected for their number. At a fixed rate this shows only a rhythm at that rate, not locking. Every "
+            "electrode is in protocol_pairs.csv."
         )
         tables.append(("In step, block by block", key, rows))
     return tables
@@ -82,13 +85,15 @@ def methods(outcome: Outcome) -> str:
             f"A cue was followed if exactly one inhale onset answered it, within {following.ON_TIME} of a breath of "
             f"{following.REACTION_S} s after it and near the subject's own recent lag."
         )
+    if len(paced.blocks) > 1 and paced.blocks[0].pairs:
+        parts.append(f"Each block of at least {LEAST_BREATHS} breaths had one γ, tested with surrogates of that block.")
     if any(one.heart for one in paced.blocks):
         parts.append("LF and HF power came from Welch's method (three Hann segments) on spline-interpolated intervals.")
     if paced.resonance and paced.resonance.rate_per_min:
+        depth = ", with the breath's depth as a covariate" if paced.resonance.allows_for_depth else ""
         parts.append(
             "The resonance rate is the peak of a second-order resonance curve fitted to the logarithm of each breath's "
-            "swing at the breathing frequency, with the breath's depth as a covariate. Its interval, and a test "
-            "against a "
-            f"steady rise or fall (p ≤ {resonance.PEAK_P}), came from {resonance.RESAMPLES} autoregressive resamples."
+            f"swing at the breathing frequency{depth}. Its interval, and a test against a steady rise or fall "
+            f"(p ≤ {resonance.PEAK_P}), came from {resonance.RESAMPLES} autoregressive resamples."
         )
     return "".join(f" {part}" for part in parts)

@@ -22,6 +22,7 @@ _NEAR = 1.5
 _BEYOND = 1.1
 _SHARPNESS = np.geomspace(0.7, 12, 14)
 _WIDEST_PER_MIN = 2.0
+_LEAST_DEPTHS = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +38,8 @@ class Resonance:
     p_value: float | None = None
     tried_per_min: tuple[float, float] | None = None
     """The rates that the curve was fitted over."""
+    allows_for_depth: bool = True
+    """False if the belt was clipped."""
     reason: str = ""
     """Why there is no rate."""
 
@@ -69,7 +72,10 @@ def _roughly(rates: FloatArray, logs: FloatArray) -> float:
 
 
 def resonance_rate(rates: FloatArray, swings_bpm: FloatArray, depths: FloatArray, seed: int = 0) -> Resonance:
-    """Take breaths in the order of time: their rates a minute, their swings, and their depths."""
+    """Take breaths in the order of time: their rates a minute, their swings, and their depths or NaN."""
+    # A clipped belt hides the depth of the deepest breaths, so the rest cannot stand for them.
+    with_depth = bool(np.isfinite(depths).sum() >= _LEAST_DEPTHS * len(depths))
+    depths = depths if with_depth else np.ones(len(depths))
     kept = (rates >= RATES_PER_MIN[0]) & (rates <= RATES_PER_MIN[1]) & (swings_bpm > 0) & (depths > 0)
     if kept.sum() >= LEAST_BREATHS and rates[kept].max() > _NEAR**2 * rates[kept].min():
         # Far from its peak, a person's curve is not a simple resonator's.
@@ -131,4 +137,5 @@ def resonance_rate(rates: FloatArray, swings_bpm: FloatArray, depths: FloatArray
         sharpness=float(sharpness[best]),
         p_value=p_value,
         tried_per_min=(low, high),
+        allows_for_depth=with_depth,
     )

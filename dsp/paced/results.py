@@ -10,17 +10,17 @@ from functools import cached_property
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.paced.block_gamma import BlockGamma, block_gammas
 from breathsync.dsp.paced.following import Answer, Lapse, Tally, find_lapses, tally
 from breathsync.dsp.paced.resonance import Resonance, resonance_rate
-from breathsync.dsp.paced.swings import Swing, breath_swings
+from breathsync.dsp.paced.swings import Swing, breath_swings, without_clipped_depths
 from breathsync.dsp.paced.variability import Variability, variability
 from breathsync.dsp.phase.breathing import momentary_rate_hz
 from breathsync.dsp.pipeline.breath_lane import RESP
-from breathsync.dsp.pipeline.results import FROM_RESP, TO_RESP
+from breathsync.dsp.pipeline.results import FROM_RESP, TO_RESP, Absent
 from breathsync.dsp.pipeline.study import Study
 
 WHOLE = "recording"
-NO_WINDOW = "no window with a γ lies wholly in the block"
 
 _STEADY_WITHIN = 0.15
 
@@ -53,6 +53,8 @@ class PairInBlock:
 @dataclass(frozen=True, kw_only=True)
 class BlockResults:
     block: PlayedBlock
+    spans_s: list[tuple[float, float]]
+    """Those of the block, as far as they were recorded and are still kept."""
     start_s: float
     end_s: float
     duration_s: float
@@ -92,7 +94,7 @@ class PacedResults:
     def breaths(self) -> FloatArray:
         """Rows of onset and length, for the measured breaths that touch no bad stretch."""
         onsets_s = self._view.onsets_s
-        bad = np.append(0, np.cumsum(np.isnan(self.study.wave)))[self.study.times_s.searchsorted(onsets_s)]
+        bad = np.append(0, np.cumsum(~self.study.good_breathing))[self.study.times_s.searchsorted(onsets_s)]
         return np.column_stack((onsets_s[:-1], np.diff(onsets_s)))[np.diff(bad) == 0]
 
     @cached_property
@@ -100,7 +102,9 @@ class PacedResults:
         study = self.study
         if self._view.breathing_derived and not self._view.breathing_from_tone:
             return []
-        return breath_swings(study.onsets_s, study.intervals, study.times_s, study.wave, airflow=self._view.airflow)
+        wave = np.where(study.good_breathing, study.wave, np.nan)
+        swings = breath_swings(study.onsets_s, study.intervals, study.times_s, wave, airflow=self._view.airflow)
+        return swings if self._view.breathing_from_tone else without_clipped_depths(swings, self._view.clipped_s)
 
     @cached_property
     def steady(self) -> np.ndarray:
@@ -139,6 +143,11 @@ class PacedResults:
                 results.append(self._block(block, spans_s))
         return results
 
+    @cached_property
+    def gammas(self) -> list[dict[str, BlockGamma | Absent]]:
+        """For each of `blocks`, each pair's γ over the whole of it. It is for a finished recording."""
+        return [block_gammas(self.study, one.spans_s) for one in self.blocks]
+
     def worked_out(self) -> "PacedResults":
         """Do all the work now, so that a reader on another thread need not wait."""
         _ = self.lapses, self.resonance, self.blocks
@@ -171,6 +180,7 @@ class PacedResults:
         turn = np.exp(1j * np.radians(self._column("lag_deg")[swung]))
         return BlockResults(
             block=block,
+            spans_s=spans_s,
             start_s=spans_s[0][0],
             end_s=spans_s[-1][1],
             duration_s=sum(end_s - start_s for start_s, end_s in spans_s),

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Swing:
     lag_deg: float
     """How far the heart rate runs behind lung volume. At 0 the heart is fastest when the lungs are fullest."""
     depth: float
-    """The breath's size, in the belt's own unit."""
+    """The breath's size, in the belt's own unit. NaN if the belt was clipped."""
 
     @property
     def rate_per_min(self) -> float:
@@ -71,3 +71,11 @@ def breath_swings(
             )
         )
     return swings
+
+
+def without_clipped_depths(swings: list[Swing], clipped_s: FloatArray) -> list[Swing]:
+    """`clipped_s` holds the ends of the seconds in which the belt was clipped."""
+    return [
+        replace(one, depth=math.nan) if np.ptp(clipped_s.searchsorted((one.time_s, one.time_s + one.length_s))) else one
+        for one in swings
+    ]

@@ -45,7 +45,7 @@ class DirectionTest:
         settings = self._reference.settings
         good = clean(self.end_s, settings.mcr_window_s, self._reference.source.wave, series)
         # A delay vector that touches a hole is taken out of both signals, so that shifted ones lose just as many.
-        kept = embed(good.astype(float), settings.mcr_dimension, self._delay).all(axis=0)
+        kept = embed(good.astype(float), settings.mcr_dimension, self._delay).min(axis=0) > 0
         if not kept.all() and kept.sum() < max(_LEAST_POINTS * len(kept), 5 * self._breath):
             return Absent("too many short faults")
         if (breathing := self._breathing.get(kept.tobytes())) is None:

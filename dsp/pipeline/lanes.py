@@ -134,7 +134,7 @@ class WaveLane(Lane):
         """Add rows to the series, and mark their gaps."""
         self._trail.extend(np.column_stack((np.arange(first, first + len(grid)) / SLOW_HZ, grid)))
         missing = np.isnan(grid)
-        self._gapped = missing.any(axis=0)
+        self._gapped[:] = missing.any(axis=0)
         if self._beginning:
             for column in np.flatnonzero(~missing.all(axis=0)).tolist():
                 self.series[column].begin((first + int(missing[:, column].argmin())) / SLOW_HZ)

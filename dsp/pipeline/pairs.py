@@ -32,8 +32,9 @@ from breathsync.dsp.synchrony.null import Null
 from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM, rhythm_nulls
 from breathsync.dsp.trail import Trail
 
+LEAST_BEATS = 20
+
 _TOO_REGULAR = 0.02
-_LEAST_BEATS = 20
 _LEAST_BEATS_A_BREATH = 2
 _NULL_HOLDS_WITHIN = 0.03  # Of the clean share.
 
@@ -41,6 +42,15 @@ _NULL_HOLDS_WITHIN = 0.03  # Of the clean share.
 def _cycles(angle: float) -> float:
     """Return an angle in cycles, from −½ to ½."""
     return (angle / math.tau + 0.5) % 1 - 0.5
+
+
+def intervals_problem(intervals_s: FloatArray, breathing_hz: float) -> Absent | None:
+    """Return the reason, if this stretch of the RR series can have no phase at the breathing rate."""
+    if np.ptp(intervals_s) <= 1e-4 * abs(intervals_s[0]):
+        return Absent("ecg: intervals do not vary")
+    if np.median(intervals_s) * breathing_hz > 1 / _LEAST_BEATS_A_BREATH:
+        return Absent(f"γ cannot follow fewer than {_LEAST_BEATS_A_BREATH} beats a breath")
+    return None
 
 
 class Pair(ABC):
@@ -162,11 +172,9 @@ class RhythmPair(Pair):
 
     def _tune(self, reference: Reference) -> Absent | None:
         self._history = history = reference.history(self.series)
-        if self.series.channel == ECG:
-            if np.ptp(history) <= 1e-4 * abs(history[0]):
-                return Absent("ecg: intervals do not vary")
-            if np.median(history[-self._settings.window_s * SLOW_HZ :]) * reference.rate_hz > 1 / _LEAST_BEATS_A_BREATH:
-                return Absent("γ cannot follow fewer than 2 beats a breath")
+        recent = history[-(self._settings.window_s + self._settings.filter_half_s) * SLOW_HZ :]
+        if self.series.channel == ECG and (absent := intervals_problem(recent, reference.rate_hz)):
+            return absent
         self._evidence_s, self._null_count = reference.span_s(history), math.inf
         bands = [*reference.bands.values()]
         self._phases = PhaseWindows(history, bands, self._settings.filter_half_s, self._evidence_s)
@@ -177,7 +185,7 @@ class RhythmPair(Pair):
         self.null, lately = rhythm_nulls(
             self._history, breathing, reference.bands, kind, self._settings, reference.end_s
         )
-        self._chance_level, self._null_count = lately.chance_level(self._settings.alpha), np.count_nonzero(good)
+        self._chance_level, self._null_count = lately.chance_level(self._settings.alpha), int(good.sum())
 
     def _trace(self, reference: Reference, ratio: Ratio, own: ComplexArray, target: ComplexArray) -> None:
         end_s, unseen_s = reference.end_s, self._unseen_s(reference)
@@ -210,7 +218,7 @@ class HeartbeatPair(Pair):
         beats_s, intervals_s, places = self._beats(reference, settings.window_s)
         steps = settings.window_s * SLOW_HZ - 1
         breaths = (phase[-1] - phase[-1 - steps]) / math.tau
-        if len(beats_s) < _LEAST_BEATS or breaths < 2:
+        if len(beats_s) < LEAST_BEATS or breaths < 2:
             return Absent("too few cycles")
         ratios = beat_ratios(steps / SLOW_HZ / intervals_s.mean() / breaths)
         least, cycles = round(SLOW_HZ / reference.rate_hz), np.array([ratio.cycles for ratio in ratios])

@@ -23,7 +23,12 @@ EDGE_S = 5
 _WIDE, _NARROW = range(2)
 _LEAST_BREATHS = 3
 _FOLLOWED_WITHIN = 1.25
-_BEYOND = "γ cannot follow breathing {}"
+
+
+def beyond_gamma(rate_hz: float) -> Absent | None:
+    """Return the reason, if breathing is too slow or too fast for a γ."""
+    rate = within_range(60 * rate_hz, GAMMA_RANGE_PER_MIN, "γ cannot follow breathing {}")
+    return Absent(rate.reason) if isinstance(rate, Absent) else None
 
 
 class Reference:
@@ -104,8 +109,8 @@ class Reference:
         elif ends_s[0] - lengths_s[0] <= start_s and len(lengths_s) > _LEAST_BREATHS:
             lengths_s = lengths_s[1:]
         self.rate_hz, self.band_source = 1 / float(np.median(lengths_s)), "measured"
-        if isinstance(beyond := within_range(60 * self.rate_hz, GAMMA_RANGE_PER_MIN, _BEYOND), Absent):
-            return Absent(beyond.reason)
+        if absent := beyond_gamma(self.rate_hz):
+            return absent
         if self._cues.clean_from_s <= start_s:
             cued_s = np.diff(self._cues.onsets.between(start_s, self.end_s)[:, 0])
             paced_hz = 1 / float(np.median(cued_s)) if len(cued_s) else math.inf

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.group.swapping import Rhythms
 from breathsync.dsp.pairwise.measures import LEAST_CYCLES, LEAST_SAMPLES, PairInput, longest_run
 from breathsync.dsp.phase.bands import ONE_TO_ONE, ORDERS, Ratio
@@ -14,9 +14,9 @@ from breathsync.dsp.phase.breathing import breathing_phase, momentary_rate_hz
 from breathsync.dsp.pipeline.breath_lane import RESP
 from breathsync.dsp.pipeline.heart_lane import ECG
 from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX, HEARTBEAT_PAIR, HRV_PAIR, Absent, AnalysisView
+from breathsync.dsp.pipeline.slow_grid import SlowGrid
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.high_pass import looks_high_passed
-from breathsync.dsp.signals.intervals import interpolate
 from breathsync.dsp.sweep.pacing import Span, find_fixed_blocks, find_sweep
 from breathsync.dsp.sweep.portrait import Portrait, draw_portrait
 from breathsync.dsp.sweep.verdict import SweepVerdict, judge
@@ -26,17 +26,19 @@ NOT_IN_STEP = "not in step"
 
 _LONGEST_CUE_S = 30
 _SHORTEST_PORTRAIT_S = 30
+_MOST_CLIPPED = 0.1  # Of all seconds.
 
 
 class Study:
-    """Each result is worked out when it is first asked for. Bad stretches are gaps."""
+    """Each result is worked out when it is first asked for. Short bad stretches are filled, and long ones are gaps."""
 
     def __init__(self, view: AnalysisView, settings: AnalysisSettings) -> None:
         self.view, self.settings = view, settings
         self.pairs = [pair for pair in view.pairs if pair != HEARTBEAT_PAIR]
         self.electrodes = [pair for pair in self.pairs if pair.startswith(EEG_PAIR_PREFIX)]
         self.start_s = max(view.time_s - settings.kept_s, 0)
-        self.times_s = np.arange(self.start_s * SLOW_HZ, view.time_s * SLOW_HZ) / SLOW_HZ
+        self._grid = SlowGrid(view, self.start_s)
+        self.times_s = self._grid.times_s
         self._judged: dict[str, tuple[SweepVerdict, FloatArray]] = {}
 
     @cached_property
@@ -45,22 +47,22 @@ class Study:
 
     @cached_property
     def blocks(self) -> list[Span]:
-        return [self._from_start(block) for block in find_fixed_blocks(self._phase, SLOW_HZ, self._sweep)]
+        return [self._from_start(block) for block in find_fixed_blocks(self.phase, SLOW_HZ, self._sweep)]
 
     @cached_property
     def high_passed(self) -> bool:
-        votes = [looks_high_passed(self._series(name)) for name in self.view.traces if name not in (RESP, "rr")]
+        votes = [looks_high_passed(self._grid.filled(name)) for name in self.view.traces if name not in (RESP, "rr")]
         return votes.count(True) > votes.count(False)
 
     @cached_property
     def coherences(self) -> dict[str, Coherence]:
-        rates_hz = self._rates_hz[np.isfinite(self._phase)]
+        rates_hz = self.rates_hz[np.isfinite(self.phase)]
         if not len(rates_hz):
             return {}
         low_hz, high_hz = np.percentile(rates_hz, (5, 95)).tolist()
         found: dict[str, Coherence] = {}
         for family in ([pair for pair in self.pairs if pair == HRV_PAIR], self.electrodes):
-            signals = {pair: self._signal(pair) for pair in family}
+            signals = {pair: self.signal(pair) for pair in family}
             found |= coherences(self.wave, signals, (low_hz, high_hz), self.settings.surrogates) if signals else {}
         return found
 
@@ -71,17 +73,16 @@ class Study:
     @cached_property
     def intervals(self) -> FloatArray:
         """Rows of a closing beat's time and its normal interval."""
-        knots = self.view.traces.get("rr", np.empty((0, 2)))
-        return knots[self._good(ECG, knots[:, 0])]
+        return self._grid.knots()
 
     def verdict(self, pair: str) -> SweepVerdict:
         return self._judge(pair)[0]
 
     def portrait(self, pair: str) -> Portrait | None:
-        if np.isfinite(self._phase).sum() < _SHORTEST_PORTRAIT_S * SLOW_HZ:
+        if np.isfinite(self.phase).sum() < _SHORTEST_PORTRAIT_S * SLOW_HZ:
             return None
         beats = self.intervals if pair == HRV_PAIR else None
-        return draw_portrait(self.times_s, self._signal(pair), self._judge(pair)[1], self.wave, self._rates_hz, beats)
+        return draw_portrait(self.times_s, self.signal(pair), self._judge(pair)[1], self.wave, self.rates_hz, beats)
 
     def heart_and_breathing(self) -> PairInput | Absent | None:
         """Return the longest stretch in which both are good, for the pairwise measures; None if either is not there."""
@@ -89,11 +90,11 @@ class Study:
             return None
         if self.view.breathing_derived:
             return Absent("They need breathing that was measured apart from the ECG.")
-        intervals_s = self._signal(HRV_PAIR)
-        run = longest_run(np.isfinite(intervals_s + self._phase))
-        rates_hz = self._rates_hz[run]
+        intervals_s = self.signal(HRV_PAIR)
+        run = longest_run(np.isfinite(intervals_s + self.phase))
+        rates_hz = self.rates_hz[run]
         if rates_hz.sum() / SLOW_HZ < LEAST_CYCLES or len(rates_hz) < LEAST_SAMPLES:
-            return Absent(f"They need {LEAST_CYCLES} breaths, and a minute and a half, with no bad stretch.")
+            return Absent(f"They need {LEAST_CYCLES} breaths, and a minute and a half, with no long bad stretch.")
         if np.ptp(intervals_s[run]) <= 1e-4 * intervals_s[run][0]:
             return Absent("The beat intervals do not vary.")
         # An octave either side of the usual rate, widened to hold a sweep.
@@ -111,14 +112,14 @@ class Study:
 
     def rhythms(self) -> Rhythms | None:
         """None unless breathing was measured."""
-        if self.view.breathing_derived or self.view.breathing_from_tone or not np.isfinite(self._phase).any():
+        if self.view.breathing_derived or self.view.breathing_from_tone or not np.isfinite(self.phase).any():
             return None
         return Rhythms(
-            phase=self._phase,
-            rates_hz=self._rates_hz,
-            intervals_s=self._signal(HRV_PAIR) if HRV_PAIR in self.pairs else np.full(len(self.times_s), np.nan),
+            phase=self.phase,
+            rates_hz=self.rates_hz,
+            intervals_s=self.signal(HRV_PAIR) if HRV_PAIR in self.pairs else np.full(len(self.times_s), np.nan),
             beats_s=np.array(self.view.beats_s),
-            eeg=np.array([self._signal(pair) for pair in self.electrodes]).reshape(-1, len(self.times_s)),
+            eeg=np.array([self.signal(pair) for pair in self.electrodes]).reshape(-1, len(self.times_s)),
         )
 
     def longest_epoch_s(self, pair: str) -> float | None:
@@ -140,52 +141,49 @@ class Study:
     def _judge(self, pair: str) -> tuple[SweepVerdict, FloatArray]:
         if pair not in self._judged:
             tests = len(self.electrodes) if pair in self.electrodes else 1
-            wave = None if self.view.breathing_from_tone else self.wave
-            self._judged[pair] = judge(self._signal(pair), SLOW_HZ, self._phase, self._sweep, wave, tests)
+            # A clipped wave is not what is mixed in, so only its timing is used.
+            clipped = len(self.view.clipped_s) > _MOST_CLIPPED * len(self.times_s) / SLOW_HZ
+            wave = None if self.view.breathing_from_tone or clipped else self.wave
+            good = self.good(pair) & self.good_breathing
+            self._judged[pair] = judge(self.signal(pair), SLOW_HZ, self.phase, self._sweep, wave, tests, good)
         return self._judged[pair]
 
     def _from_start(self, span: Span) -> Span:
-        return replace(span, start_s=span.start_s + self.start_s, end_s=span.end_s + self.start_s)
+        return replace(span, start_s=self._grid.time_s(span.start_s), end_s=self._grid.time_s(span.end_s))
 
     @cached_property
     def _sweep(self) -> Span | None:
-        return find_sweep(self._phase, SLOW_HZ)
+        return find_sweep(self.phase, SLOW_HZ)
 
     @cached_property
-    def _rates_hz(self) -> FloatArray:
+    def rates_hz(self) -> FloatArray:
         return momentary_rate_hz(self.times_s, self.onsets_s)
 
     @cached_property
-    def _phase(self) -> FloatArray:
-        return breathing_phase(self.times_s, self.wave, self._rates_hz)
+    def phase(self) -> FloatArray:
+        return breathing_phase(self.times_s, self.wave, self.rates_hz)
 
     @cached_property
     def wave(self) -> FloatArray:
         cues_s = self.view.cues_s
         if not self.view.breathing_from_tone or len(cues_s) < 2:
-            return self._series(RESP)
+            return self._grid.filled(RESP)
         turns = np.interp(self.times_s, cues_s, np.arange(len(cues_s)), left=np.nan, right=np.nan)
         paced = np.diff(cues_s)[np.clip(cues_s.searchsorted(self.times_s) - 1, 0, len(cues_s) - 2)] < _LONGEST_CUE_S
         return np.where(paced, -np.cos(math.tau * turns), np.nan)
 
-    def _signal(self, pair: str) -> FloatArray:
-        if pair != HRV_PAIR:
-            return self._series(pair.removeprefix("resp~"))
-        beats_s, intervals_s = self.view.traces["rr"].T.copy()
-        if len(beats_s) < 2:
-            return np.full(len(self.times_s), np.nan)
-        good = self._good(ECG, self.times_s) & (self.times_s >= beats_s[0]) & (self.times_s <= beats_s[-1])
-        return np.where(good, interpolate(beats_s, intervals_s, self.times_s), np.nan)
+    @cached_property
+    def good_breathing(self) -> BoolArray:
+        """Where `wave` was measured, and not filled."""
+        return np.isfinite(self.wave if self.view.breathing_from_tone else self._grid.measured(RESP))
 
-    def _series(self, channel: str) -> FloatArray:
-        series, rows = np.full(len(self.times_s), np.nan), self.view.traces.get(channel, np.empty((0, 2)))
-        index = np.round((rows[:, 0] - self.start_s) * SLOW_HZ).astype(int)
-        inside = (index >= 0) & (index < len(series))
-        series[index[inside]] = rows[inside, 1]
-        return np.where(self._good(channel, self.times_s), series, np.nan)
+    def signal(self, pair: str) -> FloatArray:
+        return self._grid.filled(_channel(pair))
 
-    def _good(self, channel: str, times_s: FloatArray) -> np.ndarray:
-        good = np.ones(len(times_s), dtype=bool)
-        for stretch in self.view.bad_stretches.get(channel, ()):
-            good[slice(*times_s.searchsorted((stretch.start_s - 1, stretch.end_s + 1)))] = False
-        return good
+    def good(self, pair: str) -> BoolArray:
+        """Say where the pair's `signal` was measured, and not filled."""
+        return np.isfinite(self._grid.measured(_channel(pair)))
+
+
+def _channel(pair: str) -> str:
+    return ECG if pair in (HRV_PAIR, HEARTBEAT_PAIR) else pair.removeprefix("resp~")

@@ -72,12 +72,3 @@ def mended_steps(steps: FloatArray, bad: BoolArray) -> FloatArray:
             if turns:
                 out[low:high] = (out[low:high].sum() + math.tau * turns) / (high - low)
     return out
-
-
-def short_holes_bridged(wave: FloatArray, longest: int) -> FloatArray:
-    """Bridge the inner holes of up to `longest` samples, and leave NaN in the others."""
-    out = bridged(wave)
-    for first, end in runs_of(np.isnan(wave)):
-        if end - first > longest or first == 0 or end == len(wave):
-            out[first:end] = np.nan
-    return out

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from breathsync.dsp.arrays import ComplexArray, FloatArray
+from breathsync.dsp.sweep.mixing import Mixture
 
 _INCREMENT_S = 10.0
 _STRIDE_S = 2.0
@@ -55,8 +57,7 @@ def fit_pull(
     rhythm: FloatArray,
     drive: FloatArray,
     drive_hz: FloatArray,
-    valid: NDArray[np.bool_],
-    rate_hz: float,
+    mixture: Mixture,
     own_hz: float,
     window_hz: float,
     *,
@@ -66,19 +67,22 @@ def fit_pull(
 
     A surrogate is the rhythm's own phase noise, less the fitted pull, moved to another time, reversed or negated.
     It meets the same drive and the same regression, so the null has this recording's noise and wander.
+    An increment counts by the share of it that was measured, and not filled in.
     """
+    rate_hz, valid = mixture.rate_hz, mixture.valid
     stride = max(round(_STRIDE_S * rate_hz), 1)
+    good = ndimage.uniform_filter1d(mixture.good.astype(float), stride)[::stride]
     rhythm, drive, drive_hz, valid = rhythm[::stride], drive[::stride], drive_hz[::stride], valid[::stride]
     step_s = stride / rate_hz
     span = round(_INCREMENT_S / step_s)
     detuning = _means(drive_hz - own_hz, span).real / window_hz
     used = _means(valid.astype(float), span) > 0.999
-    drive = np.nan_to_num(drive)
+    drive, scale = np.nan_to_num(drive), np.sqrt(np.abs(_means(good, span)[used]))
 
     def speeds_hz(phase: FloatArray) -> FloatArray:
-        return ((phase[..., span:] - phase[..., :-span]) / (math.tau * span * step_s))[..., used]
+        return ((phase[..., span:] - phase[..., :-span]) / (math.tau * span * step_s))[..., used] * scale
 
-    design = _design(drive - rhythm, detuning, span)[used]
+    design = _design(drive - rhythm, detuning, span)[used] * scale[:, None]
     fit = _solve(design, speeds_hz(rhythm))
     own_hz, kappa_hz = float(fit[0]), math.hypot(fit[1], fit[2])
     if not surrogates:
@@ -91,7 +95,7 @@ def fit_pull(
         np.vstack([sign * noise[way * places % len(noise)] for sign in (1, -1) for way in (1, -1)]), axis=1
     )
     free = wander + math.tau * own_hz * step_s * np.arange(len(rhythm))
-    chance = _solve(_design(drive - free, detuning, span)[:, used], speeds_hz(free))
+    chance = _solve(_design(drive - free, detuning, span)[:, used] * scale[:, None], speeds_hz(free))
     others = fit + _solve(design, speeds_hz(wander))
     reach_hz = np.hypot(others[:, 1], others[:, 2])
     edges_hz = np.column_stack((others[:, 0] - reach_hz, others[:, 0] + reach_hz))

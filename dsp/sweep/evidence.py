@@ -8,7 +8,7 @@ from numpy.polynomial import Legendre
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from breathsync.dsp.arrays import ComplexArray, FloatArray
+from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray
 from breathsync.dsp.sweep.adler import Pull, fit_pull
 from breathsync.dsp.sweep.mixing import Mixing, Mixture
 
@@ -110,7 +110,7 @@ def _locking_range(
     window_hz, hole_hz = _reaches_hz(pull.own_hz, pull.kappa_hz)
     mixing = mixture.separate(pull.own_hz, hole_hz, mixing.power, pulled=True)
     rhythm = np.unwrap(np.angle(_band(mixture, mixing, pull.own_hz, window_hz)))
-    pull = fit_pull(rhythm, phase, drive_hz, mixture.valid, mixture.rate_hz, pull.own_hz, window_hz)
+    pull = fit_pull(rhythm, phase, drive_hz, mixture, pull.own_hz, window_hz)
     # Adler's equation is the first order in κ over the own frequency, so the next order is an error too.
     low_error, high_error = np.hypot(pull.edges_hz.std(axis=0), pull.kappa_hz**2 / pull.own_hz).tolist()
     return (pull.own_hz - pull.kappa_hz, pull.own_hz + pull.kappa_hz), (low_error, high_error)
@@ -137,9 +137,9 @@ def _measure(
             return mixing, Rhythm(own_hz=own_hz)
         mixing = mixture.separate(own_hz, hole_hz, mixing.power)
         wave = _band(mixture, mixing, own_hz, window_hz)
-        pull = fit_pull(np.unwrap(np.angle(wave)), phase, drive_hz, valid, rate_hz, own_hz, window_hz, surrogates=last)
+        pull = fit_pull(np.unwrap(np.angle(wave)), phase, drive_hz, mixture, own_hz, window_hz, surrogates=last)
         reach_hz = pull.kappa_hz
-        away = np.abs(wave)[far & valid]
+        away = np.abs(wave)[far & mixture.good]
         # Locking flattens an oscillator's peak, so its mean pace serves better. A resonator has only the peak.
         better_hz = pull.own_hz if away.std() < STEADY * away.mean() else _peak_hz(mixture, mixing, own_hz) or own_hz
         own_hz = min(max(better_hz, own_hz - _NEAR_HZ), own_hz + _NEAR_HZ)
@@ -164,11 +164,13 @@ def _measure(
     )
 
 
-def gather(signal: FloatArray, rate_hz: float, phase: FloatArray, wave: FloatArray | None) -> Evidence | None:
+def gather(
+    signal: FloatArray, rate_hz: float, phase: FloatArray, wave: FloatArray | None, good: BoolArray
+) -> Evidence | None:
     """Measure a stretch that is all sweep. Return None if too little of it is usable."""
     drive_hz = _trend_hz(phase, rate_hz)
-    mixture = Mixture(signal, rate_hz, phase, wave, (float(drive_hz.min()), float(drive_hz.max())))
-    if mixture.valid.mean() < 0.5:
+    mixture = Mixture(signal, rate_hz, phase, wave, (float(drive_hz.min()), float(drive_hz.max())), good)
+    if mixture.good.mean() < 0.5:
         return None
     mixing, rhythm = mixture.separate(), None
     if (own_hz := _peak_hz(mixture, mixing)) is not None:

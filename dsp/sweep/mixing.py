@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import fft, ndimage, special
 
-from breathsync.dsp.arrays import ComplexArray, FloatArray
+from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray
 
 _DEGREE = 4
 _EDGE_S = 15.0
@@ -35,12 +35,15 @@ class Mixture:
         phase: FloatArray,
         wave: FloatArray | None,
         band_hz: tuple[float, float],
+        good: BoolArray,
     ) -> None:
         self.rate_hz, self._count = rate_hz, len(signal)
         known = np.isfinite(signal) & np.isfinite(phase) & (True if wave is None else np.isfinite(wave))
         inside_s = ndimage.distance_transform_edt(np.pad(known, 1))[1:-1] / rate_hz
         self.valid = inside_s > _EDGE_S + 10
         """Where neither an end nor a gap is felt."""
+        self.good = self.valid & good
+        """Where, besides, no sample was filled in."""
         self._known, self._taper = known, np.sin(np.pi / 2 * np.minimum(inside_s / _EDGE_S, 1)) ** 2
         self._length = fft.next_fast_len(len(signal) + round(60 * rate_hz))
         self.frequencies_hz = fft.rfftfreq(self._length, 1 / rate_hz)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from breathsync.dsp.arrays import FloatArray, as_pair
+from breathsync.dsp.arrays import BoolArray, FloatArray, as_pair
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.sweep.evidence import STEADY, Evidence, Rhythm, gather
 from breathsync.dsp.sweep.pacing import SHORTEST_SWEEP_S, Span, find_sweep
@@ -143,9 +143,10 @@ def judge(
     sweep: Span | None,
     wave: FloatArray | None = None,
     tests: int = 1,
+    good: BoolArray | None = None,
 ) -> tuple[SweepVerdict, FloatArray]:
     """Return the verdict, and the signal less its mixing. `wave` is the drive itself, with its depth and shape;
-    `tests` is the number of electrodes to allow for."""
+    `tests` is the number of electrodes to allow for. Samples that are not `good` were filled in."""
     remainder = np.full(len(signal), np.nan)
     if sweep is None:
         return NO_SWEEP, remainder
@@ -154,7 +155,8 @@ def judge(
     found = None
     if len(known) and np.ptp(known) > 1e-9 * abs(known[0]):
         scale = float(np.ptp(known))
-        found = gather((signal[part] - known[0]) / scale, rate_hz, phase[part], None if wave is None else wave[part])
+        level, weights = (signal[part] - known[0]) / scale, np.isfinite(signal) if good is None else good
+        found = gather(level, rate_hz, phase[part], None if wave is None else wave[part], weights[part])
     if found is None:
         return SweepVerdict(kind=UNDECIDED, evidence="The signal is flat or bad for too much of the sweep."), remainder
     remainder[part] = found.remainder * scale

@@ -23,12 +23,12 @@ def sync_index(phase_a: ArrayLike, phase_b: ArrayLike, n: int = 1, m: int = 1) -
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def resultants(signals: ComplexArray, power: int, reference: ComplexArray) -> FloatArray:
-    """Return γ of each row: |mean((signal / |signal|)^power · reference)|, for a power of 1, 2 or 3.
+def mean_turns(signals: ComplexArray, power: int, reference: ComplexArray) -> ComplexArray:
+    """Return mean((signal / |signal|)^power · reference) of each row, for a power of 1, 2 or 3.
 
     The reference has size 1, or is 0 at the samples that get no weight.
     """
-    out, weight = np.empty(len(signals)), 1e-9
+    out, weight = np.empty(len(signals), dtype=np.complex128), 1e-9
     for value in reference:
         weight += value.real * value.real + value.imag * value.imag
     for row in range(len(signals)):
@@ -43,8 +43,14 @@ def resultants(signals: ComplexArray, power: int, reference: ComplexArray) -> Fl
                 x, y = x * (x * x - 3 * y * y), y * (3 * x * x - y * y)
             total_x += x * reference[i].real - y * reference[i].imag
             total_y += x * reference[i].imag + y * reference[i].real
-        out[row] = min(math.hypot(total_x, total_y) / weight, 1.0)
+        out[row] = complex(total_x / weight, total_y / weight)
     return out
+
+
+@njit(cache=True, nogil=True)
+def resultants(signals: ComplexArray, power: int, reference: ComplexArray) -> FloatArray:
+    """Return the sizes of `mean_turns`, which are γ."""
+    return np.minimum(np.abs(mean_turns(signals, power, reference)), 1.0)
 
 
 @njit(cache=True, nogil=True)

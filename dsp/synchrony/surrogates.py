@@ -1,5 +1,6 @@
 """Surrogates of a slow rhythm: its spectrum, with no tie to breathing."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -51,6 +52,23 @@ def _spectrum(history: FloatArray, kind: str) -> ComplexArray:
     return spectrum / (np.abs(spectrum).max() + 1e-300)
 
 
+def filtered_surrogates(
+    history: FloatArray, samples: int, bands: dict[Ratio, Band], kind: str, settings: AnalysisSettings, time_s: int
+) -> Iterator[tuple[Ratio, ComplexArray]]:
+    """Yield surrogates of `history` through each band's filter, with a column for every second one of `samples`.
+
+    Half the grid's rate holds all positive frequencies. Each long surrogate is cut into several rows.
+    """
+    columns = (samples + 1) // 2
+    length = 2 * max(fft.prev_fast_len(len(history) // 2), columns)
+    spectrum, windows = _spectrum(history[-length:], kind), length // 2 // columns
+    draws = _draws((settings.seed, time_s), -(-settings.surrogates // windows), length // 2, kind)
+    for ratio, band in bands.items():
+        filtered = (spectrum * response(band, settings.filter_half_s, length)).astype(np.complex64)
+        signals = fft.ifft(draws * filtered, overwrite_x=True)[:, : windows * columns]
+        yield ratio, np.ascontiguousarray(signals.reshape(-1, columns)[: settings.surrogates])
+
+
 def rhythm_nulls(
     history: FloatArray,
     breathing: ComplexArray,
@@ -62,19 +80,11 @@ def rhythm_nulls(
     """Return what γ the `breathing` phasors reach with surrogates of `history`: in all, and in their last window.
 
     Each surrogate passes through the filters and the search over ratios that the data do. It has their holes too,
-    where the phasors are 0. They are made at half the grid's rate, which holds all positive frequencies, and each long
-    one is cut into several windows.
+    where the phasors are 0.
     """
-    breathing = breathing[::2]
-    length = 2 * max(fft.prev_fast_len(len(history) // 2), len(breathing))
-    spectrum = _spectrum(history[-length:], kind)
-    windows, last = length // 2 // len(breathing), (settings.window_s * SLOW_HZ + 1) // 2
-    draws = _draws((settings.seed, time_s), -(-settings.surrogates // windows), length // 2, kind)
+    samples, breathing, last = len(breathing), breathing[::2], (settings.window_s * SLOW_HZ + 1) // 2
     best, best_lately = np.zeros(settings.surrogates), np.zeros(settings.surrogates)
-    for ratio, band in bands.items():
-        filtered = (spectrum * response(band, settings.filter_half_s, length)).astype(np.complex64)
-        signals = fft.ifft(draws * filtered, overwrite_x=True)[:, : windows * len(breathing)]
-        signals = np.ascontiguousarray(signals.reshape(-1, len(breathing))[: settings.surrogates])
+    for ratio, signals in filtered_surrogates(history, samples, bands, kind, settings, time_s):
         target = np.conj(breathing) ** ratio.cycles
         best = np.maximum(best, resultants(signals, ratio.breaths, target))
         if len(breathing) > last:

@@ -27,12 +27,16 @@ class Board:
         self._held_s: Counter[tuple[str, str]] = Counter()
         self._absent_s: Counter[tuple[str, str]] = Counter()
         self._unknown_s: Counter[tuple[str, str]] = Counter()
+        self.settled = True
+        """Whether more seconds like the last would change nothing."""
 
     def judge(self, now_s: int, conditions: Sequence[Condition]) -> list[AlertChange]:
         """Take each second's conditions, the technical ones first."""
-        return [
+        changes = [
             self._change(now_s, state, one.alert) for one in conditions if (state := self._next_state(one)) is not None
         ]
+        self.settled = all(bool(one.holds) == (one.alert.key in self.active) for one in conditions)
+        return changes
 
     def take(self, time_s: float, trouble: Trouble) -> list[AlertChange]:
         alert = trouble_alert(trouble)

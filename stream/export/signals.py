@@ -12,10 +12,13 @@ from breathsync.stream.events import Channel, Opened, Role, Roles
 from breathsync.stream.files.placing import Marker, place
 from breathsync.stream.files.recording import Recording
 from breathsync.stream.files.tracks import BLOCK_VALUES, Spool
+from breathsync.stream.limits import DAY_S
 from breathsync.stream.timing.dejitter import Piece
 
 LARGEST_ERROR_S = 0.01
 """How far from its true time an exported sample may lie, unless half a sample is more."""
+
+_LONGEST_EMPTY_S = 3600
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,13 @@ class Signal:
     rate_hz: float
     values: FloatArray
     """Of shape (samples, channels), from time zero, with NaN in gaps. It lives in a temporary file."""
+    skips: tuple[tuple[float, int], ...] = ()
+    """For each gap that is left out of `values`: its place there in seconds, and all the seconds left out so far."""
+
+    def times_s(self, first: int, count: int) -> FloatArray:
+        places_s, skipped_s = np.array([(-1, 0), *self.skips]).T
+        times_s = (first + np.arange(count)) / self.rate_hz
+        return np.asarray(times_s + skipped_s[places_s.searchsorted(times_s) - 1])
 
     def blocks(self) -> Iterator[tuple[int, FloatArray]]:
         size = max(BLOCK_VALUES // (8 * len(self.channels)), 1)
@@ -42,12 +52,26 @@ class Content:
 
 
 class _Device:
-    def __init__(self, opened: Opened) -> None:
+    def __init__(self, opened: Opened, *, timed: bool) -> None:
+        self._timed, self._empty_s, self._skipped_s = timed, 0.0, 0
+        self._skips: list[tuple[float, int]] = []
         self.opened, self.spool = opened, Spool(len(opened.header.channels))
         self.runs: list[list[float]] = []
         """Each unbroken run's first time, last time and count."""
 
     def add(self, piece: Piece) -> None:
+        last_s = self.runs[-1][1] if self.runs else 0.0
+        if (empty_s := piece.times[0] - self._skipped_s - last_s) > _LONGEST_EMPTY_S:
+            self._empty_s += empty_s
+            if self._timed:
+                self._skipped_s += int(empty_s) - 2
+                self._skips.append((last_s + 1, self._skipped_s))
+            elif self._empty_s > DAY_S:
+                raise InputError(
+                    "The recording has over a day of gaps, and this format would have to fill them. Use --to csv, "
+                    "which leaves them out, or stop before them with --duration."
+                )
+        piece = piece._replace(times=piece.times - self._skipped_s)
         if not self.runs or not 0 < piece.times[0] - self.runs[-1][1] < 1.5 / piece.rate_hz:
             self.runs.append([piece.times[0], 0.0, 0])
         self.runs[-1][1:] = piece.times[-1], self.runs[-1][2] + len(piece.times)
@@ -102,10 +126,11 @@ class _Device:
             one if labels.count(one.label) == 1 else replace(one, label=f"{one.label} {at}")
             for at, one in enumerate(channels, 1)
         )
-        return Signal(name, tuple(named), self.opened.roles, rate_hz, values[: max(end, 1)])
+        return Signal(name, tuple(named), self.opened.roles, rate_hz, values[: max(end, 1)], tuple(self._skips))
 
 
-def gather(recording: Recording, duration_s: float) -> Content:
+def gather(recording: Recording, duration_s: float, *, timed: bool = False) -> Content:
+    """A format that is `timed` states each sample's time, and so need not fill a long gap."""
     content, streams = Content(), recording.streams
     roles = {stream: one.roles for stream, one in streams.items() if not one.header.is_markers}
     devices: dict[object, _Device] = {}
@@ -116,7 +141,7 @@ def gather(recording: Recording, duration_s: float) -> Content:
             beats.append(np.column_stack((piece.times, np.abs(piece.values)))[:count])
         elif count:
             key = opened.header.identity, opened.header.rate_hz
-            devices[key] = devices.get(key) or _Device(opened)
+            devices[key] = devices.get(key) or _Device(opened, timed=timed)
             devices[key].add(piece._replace(times=piece.times[:count], values=piece.values[:count]))
     content.beats = np.concatenate(beats)
     content.markers = [one for one in content.markers if one[0] < duration_s]

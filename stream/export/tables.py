@@ -35,8 +35,8 @@ def _rows(signal: Signal, missing: str, *, timed: bool) -> Iterator[list[str]]:
         with np.errstate(over="ignore"):
             single = np.array_equal(block.astype(np.float32), block, equal_nan=True)
         cells = np.where(np.isnan(block), missing, (block.astype(np.float32) if single else block).astype(str)).tolist()
-        for index, row in enumerate(cells, first):
-            yield [f"{index / signal.rate_hz:.8f}".rstrip("0").rstrip("."), *row] if timed else row
+        for time_s, row in zip(signal.times_s(first, len(cells)).tolist(), cells, strict=True):
+            yield [f"{time_s:.8f}".rstrip("0").rstrip("."), *row] if timed else row
 
 
 def _write(file: IO[bytes] | gzip.GzipFile, rows: Iterable[Rows], separator: str) -> None:

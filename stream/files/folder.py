@@ -33,7 +33,8 @@ COLUMNS = {
     "protocol": f"attempt block name kind start_s end_s duration_s cued_per_min breathing_per_min {_TALLY} intervals "
     "heart_rate_bpm sdnn_ms rmssd_ms lf_ms2 hf_ms2 swing_bpm phase_lag_deg reason",
     "protocol_pairs": (
-        "attempt block name pair windows median_gamma significant_share median_delta_mcr direction reason"
+        "attempt block name pair windows median_gamma significant_share median_delta_mcr direction reason "
+        "gamma cycles breaths p_value p_corrected null clean_share"
     ),
 }
 TABLES = tuple(f"{name}.csv" for name in COLUMNS)

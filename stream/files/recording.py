@@ -25,6 +25,9 @@ from breathsync.stream.roles.choice import (
     unmet,
 )
 
+_LONGEST_WAIT_S = 300  # A gap in every signal that is longer is passed in one step.
+_SILENT_TICKS = 50  # By then the streams are known to be silent.
+
 
 @contextmanager
 def explained(name: str, kind: str = "") -> Iterator[None]:
@@ -56,7 +59,7 @@ class Recording(ABC):
 
     @abstractmethod
     def events(self, step_s: float = 0.2) -> Iterator[Event]:
-        """Yield it from the start. Ticks come every `step_s`, unless the recording has its own."""
+        """Yield it from the start. Ticks come every `step_s`, unless the recording has its own or a long gap."""
 
     def assign_roles(self, wishes: Wishes) -> None:
         """Keep the roles that were recorded, follow the wishes, and guess the rest."""
@@ -95,6 +98,11 @@ class _Cursor:
         self._stamps = self._arrivals = np.empty(0)
         self._values: NDArray[Any] = np.empty(0)
         self._newest_s = -math.inf
+
+    @property
+    def next_s(self) -> float:
+        """When the next sample arrives."""
+        return float(self._arrivals[0]) if len(self._arrivals) else math.inf
 
     def take(self, before_s: float) -> Block | None:
         parts = []
@@ -159,8 +167,15 @@ class TrackRecording(Recording):
         yield from self.streams.values()
         with explained(self.name):
             cursors = {stream: _Cursor(track) for stream, track in self._tracks.items()}
-            for step in range(1, math.floor(self.duration_s / step_s) + 2):
+            step = heard = 0
+            while step <= (last := math.floor(self.duration_s / step_s)):
+                step += 1
                 for stream, cursor in cursors.items():
                     if block := cursor.take(step * step_s):
+                        heard = step
                         yield Samples(stream, *block)
                 yield Tick(min(step * step_s, self.duration_s))
+                if step - heard > max(_SILENT_TICKS, _SILENT_TICKS * 0.2 / step_s):
+                    next_s = min(self.duration_s, *(cursor.next_s for cursor in cursors.values()))
+                    if next_s - step * step_s > _LONGEST_WAIT_S:
+                        step = min(math.floor(next_s / step_s), last) - 2

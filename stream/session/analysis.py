@@ -162,7 +162,8 @@ class Analysis:
         if self._new_markers:
             step.markers += self._take_markers()
         while self.pipeline.second + 1 <= self.time_s:
-            self.pipeline.advance(self.pipeline.second + 1, step)
+            rested_s = math.floor(min(self.pipeline.rests_until_s, self.time_s)) if self._rules.board.settled else 0
+            self.pipeline.advance(max(self.pipeline.second + 1, rested_s), step)
             self._watch(step)
         self.pipeline.advance(self.time_s, step)
         if self._closed and not self._new_markers:

@@ -28,6 +28,7 @@ from breathsync.stream.session.tables import Outcome, Tables
 from breathsync.stream.session.warm_up import warm_up
 
 _STEP_S = 0.04
+_IDLE_AFTER_S, _IDLE_STEP_S = 15.0, 1.0  # While nothing comes, fewer ticks are worth their place on the disk.
 _AFTER_PROTOCOL_S = 4.0  # For the last beats to be confirmed.
 _OVERFLOWED = "The analysis fell too far behind and missed samples. The recording is whole: replay it."
 
@@ -135,6 +136,7 @@ class LiveSession:
         started_at = self._receiver.started_at
         self._record(keeper, [*map(Notice, self._notices), Tick(started_at - self._head_start_s)])
         last, end_at = False, started_at + self._duration_s
+        heard_at = ticked_at = started_at
         while not last:
             if last := self.stopping.wait(_STEP_S) or pylsl.local_clock() >= end_at:
                 self.stopping.set()
@@ -145,7 +147,10 @@ class LiveSession:
                 self._outlets.send_markers(own)
             if self._attendant:
                 own += self._attendant.to_record(pylsl.local_clock())
-            self._record(keeper, [*events, *own, Tick(pylsl.local_clock())])
+            now = pylsl.local_clock()
+            heard_at = now if any(isinstance(one, Samples) for one in (*events, *own)) else heard_at
+            if events or own or last or now < heard_at + _IDLE_AFTER_S or now >= ticked_at + _IDLE_STEP_S:
+                self._record(keeper, [*events, *own, Tick(ticked_at := now)])
             if self._ends_with_protocol and self.conductor.guide.pacing is Pacing.FINISHED:
                 end_at = min(end_at, pylsl.local_clock() + _AFTER_PROTOCOL_S)
 

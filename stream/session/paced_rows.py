@@ -1,12 +1,15 @@
 """A paced experiment's results, as rows and as keys of the summary."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
+from breathsync.dsp.paced.block_gamma import BlockGamma
 from breathsync.dsp.paced.following import CuedBreath, Lapse, Tally, tally
-from breathsync.dsp.paced.results import NO_WINDOW, BlockResults, PacedResults
+from breathsync.dsp.paced.results import BlockResults, PacedResults
 from breathsync.dsp.paced.swings import Swing
 from breathsync.dsp.paced.variability import Variability
+from breathsync.dsp.pipeline.results import Absent
 from breathsync.stream.files.cells import number_cell, text_cell
 
 Row = dict[str, object]
@@ -48,7 +51,7 @@ def swing_row(swing: Swing, steady: bool) -> Row:
         "breathing_per_min": number_cell(swing.rate_per_min),
         "swing_bpm": number_cell(swing.swing_bpm),
         "phase_lag_deg": number_cell(swing.lag_deg, 0),
-        "depth": f"{swing.depth:.4g}",
+        "depth": "" if math.isnan(swing.depth) else f"{swing.depth:.4g}",
         "steady": int(steady),
     }
 
@@ -75,7 +78,22 @@ def played_row(results: BlockResults) -> Row:
     }
 
 
-def played_pair_row(results: BlockResults, pair: str) -> Row:
+def block_gamma_cells(whole: BlockGamma | Absent) -> Row:
+    if isinstance(whole, Absent):
+        return {"reason": whole.reason}
+    return {
+        "gamma": number_cell(whole.gamma, 4),
+        "cycles": whole.ratio.cycles,
+        "breaths": whole.ratio.breaths,
+        "p_value": number_cell(whole.p_value, 4),
+        "p_corrected": number_cell(whole.p_corrected, 4),
+        "null": whole.null,
+        "clean_share": number_cell(whole.clean_share, 3),
+        "reason": "",
+    }
+
+
+def played_pair_row(results: BlockResults, pair: str, whole: BlockGamma | Absent) -> Row:
     found = results.pairs[pair]
     return {
         **_block_cells(results),
@@ -85,7 +103,7 @@ def played_pair_row(results: BlockResults, pair: str) -> Row:
         "significant_share": number_cell(found.significant_share, 3),
         "median_delta_mcr": number_cell(found.median_delta_mcr, 5),
         "direction": found.direction,
-        "reason": "" if found.windows else NO_WINDOW,
+        **block_gamma_cells(whole),
     }
 
 

@@ -26,6 +26,7 @@ from breathsync.stream.session.snapshot import Attendant, Command, Snapshot, Sta
 from breathsync.stream.session.tables import Outcome, Tables
 
 _CHECKPOINTS = 30
+_LONGEST_STEP_S = 10.0  # More is a long gap, which nobody wants to sit through.
 _PUBLISH_EVERY_S, _HURRIED_EVERY_S = 0.04, 0.2
 
 
@@ -159,7 +160,8 @@ class Replay:
             else:
                 before_s = self._analysis.time_s
                 self._step()
-                due_at = now if seeking else max(due_at, now - 1) + (self._analysis.time_s - before_s) / self._speed
+                passed_s = min(self._analysis.time_s - before_s, _LONGEST_STEP_S)
+                due_at = now if seeking else max(due_at, now - 1) + passed_s / self._speed
                 if self._target_s is not None and (self._analysis.time_s >= self._target_s or self._at_end):
                     self._snapshot, self._target_s = self._analysis.snapshot(), None
                     self._generation += 1

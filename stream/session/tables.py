@@ -89,7 +89,11 @@ class Tables:
                 lapses=map(paced_rows.lapse_row, paced.lapses),
                 swings=map(paced_rows.swing_row, paced.swings, paced.steady),
                 protocol=map(paced_rows.played_row, paced.blocks),
-                protocol_pairs=(paced_rows.played_pair_row(one, pair) for one in paced.blocks for pair in one.pairs),
+                protocol_pairs=(
+                    paced_rows.played_pair_row(one, pair, whole)
+                    for one, gammas in zip(paced.blocks, paced.gammas, strict=True)
+                    for pair, whole in gammas.items()
+                ),
             )
         if self.problem:
             analysis.warnings.append(self.problem)

@@ -49,7 +49,7 @@ def measure(_: Path, section: Section) -> None:
         "ECG filters": vector_width(scanning.convolve, row, row),
         "phase filters": vector_width(settled._correlate, row, row, row),
         "resampling of many channels": vector_width(resample._spread, row, table, 1.0, 0, table, table, 1.0),
-        "γ of surrogates": vector_width(index.resultants, waves, 1, row + 0j),
+        "γ of surrogates": vector_width(index.mean_turns, waves, 1, row + 0j),
     }
     cells = (section.judged(f"{name} {width}", width > 1) for name, width in widths.items())
     section.say(f"Values to a vector in the compiled inner loops: {', '.join(cells)}.")

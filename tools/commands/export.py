@@ -55,7 +55,7 @@ def export(
     from breathsync.stream.export.signals import gather
     from breathsync.stream.export.tables import write_bids, write_csv
 
-    content, known = gather(recording, duration or math.inf), recording.settings
+    content, known = gather(recording, duration or math.inf, timed=to is Format.csv), recording.settings
     if to is Format.bids:
         paths = write_bids(
             content,

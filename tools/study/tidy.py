@@ -22,7 +22,7 @@ COLUMNS = {
     "recordings": f"{_WHOSE} status reason duration_s breathing_source folder warnings",
     "pairs": f"{_WHOSE} attempt block name pair breathing_source windows median_gamma significant_share epoch_share "
     "median_delta_mcr direction direction_windows mcr_from_resp_share mcr_to_resp_share phase_from_resp_share "
-    "phase_to_resp_share phase_both_share reason",
+    "phase_to_resp_share phase_both_share reason gamma cycles breaths p_value p_corrected null clean_share",
     "whole": f"{_WHOSE} pair breathing_source longest_epoch_s coherence verdict",
     "heart": f"{_WHOSE} {SESSION_COLUMNS['protocol']}",
     "ranking": "rank subject group spells_s searched_s spell_share swapped_spell_share ratios",
@@ -70,7 +70,7 @@ def tidy_tables(cases: Sequence[Case], store: Store) -> dict[str, list[Row]]:
         tables["whole"] += [whose | row | {"pair": names.get(pair, pair)} for pair, row in digest["whole"].items()]
         tables["heart"] += [whose | block["cells"] | {"name": block["name"]} for block in digest["blocks"]]
         lack = f"No pair has a γ ({rows[0]['reason']})." if rows else "It needs breathing, and an ECG or EEG."
-        used = any(row["windows"] for row in rows)
+        used = any(row["windows"] or "gamma" in row for row in rows)
         tables["recordings"].append(
             whose
             | {

@@ -14,14 +14,15 @@ from typing import Any
 import numpy as np
 
 from breathsync.dsp.group.swapping import Rhythms, spell_times_s, swapped
-from breathsync.dsp.paced.results import NO_WINDOW, BlockResults, within_spans
-from breathsync.dsp.pipeline.results import BOTH, DERIVED, FROM_RESP, MEASURED, TO_RESP, TONE
+from breathsync.dsp.paced.block_gamma import BlockGamma
+from breathsync.dsp.paced.results import BlockResults, within_spans
+from breathsync.dsp.pipeline.results import BOTH, DERIVED, FROM_RESP, MEASURED, TO_RESP, TONE, Absent
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import plain
 from breathsync.stream.files.opening import is_text_file, open_recording
 from breathsync.stream.files.recording import Recording
 from breathsync.stream.roles.choice import Wishes
-from breathsync.stream.session.paced_rows import played_row
+from breathsync.stream.session.paced_rows import block_gamma_cells, played_row
 from breathsync.stream.session.replay import Replay
 from breathsync.stream.session.tables import Outcome
 from breathsync.tools.study.finding import content_digest, program_digest
@@ -72,7 +73,7 @@ def _calls(folder: Path) -> dict[str, dict[int, dict[str, str]]]:
 
 
 def _pair_row(
-    outcome: Outcome, block: BlockResults, pair: str, calls: Mapping[int, Mapping[str, str]]
+    outcome: Outcome, block: BlockResults, pair: str, whole: BlockGamma | Absent, calls: Mapping[int, Mapping[str, str]]
 ) -> dict[str, Any]:
     study, found = outcome.study, block.pairs[pair]
     spans_s = [(start_s, min(end_s, study.view.time_s)) for start_s, end_s in block.block.spans_s]
@@ -90,7 +91,8 @@ def _pair_row(
         for one in study.view.pairs[pair].epochs
     )
     overall = outcome.summary["pairs"].get(pair, {})
-    reasons = {} if overall.get("windows") else overall.get("reasons", {})
+    if isinstance(whole, Absent) and not overall.get("windows") and (reasons := overall.get("reasons")):
+        whole = Absent(max(reasons, key=reasons.__getitem__))  # That names the signal at fault.
     return {
         "pair": pair,
         **asdict(found),
@@ -101,7 +103,7 @@ def _pair_row(
             for method in METHODS
             for way in WAYS
         },
-        "reason": "" if found.windows else max(reasons, key=reasons.__getitem__, default=NO_WINDOW),
+        **block_gamma_cells(whole),
     }
 
 
@@ -128,9 +130,11 @@ def _digest(outcome: Outcome, folder: Path, rhythms: Rhythms | None) -> Digest:
                 "block": block.block.number,
                 "name": block.block.name,
                 "cells": played_row(block),
-                "pairs": [_pair_row(outcome, block, pair, calls.get(pair, {})) for pair in block.pairs],
+                "pairs": [
+                    _pair_row(outcome, block, pair, whole, calls.get(pair, {})) for pair, whole in gammas.items()
+                ],
             }
-            for block in outcome.paced.blocks
+            for block, gammas in zip(outcome.paced.blocks, outcome.paced.gammas, strict=True)
         ],
         "whole": {
             pair: {
