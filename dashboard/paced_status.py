@@ -7,7 +7,7 @@ import pylsl
 from breathsync.dashboard import paced_text
 from breathsync.dashboard.numbers import BLANK, clock
 from breathsync.dashboard.paced_text import shown
-from breathsync.dsp.paced.following import INVERTED, Answer, looks_inverted, tally
+from breathsync.dsp.paced.following import Answer, tally
 from breathsync.dsp.paced.results import PacedResults
 from breathsync.dsp.pipeline.results import Absent
 from breathsync.stream.events import Role
@@ -83,11 +83,6 @@ def following_card(snapshot: Snapshot, withdrawn: Absent | None) -> dict[str, st
         recent = tally(cued[first:])
         card |= {"lag": shown(recent.lag_s, "+z.1f"), "rate": shown(recent.rate_error_per_min, "+z.1f")}
     return card
-
-
-def paced_notes(snapshot: Snapshot) -> list[str]:
-    advice = " Flip it in the set-up for the next run; `analyze --flip-belt` mends this one."
-    return [INVERTED + advice] if looks_inverted(snapshot.analysis.cued[-12:]) else []
 
 
 def paced_section(paced: PacedResults | None, time_s: float) -> dict[str, Any] | None:

@@ -53,7 +53,7 @@ def absence(absent: Absent) -> str:
             reason = name + reason.removeprefix(prefix)
     if absent.wait_s is None:
         return f"No result ({reason})."
-    return f"The window is filling again after a bad stretch ({reason}): {absent.wait_s} s to go."
+    return f"Too little of the window is clean ({reason}): {absent.wait_s} s to go."
 
 
 def _cause(result: Synchrony, verdict: SweepVerdict | None) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from breathsync.dashboard import sentences
 from breathsync.dashboard.numbers import BLANK, clock, counted
-from breathsync.dashboard.paced_status import following_card, paced_notes, paced_section, pacer_card
+from breathsync.dashboard.paced_status import following_card, paced_section, pacer_card
 from breathsync.dashboard.scalp import KIND_COLOURS, Spot, scalp_map
 from breathsync.dsp.pipeline.results import (
     DERIVED_FROM_ECG,
@@ -26,6 +26,8 @@ from breathsync.stream.session import current
 from breathsync.stream.session.snapshot import Snapshot, Stage, State
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.simulation import SIMULATED
+
+_FLIP = "Flip it for the next run, in the set-up or with --flip-belt; `analyze --flip-belt` mends this one."
 
 
 def _rate(value: float | Absent | None, withdrawn: Absent | None, digits: int, window: str) -> dict[str, str] | None:
@@ -66,6 +68,10 @@ def _pair(state: State, snapshot: Snapshot, sweep: SweepView, pair: str) -> dict
         row["test"] = f"chance {result.chance_level:.2f}, p = {result.p_value:.2f}"
         row["band"] = f"band {result.band.low_hz:.3f}–{result.band.high_hz:.3f} Hz, from the {source}"
         row["ratio"] = sentences.ratio_text(pair, result.ratio)
+        if result.evidence_s > settings.window_s:
+            row["test"] += f" over {result.evidence_s} s"
+        if (clean_share := view.window.clean_share or 1) < 0.995:
+            row["test"] += f", {clean_share:.0%} clean"
         if view.epoch:
             row["test"] += f", for {clock(view.epoch.end_s - view.epoch.start_s)}"
     if coupling and not withdrawn:
@@ -112,7 +118,9 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
     notes = [text for text in snapshot.warnings if text not in (SIMULATED, *snapshot.troubles.values())][-3:] + status[
         "notes"
     ]
-    notes += spectrum_warnings(sweep.high_passed, snapshot.warnings) + paced_notes(snapshot)
+    notes += spectrum_warnings(sweep.high_passed, snapshot.warnings)
+    if sweep.inversion:
+        notes.append(f"{sweep.inversion} {_FLIP}")
     if view.breathing_from_tone:
         notes.append(TONE_STANDS_IN)
     elif view.breathing_derived:

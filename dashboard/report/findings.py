@@ -1,6 +1,6 @@
 """The report's words and maps."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,6 +18,7 @@ from breathsync.dsp.pipeline.results import (
     Absent,
 )
 from breathsync.dsp.pipeline.study import NOT_IN_STEP, Study
+from breathsync.dsp.signals.quality import faults_text
 from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.sweep.verdict import ABSENT, KINDS, LOCKED
 from breathsync.dsp.synchrony.surrogates import SMOOTH_SPECTRUM
@@ -150,13 +151,12 @@ def quality(study: Study) -> list[tuple[str, str, str]]:
     rows, clean = [], []
     length_s = max(study.view.time_s - study.start_s, 1)
     for channel, stretches in study.view.bad_stretches.items():
-        seconds: Counter[str] = Counter()
+        seconds: defaultdict[str, float] = defaultdict(float)
         for one in (one for one in stretches if one.end_s > study.start_s):
-            seconds[one.fault.text] += round(one.end_s - max(one.start_s, study.start_s))
+            seconds[one.fault.text] += one.end_s - max(one.start_s, study.start_s)
         if channel.startswith("eeg:") and not seconds:
             clean.append(channel.removeprefix("eeg:"))
         else:
             name = {"ecg": "ECG", "resp": "Breathing"}.get(channel) or sentences.pair_title(f"resp~{channel}")
-            faults = ", ".join(f"{fault} for {count} s" for fault, count in seconds.most_common())
-            rows.append((name, f"{max(1 - seconds.total() / length_s, 0):.1%}", faults or "none"))
+            rows.append((name, f"{max(1 - sum(seconds.values()) / length_s, 0):.1%}", faults_text(seconds) or "none"))
     return rows + ([(f"EEG: {', '.join(clean)}", "100.0%", "none")] if clean else [])

@@ -22,6 +22,7 @@ ALPHA = 0.05
 _MOST_PLOTTED = 6
 _MEASURES = {
     "median_gamma": "median γ",
+    "gamma": "γ of the whole block",
     "significant_share": "share of windows above chance",
     "epoch_share": "share of time in epochs",
     "median_delta_mcr": "ΔMCR",

@@ -7,7 +7,7 @@ from breathsync.dashboard.numbers import counted
 from breathsync.dashboard.report.chapters import scope
 from breathsync.dsp.pairwise.measures import PairMeasures
 from breathsync.dsp.pipeline.study import Study
-from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.settings import EVIDENCE_BREATHS, LEAST_CLEAN_SHARE, SLOW_HZ
 from breathsync.dsp.sweep.evidence import STEADY, WINDOW_HZ
 from breathsync.dsp.sweep.verdict import FAMILY_P, LOCKED_P, MIXING_P
 from breathsync.dsp.synchrony.coherence import SEGMENT_S
@@ -41,7 +41,11 @@ def _signals(study: Study, summary: Mapping[str, Any]) -> list[str]:
             (reference or "none").lower(), f"was re-referenced to the mean of {reference}"
         )
         parts.append(f"EEG ({counted(len(channels['eeg']), 'channel')}) {against} and was reduced to {SLOW_HZ} Hz.")
-    return [*parts, "Flat, clipped, noisy and missing stretches were excluded."]
+    return [
+        *parts,
+        "Bad stretches (gaps, noise, jolts, blinks, ectopic beats) were bridged for filtering and given no weight, in "
+        f"the surrogates too. A window that was less than {LEAST_CLEAN_SHARE:.0%} clean was left out.",
+    ]
 
 
 def methods_paragraph(study: Study, summary: Mapping[str, Any]) -> str:
@@ -54,7 +58,8 @@ def methods_paragraph(study: Study, summary: Mapping[str, Any]) -> str:
         f"renewed every {settings.refresh_s} s. The n:m phase synchronisation index γ was computed each second over "
         f"{settings.window_s} s. The best ratio was tested at α = {settings.alpha} against {settings.surrogates} "
         f"surrogates from the preceding {settings.history_s} s: Fourier surrogates, smooth-spectrum surrogates at a "
-        "steady breathing rate, and shifted breath sequences for heartbeats. Electrodes were corrected for by the "
+        "steady breathing rate, and shifted breath sequences for heartbeats. Where the window held fewer than "
+        f"{EVIDENCE_BREATHS} breaths, the test reached back to include that many. Electrodes were corrected for by the "
         f"maximum statistic. An epoch was a significant run of at least {settings.shortest_epoch_s} s that reached a "
         f"corrected p ≤ {STRONG_P}. Direction was assessed by mean conditional recurrence (Dick 2025) over "
         f"{settings.mcr_window_s} s (dimension {settings.mcr_dimension}, delay a quarter breath, recurrence rate "

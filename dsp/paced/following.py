@@ -18,7 +18,6 @@ REACTION_S = 0.4
 ON_TIME = 0.25
 """Of a breath, either side of the cue and the reaction time."""
 
-INVERTED = "Breathing runs half a breath from the cues, so the belt's signal may be upside down."
 
 _SETTLING_CUES = 2
 _USUAL_OF = 20
@@ -218,7 +217,7 @@ def find_lapses(breaths: Sequence[CuedBreath]) -> list[Lapse]:
     return [Lapse(breaths[a].start_s, breaths[b].end_s, tally(breaths[a : b + 1])) for a, b in runs]
 
 
-def looks_inverted(breaths: Sequence[CuedBreath]) -> bool:
-    """Say whether onsets keep step with the cues, but half a breath away, as an upside-down belt's would."""
+def agreement_with_cues(breaths: Sequence[CuedBreath]) -> float:
+    """Return from 1, if the onsets come on their cues, to −1 if half a breath away; 0 if they are too few."""
     turns = np.array([(one.lag_s - REACTION_S) / one.length_s for one in breaths if one.onsets])
-    return len(turns) >= 6 and float(np.cos(math.tau * turns).mean()) < -0.6
+    return float(np.cos(math.tau * turns).mean()) if len(turns) >= 6 else 0.0

@@ -77,8 +77,8 @@ class IntervalCleaner:
             limit = self._limit()
             change, rebound = interval / normal - 1, following / interval - 1
             split = abs((interval + following) / normal - 1) < 0.1
-            early = change < -0.38 or (change < -limit and (rebound > limit or split))
-            late = change > limit and following < (1 - limit) * interval
+            early = change < -min(2.5 * limit, 0.38) or (change < -limit and (abs(rebound) > limit or split))
+            late = change > limit and (rebound < -limit or (rebound > 2 * limit and limit < 0.15))
             doubled = change > 1.1 or (change > 0.8 and limit < 0.15)
             sound = not (early or late or doubled or compensatory)
             # An extra beat splits one interval in two, and leaves the next as it was.

@@ -24,8 +24,9 @@ def as_live(state: State) -> State:
 def _pair(state: State, snapshot: Snapshot, pair: str) -> PairResult:
     window = snapshot.analysis.pairs[pair].window
     result, coupling = current.pair_withdrawn(state, snapshot, pair) or window.synchrony, window.coupling
+    clean_share = window.clean_share and round(window.clean_share, 3)
     if isinstance(result, Absent):
-        return PairResult(reason=result.reason)
+        return PairResult(reason=result.reason, clean_share=clean_share if result is window.synchrony else None)
     coupled = isinstance(coupling, Coupling) and coupling
     return PairResult(
         gamma=round(result.gamma, 3),
@@ -33,6 +34,7 @@ def _pair(state: State, snapshot: Snapshot, pair: str) -> PairResult:
         p_corrected=round(result.p_corrected, 4),
         cycles=result.ratio.cycles,
         breaths=result.ratio.breaths,
+        clean_share=clean_share,
         in_step=current.in_step(pair, result, snapshot.settings.alpha),
         delta_mcr=round(coupled.mcr.delta, 4) if coupled else None,
         direction=coupled.direction if coupled else None,

@@ -82,6 +82,7 @@ class PairResult(_Model):
     gamma: Share | None = None
     p_value: Share | None = None
     p_corrected: Share | None = None
+    clean_share: Share | None = None
     cycles: int | None = None
     breaths: int | None = None
     in_step: Literal["yes", "maybe", "no"] | None = None

@@ -7,13 +7,14 @@ from importlib.metadata import version
 from typing import Any
 
 from breathsync.dsp.arrays import counted_median
-from breathsync.dsp.paced.following import INVERTED, looks_inverted
+from breathsync.dsp.paced.polarity import Polarity, inversion_warning, judge_polarity
 from breathsync.dsp.paced.results import PacedResults
 from breathsync.dsp.phase.bands import Ratio
 from breathsync.dsp.pipeline.breath_lane import RESP
 from breathsync.dsp.pipeline.results import DERIVED_FROM_ECG, TONE_STANDS_IN, Absent, Coupling, Window
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.signals.high_pass import spectrum_warnings
+from breathsync.dsp.signals.quality import faults_text
 from breathsync.stream.events import Role
 from breathsync.stream.pacer.cues import describe_protocol
 from breathsync.stream.session.analysis import Analysis
@@ -80,8 +81,7 @@ class PairTally:
 def _quality_warnings(analysis: Analysis) -> list[str]:
     warnings = []
     for series in analysis.pipeline.series:
-        if seconds := sorted(series.stretches.seconds.items(), key=lambda item: -item[1]):
-            faults = ", ".join(f"{fault} for {count:.{int(count < 10)}f} s" for fault, count in seconds)
+        if faults := faults_text(series.stretches.seconds):
             warnings.append(f"{series.channel}: {faults}.")
         if series.grazed_seconds > max(10, 0.05 * analysis.time_s):
             clipped = _BELT_CLIPPED if series.channel == RESP else "peaks are slightly clipped for {} s."
@@ -110,10 +110,9 @@ def summarise(
         warnings.append("ecg: too few beats for a heart rate.")
     if pipeline.breathing and breathing is None:
         warnings.append("resp: too few breaths for a breathing rate.")
-    if looks_inverted(paced.cued):
-        warnings.append(
-            f"{INVERTED} If so, analyse the recording again with the other of --flip-belt and --no-flip-belt."
-        )
+    if (polarity := judge_polarity(study, paced.cued)) is Polarity.INVERTED:
+        option = "--no-flip-belt" if settings.get("flip_belt") else "--flip-belt"
+        warnings.append(f"{inversion_warning(paced.cued)} To mend it, analyse the recording again with {option}.")
     if pipeline.breathing_from_tone:
         warnings.append(TONE_STANDS_IN)
     elif pipeline.breathing_derived:
@@ -133,6 +132,7 @@ def summarise(
             "rr": labels.get(Role.RR, [None])[0],
             "eeg": labels.get(Role.EEG, []),
         },
+        "breathing_polarity": polarity and polarity.value,
         "protocol": (protocol := analysis.cue_log.protocol) and describe_protocol(protocol),
         **rounded(paced_summary(paced)),
         "sweep": study.sweep and rounded(asdict(study.sweep)),

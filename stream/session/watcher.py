@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
+from breathsync.dsp.paced.polarity import Polarity, inversion_warning, judge_polarity
 from breathsync.dsp.paced.results import PacedResults
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.sweep.portrait import Portrait
@@ -13,6 +14,7 @@ from breathsync.stream.session.snapshot import State
 
 _REFRESH_S = 15
 _IDLE_S = 2.0
+_CUES_JUDGED = 12
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class SweepView:
     verdicts: Mapping[str, SweepVerdict] = field(default_factory=dict)
     portraits: Mapping[str, Portrait | None] = field(default_factory=dict)
     paced: PacedResults | None = None
+    inversion: str = ""
+    """The warning, if the breathing signal seems to be upside down."""
 
 
 class SweepWatcher:
@@ -64,6 +68,8 @@ class SweepWatcher:
                 swept = study.sweep is not None
                 paced = PacedResults(study, state.snapshot.blocks).worked_out() if state.snapshot.blocks else None
                 view = SweepView(analysis.time_s, state.generation, swept, study.high_passed, verdicts, paced=paced)
+                if judge_polarity(study, cued := analysis.cued[-_CUES_JUDGED:]) is Polarity.INVERTED:
+                    view = replace(view, inversion=inversion_warning(cued))
                 # However fast a replay runs, this takes at most about a third of the time.
                 self._rest_until = time.monotonic() + 2 * (time.monotonic() - began)
             for pair in wanted:

@@ -3,7 +3,7 @@ import pytest
 
 from breathsync.dsp import detect_beats
 from breathsync.dsp.models.subject import Subject
-from breathsync.dsp.paced.following import Answer, Follower, find_lapses, looks_inverted, tally
+from breathsync.dsp.paced.following import Answer, Follower, agreement_with_cues, find_lapses, tally
 from breathsync.dsp.paced.resonance import resonance_rate
 from breathsync.dsp.paced.swings import breath_swings
 from breathsync.dsp.paced.variability import variability
@@ -53,8 +53,8 @@ def test_the_rate_error_is_that_of_the_breaths_taken(rate_per_min):
 def test_a_bad_belt_is_unknown_and_not_a_lapse_and_an_inverted_one_is_named():
     judged = answered(CUES_S[9:] + 0.7, clean_from_s=100)
     assert [one.answer for one in judged] == [Answer.UNKNOWN] * 9 + [Answer.FOLLOWED] * 11
-    assert not looks_inverted(judged)
-    assert looks_inverted(answered(CUES_S + 5.7))
+    assert agreement_with_cues(judged) > 0.6
+    assert agreement_with_cues(answered(CUES_S + 5.7)) < -0.6
 
 
 @pytest.mark.parametrize("airflow", [False, True])

@@ -185,6 +185,11 @@ def comparisons(tables: Mapping[str, Sequence[Row]]) -> list[Row]:
         for measure, weight in _WEIGHTS.items()
     ]
     values += [
+        ((row["condition"], row["name"], row["pair"], "gamma"), row["subject"], float(row["gamma"]), 1)
+        for row in _counted(tables["pairs"])
+        if "gamma" in row and not row["windows"]  # A block that is too short for a window has only its own γ.
+    ]
+    values += [
         ((row["condition"], "", row["pair"], measure), row["subject"], value, 1)
         for row, measure, value in _whole_values(tables)
         if measure == "locked_share"
