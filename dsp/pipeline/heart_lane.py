@@ -159,9 +159,11 @@ class HeartLane(Lane):
         if length_s > _LONGEST_INTERVAL_S:
             self._cleaner.interrupt()
         else:
+            # Beside noise, an odd interval may hide a beat or end at a false one.
+            sure = self._unclear_s[-1] < beat_s - 2 * _SILENCE_S or abs(self._last_length_s / length_s - 1) < 0.2
             self._last_length_s = length_s
             self._lengths.append(beat_s, length_s)
-            if self._unclear_s[-1] < self._last_beat_s and self.intervals.fault is not Fault.NOISY:
+            if sure and self._unclear_s[-1] < self._last_beat_s and self.intervals.fault is not Fault.NOISY:
                 self._interval_sum_s += length_s
                 self._interval_count += 1
         # The cleaner judges each interval a beat late.

@@ -204,6 +204,8 @@ def _is_skipped_beat(
 @njit(cache=True, nogil=True)
 def _starts_run(ecg: FloatArray, envelope: FloatArray, at: int, since: float, resuming: bool) -> bool:
     """Say whether the peak at `at` is one of a run. Little evidence is needed to resume a run that has just broken."""
+    if math.isnan(ecg[at - _SLOW]):
+        return False  # So soon after the lead's start, flutter waves cannot be told from beats.
     # Most peaks have no copy after them, which a short stretch is enough to show.
     near = _wave(ecg, at - REACH, at + LONGEST + REACH + 2)
     if not next_alike(near, envelope[at - REACH :], near[: 2 * REACH + 1], REACH, 1, 0.7)[0]:

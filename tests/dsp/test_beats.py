@@ -80,7 +80,7 @@ def test_real_complexes_are_counted_within_five_percent_at_any_rate(data, build,
 
 
 def test_the_fast_hearts_among_the_faults_are_read_at_their_rates(data):
-    found_s, longest_wait_s = live_beats(data / "faults" / "heart_210.csv")
+    found_s, longest_wait_s = live_beats(data / "faults" / "heart_210.csv", rate_hz=360)
     assert 60 / np.diff(found_s[found_s > 65]).mean() == pytest.approx(210, rel=0.02)
     assert longest_wait_s <= 1.5
     lead = edfio.read_edf(data / "faults" / "heart_160_breathing_55.edf").signals[0]

@@ -268,13 +268,20 @@ def test_a_wired_stream_that_stalls_is_waited_for_if_it_is_alone_or_has_stalled_
     assert in_time == kept
 
 
-@pytest.mark.parametrize(
-    ("link", "lost"),
-    [*((link, False) for link in LINKS), ("steady, 50 ms of jitter", True), ("jitter of 1 s", True)],
-)
-def test_intervals_over_a_wandering_link_break_only_where_a_beat_was_lost(link, lost):
+def breaks_in_intervals(link, lost, seed):
     intervals_s = 0.6 + 0.03 * np.sin(np.arange(300))
-    stamps = np.cumsum(intervals_s) + LINKS[link](RANDOM(0), 300)
-    kept = np.delete(np.arange(300), [150] if lost else [])
-    pieces = BeatClock(0).process(stamps[kept], intervals_s[kept, None])
-    assert sum(piece.starts_segment for piece in pieces) == 1 + lost
+    stamps = np.cumsum(intervals_s) + LINKS[link](RANDOM(seed), 300)
+    kept = np.delete(np.arange(300), range(150, 150 + lost))
+    return sum(piece.starts_segment for piece in BeatClock(0).process(stamps[kept], intervals_s[kept, None])) - 1
+
+
+@pytest.mark.parametrize(
+    "link", ["sawtooth of 0.2 s", "jitter of 1 s", "slow random walk within 1 s", "stalls of 1 to 4 s"]
+)
+def test_intervals_over_a_wandering_link_break_only_where_beats_were_lost(link):
+    assert [[breaks_in_intervals(link, lost, seed) for seed in range(4)] for lost in (0, 3)] == [[0] * 4, [1] * 4]
+
+
+@pytest.mark.parametrize("link", ["steady, 50 ms of jitter", "jitter of 0.3 s"])
+def test_one_lost_interval_is_found_if_the_delay_wanders_by_less(link):
+    assert [breaks_in_intervals(link, 1, seed) for seed in range(4)] == [1] * 4

@@ -46,9 +46,9 @@ def score(record: Path, beats_s: FloatArray) -> Score:
     return Score(match.tp, match.fn, match.fp, np.abs(match.matched_test_sample - match.matched_ref_sample))
 
 
-def live_beats(record: Path, duration_s: float = np.inf) -> tuple[FloatArray, float]:
+def live_beats(record: Path, duration_s: float = np.inf, rate_hz: float | None = None) -> tuple[FloatArray, float]:
     """Return the beats of the first lead, fed in chunks of 40 ms, and the longest wait for one."""
-    recording = open_recording(record)
+    recording = open_recording(record, rate_hz)
     recording.assign_roles(Wishes(ecg="1"))
     analysis, beats_s, longest_s = Analysis(AnalysisSettings(), 0.0), [], 0.0
     for event in recording.events(0.04):
