@@ -159,11 +159,9 @@ class HeartLane(Lane):
         if length_s > _LONGEST_INTERVAL_S:
             self._cleaner.interrupt()
         else:
-            # Beside noise, an odd interval may hide a beat or end at a false one.
-            sure = self._unclear_s[-1] < beat_s - 2 * _SILENCE_S or abs(self._last_length_s / length_s - 1) < 0.2
             self._last_length_s = length_s
             self._lengths.append(beat_s, length_s)
-            if sure and self._unclear_s[-1] < self._last_beat_s and self.intervals.fault is not Fault.NOISY:
+            if self._is_sure(beat_s, length_s):
                 self._interval_sum_s += length_s
                 self._interval_count += 1
         # The cleaner judges each interval a beat late.
@@ -174,6 +172,13 @@ class HeartLane(Lane):
             if was_normal:
                 self.intervals.add(*knot)
                 self._normal_due_from_s = max(self._normal_due_from_s, knot[0])
+
+    def _is_sure(self, beat_s: float, length_s: float) -> bool:
+        """Beside noise, an odd interval may hide a beat or end at a false one."""
+        if self._unclear_s[-1] >= self._last_beat_s or self.intervals.fault is Fault.NOISY:
+            return False
+        calm = self._unclear_s[-1] < beat_s - 2 * _SILENCE_S
+        return calm or abs(length_s / float(np.median(self._lengths.rows[-15:, 1])) - 1) < 0.2
 
     def close_second(self, now_s: int, findings: Findings) -> None:
         code, reach_s, grazed = self._meter.close_second()[0].tolist()

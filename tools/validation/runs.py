@@ -48,7 +48,9 @@ class Person:
 
 @cache
 def real_person(data: Path, name: str) -> Person:
-    recording = open_recording(data / "cardiorespiratory" / name, 100.0 if name.endswith(".csv") else None)
+    """`name` is a file of `cardiorespiratory`, or has its folder before it."""
+    path = data / name if "/" in name else data / "cardiorespiratory" / name
+    recording = open_recording(path, 100.0 if name.endswith(".csv") else None)
     recording.assign_roles(Wishes())
     signals = {}
     for event in recording.events(recording.duration_s + 1):
@@ -58,6 +60,15 @@ def real_person(data: Path, name: str) -> Person:
                 airflow = is_airflow(opened.header.channels[index])
                 signals[role] = Signal(event.values[:, index], opened.header.rate_hz, airflow)
     return Person(signals[Role.ECG], signals[Role.RESP], {})
+
+
+def marked_records(data: Path) -> list[str]:
+    """Return the records whose breaths are marked, as names for `real_person`."""
+    return [
+        f"{path.parent.name}/{path.name}"
+        for name in ("bedside", "paced")
+        for path in sorted((data / name).glob("*.edf"))
+    ]
 
 
 def virtual_person(truth: Subject, duration_s: int, protocol: Protocol | None) -> Person:
@@ -82,13 +93,23 @@ class Run:
 
 
 def analyse(
-    resp: Signal, ecg: Signal | None = None, eeg: Mapping[str, Signal] = {}, settings: AnalysisSettings = LIVE
+    resp: Signal,
+    ecg: Signal | None = None,
+    eeg: Mapping[str, Signal] = {},
+    settings: AnalysisSettings = LIVE,
+    *,
+    average_reference: bool = False,
 ) -> Run:
     pipeline = Pipeline(settings)
     lanes = [(pipeline.add_resp(airflow=resp.airflow), resp), *([(pipeline.add_ecg(), ecg)] if ecg else [])]
     if eeg:
         together = np.column_stack([one.values for one in eeg.values()])
-        lanes.append((pipeline.add_eeg(list(eeg)), Signal(together, next(iter(eeg.values())).rate_hz)))
+        lanes.append(
+            (
+                pipeline.add_eeg(list(eeg), range(len(eeg) * average_reference)),
+                Signal(together, next(iter(eeg.values())).rate_hz),
+            )
+        )
     for lane, signal in lanes:
         lane.feed(
             np.arange(len(signal.values)) / signal.rate_hz,

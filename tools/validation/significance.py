@@ -55,7 +55,7 @@ def virtual_locked(pacing: str, seed: int) -> Tally:
     return counts
 
 
-def _pooled(tallies: list[Tally]) -> Tally:
+def pooled(tallies: list[Tally]) -> Tally:
     total: Tally = defaultdict(Counter)
     for one in tallies:
         for pair, counts in one.items():
@@ -72,8 +72,8 @@ def measure(data: Path, section: Section) -> None:
     )
     swaps = [(data, *pair) for pair in itertools.permutations(RESTING + INTENSIVE_CARE, 2)]
     people = {pacing: [(pacing, seed) for seed in range(_PEOPLE)] for pacing in _PACINGS}
-    cases = {"real": _pooled(on_all_cores(strangers, swaps))}
-    cases |= {f"virtual, {name}": _pooled(on_all_cores(virtual_strangers, jobs)) for name, jobs in people.items()}
+    cases = {"real": pooled(on_all_cores(strangers, swaps))}
+    cases |= {f"virtual, {name}": pooled(on_all_cores(virtual_strangers, jobs)) for name, jobs in people.items()}
     rows = []
     for case, total in cases.items():
         for pair in (one for one in (HEARTBEAT_PAIR, HRV_PAIR, _EEG) if one in total):
@@ -98,7 +98,7 @@ def measure(data: Path, section: Section) -> None:
     )
     rows = []
     for pacing, jobs in people.items():
-        total = _pooled(on_all_cores(virtual_locked, jobs))
+        total = pooled(on_all_cores(virtual_locked, jobs))
         shares = [
             total[p]["significant"] / total[p]["windows"] if p in total else None
             for p in (HEARTBEAT_PAIR, HRV_PAIR, _EEG)
