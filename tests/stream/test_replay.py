@@ -43,8 +43,8 @@ def test_every_real_recording_replays_with_its_known_rates(data, name):
 
 
 def test_noise_does_not_drag_the_mean_heart_rate_down(data):
-    """The record's other lead, which is clean, has 101.7."""
-    assert replay_summary(data, "cardiorespiratory/v102s.hea")["heart_rate_bpm"] == pytest.approx(101.7, abs=2)
+    """The record's other lead, which is clean, has 101.7 in all, and 103.4 in its steady stretches."""
+    assert replay_summary(data, "cardiorespiratory/v102s.hea")["heart_rate_bpm"] == pytest.approx(102.5, abs=2)
 
 
 @pytest.mark.parametrize(("name", "heart"), [("SUB_013.xdf", 83.9), ("sub001.xdf", 76.9)])

@@ -117,8 +117,8 @@ def measure(data: Path, section: Section) -> None:
     section.say(
         f"""Up to {_LONGEST_S // 60} minutes of {len(names)} real recordings (four at rest, `paced` and `bedside`) get a
         fault every 40 to 80 s. In half of them each lasts 3 s, and in the rest from 0.1 to 3 s. A cough is jerks of
-        over twice a breath's depth in the belt, with muscle noise of half an R wave in the ECG. Targets: at least 90% of
-        the clean run's windows keep a γ, and 95% of those are within 0.1 of it."""
+        over twice a breath's depth in the belt, with muscle noise of half an R wave in the ECG. Targets: at least 90%
+        of the clean run's windows keep a γ, and 95% of those are within 0.1 of it."""
     )
     results, rows = on_all_cores(own_faults, [(data, name, seed) for seed, name in enumerate(names)]), []
     for fault, pair in itertools.product(FAULTS, PAIRS):
@@ -129,11 +129,12 @@ def measure(data: Path, section: Section) -> None:
         rows.append([fault.capitalize().replace("ecg", "ECG"), f"`{pair}`", *judged, directed])
     section.table(["Fault", "Pair", "Keep a γ", "Within 0.1", "Keep a ΔMCR"], rows)
     section.say(
-        """Then each recording's breathing is paired with the ECG of two others, and both get the same faults at the same
-        times. Left in, these would look like coupling. Targets: p ≤ 0.05 in at most 8% of windows, and a direction in
-        at most 10%."""
+        """Then each recording's breathing is paired with the ECG of three others, and both get the same faults at the
+        same times. Left in, these would look like coupling. The people of `paced` followed the same cues, so they are
+        not paired with each other. Targets: p ≤ 0.05 in at most 8% of windows, and a direction in at most 10%."""
     )
-    couples = [(name, names[(at + step) % len(names)]) for at, name in enumerate(names) for step in (5, 13)]
+    couples = [(name, names[(at + step) % len(names)]) for at, name in enumerate(names) for step in (5, 13, 20)]
+    couples = [two for two in couples if not all(name.startswith("paced") for name in two)]
     rows = []
     for fault in ("none", *_SHARED):
         total = pooled(on_all_cores(shared_faults, [(data, *two, fault, seed) for seed, two in enumerate(couples)]))
