@@ -23,7 +23,8 @@ RESP = "resp"
 _LONGEST_BREATH_S = 50
 _ROUGHNESS_S = 10
 _ROUGH_FOR_S = 8  # Fast breathing is rough too, and takes this long to be known.
-_RATE_BREATHS = 5
+_RATE_BREATHS, _RATE_SPAN_S = 5, 7  # The rate is that of whichever is longer.
+_UNEVEN = 1.6  # The mean length over the median, beyond which most of the time is not at that rate.
 _OFF_S = 4
 
 
@@ -59,15 +60,18 @@ class BreathLane(WaveLane):
     def rate_per_min(self, now_s: int) -> float | Absent:
         if (fault := self.wave.lasting_fault) is not Fault.NONE:
             return Absent(fault.text)
-        lengths_s = self.breaths.between(self._rate_from_s, now_s)[-_RATE_BREATHS:, 1].tolist()
-        if not lengths_s:
+        if not len(breaths := self.breaths.between(self._rate_from_s, now_s)):
             return Absent("too few breaths")
+        count = len(self.breaths.between(max(breaths[-1, 0] - _RATE_SPAN_S, self._rate_from_s), now_s))
+        lengths_s = breaths[-max(count, _RATE_BREATHS) :, 1].tolist()
         usual_s = statistics.median(lengths_s)
         # Two breaths that are far from the rest are a new rate. One may be a sigh or a pause.
         if min(lengths_s[-2:]) > 2 * usual_s or max(lengths_s[-2:]) < usual_s / 2:
             usual_s = statistics.mean(lengths_s[-2:])
-        if now_s - self._due_from_s > 2 * usual_s + 5 or lengths_s[-1] > 2 * usual_s + 5:
-            return Absent("no breath lately" if now_s - self._due_from_s > usual_s else "too few breaths")
+        elif statistics.mean(lengths_s) > _UNEVEN * usual_s:
+            return Absent("uneven breaths")
+        if now_s - self._due_from_s > 2 * usual_s + 5:
+            return Absent("no breath lately")
         return within_range(60 / usual_s, BREATHING_RANGE_PER_MIN)
 
     def is_still(self, now_s: int, seconds: int) -> bool | None:

@@ -92,7 +92,7 @@ def _flow_start(wave: FloatArray, peak: int, trough: int, depth: float) -> float
 @njit(cache=True, nogil=True)
 def _depth(wave: FloatArray, state: FloatArray, memory: FloatArray) -> float:
     """Return the depth that a swing is judged by. The median of the last breaths ignores a sigh or a step."""
-    usual, length = ranked(memory[_DEPTHS], 0.5), ranked(memory[_LENGTHS], 0.5)
+    usual, length = ranked(memory[_DEPTHS], 0.5), ranked(memory[_LENGTHS], 0.75)
     depth = _last_range(wave, int(max(_SPAN * length, 4 * GRID_HZ)) if length else KEPT)
     depth = min(depth, usual) if usual else depth
     lasting = state[_LASTING_DEPTH] or depth

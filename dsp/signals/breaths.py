@@ -18,6 +18,7 @@ from breathsync.dsp.signals.jolts import JoltFinder
 _SMOOTH_S, _SHARP_S = 0.25, 0.05
 _FAST = 1.5 * GRID_HZ  # The longest fast breath: 40 a minute.
 _CYCLES = 6
+_RIPPLE_LAG = 7  # Half a cycle at 85 a minute.
 _LEAST_DEPTH = 0.15  # Of the slower breaths before.
 
 
@@ -33,7 +34,7 @@ class BreathDetector:
         self._jolts: list[tuple[float, float]] = []
         self._onsets: deque[float] = deque(maxlen=_CYCLES + 1)
         self._sharp_onsets: deque[float] = deque(maxlen=60)
-        self._past: deque[tuple[float, float]] = deque(maxlen=30)
+        self._past: deque[tuple[float, float]] = deque(maxlen=60)
 
     @property
     def undecided(self) -> bool:
@@ -78,10 +79,14 @@ class BreathDetector:
         return onsets
 
     def _ripple(self) -> float:
-        """Return the size, from top to bottom, of what the smoothing took out of its last two seconds."""
-        lead = self._sharp.first - self._smooth.first
-        rest = self._sharp.wave[-lead - 2 * GRID_HZ : -lead] - self._smooth.wave[-2 * GRID_HZ :]
-        return float(rest.max() - rest.min())
+        """Return the size, from top to bottom, of the fast ripple in the last two seconds.
+
+        Differences of this order pass 50 to 150 a minute, and next to nothing of a breath and its harmonics.
+        """
+        wave = self._sharp.wave[-2 * GRID_HZ - 4 * _RIPPLE_LAG :]
+        for _ in range(4):
+            wave = (wave[_RIPPLE_LAG:] - wave[:-_RIPPLE_LAG]) / 2
+        return float(wave.max() - wave.min())
 
     def _fast_run(self) -> list[float]:
         """Return the newest onsets of the sharp wave, back to the last slow cycle."""
@@ -118,5 +123,7 @@ class BreathDetector:
         past = [one for one in self._past if one[0] >= 0]
         if not past:
             return 0.0
-        ripple, depth = (statistics.median(column) for column in zip(*past, strict=True))
-        return min(max(2 * ripple, _LEAST_DEPTH * depth), depth)
+        ripples, depths = zip(*past, strict=True)
+        # The lower quarter is still from before the fast cycles, even if they are long in being recognised.
+        ripple, depth = sorted(ripples)[len(past) // 4], statistics.median(depths)
+        return min(max(2.5 * ripple, _LEAST_DEPTH * depth), depth)

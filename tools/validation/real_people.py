@@ -101,8 +101,8 @@ def measure(data: Path, section: Section) -> None:
         replayed with guessed roles and the default limits. A breath counts if exactly one inhale onset lies between two
         of the data set's marked peaks. NeuroKit2 runs on the whole record, with its defaults, and gets the better of
         its troughs and its peaks. Shares of time leave out the first {_RATES_FROM_S} s for rates, and the filling of
-        the first window for the rest. No events are labelled, so an alert may be true. The breath detector was developed
-        on these records. Target: more breaths than NeuroKit2, in each set."""
+        the first window for the rest. No events are labelled, so an alert may be true. The breath detector was
+        developed on these records. Target: more breaths than NeuroKit2, in each set."""
     )
     names, rows = marked_records(data), []
     records = dict(zip(names, on_all_cores(replayed, [(data, name) for name in names]), strict=True))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 from breathsync.dsp import detect_beats
 from breathsync.dsp.arrays import FloatArray
@@ -32,8 +33,12 @@ def at_rate(belt: Signal, onsets_s: FloatArray, per_min: float, depth: float) ->
     times_s = np.arange(round(wanted_s[-1] * belt.rate_hz)) / belt.rate_hz
     turns = np.interp(times_s, wanted_s, np.arange(len(wanted_s))) % (len(onsets_s) - 1)
     source_s = np.interp(turns, np.arange(len(onsets_s)), onsets_s)
-    wave = np.interp(source_s, np.arange(len(belt.values)) / belt.rate_hz, belt.values - np.nanmedian(belt.values))
-    return replace(belt, values=wave * np.interp(times_s, (60, 63), (1, depth))), lasting_s
+    own = np.nan_to_num(belt.values - np.nanmedian(belt.values))
+    if per_min < own_per_min:  # Stretched, the heartbeat's ripple would be slow breaths of its own.
+        own = ndimage.gaussian_filter1d(own, 0.3 * belt.rate_hz)
+    wave = np.interp(source_s, np.arange(len(own)) / belt.rate_hz, own) * np.interp(times_s, (60, 63), (1, depth))
+    ripple = 0.03 * np.ptp(np.percentile(own, (10, 90))) * np.sin(math.tau * 1.1 * times_s)
+    return replace(belt, values=wave + ripple), lasting_s
 
 
 def rates_read(belt: Signal) -> FloatArray:
@@ -58,9 +63,9 @@ def _follow(data: Path, name: str, per_min: float) -> tuple[float, float, float]
 def measure_rates(data: Path, section: Section) -> None:
     section.say(
         f"""The breaths of {len(_BELTS)} real belts, one of them clipped, are stretched or squeezed. After a minute they
-        jump to the stated rate, for a minute or ten breaths. Above 30 a minute they also fall to half their depth. The
-        rate that is shown is judged over the second half of that time, and is right within 10%. Target: wrong for at
-        most 5% of the time."""
+        jump to the stated rate, for a minute or ten breaths. Above 30 a minute they also fall to half their depth. A
+        heartbeat's ripple is added. The rate that is shown is judged over the second half of that time, and is right
+        within 10%. Target: wrong for at most 5% of the time."""
     )
     rows = []
     for per_min in RATES_PER_MIN:
