@@ -13,6 +13,7 @@ from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import BREATHING_RANGE_PER_MIN, SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.breath_tracker import GRID_HZ
 from breathsync.dsp.signals.breaths import BreathDetector
+from breathsync.dsp.signals.holes import bridged
 from breathsync.dsp.signals.quality import RESP_LIMITS, Fault, is_rough
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.signals.stillness import Stillness
@@ -43,7 +44,8 @@ class BreathLane(WaveLane):
         self._fresh_s: list[float] = []
         self._due_from_s = self._rate_from_s = float(start_s)
         self._lengths_ms: Counter[int] = Counter()
-        self._stillness, self._breathed_s, self._off_s, self._rough_s = Stillness(), -math.inf, 0, 0
+        self._stillness, self._breathed_s, self._off_s, self._rough_s = Stillness(), -math.inf, 0, 0.0
+        self._doubting = False
 
     @property
     def median_rate_per_min(self) -> float | None:
@@ -55,7 +57,7 @@ class BreathLane(WaveLane):
     @property
     def undecided(self) -> bool:
         """Whether onsets of the last seconds may still be on their way."""
-        return self._detector.undecided or 0 < self._rough_s < _ROUGH_FOR_S
+        return self._detector.undecided or (self._doubting and self._rough_s < _ROUGH_FOR_S)
 
     def rate_per_min(self, now_s: int) -> float | Absent:
         if (fault := self.wave.lasting_fault) is not Fault.NONE:
@@ -97,16 +99,25 @@ class BreathLane(WaveLane):
         for start_s, end_s in self._detector.take_jolts():
             self.wave.mark(start_s, end_s, Fault.JOLT)
 
+    def _is_rough(self) -> bool:
+        times_s, wave = self._trail.rows[-(_ROUGHNESS_S + 1) * SLOW_HZ : -SLOW_HZ].T.copy()
+        if len(wave) < _ROUGHNESS_S * SLOW_HZ:
+            return False
+        for one in self.wave.stretches.since(times_s[0]):
+            if one.fault is Fault.JOLT:
+                wave[slice(*times_s.searchsorted((one.start_s, one.end_s)))] = np.nan
+        return is_rough(bridged(wave))
+
     def _own_fault(self, now_s: int) -> tuple[Fault, float]:
-        recent = self.wave.run(self._reached_s - 1, _ROUGHNESS_S)
-        if len(recent) == _ROUGHNESS_S * SLOW_HZ and is_rough(recent):
-            # Noise has a few even cycles now and then, so it is forgotten by degrees.
-            even = self._detector.even
-            self._rough_s = min(self._rough_s + 1, 2 * _ROUGH_FOR_S) if not even else max(self._rough_s - 2, 0)
-        else:
-            self._rough_s = 0
+        even = self._detector.even if (rough := self._is_rough()) or self._rough_s else False
+        # Noise has a smooth or an even moment now and then, so it is forgotten by degrees.
+        self._doubting = rough and not even
+        self._rough_s += 1 if self._doubting else -4 if self._detector.fast else -2 if even else -0.5
+        self._rough_s = min(max(self._rough_s, 0), 1.5 * _ROUGH_FOR_S)
         if self._rough_s >= _ROUGH_FOR_S:
-            return Fault.NOISY, 1 if self.wave.fault is Fault.NOISY else _ROUGH_FOR_S + _ROUGHNESS_S / 2
+            reach_s = _ROUGH_FOR_S + _ROUGHNESS_S / 2
+            from_start = now_s - self.wave.begun_s < 2 * reach_s
+            return Fault.NOISY, 1 if self.wave.fault is Fault.NOISY else reach_s * (1 + from_start)
         if not self._fresh_s and now_s - self._due_from_s > _LONGEST_BREATH_S:
             return Fault.NO_BREATHS, 1 if self.wave.fault is Fault.NO_BREATHS else _LONGEST_BREATH_S - 10
         return Fault.NONE, 0
@@ -121,7 +132,7 @@ class BreathLane(WaveLane):
         self._off_s = self._off_s + 1 if self.wave.fault in (Fault.GAP, Fault.FILLED, Fault.FLAT) else 0
         if self._off_s == _OFF_S:
             self._stillness.forget()
-        if not 0 < self._rough_s < _ROUGH_FOR_S:
+        if not (self._doubting and self._rough_s < _ROUGH_FOR_S):
             for onset_s in self._fresh_s:
                 self._take_onset(onset_s, findings)
             self._fresh_s.clear()

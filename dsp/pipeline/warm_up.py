@@ -13,8 +13,11 @@ def warm_up() -> None:
     times_s = np.arange(56 * 100) / 100
     breathing = np.sin(2.6 * times_s + 3 * np.sin(0.3 * times_s))
     beats = np.exp(-((((1.5 * times_s + 0.04 * np.sin(times_s)) % 1 - 0.5) / 0.03) ** 2))
+    breathing[3000:3100] = np.nan
+    eeg = np.sin(np.outer(times_s, (1.0, 2.0, 3.0, 4.0)))
     pipeline.add_ecg().feed(times_s, beats[:, None], 100.0)
     pipeline.add_resp().feed(times_s, breathing[:, None], 100.0)
+    pipeline.add_eeg(list("ABCD"), range(4)).feed(times_s, eeg, 100.0)
     pipeline.advance(times_s[-1])
     # These run only when the signals call for them.
     phase_coupling(5 * times_s, 7 * times_s, lag=10)

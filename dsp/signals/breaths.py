@@ -12,12 +12,14 @@ from collections import deque
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.signals.breath_tracker import GRID_HZ, KEPT, BreathTracker
+from breathsync.dsp.signals.breath_tracker import GRID_HZ, BreathTracker
 from breathsync.dsp.signals.jolts import JoltFinder
 
 _SMOOTH_S, _SHARP_S = 0.25, 0.05
 _FAST = 1.5 * GRID_HZ  # The longest fast breath: 40 a minute.
 _CYCLES = 6
+_COMPARED = 16 * GRID_HZ
+_UNLIKE = 1.1  # The mean square change over one breath, in variances. For noise it is 2.
 _RIPPLE_LAG = 7  # Half a cycle at 85 a minute.
 _LEAST_DEPTH = 0.15  # Of the slower breaths before.
 
@@ -43,10 +45,14 @@ class BreathDetector:
 
     @property
     def even(self) -> bool:
-        """Whether the last breaths are fast, or nearly so and alike in length, as noise seldom is."""
+        """Whether the last breaths are fast, or alike in length and shape, as noise seldom is."""
+        if self.fast or len(self._onsets) <= _CYCLES:
+            return self.fast
         lengths = sorted(after - before for before, after in itertools.pairwise(self._onsets))
-        recent = len(lengths) == _CYCLES and self._onsets[0] > self._smooth.first + KEPT - 16 * GRID_HZ
-        return self.fast or (recent and lengths[-2] < 1.25 * lengths[1])
+        lag, wave = round(statistics.median(lengths)), self._smooth.wave[-_COMPARED:]
+        if lengths[-2] > 1.25 * lengths[1] or not 0 < lag < len(wave) / 3:
+            return False
+        return bool(np.nanmean((wave[lag:] - wave[:-lag]) ** 2) < _UNLIKE * np.nanvar(wave))
 
     def take_jolts(self) -> list[tuple[float, float]]:
         """Return the start and end of each jolt found since the last call, in seconds."""

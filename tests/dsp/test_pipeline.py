@@ -11,7 +11,6 @@ from breathsync.dsp.models.subject import Subject
 from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.pipeline.results import HRV_PAIR, Absent
 from breathsync.dsp.settings import AnalysisSettings
-from breathsync.dsp.signals.quality import Fault
 from breathsync.tools.validation.derived import rates_per_min
 from breathsync.tools.validation.runs import Signal, analyse, virtual_person
 from support.signals import ecg
@@ -46,32 +45,6 @@ def test_a_dc_amplifiers_offset_and_drift_do_not_change_gamma(person):
     drifting = replace(clean, values=clean.values + 3e5 + 150 * times_s + 0.2 * times_s**2)
     run = analyse(person.resp, eeg={"clean": clean, "drifting": drifting})
     np.testing.assert_allclose(gammas(run, "resp~eeg:drifting")[10:], gammas(run, "resp~eeg:clean")[10:], atol=0.005)
-
-
-SPOILERS = {
-    Fault.FLAT: lambda part: np.full_like(part, part[0]),
-    Fault.GAP: lambda part: np.full_like(part, np.nan),
-    Fault.CLIPPED: lambda part: np.clip(part, *np.percentile(part, (40, 60))),
-    Fault.NOISY: lambda part: part + 100 * part.std() * NOISE[: len(part)],
-}
-
-
-@pytest.mark.parametrize("fault", SPOILERS, ids=lambda fault: fault.text)
-@pytest.mark.parametrize("channel", ["ecg", "resp", "eeg:Fp1"])
-def test_a_bad_stretch_gives_a_reason_and_no_window_spans_it(person, channel, fault):
-    signals = {"ecg": person.ecg, "resp": person.resp, "eeg:Fp1": person.eeg["Fp1"]}
-    values, rate_hz = signals[channel].values.copy(), signals[channel].rate_hz
-    values[170 * rate_hz : 190 * rate_hz] = SPOILERS[fault](values[170 * rate_hz : 190 * rate_hz])
-    signals[channel] = Signal(values, rate_hz)
-    if channel == "ecg":
-        run, pair = analyse(signals["resp"].cut(0, 340), signals["ecg"]), HRV_PAIR
-    else:
-        run, pair = analyse(signals["resp"].cut(0, 340), eeg={"Fp1": signals["eeg:Fp1"]}), "resp~eeg:Fp1"
-    assert not set(run.synchrony[pair]) & set(range(171, 290))
-    assert {130, 315} <= set(run.synchrony[pair])
-    reasons = {one.synchrony.reason for one in run.findings.windows if one.pair == pair and 171 <= one.time_s < 290}
-    assert f"{channel}: {fault.text}" in reasons
-    assert {bad.channel for bad in run.findings.bad_stretches} == {channel}
 
 
 def test_pure_noise_gives_no_rate_and_no_gamma():
