@@ -14,7 +14,7 @@ from breathsync.dsp.settings import BREATHING_RANGE_PER_MIN, SLOW_HZ, AnalysisSe
 from breathsync.dsp.signals.breath_tracker import GRID_HZ
 from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.holes import bridged
-from breathsync.dsp.signals.quality import RESP_LIMITS, Fault, is_rough
+from breathsync.dsp.signals.quality import RESP_LIMITS, Fault, roughness
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.signals.stillness import Stillness
 from breathsync.dsp.trail import Trail
@@ -22,7 +22,8 @@ from breathsync.dsp.trail import Trail
 RESP = "resp"
 
 _LONGEST_BREATH_S = 50
-_ROUGHNESS_S = 10
+_ROUGHNESS_S, _SMOOTHNESS_S = 10, 5
+_ROUGH, _SMOOTH = 0.85, 0.4
 _ROUGH_FOR_S = 8  # Fast breathing is rough too, and takes this long to be known.
 _RATE_BREATHS, _RATE_SPAN_S = 5, 7  # The rate is that of whichever is longer.
 _UNEVEN = 1.6  # The mean length over the median, beyond which most of the time is not at that rate.
@@ -99,21 +100,27 @@ class BreathLane(WaveLane):
         for start_s, end_s in self._detector.take_jolts():
             self.wave.mark(start_s, end_s, Fault.JOLT)
 
-    def _is_rough(self) -> bool:
+    def _weigh_roughness(self) -> None:
         times_s, wave = self._trail.rows[-(_ROUGHNESS_S + 1) * SLOW_HZ : -SLOW_HZ].T.copy()
         if len(wave) < _ROUGHNESS_S * SLOW_HZ:
-            return False
+            return
         for one in self.wave.stretches.since(times_s[0]):
             if one.fault is Fault.JOLT:
                 wave[slice(*times_s.searchsorted((one.start_s, one.end_s)))] = np.nan
-        return is_rough(bridged(wave))
+        rough, self._doubting = roughness(wave := bridged(wave)) > _ROUGH, False
+        if not (rough or self._rough_s):
+            return
+        # Noise has a smoother or an even moment now and then, so only plain breathing makes it forgotten quickly.
+        if self._detector.fast or roughness(wave[-_SMOOTHNESS_S * SLOW_HZ :]) < _SMOOTH:
+            change = -4.0
+        elif self._detector.even:
+            change = -2
+        else:
+            change, self._doubting = 1 if rough else -0.5, rough
+        self._rough_s = min(max(self._rough_s + change, 0), 1.5 * _ROUGH_FOR_S)
 
     def _own_fault(self, now_s: int) -> tuple[Fault, float]:
-        even = self._detector.even if (rough := self._is_rough()) or self._rough_s else False
-        # Noise has a smooth or an even moment now and then, so it is forgotten by degrees.
-        self._doubting = rough and not even
-        self._rough_s += 1 if self._doubting else -4 if self._detector.fast else -2 if even else -0.5
-        self._rough_s = min(max(self._rough_s, 0), 1.5 * _ROUGH_FOR_S)
+        self._weigh_roughness()
         if self._rough_s >= _ROUGH_FOR_S:
             reach_s = _ROUGH_FOR_S + _ROUGHNESS_S / 2
             from_start = now_s - self.wave.begun_s < 2 * reach_s

@@ -180,6 +180,7 @@ class QualityMeter:
         )
 
 
-def is_rough(breathing: FloatArray) -> bool:
-    """Say whether a stretch of the slow grid bends more than breathing at 40 a minute can."""
-    return bool(np.diff(breathing, 2).std() > 0.85 * breathing.std() > 1e-9 * abs(breathing[0]))
+def roughness(breathing: FloatArray) -> float:
+    """Return how sharply a stretch of the slow grid bends, for its size. Breathing at 40 a minute gives 0.7."""
+    size = float(breathing.std())
+    return float(np.diff(breathing, 2).std()) / size if size > 1e-9 * abs(breathing[0]) else 0.0
