@@ -46,7 +46,7 @@ class BreathLane(WaveLane):
         self._due_from_s = self._rate_from_s = float(start_s)
         self._lengths_ms: Counter[int] = Counter()
         self._stillness, self._breathed_s, self._off_s, self._rough_s = Stillness(), -math.inf, 0, 0.0
-        self._doubting = False
+        self._doubting, self._panted_s = False, -math.inf
 
     @property
     def median_rate_per_min(self) -> float | None:
@@ -82,6 +82,8 @@ class BreathLane(WaveLane):
         wave = self._trail.rows[-seconds * SLOW_HZ :, 1]
         if len(wave) < seconds * SLOW_HZ:
             return None
+        if self._panted_s > now_s - seconds + 1:
+            return False  # What smooths the heartbeat's ripple away would hide fast breaths too.
         return self._stillness.judge(wave, has_breath=self._breathed_s > now_s - seconds)
 
     def skip_to(self, second: int) -> None:
@@ -156,8 +158,9 @@ class BreathLane(WaveLane):
         if length_s and sum(one.end_s - one.start_s for one in holes) < min(0.2 * length_s, _OFF_S):
             self.breaths.append(onset_s, length_s)
             self._lengths_ms[round(1000 * length_s)] += 1
-            if self._stillness.learn(self._trail.between(previous_s, onset_s)[:, 1]):
+            if self._stillness.learn(self._trail.between(previous_s, onset_s)[:, 1], fast=self._detector.fast):
                 self._breathed_s = onset_s
+                self._panted_s = onset_s if self._detector.fast else self._panted_s
         self.onsets.extend(onset_s)
         findings.onsets_s.append(onset_s)
 

@@ -147,7 +147,7 @@ class WaveLane(Lane):
         """Take the quality meter's verdict on a channel, and the lane's own fault with its reach in seconds."""
         code, reach_s, grazed = verdict
         gap = self._kind_of_gap(column, now_s) if self._gapped[column] else Fault.NONE
-        if code == Fault.NOISY and self._kind_of_gap(column, now_s - 1) is Fault.FILLED:
-            code = Fault.NONE  # That burst was only the step to a dropout's zeros, or back.
+        if code in (Fault.NOISY, Fault.CLIPPED) and self._kind_of_gap(column, now_s - 1) is Fault.FILLED:
+            code = Fault.NONE  # The meter saw a dropout's zeros, and the steps to them and back.
         self.series[column].grazed_seconds += grazed
         self.series[column].judge(now_s, *max((Fault(code), reach_s), (gap, 0), own))

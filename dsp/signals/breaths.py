@@ -52,7 +52,8 @@ class BreathDetector:
         lag, wave = round(statistics.median(lengths)), self._smooth.wave[-_COMPARED:]
         if lengths[-2] > 1.25 * lengths[1] or not 0 < lag < len(wave) / 3:
             return False
-        return bool(np.nanmean((wave[lag:] - wave[:-lag]) ** 2) < _UNLIKE * np.nanvar(wave))
+        changes = (changes := wave[lag:] - wave[:-lag])[np.isfinite(changes)]
+        return len(changes) > lag and bool(np.mean(changes**2) < _UNLIKE * np.nanvar(wave))
 
     def take_jolts(self) -> list[tuple[float, float]]:
         """Return the start and end of each jolt found since the last call, in seconds."""
@@ -131,5 +132,5 @@ class BreathDetector:
             return 0.0
         ripples, depths = zip(*past, strict=True)
         # The lower quarter is still from before the fast cycles, even if they are long in being recognised.
-        ripple, depth = sorted(ripples)[len(past) // 4], statistics.median(depths)
+        ripple, depth = sorted(ripples)[len(past) // 4], max(depths)
         return min(max(2.5 * ripple, _LEAST_DEPTH * depth), depth)

@@ -38,10 +38,12 @@ class Stillness:
         self._depths: deque[float] = deque(maxlen=25)
         self._usual = 0.0
 
-    def learn(self, breath: FloatArray) -> bool:
+    def learn(self, breath: FloatArray, *, fast: bool) -> bool:
         """Take the samples from one onset to the next, and say whether they are deep enough to be a breath."""
-        depth = _movement(breath.copy()) if len(breath) > SLOW_HZ else 0.0
-        if not depth > _STILL_SHARE * self._usual:
+        if len(breath) <= (1 if fast else SLOW_HZ):
+            return False
+        depth = float(np.ptp(breath)) if fast else _movement(breath.copy())
+        if not depth > (_SHALLOW_SHARE if fast else _STILL_SHARE) * self._usual:
             return False
         self._depths.append(depth)
         self._usual = statistics.median(self._depths) if len(self._depths) >= _LEAST_BREATHS else 0.0

@@ -20,6 +20,7 @@ _FLAT = {
 }
 _FINDING_S = 15  # For streams to be found after a start.
 _AFTER_PACING_S = 60
+_FAST_PACING = 0.75  # Of the high limit.
 _STILL_S = 10
 _TRUSTED_S = 15
 _AFTER_REST_S = 20  # Until then, ripples may be among the last five breaths.
@@ -85,7 +86,7 @@ class Rules:
         poor = Alert("poor_signal", role.value, TECHNICAL, Priority.MEDIUM, text)
         yield Condition(poor, None if rate is None else _is_unknown(rate), limits.no_heart_rate_s, clear_s=_TRUSTED_S)
         bounds = limits.heart_low_bpm, limits.heart_high_bpm, limits.heart_hysteresis_bpm
-        yield from self._range("heart", role, Priority.HIGH, rate, bounds, limits.no_heart_rate_s)
+        yield from self._range("heart", role, Priority.HIGH, (rate, rate), bounds, limits.no_heart_rate_s)
 
     def _breathing(self, pipeline: Pipeline, rate: float | Absent | None) -> Iterator[Condition]:
         limits, lane, now_s = self.limits, pipeline.breathing, pipeline.second
@@ -101,11 +102,15 @@ class Rules:
             pause = Alert("no_breath", Role.RESP.value, PHYSIOLOGICAL, Priority.HIGH, text)
             still = None if rate is None else lane.is_still(now_s, limits.no_breath_s)
             yield Condition(pause, still, 1, limits.no_breathing_rate_s)
-        paced = len(pipeline.cues.onsets.between(now_s - _AFTER_PACING_S, now_s)) > 0
+        cued_per_min = len(pipeline.cues.onsets.between(now_s - _AFTER_PACING_S, now_s)) * 60 / _AFTER_PACING_S
         bounds = limits.breathing_low_per_min, limits.breathing_high_per_min, limits.breathing_hysteresis_per_min
-        patience_s = 0 if paced else limits.no_breathing_rate_s
+        patience_s = 0 if cued_per_min else limits.no_breathing_rate_s
         self._rested_s = now_s if resting else self._rested_s
-        judged = None if paced or now_s < self._rested_s + _AFTER_REST_S else rate
+        rate = None if now_s < self._rested_s + _AFTER_REST_S else rate
+        # Breathing as the pacer asks is no event. Racing far ahead of a slow pacer is.
+        latest_s = pipeline.cues.breaths.between(now_s - _AFTER_PACING_S, now_s)[-1:, 1].tolist()
+        asked_fast = max([cued_per_min, *(60 / one for one in latest_s if one)]) > _FAST_PACING * bounds[1]
+        judged = None if cued_per_min else rate, None if asked_fast else rate
         yield from self._range("breathing", Role.RESP, Priority.MEDIUM, judged, bounds, patience_s)
 
     def _range(
@@ -113,13 +118,17 @@ class Rules:
         name: str,
         role: Role,
         priority: Priority,
-        rate: float | Absent | None,
+        rates: tuple[float | Absent | None, float | Absent | None],
         bounds: tuple[float, float, float],
         patience_s: int,
     ) -> Iterator[Condition]:
+        """`rates` are for the low limit and the high one. Either is None if it is not to be judged."""
         low, high, hysteresis = bounds
-        rate = rate.beyond if isinstance(rate, Absent) else rate
-        for side, word, limit, sign in (("low", "below", low, -1), ("high", "above", high, 1)):
+        for side, word, limit, sign, given in (
+            ("low", "below", low, -1, rates[0]),
+            ("high", "above", high, 1, rates[1]),
+        ):
+            rate = given.beyond if isinstance(given, Absent) else given
             if limit:
                 text = f"{name.capitalize()} rate {word} {limit:g} a minute."
                 alert = Alert(f"{name}_rate_{side}", role.value, PHYSIOLOGICAL, priority, text)

@@ -14,7 +14,7 @@ from breathsync.dsp.pipeline.breath_lane import RESP
 from breathsync.dsp.pipeline.results import DERIVED_FROM_ECG, TONE_STANDS_IN, Absent, Coupling, Window
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.signals.high_pass import spectrum_warnings
-from breathsync.dsp.signals.quality import faults_text
+from breathsync.dsp.signals.quality import Fault, faults_text
 from breathsync.stream.events import Role
 from breathsync.stream.pacer.cues import describe_protocol
 from breathsync.stream.session.analysis import Analysis
@@ -79,13 +79,17 @@ class PairTally:
 
 
 def _quality_warnings(analysis: Analysis) -> list[str]:
-    warnings = []
+    warnings, spiky = [], []
     for series in analysis.pipeline.series:
-        if faults := faults_text(series.stretches.seconds):
+        if series.stretches.seconds.keys() == {Fault.SPIKE.text}:
+            spiky.append(series.stretches.seconds[Fault.SPIKE.text])
+        elif faults := faults_text(series.stretches.seconds):
             warnings.append(f"{series.channel}: {faults}.")
         if series.grazed_seconds > max(10, 0.05 * analysis.time_s):
             clipped = _BELT_CLIPPED if series.channel == RESP else "peaks are slightly clipped for {} s."
             warnings.append(f"{series.channel}: {clipped.format(series.grazed_seconds)}")
+    if spiky:
+        warnings.append(f"eeg: blinks or other spikes on {len(spiky)} of the electrodes, for up to {max(spiky):.0f} s.")
     return warnings
 
 

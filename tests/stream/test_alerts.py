@@ -6,6 +6,7 @@ from breathsync.stream.alerts.board import Board, Condition
 from breathsync.stream.config import load_config
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Tick
+from breathsync.stream.files.opening import open_recording
 from breathsync.stream.roles.choice import Wishes
 from breathsync.tools.validation.alerts import PAUSE_S, changes, spoiled
 from breathsync.tools.validation.runs import real_person
@@ -104,3 +105,33 @@ def test_a_bad_limit_is_named(tmp_path, line, cure):
     (tmp_path / "bed.toml").write_text(f"[alerts]\n{line}\n")
     with pytest.raises(InputError, match=rf"in \[alerts\].*{cure}"):
         load_config(tmp_path / "bed.toml")
+
+
+@pytest.mark.parametrize(
+    ("name", "rate_hz", "kinds"),
+    [
+        ("heart_210.csv", 360, ["heart_rate_high"]),
+        ("heart_160_breathing_55.edf", None, ["heart_rate_high", "breathing_rate_high"]),
+        ("xdf_wandering_delay.xdf", None, []),
+    ],
+)
+def test_the_made_faults_raise_their_own_alerts_and_no_other(data, name, rate_hz, kinds):
+    found = changes(open_recording(data / "faults" / name, rate_hz, wishes=Wishes()).events())
+    assert story(found) == [(kind, Change.RAISED) for kind in kinds]
+
+
+@pytest.mark.parametrize("per_min", [60, 90, 110])
+def test_fast_breathing_is_no_pause_and_a_pause_after_it_is_one(per_min):
+    times_s = np.arange(220 * 250) / 250
+    turns = np.interp(times_s, (0, 60, 160), np.cumsum((0, 15, round(per_min * 100 / 60))))
+    belt = -np.cos(2 * np.pi * turns) + 0.02 * np.random.default_rng(0).standard_normal(len(turns))
+    raised = [one for one in alerts_of({"Resp": (250, belt)}) if one.state is Change.RAISED]
+    assert [one.alert.kind for one in raised] == ["breathing_rate_high", "no_breath"]
+    assert [one.time_s for one in raised] == pytest.approx([82, 181], abs=6)
+
+
+@pytest.mark.parametrize(("rate_bpm", "kind"), [(15, "low"), (20, "low"), (220, "high"), (300, "high"), (350, "high")])
+def test_a_heart_at_the_ends_of_the_range_or_beyond_raises_its_rate_alert_alone(rate_bpm, kind):
+    assert story(alerts_of({"ECG": (250, heart_at((70, 40), (rate_bpm, 80)))})) == [
+        (f"heart_rate_{kind}", Change.RAISED)
+    ]

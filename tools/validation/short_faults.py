@@ -97,7 +97,8 @@ def compared(clean: Run, faulty: Run, pair: str) -> Counter[str]:
 
 
 def own_faults(data: Path, name: str, seed: int) -> dict[tuple[str, str], Counter[str]]:
-    person, counts = _person(data, name, name), {}
+    person = _person(data, name, name)
+    counts: dict[tuple[str, str], Counter[str]] = {}
     clean = analyse(person.resp, person.ecg)
     for fault in FAULTS:
         faulty = spoilt(person, fault, seed)
@@ -142,6 +143,11 @@ def measure(data: Path, section: Section) -> None:
         called = (total[HRV_PAIR][FROM_RESP] + total[HRV_PAIR][TO_RESP]) / total[HRV_PAIR]["directed"]
         cells = [section.judged(percent(share), share <= 0.08) for share in shares]
         rows.append(
-            [fault.capitalize(), total[HRV_PAIR]["windows"], *cells, section.judged(percent(called), called <= 0.1)]
+            [
+                fault.capitalize(),
+                str(total[HRV_PAIR]["windows"]),
+                *cells,
+                section.judged(percent(called), called <= 0.1),
+            ]
         )
     section.table(["Shared fault", "Windows", *(f"`{pair}`" for pair in PAIRS), "Given a direction"], rows)

@@ -1,0 +1,75 @@
+import csv
+
+import pytest
+
+from breathsync.stream.errors import InputError
+from breathsync.stream.export.signals import gather
+from breathsync.stream.export.tables import write_csv
+from breathsync.stream.files.channels import read_channels
+from breathsync.stream.files.opening import open_recording
+from breathsync.stream.roles.choice import Wishes
+from breathsync.stream.session.replay import Replay
+
+
+def analysed(path, folder, **wishes):
+    return Replay(open_recording(path, wishes=Wishes(**wishes)), folder, whole=True, watched=False).run().summary
+
+
+def rows(path):
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_an_upside_down_signal_gets_a_warning_with_its_cure_and_is_flipped_only_if_asked(data, tmp_path):
+    path, lags_deg = data / "cardiorespiratory" / "slow_breathing.edf", []
+    for flip, polarity in ((None, "inverted"), (True, "upright")):
+        summary = analysed(path, tmp_path, flip_belt=flip)
+        assert summary["breathing_polarity"] == polarity
+        assert any("upside down" in one and "--flip-belt" in one for one in summary["warnings"]) == (not flip)
+        lags_deg.append(float(rows(tmp_path / "protocol.csv")[0]["phase_lag_deg"]))
+    assert lags_deg == pytest.approx([113, -67], abs=15)
+
+
+def test_the_tables_state_the_clean_share_the_evidence_and_each_blocks_gamma(data, tmp_path):
+    analysed(data / "cardiorespiratory" / "slow_breathing.edf", tmp_path)
+    last = [row for row in rows(tmp_path / "windows.csv") if row["gamma"]][-1]
+    assert 0.9 < float(last["clean_share"]) <= 1
+    assert int(last["evidence_s"]) == pytest.approx(120, abs=20)
+    whole = rows(tmp_path / "protocol_pairs.csv")[1]
+    assert (whole["pair"], whole["p_value"], whole["reason"]) == ("resp~hrv", "0.0100", "")
+    assert float(whole["gamma"]) > 0.85
+
+
+def test_months_of_gaps_cost_few_events_and_rows(data, tmp_path):
+    path = data / "faults" / "long_gaps.csv"
+    assert sum(1 for _ in open_recording(path, wishes=Wishes()).events()) < 20_000
+    summary = analysed(path, tmp_path)
+    assert (summary["duration_s"], summary["alerts"]) == (pytest.approx(25_714_000, abs=1), {"stream_lost": 2})
+    assert sum(one.stat().st_size for one in tmp_path.iterdir()) < 10**6
+
+
+def test_a_session_after_a_day_of_gap_is_analysed_as_if_alone(data, tmp_path):
+    lines = (
+        (data / "cardiorespiratory" / "bio_resting_8min_100hz.csv").read_text(encoding="utf-8").splitlines()[:20_001]
+    )
+    timed = [f"{start_s + at / 100:.2f},{line}" for start_s in (0, 80_000) for at, line in enumerate(lines[1:])]
+    (path := tmp_path / "twice.csv").write_text("\n".join([f"time,{lines[0]}", *timed]), encoding="utf-8")
+    analysed(path, tmp_path / "out")
+    gammas = {
+        int(one["time_s"]): one["gamma"] for one in rows(tmp_path / "out" / "windows.csv") if "hrv" in one["pair"]
+    }
+    assert len(gammas) < 600
+    assert float(gammas[80_160]) == pytest.approx(float(gammas[160]), abs=0.01)
+
+
+def test_months_of_gaps_are_left_out_of_a_csv_and_refused_where_they_would_be_filled(data, tmp_path):
+    recording = open_recording(data / "faults" / "long_gaps.csv", wishes=Wishes())
+    written = rows(write_csv(gather(recording, float("inf"), timed=True), tmp_path, "out")[0])
+    original = rows(data / "faults" / "long_gaps.csv")
+    assert [float(one["time_s"]) for one in written if one["ECG"]] == pytest.approx(
+        [float(one["time"]) for one in original], abs=1e-3, rel=0
+    )
+    with pytest.raises(InputError, match="--to csv"):
+        gather(recording, float("inf"))
+    with pytest.raises(InputError, match="over a day of gaps"):
+        read_channels(recording, ["ECG"])
