@@ -67,6 +67,8 @@ class BreathLane(WaveLane):
             return Absent("too few breaths")
         count = len(self.breaths.between(max(breaths[-1, 0] - _RATE_SPAN_S, self._rate_from_s), now_s))
         lengths_s = breaths[-max(count, _RATE_BREATHS) :, 1].tolist()
+        if len(lengths_s) < 2 or (len(lengths_s) == 2 and max(lengths_s) > _UNEVEN * min(lengths_s)):
+            return Absent("too few breaths")
         usual_s = statistics.median(lengths_s)
         # Two breaths that are far from the rest are a new rate. One may be a sigh or a pause.
         if min(lengths_s[-2:]) > 2 * usual_s or max(lengths_s[-2:]) < usual_s / 2:
@@ -85,6 +87,10 @@ class BreathLane(WaveLane):
         if self._panted_s > now_s - seconds + 1:
             return False  # What smooths the heartbeat's ripple away would hide fast breaths too.
         return self._stillness.judge(wave, has_breath=self._breathed_s > now_s - seconds)
+
+    def hear_heart(self, rate_bpm: float | Absent) -> None:
+        """Take the heart's rate, by which its ripple is told from fast breathing."""
+        self._detector.beat_s = math.inf if isinstance(rate_bpm, Absent) else 60 / rate_bpm
 
     def skip_to(self, second: int) -> None:
         super().skip_to(second)

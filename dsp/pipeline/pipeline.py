@@ -39,6 +39,7 @@ from breathsync.dsp.synchrony.null import corrected_p_values
 
 EEG_PREFIX = "eeg:"
 _SHORTEST_REST_S = 10
+_HEART_TOLD_EVERY_S = 3
 Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 
@@ -218,6 +219,8 @@ class Pipeline:
     def _close_second(self, findings: Findings) -> None:
         for lane in self._lanes:
             lane.close_second(self.second, findings)
+        if self.heart and self.breathing and self.second % _HEART_TOLD_EVERY_S == 0:
+            self.breathing.hear_heart(self.heart.rate_bpm(self.second))
         for series in self.series:
             findings.bad_stretches += series.stretches.close(self.second)
         self.cues.close_second(self.second)

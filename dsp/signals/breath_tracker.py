@@ -20,6 +20,7 @@ LEARNING_S = 12
 _SWING, _FLOW_SWING = 0.3, 0.35  # Of the depth.
 _LEAST_DEPTH = 0.2  # Of the lasting depth. Below that, the ripples of a pause would become breaths.
 _SPAN = 1.5  # Breaths, over which the depth of the moment is taken.
+_FIRST_SPAN = 18 * GRID_HZ  # The same, until a breath is known. Any longer, and an early sigh would hide the next.
 _EARLY, _EARLY_GAIN = 0.8, 1.7
 _FORGETTING_S = 60
 _LONGEST_HOLE = 10 * GRID_HZ
@@ -93,7 +94,7 @@ def _flow_start(wave: FloatArray, peak: int, trough: int, depth: float) -> float
 def _depth(wave: FloatArray, state: FloatArray, memory: FloatArray) -> float:
     """Return the depth that a swing is judged by. The median of the last breaths ignores a sigh or a step."""
     usual, length = ranked(memory[_DEPTHS], 0.5), ranked(memory[_LENGTHS], 0.75)
-    depth = _last_range(wave, int(max(_SPAN * length, 4 * GRID_HZ)) if length else KEPT)
+    depth = _last_range(wave, int(max(_SPAN * length, 4 * GRID_HZ)) if length else _FIRST_SPAN)
     depth = min(depth, usual) if usual else depth
     lasting = state[_LASTING_DEPTH] or depth
     state[_LASTING_DEPTH] = lasting + (min(depth, 3 * lasting) - lasting) / _FORGETTING_S
@@ -109,7 +110,7 @@ def _scan(wave: FloatArray, first: int, airflow: bool, state: FloatArray, memory
     if state[_MISSING] >= _LONGEST_HOLE:  # A sensor that was off may come back with another gain.
         state[_RISING] = state[_SEEN] = state[_LASTING_DEPTH] = 0
         state[_TURN_AT], state[_TROUGH], memory[:] = first + len(wave), np.nan, 0.0
-        wave[:] = np.nan
+        state[_LAST_ONSET], wave[:] = -np.inf, np.nan
     state[_SEEN] += present
     if not present or state[_SEEN] < LEARNING_S * GRID_HZ:
         return onsets[:0]

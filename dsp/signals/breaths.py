@@ -6,6 +6,7 @@ fast, even cycles that are too large to be the ripple.
 """
 
 import itertools
+import math
 import statistics
 from collections import deque
 
@@ -21,7 +22,7 @@ _CYCLES = 6
 _COMPARED = 16 * GRID_HZ
 _UNLIKE = 1.1  # The mean square change over one breath, in variances. For noise it is 2.
 _RIPPLE_LAG = 7  # Half a cycle at 85 a minute.
-_LEAST_DEPTH = 0.15  # Of the slower breaths before.
+_LEAST_DEPTH, _LARGEST_RIPPLE = 0.15, 0.4  # Of the slower breaths before.
 
 
 class BreathDetector:
@@ -30,6 +31,8 @@ class BreathDetector:
     def __init__(self, first_index: int, *, airflow: bool = False) -> None:
         self.fast = False
         """Whether the sharp wave is in use."""
+        self.beat_s = math.inf
+        """The heart's interval, if it is known. Shallow cycles of this length are its ripple."""
         self._smooth = BreathTracker(first_index, _SMOOTH_S, airflow=airflow)
         self._sharp = BreathTracker(first_index, _SHARP_S, airflow=airflow)
         self._finder, self._waiting = JoltFinder(first_index), np.empty(0)
@@ -115,6 +118,9 @@ class BreathDetector:
         if len(cycles) < 2:
             return self.fast
         size = statistics.median(float(np.ptp(one)) for one in cycles)
+        deep = self._deepest()
+        if abs(length / GRID_HZ / self.beat_s - 1) < 0.1 and size < _LARGEST_RIPPLE * deep:
+            return False
         if self.fast:
             fast = lengths[-2] < 1.7 * lengths[1] and size > 0.5 * self._least_size()
         else:
@@ -127,10 +133,9 @@ class BreathDetector:
 
     def _least_size(self) -> float:
         """Return the size above which fast cycles are not the ripple that was there before them."""
-        past = [one for one in self._past if one[0] >= 0]
-        if not past:
-            return 0.0
-        ripples, depths = zip(*past, strict=True)
+        ripples, deep = sorted(ripple for ripple, _ in self._past if ripple >= 0), self._deepest()
         # The lower quarter is still from before the fast cycles, even if they are long in being recognised.
-        ripple, depth = sorted(ripples)[len(past) // 4], max(depths)
-        return min(max(2.5 * ripple, _LEAST_DEPTH * depth), depth)
+        return min(max(2.5 * ripples[len(ripples) // 4], _LEAST_DEPTH * deep), deep) if ripples else 0.0
+
+    def _deepest(self) -> float:
+        return max((depth for _, depth in self._past), default=0.0)

@@ -1,5 +1,6 @@
 """A session in a few numbers, gathered in memory that does not grow with its length."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -11,10 +12,11 @@ from breathsync.dsp.paced.polarity import Polarity, inversion_warning, judge_pol
 from breathsync.dsp.paced.results import PacedResults
 from breathsync.dsp.phase.bands import Ratio
 from breathsync.dsp.pipeline.breath_lane import RESP
+from breathsync.dsp.pipeline.pipeline import EEG_PREFIX
 from breathsync.dsp.pipeline.results import DERIVED_FROM_ECG, TONE_STANDS_IN, Absent, Coupling, Window
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.signals.high_pass import spectrum_warnings
-from breathsync.dsp.signals.quality import Fault, faults_text
+from breathsync.dsp.signals.quality import faults_text
 from breathsync.stream.events import Role
 from breathsync.stream.pacer.cues import describe_protocol
 from breathsync.stream.session.analysis import Analysis
@@ -22,6 +24,7 @@ from breathsync.stream.session.paced_rows import paced_summary
 
 FORMAT_VERSION = 1
 DERIVED_LABEL = "derived from the ECG"
+_SLIGHT_SHARE = 0.1
 _BELT_CLIPPED = (
     "clipped for {} s. The timing of those breaths is used, but not their depth. Lower the sensor's gain, or loosen it."
 )
@@ -79,17 +82,20 @@ class PairTally:
 
 
 def _quality_warnings(analysis: Analysis) -> list[str]:
-    warnings, spiky = [], []
-    for series in analysis.pipeline.series:
-        if series.stretches.seconds.keys() == {Fault.SPIKE.text}:
-            spiky.append(series.stretches.seconds[Fault.SPIKE.text])
-        elif faults := faults_text(series.stretches.seconds):
+    warnings, every = [], analysis.pipeline.series
+    lost_s = {one: sum(one.stretches.seconds.values()) for one in every if one.channel.startswith(EEG_PREFIX)}
+    # Most electrodes have some blinks, which are not worth a line each.
+    slight = [one for one, seconds in lost_s.items() if 0 < seconds < _SLIGHT_SHARE * analysis.time_s]
+    slight = slight if len(slight) > 2 else []
+    for series in every:
+        if series not in slight and (faults := faults_text(series.stretches.seconds)):
             warnings.append(f"{series.channel}: {faults}.")
         if series.grazed_seconds > max(10, 0.05 * analysis.time_s):
             clipped = _BELT_CLIPPED if series.channel == RESP else "peaks are slightly clipped for {} s."
             warnings.append(f"{series.channel}: {clipped.format(series.grazed_seconds)}")
-    if spiky:
-        warnings.append(f"eeg: blinks or other spikes on {len(spiky)} of the electrodes, for up to {max(spiky):.0f} s.")
+    if slight:
+        longest_s = math.ceil(max(lost_s[one] for one in slight))
+        warnings.append(f"eeg: {len(slight)} electrodes each lose up to {longest_s} s to blinks or other faults.")
     return warnings
 
 

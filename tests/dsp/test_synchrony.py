@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -13,7 +15,7 @@ from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM
 from breathsync.stream.pacer.catalogue import SWEEP
 from breathsync.tools.validation.recordings import hilbert_gammas
 from breathsync.tools.validation.runs import RESTING, Signal, analyse, real_person, virtual_person
-from breathsync.tools.validation.significance import strangers, tally, virtual_locked
+from breathsync.tools.validation.significance import pooled, strangers, tally, virtual_locked
 from support.signals import ecg
 
 FANTASIA = RESTING[2:]
@@ -61,9 +63,10 @@ def test_live_gamma_is_near_a_zero_phase_hilbert_calculation(data, name):
 
 
 def test_two_different_people_are_seldom_called_in_step_or_coupled(data):
-    first, second = strangers(data, *FANTASIA), strangers(data, *FANTASIA[::-1])
+    couples = [FANTASIA, FANTASIA[::-1], *itertools.product(FANTASIA, (RESTING[0], "03700181.hea"))]
+    total = pooled([strangers(data, *two) for two in (*couples, *(two[::-1] for two in couples[2:]))])
     for pair in (HEARTBEAT_PAIR, HRV_PAIR):
-        counts = first[pair] + second[pair]
+        counts = total[pair]
         assert counts["significant"] <= 0.08 * counts["windows"] > 500
         assert counts[FROM_RESP] + counts[TO_RESP] <= 0.1 * counts["directed"]
 

@@ -135,3 +135,10 @@ def test_a_heart_at_the_ends_of_the_range_or_beyond_raises_its_rate_alert_alone(
     assert story(alerts_of({"ECG": (250, heart_at((70, 40), (rate_bpm, 80)))})) == [
         (f"heart_rate_{kind}", Change.RAISED)
     ]
+
+
+def test_a_large_ripple_at_the_hearts_rate_does_not_hide_a_pause():
+    times_s = np.arange(150 * 250) / 250
+    belt = np.where(times_s < 80, -np.cos(np.pi * times_s / 2), -1 + 0.25 * np.sin(2 * np.pi * 1.2 * times_s))
+    found = alerts_of({"Resp": (250, belt), "ECG": (250, heart_at((72, 150)))})
+    assert story(found) == [("no_breath", Change.RAISED)]
