@@ -24,6 +24,7 @@ from breathsync.dsp.sweep.verdict import ABSENT, KINDS, LOCKED
 from breathsync.dsp.synchrony.surrogates import SMOOTH_SPECTRUM
 
 _ORDER_COLOURS = dict(zip(ORDERS, ("#0072b2", "#f3c66b", "#7fcdb4", "#d55e00"), strict=True))
+_FINE_SHARE = 0.95
 _UNKNOWN = Spot("?", "#ffffff", "no result")
 
 
@@ -147,16 +148,27 @@ def maps(study: Study) -> list[tuple[str, str, str]]:
 
 
 def quality(study: Study) -> list[tuple[str, str, str]]:
-    """Return each channel's good share and faults. Faultless electrodes share a row."""
-    rows, clean = [], []
+    """Return each channel's good share and faults. Electrodes that are nearly faultless share a row."""
+    rows, fine, worst_s = [], [], dict[str, float]()
     length_s = max(study.view.time_s - study.start_s, 1)
     for channel, stretches in study.view.bad_stretches.items():
         seconds: defaultdict[str, float] = defaultdict(float)
         for one in (one for one in stretches if one.end_s > study.start_s):
             seconds[one.fault.text] += one.end_s - max(one.start_s, study.start_s)
-        if channel.startswith("eeg:") and not seconds:
-            clean.append(channel.removeprefix("eeg:"))
+        good = max(1 - sum(seconds.values()) / length_s, 0)
+        if channel.startswith("eeg:") and good >= _FINE_SHARE:
+            fine.append((channel.removeprefix("eeg:"), good))
+            worst_s |= {fault: max(time_s, worst_s.get(fault, 0)) for fault, time_s in seconds.items()}
         else:
             name = {"ecg": "ECG", "resp": "Breathing"}.get(channel) or sentences.pair_title(f"resp~{channel}")
-            rows.append((name, f"{max(1 - sum(seconds.values()) / length_s, 0):.1%}", faults_text(seconds) or "none"))
-    return rows + ([(f"EEG: {', '.join(clean)}", "100.0%", "none")] if clean else [])
+            rows.append((name, f"{good:.1%}", faults_text(seconds) or "none"))
+    if fine:
+        labels, shares = zip(*fine, strict=True)
+        rows.append(
+            (
+                f"EEG: {', '.join(labels)}",
+                f"{min(shares):.1%}",
+                f"at worst, {faults_text(worst_s)}" if worst_s else "none",
+            )
+        )
+    return rows

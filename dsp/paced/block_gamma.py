@@ -23,6 +23,8 @@ from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM, filter
 LEAST_BREATHS = 8
 
 _ONE_BAND = 1.5  # The fastest over the slowest rate that a band is held for.
+# A block has no history at other rates, so its Fourier surrogates lose their power sooner than a window's.
+_STEADY_GAMMA = 0.8
 _SHORTEST_PIECE = 60 * SLOW_HZ
 
 
@@ -55,7 +57,7 @@ class _Piece:
         self.part, self.rate_hz, self.bands, self.settings = part, rate_hz, bands_for(rate_hz), study.settings
         history, band = self.history(study.wave), self.bands[ONE_TO_ONE]
         self.breathing = self.phasors(history, band)
-        self.steady = is_steady(history, self.breathing * weights[part], band, self.settings, part.stop)
+        self.steady = is_steady(history, self.breathing * weights[part], band, self.settings, part.stop, _STEADY_GAMMA)
 
     def history(self, series: FloatArray) -> FloatArray:
         """Return the part with what the filter reads on either side. At the recording's ends, that is a reflection."""

@@ -106,6 +106,10 @@ class Follower:
         self._judged_s = math.nan
         self._offsets: deque[float] = deque(maxlen=_USUAL_OF)
 
+    @property
+    def waiting(self) -> bool:
+        return bool(self._waiting)
+
     def cue(self, time_s: float, length_s: float) -> None:
         before = self._newest
         start_s = before.end_s if before else time_s + REACTION_S - ON_TIME * length_s
@@ -119,21 +123,32 @@ class Follower:
         self._newest = None
 
     def judge(
-        self, now_s: float, onsets_s: FloatArray, clean_from_s: float, *, final: bool, undecided: bool = False
+        self,
+        now_s: float,
+        onsets_s: FloatArray,
+        clean_from_s: float,
+        *,
+        final: bool,
+        whole_from_s: float | None = None,
+        undecided: bool = False,
     ) -> list[CuedBreath]:
-        """Return the cues whose answers are now known. Breathing has been good since `clean_from_s`.
+        """Return the cues whose answers are now known.
 
-        While it is `undecided`, onsets of the last seconds may still be on their way.
+        Breathing has had no fault since `clean_from_s`, and no long one since `whole_from_s`. While it is `undecided`,
+        onsets of the last seconds may still be on their way.
         """
-        judged = []
+        judged, whole_from_s = [], clean_from_s if whole_from_s is None else whole_from_s
         while self._waiting and (final or self._waiting[0].due_s <= now_s):
             cue = self._waiting[0]
-            if undecided and clean_from_s <= cue.start_s and not final:
+            if undecided and whole_from_s <= cue.start_s and not final:
                 break
             self._waiting.popleft()
             on_time_until_s = cue.time_s + REACTION_S + ON_TIME * cue.length_s
-            known = clean_from_s <= cue.start_s and not undecided and on_time_until_s <= min(cue.end_s, now_s - 2)
-            judged.append(self._answer(cue, onsets_s[onsets_s.searchsorted(clean_from_s) :] if known else None))
+            known = whole_from_s <= cue.start_s and not undecided and on_time_until_s <= min(cue.end_s, now_s - 2)
+            breath = self._answer(cue, onsets_s[onsets_s.searchsorted(whole_from_s) :] if known else None)
+            if clean_from_s > cue.start_s and breath.answer is not Answer.FOLLOWED:
+                breath = self._answer(cue, None)  # A cough may have hidden the onset, or made one.
+            judged.append(breath)
         return judged
 
     def _answer(self, cue: _Cue, onsets_s: FloatArray | None) -> CuedBreath:

@@ -20,7 +20,7 @@ from breathsync.dsp.settings import SLOW_HZ
 _MOST_BREATHS, _LEAST_BREATHS = 300, 12
 _LEAST_SWING_BPM = 2.0
 _SLOW_BREATH_S, _SLOW_LAG_DEG, _LAG_DEG = 6.0, -40.0, -15.0  # The usual lags of healthy people.
-_CLEAR, _DISSENT = 0.55, 0.3
+_CLEAR_CUES, _CLEAR, _DISSENT = 0.6, 0.7, 0.3
 _CLEAR_SKEW = 0.3
 
 
@@ -56,13 +56,13 @@ def judge_polarity(study: Study, cued: Sequence[CuedBreath]) -> Polarity | None:
     view = study.view
     if view.breathing_rate_per_min is None or view.breathing_derived:
         return None
-    if abs(agreement := agreement_with_cues(cued)) > _CLEAR:
+    if abs(agreement := agreement_with_cues(cued)) > _CLEAR_CUES:
         return Polarity.UPRIGHT if agreement > 0 else Polarity.INVERTED
     onsets_s, wave = view.onsets_s[-_MOST_BREATHS:], np.where(study.good_breathing, study.wave, np.nan)
     heart = _by_heart(breath_swings(onsets_s, study.intervals, study.times_s, wave, airflow=view.airflow))
     shape = _by_shape(wave, study.times_s.searchsorted(onsets_s).tolist(), airflow=view.airflow)
     for polarity, sign in ((Polarity.UPRIGHT, 1), (Polarity.INVERTED, -1)):
-        clear = sign * heart > _CLEAR or sign * shape > _CLEAR_SKEW
+        clear = max(sign * heart, 0) / _CLEAR + max(sign * shape, 0) / _CLEAR_SKEW > 1
         if clear and sign * heart > -_DISSENT and sign * shape > -_CLEAR_SKEW:
             return polarity
     return Polarity.UNKNOWN
@@ -70,7 +70,7 @@ def judge_polarity(study: Study, cued: Sequence[CuedBreath]) -> Polarity | None:
 
 def inversion_warning(cued: Sequence[CuedBreath]) -> str:
     """Say why a signal was judged to be upside down, and what that spoils."""
-    by_cues = agreement_with_cues(cued) < -_CLEAR
+    by_cues = agreement_with_cues(cued) < -_CLEAR_CUES
     witness = "it runs half a breath from the cues" if by_cues else "judged by the breaths' shape and the heart's swing"
     return (
         f"The breathing signal seems to be upside down ({witness}). If so, its inhale onsets are exhalations and its "

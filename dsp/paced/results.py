@@ -119,7 +119,9 @@ class PacedResults:
         settled_s = [
             round(one.time_s + one.lag_s, 3)
             for before, one in itertools.pairwise(self.cued)
-            if before.answer is one.answer is Answer.FOLLOWED and before.end_s == one.start_s
+            if one.answer is Answer.FOLLOWED
+            and before.answer in (Answer.FOLLOWED, Answer.UNKNOWN)
+            and before.end_s == one.start_s
         ]
         return np.isin(starts_s.round(3), settled_s) & np.isin((starts_s + lengths_s).round(3), good_s)
 

@@ -268,10 +268,22 @@ class Pipeline:
         return result
 
     def _judge_cues(self, findings: Findings, *, final: bool) -> None:
+        if not self.follower.waiting:
+            return
         lane = None if self.breathing_derived else self.breathing  # Which way is in, the ECG does not tell.
-        onsets_s, clean_from_s = (lane.onsets.rows[:, 0], lane.wave.clean_from_s) if lane else (np.empty(0), math.inf)
-        undecided = bool(lane and lane.undecided)
-        if judged := self.follower.judge(self.second, onsets_s, clean_from_s, final=final, undecided=undecided):
+        if lane is None:
+            judged = self.follower.judge(self.second, np.empty(0), math.inf, final=final)
+        else:
+            onsets_s, wave = lane.onsets.rows[:, 0], lane.wave
+            judged = self.follower.judge(
+                self.second,
+                onsets_s,
+                wave.clean_from_s,
+                final=final,
+                whole_from_s=wave.whole_from_s,
+                undecided=lane.undecided,
+            )
+        if judged:
             findings.cued += judged
             self._cued = (*(one for one in self._cued if one.time_s > self.second - self.settings.kept_s), *judged)
 

@@ -44,6 +44,13 @@ class Series(ABC):
         return next((max(one.end_s, self.begun_s) for one in self.stretches.since(-math.inf)), self.begun_s)
 
     @property
+    def whole_from_s(self) -> float:
+        """The end of the last bad stretch that was not brief. It looks back a minute."""
+        recent = self.stretches.since((clean_from_s := self.clean_from_s) - _LONGEST_BRIDGE_S)
+        ends_s = (one.end_s for one in recent if one.end_s - one.start_s > _BRIEF_S)
+        return max(next(ends_s, clean_from_s - _LONGEST_BRIDGE_S), self.begun_s)
+
+    @property
     def lasting_fault(self) -> Fault:
         """The fault of the last second, unless it may yet turn out to be brief."""
         return self.fault if self._faulty_s >= _BRIEF_S or self.begun_s == math.inf else Fault.NONE

@@ -94,11 +94,16 @@ def rhythm_nulls(
 
 
 def is_steady(
-    history: FloatArray, breathing: ComplexArray, band: Band, settings: AnalysisSettings, time_s: int
+    history: FloatArray,
+    breathing: ComplexArray,
+    band: Band,
+    settings: AnalysisSettings,
+    time_s: int,
+    limit: float = _STEADY_GAMMA,
 ) -> bool:
     """Say whether breathing keeps so even a rate that its own Fourier surrogates stay in step with it.
 
     Then even a perfect follower could not beat that null, and only the smooth spectrum has any power.
     """
     own = rhythm_nulls(history, breathing, {ONE_TO_ONE: band}, FOURIER, settings, time_s)[0]
-    return own.chance_level(settings.alpha) > _STEADY_GAMMA
+    return own.chance_level(settings.alpha) > limit

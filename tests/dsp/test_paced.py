@@ -15,11 +15,21 @@ from support.signals import ecg
 CUES_S = np.arange(20.0, 220, 10)
 
 
-def answered(onsets_s, clean_from_s=0.0):
+def answered(onsets_s, clean_from_s=0.0, whole_from_s=None):
     follower = Follower()
     for time_s in CUES_S:
         follower.cue(time_s, 10.0)
-    return follower.judge(300, np.sort(onsets_s), clean_from_s, final=False)
+    return follower.judge(300, np.sort(onsets_s), clean_from_s, final=False, whole_from_s=whole_from_s)
+
+
+def test_beside_a_short_fault_a_cue_is_followed_or_unknown_and_never_missed():
+    judged = answered(np.delete(CUES_S, [5, 15]) + 0.7, clean_from_s=100, whole_from_s=0)
+    assert [judged[at].answer for at in (4, 5, 6, 15)] == [
+        Answer.FOLLOWED,
+        Answer.UNKNOWN,
+        Answer.FOLLOWED,
+        Answer.MISSED,
+    ]
 
 
 def beats(rate_bpm, duration_s):

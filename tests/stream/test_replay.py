@@ -78,6 +78,14 @@ def test_any_chunking_gives_the_same_results(recording):
         assert analysed(events)[1] == expected
 
 
+def test_any_chunking_gives_the_same_results_on_a_link_whose_delay_wanders(data):
+    strap = open_recording(data / "faults" / "xdf_wandering_delay.xdf", wishes=Wishes())
+    expected = analysed(strap.events(1000))[1]
+    assert len(expected["beats_s"]) == pytest.approx(188, abs=1)
+    for events in (strap.events(0.037), cut_at_random(strap.events(7.3))):
+        assert analysed(events)[1] == expected
+
+
 def test_pausing_and_seeking_change_no_table(recording, tmp_path):
     Replay(recording, tmp_path / "straight").run()
     replay = Replay(recording, tmp_path / "sought", seekable=True)
