@@ -27,7 +27,7 @@ from breathsync.stream.session.snapshot import Snapshot, Stage, State
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.simulation import SIMULATED
 
-_FLIP = "Flip it for the next run, in the set-up or with --flip-belt; `analyze --flip-belt` mends this one."
+_FLIP = "Switch --flip-belt, or its box in the set-up, for the next run. `analyze` with that option mends this one."
 
 
 def _rate(value: float | Absent | None, withdrawn: Absent | None, digits: int, window: str) -> dict[str, str] | None:

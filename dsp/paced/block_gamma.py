@@ -107,6 +107,11 @@ def _of_beats(study: Study, part: slice, good: BoolArray, rate_hz: float) -> tup
     return ratios[best], float(gammas[0, best]), Null(BREATH_SHIFT, gammas[1:].max(axis=1))
 
 
+def _unclean(what: str, good: BoolArray, samples: int) -> Absent | None:
+    share = int(good.sum()) / samples
+    return Absent(f"only {math.floor(100 * share)}% of {what} is clean") if share < LEAST_CLEAN_SHARE else None
+
+
 def block_gammas(study: Study, spans_s: Sequence[tuple[float, float]]) -> dict[str, BlockGamma | Absent]:
     """Return each pair's γ over these spans, which are one block less its pauses."""
     inside, onsets_s = np.zeros(len(study.times_s), dtype=bool), []
@@ -115,6 +120,9 @@ def block_gammas(study: Study, spans_s: Sequence[tuple[float, float]]) -> dict[s
         # A breath that is taken on the block's first cue may begin just before it.
         onsets_s.append(study.onsets_s[slice(*study.onsets_s.searchsorted((span_s[0] - 1, span_s[1])))])
     lengths_s, weights = np.concatenate([np.diff(one) for one in onsets_s]), inside & study.good_breathing
+    samples = max(int(inside.sum()), round(SLOW_HZ * sum(end_s - start_s for start_s, end_s in spans_s)) - 1, 1)
+    if absent := _unclean("breathing", weights, samples):
+        return dict.fromkeys(study.view.pairs, absent)
     if sum(map(len, onsets_s)) < LEAST_BREATHS or not len(lengths_s) or not np.isfinite(study.phase[weights]).any():
         return dict.fromkeys(study.view.pairs, Absent(f"fewer than {LEAST_BREATHS} breaths"))
     rate_hz, (first, last) = 1 / float(np.median(lengths_s)), np.flatnonzero(inside)[[0, -1]].tolist()
@@ -132,9 +140,10 @@ def block_gammas(study: Study, spans_s: Sequence[tuple[float, float]]) -> dict[s
     nulls: dict[str, Null] = {}
     for pair in study.view.pairs:
         good = weights & study.good(pair)
-        share = float(good.sum() / inside.sum())
-        if share < LEAST_CLEAN_SHARE:
-            measured: tuple[Ratio, float, Null] | Absent = Absent(f"only {math.floor(100 * share)}% is clean")
+        share = int(good.sum()) / samples
+        measured: tuple[Ratio, float, Null] | Absent
+        if absent := _unclean("the pair", good, samples):
+            measured = absent
         elif pair == HEARTBEAT_PAIR:
             measured = _of_beats(study, slice(first, last + 1), good, rate_hz)
         elif pair == HRV_PAIR and (absent := intervals_problem(study.signal(pair)[good], rate_hz)):

@@ -46,7 +46,7 @@ class BreathLane(WaveLane):
         self._due_from_s = self._rate_from_s = float(start_s)
         self._lengths_ms: Counter[int] = Counter()
         self._stillness, self._breathed_s, self._off_s, self._rough_s = Stillness(), -math.inf, 0, 0.0
-        self._doubting, self._panted_s = False, -math.inf
+        self._doubting, self._panted_s, self._found_s = False, -math.inf, -math.inf
 
     @property
     def median_rate_per_min(self) -> float | None:
@@ -104,7 +104,11 @@ class BreathLane(WaveLane):
 
     def _accept(self, first: int, grid: FloatArray, findings: Findings) -> None:
         self._keep(first, grid)
-        self._fresh_s += self._detector.process(self._fine.take(self._reached_s)[:, 0]).tolist()
+        for onset_s in self._detector.process(self._fine.take(self._reached_s)[:, 0]).tolist():
+            # The detector forgets how deep breaths were, so in a long pause it comes to find the heartbeat's ripple.
+            if not self._stillness.is_ripple(self._trail.between(self._found_s, onset_s)[:, 1]):
+                self._fresh_s.append(onset_s)
+            self._found_s = onset_s
         for start_s, end_s in self._detector.take_jolts():
             self.wave.mark(start_s, end_s, Fault.JOLT)
 

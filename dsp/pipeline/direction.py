@@ -44,6 +44,8 @@ class DirectionTest:
     def test(self, series: Series) -> Coupling | Absent:
         settings = self._reference.settings
         good = clean(self.end_s, settings.mcr_window_s, self._reference.source.wave, series)
+        if len(good) - (settings.mcr_dimension - 1) * self._delay < 3 * self._breath:
+            return Absent("too few breaths")
         # A delay vector that touches a hole is taken out of both signals, so that shifted ones lose just as many.
         kept = embed(good.astype(float), settings.mcr_dimension, self._delay).min(axis=0) > 0
         if not kept.all() and kept.sum() < max(_LEAST_POINTS * len(kept), 5 * self._breath):

@@ -36,6 +36,10 @@ class SlowGrid:
         at = min(int(place_s * SLOW_HZ), len(self.times_s) - 1)
         return round(place_s + float(self.times_s[at]) - at / SLOW_HZ, 3)
 
+    def places_s(self, times_s: FloatArray) -> FloatArray:
+        """The reverse of `time_s`, for many times."""
+        return np.interp(times_s, self.times_s, np.arange(len(self.times_s)) / SLOW_HZ)
+
     def good(self, channel: str, times_s: FloatArray) -> BoolArray:
         """Say which of these rising times lie clear of the channel's bad stretches."""
         good = np.ones(len(times_s), dtype=bool)

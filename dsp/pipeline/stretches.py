@@ -9,6 +9,7 @@ from breathsync.dsp.pipeline.results import BadStretch
 from breathsync.dsp.signals.quality import Fault
 
 _OPEN_S = 15  # For so long after its end, a stretch may still grow.
+_MOST_OPEN = 40
 _AFTER_EFFECT_S = 8
 _SHORTEST_FLAT_S = 10
 
@@ -89,6 +90,8 @@ class Stretches:
         """Return the stretches that can no longer change. Each is returned once."""
         if not self._open or self._open[0].end_s >= now_s - _OPEN_S:
             return []
+        if len(self._open) > _MOST_OPEN:  # A lasting fault that keeps changing its kind.
+            self._open[: _MOST_OPEN // 2], self._all = _named(self._open[: _MOST_OPEN // 2]), None
         closed = [one for one in self.all[len(self._past) :] if one.end_s < now_s - _OPEN_S]
         if closed:
             self._closed_until_s = closed[-1].end_s

@@ -118,7 +118,7 @@ class Study:
             phase=self.phase,
             rates_hz=self.rates_hz,
             intervals_s=self.signal(HRV_PAIR) if HRV_PAIR in self.pairs else np.full(len(self.times_s), np.nan),
-            beats_s=np.array(self.view.beats_s),
+            beats_s=self._grid.places_s(self.view.beats_s),
             eeg=np.array([self.signal(pair) for pair in self.electrodes]).reshape(-1, len(self.times_s)),
         )
 

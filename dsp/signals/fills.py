@@ -11,7 +11,7 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.signals.quality import QualityLimits
 
 _BLOCK_S, _BLOCKS = 10, 6
-_VALUE = 0
+_VALUE, _FINEST = 0, 7
 _LONGEST, _STEEPEST, _LOW, _HIGH = range(4)
 
 
@@ -33,7 +33,7 @@ def _scan(
     shortest, coarse, forgetting = max(limits[0] * rate_hz, 3.0), limits[1] * rate_hz, 1 / (rate_hz + 10)
     for channel in range(rows.shape[1]):
         blocks = memory[channel]
-        last, last_step, mean_step, since_s, repeats, blank, seen = state[channel]
+        last, last_step, mean_step, since_s, repeats, blank, seen, finest = state[channel]
         longest, steepest, low, high = blocks[0]
         usual, usual_step, usual_low, usual_high = _usual(blocks)
         for i in range(len(rows)):
@@ -43,10 +43,11 @@ def _scan(
             if value == last:
                 repeats += 1
                 on_rail = value <= min(low, usual_low) or value >= max(high, usual_high)
-                blank = blank or (usual <= coarse and repeats >= max(3 * usual, shortest) and not on_rail)
+                at_rest = limits[2] and last_step <= 2.5 * finest
+                blank = blank or (usual <= coarse and repeats >= max(3 * usual, shortest) and not (on_rail or at_rest))
             else:
                 step = abs(value - last) if seen else 0.0
-                leaps = step > 2 * usual_step
+                leaps, finest = step > 2 * usual_step, min(finest, step or finest)
                 filled = repeats >= shortest and (blank or (leaps and repeats >= 2 * usual))
                 if filled:
                     found.append((channel, since_s, times_s[i]))
@@ -70,15 +71,15 @@ def _scan(
         if blank and repeats >= shortest:
             found.append((channel, since_s, times_s[-1]))
         blocks[0] = longest, steepest, low, high
-        state[channel] = last, last_step, mean_step, since_s, repeats, blank, seen
+        state[channel] = last, last_step, mean_step, since_s, repeats, blank, seen, finest
     return found
 
 
 class FillFinder:
     def __init__(self, channels: int, limits: QualityLimits) -> None:
-        self._limits = np.array([limits.shortest_fill_s, limits.longest_plateau_s])
-        self._state = np.zeros((channels, 7))
-        self._state[:, _VALUE] = np.nan
+        self._limits = np.array([limits.shortest_fill_s, limits.longest_plateau_s, limits.rests])
+        self._state = np.zeros((channels, 8))
+        self._state[:, [_VALUE, _FINEST]] = np.nan, np.inf
         self._memory = np.tile([0.0, 0.0, np.inf, -np.inf], (channels, 1 + _BLOCKS, 1))
 
     def blank(self, times_s: FloatArray, rows: FloatArray, rate_hz: float) -> list[tuple[int, float, float]]:

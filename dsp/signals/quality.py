@@ -53,6 +53,8 @@ class QualityLimits:
     """One value that is repeated for less than this is no dropout."""
     longest_plateau_s: float
     """A signal that often repeats a value for longer is too coarse for a dropout to be told before it ends."""
+    rests: bool = False
+    """Whether it may come to rest on one value, as a belt does in a pause."""
 
 
 ECG_LIMITS = QualityLimits(
@@ -63,7 +65,13 @@ EEG_LIMITS = QualityLimits(
 )
 # A clipped belt still shows when each breath came. A coarse one rests on one value in a pause, which is no dropout.
 RESP_LIMITS = QualityLimits(
-    flat_s=10, clipped_share=math.inf, both_rails=False, burst_ratio=12.0, shortest_fill_s=0.3, longest_plateau_s=0.02
+    flat_s=10,
+    clipped_share=math.inf,
+    both_rails=False,
+    burst_ratio=12.0,
+    shortest_fill_s=0.3,
+    longest_plateau_s=0.02,
+    rests=True,
 )
 
 _SECONDS = 10

@@ -16,6 +16,7 @@ _LEAST_BREATHS = 3
 # in them.
 _STILL_SHARE, _SHALLOW_SHARE = 0.1, 0.18
 _DEAD_SHARE = 1e-6
+_LONGEST_RIPPLE = 1.5 * SLOW_HZ
 
 
 @njit(cache=True, nogil=True)
@@ -48,6 +49,10 @@ class Stillness:
         self._depths.append(depth)
         self._usual = statistics.median(self._depths) if len(self._depths) >= _LEAST_BREATHS else 0.0
         return True
+
+    def is_ripple(self, cycle: FloatArray) -> bool:
+        """Say whether the samples from one onset to the next are too fast and too shallow to be a breath."""
+        return 0 < len(cycle) <= _LONGEST_RIPPLE and float(np.ptp(cycle)) < _SHALLOW_SHARE * self._usual
 
     def forget(self) -> None:
         """A sensor that was off may come back with another gain."""

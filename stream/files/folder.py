@@ -34,7 +34,7 @@ COLUMNS = {
     "heart_rate_bpm sdnn_ms rmssd_ms lf_ms2 hf_ms2 swing_bpm phase_lag_deg reason",
     "protocol_pairs": (
         "attempt block name pair windows median_gamma significant_share median_delta_mcr direction reason "
-        "gamma cycles breaths p_value p_corrected null clean_share"
+        "gamma cycles breaths p_value p_corrected null clean_share gamma_reason"
     ),
 }
 TABLES = tuple(f"{name}.csv" for name in COLUMNS)

@@ -78,9 +78,9 @@ def played_row(results: BlockResults) -> Row:
     }
 
 
-def block_gamma_cells(whole: BlockGamma | Absent) -> Row:
+def block_gamma_cells(whole: BlockGamma | Absent, windows: int) -> Row:
     if isinstance(whole, Absent):
-        return {"reason": whole.reason}
+        return {"gamma_reason": whole.reason, "reason": "" if windows else whole.reason}
     return {
         "gamma": number_cell(whole.gamma, 4),
         "cycles": whole.ratio.cycles,
@@ -103,7 +103,7 @@ def played_pair_row(results: BlockResults, pair: str, whole: BlockGamma | Absent
         "significant_share": number_cell(found.significant_share, 3),
         "median_delta_mcr": number_cell(found.median_delta_mcr, 5),
         "direction": found.direction,
-        **block_gamma_cells(whole),
+        **block_gamma_cells(whole, found.windows),
     }
 
 

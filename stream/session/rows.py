@@ -68,8 +68,8 @@ def epoch_row(epoch: Epoch) -> dict[str, object]:
 def quality_row(bad: BadStretch) -> dict[str, object]:
     return {
         "channel": bad.channel,
-        "start_s": f"{bad.start_s:.2f}",
-        "end_s": f"{bad.end_s:.2f}",
+        "start_s": f"{bad.start_s:.2f}".removesuffix(".00"),
+        "end_s": f"{bad.end_s:.2f}".removesuffix(".00"),
         "reason": bad.fault.text,
     }
 

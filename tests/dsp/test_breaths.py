@@ -54,6 +54,13 @@ def test_real_breaths_that_turn_fast_and_shallow_are_not_taken_for_ripple(data, 
     np.testing.assert_allclose(rates_read(at_rate(own, analyse(own).view.onsets_s, 75, 0.5)[0])[80:], 75, rtol=0.1)
 
 
+def test_minutes_of_nothing_but_the_heartbeats_ripple_give_no_breaths():
+    times_s = np.arange(600 * 50) / 50
+    wave = np.where(times_s < 120, -np.cos(np.pi * times_s / 2), -1) + 0.08 * np.sin(2 * np.pi * 1.2 * times_s)
+    view = analyse(Signal(wave, 50)).view
+    assert (sum(view.onsets_s > 125), view.breathing_rate_per_min) == (0, Absent("no breaths"))
+
+
 def test_white_noise_gives_next_to_no_rate():
     assert np.isfinite(rates_read(Signal(np.random.default_rng(1).standard_normal(15_000), 25))).mean() < 0.01
 

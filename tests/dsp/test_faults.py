@@ -1,13 +1,16 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from breathsync.dsp.group.swapping import spell_times_s
 from breathsync.dsp.models.artefacts import blink_waves, cough_jerks, during, loose_electrode, muscle_bursts
 from breathsync.dsp.models.episodes import Episode, Schedule
 from breathsync.dsp.models.subject import Subject
 from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.pipeline.results import EEG_PAIR_PREFIX, HRV_PAIR, Absent, Findings
+from breathsync.dsp.pipeline.stretches import Stretches
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.prediction import short_holes_filled
@@ -156,6 +159,48 @@ def test_any_chunking_gives_one_result_through_faults_and_a_long_gap(person):
         results.append(pipeline.finish(findings))
     assert results[0] == results[1] == results[2]
     assert {one.time_s > 520 for one in results[0].windows if not isinstance(one.synchrony, Absent)} == {False, True}
+
+
+def test_a_stream_that_starts_late_in_a_long_gap_gives_one_result_in_any_steps(person):
+    results = []
+    for step_s in (1, 1000):
+        pipeline, findings = Pipeline(AnalysisSettings(surrogates=9)), Findings()
+        times_s = np.append(np.arange(50) / 50, 400 + np.arange(10_000) / 50)
+        pipeline.add_resp().feed(times_s, person.resp.values[:10_050, None], 50.0)
+        pipeline.advance(300)
+        pipeline.add_ecg().feed(400 + np.arange(50_000) / 250, person.ecg.values[:50_000, None], 250.0)
+        for until_s in (*range(300, 600, step_s), 600):
+            pipeline.advance(until_s, findings)
+        results.append(findings.windows)
+    assert results[0] == results[1]
+    assert not isinstance(results[0][-1].synchrony, Absent)
+
+
+def test_a_lasting_fault_that_keeps_changing_its_kind_is_one_stretch_in_bounded_memory():
+    stretches = Stretches("ecg", 0, 600)
+    for now_s in range(20, 20_000, 20):
+        stretches.mark(now_s - 20, now_s - 4, Fault.CLIPPED)
+        stretches.mark(now_s - 4, now_s, Fault.FLAT)
+        assert not stretches.close(now_s)
+    assert len(pickle.dumps(stretches)) < 5000
+    assert stretches.seconds == {"clipped": 19_980}
+
+
+def test_beats_keep_their_place_among_the_breaths_after_hours_of_gap():
+    person, pipeline = virtual_person(Subject(seed=1, heart_lock=4, arrhythmia=0), 400, None), Pipeline(VERDICT_ONLY)
+    for lane, one in ((pipeline.add_ecg(), person.ecg), (pipeline.add_resp(), person.resp)):
+        times_s = np.arange(len(one.values)) / one.rate_hz
+        lane.feed(times_s + 4000 * (times_s >= 100), one.values[:, None], one.rate_hz)
+    pipeline.advance(4400)
+    rhythms = Study(pipeline.view(), VERDICT_ONLY).rhythms()
+    spells_s, judged_s = spell_times_s(rhythms, rhythms.phase)
+    assert spells_s["4:1"] > 0.9 * judged_s > 300
+
+
+def test_a_direction_window_that_is_too_short_for_its_embedding_gives_a_reason():
+    slow = virtual_person(Subject(seed=1, breathing_rate_per_min=3.2), 200, None)
+    run = analyse(slow.resp, slow.ecg, settings=AnalysisSettings(window_s=60, mcr_window_s=20, mcr_dimension=10))
+    assert run.view.pairs[HRV_PAIR].window.coupling == Absent("too few breaths")
 
 
 def test_a_short_hole_is_filled_with_the_signals_own_rhythms_and_a_long_one_is_left():

@@ -48,7 +48,9 @@ def test_a_block_with_few_breaths_or_little_signal_gets_a_reason():
     assert block_gammas(study, [(28, 98)])[HRV_PAIR] == Absent("fewer than 8 breaths")
     assert block_gammas(study, [(28, 108)])[HRV_PAIR].gamma > 0.8
     assert block_gammas(study, [(28, 68), (148, 188)])[HRV_PAIR].clean_share == 1
-    assert block_gammas(study, [(180, 300)])[HRV_PAIR].reason in {f"only {share}% is clean" for share in range(40, 50)}
+    assert block_gammas(study, [(180, 300)])[HRV_PAIR].reason in {
+        f"only {share}% of the pair is clean" for share in range(40, 50)
+    }
 
 
 def test_a_block_that_sweeps_is_followed_through_all_its_rates():

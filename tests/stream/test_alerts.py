@@ -142,3 +142,12 @@ def test_a_large_ripple_at_the_hearts_rate_does_not_hide_a_pause():
     belt = np.where(times_s < 80, -np.cos(np.pi * times_s / 2), -1 + 0.25 * np.sin(2 * np.pi * 1.2 * times_s))
     found = alerts_of({"Resp": (250, belt), "ECG": (250, heart_at((72, 150)))})
     assert story(found) == [("no_breath", Change.RAISED)]
+
+
+@pytest.mark.parametrize(("rate_hz", "counts"), [(10, 500), (20, 2000)])
+def test_a_pause_on_a_coarse_belt_that_rests_on_one_value_is_no_dropout(rate_hz, counts):
+    times_s = np.arange(200 * rate_hz) / rate_hz
+    belt = counts * np.where(times_s < 121, -np.cos(np.pi * times_s / 2), 0)
+    belt = np.rint(belt + 0.35 * np.random.default_rng(0).standard_normal(len(belt)))
+    found = alerts_of({"Resp": (rate_hz, belt)})
+    assert [(one.alert.kind, one.time_s) for one in found] == [("no_breath", pytest.approx(141, abs=2))]

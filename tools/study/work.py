@@ -103,7 +103,7 @@ def _pair_row(
             for method in METHODS
             for way in WAYS
         },
-        **block_gamma_cells(whole),
+        **block_gamma_cells(whole, found.windows),
     }
 
 
