@@ -11,8 +11,9 @@ from breathsync.dsp import detect_beats, peak_intervals
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.pairwise.measures import LEAST_CYCLES, LEAST_SAMPLES, PairInput, longest_run
 from breathsync.dsp.phase.offline import strongest_hz
-from breathsync.dsp.signals.beats import GRID_HZ, LOWEST_RATE_HZ
+from breathsync.dsp.signals.beats import LOWEST_RATE_HZ
 from breathsync.dsp.signals.intervals import IntervalCleaner, interpolate
+from breathsync.dsp.signals.qrs_filters import GRID_HZ
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import Role
 from breathsync.stream.files.channels import Trace, read_channels

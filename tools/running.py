@@ -108,6 +108,8 @@ def print_summary(summary: Mapping[str, Any], folder: Path, said: set[str]) -> N
         if summary[key] is not None
     ]
     print(", ".join([f"{summary['duration_s']:.0f} s analysed", *rates]) + ".")
+    from breathsync.dsp.pipeline.results import main_reason
+
     pairs = list(summary["pairs"].items())
     for name, pair in pairs[:_MOST_PAIRS_LISTED]:
         if pair["windows"]:
@@ -115,7 +117,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path, said: set[str]) -> N
             verdict = f"; {pair['verdict']['kind']}" if summary["sweep"] and "verdict" in pair else ""
             print(f"  {name}: median γ {pair['median_gamma']:.2f}, {share}{verdict}")
         else:
-            print(f"  {name}: no result ({max(pair['reasons'], key=pair['reasons'].get)})")
+            print(f"  {name}: no result ({main_reason(pair['reasons'])})")
     if len(pairs) > _MOST_PAIRS_LISTED:
         print(f"  and {len(pairs) - _MOST_PAIRS_LISTED} more pairs")
     if following := summary["following"]:

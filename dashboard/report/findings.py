@@ -16,6 +16,7 @@ from breathsync.dsp.pipeline.results import (
     HRV_PAIR,
     TO_RESP,
     Absent,
+    main_reason,
 )
 from breathsync.dsp.pipeline.study import NOT_IN_STEP, Study
 from breathsync.dsp.signals.quality import faults_text
@@ -35,7 +36,7 @@ def _label(pair: str) -> str:
 def in_step(study: Study, pair: str, tally: Mapping[str, Any]) -> str:
     """Say how much of the time a pair was in step, and what that shows."""
     if not tally["windows"]:
-        reason = max(tally["reasons"], key=tally["reasons"].get)
+        reason = main_reason(tally["reasons"])
         return (
             "The recording is too short for a result." if reason == "warming up" else sentences.absence(Absent(reason))
         )

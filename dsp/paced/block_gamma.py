@@ -8,6 +8,7 @@ import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray
 from breathsync.dsp.phase.bands import ONE_TO_ONE, Band, Ratio, bands_for
+from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.phase.settled import analytic, unit
 from breathsync.dsp.pipeline.pairs import LEAST_BEATS, intervals_problem
 from breathsync.dsp.pipeline.reference import beyond_gamma
@@ -125,12 +126,12 @@ def block_gammas(study: Study, spans_s: Sequence[tuple[float, float]]) -> dict[s
         return dict.fromkeys(study.view.pairs, absent)
     if sum(map(len, onsets_s)) < LEAST_BREATHS or not len(lengths_s) or not np.isfinite(study.phase[weights]).any():
         return dict.fromkeys(study.view.pairs, Absent(f"fewer than {LEAST_BREATHS} breaths"))
-    rate_hz, (first, last) = 1 / float(np.median(lengths_s)), np.flatnonzero(inside)[[0, -1]].tolist()
+    rate_hz, (first, last) = 1 / usual_length_s(lengths_s), np.flatnonzero(inside)[[0, -1]].tolist()
     if absent := beyond_gamma(rate_hz):
         return dict.fromkeys(study.view.pairs, absent)
     rates_hz = study.rates_hz[first : last + 1]
     # At a block's ends, the running rate is partly that of its neighbours.
-    rates_hz = rates_hz.clip(*np.percentile(1 / lengths_s, (15, 85)) * (0.9, 1.1))
+    rates_hz = rates_hz.clip(*np.percentile(rates_hz, (15, 85)) * (0.9, 1.1))
     pieces = [
         _Piece(study, slice(first + one.start, first + one.stop), float(np.median(rates_hz[one])), weights)
         for one in _pieces(rates_hz)

@@ -234,5 +234,5 @@ def find_lapses(breaths: Sequence[CuedBreath]) -> list[Lapse]:
 
 def agreement_with_cues(breaths: Sequence[CuedBreath]) -> float:
     """Return from 1, if the onsets come on their cues, to −1 if half a breath away; 0 if they are too few."""
-    turns = np.array([(one.lag_s - REACTION_S) / one.length_s for one in breaths if one.onsets])
+    turns = np.array([(one.lag_s - REACTION_S) / one.length_s for one in breaths if one.onsets == 1])
     return float(np.cos(math.tau * turns).mean()) if len(turns) >= 6 else 0.0

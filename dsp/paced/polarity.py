@@ -62,7 +62,8 @@ def judge_polarity(study: Study, cued: Sequence[CuedBreath]) -> Polarity | None:
     heart = _by_heart(breath_swings(onsets_s, study.intervals, study.times_s, wave, airflow=view.airflow))
     shape = _by_shape(wave, study.times_s.searchsorted(onsets_s).tolist(), airflow=view.airflow)
     for polarity, sign in ((Polarity.UPRIGHT, 1), (Polarity.INVERTED, -1)):
-        clear = max(sign * heart, 0) / _CLEAR + max(sign * shape, 0) / _CLEAR_SKEW > 1
+        strengths = sign * heart / _CLEAR, sign * shape / _CLEAR_SKEW
+        clear = max(strengths) > 1 or min(strengths) > 0.5
         if clear and sign * heart > -_DISSENT and sign * shape > -_CLEAR_SKEW:
             return polarity
     return Polarity.UNKNOWN

@@ -15,10 +15,11 @@ from breathsync.dsp.paced.following import Answer, Lapse, Tally, find_lapses, ta
 from breathsync.dsp.paced.resonance import Resonance, resonance_rate
 from breathsync.dsp.paced.swings import Swing, breath_swings, without_clipped_depths
 from breathsync.dsp.paced.variability import Variability, variability
-from breathsync.dsp.phase.breathing import momentary_rate_hz
+from breathsync.dsp.phase.breathing import momentary_rate_hz, usual_length_s
 from breathsync.dsp.pipeline.breath_lane import RESP
 from breathsync.dsp.pipeline.results import FROM_RESP, TO_RESP, Absent
 from breathsync.dsp.pipeline.study import Study
+from breathsync.dsp.settings import SLOW_HZ
 
 WHOLE = "recording"
 
@@ -92,10 +93,12 @@ class PacedResults:
 
     @cached_property
     def breaths(self) -> FloatArray:
-        """Rows of onset and length, for the measured breaths that touch no bad stretch."""
+        """Rows of onset and length, for the measured breaths in which no bad stretch can have hidden an onset."""
         onsets_s = self._view.onsets_s
         bad = np.append(0, np.cumsum(~self.study.good_breathing))[self.study.times_s.searchsorted(onsets_s)]
-        return np.column_stack((onsets_s[:-1], np.diff(onsets_s)))[np.diff(bad) == 0]
+        return np.column_stack((onsets_s[:-1], np.diff(onsets_s)))[
+            np.diff(bad) / SLOW_HZ < np.minimum(0.2 * np.diff(onsets_s), 4)
+        ]
 
     @cached_property
     def swings(self) -> list[Swing]:
@@ -176,7 +179,7 @@ class PacedResults:
         cues_s = np.array([one.time_s for one in self.cued]) + 0.01
         cued = [one for one, inside in zip(self.cued, within_spans(spans_s, cues_s, cues_s), strict=True) if inside]
         starts_s, lengths_s = self.breaths.T
-        usual_s = _median(lengths_s[within_spans(spans_s, starts_s, starts_s + lengths_s)])
+        lengths_s = lengths_s[within_spans(spans_s, starts_s, starts_s + lengths_s)]
         knots = study.intervals
         swung = within_spans(spans_s, self._column("time_s"), self._column("time_s") + self._column("length_s"))
         turn = np.exp(1j * np.radians(self._column("lag_deg")[swung]))
@@ -187,7 +190,7 @@ class PacedResults:
             end_s=spans_s[-1][1],
             duration_s=sum(end_s - start_s for start_s, end_s in spans_s),
             cued_per_min=_median([60 / one.length_s for one in cued]),
-            breathing_per_min=usual_s and 60 / usual_s,
+            breathing_per_min=60 / usual_length_s(lengths_s) if len(lengths_s) else None,
             following=tally(cued),
             heart=variability(knots[within_spans(spans_s, knots[:, 0] - knots[:, 1], knots[:, 0])])
             if "rr" in view.traces

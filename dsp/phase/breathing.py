@@ -5,12 +5,23 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import FloatArray, IntArray
 from breathsync.dsp.phase.wavelet import Samples
 
 _LONGEST_BREATH_S = 40
 _CYCLES = 0.6  # Narrow enough to follow single breaths, and wide enough to leave out the harmonic.
 _STEP_S = 0.6
+_FAST_SPELL = 2.0
+
+
+def usual_length_s(lengths_s: FloatArray, counts: IntArray | int = 1) -> float:
+    """Return the median breath. If that is from a short, fast spell, return the breath that half the time is in."""
+    order = np.argsort(lengths_s)
+    lengths_s, counts = lengths_s[order], np.broadcast_to(counts, len(order))[order]
+    breaths, spent_s = np.cumsum(counts), np.cumsum(counts * lengths_s)
+    median_s = lengths_s[breaths.searchsorted((breaths[-1] / 2, (breaths[-1] + 1) / 2))].mean()
+    by_time_s = lengths_s[spent_s.searchsorted(spent_s[-1] / 2)]
+    return float(by_time_s if by_time_s > _FAST_SPELL * median_s else median_s)
 
 
 def momentary_rate_hz(times_s: FloatArray, onsets_s: FloatArray) -> FloatArray:

@@ -7,6 +7,7 @@ from collections import Counter, deque
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray, counted_median
+from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.pipeline.lanes import WaveLane
 from breathsync.dsp.pipeline.results import Absent, Findings, within_range
 from breathsync.dsp.pipeline.series import Series
@@ -20,6 +21,7 @@ from breathsync.dsp.signals.stillness import Stillness
 from breathsync.dsp.trail import Trail
 
 RESP = "resp"
+TOO_FEW_BREATHS = "too few breaths"
 
 _LONGEST_BREATH_S = 50
 _ROUGHNESS_S, _SMOOTHNESS_S = 10, 5
@@ -56,6 +58,15 @@ class BreathLane(WaveLane):
         return 60_000 / counted_median(self._lengths_ms)
 
     @property
+    def usual_rate_per_min(self) -> float | None:
+        """The same, but of the time and not of the breaths, if a fast spell makes those differ."""
+        return (
+            60 / usual_length_s(np.array([*self._lengths_ms]) / 1000, np.array([*self._lengths_ms.values()]))
+            if self._lengths_ms
+            else None
+        )
+
+    @property
     def undecided(self) -> bool:
         """Whether onsets of the last seconds may still be on their way."""
         return self._detector.undecided or (self._doubting and self._rough_s < _ROUGH_FOR_S)
@@ -64,11 +75,11 @@ class BreathLane(WaveLane):
         if (fault := self.wave.lasting_fault) is not Fault.NONE:
             return Absent(fault.text)
         if not len(breaths := self.breaths.between(self._rate_from_s, now_s)):
-            return Absent("too few breaths")
+            return Absent(TOO_FEW_BREATHS)
         count = len(self.breaths.between(max(breaths[-1, 0] - _RATE_SPAN_S, self._rate_from_s), now_s))
         lengths_s = breaths[-max(count, _RATE_BREATHS) :, 1].tolist()
         if len(lengths_s) < 2 or (len(lengths_s) == 2 and max(lengths_s) > _UNEVEN * min(lengths_s)):
-            return Absent("too few breaths")
+            return Absent(TOO_FEW_BREATHS)
         usual_s = statistics.median(lengths_s)
         # Two breaths that are far from the rest are a new rate. One may be a sigh or a pause.
         if min(lengths_s[-2:]) > 2 * usual_s or max(lengths_s[-2:]) < usual_s / 2:
@@ -84,9 +95,13 @@ class BreathLane(WaveLane):
         wave = self._trail.rows[-seconds * SLOW_HZ :, 1]
         if len(wave) < seconds * SLOW_HZ:
             return None
-        if self._panted_s > now_s - seconds + 1:
+        if self.has_panted(now_s, seconds):
             return False  # What smooths the heartbeat's ripple away would hide fast breaths too.
         return self._stillness.judge(wave, has_breath=self._breathed_s > now_s - seconds)
+
+    def has_panted(self, now_s: int, seconds: int) -> bool:
+        """Say whether these last seconds hold a fast breath that was too deep for the heartbeat's ripple."""
+        return self._panted_s > now_s - seconds + 1
 
     def hear_heart(self, rate_bpm: float | Absent) -> None:
         """Take the heart's rate, by which its ripple is told from fast breathing."""
@@ -106,7 +121,8 @@ class BreathLane(WaveLane):
         self._keep(first, grid)
         for onset_s in self._detector.process(self._fine.take(self._reached_s)[:, 0]).tolist():
             # The detector forgets how deep breaths were, so in a long pause it comes to find the heartbeat's ripple.
-            if not self._stillness.is_ripple(self._trail.between(self._found_s, onset_s)[:, 1]):
+            cycle = self._trail.between(self._found_s, onset_s)[:, 1]
+            if not self._stillness.is_ripple(cycle, with_heart=self._detector.with_heart):
                 self._fresh_s.append(onset_s)
             self._found_s = onset_s
         for start_s, end_s in self._detector.take_jolts():

@@ -10,9 +10,10 @@ from breathsync.dsp.pipeline.lanes import Lane
 from breathsync.dsp.pipeline.results import Absent, Findings, within_range
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import HEART_RANGE_BPM, SLOW_HZ, AnalysisSettings
-from breathsync.dsp.signals.beats import GRID_HZ, BeatDetector
+from breathsync.dsp.signals.beats import BeatDetector
 from breathsync.dsp.signals.holes import runs_of
 from breathsync.dsp.signals.intervals import IntervalCleaner, interpolate
+from breathsync.dsp.signals.qrs_filters import GRID_HZ
 from breathsync.dsp.signals.quality import ECG_LIMITS, Fault
 from breathsync.dsp.trail import Trail
 

@@ -23,6 +23,7 @@ from breathsync.dsp.pipeline.results import (
     EEG_PAIR_PREFIX,
     HRV_PAIR,
     MEASURED,
+    NOT_SETTLED,
     TONE,
     WARMING_UP,
     Absent,
@@ -177,7 +178,7 @@ class Pipeline:
         if self._reference:
             findings.epochs += [epoch for pair in self._pairs if (epoch := pair.close_epoch())]
             for end_s in range(max(self.second - self.settings.delay_s + 1, 1), self.second + 1):
-                absent = Absent(WARMING_UP if end_s < self.settings.window_s else "not settled")
+                absent = Absent(WARMING_UP if end_s < self.settings.window_s else NOT_SETTLED)
                 findings.windows += [
                     Window(
                         end_s,

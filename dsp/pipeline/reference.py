@@ -7,6 +7,7 @@ import numpy as np
 
 from breathsync.dsp.arrays import ComplexArray, FloatArray
 from breathsync.dsp.phase.bands import ONE_TO_ONE, bands_for, fundamental_band
+from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.phase.provisional import provisional_phase
 from breathsync.dsp.phase.settled import PhaseWindows
 from breathsync.dsp.pipeline.breath_lane import BreathLane, Cues
@@ -108,7 +109,7 @@ class Reference:
                 return Absent("too few breaths")
         elif ends_s[0] - lengths_s[0] <= start_s and len(lengths_s) > _LEAST_BREATHS:
             lengths_s = lengths_s[1:]
-        self.rate_hz, self.band_source = 1 / float(np.median(lengths_s)), "measured"
+        self.rate_hz, self.band_source = 1 / usual_length_s(lengths_s), "measured"
         if absent := beyond_gamma(self.rate_hz):
             return absent
         if self._cues.clean_from_s <= start_s:

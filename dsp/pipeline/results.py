@@ -15,7 +15,7 @@ HRV_PAIR = "resp~hrv"
 EEG_PAIR_PREFIX = "resp~eeg:"
 
 FROM_RESP, TO_RESP, BOTH, UNDETERMINED = "from_resp", "to_resp", "both", "undetermined"
-WARMING_UP = "warming up"
+WARMING_UP, NOT_SETTLED = "warming up", "not settled"
 MEASURED, DERIVED, TONE = "measured", "derived", "tone"
 DERIVED_FROM_ECG = (
     "There is no belt, so breathing is derived from the ECG. It shares a source with the heart signals, so their γ and "
@@ -35,6 +35,11 @@ class Absent:
     """How long until there is a number, if the signals stay good."""
     beyond: float | None = None
     """For a rate that is out of the range that can be measured: a rough figure, good enough for an alert."""
+
+
+def main_reason(windows: Mapping[str, int]) -> str:
+    """Return why a pair never had a number, from its windows by reason. Waiting is why only if nothing else is."""
+    return max(windows, key=lambda reason: (reason not in (WARMING_UP, NOT_SETTLED), windows[reason]))
 
 
 def within_range(rate: float, limits: tuple[float, float], reason: str = "{}") -> float | Absent:

@@ -96,7 +96,8 @@ class Series(ABC):
         if now_s < self._start_s + _LATE_START_S:
             fault = Fault.NONE if fault is Fault.GAP and self.begun_s == math.inf else fault
         elif fault is not Fault.NONE and self.begun_s == math.inf:
-            self.begun_s, reach_s = self._start_s + _LATE_START_S, now_s - self._start_s
+            self.begun_s = self._start_s + _LATE_START_S
+            self.stretches.mark(self._start_s, now_s, fault)
         if fault is not Fault.NONE:
             self.mark(now_s - reach_s, now_s, fault)
         self.fault, self._faulty_s = fault, max(self._faulty_s + 1, reach_s) if fault is not Fault.NONE else 0

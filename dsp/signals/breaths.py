@@ -33,6 +33,8 @@ class BreathDetector:
         """Whether the sharp wave is in use."""
         self.beat_s = math.inf
         """The heart's interval, if it is known. Shallow cycles of this length are its ripple."""
+        self.with_heart = False
+        """Whether the sharp wave has such cycles."""
         self._smooth = BreathTracker(first_index, _SMOOTH_S, airflow=airflow)
         self._sharp = BreathTracker(first_index, _SHARP_S, airflow=airflow)
         self._finder, self._waiting = JoltFinder(first_index), np.empty(0)
@@ -105,7 +107,7 @@ class BreathDetector:
         return onsets[max(slow, default=0) :]
 
     def _is_fast(self) -> bool:
-        wave, first = self._sharp.wave, self._sharp.first
+        wave, first, self.with_heart = self._sharp.wave, self._sharp.first, False
         onsets = list(self._sharp_onsets)[-_CYCLES - 1 :]
         if len(onsets) <= _CYCLES or onsets[-1] < first + len(wave) - 2 * _FAST or onsets[0] < first:
             return False
@@ -118,8 +120,8 @@ class BreathDetector:
         if len(cycles) < 2:
             return self.fast
         size = statistics.median(float(np.ptp(one)) for one in cycles)
-        deep = self._deepest()
-        if abs(length / GRID_HZ / self.beat_s - 1) < 0.1 and size < _LARGEST_RIPPLE * deep:
+        self.with_heart = abs(length / GRID_HZ / self.beat_s - 1) < 0.1 and size < _LARGEST_RIPPLE * self._deepest()
+        if self.with_heart:
             return False
         if self.fast:
             fast = lengths[-2] < 1.7 * lengths[1] and size > 0.5 * self._least_size()

@@ -54,7 +54,7 @@ def _scan(
                 elif not blank:
                     longest = max(longest, repeats)
                 # Zeros are told by their first sample, so that no filter sees the step down to them.
-                out_of_calm = usual <= coarse and step > 6 * mean_step and last_step < 3 * mean_step
+                out_of_calm = (limits[2] or usual <= coarse) and step > 6 * mean_step and last_step < 3 * mean_step
                 zeroed = value == 0 and (leaps or out_of_calm)
                 if not (zeroed or blank or filled):
                     steepest, low, high = max(steepest, step), min(low, value), max(high, value)

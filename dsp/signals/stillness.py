@@ -50,9 +50,10 @@ class Stillness:
         self._usual = statistics.median(self._depths) if len(self._depths) >= _LEAST_BREATHS else 0.0
         return True
 
-    def is_ripple(self, cycle: FloatArray) -> bool:
+    def is_ripple(self, cycle: FloatArray, *, with_heart: bool) -> bool:
         """Say whether the samples from one onset to the next are too fast and too shallow to be a breath."""
-        return 0 < len(cycle) <= _LONGEST_RIPPLE and float(np.ptp(cycle)) < _SHALLOW_SHARE * self._usual
+        shallow = (2 if with_heart else 1) * _SHALLOW_SHARE * self._usual
+        return 0 < len(cycle) <= _LONGEST_RIPPLE and float(np.ptp(cycle)) < shallow
 
     def forget(self) -> None:
         """A sensor that was off may come back with another gain."""

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
+from breathsync.dsp.pipeline.breath_lane import TOO_FEW_BREATHS
 from breathsync.dsp.pipeline.pipeline import EEG_PREFIX, Pipeline
 from breathsync.dsp.pipeline.results import Absent
 from breathsync.dsp.signals.quality import Fault
@@ -22,8 +23,11 @@ _FINDING_S = 15  # For streams to be found after a start.
 _AFTER_PACING_S = 60
 _FAST_PACING = 0.75  # Of the high limit.
 _STILL_S = 10
+_SLOWEST_BREATH_S = 35
 _TRUSTED_S = 15
 _AFTER_REST_S = 20  # Until then, ripples may be among the last five breaths.
+_Evidence = tuple[float | Absent | None, int]
+"""A rate, or None if it is not to be judged; and for how many seconds an alert outlasts it."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,8 @@ class Rules:
         poor = Alert("poor_signal", role.value, TECHNICAL, Priority.MEDIUM, text)
         yield Condition(poor, None if rate is None else _is_unknown(rate), limits.no_heart_rate_s, clear_s=_TRUSTED_S)
         bounds = limits.heart_low_bpm, limits.heart_high_bpm, limits.heart_hysteresis_bpm
-        yield from self._range("heart", role, Priority.HIGH, (rate, rate), bounds, limits.no_heart_rate_s)
+        evidence = rate, limits.no_heart_rate_s
+        yield from self._range("heart", role, Priority.HIGH, evidence, evidence, bounds)
 
     def _breathing(self, pipeline: Pipeline, rate: float | Absent | None) -> Iterator[Condition]:
         limits, lane, now_s = self.limits, pipeline.breathing, pipeline.second
@@ -96,6 +101,8 @@ class Rules:
         unmeasured = None if rate is None else _is_unknown(rate) and not resting
         text = "No breathing rate can be measured. Check the person, and the sensor."
         poor = Alert("poor_signal", Role.RESP.value, TECHNICAL, Priority.LOW, text)
+        if rate == Absent(TOO_FEW_BREATHS) and len(lane.onsets.between(now_s - _SLOWEST_BREATH_S, now_s)):
+            unmeasured = poor.key in self.board.active  # Slow breaths take over a minute to give a rate.
         yield Condition(poor, unmeasured, limits.no_breathing_rate_s, clear_s=_TRUSTED_S)
         if limits.no_breath_s:
             text = f"No breath for {limits.no_breath_s} s."
@@ -104,30 +111,28 @@ class Rules:
             yield Condition(pause, still, 1, limits.no_breathing_rate_s)
         cued_per_min = len(pipeline.cues.onsets.between(now_s - _AFTER_PACING_S, now_s)) * 60 / _AFTER_PACING_S
         bounds = limits.breathing_low_per_min, limits.breathing_high_per_min, limits.breathing_hysteresis_per_min
-        patience_s = 0 if cued_per_min else limits.no_breathing_rate_s
         self._rested_s = now_s if resting else self._rested_s
-        rate = None if now_s < self._rested_s + _AFTER_REST_S else rate
+        rippling = now_s < self._rested_s + _AFTER_REST_S and not lane.has_panted(now_s, _STILL_S)
         # Breathing as the pacer asks is no event. Racing far ahead of a slow pacer is.
         latest_s = pipeline.cues.breaths.between(now_s - _AFTER_PACING_S, now_s)[-1:, 1].tolist()
         asked_fast = max([cued_per_min, *(60 / one for one in latest_s if one)]) > _FAST_PACING * bounds[1]
-        judged = None if cued_per_min else rate, None if asked_fast else rate
-        yield from self._range("breathing", Role.RESP, Priority.MEDIUM, judged, bounds, patience_s)
+        patience_s = limits.no_breathing_rate_s
+        low = (None, 0) if cued_per_min else (rate, patience_s)
+        high = (None, 0) if asked_fast else (None if rippling else rate, patience_s)
+        yield from self._range("breathing", Role.RESP, Priority.MEDIUM, low, high, bounds)
 
     def _range(
         self,
         name: str,
         role: Role,
         priority: Priority,
-        rates: tuple[float | Absent | None, float | Absent | None],
+        for_low: _Evidence,
+        for_high: _Evidence,
         bounds: tuple[float, float, float],
-        patience_s: int,
     ) -> Iterator[Condition]:
-        """`rates` are for the low limit and the high one. Either is None if it is not to be judged."""
         low, high, hysteresis = bounds
-        for side, word, limit, sign, given in (
-            ("low", "below", low, -1, rates[0]),
-            ("high", "above", high, 1, rates[1]),
-        ):
+        sides = ("low", "below", low, -1, *for_low), ("high", "above", high, 1, *for_high)
+        for side, word, limit, sign, given, patience_s in sides:
             rate = given.beyond if isinstance(given, Absent) else given
             if limit:
                 text = f"{name.capitalize()} rate {word} {limit:g} a minute."

@@ -120,6 +120,11 @@ def summarise(
         warnings.append("ecg: too few beats for a heart rate.")
     if pipeline.breathing and breathing is None:
         warnings.append("resp: too few breaths for a breathing rate.")
+    if pipeline.breathing and breathing and (usual := pipeline.breathing.usual_rate_per_min or 0) < breathing / 2:
+        warnings.append(
+            f"resp: the median breath is from a fast spell. For half the time, breathing was at {usual:.1f} a minute "
+            "or less."
+        )
     if (polarity := judge_polarity(study, paced.cued)) is Polarity.INVERTED:
         option = "--no-flip-belt" if settings.get("flip_belt") else "--flip-belt"
         warnings.append(f"{inversion_warning(paced.cued)} To mend it, analyse the recording again with {option}.")

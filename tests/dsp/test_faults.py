@@ -101,6 +101,11 @@ def test_a_filled_dropout_is_a_gap_in_every_signal(person, fill):
         assert (bad.start_s, bad.end_s) == pytest.approx((150, 152), abs=1.5)
 
 
+def test_zeros_for_a_tenth_of_a_second_every_five_are_gaps_from_the_start(person):
+    belt = changed(person.resp, lambda times_s, values: np.where(times_s % 5 > 4.9, 0, values + 5))
+    assert {bad.fault for bad in analyse(belt).view.bad_stretches["resp"]} == {Fault.GAP}
+
+
 def test_blinks_that_come_with_each_breath_do_not_put_an_electrode_in_step(person):
     blinks = [Episode(onset_s, onset_s + 0.35) for onset_s in analyse(person.resp).view.onsets_s[10:]]
     quiet = Signal(5 * NOISE[: len(person.resp.values)], person.resp.rate_hz)

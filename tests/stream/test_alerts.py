@@ -9,6 +9,7 @@ from breathsync.stream.events import Tick
 from breathsync.stream.files.opening import open_recording
 from breathsync.stream.roles.choice import Wishes
 from breathsync.tools.validation.alerts import PAUSE_S, changes, spoiled
+from breathsync.tools.validation.browser import Running
 from breathsync.tools.validation.runs import real_person
 from support.files import made
 from support.signals import ecg
@@ -151,3 +152,18 @@ def test_a_pause_on_a_coarse_belt_that_rests_on_one_value_is_no_dropout(rate_hz,
     belt = np.rint(belt + 0.35 * np.random.default_rng(0).standard_normal(len(belt)))
     found = alerts_of({"Resp": (rate_hz, belt)})
     assert [(one.alert.kind, one.time_s) for one in found] == [("no_breath", pytest.approx(141, abs=2))]
+
+
+@pytest.mark.parametrize("per_min", [2.2, 3])
+def test_very_slow_breathing_raises_its_alert_alone_and_keeps_it(per_min):
+    times_s = np.arange(400 * 25) / 25
+    belt = -np.cos(2 * np.pi * per_min * times_s / 60) + 0.01 * np.random.default_rng(0).standard_normal(len(times_s))
+    assert story(alerts_of({"Resp": (25, belt)})) == [("breathing_rate_low", Change.RAISED)]
+
+
+def test_racing_under_a_slow_pacer_raises_the_high_alert_and_following_it_raises_none(tmp_path):
+    with Running(tmp_path, "simulate --out racing.xdf --duration 200 --faults racing") as simulation:
+        simulation.process.wait()
+    found = changes(open_recording(tmp_path / "racing.xdf", wishes=Wishes(eeg="none")).events())
+    assert [one.state for one in found if one.alert.signal == "resp"] == [Change.RAISED, Change.CLEARED]
+    assert {one.alert.kind for one in found} == {"heart_rate_high", "breathing_rate_high"}

@@ -2,6 +2,7 @@ import csv
 
 import pytest
 
+from breathsync.dsp.models.subject import Subject
 from breathsync.stream.errors import InputError
 from breathsync.stream.export.signals import gather
 from breathsync.stream.export.tables import write_csv
@@ -9,6 +10,8 @@ from breathsync.stream.files.channels import read_channels
 from breathsync.stream.files.opening import open_recording
 from breathsync.stream.roles.choice import Wishes
 from breathsync.stream.session.replay import Replay
+from breathsync.tools.validation.runs import virtual_person
+from support.files import made
 
 
 def analysed(path, folder, **wishes):
@@ -38,6 +41,17 @@ def test_the_tables_state_the_clean_share_the_evidence_and_each_blocks_gamma(dat
     whole = rows(tmp_path / "protocol_pairs.csv")[1]
     assert (whole["pair"], whole["p_value"], whole["reason"]) == ("resp~hrv", "0.0100", "")
     assert float(whole["gamma"]) > 0.85
+
+
+def test_a_fast_spell_sets_neither_the_band_nor_a_blocks_rate_and_the_summary_says_so(tmp_path):
+    person = virtual_person(Subject(seed=1, breathing_rate_per_min=6, faults=("racing",)), 240, None)
+    recording = made({"ECG": (250, person.ecg.values), "Resp": (50, person.resp.values)})
+    recording.assign_roles(Wishes())
+    summary = Replay(recording, tmp_path, watched=False).run().summary
+    assert summary["breathing_rate_per_min"] > 40
+    assert any("fast spell" in one for one in summary["warnings"])
+    assert float(rows(tmp_path / "protocol.csv")[0]["breathing_per_min"]) == pytest.approx(6, abs=1)
+    assert not any("beats a breath" in reason for reason in summary["pairs"]["resp~hrv"]["reasons"])
 
 
 def test_months_of_gaps_cost_few_events_and_rows(data, tmp_path):

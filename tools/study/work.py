@@ -16,7 +16,7 @@ import numpy as np
 from breathsync.dsp.group.swapping import Rhythms, spell_times_s, swapped
 from breathsync.dsp.paced.block_gamma import BlockGamma
 from breathsync.dsp.paced.results import BlockResults, within_spans
-from breathsync.dsp.pipeline.results import BOTH, DERIVED, FROM_RESP, MEASURED, TO_RESP, TONE, Absent
+from breathsync.dsp.pipeline.results import BOTH, DERIVED, FROM_RESP, MEASURED, TO_RESP, TONE, Absent, main_reason
 from breathsync.stream.errors import InputError
 from breathsync.stream.events import plain
 from breathsync.stream.files.opening import is_text_file, open_recording
@@ -92,7 +92,7 @@ def _pair_row(
     )
     overall = outcome.summary["pairs"].get(pair, {})
     if isinstance(whole, Absent) and not overall.get("windows") and (reasons := overall.get("reasons")):
-        whole = Absent(max(reasons, key=reasons.__getitem__))  # That names the signal at fault.
+        whole = Absent(main_reason(reasons))  # That names the signal at fault.
     return {
         "pair": pair,
         **asdict(found),

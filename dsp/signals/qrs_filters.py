@@ -1,0 +1,58 @@
+"""The ECG's grid and filters, which the rules for beats share. Lengths are in samples."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.signals.scanning import convolve, extremes
+
+GRID_HZ = 250
+HALF, SMOOTH = 30, 16
+"""Half the length of each band-pass, and of the envelope's smoothing."""
+AHEAD, BEHIND = 250, 750
+"""How much of the envelope is at hand when a peak is judged."""
+SLOW = 375
+"""The interval at 40 a minute."""
+
+
+def _band_pass(low_hz: float, high_hz: float) -> FloatArray:
+    time_s = np.arange(-HALF, HALF + 1) / GRID_HZ
+    window = np.hanning(2 * HALF + 3)[1:-1]
+    narrow, wide = (window * np.sinc(2 * edge * time_s) for edge in (high_hz, low_hz))
+    return narrow / narrow.sum() - wide / wide.sum()
+
+
+QRS_TAPS = _band_pass(8.0, 24.0)
+PEAK_TAPS = _band_pass(2.0, 30.0)
+_SHAPE_TAPS = _band_pass(4.0, 32.0)
+SMOOTH_TAPS = np.hanning(2 * SMOOTH + 3)[1:-1]
+
+
+@njit(cache=True, nogil=True)
+def envelope_of(ecg: FloatArray, qrs_taps: FloatArray, smooth_taps: FloatArray) -> FloatArray:
+    band = convolve(ecg, qrs_taps)
+    for i in range(len(band)):
+        band[i] *= band[i]
+    envelope, middle = convolve(band, smooth_taps), ecg[HALF + SMOOTH :]
+    for i in range(len(envelope)):
+        # The time before the lead starts, or the rounding error of a flat line, is silence.
+        height = math.sqrt(envelope[i])
+        envelope[i] = height if height > 1e-11 * abs(middle[i]) else 0.0
+    return envelope
+
+
+@njit(cache=True, nogil=True)
+def shape_wave(ecg: FloatArray, start: int, end: int) -> FloatArray:
+    """Return the lead from `start` to `end`, band-passed for comparing shapes. Before its start it is zero."""
+    wave = convolve(ecg[start - HALF : end + HALF], _SHAPE_TAPS)
+    for i in range(len(wave)):
+        wave[i] = 0.0 if math.isnan(wave[i]) else wave[i]
+    return wave
+
+
+@njit(cache=True, nogil=True)
+def range_of(values: FloatArray) -> float:
+    low, high = extremes(values)
+    return high - low
