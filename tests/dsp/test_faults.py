@@ -101,9 +101,11 @@ def test_a_filled_dropout_is_a_gap_in_every_signal(person, fill):
         assert (bad.start_s, bad.end_s) == pytest.approx((150, 152), abs=1.5)
 
 
-def test_zeros_for_a_tenth_of_a_second_every_five_are_gaps_from_the_start(person):
+def test_zeros_for_a_tenth_of_a_second_every_five_cost_nothing(person):
     belt = changed(person.resp, lambda times_s, values: np.where(times_s % 5 > 4.9, 0, values + 5))
-    assert {bad.fault for bad in analyse(belt).view.bad_stretches["resp"]} == {Fault.GAP}
+    view = analyse(belt).view
+    assert not view.bad_stretches["resp"]
+    np.testing.assert_allclose(view.onsets_s, analyse(person.resp).view.onsets_s, atol=0.1)
 
 
 def test_blinks_that_come_with_each_breath_do_not_put_an_electrode_in_step(person):

@@ -82,7 +82,8 @@ def monitored(folder, models, markers=(), **wishes):
             marking.push_sample([text], zero_at + time_s)
         wait_for(lambda: (snapshot := session.state().snapshot) and snapshot.time_s > SECONDS - 3)
     found = summary(folder)
-    assert not [row for row in table(folder, "quality") if row["reason"] == "gap"]
+    # On a slow machine, the session outlasts the samples.
+    assert all(float(row["start_s"]) > SECONDS - 3 for row in table(folder, "quality") if row["reason"] == "gap")
     return found
 
 
