@@ -110,7 +110,7 @@ def page_status(state: State, sweep: SweepView, electrode: str | None, pair: str
         }
     snapshot = state.snapshot
     if snapshot is None or not snapshot.sources:
-        waiting = "Waiting for the first samples. The first run also compiles, for up to a minute."
+        waiting = "Waiting for the first samples. The first run also compiles, for about a minute."
         return status | {"banner": "The next run is being set up." if state.stage is Stage.SETUP else waiting}
     view, settings = snapshot.analysis, snapshot.settings
     pairs = {name: _pair(state, snapshot, sweep, name) for name in view.pairs}
