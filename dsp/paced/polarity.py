@@ -21,7 +21,8 @@ _MOST_BREATHS, _LEAST_BREATHS = 300, 12
 _LEAST_SWING_BPM = 2.0
 _SLOW_BREATH_S, _SLOW_LAG_DEG, _LAG_DEG = 6.0, -40.0, -15.0  # The usual lags of healthy people.
 _CLEAR_CUES, _CLEAR, _DISSENT = 0.6, 0.7, 0.3
-_CLEAR_SKEW = 0.3
+# Upside down, the breaths are cut at their tops, and seem less skewed.
+_UPRIGHT_SKEW, _INVERTED_SKEW = 0.4, -0.3
 
 
 class Polarity(Enum):
@@ -61,10 +62,10 @@ def judge_polarity(study: Study, cued: Sequence[CuedBreath]) -> Polarity | None:
     onsets_s, wave = view.onsets_s[-_MOST_BREATHS:], np.where(study.good_breathing, study.wave, np.nan)
     heart = _by_heart(breath_swings(onsets_s, study.intervals, study.times_s, wave, airflow=view.airflow))
     shape = _by_shape(wave, study.times_s.searchsorted(onsets_s).tolist(), airflow=view.airflow)
-    for polarity, sign in ((Polarity.UPRIGHT, 1), (Polarity.INVERTED, -1)):
-        strengths = sign * heart / _CLEAR, sign * shape / _CLEAR_SKEW
+    for polarity, sign, skew in ((Polarity.UPRIGHT, 1, _UPRIGHT_SKEW), (Polarity.INVERTED, -1, _INVERTED_SKEW)):
+        strengths = sign * heart / _CLEAR, shape / skew
         clear = max(strengths) > 1 or min(strengths) > 0.5
-        if clear and sign * heart > -_DISSENT and sign * shape > -_CLEAR_SKEW:
+        if clear and sign * heart > -_DISSENT and sign * shape > -_DISSENT:
             return polarity
     return Polarity.UNKNOWN
 
