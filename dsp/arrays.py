@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 FloatArray = NDArray[np.float64]
@@ -59,9 +60,14 @@ def counted_median(counts: Mapping[Any, int]) -> float:
     return float(np.median(np.repeat(list(counts), list(counts.values()))))
 
 
-def true_runs(flags: NDArray[np.bool_]) -> IntArray:
+@njit(cache=True, nogil=True)
+def true_runs(flags: BoolArray) -> IntArray:
     """Return a row for each run of true values: its first index, and the one after its last."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    edges, count, inside = np.empty(len(flags) + 1, dtype=np.int64), 0, False
+    for i in range(len(flags) + 1):
+        if (i < len(flags) and flags[i]) != inside:
+            edges[count], count, inside = i, count + 1, not inside
+    return edges[:count].reshape(-1, 2)
 
 
 def standardised(series: FloatArray) -> FloatArray:

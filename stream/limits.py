@@ -13,6 +13,8 @@ MOST_MARKERS = 10**6
 LONGEST_DELAY_S = 2.0
 DAY_S = 86_400
 LONGEST_GAP_S = DAY_S
+LONG_GAP_S, MOST_FILLED_S = 3600, DAY_S
+"""Gaps of over the first may add up to the second, where an even grid must fill them."""
 LONGEST_RECORDING_S = 366 * DAY_S
 
 

@@ -16,7 +16,7 @@ from breathsync.dsp.pipeline.results import HEARTBEAT_PAIR, HRV_PAIR, Absent
 from breathsync.dsp.pipeline.study import Study
 from breathsync.dsp.settings import LEAST_CLEAN_SHARE, SLOW_HZ
 from breathsync.dsp.signals.holes import bridged
-from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT, beat_gammas, beat_ratios
+from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT, beat_gammas, beat_ratios, breath_shifts
 from breathsync.dsp.synchrony.index import mean_turns
 from breathsync.dsp.synchrony.null import Null, corrected_p_values
 from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM, filtered_surrogates, is_steady
@@ -55,7 +55,7 @@ class _Piece:
     """Breathing's phase in a part of the grid."""
 
     def __init__(self, study: Study, part: slice, rate_hz: float, weights: BoolArray) -> None:
-        self.part, self.rate_hz, self.bands, self.settings = part, rate_hz, bands_for(rate_hz), study.settings
+        self.part, self.bands, self.settings = part, bands_for(rate_hz), study.settings
         history, band = self.history(study.wave), self.bands[ONE_TO_ONE]
         self.breathing = self.phasors(history, band)
         self.steady = is_steady(history, self.breathing * weights[part], band, self.settings, part.stop, _STEADY_GAMMA)
@@ -101,8 +101,8 @@ def _of_beats(study: Study, part: slice, good: BoolArray, rate_hz: float) -> tup
     kept = (places >= 0) & good[part][places.astype(int)]
     if kept.sum() < LEAST_BEATS:
         return Absent("too few cycles")
-    ratios, least = beat_ratios(1 / (rate_hz * float(intervals_s[kept].mean()))), round(SLOW_HZ / rate_hz)
-    shifts = np.append(0, np.linspace(least, 2 * steps - least, study.settings.surrogates).astype(np.int64))
+    ratios = beat_ratios(1 / (rate_hz * float(intervals_s[kept].mean())))
+    shifts = breath_shifts(phase, rate_hz, study.settings.surrogates)
     gammas = beat_gammas(phase, steps, places[kept], np.array([ratio.cycles for ratio in ratios]), shifts)
     best = int(gammas[0].argmax())
     return ratios[best], float(gammas[0, best]), Null(BREATH_SHIFT, gammas[1:].max(axis=1))

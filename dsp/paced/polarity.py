@@ -59,7 +59,7 @@ def judge_polarity(study: Study, cued: Sequence[CuedBreath]) -> Polarity | None:
         return None
     if abs(agreement := agreement_with_cues(cued)) > _CLEAR_CUES:
         return Polarity.UPRIGHT if agreement > 0 else Polarity.INVERTED
-    onsets_s, wave = view.onsets_s[-_MOST_BREATHS:], np.where(study.good_breathing, study.wave, np.nan)
+    onsets_s, wave = view.onsets_s[-_MOST_BREATHS:], study.unfilled_wave
     heart = _by_heart(breath_swings(onsets_s, study.intervals, study.times_s, wave, airflow=view.airflow))
     shape = _by_shape(wave, study.times_s.searchsorted(onsets_s).tolist(), airflow=view.airflow)
     for polarity, sign, skew in ((Polarity.UPRIGHT, 1, _UPRIGHT_SKEW), (Polarity.INVERTED, -1, _INVERTED_SKEW)):

@@ -105,7 +105,7 @@ class PacedResults:
         study = self.study
         if self._view.breathing_derived and not self._view.breathing_from_tone:
             return []
-        wave = np.where(study.good_breathing, study.wave, np.nan)
+        wave = study.unfilled_wave
         swings = breath_swings(study.onsets_s, study.intervals, study.times_s, wave, airflow=self._view.airflow)
         return swings if self._view.breathing_from_tone else without_clipped_depths(swings, self._view.clipped_s)
 

@@ -69,7 +69,12 @@ class BreathLane(WaveLane):
     @property
     def undecided(self) -> bool:
         """Whether onsets of the last seconds may still be on their way."""
-        return self._detector.undecided or (self._doubting and self._rough_s < _ROUGH_FOR_S)
+        return self._detector.undecided or self._may_be_noise
+
+    @property
+    def _may_be_noise(self) -> bool:
+        """Whether the wave is rough, but not yet for long enough to be called noisy."""
+        return self._doubting and self._rough_s < _ROUGH_FOR_S
 
     def rate_per_min(self, now_s: int) -> float | Absent:
         if (fault := self.wave.lasting_fault) is not Fault.NONE:
@@ -167,7 +172,7 @@ class BreathLane(WaveLane):
         self._off_s = self._off_s + 1 if self.wave.fault in (Fault.GAP, Fault.FILLED, Fault.FLAT) else 0
         if self._off_s == _OFF_S:
             self._stillness.forget()
-        if not (self._doubting and self._rough_s < _ROUGH_FOR_S):
+        if not self._may_be_noise:
             for onset_s in self._fresh_s:
                 self._take_onset(onset_s, findings)
             self._fresh_s.clear()

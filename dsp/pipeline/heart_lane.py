@@ -5,13 +5,12 @@ from collections import deque
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import FloatArray, true_runs
 from breathsync.dsp.pipeline.lanes import Lane
 from breathsync.dsp.pipeline.results import Absent, Findings, within_range
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import HEART_RANGE_BPM, SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.beats import BeatDetector
-from breathsync.dsp.signals.holes import runs_of
 from breathsync.dsp.signals.intervals import IntervalCleaner, interpolate
 from breathsync.dsp.signals.qrs_filters import GRID_HZ
 from breathsync.dsp.signals.quality import ECG_LIMITS, Fault
@@ -124,7 +123,7 @@ class HeartLane(Lane):
     def _accept(self, first: int, grid: FloatArray, findings: Findings) -> None:
         missing = np.isnan(grid[:, 0])
         if missing.any():
-            for low, high in runs_of(missing).tolist():
+            for low, high in true_runs(missing).tolist():
                 self._note_gap((first + low) / GRID_HZ, (first + high) / GRID_HZ)
         self._detect(grid[:, 0], findings)
 

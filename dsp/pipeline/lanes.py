@@ -8,12 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import FloatArray, true_runs
 from breathsync.dsp.pipeline.results import Findings
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.fills import FillFinder
-from breathsync.dsp.signals.holes import runs_of
 from breathsync.dsp.signals.quality import Fault, QualityLimits, QualityMeter
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.trail import Trail
@@ -140,7 +139,7 @@ class WaveLane(Lane):
                 self.series[column].begin((first + int(missing[:, column].argmin())) / SLOW_HZ)
             self._beginning = any(one.begun_s == math.inf for one in self.series)
         for column in np.flatnonzero(self._gapped).tolist():
-            for low, high in runs_of(missing[:, column].copy()).tolist():
+            for low, high in true_runs(missing[:, column].copy()).tolist():
                 self.series[column].mark((first + low) / SLOW_HZ, (first + high) / SLOW_HZ, Fault.GAP)
 
     def _judge(self, now_s: int, column: int, verdict: Sequence[int], own: tuple[Fault, float]) -> None:

@@ -26,7 +26,7 @@ from breathsync.dsp.pipeline.results import (
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.synchrony.epochs import Epoch, EpochFinder
-from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT, beat_gammas, beat_ratios
+from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT, beat_gammas, beat_ratios, breath_shifts
 from breathsync.dsp.synchrony.index import paired_resultants
 from breathsync.dsp.synchrony.null import Null
 from breathsync.dsp.synchrony.surrogates import FOURIER, SMOOTH_SPECTRUM, rhythm_nulls
@@ -221,8 +221,8 @@ class HeartbeatPair(Pair):
         if len(beats_s) < LEAST_BEATS or breaths < 2:
             return Absent("too few cycles")
         ratios = beat_ratios(steps / SLOW_HZ / intervals_s.mean() / breaths)
-        least, cycles = round(SLOW_HZ / reference.rate_hz), np.array([ratio.cycles for ratio in ratios])
-        shifts = np.append(0, np.linspace(least, 2 * (len(phase) - 1) - least, settings.surrogates).astype(np.int64))
+        cycles = np.array([ratio.cycles for ratio in ratios])
+        shifts = breath_shifts(phase, reference.rate_hz, settings.surrogates)
         gammas = evidence = beat_gammas(phase, steps, places, cycles, shifts)
         evidence_s = min(len(reference.phasors), len(phase)) // SLOW_HZ
         evidence_s = max(min(evidence_s, math.floor(reference.end_s - self.series.begun_s)), settings.window_s)

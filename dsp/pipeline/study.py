@@ -40,6 +40,7 @@ class Study:
         self._grid = SlowGrid(view, self.start_s)
         self.times_s = self._grid.times_s
         self._judged: dict[str, tuple[SweepVerdict, FloatArray]] = {}
+        self._good: dict[str, BoolArray] = {}
 
     @cached_property
     def sweep(self) -> Span | None:
@@ -177,12 +178,18 @@ class Study:
         """Where `wave` was measured, and not filled."""
         return np.isfinite(self.wave if self.view.breathing_from_tone else self._grid.measured(RESP))
 
+    @cached_property
+    def unfilled_wave(self) -> FloatArray:
+        return np.where(self.good_breathing, self.wave, np.nan)
+
     def signal(self, pair: str) -> FloatArray:
         return self._grid.filled(_channel(pair))
 
     def good(self, pair: str) -> BoolArray:
         """Say where the pair's `signal` was measured, and not filled."""
-        return np.isfinite(self._grid.measured(_channel(pair)))
+        if (channel := _channel(pair)) not in self._good:
+            self._good[channel] = np.isfinite(self._grid.measured(channel))
+        return self._good[channel]
 
 
 def _channel(pair: str) -> str:

@@ -5,22 +5,12 @@ import math
 import numpy as np
 from numba import njit
 
-from breathsync.dsp.arrays import BoolArray, FloatArray, IntArray
+from breathsync.dsp.arrays import BoolArray, FloatArray, true_runs
 from breathsync.dsp.settings import SLOW_HZ
 
 CONTEXT = 20 * SLOW_HZ
 """The samples beside a hole that say what is usual there."""
 _LARGEST_STEP = 3.0  # Times the wave's range.
-
-
-@njit(cache=True, nogil=True)
-def runs_of(flags: BoolArray) -> IntArray:
-    """Return a row for each run of true flags: its first index, and the index after its last."""
-    edges, count, inside = np.empty(len(flags) + 1, dtype=np.int64), 0, False
-    for i in range(len(flags) + 1):
-        if (i < len(flags) and flags[i]) != inside:
-            edges[count], count, inside = i, count + 1, not inside
-    return edges[:count].reshape(-1, 2)
 
 
 @njit(cache=True, nogil=True)
@@ -40,7 +30,7 @@ def bridged(wave: FloatArray) -> FloatArray:
     An electrode or a belt that was knocked may come back at another level. Such a step would ring in the filter for
     much longer than the hole lasts, so it is taken out.
     """
-    out, holes = wave.copy(), runs_of(np.isnan(wave))
+    out, holes = wave.copy(), true_runs(np.isnan(wave))
     for k, (first, end) in enumerate(holes):
         if first == 0 and end == len(out):
             out[:] = 0.0
@@ -62,7 +52,7 @@ def bridged(wave: FloatArray) -> FloatArray:
 def mended_steps(steps: FloatArray, bad: BoolArray) -> FloatArray:
     """Return a phase's steps with the whole turns put back that it lost or gained in each hole."""
     out = steps.copy()
-    for first, end in runs_of(bad):
+    for first, end in true_runs(bad):
         near = slice(max(first - CONTEXT, 0), end + CONTEXT)
         usual = steps[near][~bad[near]]
         if len(usual):

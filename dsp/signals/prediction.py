@@ -7,9 +7,9 @@ autoregressive model of the minute on either side expects. No other signal is co
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from breathsync.dsp.arrays import BoolArray, FloatArray
+from breathsync.dsp.arrays import BoolArray, FloatArray, true_runs
 from breathsync.dsp.settings import SLOW_HZ
-from breathsync.dsp.signals.holes import bridged, runs_of
+from breathsync.dsp.signals.holes import bridged
 
 _ORDER, _CONTEXT = 5 * SLOW_HZ, 60 * SLOW_HZ
 _LONGEST_LINE = SLOW_HZ + 1  # A line does as well through a blink.
@@ -20,7 +20,7 @@ def short_holes_filled(wave: FloatArray, longest: int) -> FloatArray:
     missing = np.isnan(wave)
     if not missing.any():
         return wave
-    out, holes = bridged(wave), runs_of(missing)
+    out, holes = bridged(wave), true_runs(missing)
     left = (holes[:, 1] - holes[:, 0] > longest) | (holes[:, 0] == 0) | (holes[:, 1] == len(wave))
     for first, end in holes[left].tolist():
         out[first:end] = np.nan

@@ -7,6 +7,7 @@ from numba import njit
 
 from breathsync.dsp.arrays import FloatArray, IntArray
 from breathsync.dsp.phase.bands import Ratio
+from breathsync.dsp.settings import SLOW_HZ
 
 BREATH_SHIFT = "breath shift"
 
@@ -16,6 +17,12 @@ def beat_ratios(beats_per_breath: float) -> list[Ratio]:
     whole = max(math.floor(beats_per_breath), 2)
     odd = max(2 * math.floor(beats_per_breath - 0.5) + 1, 3)
     return [Ratio(whole, 1), Ratio(whole + 1, 1), Ratio(odd, 2), Ratio(odd + 2, 2)]
+
+
+def breath_shifts(phase: FloatArray, rate_hz: float, surrogates: int) -> IntArray:
+    """Return the shifts for `beat_gammas`: none, and then one for each surrogate, at least a breath away."""
+    least = round(SLOW_HZ / rate_hz)
+    return np.append(0, np.linspace(least, 2 * (len(phase) - 1) - least, surrogates).astype(np.int64))
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")

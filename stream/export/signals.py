@@ -12,13 +12,11 @@ from breathsync.stream.events import Channel, Opened, Role, Roles
 from breathsync.stream.files.placing import Marker, place
 from breathsync.stream.files.recording import Recording
 from breathsync.stream.files.tracks import BLOCK_VALUES, Spool
-from breathsync.stream.limits import DAY_S
+from breathsync.stream.limits import LONG_GAP_S, MOST_FILLED_S
 from breathsync.stream.timing.dejitter import Piece
 
 LARGEST_ERROR_S = 0.01
 """How far from its true time an exported sample may lie, unless half a sample is more."""
-
-_LONGEST_EMPTY_S = 3600
 
 
 @dataclass(frozen=True)
@@ -61,12 +59,12 @@ class _Device:
 
     def add(self, piece: Piece) -> None:
         last_s = self.runs[-1][1] if self.runs else 0.0
-        if (empty_s := piece.times[0] - self._skipped_s - last_s) > _LONGEST_EMPTY_S:
+        if (empty_s := piece.times[0] - self._skipped_s - last_s) > LONG_GAP_S:
             self._empty_s += empty_s
             if self._timed:
                 self._skipped_s += int(empty_s) - 2
                 self._skips.append((last_s + 1, self._skipped_s))
-            elif self._empty_s > DAY_S:
+            elif self._empty_s > MOST_FILLED_S:
                 raise InputError(
                     "The recording has over a day of gaps, and this format would have to fill them. Use --to csv, "
                     "which leaves them out, or stop before them with --duration."

@@ -11,7 +11,7 @@ from breathsync.stream.errors import InputError
 from breathsync.stream.events import Opened, Role
 from breathsync.stream.files.placing import Marker, place
 from breathsync.stream.files.recording import Recording
-from breathsync.stream.limits import DAY_S
+from breathsync.stream.limits import LONG_GAP_S, MOST_FILLED_S
 from breathsync.stream.roles.choice import describe, matches
 from breathsync.stream.roles.guess import guess_role
 from breathsync.stream.timing.dejitter import Piece
@@ -70,7 +70,7 @@ def read_channels(recording: Recording, names: Sequence[str]) -> tuple[list[Trac
         if not own:
             raise InputError(f'"{label}" has no samples. Choose another channel.')
         times_s, values = np.concatenate([one.times for one in own]), np.concatenate([one.values for one in own])
-        if (steps_s := np.diff(times_s, prepend=0))[steps_s > 3600].sum() > DAY_S:
+        if (steps_s := np.diff(times_s, prepend=0))[steps_s > LONG_GAP_S].sum() > MOST_FILLED_S:
             raise InputError(
                 f'"{label}" has over a day of gaps, and these measures need one stretch. Cut one out with '
                 "`breathsync export --to csv`."

@@ -14,7 +14,7 @@ from breathsync.stream.files.folder import COLUMNS
 def window_row(window: Window) -> dict[str, object]:
     row: dict[str, object] = {"time_s": window.time_s, "pair": window.pair}
     row.update(followed_share=number_cell(window.followed_share), breathing_source=window.breathing_source)
-    row["clean_share"] = "" if window.clean_share is None else f"{window.clean_share:.3f}"
+    row["clean_share"] = number_cell(window.clean_share, 3)
     result, coupling = window.synchrony, window.coupling
     if isinstance(result, Absent):
         row["reason"] = result.reason

@@ -1,5 +1,3 @@
-import csv
-
 import pytest
 
 from breathsync.dsp.models.subject import Subject
@@ -12,15 +10,11 @@ from breathsync.stream.roles.choice import Wishes
 from breathsync.stream.session.replay import Replay
 from breathsync.tools.validation.runs import virtual_person
 from support.files import made
+from support.programs import table
 
 
 def analysed(path, folder, **wishes):
     return Replay(open_recording(path, wishes=Wishes(**wishes)), folder, whole=True, watched=False).run().summary
-
-
-def rows(path):
-    with path.open(encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 def test_an_upside_down_signal_gets_a_warning_with_its_cure_and_is_flipped_only_if_asked(data, tmp_path):
@@ -29,16 +23,16 @@ def test_an_upside_down_signal_gets_a_warning_with_its_cure_and_is_flipped_only_
         summary = analysed(path, tmp_path, flip_belt=flip)
         assert summary["breathing_polarity"] == polarity
         assert any("upside down" in one and "--flip-belt" in one for one in summary["warnings"]) == (not flip)
-        lags_deg.append(float(rows(tmp_path / "protocol.csv")[0]["phase_lag_deg"]))
+        lags_deg.append(float(table(tmp_path, "protocol")[0]["phase_lag_deg"]))
     assert lags_deg == pytest.approx([113, -67], abs=15)
 
 
 def test_the_tables_state_the_clean_share_the_evidence_and_each_blocks_gamma(data, tmp_path):
     analysed(data / "cardiorespiratory" / "slow_breathing.edf", tmp_path)
-    last = [row for row in rows(tmp_path / "windows.csv") if row["gamma"]][-1]
+    last = [row for row in table(tmp_path, "windows") if row["gamma"]][-1]
     assert 0.9 < float(last["clean_share"]) <= 1
     assert int(last["evidence_s"]) == pytest.approx(120, abs=20)
-    whole = rows(tmp_path / "protocol_pairs.csv")[1]
+    whole = table(tmp_path, "protocol_pairs")[1]
     assert (whole["pair"], whole["p_value"], whole["reason"]) == ("resp~hrv", "0.0100", "")
     assert float(whole["gamma"]) > 0.85
 
@@ -50,7 +44,7 @@ def test_a_fast_spell_sets_neither_the_band_nor_a_blocks_rate_and_the_summary_sa
     summary = Replay(recording, tmp_path, watched=False).run().summary
     assert summary["breathing_rate_per_min"] > 40
     assert any("fast spell" in one for one in summary["warnings"])
-    assert float(rows(tmp_path / "protocol.csv")[0]["breathing_per_min"]) == pytest.approx(6, abs=1)
+    assert float(table(tmp_path, "protocol")[0]["breathing_per_min"]) == pytest.approx(6, abs=1)
     assert not any("beats a breath" in reason for reason in summary["pairs"]["resp~hrv"]["reasons"])
 
 
@@ -69,17 +63,15 @@ def test_a_session_after_a_day_of_gap_is_analysed_as_if_alone(data, tmp_path):
     timed = [f"{start_s + at / 100:.2f},{line}" for start_s in (0, 80_000) for at, line in enumerate(lines[1:])]
     (path := tmp_path / "twice.csv").write_text("\n".join([f"time,{lines[0]}", *timed]), encoding="utf-8")
     analysed(path, tmp_path / "out")
-    gammas = {
-        int(one["time_s"]): one["gamma"] for one in rows(tmp_path / "out" / "windows.csv") if "hrv" in one["pair"]
-    }
+    gammas = {int(one["time_s"]): one["gamma"] for one in table(tmp_path / "out", "windows") if "hrv" in one["pair"]}
     assert len(gammas) < 600
     assert float(gammas[80_160]) == pytest.approx(float(gammas[160]), abs=0.01)
 
 
 def test_months_of_gaps_are_left_out_of_a_csv_and_refused_where_they_would_be_filled(data, tmp_path):
     recording = open_recording(data / "faults" / "long_gaps.csv", wishes=Wishes())
-    written = rows(write_csv(gather(recording, float("inf"), timed=True), tmp_path, "out")[0])
-    original = rows(data / "faults" / "long_gaps.csv")
+    written = table(tmp_path, write_csv(gather(recording, float("inf"), timed=True), tmp_path, "out")[0].stem)
+    original = table(data / "faults", "long_gaps")
     assert [float(one["time_s"]) for one in written if one["ECG"]] == pytest.approx(
         [float(one["time"]) for one in original], abs=1e-3, rel=0
     )
