@@ -30,6 +30,8 @@ class BreathSensor:
     """Whether the user has given `lag_s`. It then covers the stream's delay too."""
     has_depth: bool = False
     """Whether its size is in proportion to the breath's."""
+    guessed: bool = False
+    """Whether nothing says that it is a belt, so that its samples may show it to be airflow."""
 
     def corrected(self, times_s: "FloatArray", values: "FloatArray") -> tuple["FloatArray", "FloatArray"]:
         """Return its samples on time, and rising on inhaling."""

@@ -3,11 +3,14 @@
 import math
 import statistics
 from collections import Counter, deque
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray, counted_median
-from breathsync.dsp.breath_sensors import BreathSensor
+from breathsync.dsp.breath_sensors import AIRFLOW, BreathSensor
+from breathsync.dsp.paced.following import REACTION_S
 from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.pipeline.absence import Absent, Reason, within_range
 from breathsync.dsp.pipeline.corrections import BREATH
@@ -15,13 +18,16 @@ from breathsync.dsp.pipeline.findings import MEASURED, TONE, Findings
 from breathsync.dsp.pipeline.lanes import LaneSetup, Pair, WaveLane
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import BREATHING_RANGE_PER_MIN, SLOW_HZ, AnalysisSettings
+from breathsync.dsp.signals.breath_sieve import BreathSieve, one_cycle_vote
 from breathsync.dsp.signals.breath_tracker import GRID_HZ
 from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.holes import bridged
 from breathsync.dsp.signals.quality import Fault, roughness
 from breathsync.dsp.signals.resample import Resampler
-from breathsync.dsp.signals.stillness import Stillness
 from breathsync.dsp.trail import Trail
+
+if TYPE_CHECKING:
+    from breathsync.dsp.pipeline.beat_lane import BeatLane
 
 BREATHING = "resp"
 """The name of its channel."""
@@ -33,6 +39,10 @@ _ROUGH_FOR_S = 8  # Fast breathing is rough too, and takes this long to be known
 _RATE_BREATHS, _RATE_SPAN_S = 5, 7  # The rate is that of whichever is longer.
 _UNEVEN = 1.6  # If the mean breath is this many times the median, no one rate describes the breaths.
 _OFF_S = 4
+_LONGEST_DROP_S = 60  # A pause is taken to go on through a shorter gap.
+_PAUSE_S = 20
+_ON_CUE_S = 1.0
+_NOISE_REACH_S, _NOISE_LEAD_S = 120, 10
 _ADDED_AFTER_S = 3  # By then, the onset before an added one has been found.
 
 
@@ -52,19 +62,34 @@ class BreathLane(WaveLane):
         self.breaths = Trail(2, 2 * settings.kept_s)
         """Rows of a breath's end and its length, unless a bad stretch may have hidden an onset in it."""
         self.clipped = Trail(1, settings.kept_s)
-        self.onset_angle = onset_angle(sensor)
+        self.cues: Cues | None = None
+        self._heart: BeatLane | None = None
+        self._sieve, self._rate_hz = BreathSieve(self._trail, airflow=sensor.flow), float(SLOW_HZ)
         self._fine = Resampler(GRID_HZ, 1, start_s)
         self._detector = BreathDetector(start_s * GRID_HZ, airflow=sensor.flow)
-        self._fresh_s: list[float] = []
         self._edits = setup.merger(BREATH)
         self._due_from_s = self._rate_from_s = float(start_s)
         self._lengths_ms: Counter[int] = Counter()
-        self._stillness, self._breathed_s, self._off_s, self._rough_s = Stillness(), -math.inf, 0, 0.0
-        self._doubting, self._panted_s, self._found_s = False, -math.inf, -math.inf
+        self._breathed_s, self._off_s, self._rough_s = -math.inf, 0, 0.0
+        self._doubting, self._panted_s = False, -math.inf
 
     @property
     def pairs(self) -> list[Pair]:
         return []
+
+    @property
+    def onset_angle(self) -> float:
+        return onset_angle(self.sensor)
+
+    @property
+    def usual_depth(self) -> float:
+        """Of this person's breaths, in the sensor's unit. It is 0 until it is known."""
+        return self._sieve.stillness.usual_depth
+
+    @property
+    def is_noise(self) -> bool:
+        """Whether the wave has held only noise for so long that the sensor must be off."""
+        return self._sieve.evidence.is_noise and self.wave.fault is Fault.NOISY
 
     @property
     def median_rate_per_min(self) -> float | None:
@@ -85,7 +110,7 @@ class BreathLane(WaveLane):
     @property
     def undecided(self) -> bool:
         """Whether onsets of the last seconds may still be on their way."""
-        return self._detector.undecided or self._may_be_noise
+        return self._detector.undecided or self._sieve.undecided or self._may_be_noise
 
     @property
     def _may_be_noise(self) -> bool:
@@ -107,26 +132,28 @@ class BreathLane(WaveLane):
             usual_s = statistics.fmean(lengths_s[-2:])
         elif statistics.fmean(lengths_s) > _UNEVEN * usual_s:
             return Absent("uneven breaths")
-        if now_s - self._due_from_s > 2 * usual_s + 5:
+        waiting_s = -math.inf if self._sieve.evidence.is_doubtful else self._sieve.latest_s
+        if now_s - max(self._due_from_s, waiting_s) > 2 * usual_s + 5:
             return Absent("no breath lately")
         return within_range(60 / usual_s, BREATHING_RANGE_PER_MIN)
 
     def keep_usual_depth(self, earlier: "BreathLane") -> None:
         """Take over from a lane that failed. A pause that has begun could not be told without the depth."""
-        self._stillness = earlier._stillness
+        self._sieve.stillness = earlier._sieve.stillness
 
     def is_still(self, now_s: int, seconds: int) -> bool | None:
         """Say whether the chest has been at rest for this long; None if that cannot be told."""
-        wave = self._trail.rows[-seconds * SLOW_HZ :, 1]
-        if len(wave) < seconds * SLOW_HZ:
-            return None
         if self.has_panted(now_s, seconds):
             return False  # The test below smooths away the heartbeat's ripple, and with it fast breaths.
-        return self._stillness.judge(wave, has_breath=self._breathed_s > now_s - seconds)
+        wave = self._trail.between(now_s - seconds - _LONGEST_DROP_S, math.inf)[:, 1]
+        return self._sieve.stillness.judge(wave, seconds * SLOW_HZ, has_breath=self._breathed_s > now_s - seconds)
 
     def has_panted(self, now_s: int, seconds: int) -> bool:
         """Say whether these last seconds hold a fast breath that was too deep for the heartbeat's ripple."""
         return self._panted_s > now_s - seconds + 1
+
+    def meet_heart(self, heart: "BeatLane") -> None:
+        self._heart = heart
 
     def hear_heart(self, rate_bpm: float | Absent) -> None:
         """Take the heart's rate, by which its ripple is told from fast breathing."""
@@ -137,6 +164,7 @@ class BreathLane(WaveLane):
         self._fine.restart(second)
         self._detector = BreathDetector(second * GRID_HZ, airflow=self.sensor.flow)
         self._due_from_s = self._rate_from_s = second
+        self._sieve.stillness.note_sensor_off()
 
     def feed(self, times_s: FloatArray, values: FloatArray, rate_hz: float) -> None:
         """The sensor's lag is taken off, so the pipeline must stay that far behind the newest sample."""
@@ -145,15 +173,16 @@ class BreathLane(WaveLane):
     def _take(self, times_s: FloatArray, rows: FloatArray, rate_hz: float) -> None:
         super()._take(times_s, rows, rate_hz)
         self._fine.add(times_s, rows, rate_hz)
+        self._rate_hz = rate_hz
 
     def _accept(self, first: int, grid: FloatArray, findings: Findings) -> None:
         self._keep(first, grid)
-        for onset_s in self._detector.process(self._fine.take(self._reached_s)[:, 0]).tolist():
-            # The detector forgets how deep breaths were, so in a long pause it comes to find the heartbeat's ripple.
-            cycle = self._trail.between(self._found_s, onset_s)[:, 1]
-            if not self._stillness.is_ripple(cycle, with_heart=self._detector.with_heart):
-                self._fresh_s.append(onset_s)
-            self._found_s = onset_s
+        self._sieve.evidence.take_wave(grid[:, 0], self._rate_hz)
+        self._sieve.add(self._detector.process(self._fine.take(self._reached_s)[:, 0]))
+        if self.sensor.guessed and self._sieve.looks_like_airflow and not self.sensor.flow:
+            self.sensor = replace(self.sensor, name=AIRFLOW.name, title=AIRFLOW.title, flow=True)
+            self._sieve.airflow = True
+            self._detector.take_as_airflow()
         for start_s, end_s in self._detector.take_jolts():
             self.wave.mark(start_s, end_s, Fault.JOLT)
 
@@ -182,7 +211,13 @@ class BreathLane(WaveLane):
             reach_s = _ROUGH_FOR_S + _ROUGHNESS_S / 2
             from_start = now_s - self.wave.begun_s < 2 * reach_s
             return Fault.NOISY, 1 if self.wave.fault is Fault.NOISY else reach_s * (1 + from_start)
-        if not self._fresh_s and now_s - self._due_from_s > _LONGEST_BREATH_S:
+        # A pause matters here only once it has lasted, and this test takes time.
+        if still := now_s - self._due_from_s > _PAUSE_S and self.is_still(now_s, _PAUSE_S):
+            self._sieve.note_pause(now_s)
+        if (evidence := self._sieve.evidence).is_noise and not still:
+            began = self.wave.fault not in (Fault.NOISY, Fault.NO_BREATHS)
+            return Fault.NOISY, min(evidence.doubted_s + _NOISE_LEAD_S, _NOISE_REACH_S) if began else 1
+        if now_s - self._due_from_s > _LONGEST_BREATH_S and (still or not self._sieve.undecided):
             return Fault.NO_BREATHS, 1 if self.wave.fault is Fault.NO_BREATHS else _LONGEST_BREATH_S - 10
         return Fault.NONE, 0
 
@@ -195,16 +230,39 @@ class BreathLane(WaveLane):
             self._due_from_s = self._rate_from_s = now_s
         self._off_s = self._off_s + 1 if self.wave.fault in (Fault.GAP, Fault.FILLED, Fault.FLAT) else 0
         if self._off_s == _OFF_S:
-            self._stillness.forget()
+            self._sieve.stillness.note_sensor_off()
         if not self._may_be_noise:
-            for onset_s in self._fresh_s:
-                self.add_onsets(onset_s, findings)
-                if self._edits.keeps(onset_s):
-                    self._take_onset(onset_s, findings)
-            self._fresh_s.clear()
-            self.add_onsets(now_s - _ADDED_AFTER_S, findings)
+            self._release(now_s, findings, final=False)
+            if not self._sieve.undecided:
+                self._add_onsets(now_s - _ADDED_AFTER_S, findings)
 
-    def add_onsets(self, until_s: float, findings: Findings) -> None:
+    def finish(self, end_s: float, findings: Findings) -> None:
+        """Decide the onsets that still wait, since no more samples will come."""
+        if not self._may_be_noise:
+            self._release(end_s, findings, final=True)
+        self._add_onsets(end_s, findings)
+
+    def _release(self, now_s: float, findings: Findings, *, final: bool) -> None:
+        for onset_s in self._sieve.release(now_s, self._votes, with_heart=self._detector.with_heart, final=final):
+            self._add_onsets(onset_s, findings)
+            if self._edits.keeps(onset_s):
+                self._take_onset(onset_s, findings)
+
+    def _votes(self, first_s: float, doubtful_s: float, last_s: float) -> list[float]:
+        """Ask the heart's rate and the pacer whether three onsets span one breath or two."""
+        votes = []
+        knots = self._heart.intervals.knots.between(first_s - 2, last_s + 2) if self._heart else np.empty((0, 2))
+        if len(knots) > 5:
+            votes.append(one_cycle_vote(np.interp(np.linspace(first_s, last_s, 16), knots[:, 0], knots[:, 1])))
+        cues_s = self.cues.onsets.between(first_s - 2, last_s + 2)[:, 0] if self.cues else np.empty(0)
+        if len(cues_s) > 1:
+            on_cue = np.abs(cues_s[:, None] + REACTION_S - (first_s, doubtful_s, last_s)).min(axis=0) < _ON_CUE_S
+            # The pacer has a say only while the subject follows it.
+            if on_cue[0] and on_cue[2]:
+                votes.append(-1.0 if on_cue[1] else 0.5)
+        return votes
+
+    def _add_onsets(self, until_s: float, findings: Findings) -> None:
         """Take those that the edits add, up to this time."""
         for onset_s in self._edits.due(until_s):
             self._take_onset(onset_s, findings, added=True)
@@ -221,7 +279,9 @@ class BreathLane(WaveLane):
         if length_s and sum(one.end_s - one.start_s for one in holes) < min(0.2 * length_s, _OFF_S):
             self.breaths.append(onset_s, length_s)
             self._lengths_ms[round(1000 * length_s)] += 1
-            if self._stillness.learn(self._trail.between(previous_s, onset_s)[:, 1], fast=self._detector.fast):
+            breath = self._trail.between(previous_s, onset_s)[:, 1]
+            sure = self._sieve.evidence.is_trusted or not self.usual_depth
+            if self._sieve.stillness.learn(breath, fast=self._detector.fast, sure=sure):
                 self._breathed_s = onset_s
                 self._panted_s = onset_s if self._detector.fast else self._panted_s
         self.onsets.extend(onset_s)

@@ -81,6 +81,7 @@ class Pipeline:
         if isinstance(lane, BreathLane):
             self._lanes = [one for one in self._lanes if one is not self.breathing]
             self.breathing, self._phase = lane, BreathingPhase(lane, self.cues, self.settings)
+            lane.cues = self.cues
         if isinstance(lane, BeatLane):
             self._beat_lanes = sorted([lane, *self._beat_lanes], key=lambda one: one.standby_rank)
             if lane is self._beat_lanes[0]:
@@ -188,7 +189,7 @@ class Pipeline:
             lane.advance(self._reached_s, findings)
             lane.finish(findings)
         if self.breathing:
-            self.breathing.add_onsets(self._reached_s, findings)
+            self.breathing.finish(self._reached_s, findings)
         self._judge_cues(findings, final=True)
         if self.heart:
             self.heart.close_ledger(self._reached_s, findings)

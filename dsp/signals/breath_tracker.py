@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.signals.rests import rest_end
 from breathsync.dsp.signals.scanning import ranked
 
 GRID_HZ = 20
@@ -25,7 +26,8 @@ _EARLY, _EARLY_GAIN = 0.8, 1.7
 _FORGETTING_S = 60
 _LONGEST_HOLE = 10 * GRID_HZ
 _MEMORY = 7  # Breaths.
-_RISING, _TURN_AT, _LAST_ONSET, _LASTING_DEPTH, _SEEN, _MISSING, _COUNT, _TROUGH = range(8)
+_RAISED_REST = 0.05  # Of the rise.
+_RISING, _TURN_AT, _LAST_ONSET, _LASTING_DEPTH, _SEEN, _MISSING, _COUNT, _TROUGH, _EARLY_ONSET, _RAISED = range(10)
 _DEPTHS, _LENGTHS = range(2)
 
 
@@ -102,15 +104,21 @@ def _depth(wave: FloatArray, state: FloatArray, memory: FloatArray) -> float:
 
 
 @njit(cache=True, nogil=True)
-def _scan(wave: FloatArray, first: int, airflow: bool, state: FloatArray, memory: FloatArray) -> FloatArray:
-    """Return the onsets that the newest second confirms, as grid indices. `first` is the index of `wave[0]`."""
+def _scan(
+    wave: FloatArray, first: int, airflow: bool, least: float, state: FloatArray, memory: FloatArray
+) -> FloatArray:
+    """Return the onsets that the newest second confirms, as grid indices. `first` is the index of `wave[0]`.
+
+    No swing under `least` is a turn. Behind a high-pass filter, a belt creeps up through the pause after exhaling, and
+    the breath starts well above its trough. Until a breath has shown otherwise, each onset waits for its peak.
+    """
     onsets, count = np.empty(len(wave) // 2), 0
     present = np.isfinite(wave[-GRID_HZ:]).sum()
     state[_MISSING] = 0 if present else state[_MISSING] + GRID_HZ
     if state[_MISSING] >= _LONGEST_HOLE:  # A sensor that was off may come back with another gain.
         state[_RISING] = state[_SEEN] = state[_LASTING_DEPTH] = 0
         state[_TURN_AT], state[_TROUGH], memory[:] = first + len(wave), np.nan, 0.0
-        state[_LAST_ONSET], wave[:] = -np.inf, np.nan
+        state[_LAST_ONSET], state[_EARLY_ONSET], state[_RAISED], wave[:] = -np.inf, np.nan, 1.0, np.nan
     state[_SEEN] += present
     if not present or state[_SEEN] < LEARNING_S * GRID_HZ:
         return onsets[:0]
@@ -126,7 +134,7 @@ def _scan(wave: FloatArray, first: int, airflow: bool, state: FloatArray, memory
             # A second hump of one breath comes too soon, so it must be larger to count.
             since = first + at - state[_LAST_ONSET]
             swing *= _EARLY_GAIN if since < _EARLY * length else 1.0
-        if not sign * (wave[extreme] - wave[at]) > swing:
+        if not sign * (wave[extreme] - wave[at]) > max(swing, least):
             continue
         onset = np.nan
         if state[_RISING]:
@@ -134,10 +142,18 @@ def _scan(wave: FloatArray, first: int, airflow: bool, state: FloatArray, memory
             state[_COUNT] += 1
             if airflow:
                 onset = _flow_start(wave, extreme, turn, depth)
+            else:
+                start = turn + rest_end(wave[turn : extreme + 1], GRID_HZ)
+                raised = wave[start] - wave[turn] > _RAISED_REST * (wave[extreme] - wave[turn])
+                if state[_RAISED] and not math.isnan(state[_EARLY_ONSET]):
+                    onset = max(state[_EARLY_ONSET] - first, start if raised else 0)
+                state[_EARLY_ONSET], state[_RAISED] = np.nan, 2.0 if raised else max(state[_RAISED] - 1, 0.0)
         else:
             state[_TROUGH] = wave[extreme]
             if not (airflow or (math.isnan(wave[extreme - 1]) and not state[_COUNT])):
                 onset = _last_trough(wave, extreme, at, depth, int(max(0.15 * length, GRID_HZ)))
+                if state[_RAISED]:
+                    state[_EARLY_ONSET], onset = first + onset, np.nan
         if first + onset > state[_LAST_ONSET]:
             since = first + onset - state[_LAST_ONSET]
             memory[_LENGTHS, int(state[_COUNT]) % _MEMORY] = since if since < KEPT else 0.0
@@ -154,13 +170,13 @@ class BreathTracker:
     def __init__(self, first_index: int, smoothing_s: float, *, airflow: bool) -> None:
         half = round(3 * smoothing_s * GRID_HZ)
         taps = np.exp(-0.5 * (np.arange(-half, half + 1) / (smoothing_s * GRID_HZ)) ** 2)
-        self._taps, self._airflow = taps / taps.sum(), airflow
+        self._taps, self.airflow = taps / taps.sum(), airflow
         self._raw = np.full(2 * half, np.nan)
         self.wave = np.full(KEPT, np.nan)
         """The smoothed wave's last minute, from the grid index `first` on."""
         self.first = first_index - half - KEPT
-        self._state = np.zeros(8)
-        self._state[[_LAST_ONSET, _TROUGH]] = -np.inf, np.nan
+        self._state = np.zeros(10)
+        self._state[[_LAST_ONSET, _TROUGH, _EARLY_ONSET, _RAISED]] = -np.inf, np.nan, np.nan, 1.0
         self._memory = np.zeros((2, _MEMORY))
 
     @property
@@ -168,17 +184,25 @@ class BreathTracker:
         return bool(self._state[_SEEN] < LEARNING_S * GRID_HZ)
 
     @property
+    def waits_for_peak(self) -> bool:
+        return not math.isnan(self._state[_EARLY_ONSET])
+
+    @property
     def lasting_depth(self) -> float:
         return float(self._state[_LASTING_DEPTH])
+
+    @property
+    def usual_depth(self) -> float:
+        return ranked(self._memory[_DEPTHS], 0.5)
 
     def expect(self, depth: float) -> None:
         """Set the usual depth from outside, for breaths that are too fast to show at this smoothing."""
         self._state[_LASTING_DEPTH] = depth
         self._memory[_DEPTHS], self._memory[_LENGTHS] = depth, 0.0
 
-    def process(self, second: FloatArray) -> list[float]:
-        """Return the onsets that this second confirms, as grid indices."""
+    def process(self, second: FloatArray, least: float = 0.0) -> list[float]:
+        """Return the onsets that this second confirms, as grid indices. A swing under `least` is no breath."""
         raw = np.concatenate((self._raw, second))
         self._raw, self.first = raw[GRID_HZ:], self.first + GRID_HZ
         self.wave = np.concatenate((self.wave[GRID_HZ:], _smooth(raw, self._taps)))
-        return _scan(self.wave, self.first, self._airflow, self._state, self._memory).tolist()
+        return _scan(self.wave, self.first, self.airflow, least, self._state, self._memory).tolist()

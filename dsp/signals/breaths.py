@@ -15,6 +15,7 @@ import numpy as np
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.signals.breath_tracker import GRID_HZ, BreathTracker
 from breathsync.dsp.signals.jolts import JoltFinder
+from breathsync.dsp.signals.slow_breaths import least_swing
 
 _SMOOTH_S, _SHARP_S = 0.25, 0.05
 _FAST = 1.5 * GRID_HZ  # The longest fast breath: 40 a minute.
@@ -32,12 +33,13 @@ class BreathDetector:
         self.fast = False
         """Whether the sharp wave is in use."""
         self.beat_s = math.inf
-        """The heart's interval, if it is known. Shallow cycles of this length are its ripple."""
+        """The heart's interval, if it is known. Cycles of this length are its ripple."""
         self.with_heart = False
         """Whether the sharp wave has such cycles."""
         self._smooth = BreathTracker(first_index, _SMOOTH_S, airflow=airflow)
         self._sharp = BreathTracker(first_index, _SHARP_S, airflow=airflow)
         self._finder, self._waiting = JoltFinder(first_index), np.empty(0)
+        self._least_swing = 0.0
         self._jolts: list[tuple[float, float]] = []
         self._onsets: deque[float] = deque(maxlen=_CYCLES + 1)
         self._sharp_onsets: deque[float] = deque(maxlen=60)
@@ -45,8 +47,12 @@ class BreathDetector:
 
     @property
     def undecided(self) -> bool:
-        """Whether it is still learning the depth, or is holding back what may be a jolt."""
-        return self._smooth.learning or self._finder.held_s > 0
+        """Whether it is still learning the depth, or is holding back an onset or what may be a jolt."""
+        return self._smooth.learning or self._smooth.waits_for_peak or self._finder.held_s > 0
+
+    def take_as_airflow(self) -> None:
+        """Go on as for a flow sensor."""
+        self._smooth.airflow = self._sharp.airflow = True
 
     @property
     def even(self) -> bool:
@@ -78,7 +84,8 @@ class BreathDetector:
         return np.array(onsets) / GRID_HZ
 
     def _search(self, second: FloatArray) -> list[float]:
-        slow, onsets = self._smooth.process(second), []
+        self._least_swing = least_swing(self._smooth.wave, GRID_HZ, self._smooth.usual_depth)
+        slow, onsets = self._smooth.process(second, self._least_swing), []
         self._sharp_onsets += self._sharp.process(second)
         if np.isfinite(second[-1]):
             self.fast = self._is_fast()
@@ -120,8 +127,9 @@ class BreathDetector:
         if len(cycles) < 2:
             return self.fast
         size = statistics.median(float(np.ptp(one)) for one in cycles)
-        self.with_heart = abs(length / GRID_HZ / self.beat_s - 1) < 0.1 and size < _LARGEST_RIPPLE * self._deepest()
-        if self.with_heart:
+        shallow, from_heart = size < _LARGEST_RIPPLE * self._deepest(), abs(length / GRID_HZ / self.beat_s - 1)
+        self.with_heart = from_heart < (0.1 if shallow else 0.04)
+        if self.with_heart or size < self._least_swing:
             return False
         if self.fast:
             fast = lengths[-2] < 1.7 * lengths[1] and size > 0.5 * self._least_size()

@@ -3,11 +3,12 @@
 import math
 import statistics
 from collections import deque
+from enum import IntEnum
 
 import numpy as np
 from numba import njit
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import FloatArray, true_runs
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.scanning import extremes
 
@@ -16,7 +17,21 @@ _LEAST_BREATHS = 3
 # in them.
 _STILL_SHARE, _SHALLOW_SHARE = 0.1, 0.18
 _DEAD_SHARE = 1e-6
-_LONGEST_RIPPLE = 1.5 * SLOW_HZ
+_TINY_SHARE, _RIPPLE_SHARE, _FULL_SHARE = 0.07, 0.33, 0.5
+_LONGEST_RIPPLE_S = 1.5
+_SHORTEST_PIECE = 3 * SLOW_HZ
+
+
+class Size(IntEnum):
+    """A cycle's size, beside the person's usual breath."""
+
+    RIPPLE = 0
+    """Too quick and too small to be a breath."""
+    TINY = 1
+    """As small as in an apnoea."""
+    SHALLOW = 2
+    USUAL = 3
+    FULL = 4
 
 
 @njit(cache=True, nogil=True)
@@ -35,35 +50,69 @@ def _movement(wave: FloatArray) -> float:
 
 
 class Stillness:
-    def __init__(self) -> None:
-        self._depths: deque[float] = deque(maxlen=25)
-        self._usual = 0.0
+    """Knows the person's usual depth, and keeps it through any gap. Waves are on the slow grid."""
 
-    def learn(self, breath: FloatArray, *, fast: bool) -> bool:
-        """Take the samples from one onset to the next, and say whether they are deep enough to be a breath."""
+    def __init__(self) -> None:
+        self.usual_depth = 0.0
+        self._depths: deque[float] = deque(maxlen=25)
+        self._was_off = False
+
+    def learn(self, breath: FloatArray, *, fast: bool, sure: bool) -> bool:
+        """Say whether the samples between two onsets are deep enough for a breath. Learn from them only if `sure`."""
         if len(breath) <= (1 if fast else SLOW_HZ):
             return False
         depth = float(np.ptp(breath)) if fast else _movement(breath.copy())
-        if not depth > (_SHALLOW_SHARE if fast else _STILL_SHARE) * self._usual:
+        if not depth > (_SHALLOW_SHARE if fast else _STILL_SHARE) * self.usual_depth:
             return False
-        self._depths.append(depth)
-        self._usual = statistics.median(self._depths) if len(self._depths) >= _LEAST_BREATHS else 0.0
+        if sure:
+            self._depths.append(depth)
+            self.usual_depth = statistics.median(self._depths) if len(self._depths) >= _LEAST_BREATHS else 0.0
+            self._was_off = False
         return True
 
-    def is_ripple(self, cycle: FloatArray, *, with_heart: bool) -> bool:
-        """Say whether the samples from one onset to the next are too fast and too shallow to be a breath."""
-        shallow = (2 if with_heart else 1) * _SHALLOW_SHARE * self._usual
-        return 0 < len(cycle) <= _LONGEST_RIPPLE and float(np.ptp(cycle)) < shallow
+    def size_of(self, cycle: FloatArray, length_s: float, *, with_heart: bool) -> Size:
+        """Judge the samples since an onset. `length_s` is infinite until the next onset is known."""
+        depth = float(np.ptp(cycle)) if len(cycle) else 0.0
+        if length_s <= _LONGEST_RIPPLE_S:
+            depth /= float(np.sinc(1 / (max(length_s, 0.4) * SLOW_HZ))) ** 4  # The grid's smoothing has shrunk it.
+            if with_heart or depth < _RIPPLE_SHARE * self.usual_depth:
+                return Size.RIPPLE
+        elif len(cycle) > SLOW_HZ + 1 and (with_heart or depth < _FULL_SHARE * self.usual_depth):
+            slow_depth = float(np.ptp(np.convolve(cycle, np.full(SLOW_HZ, 1 / SLOW_HZ), "valid")))
+            if with_heart and slow_depth < 0.4 * depth:
+                return Size.RIPPLE
+            depth = slow_depth
+        shares = (0.0, _TINY_SHARE, _RIPPLE_SHARE, _FULL_SHARE)
+        return Size(sum(depth >= share * self.usual_depth for share in shares))
 
-    def forget(self) -> None:
-        """Forget the usual depth, because a sensor that was off may come back with another gain."""
-        self._depths.clear()
-        self._usual = 0.0
+    def note_sensor_off(self) -> None:
+        """A sensor that was off may come back with another gain."""
+        self._was_off = True
 
-    def judge(self, wave: FloatArray, *, has_breath: bool) -> bool | None:
-        """Say whether the chest is at rest; None if the depth is unknown, or the sensor is dead or has a gap."""
-        wave = wave.copy()
-        low, high = extremes(wave[len(wave) // 2 :])
-        if not (self._usual and math.isfinite(wave.sum()) and high - low > _DEAD_SHARE * self._usual):
+    def allow_new_gain(self) -> None:
+        """Tiny but regular breaths have come. If the sensor was off since the last usual one, learn the depth anew."""
+        if self._was_off:
+            self._depths.clear()
+            self.usual_depth = 0.0
+
+    def judge(self, wave: FloatArray, count: int, *, has_breath: bool) -> bool | None:
+        """Say whether the chest is at rest in the last `count` samples that are there, on both sides of any hole.
+
+        Return None if the depth is unknown, if there are too few samples, or if the sensor is dead or off just now.
+        """
+        whole = len(wave) >= count and math.isfinite(wave[-count:].sum())
+        runs = [[0, len(wave)]] if whole else true_runs(np.isfinite(wave)).tolist()
+        if not (self.usual_depth and runs and runs[-1][1] == len(wave) and runs[-1][1] - runs[-1][0] >= _SHORTEST_PIECE):
             return None
-        return _movement(wave) < (_STILL_SHARE if has_breath else _SHALLOW_SHARE) * self._usual
+        low, high = extremes(wave[max(runs[-1][0], len(wave) - count // 2) :].copy())
+        if not high - low > _DEAD_SHARE * self.usual_depth:
+            return None
+        for first, end in reversed(runs):
+            if end - first < _SHORTEST_PIECE:
+                continue
+            piece = wave[max(first, end - max(count, _SHORTEST_PIECE)) : end].copy()
+            if _movement(piece) >= (_STILL_SHARE if has_breath else _SHALLOW_SHARE) * self.usual_depth:
+                return False
+            if (count := count - len(piece)) <= 0:
+                return True
+        return None

@@ -1,0 +1,155 @@
+"""Which of the detector's onsets begin a true breath. It takes out noise, ripple, and the second hump of one breath."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.signals.breath_evidence import BreathEvidence, weigh_likeness
+from breathsync.dsp.signals.stillness import Size, Stillness
+from breathsync.dsp.trail import Trail
+
+Witnesses = Callable[[float, float, float], Sequence[float]]
+"""Given three onsets, return each witness's vote: from 1 if they span one breath, to −1 if they span two."""
+
+_LONGEST_BREATH_S = 50
+_SHALLOW_WAIT_S, _HUMP_WAIT_S, _TINY_WAIT_S = 5, 9, 20
+_NOTCH, _BY_WITNESSES, _HIGHER = 0.42, 0.2, 0.15  # Of the depth.
+_SHORTEST_HUMPS_S = 4.2
+_ALIKE_RUN, _ALIKE_SUM = 4, 2.5
+_RESTING_NEAR, _RESTING_SHARE, _SHORTEST_FLOW_S = 0.08, 0.3, 2.5
+_LEAST_VOTES, _AIRFLOW_VOTES = 4, 0.7
+
+
+def one_cycle_vote(wave: FloatArray) -> float:
+    """Return from 1 if the wave is one cycle, to −1 if it is two. It is near 0 for anything else."""
+    if len(wave) < 8 or not np.isfinite(wave).all():
+        return 0.0
+    power = np.abs(np.fft.rfft(wave - np.linspace(wave[0], wave[-1], len(wave)))[1:]) ** 2
+    return float((power[0] - power[1]) / power.sum()) if power.any() else 0.0
+
+
+def _rests_midway(cycle: FloatArray) -> bool:
+    """Say whether a breath rests at its own mean, as airflow does. A belt rests at its bottom or its top."""
+    depth, level = np.ptp(cycle), cycle.mean()
+    midway = abs(level - (cycle.max() + cycle.min()) / 2) < 0.2 * depth
+    return bool(midway and np.mean(np.abs(cycle - level) < _RESTING_NEAR * depth) > _RESTING_SHARE)
+
+
+class BreathSieve:
+    """An onset passes as soon as the wave after it leaves no doubt, which is mostly at once."""
+
+    def __init__(self, wave: Trail, *, airflow: bool) -> None:
+        """`wave` has rows of time and value on the slow grid, and grows as the samples come."""
+        self.evidence, self.stillness = BreathEvidence(), Stillness()
+        self.airflow = airflow
+        self.latest_s = -math.inf
+        """The newest onset with a breath's size, even if it may yet prove to be a second hump."""
+        self._wave = wave
+        self._pending: deque[float] = deque()
+        self._found: deque[float] = deque(maxlen=3)
+        self._likeness: deque[float] = deque(maxlen=_ALIKE_RUN)
+        self._passed_s = self._paused_s = -math.inf
+        self._cycles = self._midway_rests = 0
+
+    @property
+    def undecided(self) -> bool:
+        return bool(self._pending)
+
+    @property
+    def looks_like_airflow(self) -> bool:
+        return self._cycles >= _LEAST_VOTES and self._midway_rests > _AIRFLOW_VOTES * self._cycles
+
+    def note_pause(self, now_s: float) -> None:
+        """The chest has been at rest until now."""
+        self._paused_s = now_s
+
+    def add(self, onsets_s: FloatArray) -> None:
+        """Take the detector's next onsets."""
+        known_s = np.concatenate((self._found, onsets_s))
+        self._pending.extend(onsets_s.tolist())
+        self._found.extend(onsets_s.tolist())
+        if not len(onsets_s) or len(known_s) < 3:
+            return
+        rows = self._wave.between(max(known_s[0], known_s[-1] - 3 * _LONGEST_BREATH_S) - 1, math.inf)
+        likeness = weigh_likeness(rows, known_s)[-len(onsets_s) :]
+        known_s = known_s[-len(likeness) - 1 :]
+        self.evidence.take_likeness(likeness)
+        self._likeness.extend(likeness.tolist())
+        for start_s, end_s, evidence in zip(known_s[:-1], known_s[1:], likeness, strict=True):
+            if evidence > 0 and end_s - start_s > _SHORTEST_FLOW_S:
+                self._cycles += 1
+                self._midway_rests += _rests_midway(self._between(start_s, end_s))
+
+    def release(self, now_s: float, witnesses: Witnesses, *, with_heart: bool, final: bool = False) -> list[float]:
+        """Return the onsets that have proved true. `with_heart` says that the wave's quick cycles are heartbeats."""
+        passed = []
+        while self._pending:
+            onset_s = self._pending[0]
+            next_s = self._pending[1] if len(self._pending) > 1 else math.inf
+            is_true = self._judge(onset_s, next_s, math.inf if final else now_s - onset_s, witnesses, with_heart)
+            if is_true is None:
+                break
+            if is_true and (self.evidence.leans_to_noise if final else self.evidence.is_noise):
+                is_true = False
+            elif is_true and self.evidence.is_doubtful and not final:
+                break
+            self._pending.popleft()
+            if is_true:
+                self._passed_s = onset_s
+                passed.append(onset_s)
+        return passed
+
+    def _between(self, start_s: float, end_s: float) -> FloatArray:
+        return self._wave.between(start_s, min(end_s, start_s + _LONGEST_BREATH_S))[:, 1]
+
+    def _judge(
+        self, onset_s: float, next_s: float, waited_s: float, witnesses: Witnesses, with_heart: bool
+    ) -> bool | None:
+        """Return None while it is too soon to say."""
+        cycle, whole = self._between(onset_s - 1 / SLOW_HZ, next_s), next_s < math.inf
+        if not np.isfinite(cycle).all() or not len(cycle):
+            return self.stillness.size_of(cycle[np.isfinite(cycle)], math.inf, with_heart=with_heart) > Size.TINY
+        size = self.stillness.size_of(cycle, next_s - onset_s, with_heart=with_heart)
+        if (size < Size.USUAL or with_heart) and not whole and waited_s < _SHALLOW_WAIT_S:
+            return None
+        if size is Size.RIPPLE:
+            return False
+        if size is Size.TINY:
+            # What is so small is a pause's noise, unless it comes again and again in one shape.
+            if with_heart or sum(self._likeness) < _ALIKE_SUM or self._found[-1] - onset_s > _TINY_WAIT_S:
+                return None if waited_s < _TINY_WAIT_S and self._tiny_until_now(onset_s) else False
+            self.stillness.allow_new_gain()
+            return True
+        self.latest_s = onset_s
+        if self._paused_s > onset_s - _SHALLOW_WAIT_S and size is Size.FULL:
+            self.evidence.resume()
+            self._paused_s = -math.inf
+        return self.airflow or self._is_no_second_hump(onset_s, cycle, next_s, waited_s, witnesses)
+
+    def _tiny_until_now(self, onset_s: float) -> bool:
+        """A full breath ends the wait, so that it is not kept waiting too."""
+        since = self._between(onset_s, math.inf)
+        return self.stillness.size_of(since[np.isfinite(since)], math.inf, with_heart=False) < Size.FULL
+
+    def _is_no_second_hump(
+        self, onset_s: float, cycle: FloatArray, next_s: float, waited_s: float, witnesses: Witnesses
+    ) -> bool | None:
+        """Between two humps of one breath is a notch, which stays well above the troughs on either side."""
+        before = self._between(self._passed_s - 1 / SLOW_HZ, onset_s) if onset_s - self._passed_s < _HUMP_WAIT_S else []
+        if len(before) < SLOW_HZ or not np.isfinite(before).all():
+            return True
+        notch, trough, top = cycle[: SLOW_HZ // 2 + 1].min(), before[0], np.max(before)
+        if notch - trough < (_NOTCH - _BY_WITNESSES) * (top - trough) or cycle.max() - top > _HIGHER * (top - trough):
+            return True
+        if next_s - self._passed_s < _SHORTEST_HUMPS_S:
+            return True
+        if next_s == math.inf:
+            return None if waited_s < min(2 * (onset_s - self._passed_s) + 2, _HUMP_WAIT_S) else True
+        votes = witnesses(self._passed_s, onset_s, next_s)
+        least = _NOTCH - _BY_WITNESSES * min(max(sum(votes), -2), 1)
+        trough, top = max(trough, cycle[-1]), max(top, cycle.max())
+        return bool(notch - trough <= least * (top - trough))

@@ -1,0 +1,37 @@
+"""Where a rest ends and a movement of the chest begins.
+
+A rest need not be level: behind a high-pass filter, a held breath drifts back to zero. So it is told by its slope.
+"""
+
+import numpy as np
+from numba import njit
+
+from breathsync.dsp.arrays import FloatArray
+
+_RESTING = 0.4  # A rest's greatest slope, as a share of the movement's.
+_SLOPE_S, _SLOPE_SHARE = 0.25, 0.07  # Slopes are taken over this long on either side, or this share of the wave.
+SHORTEST_HOLD_S = 2.0
+
+
+@njit(cache=True, nogil=True)
+def rest_end(rise: FloatArray, grid_hz: int) -> int:
+    """Take a wave from its trough to its peak. Return where its main rise leaves a rest, or 0 if it has none."""
+    reach = round(max(_SLOPE_S * grid_hz, _SLOPE_SHARE * len(rise)))
+    slopes, steepest = np.zeros(len(rise)), 0
+    for at in range(reach, len(rise) - reach):
+        slope = (rise[at + reach] - rise[at - reach]) / (2 * reach)
+        slopes[at] = slope if slope > 0 else 0.0
+        steepest = at if slopes[at] > slopes[steepest] else steepest
+    end = steepest
+    while end and slopes[end] > _RESTING * slopes[steepest]:
+        end -= 1
+    length = max(grid_hz, steepest - end)
+    if end < max(length, SHORTEST_HOLD_S * grid_hz):
+        return 0
+    drift = (rise[end - length // 2] - rise[end - length]) / (length - length // 2)
+    if not drift < _RESTING * slopes[steepest]:
+        return 0
+    near_rest = max(drift, 0.0) + 0.15 * slopes[steepest]
+    while slopes[end - 1] < slopes[end] > near_rest:
+        end -= 1
+    return end
