@@ -54,19 +54,19 @@ def _breath_table(paced: PacedResults) -> tuple[str, str, Table]:
     rows = [
         [
             name,
-            shown(one.inhale_s, ".2f"),
-            shown(one.exhale_s, ".2f"),
+            *(shown(part_s, ".2f") for part_s in (one.inhale_s, one.inhale_hold_s, one.exhale_s, one.exhale_hold_s)),
             shown(one.depth, ".3g"),
-            shown(one.swing_ms, ".0f"),
+            shown(one.rsa_ms, ".0f"),
         ]
         for name, one in zip(block_names(paced.blocks), paced.shapes, strict=True)
     ]
     key = (
-        "Medians. A pause counts towards the part before it. Depth is in the sensor's unit, and is blank if that does "
-        "not measure volume or flow. RSA is the longest interval in a breath less the shortest. Every breath is in "
-        "breath_cycles.csv."
+        "Medians. A hold is a rest of 2 s or more. Depth is in the sensor's unit, and is blank if that does not "
+        "measure volume or flow. RSA is the part of the intervals that follows the breath, from peak to trough of the "
+        "average breath. Every breath is in breath_cycles.csv."
     )
-    return "The breaths", key, [["Block", "Inhale, s", "Exhale, s", "Depth", "RSA, ms"], *rows]
+    heading = ["Block", "Inhale, s", "Held full, s", "Exhale, s", "Held empty, s", "Depth", "RSA, ms"]
+    return "The breaths", key, [heading, *rows]
 
 
 def _pressure_table(paced: PacedResults) -> tuple[str, str, Table]:
@@ -125,8 +125,8 @@ def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
         f"From normal intervals. {paced_text.hrv_bands(paced.whole.settings)}; they need "
         f"{LEAST_SPECTRUM_S} s with no gap. Breathing under {60 * paced.whole.settings.lf_hz[1]:g} a minute "
         "falls in LF, so LF/HF then says nothing of "
-        "autonomic balance. RSA is the median over the breaths of their peak-to-trough sinus arrhythmia, and phase "
-        "lag their mean."
+        "autonomic balance. Swing is the median of each breath's fastest heart rate less its slowest, whatever its "
+        "cause. Phase lag is the breaths' mean."
     )
     view = paced.whole.view
     title = "Each block" if blocks[0].block.attempt else sentences.pair_title(HRV_PAIR, view)

@@ -53,7 +53,7 @@ _MEASURES = {
     "rmssd_ms": "RMSSD",
     "lf_ms2": "LF power",
     "hf_ms2": "HF power",
-    "swing_bpm": "Peak-to-trough RSA",
+    "swing_bpm": "Heart-rate swing",
     "baroreflex_ms_per_mmhg": "Baroreflex gain",
     SPELL_SHARE: "Share of time in synchrogram epochs",
     HRV_GAMMA: "γ of heart rate variability",

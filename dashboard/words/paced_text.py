@@ -9,7 +9,7 @@ from breathsync.dsp.paced.variability import Variability
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.whole.paced_results import BlockResults, PacedResults
 
-_HEART_HEADINGS = ("Heart, /min", "SDNN, ms", "RMSSD, ms", "LF, ms²", "HF, ms²", "RSA, /min", "Phase lag, °")
+_HEART_HEADINGS = ("Heart, /min", "SDNN, ms", "RMSSD, ms", "LF, ms²", "HF, ms²", "Swing, /min", "Phase lag, °")
 
 
 def shown(value: float | None, form: str) -> str:

@@ -1,14 +1,16 @@
-"""Each breath's inhalation and exhalation, and the heart rate through an average breath."""
+"""Each breath's inhalation, exhalation and holds, and the heart rate through an average breath."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breath_sensors import BreathSensor
 from breathsync.dsp.signals.intervals import interpolate
+from breathsync.dsp.signals.rests import SHORTEST_HOLD_S, rest_between
 
 POINTS = 10
 """Of the average breath, in its inhalation and again in its exhalation."""
@@ -16,6 +18,7 @@ LEAST_BREATHS = 5
 
 _FINE_HZ = 50
 _LONGEST_BREATH_S = 40
+_SMOOTHING = 0.025  # Of the breath.
 _TOP = 0.02  # Of the depth. The middle of a top that is so level is where exhaling begins.
 
 
@@ -25,13 +28,20 @@ class BreathCycle:
     """The inhale onset."""
     inhale_s: float
     exhale_s: float
-    """How long each lasts. A pause counts towards the part before it."""
+    """How long each lasts. A rest that is too brief for a hold counts towards the part before it."""
     depth: float
     """A belt's rise, or the inhaled flow times seconds, in the sensor's unit. NaN if that is not known."""
+    inhale_hold_s: float = 0.0
+    exhale_hold_s: float = 0.0
+    """How long the breath is held after inhaling, and after exhaling."""
 
     @property
     def exhale_onset_s(self) -> float:
-        return self.time_s + self.inhale_s
+        return self.time_s + self.inhale_s + self.inhale_hold_s
+
+    @property
+    def length_s(self) -> float:
+        return self.inhale_s + self.inhale_hold_s + self.exhale_s + self.exhale_hold_s
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,22 @@ def _turn(wave: FloatArray, *, flow: bool) -> tuple[float, float]:
     return float(level.mean()), depth
 
 
+def _holds(wave: FloatArray, *, flow: bool) -> tuple[tuple[int, int], int]:
+    """Return the start and end of the hold after inhaling, equal if there is none; and where exhaling ends."""
+    if len(wave) < 2.5 * SHORTEST_HOLD_S * _FINE_HZ:
+        return (0, 0), len(wave)
+    # The smoothing takes out the heartbeat's ripple.
+    width = np.clip(_SMOOTHING * len(wave), 0.25 * _FINE_HZ, 0.5 * _FINE_HZ)
+    slopes = ndimage.gaussian_filter1d(wave - wave.mean() if flow else np.gradient(wave), width, mode="nearest")
+    rising, falling = int(slopes.argmax()), int(slopes.argmin())
+    if not (rising < falling and slopes[rising] > 0 > slopes[falling]):
+        return (0, 0), len(wave)
+    start, end = rest_between(slopes[rising : falling + 1], _FINE_HZ)
+    # The next breath's rise closes the last rest. This breath's own stands in for it.
+    exhaled, resumed = rest_between(np.append(slopes[falling:], slopes[rising]), _FINE_HZ)
+    return (rising + start, rising + end), falling + exhaled if resumed else len(wave)
+
+
 def breath_cycles(
     breaths: FloatArray, times_s: FloatArray, wave: FloatArray, sensor: BreathSensor, clipped_s: FloatArray
 ) -> list[BreathCycle]:
@@ -71,8 +97,13 @@ def breath_cycles(
         fine = interpolate(times_s[near], wave[near].copy(), onset_s + np.arange(0, length_s, 1 / _FINE_HZ))
         top, depth = _turn(fine, flow=sensor.flow)
         if 0.1 < top / len(fine) < 0.9:
+            (inhaled, released), exhaled = _holds(fine, flow=sensor.flow)
+            turns_s = np.array([top, top] if inhaled == released else [inhaled, released]) / _FINE_HZ
+            exhaled_s = exhaled / _FINE_HZ if top < exhaled < len(fine) else length_s
+            inhale_s, inhale_hold_s, exhale_s, exhale_hold_s = np.diff([0, *turns_s, exhaled_s, length_s]).tolist()
             known = sensor.has_depth and not np.ptp(clipped_s.searchsorted((onset_s, onset_s + length_s)))
-            cycles.append(BreathCycle(onset_s, top / _FINE_HZ, length_s - top / _FINE_HZ, depth if known else math.nan))
+            depth = depth if known else math.nan
+            cycles.append(BreathCycle(onset_s, inhale_s, exhale_s, depth, inhale_hold_s, exhale_hold_s))
     return cycles
 
 
@@ -81,7 +112,8 @@ def heart_cycle(cycles: Sequence[BreathCycle], knots: FloatArray) -> HeartCycle 
     if len(cycles) < LEAST_BREATHS:
         return None
     steps = np.arange(POINTS) / POINTS
-    onsets_s, inhales_s, exhales_s = np.array([(one.time_s, one.inhale_s, one.exhale_s) for one in cycles]).T[..., None]
+    edges_s = np.array([(cycle.time_s, cycle.exhale_onset_s, cycle.time_s + cycle.length_s) for cycle in cycles])
+    onsets_s, (inhales_s, exhales_s) = edges_s[:, :1], np.diff(edges_s).T[..., None]  # Each with its hold.
     since_s = np.hstack((inhales_s * steps, inhales_s + exhales_s * steps))
     # An interval tells the rate at its middle.
     rates = interpolate(knots[:, 0] - knots[:, 1] / 2, 60 / knots[:, 1], (onsets_s + since_s).ravel())

@@ -1,4 +1,4 @@
-"""The size and lag of respiratory sinus arrhythmia (RSA) in each breath. A swing is its peak-to-trough size."""
+"""The swing and the lag of the heart rate in each breath. A swing is the fastest rate less the slowest."""
 
 import itertools
 import math
@@ -27,8 +27,6 @@ class Swing:
     """How far the heart rate runs behind lung volume. At 0 the heart is fastest when the lungs are fullest."""
     depth: float
     """The breath's size, in the belt's own unit. NaN if the belt was clipped."""
-    swing_ms: float
-    """The longest interval in the breath, less the shortest."""
 
     @property
     def rate_per_min(self) -> float:
@@ -67,8 +65,8 @@ def breath_swings(
             lungs *= -1j * (end_s - start_s) / math.tau  # Volume is the integral of flow.
         heart = _fundamental(interpolate(middles_s[near], rates_bpm[near], cycle_s))
         lag_deg = math.degrees(np.angle(lungs * heart.conjugate()))
-        swing_bpm, swing_ms = float(np.ptp(rates_bpm[first:last])), 1000 * float(np.ptp(knots[first:last, 1]))
-        swings.append(Swing(start_s, end_s - start_s, swing_bpm, 2 * abs(heart), lag_deg, 2 * abs(lungs), swing_ms))
+        swing_bpm = float(np.ptp(rates_bpm[first:last]))
+        swings.append(Swing(start_s, end_s - start_s, swing_bpm, 2 * abs(heart), lag_deg, 2 * abs(lungs)))
     return swings
 
 

@@ -10,15 +10,15 @@ import numpy as np
 
 from breathsync.dsp.arrays import FloatArray, counted_median
 from breathsync.dsp.breath_sensors import AIRFLOW, BreathSensor
-from breathsync.dsp.paced.following import REACTION_S
 from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.pipeline.absence import Absent, Reason, within_range
+from breathsync.dsp.pipeline.breath_witnesses import OtherSensors, heart_vote, pacer_vote
 from breathsync.dsp.pipeline.corrections import BREATH
 from breathsync.dsp.pipeline.findings import MEASURED, TONE, Findings
 from breathsync.dsp.pipeline.lanes import LaneSetup, Pair, WaveLane
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import BREATHING_RANGE_PER_MIN, SLOW_HZ, AnalysisSettings
-from breathsync.dsp.signals.breath_sieve import BreathSieve, one_cycle_vote
+from breathsync.dsp.signals.breath_sieve import BreathSieve
 from breathsync.dsp.signals.breath_tracker import GRID_HZ
 from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.holes import bridged
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 BREATHING = "resp"
 """The name of its channel."""
+LONGEST_DROP_S = 60
+"""A pause in breathing is taken to go on through a shorter gap."""
 
 _LONGEST_BREATH_S = 50
 _ROUGHNESS_S, _SMOOTHNESS_S = 10, 5
@@ -39,9 +41,7 @@ _ROUGH_FOR_S = 8  # Fast breathing is rough too, and takes this long to be known
 _RATE_BREATHS, _RATE_SPAN_S = 5, 7  # The rate is that of whichever is longer.
 _UNEVEN = 1.6  # If the mean breath is this many times the median, no one rate describes the breaths.
 _OFF_S = 4
-_LONGEST_DROP_S = 60  # A pause is taken to go on through a shorter gap.
 _PAUSE_S = 20
-_ON_CUE_S = 1.0
 _NOISE_REACH_S, _NOISE_LEAD_S = 120, 10
 _ADDED_AFTER_S = 3  # By then, the onset before an added one has been found.
 
@@ -62,16 +62,19 @@ class BreathLane(WaveLane):
         self.breaths = Trail(2, 2 * settings.kept_s)
         """Rows of a breath's end and its length, unless a bad stretch may have hidden an onset in it."""
         self.clipped = Trail(1, settings.kept_s)
+        self.is_off = False
+        """Whether the sensor has come off: the wave is only noise, and too large for a chest at rest."""
         self.cues: Cues | None = None
-        self._heart: BeatLane | None = None
+        self._beat_lane: BeatLane | None = None
         self._sieve, self._rate_hz = BreathSieve(self._trail, airflow=sensor.flow), float(SLOW_HZ)
         self._fine = Resampler(GRID_HZ, 1, start_s)
+        self._others = OtherSensors(setup.witnesses, start_s) if setup.witnesses else None
         self._detector = BreathDetector(start_s * GRID_HZ, airflow=sensor.flow)
         self._edits = setup.merger(BREATH)
         self._due_from_s = self._rate_from_s = float(start_s)
         self._lengths_ms: Counter[int] = Counter()
         self._breathed_s, self._off_s, self._rough_s = -math.inf, 0, 0.0
-        self._doubting, self._panted_s = False, -math.inf
+        self._doubting, self._in_burst, self._panted_s = False, False, -math.inf
 
     @property
     def pairs(self) -> list[Pair]:
@@ -85,11 +88,6 @@ class BreathLane(WaveLane):
     def usual_depth(self) -> float:
         """Of this person's breaths, in the sensor's unit. It is 0 until it is known."""
         return self._sieve.stillness.usual_depth
-
-    @property
-    def is_noise(self) -> bool:
-        """Whether the wave has held only noise for so long that the sensor must be off."""
-        return self._sieve.evidence.is_noise and self.wave.fault is Fault.NOISY
 
     @property
     def median_rate_per_min(self) -> float | None:
@@ -143,9 +141,14 @@ class BreathLane(WaveLane):
 
     def is_still(self, now_s: int, seconds: int) -> bool | None:
         """Say whether the chest has been at rest for this long; None if that cannot be told."""
+        if self.is_off:
+            return None
         if self.has_panted(now_s, seconds):
             return False  # The test below smooths away the heartbeat's ripple, and with it fast breaths.
-        wave = self._trail.between(now_s - seconds - _LONGEST_DROP_S, math.inf)[:, 1]
+        times_s, wave = self._trail.between(from_s := now_s - seconds - LONGEST_DROP_S, math.inf).T
+        for stretch in self.wave.stretches.since(from_s):
+            if stretch.fault is Fault.FLAT:
+                wave = np.where((times_s >= stretch.start_s) & (times_s < stretch.end_s + 1), np.nan, wave)
         return self._sieve.stillness.judge(wave, seconds * SLOW_HZ, has_breath=self._breathed_s > now_s - seconds)
 
     def has_panted(self, now_s: int, seconds: int) -> bool:
@@ -153,7 +156,7 @@ class BreathLane(WaveLane):
         return self._panted_s > now_s - seconds + 1
 
     def meet_heart(self, heart: "BeatLane") -> None:
-        self._heart = heart
+        self._beat_lane = heart
 
     def hear_heart(self, rate_bpm: float | Absent) -> None:
         """Take the heart's rate, by which its ripple is told from fast breathing."""
@@ -162,6 +165,8 @@ class BreathLane(WaveLane):
     def skip_to(self, second: int) -> None:
         super().skip_to(second)
         self._fine.restart(second)
+        if self._others:
+            self._others.resampler.restart(second)
         self._detector = BreathDetector(second * GRID_HZ, airflow=self.sensor.flow)
         self._due_from_s = self._rate_from_s = second
         self._sieve.stillness.note_sensor_off()
@@ -171,12 +176,17 @@ class BreathLane(WaveLane):
         super().feed(*self.sensor.corrected(times_s, values), rate_hz)
 
     def _take(self, times_s: FloatArray, rows: FloatArray, rate_hz: float) -> None:
+        if self._others:
+            self._others.resampler.add(times_s, rows[:, 1:].copy(), rate_hz)
+            rows = rows[:, :1].copy()
         super()._take(times_s, rows, rate_hz)
         self._fine.add(times_s, rows, rate_hz)
         self._rate_hz = rate_hz
 
     def _accept(self, first: int, grid: FloatArray, findings: Findings) -> None:
         self._keep(first, grid)
+        if self._others:
+            self._others.advance(self._reached_s)
         self._sieve.evidence.take_wave(grid[:, 0], self._rate_hz)
         self._sieve.add(self._detector.process(self._fine.take(self._reached_s)[:, 0]))
         if self.sensor.guessed and self._sieve.looks_like_airflow and not self.sensor.flow:
@@ -207,22 +217,28 @@ class BreathLane(WaveLane):
 
     def _own_fault(self, now_s: int) -> tuple[Fault, float]:
         self._weigh_roughness()
+        evidence = self._sieve.evidence
+        if still := now_s - self._breathed_s > _PAUSE_S and self.is_still(now_s, _PAUSE_S):
+            self._sieve.note_pause(now_s)
+            self._rough_s, self._doubting = 0.0, False  # A chest at rest shows only noise, and that is no fault.
+        # Noise that began with a pause is still that pause. Noise that did not may later be quiet, but is no pause.
+        self.is_off = evidence.is_noise and (self.is_off or not self._sieve.has_paused(now_s - evidence.doubted_s))
         if self._rough_s >= _ROUGH_FOR_S:
             reach_s = _ROUGH_FOR_S + _ROUGHNESS_S / 2
             from_start = now_s - self.wave.begun_s < 2 * reach_s
             return Fault.NOISY, 1 if self.wave.fault is Fault.NOISY else reach_s * (1 + from_start)
-        # A pause matters here only once it has lasted, and this test takes time.
-        if still := now_s - self._due_from_s > _PAUSE_S and self.is_still(now_s, _PAUSE_S):
-            self._sieve.note_pause(now_s)
-        if (evidence := self._sieve.evidence).is_noise and not still:
+        if evidence.is_noise and not still:
             began = self.wave.fault not in (Fault.NOISY, Fault.NO_BREATHS)
             return Fault.NOISY, min(evidence.doubted_s + _NOISE_LEAD_S, _NOISE_REACH_S) if began else 1
-        if now_s - self._due_from_s > _LONGEST_BREATH_S and (still or not self._sieve.undecided):
+        if now_s - self._due_from_s > _LONGEST_BREATH_S and (still or not self.undecided):
             return Fault.NO_BREATHS, 1 if self.wave.fault is Fault.NO_BREATHS else _LONGEST_BREATH_S - 10
         return Fault.NONE, 0
 
     def close_second(self, now_s: int, findings: Findings) -> None:
         verdict = self._meter.close_second()[0].tolist()
+        if self._in_burst and verdict[0] != Fault.NOISY:
+            self._sieve.evidence.resume()
+        self._in_burst = verdict[0] == Fault.NOISY
         self._judge(now_s, 0, verdict, self._own_fault(now_s))
         if verdict[2]:
             self.clipped.append(now_s)
@@ -243,24 +259,20 @@ class BreathLane(WaveLane):
         self._add_onsets(end_s, findings)
 
     def _release(self, now_s: float, findings: Findings, *, final: bool) -> None:
-        for onset_s in self._sieve.release(now_s, self._votes, with_heart=self._detector.with_heart, final=final):
+        detector = self._detector
+        for onset_s in self._sieve.release(
+            now_s, self._votes, with_heart=detector.with_heart, more_coming=detector.waits_for_peak, final=final
+        ):
             self._add_onsets(onset_s, findings)
             if self._edits.keeps(onset_s):
                 self._take_onset(onset_s, findings)
 
-    def _votes(self, first_s: float, doubtful_s: float, last_s: float) -> list[float]:
-        """Ask the heart's rate and the pacer whether three onsets span one breath or two."""
-        votes = []
-        knots = self._heart.intervals.knots.between(first_s - 2, last_s + 2) if self._heart else np.empty((0, 2))
-        if len(knots) > 5:
-            votes.append(one_cycle_vote(np.interp(np.linspace(first_s, last_s, 16), knots[:, 0], knots[:, 1])))
-        cues_s = self.cues.onsets.between(first_s - 2, last_s + 2)[:, 0] if self.cues else np.empty(0)
-        if len(cues_s) > 1:
-            on_cue = np.abs(cues_s[:, None] + REACTION_S - (first_s, doubtful_s, last_s)).min(axis=0) < _ON_CUE_S
-            # The pacer has a say only while the subject follows it.
-            if on_cue[0] and on_cue[2]:
-                votes.append(-1.0 if on_cue[1] else 0.5)
-        return votes
+    def _votes(self, *onsets_s: float) -> list[float]:
+        return [
+            *(self._others.votes(onsets_s) if self._others else ()),
+            heart_vote(self._beat_lane.intervals.knots, onsets_s) if self._beat_lane else 0.0,
+            pacer_vote(self.cues.onsets, onsets_s) if self.cues else 0.0,
+        ]
 
     def _add_onsets(self, until_s: float, findings: Findings) -> None:
         """Take those that the edits add, up to this time."""

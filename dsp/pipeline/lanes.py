@@ -40,6 +40,8 @@ class LaneSetup:
     """For the EEG: those whose amplitudes are pairs."""
     sensor: BreathSensor | None = None
     """For breathing. By default its label tells."""
+    witnesses: int = 0
+    """For breathing: how many other breathing sensors follow it as columns. They only settle doubtful onsets."""
     corrector: Corrector = field(default_factory=Corrector)
 
     @property

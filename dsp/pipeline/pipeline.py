@@ -225,6 +225,7 @@ class Pipeline:
             breathing_from_tone=self.breathing_from_tone,
             breathing_derived=self.breathing_derived,
             sensor=breathing.sensor if breathing else BELT,
+            usual_depth=breathing.usual_depth if breathing else 0.0,
             faults=self.faults,
             pairs={one.pair.name: view for one in self._pairs if (view := one.view())},
             beats_s=heart.beats.rows[:, 0] if heart else np.empty(0),

@@ -79,6 +79,8 @@ class PipelineView:
     breathing_from_tone: bool = False
     breathing_derived: bool = False
     sensor: BreathSensor = BELT
+    usual_depth: float = 0.0
+    """Of the person's breaths, in the sensor's unit. It is 0 until it is known."""
     faults: Mapping[str, Mapping[str, Fault]] = field(default_factory=dict)
     """Of the last second, by kind of signal and then by channel."""
     pairs: Mapping[str, PairView] = field(default_factory=dict)

@@ -125,10 +125,10 @@ class BreathEvidence:
             self._add(evidence if evidence > 0 else evidence * self._weight)
 
     def resume(self) -> None:
-        """A breath of the usual depth has ended a pause, whose noise says nothing against it."""
+        """A pause or a burst has ended, and its noise says nothing against what follows."""
         if self._sum < 0 or self.is_noise:
             self._sum, self.is_noise, self._started, self.doubted_s = 0.0, False, False, 0.0
-        self._recent = np.full_like(self._recent, np.nan)
+            self._recent = np.full_like(self._recent, np.nan)
 
     def _add(self, evidence: float) -> None:
         self._sum = min(max(self._sum + evidence, _LEAST), _MOST)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import FloatArray, true_runs
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.breath_evidence import BreathEvidence, weigh_likeness
 from breathsync.dsp.signals.stillness import Size, Stillness
@@ -20,23 +20,27 @@ _SHALLOW_WAIT_S, _HUMP_WAIT_S, _TINY_WAIT_S = 5, 9, 20
 _NOTCH, _BY_WITNESSES, _HIGHER = 0.42, 0.2, 0.15  # Of the depth.
 _SHORTEST_HUMPS_S = 4.2
 _ALIKE_RUN, _ALIKE_SUM = 4, 2.5
-_RESTING_NEAR, _RESTING_SHARE, _SHORTEST_FLOW_S = 0.08, 0.3, 2.5
-_LEAST_VOTES, _AIRFLOW_VOTES = 4, 0.7
-
-
-def one_cycle_vote(wave: FloatArray) -> float:
-    """Return from 1 if the wave is one cycle, to −1 if it is two. It is near 0 for anything else."""
-    if len(wave) < 8 or not np.isfinite(wave).all():
-        return 0.0
-    power = np.abs(np.fft.rfft(wave - np.linspace(wave[0], wave[-1], len(wave)))[1:]) ** 2
-    return float((power[0] - power[1]) / power.sum()) if power.any() else 0.0
+_RESTING_NEAR, _RESTING_SHARE, _SHORTEST_FLOW_S = 0.08, 0.2, 2.5
+_LEAST_VOTES, _AIRFLOW_VOTES = 6, 0.6
 
 
 def _rests_midway(cycle: FloatArray) -> bool:
-    """Say whether a breath rests at its own mean, as airflow does. A belt rests at its bottom or its top."""
+    """Say whether a breath rests at its own mean before it rises, as airflow does. A belt rests at its bottom."""
     depth, level = np.ptp(cycle), cycle.mean()
-    midway = abs(level - (cycle.max() + cycle.min()) / 2) < 0.2 * depth
-    return bool(midway and np.mean(np.abs(cycle - level) < _RESTING_NEAR * depth) > _RESTING_SHARE)
+    if not abs(level - (cycle.max() + cycle.min()) / 2) < 0.2 * depth:
+        return False
+    from_trough = np.roll(cycle, -cycle.argmin())
+    rests = true_runs(np.abs(from_trough[: from_trough.argmax() + 1] - level) < _RESTING_NEAR * depth)
+    return bool(np.diff(rests).max(initial=0) > _RESTING_SHARE * len(cycle))
+
+
+def _wait_for_rise_s(cycle: FloatArray) -> float:
+    """Return how long a cycle lies still before it rises. In a pause, its trough may be only a dip in the noise."""
+    rise = cycle[: cycle.argmax() + 1]
+    at = int(np.flatnonzero(rise <= rise[0] + 0.1 * (rise[-1] - rise[0]))[-1])
+    while at and rise[at - 1] < rise[at] - 0.01 * (rise[-1] - rise[0]):
+        at -= 1
+    return at / SLOW_HZ if at > SLOW_HZ else 0.0
 
 
 class BreathSieve:
@@ -63,12 +67,19 @@ class BreathSieve:
     def looks_like_airflow(self) -> bool:
         return self._cycles >= _LEAST_VOTES and self._midway_rests > _AIRFLOW_VOTES * self._cycles
 
+    def has_paused(self, since_s: float) -> bool:
+        return self._paused_s > since_s
+
     def note_pause(self, now_s: float) -> None:
         """The chest has been at rest until now."""
         self._paused_s = now_s
 
     def add(self, onsets_s: FloatArray) -> None:
         """Take the detector's next onsets."""
+        if not len(onsets_s):
+            return
+        # An onset that was moved to the end of a pause may have passed those that the detector still held.
+        onsets_s = onsets_s[onsets_s > max([self._passed_s, *self._pending]) + 0.1]
         known_s = np.concatenate((self._found, onsets_s))
         self._pending.extend(onsets_s.tolist())
         self._found.extend(onsets_s.tolist())
@@ -84,12 +95,20 @@ class BreathSieve:
                 self._cycles += 1
                 self._midway_rests += _rests_midway(self._between(start_s, end_s))
 
-    def release(self, now_s: float, witnesses: Witnesses, *, with_heart: bool, final: bool = False) -> list[float]:
-        """Return the onsets that have proved true. `with_heart` says that the wave's quick cycles are heartbeats."""
+    def release(
+        self, now_s: float, witnesses: Witnesses, *, with_heart: bool, more_coming: bool, final: bool
+    ) -> list[float]:
+        """Return the onsets that have proved true.
+
+        `with_heart` says that the wave's quick cycles are heartbeats, `more_coming` that the detector holds a later
+        onset back, and `final` that no more samples will come.
+        """
         passed = []
         while self._pending:
             onset_s = self._pending[0]
             next_s = self._pending[1] if len(self._pending) > 1 else math.inf
+            if more_coming and next_s == math.inf and now_s - onset_s < _TINY_WAIT_S and not final:
+                break
             is_true = self._judge(onset_s, next_s, math.inf if final else now_s - onset_s, witnesses, with_heart)
             if is_true is None:
                 break
@@ -97,7 +116,7 @@ class BreathSieve:
                 is_true = False
             elif is_true and self.evidence.is_doubtful and not final:
                 break
-            self._pending.popleft()
+            onset_s = self._pending.popleft()
             if is_true:
                 self._passed_s = onset_s
                 passed.append(onset_s)
@@ -113,34 +132,40 @@ class BreathSieve:
         cycle, whole = self._between(onset_s - 1 / SLOW_HZ, next_s), next_s < math.inf
         if not np.isfinite(cycle).all() or not len(cycle):
             return self.stillness.size_of(cycle[np.isfinite(cycle)], math.inf, with_heart=with_heart) > Size.TINY
-        size = self.stillness.size_of(cycle, next_s - onset_s, with_heart=with_heart)
-        if (size < Size.USUAL or with_heart) and not whole and waited_s < _SHALLOW_WAIT_S:
+        ends_pause = self.has_paused(onset_s - _SHALLOW_WAIT_S)
+        size = self.stillness.size_of(cycle, next_s - onset_s, with_heart=with_heart, in_pause=ends_pause)
+        may_grow = with_heart or size < (Size.FULL if ends_pause else Size.USUAL)
+        if may_grow and not whole and waited_s < (_TINY_WAIT_S if ends_pause else _SHALLOW_WAIT_S):
             return None
-        if size is Size.RIPPLE:
+        if size is Size.RIPPLE or (size < Size.USUAL and not whole and len(cycle) < 2 * SLOW_HZ):
             return False
         if size is Size.TINY:
             # What is so small is a pause's noise, unless it comes again and again in one shape.
-            if with_heart or sum(self._likeness) < _ALIKE_SUM or self._found[-1] - onset_s > _TINY_WAIT_S:
+            regular = sum(self._likeness) >= _ALIKE_SUM and not self.evidence.doubted_s
+            if with_heart or not regular or self._found[-1] - onset_s > _TINY_WAIT_S:
                 return None if waited_s < _TINY_WAIT_S and self._tiny_until_now(onset_s) else False
             self.stillness.allow_new_gain()
             return True
         self.latest_s = onset_s
-        if self._paused_s > onset_s - _SHALLOW_WAIT_S and size is Size.FULL:
+        if ends_pause and size is Size.FULL:
             self.evidence.resume()
             self._paused_s = -math.inf
+            self._found = deque((found_s for found_s in self._found if found_s >= onset_s), maxlen=3)
+            self._pending[0] += 0.0 if self.airflow else _wait_for_rise_s(cycle)
+            return True
         return self.airflow or self._is_no_second_hump(onset_s, cycle, next_s, waited_s, witnesses)
 
     def _tiny_until_now(self, onset_s: float) -> bool:
         """A full breath ends the wait, so that it is not kept waiting too."""
         since = self._between(onset_s, math.inf)
-        return self.stillness.size_of(since[np.isfinite(since)], math.inf, with_heart=False) < Size.FULL
+        return self.stillness.size_of(since[np.isfinite(since)], math.inf) < Size.FULL
 
     def _is_no_second_hump(
         self, onset_s: float, cycle: FloatArray, next_s: float, waited_s: float, witnesses: Witnesses
     ) -> bool | None:
         """Between two humps of one breath is a notch, which stays well above the troughs on either side."""
-        before = self._between(self._passed_s - 1 / SLOW_HZ, onset_s) if onset_s - self._passed_s < _HUMP_WAIT_S else []
-        if len(before) < SLOW_HZ or not np.isfinite(before).all():
+        before = self._between(self._passed_s - 1 / SLOW_HZ, onset_s)
+        if not SLOW_HZ <= len(before) < _HUMP_WAIT_S * SLOW_HZ or not np.isfinite(before).all():
             return True
         notch, trough, top = cycle[: SLOW_HZ // 2 + 1].min(), before[0], np.max(before)
         if notch - trough < (_NOTCH - _BY_WITNESSES) * (top - trough) or cycle.max() - top > _HIGHER * (top - trough):

@@ -27,6 +27,7 @@ _FORGETTING_S = 60
 _LONGEST_HOLE = 10 * GRID_HZ
 _MEMORY = 7  # Breaths.
 _RAISED_REST = 0.05  # Of the rise.
+_RAISED_FOR = 2.0  # Breaths.
 _RISING, _TURN_AT, _LAST_ONSET, _LASTING_DEPTH, _SEEN, _MISSING, _COUNT, _TROUGH, _EARLY_ONSET, _RAISED = range(10)
 _DEPTHS, _LENGTHS = range(2)
 
@@ -118,7 +119,7 @@ def _scan(
     if state[_MISSING] >= _LONGEST_HOLE:  # A sensor that was off may come back with another gain.
         state[_RISING] = state[_SEEN] = state[_LASTING_DEPTH] = 0
         state[_TURN_AT], state[_TROUGH], memory[:] = first + len(wave), np.nan, 0.0
-        state[_LAST_ONSET], state[_EARLY_ONSET], state[_RAISED], wave[:] = -np.inf, np.nan, 1.0, np.nan
+        state[_LAST_ONSET], state[_EARLY_ONSET], state[_RAISED], wave[:] = -np.inf, np.nan, _RAISED_FOR, np.nan
     state[_SEEN] += present
     if not present or state[_SEEN] < LEARNING_S * GRID_HZ:
         return onsets[:0]
@@ -147,7 +148,7 @@ def _scan(
                 raised = wave[start] - wave[turn] > _RAISED_REST * (wave[extreme] - wave[turn])
                 if state[_RAISED] and not math.isnan(state[_EARLY_ONSET]):
                     onset = max(state[_EARLY_ONSET] - first, start if raised else 0)
-                state[_EARLY_ONSET], state[_RAISED] = np.nan, 2.0 if raised else max(state[_RAISED] - 1, 0.0)
+                state[_EARLY_ONSET], state[_RAISED] = np.nan, _RAISED_FOR if raised else max(state[_RAISED] - 1, 0.0)
         else:
             state[_TROUGH] = wave[extreme]
             if not (airflow or (math.isnan(wave[extreme - 1]) and not state[_COUNT])):
@@ -176,7 +177,7 @@ class BreathTracker:
         """The smoothed wave's last minute, from the grid index `first` on."""
         self.first = first_index - half - KEPT
         self._state = np.zeros(10)
-        self._state[[_LAST_ONSET, _TROUGH, _EARLY_ONSET, _RAISED]] = -np.inf, np.nan, np.nan, 1.0
+        self._state[[_LAST_ONSET, _TROUGH, _EARLY_ONSET, _RAISED]] = -np.inf, np.nan, np.nan, _RAISED_FOR
         self._memory = np.zeros((2, _MEMORY))
 
     @property

@@ -48,7 +48,12 @@ class BreathDetector:
     @property
     def undecided(self) -> bool:
         """Whether it is still learning the depth, or is holding back an onset or what may be a jolt."""
-        return self._smooth.learning or self._smooth.waits_for_peak or self._finder.held_s > 0
+        return self._smooth.learning or self.waits_for_peak or self._finder.held_s > 0
+
+    @property
+    def waits_for_peak(self) -> bool:
+        """Whether a breath has begun, whose onset will be placed once its peak is known."""
+        return self._smooth.waits_for_peak and not self.fast
 
     def take_as_airflow(self) -> None:
         """Go on as for a flow sensor."""

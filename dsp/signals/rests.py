@@ -8,7 +8,7 @@ from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
 
-_RESTING = 0.4  # A rest's greatest slope, as a share of the movement's.
+_RESTING, _NEAR_REST = 0.4, 0.15  # A rest's greatest slope, and its margin, as shares of the movement's.
 _SLOPE_S, _SLOPE_SHARE = 0.25, 0.07  # Slopes are taken over this long on either side, or this share of the wave.
 SHORTEST_HOLD_S = 2.0
 
@@ -31,7 +31,23 @@ def rest_end(rise: FloatArray, grid_hz: int) -> int:
     drift = (rise[end - length // 2] - rise[end - length]) / (length - length // 2)
     if not drift < _RESTING * slopes[steepest]:
         return 0
-    near_rest = max(drift, 0.0) + 0.15 * slopes[steepest]
+    near_rest = max(drift, 0.0) + _NEAR_REST * slopes[steepest]
     while slopes[end - 1] < slopes[end] > near_rest:
         end -= 1
     return end
+
+
+def rest_between(slopes: FloatArray, grid_hz: int) -> tuple[int, int]:
+    """Take the slopes from the steepest point of one movement to that of the next. Return the rest's start and end.
+
+    They are equal if the first movement turns straight into the second.
+    """
+    shares = slopes / slopes[0], slopes[::-1] / slopes[-1]
+    start, from_end = (int(np.argmax(own < _RESTING)) for own in shares)
+    if len(slopes) - from_end - start < SHORTEST_HOLD_S * grid_hz:
+        return 0, 0
+    drift = float(np.median(slopes[start : len(slopes) - from_end]))
+    near_rest = (drift / steepest + _NEAR_REST for steepest in (slopes[0], slopes[-1]))
+    start, from_end = (int(np.argmax(own < limit)) for own, limit in zip(shares, near_rest, strict=True))
+    end = len(slopes) - from_end
+    return (start, end) if end - start >= SHORTEST_HOLD_S * grid_hz else (0, 0)

@@ -7,10 +7,10 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.signals.scanning import extremes, ranked
 
 _MEAN_S = 1.2  # A mean over this long takes out most of any ripple.
-_PIECE_S = 2
+_PIECE_S, _HALF_RISE_S = 2, 3
 _NARROWEST_S, _WIDEST_S = 2.5, 20.0  # Widths at half of the height.
 _LONGEST_PAUSE_S, _SLOW_BREATHS_S = 25, (8.8, 35)
-_OF_DEPTH, _OF_RIPPLE, _OF_USUAL = 0.27, 2.0, 0.65
+_OF_DEPTH, _OF_ONE_DEPTH, _OF_RIPPLE, _OF_USUAL = 0.27, 0.1, 2.0, 0.65
 _RIPPLE_PIECES = 8
 
 
@@ -33,10 +33,11 @@ def _split(wave: FloatArray, width: int) -> tuple[FloatArray, FloatArray]:
 
 
 @njit(cache=True, nogil=True)
-def _last_humps(slow: FloatArray) -> FloatArray:
+def _last_humps(slow: FloatArray, reach: int) -> FloatArray:
     """Return rows of the middle, width and depth of the last two humps that span half of the range, or zeros.
 
-    The last may still be at its top, as in a held breath.
+    The last may still be at its top, as in a held breath. Depth is the rise within `reach` of half the height,
+    which leaves out drift.
     """
     low, high = extremes(slow)
     humps, trough, peak = np.zeros((2, 3)), 0, -1
@@ -50,6 +51,8 @@ def _last_humps(slow: FloatArray) -> FloatArray:
             depth, first = slow[peak] - slow[trough], peak
             while slow[first] > slow[peak] - depth / 2:
                 first -= 1
+            lowest, highest = extremes(slow[max(first - reach, trough) : min(first + reach, peak) + 1])
+            depth = highest - lowest
             for column, value in enumerate(((first + at) / 2, float(at - first), depth)):
                 humps[0, column], humps[1, column] = humps[1, column], value
             trough, peak = at, -1
@@ -63,7 +66,7 @@ def least_swing(wave: FloatArray, grid_hz: int, usual_depth: float) -> float:
     width = _PIECE_S * grid_hz
     if len(slow) < 2 * width:
         return 0.0
-    humps = _last_humps(slow)
+    humps = _last_humps(slow, _HALF_RISE_S * grid_hz)
     since_s, length_s = (len(slow) - humps[1, 0]) / grid_hz, (humps[1, 0] - humps[0, 0]) / grid_hz
     width_s, earlier_width_s, depth = humps[1, 1] / grid_hz, humps[0, 1] / grid_hz, humps[1, 2]
     if not depth or width_s > _WIDEST_S or since_s > _LONGEST_PAUSE_S:
@@ -71,7 +74,7 @@ def least_swing(wave: FloatArray, grid_hz: int, usual_depth: float) -> float:
     slow_pair = _SLOW_BREATHS_S[0] <= length_s <= _SLOW_BREATHS_S[1] and _NARROWEST_S <= earlier_width_s <= _WIDEST_S
     if slow_pair and since_s < 1.5 * length_s:
         return _OF_DEPTH * min(depth, humps[0, 2])
-    # One deep breath may be a sigh or a shift among the usual breaths. It hides only what is quicker and smaller.
+    # One deep breath may be a sigh or a shift among the usual breaths. It hides only what is quick or tiny.
     if width_s < _NARROWEST_S and since_s > width_s / 2 + 0.5:
         return 0.0
     most = min(_OF_DEPTH * depth, _OF_USUAL * (usual_depth or depth))
@@ -79,4 +82,4 @@ def least_swing(wave: FloatArray, grid_hz: int, usual_depth: float) -> float:
     for piece in range(min(len(ripples), len(quick) // width)):
         low, high = extremes(quick[len(quick) - (piece + 1) * width : len(quick) - piece * width])
         ripples[piece] = high - low
-    return min(most, _OF_RIPPLE * ranked(ripples, 0.5))
+    return min(most, max(_OF_RIPPLE * ranked(ripples, 0.5), _OF_ONE_DEPTH * depth))

@@ -70,7 +70,7 @@ class Stillness:
             self._was_off = False
         return True
 
-    def size_of(self, cycle: FloatArray, length_s: float, *, with_heart: bool) -> Size:
+    def size_of(self, cycle: FloatArray, length_s: float, *, with_heart: bool = False, in_pause: bool = False) -> Size:
         """Judge the samples since an onset. `length_s` is infinite until the next onset is known."""
         depth = float(np.ptp(cycle)) if len(cycle) else 0.0
         if length_s <= _LONGEST_RIPPLE_S:
@@ -79,10 +79,10 @@ class Stillness:
                 return Size.RIPPLE
         elif len(cycle) > SLOW_HZ + 1 and (with_heart or depth < _FULL_SHARE * self.usual_depth):
             slow_depth = float(np.ptp(np.convolve(cycle, np.full(SLOW_HZ, 1 / SLOW_HZ), "valid")))
-            if with_heart and slow_depth < 0.4 * depth:
+            if (with_heart or slow_depth < _TINY_SHARE * self.usual_depth) and slow_depth < 0.4 * depth:
                 return Size.RIPPLE
             depth = slow_depth
-        shares = (0.0, _TINY_SHARE, _RIPPLE_SHARE, _FULL_SHARE)
+        shares = (0.0, _SHALLOW_SHARE if in_pause else _TINY_SHARE, _RIPPLE_SHARE, _FULL_SHARE)
         return Size(sum(depth >= share * self.usual_depth for share in shares))
 
     def note_sensor_off(self) -> None:
@@ -102,7 +102,9 @@ class Stillness:
         """
         whole = len(wave) >= count and math.isfinite(wave[-count:].sum())
         runs = [[0, len(wave)]] if whole else true_runs(np.isfinite(wave)).tolist()
-        if not (self.usual_depth and runs and runs[-1][1] == len(wave) and runs[-1][1] - runs[-1][0] >= _SHORTEST_PIECE):
+        if not (
+            self.usual_depth and runs and runs[-1][1] == len(wave) and runs[-1][1] - runs[-1][0] >= _SHORTEST_PIECE
+        ):
             return None
         low, high = extremes(wave[max(runs[-1][0], len(wave) - count // 2) :].copy())
         if not high - low > _DEAD_SHARE * self.usual_depth:

@@ -17,6 +17,7 @@ from breathsync.dsp.paced.baroreflex import Baroreflex, baroreflex
 from breathsync.dsp.paced.breath_cycles import BreathCycle, HeartCycle, breath_cycles, heart_cycle
 from breathsync.dsp.paced.following import Answer, Lapse, Tally, find_lapses, tally
 from breathsync.dsp.paced.resonance import Resonance, resonance_rate
+from breathsync.dsp.paced.sinus_arrhythmia import block_rsa_ms, breath_rsa_ms
 from breathsync.dsp.paced.swings import Swing, breath_swings, without_clipped_depths
 from breathsync.dsp.paced.variability import Variability, variability
 from breathsync.dsp.phase.breathing import momentary_rate_hz, usual_length_s
@@ -89,12 +90,14 @@ class BlockResults:
 
 @dataclass(frozen=True)
 class BlockShape:
-    """The medians of a block's breaths, and the heart rate through its average breath."""
+    """The medians of a block's breaths; and the RSA and the heart rate of its average breath."""
 
     inhale_s: float | None
+    inhale_hold_s: float | None
     exhale_s: float | None
+    exhale_hold_s: float | None
     depth: float | None
-    swing_ms: float | None
+    rsa_ms: float | None
     heart: HeartCycle | None
 
 
@@ -158,9 +161,10 @@ class PacedResults:
         return breath_cycles(self.breaths, whole.times_s, whole.unfilled_wave, view.sensor, view.clipped_s)
 
     @cached_property
-    def swings_ms(self) -> dict[float, float]:
+    def rsas_ms(self) -> dict[float, float]:
         """By inhale onset, for the breaths in which no interval was dropped."""
-        return {one.time_s: one.swing_ms for one in self.swings}
+        whole_s, knots = {swing.time_s for swing in self.swings}, np.asfortranarray(self.whole.intervals)
+        return {cycle.time_s: breath_rsa_ms(cycle, knots) for cycle in self.cycles if cycle.time_s in whole_s}
 
     @cached_property
     def steady(self) -> np.ndarray:
@@ -236,12 +240,14 @@ class PacedResults:
         return found_over_blocks(self.modulations, self.whole.settings.alpha)
 
     def _shape(self, spans_s: Sequence[tuple[float, float]]) -> BlockShape:
-        rows = np.array([(one.time_s, one.inhale_s, one.exhale_s, one.depth) for one in self.cycles]).reshape(-1, 4)
-        inside = within_spans(spans_s, rows[:, 0], rows[:, :3].sum(axis=1))
-        whole_beats = [one for one in itertools.compress(self.cycles, inside) if one.time_s in self.swings_ms]
-        inhale_s, exhale_s, depth = (_median(column[np.isfinite(column)]) for column in rows[inside, 1:].T)
-        swing_ms = _median([self.swings_ms[one.time_s] for one in whole_beats])
-        return BlockShape(inhale_s, exhale_s, depth, swing_ms, heart_cycle(whole_beats, self.whole.intervals))
+        starts_s, lengths_s = np.array([(cycle.time_s, cycle.length_s) for cycle in self.cycles]).reshape(-1, 2).T
+        cycles = [*itertools.compress(self.cycles, within_spans(spans_s, starts_s, starts_s + lengths_s))]
+        medians = {
+            name: _median([value for cycle in cycles if math.isfinite(value := getattr(cycle, name))])
+            for name in ("inhale_s", "inhale_hold_s", "exhale_s", "exhale_hold_s", "depth")
+        }
+        knots, whole_beats = self.whole.intervals, [cycle for cycle in cycles if cycle.time_s in self.rsas_ms]
+        return BlockShape(**medians, rsa_ms=block_rsa_ms(cycles, knots), heart=heart_cycle(whole_beats, knots))
 
     def worked_out(self) -> "PacedResults":
         """Do all the work now, so that a reader on another thread need not wait."""

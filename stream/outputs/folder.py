@@ -37,12 +37,12 @@ COLUMNS = {
     "protocol": f"attempt block name kind start_s end_s duration_s cued_per_min breathing_per_min {_TALLY} intervals "
     "heart_rate_bpm sdnn_ms rmssd_ms lf_ms2 hf_ms2 swing_bpm phase_lag_deg reason beat_source inhale_s exhale_s depth "
     "rsa_ms systolic_mmhg diastolic_mmhg baroreflex_ms_per_mmhg baroreflex_coherence sequence_ms_per_mmhg sequences "
-    "baroreflex_reason",
+    "baroreflex_reason inhale_hold_s exhale_hold_s",
     "protocol_pairs": (
         "attempt block name pair windows median_gamma significant_share median_delta_mcr direction reason "
         "gamma cycles breaths p_value p_corrected null clean_share gamma_reason"
     ),
-    "breath_cycles": "time_s exhale_onset_s inhale_s exhale_s depth rsa_ms",
+    "breath_cycles": "time_s exhale_onset_s inhale_s exhale_s depth rsa_ms inhale_hold_s exhale_hold_s",
     "heart_cycle": "attempt block name part share heart_rate_bpm error_bpm breaths",
     "pressure": "time_s systolic diastolic clear",
     "modulation": "attempt block name pair band electrode amplitude depth phase_deg modulation_index gamma p_value "

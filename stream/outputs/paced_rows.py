@@ -20,6 +20,7 @@ from breathsync.stream.outputs.cells import number_cell, text_cell
 Row = dict[str, object]
 
 _HEART = ("heart_rate_bpm", "sdnn_ms", "rmssd_ms", "lf_ms2", "hf_ms2")
+_PARTS = ("inhale_s", "inhale_hold_s", "exhale_s", "exhale_hold_s")
 
 
 def cued_row(cued: CuedBreath) -> Row:
@@ -70,9 +71,9 @@ def _depth_cell(depth: float | None) -> str:
     return "" if depth is None or math.isnan(depth) else f"{depth:.4g}"
 
 
-def cycle_row(cycle: BreathCycle, swing_ms: float | None) -> Row:
-    times = {name: number_cell(getattr(cycle, name)) for name in ("time_s", "exhale_onset_s", "inhale_s", "exhale_s")}
-    return {**times, "depth": _depth_cell(cycle.depth), "rsa_ms": number_cell(swing_ms, 1)}
+def cycle_row(cycle: BreathCycle, rsa_ms: float | None) -> Row:
+    times = {name: number_cell(getattr(cycle, name)) for name in ("time_s", "exhale_onset_s", *_PARTS)}
+    return {**times, "depth": _depth_cell(cycle.depth), "rsa_ms": number_cell(rsa_ms, 1)}
 
 
 def heart_cycle_rows(paced: PacedResults) -> Iterator[Row]:
@@ -129,8 +130,8 @@ def _baroreflex_cells(reflex: Baroreflex) -> Row:
 def played_rows(paced: PacedResults) -> list[Row]:
     return [
         _played_cells(results)
-        | {"beat_source": paced.whole.view.beat_source, "rsa_ms": number_cell(shape.swing_ms, 1)}
-        | {"inhale_s": number_cell(shape.inhale_s), "exhale_s": number_cell(shape.exhale_s)}
+        | {"beat_source": paced.whole.view.beat_source, "rsa_ms": number_cell(shape.rsa_ms, 1)}
+        | {name: number_cell(getattr(shape, name)) for name in _PARTS}
         | {"depth": _depth_cell(shape.depth), **_baroreflex_cells(reflex or Baroreflex())}
         for results, shape, reflex in zip(paced.blocks, paced.shapes, paced.baroreflexes, strict=True)
     ]

@@ -125,7 +125,7 @@ class Tables(Sink):
             lapses=map(paced_rows.lapse_row, paced.lapses),
             swings=map(paced_rows.swing_row, paced.swings, paced.steady),
             protocol=paced_rows.played_rows(paced),
-            breath_cycles=(paced_rows.cycle_row(one, paced.swings_ms.get(one.time_s)) for one in paced.cycles),
+            breath_cycles=(paced_rows.cycle_row(one, paced.rsas_ms.get(one.time_s)) for one in paced.cycles),
             heart_cycle=paced_rows.heart_cycle_rows(paced),
             modulation=paced_rows.modulation_rows(paced),
             protocol_pairs=(

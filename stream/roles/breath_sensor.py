@@ -6,9 +6,10 @@ from typing import Any
 
 from breathsync.dsp.breath_sensors import BELT, SENSORS, BreathSensor, sensor_of
 from breathsync.dsp.direction.granger import Timing
-from breathsync.dsp.kinds import has_word
+from breathsync.dsp.kinds import RESP, has_word
 from breathsync.stream.core.errors import setting
-from breathsync.stream.core.events import Channel
+from breathsync.stream.core.events import Channel, Opened
+from breathsync.stream.roles.guess import guess_role
 
 _ON_THE_BODY = r"belt|rb|rip|pzt|thor.*|chest|abd.*|effort|force|impedance"
 
@@ -26,6 +27,12 @@ def breath_sensor(channel: Channel, settings: Mapping[str, Any]) -> BreathSensor
     return sensor
 
 
+def other_sensors(opened: Opened) -> list[int]:
+    """Return the stream's breathing channels that have no role."""
+    columns = range(len(opened.header.channels))
+    return [at for at in columns if at not in opened.roles and guess_role(opened.header, at) == RESP]
+
+
 def with_doubt(timing: Timing, sensor: BreathSensor) -> Timing:
     """A sensor's unknown lag is its own, even beside signals that share its clock."""
     if sensor.lag_stated:
@@ -39,4 +46,11 @@ def lag_warning(label: str, sensor: BreathSensor) -> str:
         f"of {sensor.lag_s:g} s is assumed, and the true one may be up to {sensor.lag_s + sensor.doubt_s:g} s. That "
         f"would shift every onset and phase, and can hide a direction; γ stays right. If you know its lag, state it "
         f"with {setting('resp_lag_s')}."
+    )
+
+
+def airflow_warning(label: str) -> str:
+    return (
+        f'"{label}" rests midway between its peaks, as airflow does, so it is taken as airflow. If it is a belt, say '
+        f"so with {setting('resp_sensor', 'belt')}."
     )

@@ -41,7 +41,7 @@ from breathsync.stream.core.events import (
 )
 from breathsync.stream.pacer.cues import from_samples
 from breathsync.stream.recording.edits import Edits
-from breathsync.stream.roles.breath_sensor import breath_sensor, lag_warning, with_doubt
+from breathsync.stream.roles.breath_sensor import airflow_warning, breath_sensor, lag_warning, other_sensors, with_doubt
 from breathsync.stream.roles.choice import reference_columns, stated_delay_s
 from breathsync.stream.session import signal_notes
 from breathsync.stream.session.condition_log import ConditionLog
@@ -270,6 +270,8 @@ class Analysis:
                 timing = self._timeline.timing(self._streams[stream], route.role, self.recorded.get("delays"))
                 if isinstance(route.lane, BreathLane):
                     timing = with_doubt(timing, route.lane.sensor)
+                    if route.lane.sensor.guessed and route.lane.sensor.flow:
+                        self._warn(airflow_warning(route.lane.setup.label))
                 if (own := route.lane.series[0].timing) != (timing := replace(timing, intervals=own.intervals)):
                     for series in (*route.lane.series, *route.lane.derived):
                         series.timing = timing
@@ -334,6 +336,9 @@ class Analysis:
             labels.append(f"{label} ({index + 1})" if label in labels else label)
         fed = columns + [index for index in reference if index not in columns]
         setup, before = self._lane_setup(role, opened.header, columns), self.pipeline.heart
+        if role == RESP:
+            fed += other_sensors(opened)
+            setup["witnesses"] = len(fed) - 1
         lane = self.pipeline.add(role, labels[-len(columns) :], [fed.index(one) for one in reference], **setup)
         if before and before is not self.pipeline.heart and len(before.beats.rows):
             noun = KINDS[before.setup.kind].noun

@@ -13,16 +13,18 @@ from breathsync.dsp.measures.gamma import Gamma, Synchrony
 from breathsync.dsp.pipeline.alert import AlertChange, Change
 from breathsync.dsp.pipeline.findings import HRV_PAIR, Findings
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.whole.paced_results import PacedResults
+from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.core.events import Channel, Header
 from breathsync.stream.recording.recording import TrackRecording
 from breathsync.stream.recording.tracks import held_track
 from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.analysis import Analysis
-from validation.runs import Signal, marked_records, real_person
+from validation.runs import RESTING, VERDICT_ONLY, Person, Signal, analyse, marked_records, real_person
 from validation.section import Section, on_all_cores, percent
 
 RATE_HZ = 25
-SLIP_S, ALERT_WITHIN_S = 180, 120
+SLIP_S, ALERT_WITHIN_S, RSA_BLOCK_S = 180, 120, 180
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ def slow_breathing(
 ) -> tuple[Signal, FloatArray]:
     """Return six minutes of slow breaths after 24 s of quick, shallow ones, and the slow ones' onsets.
 
-    `shape` has the shares of inhaling, holding, exhaling and pausing. `ripple` is an amplitude, as a share of the depth.
+    `shape` has the shares of inhaling, holding, exhaling and pausing. `ripple` is an amplitude, over the depth.
     `sensor` is `belt`, `high-passed` or `airflow`.
     """
     random, times_s = np.random.default_rng(seed), np.arange(384 * RATE_HZ) / RATE_HZ
@@ -113,7 +115,9 @@ def slow_breathing(
 SHAPES = {"Pauses": (0.25, 0, 0.3, 0.45), "Box": (0.25, 0.25, 0.25, 0.25), "4-7-8": (0.21, 0.37, 0.42, 0)}
 
 
-def slow_errors(per_min: float, shape: str, ripple: float, ripple_hz: float, sensor: str) -> tuple[int, int, int, float]:
+def slow_errors(
+    per_min: float, shape: str, ripple: float, ripple_hz: float, sensor: str
+) -> tuple[int, int, int, float]:
     """Return how many breaths there are, how many are missed and invented, and the median error of the onsets."""
     wave, true_s = slow_breathing(per_min, SHAPES[shape], ripple, ripple_hz, round(10 * per_min + 100 * ripple), sensor)
     found_s = shown(**{"Flow" if wave.airflow else "Chest": wave}).onsets_s
@@ -174,3 +178,29 @@ def measure_slow(data: Path, section: Section) -> None:
         judged = section.judged(percent(worst, 0), worst <= 0.1)
         rows.append([sensor.capitalize(), shape, *shares, judged, f"{np.median(errors_s):.2f} s"])
     section.table(["Sensor", "Breath", "Missed", "Invented", "Worst count", "Onset's error"], rows)
+
+
+def block_rsa_ms(resp: Signal, ecg: Signal) -> float:
+    run = analyse(resp.cut(0, RSA_BLOCK_S), ecg.cut(0, RSA_BLOCK_S), settings=VERDICT_ONLY)
+    rsa_ms = PacedResults(WholeRecording(run.view), []).shapes[0].rsa_ms
+    return math.nan if rsa_ms is None else rsa_ms
+
+
+def stranger_rsa_shares(people: list[Person]) -> tuple[FloatArray, FloatArray]:
+    """Return each person's RSA, and the share of it that the next person's breathing gives."""
+    own_ms = np.array([block_rsa_ms(person.resp, person.ecg) for person in people])
+    strangers = zip(people, people[1:] + people[:1], strict=True)
+    return own_ms, np.array([block_rsa_ms(other.resp, person.ecg) for person, other in strangers]) / own_ms
+
+
+def measure_rsa(data: Path, section: Section) -> None:
+    section.say(
+        f"""The first {RSA_BLOCK_S} s of each healthy person, at rest, are one block. Its RSA is found with their own
+        breathing, and with the next person's. Target: a median share of at most 40%."""
+    )
+    names = [*RESTING, *(name for name in marked_records(data) if name.startswith("paced"))]
+    own_ms, shares = stranger_rsa_shares([real_person(data, name) for name in names])
+    median = section.judged(percent(np.median(shares), 0), np.median(shares) <= 0.4)
+    own = f"{np.median(own_ms):.0f} ({own_ms.min():.0f} to {own_ms.max():.0f})"
+    heading = ["People", "Own RSA, ms", "With a stranger's, median", "Largest"]
+    section.table(heading, [[len(names), own, median, percent(shares.max(), 0)]])

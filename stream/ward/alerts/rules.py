@@ -1,11 +1,13 @@
 """Which conditions hold in a second. A signal that is lost or flat raises no alert about the person."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from breathsync.dsp.kinds import KINDS, RESP
 from breathsync.dsp.pipeline.absence import Absent, Reason
 from breathsync.dsp.pipeline.alert import PHYSIOLOGICAL, TECHNICAL, Alert, AlertChange, Priority
+from breathsync.dsp.pipeline.breath_lane import LONGEST_DROP_S
 from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.signals.quality import Fault
 from breathsync.stream.ward.alerts.alert_limits import AlertLimits
@@ -35,6 +37,7 @@ class Rules:
         """`expected` holds the roles that must come. If it is empty, any will do; if None, none need."""
         self.limits, self.board = limits, AlertBoard()
         self._expected, self._rested_s, self._still_since_s = expected, -_AFTER_REST_S, 0
+        self._seen_still_s = -math.inf
 
     def close_second(
         self, pipeline: Pipeline, feeds: Mapping[str, Feed], rates: Mapping[str, float | Absent], source: str
@@ -99,17 +102,24 @@ class Rules:
         # With no breathing, the belt shows only noise. That is not a sensor fault, and it must give no rate.
         resting = rate is not None and limits.no_breath_s > 0 and bool(lane.is_still(now_s, _STILL_S))
         unmeasured = None if rate is None else _is_unknown(rate) and not resting
-        text = "No breathing rate can be measured. Check the person, and the sensor."
-        poor = Alert("poor_signal", RESP, TECHNICAL, Priority.LOW, text)
+        what = "The breathing signal is only noise." if lane.is_off else "No breathing rate can be measured."
+        text = f"{what} Check the person, and the sensor."
+        poor = Alert("poor_signal", RESP, TECHNICAL, Priority.MEDIUM if lane.is_off else Priority.LOW, text)
         if rate == Absent(Reason.TOO_FEW_BREATHS) and len(lane.onsets.between(now_s - _SLOWEST_BREATH_S, now_s)):
             unmeasured = poor.key in self.board.active  # Slow breaths take over a minute to give a rate.
-        yield Condition(poor, unmeasured, limits.no_breathing_rate_s, clear_s=_TRUSTED_S)
+        # It has already taken most of a minute to know that the wave is only noise.
+        delay_s = limits.technical_delay_s if lane.is_off else limits.no_breathing_rate_s
+        yield Condition(poor, unmeasured, min(delay_s, limits.no_breathing_rate_s), clear_s=_TRUSTED_S)
         if limits.no_breath_s:
-            if ("no_breath", RESP) not in self.board.active:
-                self._still_since_s = now_s - limits.no_breath_s
+            still = None if rate is None else lane.is_still(now_s, limits.no_breath_s)
+            # A pause goes on through a lost stream, unless that lasts long or the chest has moved since.
+            if ("no_breath", RESP) not in self.board.active and (
+                still is False or now_s > self._seen_still_s + LONGEST_DROP_S + limits.no_breath_s
+            ):
+                self._still_since_s, self._seen_still_s = now_s - limits.no_breath_s, -math.inf
+            self._seen_still_s = now_s if still else self._seen_still_s
             text = f"No breath for {now_s - self._still_since_s} s."
             pause = Alert("no_breath", RESP, PHYSIOLOGICAL, Priority.HIGH, text)
-            still = None if rate is None else lane.is_still(now_s, limits.no_breath_s)
             yield Condition(pause, still, 1, limits.no_breathing_rate_s)
         cued_per_min = len(pipeline.cues.onsets.between(now_s - _AFTER_PACING_S, now_s)) * 60 / _AFTER_PACING_S
         bounds = limits.breathing_low_per_min, limits.breathing_high_per_min, limits.breathing_hysteresis_per_min
