@@ -10,7 +10,7 @@ from breathsync.dashboard.figures.field_figures import plotted_fields
 from breathsync.dashboard.pages.envelope import recent_envelope
 from breathsync.dashboard.pages.monitor_status import stream_row
 from breathsync.dashboard.pages.status_types import BedStatus, BedTrends, Envelope, PairRow, Strip
-from breathsync.dashboard.words import bed_text, sentences
+from breathsync.dashboard.words import bed_text, rhythm_text, sentences
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import ECG, KINDS, RESP
@@ -86,6 +86,10 @@ def bed_status(bed: Bed) -> BedStatus:
     if snapshot.has_pulse_intervals:
         notes.append(PULSE_INTERVALS.format(f"the {KINDS[snapshot.beat_source].noun}"))
     heart, breathing = bed_text.rates(results)
+    if rhythm_text.is_not_sinus_now(snapshot) and results.heart_rate_bpm is not None:
+        heart["detail"] = ", ".join(filter(None, (heart["detail"], rhythm_text.NOT_SINUS)))
+    if rhythm := rhythm_text.not_sinus_finding(snapshot):
+        notes.append(" ".join(rhythm))
     alerts = bed_text.alert_rows(results.alerts)
     for row, alert in zip(alerts, results.alerts, strict=True) if results.source == "replay" else ():
         if (since_s := bed.alert_log.since_s(alert)) is not None:

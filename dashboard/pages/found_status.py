@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from breathsync.dashboard.figures.scalp import KIND_COLOURS, scalp_map, verdict_spot
 from breathsync.dashboard.pages.pair_status import is_finished
 from breathsync.dashboard.pages.status_types import FindingLine, Found, Outlook, PairRow
-from breathsync.dashboard.words import paced_text, sentences, verdict_text
+from breathsync.dashboard.words import paced_text, rhythm_text, sentences, verdict_text
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.measures.coupling import UNDETERMINED
@@ -85,17 +85,18 @@ def _other_lines(snapshot: Snapshot, sweep: SweepView) -> Iterator[FindingLine]:
 
 def found(snapshot: Snapshot, sweep: SweepView, rows: Mapping[str, PairRow]) -> Found:
     """`rows` are those of the pairs that the page shows. A verdict is the better answer, once there is one."""
+    rhythm = [_line(*finding)] if (finding := rhythm_text.not_sinus_finding(snapshot)) else []
     if not rows:
-        return {"by": "", "headline": "There is no rhythm to set against breathing.", "lines": []}
+        return {"by": "", "headline": "There is no rhythm to set against breathing.", "lines": rhythm}
     others = [*_other_lines(snapshot, sweep)]
     if sweep.varied and any(one.kind != UNDECIDED for one in sweep.verdicts.values()):
         headline, lines = verdict_text.headline(sweep.verdicts, snapshot), [*_verdict_lines(snapshot, sweep), *others]
-        return {"by": f"up to {clock(sweep.time_s)}", "headline": headline, "lines": lines}
+        return {"by": f"up to {clock(sweep.time_s)}", "headline": headline, "lines": [*rhythm, *lines]}
     verdict = sweep.varied and next(iter(sweep.verdicts.values()), None)
     reason = verdict.evidence if verdict else "Being in step may be locking, or only breathing leaking into the signal."
     arises = verdict or is_finished(snapshot) or any(row["kind"] == "yes" for row in rows.values())
     lines = [*[_line("Locked, or only mixed? Undecided.", reason, UNDECIDED)] * bool(arises), *others]
-    return {"by": "", "headline": _in_step_now(snapshot, rows), "lines": lines}
+    return {"by": "", "headline": _in_step_now(snapshot, rows), "lines": [*rhythm, *lines]}
 
 
 def outlook(snapshot: Snapshot, sweep: SweepView) -> Outlook:

@@ -8,7 +8,7 @@ from breathsync.dashboard.pages.dial_status import dial
 from breathsync.dashboard.pages.paced_status import following_card, paced_section, pacer_card
 from breathsync.dashboard.pages.pair_status import chosen_pair, is_finished, pair_row
 from breathsync.dashboard.pages.status_types import Graded, MonitorStatus, PairRow, RateCard, StreamRow
-from breathsync.dashboard.words import sentences
+from breathsync.dashboard.words import rhythm_text, sentences
 from breathsync.dashboard.words.number_text import BLANK, clock, counted
 from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP
 from breathsync.dsp.pipeline.absence import Absent
@@ -48,7 +48,10 @@ def _rate(value: float | Absent | None, withdrawn: Absent | None, digits: int, w
 def _heart(snapshot: Snapshot) -> RateCard | None:
     source = sentences.rate_source(snapshot.heart_rate_source, snapshot.beat_source)
     withdrawn = current.withdrawn(snapshot, snapshot.heart_rate_source or ECG)
-    return _rate(snapshot.heart_rate_bpm, withdrawn, 0, f"last 10 s{', ' * bool(source)}{source}")
+    if current.is_without_heartbeat(snapshot):
+        withdrawn = withdrawn or Absent("no heartbeat")
+    rhythm = rhythm_text.NOT_SINUS if rhythm_text.is_not_sinus_now(snapshot) else ""
+    return _rate(snapshot.heart_rate_bpm, withdrawn, 0, ", ".join(filter(None, ("last 10 s", source, rhythm))))
 
 
 def _pressure(snapshot: Snapshot) -> RateCard | None:
@@ -57,7 +60,10 @@ def _pressure(snapshot: Snapshot) -> RateCard | None:
     rows = [snapshot.traces[name][-60:] for name in (SYSTOLIC, DIASTOLIC)]
     high, low = (one[one[:, 0] > snapshot.second - 10, 1] for one in rows)
     fault = current.worst_fault(snapshot, PRESSURE) or Fault.NONE
-    if absent := current.withdrawn(snapshot, PRESSURE) or (fault > Fault.IRREGULAR and Absent(fault.text)):
+    for stretch in snapshot.bad_stretches[SYSTOLIC][-1:]:
+        if stretch.fault is Fault.DAMPED and stretch.end_s >= snapshot.second:
+            fault = max(fault, stretch.fault)
+    if absent := current.withdrawn(snapshot, PRESSURE) or (fault > Fault.NOT_SINUS and Absent(fault.text)):
         return {"value": BLANK, "detail": absent.reason}
     if len(high) < 3:
         return {"value": BLANK, "detail": "too few normal beats"}

@@ -20,7 +20,7 @@ _LONGEST_MARKED_S = 1200
 def _beat_marks(overview: Overview, numbers: list[int]) -> list[Mark]:
     marks = []
     for at in numbers:
-        time_s, interval_s, _, edited = overview.beats[at].tolist()
+        time_s, interval_s, _, edited = overview.beats[at, :4].tolist()
         known, kept = math.isfinite(interval_s), bool(overview.kept[at])
         fate = KEPT if kept else f"{DROPPED}: {overview.dropped[at] or 'in a bad stretch'}"
         text = f"{1000 * interval_s:.0f} ms, {fate}" if known else "no interval"

@@ -7,7 +7,7 @@ from datetime import datetime
 from breathsync.dashboard.report import band_section, overview, protocol_section
 from breathsync.dashboard.report.direction_text import pair_direction
 from breathsync.dashboard.report.rendering import MOST_FINDINGS
-from breathsync.dashboard.words import paced_text, sentences, verdict_text
+from breathsync.dashboard.words import paced_text, rhythm_text, sentences, verdict_text
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.kinds import EEG, PRESSURE, PULSE
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP, UNDETERMINED
@@ -79,10 +79,12 @@ def facts(outcome: Outcome) -> list[tuple[str, str]]:
     if following and following[0].endswith("unknown."):
         following = (f"Unknown. {following[1]}", "")
     lapses = f" Lapses in following: {len(outcome.paced.lapses)}." * bool(outcome.paced.lapses)
+    rhythm = rhythm_text.not_sinus_finding(outcome.whole.view)
     return [
         ("Who", _who(outcome)),
         ("When", _when(outcome)),
         ("Protocol", _protocol(outcome)),
+        *([("Heart rhythm", " ".join(rhythm))] if rhythm else []),
         ("Can the data be trusted?", _trust(outcome)),
         ("Did the subject follow?", following[0] + lapses if following else "No pacer's cues were recorded."),
     ]

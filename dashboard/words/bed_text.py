@@ -8,7 +8,7 @@ from breathsync.dashboard.words.number_text import BLANK
 from breathsync.dashboard.words.sentences import rate_source
 from breathsync.dsp.kinds import ECG, KINDS, PRESSURE, PULSE, RESP
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP
-from breathsync.dsp.pipeline.alert import PHYSIOLOGICAL
+from breathsync.dsp.pipeline.alert import NO_HEARTBEAT, PHYSIOLOGICAL
 from breathsync.dsp.pipeline.findings import DERIVED
 from breathsync.stream.ward.mqtt.messages import ActiveAlert, PairResult, ResultsMessage
 
@@ -34,6 +34,8 @@ def rates(results: ResultsMessage | None) -> list[RateCard]:
         own = [one for one in results.alerts if one.signal in signals and one.group == PHYSIOLOGICAL]
         if any(one.kind == "no_breath" for one in own):
             value, detail = None, "no breath"
+        if any(alert.kind == NO_HEARTBEAT for alert in own):
+            value, detail = None, "no heartbeat"
         priority = max((one.priority for one in own), key=lambda one: one.rank, default="")
         cards.append(
             {"value": BLANK if value is None else f"{value:.0f}", "detail": detail or "", "priority": priority}

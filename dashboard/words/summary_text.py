@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from breathsync.dashboard.words.number_text import p_text
+from breathsync.dashboard.words.rhythm_text import MEANING, not_sinus_lead
 from breathsync.dashboard.words.verdict_text import KIND_WORDS
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import PRESSURE, PULSE
@@ -20,6 +21,8 @@ def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
         if summary[key] is not None
     ]
     yield ", ".join([f"{summary['duration_s']:.0f} s analysed", *rates]) + "."
+    if not_sinus_s := summary.get("not_sinus_s"):
+        yield f"{not_sinus_lead(not_sinus_s, summary['duration_s'])} {MEANING}"
 
     pairs = [(name, pair) for name, pair in summary["pairs"].items() if not band_of(name)]
     listed = len(pairs) if len(pairs) <= 2 * _MOST_PAIRS_LISTED else _MOST_PAIRS_LISTED

@@ -58,7 +58,7 @@ class DerivedLane(BreathLane):
         super().close_second(now_s, findings)
 
     def _own_fault(self, now_s: int) -> tuple[Fault, float]:
-        if self._heart.intervals.lasting_fault > Fault.IRREGULAR:
+        if self._heart.intervals.lasting_fault > Fault.NOT_SINUS:
             return Fault.NOISY, 1
         recent = self._trail.rows[-_JUDGED_S * SLOW_HZ :, 1]
         recent = recent[np.isfinite(recent)]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import Self
 
 import numpy as np
 from numba import njit
@@ -13,6 +14,8 @@ from breathsync.dsp.pipeline.findings import Findings
 from breathsync.dsp.pipeline.lanes import LaneSetup
 from breathsync.dsp.pipeline.signal_kind import SignalKind
 from breathsync.dsp.signals.beats import BeatDetector
+from breathsync.dsp.signals.known_beat import KnownBeat
+from breathsync.dsp.signals.pacing_spikes import paced_beats
 from breathsync.dsp.signals.qrs_filters import GRID_HZ
 from breathsync.dsp.trail import Trail
 
@@ -35,10 +38,23 @@ class EcgLane(BeatLane):
         super().__init__(setup)
         self.heights = Trail(2, 200)
         """Rows of a beat and the height of its QRS complex."""
+        self._known = KnownBeat()
         self._restart(setup.start_s)
 
+    @property
+    def knows_heart(self) -> bool:
+        return self._known.is_known
+
+    def remember(self, earlier: Self) -> None:
+        super().remember(earlier)
+        self._known = earlier._known
+        self._restart(self.setup.start_s)
+
+    def _is_paced(self, beat_s: float) -> bool:
+        return bool(paced_beats(self._ecg, np.array([round(beat_s * GRID_HZ) - self._ecg_first]))[0])
+
     def _restart(self, second: int) -> None:
-        self._detector, self._ecg_first = BeatDetector(second * GRID_HZ), second * GRID_HZ
+        self._detector, self._ecg_first = BeatDetector(second * GRID_HZ, self._known), second * GRID_HZ
         self._ecg: FloatArray = np.empty(0)
 
     def _detect(self, samples: FloatArray, findings: Findings) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections import deque
+from typing import Self
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.kinds.pulse import PulseLane
@@ -9,11 +10,13 @@ from breathsync.dsp.pipeline.beat_series import BeatSeries
 from breathsync.dsp.pipeline.findings import DIASTOLIC, PAIR_PREFIX, SYSTOLIC, Findings
 from breathsync.dsp.pipeline.lanes import LaneSetup, Pair
 from breathsync.dsp.pipeline.signal_kind import SignalKind
-from breathsync.dsp.signals.pulses import LOWEST_RATE_HZ, Pulse
-from breathsync.dsp.signals.quality import PRESSURE_LIMITS
+from breathsync.dsp.signals.damping import DampingWatch, is_pulseless
+from breathsync.dsp.signals.pulses import LOWEST_RATE_HZ, Clarity, Pulse
+from breathsync.dsp.signals.quality import PRESSURE_LIMITS, Fault
 from breathsync.dsp.trail import Trail
 
 _ARTERIAL = re.compile(r"art ?\d?|(blood|finger|radial|femoral)[ _-]?press(ure)? ?\d?")
+_DAMPED_BACK_S = 8  # The detector takes so long to find the smaller pulses clear.
 
 
 class PressureLane(PulseLane):
@@ -28,16 +31,35 @@ class PressureLane(PulseLane):
         self.derived = [self.systolic]
         self._diastolic = Trail(2, 5 * setup.settings.kept_s)
         self._newest: deque[Pulse] = deque(maxlen=3)
+        self._damping, self._saw_ripple = DampingWatch(), False
+
+    def remember(self, earlier: Self) -> None:
+        super().remember(earlier)
+        self._damping = earlier._damping
+
+    def close_second(self, now_s: int, findings: Findings) -> None:
+        super().close_second(now_s, findings)
+        if self._damping.damped and self.intervals.fault <= Fault.NOT_SINUS:
+            self.systolic.judge(now_s, Fault.DAMPED, _DAMPED_BACK_S)
 
     @property
     def pairs(self) -> list[Pair]:
         return [Pair(PAIR_PREFIX + SYSTOLIC, self.setup.kind, self.systolic)]
 
+    @property
+    def knows_heart(self) -> bool:
+        return super().knows_heart or self._saw_ripple
+
     def traces(self) -> dict[str, FloatArray]:
         return super().traces() | {SYSTOLIC: self.systolic.knots.rows, DIASTOLIC: self._diastolic.rows}
 
     def _take_pulse(self, pulse: Pulse, findings: Findings) -> bool:
+        if is_pulseless(pulse.peak, pulse.foot):
+            self._saw_ripple = True
+            return False
         if kept := super()._take_pulse(pulse, findings):
+            if pulse.clarity is Clarity.CLEAR and self._damping.process([pulse.peak], [pulse.foot])[0]:
+                pulse = pulse._replace(clarity=Clarity.ODD)
             self._newest.append(pulse)
             findings.pressures.append(pulse)
         return kept

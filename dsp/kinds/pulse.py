@@ -1,6 +1,9 @@
 """The pulse wave of a finger or an ear (PPG). It gives the beats if there is no ECG, and else stands by."""
 
 import re
+from typing import Self
+
+import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.kinds import has_word
@@ -8,6 +11,7 @@ from breathsync.dsp.pipeline.beat_lane import BeatLane
 from breathsync.dsp.pipeline.findings import Findings
 from breathsync.dsp.pipeline.lanes import LaneSetup
 from breathsync.dsp.pipeline.signal_kind import SignalKind
+from breathsync.dsp.signals.known_pulse import KnownPulse
 from breathsync.dsp.signals.pulses import GRID_HZ, LOWEST_RATE_HZ, Clarity, Pulse, PulseDetector
 from breathsync.dsp.signals.quality import PULSE_LIMITS, QualityLimits
 
@@ -19,11 +23,21 @@ class PulseLane(BeatLane):
 
     def __init__(self, setup: LaneSetup, limits: QualityLimits = PULSE_LIMITS) -> None:
         super().__init__(setup, setup.kind, GRID_HZ, limits)
+        self._known = KnownPulse()
         self._restart(setup.start_s)
 
+    @property
+    def knows_heart(self) -> bool:
+        return self._known.is_known
+
+    def remember(self, earlier: Self) -> None:
+        super().remember(earlier)
+        self._known = earlier._known
+        self._restart(self.setup.start_s)
+
     def _restart(self, second: int) -> None:
-        self._detector = PulseDetector(second * GRID_HZ, either_way_up=self.either_way_up)
-        self._was_clear = False
+        self._detector = PulseDetector(second * GRID_HZ, either_way_up=self.either_way_up, known=self._known)
+        self._was_clear, self._odd_in_a_row = False, 0
 
     def _detect(self, samples: FloatArray, findings: Findings) -> None:
         for pulse in self._detector.process(samples):
@@ -34,7 +48,15 @@ class PulseLane(BeatLane):
             self._was_clear = pulse.clarity is Clarity.CLEAR
 
     def _take_pulse(self, pulse: Pulse, findings: Findings) -> bool:
-        return self._take_beat(pulse.time_s, findings, normal=self._was_clear and pulse.clarity is Clarity.CLEAR)
+        clear = pulse.clarity is Clarity.CLEAR
+        self._odd_in_a_row = 0 if clear else self._odd_in_a_row + 1
+        self._timing_noise_s = pulse.timing_noise_s
+        return self._take_beat(pulse.time_s, findings, normal=self._was_clear and clear)
+
+    def _counts_for_rate(self, length_s: float) -> bool:
+        """Where a pulse fades or the probe slips, odd pulses come far apart, and would drag the rate down."""
+        recent_s = self._lengths.rows[-9:, 1]
+        return self._odd_in_a_row < 2 or not len(recent_s) or length_s < 1.25 * float(np.median(recent_s))
 
 
 KIND = SignalKind(

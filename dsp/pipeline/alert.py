@@ -23,6 +23,7 @@ class Change(StrEnum):
 
 
 TECHNICAL, PHYSIOLOGICAL = "technical", "physiological"
+NO_HEARTBEAT = "no_heartbeat"
 
 
 @dataclass(frozen=True)

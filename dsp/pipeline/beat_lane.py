@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from breathsync.dsp.signals.beats import BeatDetector
 from breathsync.dsp.signals.intervals import IntervalCleaner
 from breathsync.dsp.signals.qrs_filters import GRID_HZ
 from breathsync.dsp.signals.quality import ECG_LIMITS, Fault, QualityLimits
+from breathsync.dsp.signals.sinus import SinusJudge
 from breathsync.dsp.trail import Trail
 
 HEART = "ecg"
@@ -27,6 +29,7 @@ _LONGEST_INTERVAL_S = 6.5
 _SILENCE_S = 5.0
 _RATE_WINDOW_S = 10
 _LEAST_INTERVALS = 5
+_PAST_THE_BEAT_S = 0.05  # So that a stretch holds its last beat.
 
 
 class BeatLane(Lane):
@@ -59,6 +62,19 @@ class BeatLane(Lane):
         self._beat_due_from_s = self._normal_due_from_s = self._rate_from_s = float(start_s)
         self._interval_sum_s = 0.0
         self._interval_count = 0
+        self._sinus, self._is_sinus = SinusJudge(), True
+        self._timing_noise_s = 0.0
+        self.heartbeat_lost = False
+        """Whether a heartbeat that was known has left a live, quiet signal, and has given no rate since."""
+
+    @property
+    def knows_heart(self) -> bool:
+        """Whether it has seen enough of this heart to tell that it has gone. A list of intervals cannot."""
+        return False
+
+    def remember(self, earlier: Self) -> None:
+        """Take over what an earlier lane has learnt of this person, before any sample is fed."""
+        self._sinus, self._is_sinus, self.heartbeat_lost = earlier._sinus, earlier._is_sinus, earlier.heartbeat_lost
 
     @property
     def pairs(self) -> list[Pair]:
@@ -80,7 +96,7 @@ class BeatLane(Lane):
         return 60 * self._interval_count / self._interval_sum_s if enough else None
 
     def rate_bpm(self, now_s: int) -> float | Absent:
-        if (fault := self.intervals.lasting_fault) > Fault.IRREGULAR:
+        if (fault := self.intervals.lasting_fault) > Fault.NOT_SINUS:
             return Absent(fault.text)
         span_s = max(_RATE_WINDOW_S - 1, 3.5 * self._last_length_s)
         since_s = max(now_s - self.delay_s - span_s, self._rate_from_s)
@@ -88,7 +104,8 @@ class BeatLane(Lane):
         if len(lengths_s) < 3:
             return Absent("too few beats")
         # A few odd intervals are left out, since a cough may have hidden or faked a beat. Many are real, and stay.
-        if 3 <= len(normal_s) < len(lengths_s) - 1 and normal_s[:, 1].sum() > 0.6 * lengths_s[:-1].sum():
+        few_odd = 3 <= len(normal_s) < len(lengths_s) - 1 and normal_s[:, 1].sum() > 0.6 * lengths_s[:-1].sum()
+        if few_odd and self._is_sinus:
             lengths_s = normal_s[:, 1]
         return within_range(60 / float(lengths_s.mean()), HEART_RANGE_BPM)
 
@@ -154,12 +171,14 @@ class BeatLane(Lane):
             self._gaps_s, length_s = [gap for gap in self._gaps_s if gap[1] > beat_s], math.inf
         if length_s > _LONGEST_INTERVAL_S:
             self._cleaner.interrupt()
-        elif not marked:
+        elif not marked and self._counts_for_rate(length_s):
             self._last_length_s = length_s
             self._lengths.append(beat_s, length_s)
             if self._is_sure(beat_s, length_s):
                 self._interval_sum_s += length_s
                 self._interval_count += 1
+            if self._unclear_s[-1] < self._last_beat_s - _SILENCE_S / 2:
+                self._judge_rhythm(beat_s, length_s)
         # The cleaner judges each interval a beat late.
         last_flaw, self._flaw = self._flaw, Fault.MARKED.text if marked else flaw
         self.beats.extend(beat_s)
@@ -170,8 +189,25 @@ class BeatLane(Lane):
         follows = length_s <= _LONGEST_INTERVAL_S
         self.ledger.settle_last(last_flaw or ("" if knots else self._cleaner.reason if follows else UNJUDGED))
         reason = UNJUDGED if follows else AFTER_GAP * (self._last_beat_s > -math.inf)
-        self.ledger.add(JudgedBeat(beat_s, length_s if follows else math.nan, reason, self._edited))
+        self.ledger.add(
+            JudgedBeat(
+                beat_s, length_s if follows else math.nan, reason, self._edited, timing_noise_s=self._timing_noise_s
+            )
+        )
         self._last_beat_s = beat_s
+
+    def _counts_for_rate(self, length_s: float) -> bool:
+        return True
+
+    def _is_paced(self, beat_s: float) -> bool:
+        return False
+
+    def _judge_rhythm(self, beat_s: float, length_s: float) -> None:
+        columns = np.array([beat_s]), np.array([length_s]), np.array([self._is_paced(beat_s)])
+        start_s = float(self._sinus.process(*columns)[0])
+        self._is_sinus = math.isnan(start_s)
+        if not self._is_sinus:
+            self.intervals.mark(start_s, beat_s + _PAST_THE_BEAT_S, Fault.NOT_SINUS)
 
     def _take_normal(self, beat_s: float, interval_s: float) -> None:
         self.intervals.add(beat_s, interval_s, interval_s)
@@ -197,6 +233,9 @@ class BeatLane(Lane):
             self._beat_due_from_s = self._normal_due_from_s = now_s
         elif now_s - max(self._last_beat_s, self._beat_due_from_s) > silence_s:
             fault, reach_s = Fault.NO_BEATS, _SILENCE_S
+            self.heartbeat_lost |= self.knows_heart and self._unclear_s[-1] < now_s - _SILENCE_S
+        elif not self._is_sinus:
+            fault, reach_s, self._normal_due_from_s = Fault.NOT_SINUS, 1, now_s
         elif now_s - self._normal_due_from_s > LONGEST_BRIDGE_S + 2 * (silence_s - _SILENCE_S):
             fault, reach_s = Fault.IRREGULAR, LONGEST_BRIDGE_S
         elif self._mostly_dropped(now_s):
@@ -205,6 +244,9 @@ class BeatLane(Lane):
         self.intervals.judge(now_s, fault, reach_s)
         if self.intervals.lasting_fault > Fault.UNCLEAR:
             self._rate_from_s = now_s
+        if self.heartbeat_lost and fault <= Fault.NOT_SINUS:
+            rate = self.rate_bpm(now_s)
+            self.heartbeat_lost = isinstance(rate, Absent) and rate.beyond is None
         findings.judged_beats += self.ledger.release(now_s, self.intervals.stretches) * self.leads
 
     def _mostly_dropped(self, now_s: int) -> bool:

@@ -39,7 +39,7 @@ def clear_of(stretches: Iterable[BadStretch], times_s: FloatArray, brief_margin_
 @dataclass(frozen=True)
 class BeatAccount:
     rows: FloatArray
-    """Each beat's time, its interval or NaN, and 1 or 0 for whether that was dropped and was edited."""
+    """Each beat's time, its interval or NaN, 1 or 0 for whether that was dropped and was edited, and timing noise."""
     intervals: int
     dropped: Mapping[str, int]
     """By reason. The counts are of the whole recording, as are the others."""
@@ -52,7 +52,7 @@ class BeatLedger:
     def __init__(self, start_s: int, kept_s: int, grid_hz: int) -> None:
         self._start_s, self._grid_hz = start_s, grid_hz
         self._open: deque[JudgedBeat] = deque()
-        self._rows = Trail(4, 5 * kept_s)
+        self._rows = Trail(5, 5 * kept_s)
         self._counts: Counter[str] = Counter()
         self._edited = 0
         self._signal: deque[tuple[int, FloatArray]] = deque()
@@ -86,7 +86,7 @@ class BeatLedger:
         return final
 
     def _count(self, beat: JudgedBeat) -> None:
-        self._rows.append(beat.time_s, beat.interval_s, bool(beat.dropped), beat.edited)
+        self._rows.append(beat.time_s, beat.interval_s, bool(beat.dropped), beat.edited, beat.timing_noise_s)
         if math.isnan(beat.interval_s):
             return
         self._counts[beat.dropped] += 1

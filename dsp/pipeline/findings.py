@@ -97,6 +97,8 @@ class JudgedBeat(NamedTuple):
     edited: bool
     normal: bool = False
     """Whether the interval itself is sound. It is still dropped if it lies in a bad stretch."""
+    timing_noise_s: float = 0.0
+    """The standard deviation that a pulse wave's noise gives to `time_s`."""
 
 
 @dataclass

@@ -99,6 +99,17 @@ class Pipeline:
         self.heart, taken = heart, [pair.name for pair in heart.heart_pairs]
         self._pairs = self._analyses(heart.heart_pairs) + [one for one in self._pairs if one.pair.name not in taken]
 
+    @property
+    def beat_lanes(self) -> Sequence[BeatLane]:
+        return self._beat_lanes
+
+    def remember_heart(self, earlier: "Pipeline") -> None:
+        """Take over what an earlier pipeline has learnt of this person's heart."""
+        known = {lane.setup.kind: lane for lane in earlier.beat_lanes}
+        for lane in self._beat_lanes:
+            if lane.setup.kind in known:
+                lane.remember(known[lane.setup.kind])
+
     def heart_rate(self) -> tuple[float | Absent, str] | None:
         """Return the rate, and the kind of signal that gives it. A pulse takes over while the ECG gives none."""
         rates = []
@@ -228,6 +239,7 @@ class Pipeline:
             pairs={one.pair.name: view for one in self._pairs if (view := one.view())},
             beats_s=heart.beats.rows[:, 0] if heart else np.empty(0),
             beat_account=heart.ledger.account if heart else None,
+            not_sinus_s=heart.intervals.stretches.seconds.get(Fault.NOT_SINUS.text, 0.0) if heart else 0.0,
             pulses_s={one.setup.kind: one.beats.rows[:, 0] for one in self._beat_lanes if one.standby_rank},
             onsets_s=breathing.onsets.rows[:, 0] if breathing else np.empty(0),
             cues_s=self.cues.onsets.rows[:, 0],

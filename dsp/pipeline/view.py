@@ -84,6 +84,8 @@ class PipelineView:
     pairs: Mapping[str, PairView] = field(default_factory=dict)
     beats_s: FloatArray = field(default_factory=_no_times)
     beat_account: BeatAccount | None = None
+    not_sinus_s: float = 0.0
+    """For how long, in all, the rhythm has not been sinus."""
     pulses_s: Mapping[str, FloatArray] = field(default_factory=dict)
     """The beats of the pulse and of the pressure, whether or not they are the session's."""
     onsets_s: FloatArray = field(default_factory=_no_times)

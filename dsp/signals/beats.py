@@ -2,6 +2,7 @@
 
 The lead is resampled to 250 Hz and band-passed. Each peak of its envelope is judged one second later,
 against the recent beats' height and rhythm and against the peaks that follow it. Every threshold is a ratio.
+`known_beat` then holds it against the size and shape that this person has shown.
 Hearts from 10 to 400 a minute are counted; `fast_runs` takes over where the complexes crowd together.
 """
 
@@ -36,6 +37,7 @@ from breathsync.dsp.signals.fast_runs import (
     is_skipped_beat,
     starts_run,
 )
+from breathsync.dsp.signals.known_beat import KnownBeat, is_too_small, learn
 from breathsync.dsp.signals.qrs_filters import (
     AHEAD,
     BEHIND,
@@ -51,6 +53,7 @@ from breathsync.dsp.signals.qrs_filters import (
 )
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.signals.scanning import convolve, extremes, highest, ranked
+from breathsync.dsp.signals.t_waves import EARLIEST_T, LATEST_T, is_dwarfed_by_t_wave, is_t_wave
 
 LOWEST_RATE_HZ = 40.0
 
@@ -113,6 +116,7 @@ def _scan(
     state: FloatArray,
     memory: FloatArray,
     shape: FloatArray,
+    known: FloatArray,
 ) -> FloatArray:
     """Return rows of (grid index, whether it stands out from noise). `first` is the index of `ecg[0]`.
 
@@ -146,6 +150,10 @@ def _scan(
             beat = since >= REFRACTORY and is_beat(envelope, at, since, state[_LAST_HEIGHT], level, interval, memory)
             if not beat and since < 500 and height > 0.4 * max(level, state[_LAST_HEIGHT]):
                 beat = is_skipped_beat(ecg, envelope, at, int(since), state[_LAST_HEIGHT], level)
+            if not beat and since > LATEST_T and height > 0.25 * level:
+                beat = is_dwarfed_by_t_wave(known, ecg, envelope, at)
+            if beat and EARLIEST_T < since < LATEST_T and is_t_wave(known, ecg, envelope, at, int(since)):
+                continue
             if beat and height < 0.6 * level and _any(missing, at - 125, at + 80):
                 continue  # This may be the T or P wave of a complex that the gap hides.
             if beat:
@@ -160,11 +168,14 @@ def _scan(
                     in_run = starts_run(ecg, envelope, at, since, resuming)
             if not (beat or in_run):
                 continue
+        if is_too_small(known, ecg, envelope, at, in_run):
+            continue
         offset, size = _locate(ecg, at, PEAK_TAPS, state)
         if math.isnan(offset):
             continue
         contrast = _CLEAR if in_run else contrast
         remember(memory, int(state[_COUNT]) % _MEMORY, height, since, contrast, size, level, interval)
+        learn(known, ecg, at + round(offset), height, size, contrast > 4)
         if in_run:
             if following and since < 75:
                 memory[INTERVALS] = 0.0  # So that the first slow beats after the run are not taken for overdue.
@@ -201,6 +212,7 @@ def _advance(
     state: FloatArray,
     memory: FloatArray,
     shape: FloatArray,
+    known: FloatArray,
 ) -> FloatArray:
     """Scan the recent samples joined to the new ones, and leave the newest of them in the `recent` arrays."""
     count, kept = len(samples), len(recent_ecg)
@@ -215,7 +227,7 @@ def _advance(
     _copy(ecg[count:], recent_ecg)
     _copy(missing[count:], recent_missing)
     _copy(envelope[count:], recent_envelope)
-    return _scan(ecg, envelope, missing, first, state, memory, shape)
+    return _scan(ecg, envelope, missing, first, state, memory, shape, known)
 
 
 class BeatDetector:
@@ -223,7 +235,9 @@ class BeatDetector:
 
     DELAY_S = (AHEAD + HALF + 2 * SMOOTH + 2) / GRID_HZ
 
-    def __init__(self, first_index: int) -> None:
+    def __init__(self, first_index: int, known: KnownBeat | None = None) -> None:
+        """`known` is what an earlier detector has learnt of this lead."""
+        self._known = known or KnownBeat()
         self._envelope = np.zeros(BEHIND + AHEAD)
         self._ecg = np.full(len(self._envelope) + HALF + SMOOTH, np.nan)
         self._missing = np.zeros(len(self._ecg), dtype=np.bool_)
@@ -236,9 +250,8 @@ class BeatDetector:
     def process(self, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the times, in seconds, of the beats that these samples confirm, and of peaks lost in noise."""
         recent = self._ecg, self._envelope, self._missing
-        found = _advance(
-            np.ascontiguousarray(samples), *recent, self._first, self._gap_state, self._state, self._memory, self._shape
-        )
+        learnt = self._state, self._memory, self._shape, self._known.rows
+        found = _advance(np.ascontiguousarray(samples), *recent, self._first, self._gap_state, *learnt)
         self._first += len(samples)
         if not len(found):
             return np.empty(0), np.empty(0)
@@ -256,7 +269,8 @@ def detect_beats(ecg: ArrayLike, rate_hz: float) -> FloatArray:
 
     Returns
     -------
-    Shape (beats,), in seconds from the first sample. A flat line or pure noise has no beats.
+    Shape (beats,), in seconds from the first sample. A flat line or pure noise has no beats, and nor do
+    the P waves that are left when the ventricles stop.
 
     Examples
     --------

@@ -23,7 +23,7 @@ _WAVE_REACH = 40  # A peak nearer than this to a beat may be one of its own wave
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _likeness(wave: FloatArray, shape: FloatArray, start: int) -> float:
+def likeness_at(wave: FloatArray, shape: FloatArray, start: int) -> float:
     """Return 1 if the wave from `start` is the shape, at the same size; 0 if it is unrelated; -1 if it is inverted."""
     piece, shared, total = wave[start : start + len(shape)], 0.0, 1e-300
     for i in range(len(shape)):
@@ -45,7 +45,7 @@ def _next_alike(
         return 0, 0.0
     scores = np.empty(room + 1)
     for lag in range(room + 1):
-        scores[lag] = _likeness(wave, shape, at + step * lag - REACH)
+        scores[lag] = likeness_at(wave, shape, at + step * lag - REACH)
     least = max(least, 0.8 * extremes(scores[SHORTEST:])[1])
     for lag in range(8, room):
         if scores[lag] >= least and scores[lag - 1] < scores[lag] >= scores[lag + 1]:
@@ -67,10 +67,10 @@ def _alternates(wave: FloatArray, at: int, lag: int, earlier_lag: int) -> bool:
         # In a steady tachycardia the complexes themselves may alternate a little (electrical alternans).
         start = at + REACH - lag
         shape = wave[start : start + lag]
-        return 1 - _likeness(wave, shape, start - lag) > 0.15 + 2.5 * (1 - _likeness(wave, shape, start - both))
+        return 1 - likeness_at(wave, shape, start - lag) > 0.15 + 2.5 * (1 - likeness_at(wave, shape, start - both))
     start = at + REACH - both
     shape = wave[start : start + both]
-    return 1 - _likeness(wave, shape, start - lag) > 0.05 + 2.5 * (1 - _likeness(wave, shape, start - both))
+    return 1 - likeness_at(wave, shape, start - lag) > 0.05 + 2.5 * (1 - likeness_at(wave, shape, start - both))
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -105,7 +105,7 @@ def _evidence(wave: FloatArray, envelope: FloatArray, at: int, since: float) -> 
     first, _ = _next_alike(wave, envelope, shape, at, 1, 0.7)
     if not first or since < 0.6 * first or height < 0.85 * greatest(envelope, at - first // 2, at + first // 2):
         return 0.0
-    if _likeness(wave, shape, at - REACH + first // 2) < -0.97:
+    if likeness_at(wave, shape, at - REACH + first // 2) < -0.97:
         return 0.0  # A pure tone.
     second, _ = _next_alike(wave, envelope, shape, at + first, 1, 0.7)
     if second and _alternates(wave, at + first + second, second, first):
@@ -142,7 +142,7 @@ def _repeats(ecg: FloatArray, at: int, since: int, gain: float) -> float:
     )
     for i in range(len(wave)):
         wave[i] *= gain
-    return max(_likeness(wave, last, 0), _likeness(wave, last, 1), _likeness(wave, last, 2))
+    return max(likeness_at(wave, last, 0), likeness_at(wave, last, 1), likeness_at(wave, last, 2))
 
 
 @njit(cache=True, nogil=True)

@@ -2,6 +2,7 @@
 
 A beat is a steep upstroke. Twice a second, the upstrokes of the last ten seconds are picked afresh, so the detector
 recovers at once from an artefact. Each is then compared with the others' mean shape. Every threshold is a ratio.
+`known_pulse` holds the longer memory that tells a pulse from the ripple that is left when it stops.
 """
 
 import math
@@ -13,6 +14,7 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import BoolArray, FloatArray, IntArray, as_series
+from breathsync.dsp.signals.known_pulse import KnownPulse, PulseLook
 from breathsync.dsp.signals.resample import Resampler
 
 GRID_HZ = 100
@@ -29,6 +31,7 @@ _ALIKE, _NOISE, _SMOOTH_NOISE = 0.8, 0.72, 0.88
 _CLEAN = 0.93  # The median that earns a signal some trust through the next `_BRIEF`.
 _TURNED = 0.3
 _BRIEF = 15 * GRID_HZ
+_UNSEEN_NOISE = 1.6  # Lining the pulses up hides part of their noise. The factor comes from pulses beside an ECG.
 
 
 class Clarity(IntEnum):
@@ -47,6 +50,8 @@ class Pulse(NamedTuple):
     peak: float
     foot: float
     """The wave's highest value after the upstroke, and its lowest before: systolic and diastolic pressure."""
+    timing_noise_s: float = 0.0
+    """The standard deviation that the wave's noise gives to `time_s`."""
 
 
 @njit(cache=True, nogil=True)
@@ -106,8 +111,7 @@ def _picked(slope: FloatArray, peaks: IntArray, usual: float, period: float) -> 
 @njit(cache=True, nogil=True)
 def _with_premature(slope: FloatArray, peaks: IntArray, usual: float, beats: IntArray) -> IntArray:
     """Add the small pulses of premature beats. They come too late to be a dicrotic wave, and stand out of the noise."""
-    bends = np.abs(slope[8:] - 2 * slope[4:-4] + slope[:-8])
-    least = max(_PREMATURE * usual, 4 * _middle(bends))
+    least = max(_PREMATURE * usual, 4 * _roughness(slope))
     for at in peaks:
         if slope[at] < least or not len(beats):
             break
@@ -154,13 +158,46 @@ def _is_noise(slope: FloatArray, beats: IntArray, likeness: FloatArray, period: 
     return float(np.median(likeness)) < (_SMOOTH_NOISE if uneven or symmetric else _NOISE)
 
 
+@njit(cache=True, nogil=True)
+def _roughness(wave: FloatArray) -> float:
+    return _middle(np.abs(wave[8:] - 2 * wave[4:-4] + wave[:-8]))
+
+
+@njit(cache=True, nogil=True)
+def _timing_noise(slope: FloatArray, beats: IntArray) -> float:
+    """Return how far noise moves an upstroke's steepest point, in samples.
+
+    That is the noise's own slope over the peak's curvature. The noise is what the pulses do not share.
+    """
+    beats = beats[(beats > 21) & (beats < len(slope) - 32)]
+    if len(beats) < 3:
+        return 0.0
+    shapes, mean = np.empty((len(beats), 51)), np.zeros(51)
+    for row, at in enumerate(beats):
+        shift = 0.5 * (slope[at - 1] - slope[at + 1]) / (slope[at - 1] - 2 * slope[at] + slope[at + 1])
+        first, share = at - 20 + math.floor(shift), shift - math.floor(shift)
+        for k in range(51):
+            shapes[row, k] = (1 - share) * slope[first + k] + share * slope[first + k + 1]
+            mean[k] += shapes[row, k] / len(beats)
+    squares = np.zeros(len(beats))
+    for row in range(len(beats)):
+        gain = (shapes[row] * mean).sum() / (mean * mean).sum()
+        for k in range(50):
+            squares[row] += (shapes[row, k + 1] - shapes[row, k] - gain * (mean[k + 1] - mean[k])) ** 2 / 50
+    return _UNSEEN_NOISE * math.sqrt(_middle(squares)) / max(2 * mean[20] - mean[19] - mean[21], 1e-300)
+
+
 class PulseDetector:
     """Beats from a pulse wave on the 100 Hz grid, with NaN in gaps. The first 5 s are reported together."""
 
     DELAY_S = (_AHEAD + _STEP) / GRID_HZ
 
-    def __init__(self, first_index: int, *, either_way_up: bool = True) -> None:
-        """A raw optical sensor's signal falls with each beat. Pressure always rises."""
+    def __init__(self, first_index: int, *, either_way_up: bool = True, known: KnownPulse | None = None) -> None:
+        """A raw optical sensor's signal falls with each beat. Pressure always rises.
+
+        `known` is what an earlier detector has learnt of this wave.
+        """
+        self._known = known or KnownPulse()
         self._wave, self._waiting = np.full(_KEPT, np.nan), np.empty(0)
         self._first, self._judged, self._last = first_index - _KEPT, first_index, -math.inf
         self._either_way_up, self._sign, self._steeper_up, self._steps = either_way_up, 1.0, 0.0, 0
@@ -196,8 +233,15 @@ class PulseDetector:
             return []
         likeness, pulses = _likeness(slope, beats, period), []
         noise, usual = _is_noise(slope, beats, likeness, period), _usual_upstroke(slope)
-        if not noise and np.median(likeness) > _CLEAN:
+        skew = usual / (_usual_upstroke(-slope) or usual)
+        median = 0.0 if noise else float(np.median(likeness))
+        look = PulseLook(usual, _roughness(self._wave) / usual, max(skew, 1 / skew), median)
+        if self._known.is_ripple(look) and self._known.is_small(slope[beats[-3:]].min()):
+            return []
+        self._known.learn(look)
+        if median > _CLEAN:
             self._clean_at, self._clean_usual = self._judged, usual
+        noise_s = _timing_noise(slope, beats) / GRID_HZ
         for at, alike in zip(beats[due].tolist(), likeness[due].tolist(), strict=True):
             before, steepest, after = slope[at - 1 : at + 2].tolist()
             if noise:  # Most pulses outlast a short movement, but none of them can then be timed exactly.
@@ -211,7 +255,7 @@ class PulseDetector:
                 np.fmax.reduce(self._wave[at : at + reach]),
                 np.fmin.reduce(self._wave[max(at - reach, 0) : at]),
             )
-            pulses.append(Pulse(self._last / GRID_HZ, clarity, float(peak), float(foot)))
+            pulses.append(Pulse(self._last / GRID_HZ, clarity, float(peak), float(foot), noise_s))
         return pulses
 
 
@@ -234,7 +278,8 @@ def detect_pulses(wave: ArrayLike, rate_hz: float) -> FloatArray:
 
     Returns
     -------
-    Shape (beats,): where each upstroke is steepest, in seconds from the first sample. Pure noise has no beats.
+    Shape (beats,): where each upstroke is steepest, in seconds from the first sample. Pure noise has no beats,
+    and nor has the ripple that is left when a pulse stops.
 
     Examples
     --------

@@ -27,6 +27,7 @@ def _band_pass(low_hz: float, high_hz: float) -> FloatArray:
 QRS_TAPS = _band_pass(8.0, 24.0)
 PEAK_TAPS = _band_pass(2.0, 30.0)
 _SHAPE_TAPS = _band_pass(4.0, 32.0)
+_SHARP_TAPS = _band_pass(18.0, 36.0)
 SMOOTH_TAPS = np.hanning(2 * SMOOTH + 3)[1:-1]
 
 
@@ -50,6 +51,17 @@ def shape_wave(ecg: FloatArray, start: int, end: int) -> FloatArray:
     for i in range(len(wave)):
         wave[i] = 0.0 if math.isnan(wave[i]) else wave[i]
     return wave
+
+
+@njit(cache=True, nogil=True)
+def sharpness(ecg: FloatArray, at: int) -> float:
+    """Return the size of the wave at `at` above 18 Hz, over that in the QRS band: 0.2 to 1 for a QRS complex."""
+    piece = ecg[at - SMOOTH - HALF : at + SMOOTH + HALF + 1]
+    above, within = convolve(piece, _SHARP_TAPS), convolve(piece, QRS_TAPS)
+    sharp, whole = 0.0, 1e-300
+    for i in range(len(above)):
+        sharp, whole = sharp + SMOOTH_TAPS[i] * above[i] ** 2, whole + SMOOTH_TAPS[i] * within[i] ** 2
+    return math.sqrt(sharp / whole)
 
 
 @njit(cache=True, nogil=True)

@@ -16,20 +16,23 @@ class Fault(IntEnum):
 
     NONE = 0
     IRREGULAR = 1
-    NO_BEATS = 2
-    NO_BREATHS = 3
-    UNCLEAR = 4
-    BLINK = 5
-    MUSCLE = 6
-    SPIKE = 7
-    JOLT = 8
-    GAP = 9
-    FILLED = 10
+    NOT_SINUS = 2
+    """Up to here, the beats themselves are sound and give a heart rate."""
+    NO_BEATS = 3
+    NO_BREATHS = 4
+    UNCLEAR = 5
+    BLINK = 6
+    MUSCLE = 7
+    SPIKE = 8
+    JOLT = 9
+    GAP = 10
+    FILLED = 11
     """A gap that the device has filled with one value. Its stream is not lost."""
-    NOISY = 11
-    CLIPPED = 12
-    FLAT = 13
-    MARKED = 14
+    NOISY = 12
+    DAMPED = 13
+    CLIPPED = 14
+    FLAT = 15
+    MARKED = 16
     """The user has marked it as bad."""
 
     @property

@@ -18,7 +18,7 @@ from breathsync.dsp.paced.breath_cycles import BreathCycle, HeartCycle, breath_c
 from breathsync.dsp.paced.following import Answer, Lapse, Tally, find_lapses, tally
 from breathsync.dsp.paced.resonance import Resonance, resonance_rate
 from breathsync.dsp.paced.swings import Swing, breath_swings, without_clipped_depths
-from breathsync.dsp.paced.variability import Variability, variability
+from breathsync.dsp.paced.variability import Variability
 from breathsync.dsp.phase.breathing import momentary_rate_hz, usual_length_s
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.breath_lane import BREATHING
@@ -28,6 +28,7 @@ from breathsync.dsp.pipeline.view import RR_TRACE, Past
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.whole.band_modulation import BandModulation, found_over_blocks
 from breathsync.dsp.whole.block_gamma import BlockGamma, block_gammas
+from breathsync.dsp.whole.not_sinus import NOT_SINUS_REASON, block_variability
 from breathsync.dsp.whole.whole_recording import WholeRecording
 
 WHOLE = "recording"
@@ -187,6 +188,8 @@ class PacedResults:
         measured = BREATHING in self._view.traces and not self._view.breathing_derived
         if RR_TRACE not in self._view.traces or not (measured or self._view.breathing_from_tone):
             return None
+        if self.whole.is_mostly_not_sinus():
+            return Resonance(breaths=0, reason=NOT_SINUS_REASON)
         steady, (waves, swings, depths) = self.steady, map(self._column, ("wave_bpm", "swing_bpm", "depth"))
         turns = np.exp(1j * np.radians(self._column("lag_deg")[steady]))
         if self._view.breathing_from_tone and steady.any() and abs(turns.mean()) < _LEAST_IN_STEP:
@@ -265,12 +268,11 @@ class PacedResults:
         return 60 / lengths_s[np.maximum(cues_s.searchsorted(middles_s) - 1, 0)]
 
     def _block(self, block: PlayedBlock, spans_s: list[tuple[float, float]]) -> BlockResults:
-        whole, view = self.whole, self._view
+        view = self._view
         cues_s = np.array([one.time_s for one in self.cued]) + 0.01
         cued = [one for one, inside in zip(self.cued, within_spans(spans_s, cues_s, cues_s), strict=True) if inside]
         starts_s, lengths_s = self.breaths.T
         lengths_s = lengths_s[within_spans(spans_s, starts_s, starts_s + lengths_s)]
-        knots = whole.intervals
         swung = within_spans(spans_s, self._column("time_s"), self._column("time_s") + self._column("length_s"))
         turn = np.exp(1j * np.radians(self._column("lag_deg")[swung]))
         return BlockResults(
@@ -282,14 +284,22 @@ class PacedResults:
             cued_per_min=_median([60 / one.length_s for one in cued]),
             breathing_per_min=60 / usual_length_s(lengths_s) if len(lengths_s) else None,
             following=tally(cued),
-            heart=variability(knots[within_spans(spans_s, knots[:, 0] - knots[:, 1], knots[:, 0])], whole.settings)
-            if RR_TRACE in view.traces
-            else None,
+            heart=self._heart(spans_s),
             swing_bpm=_median(self._column("swing_bpm")[swung]),
             # Lags that point every way have no mean.
             lag_deg=math.degrees(np.angle(turn.mean())) if len(turn) >= 3 and abs(turn.mean()) > 0.5 else None,
             pairs={pair: self._pair(pair, spans_s) for pair in view.pairs},
         )
+
+    def _heart(self, spans_s: list[tuple[float, float]]) -> Variability | None:
+        view = self._view
+        if view.beat_account is None:
+            return None
+        knots, beats = (
+            rows[within_spans(spans_s, rows[:, 0] - rows[:, 1], rows[:, 0])]
+            for rows in (self.whole.intervals, view.beat_account.rows)
+        )
+        return block_variability(knots, beats, view.bad_stretches[view.heart_channel], self.whole.settings)
 
     def _pair(self, pair: str, spans_s: list[tuple[float, float]]) -> PairInBlock:
         gammas, couplings = self.past(pair, Gamma, spans_s), self.past(pair, Mcr, spans_s)

@@ -21,11 +21,12 @@ from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX, HEARTBEAT_PAIR, HR
 from breathsync.dsp.pipeline.view import PipelineView
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.high_pass import looks_high_passed
-from breathsync.dsp.sweep.decision import Thresholds
+from breathsync.dsp.sweep.decision import UNDECIDED, Thresholds
 from breathsync.dsp.sweep.pacing import Span, find_fixed_blocks, find_sweep, find_varied
 from breathsync.dsp.sweep.portrait import Portrait, draw_portrait
 from breathsync.dsp.sweep.verdict import NOT_VARIED, EvidenceTraces, SweepVerdict, VerdictMaker
 from breathsync.dsp.synchrony.coherence import Coherence, coherences
+from breathsync.dsp.whole.not_sinus import NOT_SINUS_REASON, is_mostly_not_sinus
 from breathsync.dsp.whole.slow_grid import SlowGrid
 
 _LONGEST_CUE_S = 30
@@ -92,6 +93,11 @@ class WholeRecording:
         """Rows of a closing beat's time and its normal interval."""
         return self.knots(self.view.heart_channel)
 
+    def is_mostly_not_sinus(self, spans_s: Sequence[tuple[float, float]] = ()) -> bool:
+        """Judge these spans, or else all of the recording."""
+        stretches = self.view.bad_stretches.get(self.view.heart_channel, ())
+        return is_mostly_not_sinus(stretches, spans_s or [(self.start_s, self.view.second)])
+
     def family(self, pair: str) -> tuple[str, ...]:
         """Return the pairs that this one is tested among: all the electrodes, say, or itself alone."""
         own = self.view.pairs[pair].family
@@ -114,6 +120,8 @@ class WholeRecording:
             return None
         if self.view.breathing_derived:
             return Absent("They need breathing that was measured apart from the ECG.")
+        if self.is_mostly_not_sinus():
+            return Absent(NOT_SINUS_REASON)
         intervals_s = self.signal(HRV_PAIR)
         run = longest_run(np.isfinite(intervals_s + self.phase))
         rates_hz = self.rates_hz[run]
@@ -168,6 +176,9 @@ class WholeRecording:
         return (ORDERS[int(np.argmax(shares))], max(shares)) if max(shares) > 0.5 else Absent(Reason.NOT_IN_STEP)
 
     def _judgement(self, pair: str) -> tuple[SweepVerdict, EvidenceTraces | None]:
+        judged_s = [(self.varied.start_s, self.varied.end_s)] if self.varied else []
+        if self._grid.is_by_beat(self.view.pairs[pair].channel) and self.is_mostly_not_sinus(judged_s):
+            return SweepVerdict(kind=UNDECIDED, evidence=NOT_SINUS_REASON), None
         if self._judge is None:
             return NOT_VARIED, None
         if pair not in self._judged:

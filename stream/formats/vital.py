@@ -44,4 +44,4 @@ def read_vital(path: Path) -> TrackRecording:
     return TrackRecording(path.name, [*(_wave(one, zero_s) for one in waves), markers], notices=notices)
 
 
-VITAL = Format("Vital Recorder", (".vital",), read_vital, states_rate=True)
+VITAL = Format("Vital Recorder", (".vital", ".vit"), read_vital, states_rate=True)

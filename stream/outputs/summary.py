@@ -32,6 +32,7 @@ from breathsync.stream.session.signal_notes import BY_SPECTRUM, high_pass_warnin
 FORMAT_VERSION = 1
 DERIVED_LABEL = "derived from the ECG"
 _SLIGHT_SHARE, _MUCH_SHARE = 0.1, 0.25
+_OF_THE_RHYTHM = {Fault.IRREGULAR.text, Fault.NOT_SINUS.text}
 _BELT_CLIPPED = (
     "clipped for {} s. The timing of those breaths is used, but not their depth. Lower the sensor's gain, or loosen it."
 )
@@ -118,13 +119,16 @@ def _quality_warnings(analysis: Analysis) -> list[str]:
     slight = [one for one, seconds in lost_s.items() if 0 < seconds < _SLIGHT_SHARE * analysis.analysed_s]
     slight = slight if len(slight) > 2 else []
     for series in every:
-        if series.channel in standing_by and set(series.stretches.seconds) <= {Fault.IRREGULAR.text}:
+        if series.channel in standing_by and set(series.stretches.seconds) <= _OF_THE_RHYTHM:
             continue  # The beats' own channel has told of those.
         if series not in slight and (faults := faults_text(series.stretches.seconds)):
             warnings.append(f"{series.channel}: {faults}.")
         if series.grazed_seconds > max(10, 0.05 * analysis.analysed_s):
             clipped = _BELT_CLIPPED if series.channel == BREATHING else "peaks are slightly clipped for {} s."
             warnings.append(f"{series.channel}: {clipped.format(series.grazed_seconds)}")
+    for series in analysis.pipeline.series:
+        if damped_s := series.stretches.seconds.get(Fault.DAMPED.text):
+            warnings.append(f"{series.channel}: the line looks damped for {damped_s:.0f} s, which are left out.")
     if slight:
         longest_s = math.ceil(max(lost_s[one] for one in slight))
         warnings.append(f"eeg: {len(slight)} electrodes each lose up to {longest_s} s to blinks or other faults.")
@@ -224,6 +228,7 @@ def summarise(
             "eeg": labels.get(EEG, []),
             **{role: own if KINDS[role].many else own[0] for role, own in labels.items()},
         },
+        "not_sinus_s": round(whole.view.not_sinus_s, 1),
         "beat_source": whole.view.beat_source or None,
         "beat_intervals": (account := whole.view.beat_account)
         and {"total": account.intervals, "dropped": dict(account.dropped), "edited": account.edited},

@@ -21,8 +21,10 @@ from breathsync.dsp.signals.beats import LOWEST_RATE_HZ
 from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.clearness import breathing_share
 from breathsync.dsp.signals.holes import bridged
-from breathsync.dsp.signals.intervals import IntervalCleaner, interpolate
+from breathsync.dsp.signals.intervals import LONGEST_S, IntervalCleaner, interpolate
+from breathsync.dsp.signals.pacing_spikes import paced_beats
 from breathsync.dsp.signals.qrs_filters import GRID_HZ
+from breathsync.dsp.signals.sinus import not_sinus
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.formats.opening import may_need_rate, open_recording
 from breathsync.stream.recording.channels import Trace, read_channels
@@ -33,6 +35,7 @@ _SAMPLES_A_CYCLE = 10  # At the band's upper edge.
 _FASTEST_BREATHING_HZ = 2.0
 _MOST_OUTSIDE = 0.05  # Of the time.
 _FLAT_CYCLES = 3
+_LEAST_SINUS_S = 90
 _LONGEST_BRIDGE = 10  # Usual intervals.
 
 
@@ -61,12 +64,25 @@ def _holed(times_s: FloatArray, grid: FloatArray, grid_hz: float) -> np.ndarray:
     return np.diff(missing, prepend=missing[:1]) > 0
 
 
+def _normal_intervals(trace: Trace, beats_s: FloatArray, paced: np.ndarray | None = None) -> FloatArray:
+    """Return rows of a closing beat and its interval, without the ectopic ones and those that are not sinus."""
+    intervals_s = np.diff(beats_s, prepend=np.nan)
+    left_out = not_sinus(beats_s, np.where(intervals_s <= LONGEST_S, intervals_s, np.nan), paced)
+    knots = np.array(IntervalCleaner().process(beats_s)).reshape(-1, 2)
+    knots = knots[~np.isin(knots[:, 0], beats_s[left_out])]
+    if left_out.sum() > len(beats_s) / 2 and knots[:, 1].sum() < _LEAST_SINUS_S:
+        raise InputError(
+            f'"{trace.label}" is not sinus rhythm, so its intervals cannot show how the heart follows another signal.'
+        )
+    return knots
+
+
 def as_rhythm(trace: Trace, kind: str) -> Rhythm:
     """`kind` is `wave`, `beats`, `peaks`, `systolic`, or `auto`, which takes beats for an ECG and else the wave."""
     if kind == "systolic" or (kind == "beats" and trace.role in (PULSE, PRESSURE)):
         return _pulses(trace, systolic=kind == "systolic")
     if trace.role == RR:
-        knots = np.array(IntervalCleaner().process(beats_s := trace.beat_edits.applied(trace.times_s))).reshape(-1, 2)
+        knots = _normal_intervals(trace, beats_s := trace.beat_edits.applied(trace.times_s))
         return _intervals(trace, knots[~np.isin(knots[:, 0], trace.times_s[~(trace.values > 0)])], beats_s, "beats")
     if kind == "wave" or (kind == "auto" and trace.role != ECG):
         return Rhythm(trace.label, trace)
@@ -84,7 +100,7 @@ def as_rhythm(trace: Trace, kind: str) -> Rhythm:
         knots = np.column_stack((events_s, intervals_s))
     else:
         events_s = trace.beat_edits.applied(detect_beats(grid, grid_hz))
-        knots = np.array(IntervalCleaner().process(events_s)).reshape(-1, 2)
+        knots = _normal_intervals(trace, events_s, paced_beats(grid, np.rint(events_s * grid_hz).astype(int)))
     whole = knots[~_holed(knots[:, 0], grid, grid_hz)] if len(knots) else knots
     return _intervals(trace, whole, events_s, "peaks" if kind == "peaks" else "beats")
 
@@ -93,9 +109,9 @@ def _pulses(trace: Trace, *, systolic: bool) -> Rhythm:
     grid = trace.on_grid(pulses.GRID_HZ, trace.times_s[-1])
     found = pulses.find_pulses(grid, pulses.GRID_HZ, either_way_up=not systolic and trace.role == PULSE)
     kept = [one for one in found if not trace.beat_edits.replacing(one.time_s)]
-    added = [(time_s, pulses.Clarity.CLEAR, math.nan, math.nan) for time_s in trace.beat_edits.added_s]
-    beats_s, clarity, peaks, _ = np.array(sorted([*kept, *added]), dtype=float).reshape(-1, 4).T
-    knots = np.array(IntervalCleaner().process(beats_s)).reshape(-1, 2)
+    added = [(time_s, pulses.Clarity.CLEAR, math.nan, math.nan, 0.0) for time_s in trace.beat_edits.added_s]
+    beats_s, clarity, peaks, _, _ = np.array(sorted([*kept, *added]), dtype=float).reshape(-1, 5).T
+    knots = _normal_intervals(trace, beats_s)
     at, clear = beats_s.searchsorted(knots[:, 0]), clarity == pulses.Clarity.CLEAR
     normal = clear[at] & clear[at - 1] & ~_holed(beats_s, grid, pulses.GRID_HZ)[at]
     normal &= np.isfinite(peaks[at]) | (not systolic)

@@ -10,7 +10,7 @@ import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.kinds import ECG
-from breathsync.dsp.paced.variability import Variability, variability
+from breathsync.dsp.paced.variability import Variability
 from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.pipeline.alert import Alert, Change
 from breathsync.dsp.pipeline.beat_ledger import clear_of
@@ -22,6 +22,7 @@ from breathsync.dsp.signals.intervals import AFTER_EARLY, EARLY, LATE, OUT_OF_RA
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.signals.snapping import snapped_s
 from breathsync.dsp.whole.doubts import Doubt, beat_doubts, breath_doubts, pauses_s
+from breathsync.dsp.whole.not_sinus import block_variability
 from breathsync.dsp.whole.paced_results import WHOLE_BLOCK, PlayedBlock, whole_breaths, within_spans
 from breathsync.dsp.whole.slow_grid import WAVE_MARGIN_S
 from breathsync.stream.recording.edits import EventEdit, MarkBad
@@ -57,7 +58,7 @@ class Overview:
     @cached_property
     def beats(self) -> FloatArray:
         """As in `Part`, like the next four."""
-        return self._joined("beats", 4)
+        return self._joined("beats", 5)
 
     @cached_property
     def dropped(self) -> list[str]:
@@ -129,17 +130,20 @@ class Overview:
                 yield one
 
     def numbers(self, spans_s: Sequence[tuple[float, float]]) -> BlockNumbers:
-        times_s, intervals_s, _, edited = self.beats.T
+        times_s, intervals_s, _, edited, noise_s = self.beats.T
         inside, settings = within_spans(spans_s, times_s - intervals_s, times_s), self.layout.settings
         starts_s, lengths_s = self._breaths.T
         lengths_s = lengths_s[within_spans(spans_s, starts_s, starts_s + lengths_s)]
         ends_s, gammas = self.gammas.T
         gammas = gammas[within_spans(spans_s, ends_s - settings.window_s, ends_s)]
+        beats = np.column_stack((times_s, intervals_s, ~self.kept, edited, noise_s))[inside]
+        stretches = self.bad_stretches[self.layout.heart_channel]
+        heart = block_variability(self.beats[inside & self.kept, :2], beats, stretches, settings)
         return BlockNumbers(
             intervals=int(inside.sum()),
             dropped=int((inside & ~self.kept).sum()),
             edited=int(edited[inside].sum()),
-            heart=variability(self.beats[inside & self.kept, :2], settings) if self.layout.beat_source else None,
+            heart=heart if self.layout.beat_source else None,
             breathing_per_min=60 / usual_length_s(lengths_s) if len(lengths_s) else None,
             median_gamma=float(np.median(gammas)) if len(gammas) else None,
         )

@@ -100,7 +100,9 @@ def part_of(found: Findings, end_s: float, layout: Layout) -> Part:
             alerts=found.alerts,
             rates=rates,
         ),
-        beats=_rows([(one.time_s, one.interval_s, one.normal, one.edited) for one in found.judged_beats], 4),
+        beats=_rows(
+            [(one.time_s, one.interval_s, one.normal, one.edited, one.timing_noise_s) for one in found.judged_beats], 5
+        ),
         dropped=tuple(one.dropped for one in found.judged_beats),
         onsets_s=np.array(found.onsets_s),
         rates=_rows([(second, _number(own.get("heart")), _number(own.get("breathing"))) for second, own in rates], 3),

@@ -193,6 +193,7 @@ class Analysis:
         self.labels, self._known, closed = {}, {}, {*self._closed}
         for opened in [*self._streams.values()]:
             self._open(opened)
+        self.pipeline.remember_heart(old)
         if old.breathing and self.pipeline.breathing:
             self.pipeline.breathing.keep_usual_depth(old.breathing)
         known: list[Event] = [*self._offsets.values(), *map(Closed, closed)]

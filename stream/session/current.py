@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from breathsync.dsp.kinds import ECG, KINDS, RESP
 from breathsync.dsp.pipeline.absence import Absent
+from breathsync.dsp.pipeline.alert import NO_HEARTBEAT
 from breathsync.dsp.pipeline.findings import Window
 from breathsync.dsp.signals.quality import Fault
 from breathsync.stream.session.snapshot import Link, Snapshot
@@ -39,6 +40,10 @@ def worst_fault(snapshot: Snapshot, role: str) -> Fault | None:
 
 def is_breathless(snapshot: Snapshot) -> bool:
     return any(one.kind == "no_breath" for one in snapshot.alerts)
+
+
+def is_without_heartbeat(snapshot: Snapshot) -> bool:
+    return any(alert.kind == NO_HEARTBEAT for alert in snapshot.alerts)
 
 
 def health(snapshot: Snapshot, role: str) -> str:

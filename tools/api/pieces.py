@@ -17,6 +17,7 @@ from breathsync.dsp.pipeline.measure import fields_of
 from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.pipeline.signal_kind import SignalKind
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.whole.not_sinus import in_not_sinus
 from breathsync.dsp.whole.slow_grid import SlowGrid
 from breathsync.stream.core.errors import InputError
 from breathsync.tools.api.keywords import Band, check_positive, configured
@@ -74,8 +75,9 @@ def clean_intervals(beats_s: ArrayLike) -> pd.DataFrame:
 
     Returns
     -------
-    A row for each interval: the `time_s` of its closing beat, `interval_s`, and whether it is `normal`. An interval is
-    judged against those around it, so the last and the first few may not count as normal.
+    A row for each interval: the `time_s` of its closing beat, `interval_s`, whether it is `normal`, and whether it
+    lies in a stretch that is `not_sinus`, where none is normal. An interval is judged against those around it, so the
+    last and the first few may not count as normal.
 
     Examples
     --------
@@ -97,10 +99,12 @@ def clean_intervals(beats_s: ArrayLike) -> pd.DataFrame:
         pipeline, times_s = Pipeline(AnalysisSettings(kept_s=max(7200, len(beats))), watched=False), beats - beats[0]
         pipeline.add(RR).feed(times_s[1:], intervals_s[:, None], 0.0)
         pipeline.finish(pipeline.advance(times_s[-1]))
-        normal = np.isin(times_s[1:], SlowGrid(pipeline.view(), 0).knots(HEART)[:, 0])
+        view = pipeline.view()
+        normal = np.isin(times_s[1:], SlowGrid(view, 0).knots(HEART)[:, 0])
+        not_sinus = in_not_sinus(view.bad_stretches[HEART], times_s[1:])
     else:
-        normal = np.zeros(0, dtype=bool)
-    return pd.DataFrame({"time_s": beats[1:], "interval_s": intervals_s, "normal": normal})
+        normal = not_sinus = np.zeros(0, dtype=bool)
+    return pd.DataFrame({"time_s": beats[1:], "interval_s": intervals_s, "normal": normal, "not_sinus": not_sinus})
 
 
 def heart_rate_variability(
@@ -108,7 +112,8 @@ def heart_rate_variability(
 ) -> Variability:
     """Return the heart rate, SDNN, RMSSD, and LF and HF power, from the normal intervals.
 
-    Power comes from Welch's method on a spline through the intervals, and needs 110 s with no gap.
+    Power comes from Welch's method on a spline through the intervals, and needs 110 s with no gap. If most of the
+    rhythm is not sinus, only the heart rate is given.
 
     Parameters
     ----------
@@ -127,7 +132,9 @@ def heart_rate_variability(
     table = beats if isinstance(beats, pd.DataFrame) else clean_intervals(beats)
     if not {"time_s", "interval_s", "normal"} <= {*table}:
         raise InputError("`beats` is a table, but not one from `clean_intervals`. Pass its column of beat times.")
-    return variability(table.loc[table["normal"].astype(bool), ["time_s", "interval_s"]].to_numpy(float), settings)
+    rows = table[["time_s", "interval_s"]].to_numpy(float)
+    not_sinus = table["not_sinus"].to_numpy(bool) if "not_sinus" in table else np.zeros(len(table), dtype=bool)
+    return variability(rows[table["normal"].to_numpy(bool)], settings, rows[not_sinus, 1])
 
 
 def windowed_gamma(

@@ -1,17 +1,19 @@
 """Which conditions hold in a second. A signal that is lost or flat raises no alert about the person."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from breathsync.dsp.kinds import KINDS, RESP
 from breathsync.dsp.pipeline.absence import Absent, Reason
-from breathsync.dsp.pipeline.alert import PHYSIOLOGICAL, TECHNICAL, Alert, AlertChange, Priority
+from breathsync.dsp.pipeline.alert import NO_HEARTBEAT, PHYSIOLOGICAL, TECHNICAL, Alert, AlertChange, Priority
+from breathsync.dsp.pipeline.beat_lane import BeatLane
 from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.signals.quality import Fault
 from breathsync.stream.ward.alerts.alert_limits import AlertLimits
 from breathsync.stream.ward.alerts.board import STALE, AlertBoard, Condition
 
 _FINDING_S = 15  # For streams to be found after a start.
+_ECG_SILENT_S, _PULSE_SILENT_S = 3, 10  # After the 5 s that make `no beats`. A pulse often drops out for a while.
 _AFTER_PACING_S = 60
 _FAST_PACING = 0.75  # Of the high limit.
 _STILL_S = 10
@@ -59,7 +61,8 @@ class Rules:
         for role in feeds:
             if role == heart:
                 judged = {*beat_sources} if _is_unknown(rates["heart"]) else {source}
-                conditions += self._heart(role, rates["heart"] if usable & judged else None)
+                rate = rates["heart"] if usable & judged else None
+                conditions += self._heart(pipeline, usable, rate, source)
             elif role == RESP:
                 conditions += self._breathing(pipeline, rates["breathing"] if role in usable else None)
         return self.board.judge(now_s, conditions)
@@ -83,15 +86,38 @@ class Rules:
         flat = alert("lead_off", signal.flat_alert or f"The {name} signal is flat. Check the sensor.")
         yield Condition(flat, None if lost else Fault.FLAT in faults, delay_s)
 
-    def _heart(self, role: str, rate: float | Absent | None) -> Iterator[Condition]:
-        limits = self.limits
-        sensor = "sensor" if KINDS[role].stands_by else "electrodes"
-        text = f"No heart rate can be measured. Check the person, and the {sensor}."
-        poor = Alert("poor_signal", role, TECHNICAL, Priority.MEDIUM, text)
-        yield Condition(poor, None if rate is None else _is_unknown(rate), limits.no_heart_rate_s, clear_s=_TRUSTED_S)
+    def _heart(
+        self, pipeline: Pipeline, usable: Collection[str], rate: float | Absent | None, source: str
+    ) -> Iterator[Condition]:
+        """`usable` holds the roles whose sensors are live. While any shows beats, one that shows none is at fault."""
+        assert pipeline.heart
+        limits, role = self.limits, pipeline.heart.setup.kind
+        beating = rate is not None and not _is_unknown(rate)
+        lost = [lane for lane in pipeline.beat_lanes if lane.heartbeat_lost and lane.setup.kind in usable]
+        stopped = self._no_heartbeat(role, lost, beating)
+        for lane in pipeline.beat_lanes:
+            kind = KINDS[lane.setup.kind]
+            sensor = "sensor" if kind.stands_by else "electrodes"
+            what = f"The {kind.noun} shows no beats" if beating else "No heart rate can be measured"
+            text = f"{what}. Check the person, and the {sensor}."
+            if beating:
+                holds: bool | None = lane in lost or (kind.name == role != source and role in usable)
+            else:
+                holds = None if rate is None or stopped.holds or kind.name != role else True
+            poor = Alert("poor_signal", kind.name, TECHNICAL, Priority.MEDIUM, text)
+            yield Condition(poor, holds, limits.no_heart_rate_s, clear_s=_TRUSTED_S)
+        yield stopped
         bounds = limits.heart_low_bpm, limits.heart_high_bpm, limits.heart_hysteresis_bpm
         evidence = rate, limits.no_heart_rate_s
         yield from self._range("heart", role, Priority.HIGH, evidence, evidence, bounds)
+
+    def _no_heartbeat(self, role: str, lost: Sequence[BeatLane], beating: bool) -> Condition:
+        """Once raised, it lasts through noise and stray beats, until there is a heart rate again."""
+        alert = Alert(NO_HEARTBEAT, role, PHYSIOLOGICAL, Priority.HIGH, "No heartbeat. Check the person.")
+        silent = alert.key in self.board.active or any(lane.intervals.fault is Fault.NO_BEATS for lane in lost)
+        by_ecg = any(not KINDS[lane.setup.kind].stands_by for lane in lost)
+        holds = False if beating else silent if lost else None
+        return Condition(alert, holds, _ECG_SILENT_S if by_ecg else _PULSE_SILENT_S)
 
     def _breathing(self, pipeline: Pipeline, rate: float | Absent | None) -> Iterator[Condition]:
         limits, lane, now_s = self.limits, pipeline.breathing, pipeline.second

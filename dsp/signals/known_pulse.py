@@ -1,0 +1,54 @@
+"""How large and how clean this person's pulse has been, and whether a much smaller one is still a pulse."""
+
+from typing import NamedTuple
+
+_SMALL = 0.25  # Of the known upstroke.
+_LEAST_LEARNT, _MEMORY = 5, 120  # Looks at the wave, of which there is about one a beat.
+_CLEAN = 0.9
+
+
+class PulseLook(NamedTuple):
+    """Ten seconds of a pulse wave in four numbers."""
+
+    upstroke: float
+    """The usual steepest slope."""
+    roughness: float
+    """The wave's quick wiggles, over that slope."""
+    skew: float
+    """How many times steeper it is one way than the other."""
+    likeness: float
+    """The pulses' median correlation with each other, or 0 in noise."""
+
+
+class KnownPulse:
+    """A memory that does not fade while the pulse is gone. It outlives the detector that fills it.
+
+    A change of gain shrinks the noise with the pulse. When the circulation stops, the noise stays, and what is left of
+    the pulse is a ripple in it.
+    """
+
+    def __init__(self) -> None:
+        self._usual, self._learnt = PulseLook(0.0, 0.0, 0.0, 0.0), 0
+
+    @property
+    def is_known(self) -> bool:
+        return self._learnt >= _LEAST_LEARNT
+
+    def is_small(self, upstroke: float) -> bool:
+        return self.is_known and upstroke < _SMALL * self._usual.upstroke
+
+    def is_ripple(self, look: PulseLook) -> bool:
+        """The smaller the wave, the less noise it may have, and it must still rise faster than it falls."""
+        if not self.is_small(look.upstroke):
+            return False
+        usual = self._usual
+        allowed = max(1.5, 40 * look.upstroke / usual.upstroke) * usual.roughness
+        return look.likeness < _CLEAN or look.roughness > allowed or look.skew < min(1.2, 0.9 * usual.skew)
+
+    def learn(self, look: PulseLook) -> None:
+        """Only clean pulses teach. None counts as over twice the known, so an artefact cannot dwarf the true ones."""
+        if look.likeness >= _CLEAN:
+            self._learnt += 1
+            weight = 1 / min(self._learnt, _MEMORY)
+            pairs = zip(self._usual, look, strict=True)
+            self._usual = PulseLook(*(old + weight * (min(new, 2 * old or new) - old) for old, new in pairs))
