@@ -37,7 +37,7 @@ class PulseLane(BeatLane):
 
     def _restart(self, second: int) -> None:
         self._detector = PulseDetector(second * GRID_HZ, either_way_up=self.either_way_up, known=self._known)
-        self._was_clear, self._odd_in_a_row = False, 0
+        self._was_clear = False
 
     def _detect(self, samples: FloatArray, findings: Findings) -> None:
         for pulse in self._detector.process(samples):
@@ -48,15 +48,16 @@ class PulseLane(BeatLane):
             self._was_clear = pulse.clarity is Clarity.CLEAR
 
     def _take_pulse(self, pulse: Pulse, findings: Findings) -> bool:
-        clear = pulse.clarity is Clarity.CLEAR
-        self._odd_in_a_row = 0 if clear else self._odd_in_a_row + 1
         self._timing_noise_s = pulse.timing_noise_s
-        return self._take_beat(pulse.time_s, findings, normal=self._was_clear and clear)
+        return self._take_beat(pulse.time_s, findings, normal=self._was_clear and pulse.clarity is Clarity.CLEAR)
 
-    def _counts_for_rate(self, length_s: float) -> bool:
-        """Where a pulse fades or the probe slips, odd pulses come far apart, and would drag the rate down."""
+    def _counts_for_rate(self, length_s: float, normal: bool) -> bool:
+        """A fading pulse leaves odd waves far apart, which would drag the rate down. An early beat's pause counts."""
         recent_s = self._lengths.rows[-9:, 1]
-        return self._odd_in_a_row < 2 or not len(recent_s) or length_s < 1.25 * float(np.median(recent_s))
+        if normal or len(recent_s) < 9 or not self._is_sinus:
+            return True
+        usual_s = float(np.median(recent_s))
+        return length_s < 1.25 * usual_s or bool(recent_s[-1] < 0.85 * usual_s)
 
 
 KIND = SignalKind(

@@ -28,6 +28,7 @@ HEART = "ecg"
 _LONGEST_INTERVAL_S = 6.5
 _SILENCE_S = 5.0
 _RATE_WINDOW_S = 10
+_FADING_S = 8  # Three intervals left out of the rate in this time mean that the beats are fading.
 _LEAST_INTERVALS = 5
 _PAST_THE_BEAT_S = 0.05  # So that a stretch holds its last beat.
 
@@ -56,6 +57,7 @@ class BeatLane(Lane):
         self._flaw, self._edited, self._marked_s = "", False, -math.inf
         self._cleaner = IntervalCleaner()
         self._unclear_s: deque[float] = deque([-math.inf] * 3, maxlen=3)
+        self._left_out_s: deque[float] = deque([-math.inf] * 3, maxlen=3)
         self._gaps_s: list[tuple[float, float]] = []
         self._gapped = False
         self._last_beat_s, self._last_length_s = -math.inf, 0.0
@@ -101,7 +103,7 @@ class BeatLane(Lane):
         span_s = max(_RATE_WINDOW_S - 1, 3.5 * self._last_length_s)
         since_s = max(now_s - self.delay_s - span_s, self._rate_from_s)
         lengths_s, normal_s = self._lengths.between(since_s, now_s)[:, 1], self.intervals.knots.between(since_s, now_s)
-        if len(lengths_s) < 3:
+        if len(lengths_s) < 3 or self._left_out_s[0] > max(since_s, now_s - _FADING_S):
             return Absent("too few beats")
         # A few odd intervals are left out, since a cough may have hidden or faked a beat. Many are real, and stay.
         few_odd = 3 <= len(normal_s) < len(lengths_s) - 1 and normal_s[:, 1].sum() > 0.6 * lengths_s[:-1].sum()
@@ -171,12 +173,11 @@ class BeatLane(Lane):
             self._gaps_s, length_s = [gap for gap in self._gaps_s if gap[1] > beat_s], math.inf
         if length_s > _LONGEST_INTERVAL_S:
             self._cleaner.interrupt()
-        elif not marked and self._counts_for_rate(length_s):
-            self._last_length_s = length_s
-            self._lengths.append(beat_s, length_s)
-            if self._is_sure(beat_s, length_s):
-                self._interval_sum_s += length_s
-                self._interval_count += 1
+        elif not marked:
+            if self._counts_for_rate(length_s, not flaw):
+                self._take_length(beat_s, length_s)
+            else:
+                self._left_out_s.append(beat_s)
             if self._unclear_s[-1] < self._last_beat_s - _SILENCE_S / 2:
                 self._judge_rhythm(beat_s, length_s)
         # The cleaner judges each interval a beat late.
@@ -196,7 +197,14 @@ class BeatLane(Lane):
         )
         self._last_beat_s = beat_s
 
-    def _counts_for_rate(self, length_s: float) -> bool:
+    def _take_length(self, beat_s: float, length_s: float) -> None:
+        self._last_length_s = length_s
+        self._lengths.append(beat_s, length_s)
+        if self._is_sure(beat_s, length_s):
+            self._interval_sum_s += length_s
+            self._interval_count += 1
+
+    def _counts_for_rate(self, length_s: float, normal: bool) -> bool:
         return True
 
     def _is_paced(self, beat_s: float) -> bool:

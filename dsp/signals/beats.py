@@ -52,8 +52,8 @@ from breathsync.dsp.signals.qrs_filters import (
     range_of,
 )
 from breathsync.dsp.signals.resample import Resampler
-from breathsync.dsp.signals.scanning import convolve, extremes, highest, ranked
-from breathsync.dsp.signals.t_waves import EARLIEST_T, LATEST_T, is_dwarfed_by_t_wave, is_t_wave
+from breathsync.dsp.signals.scanning import convolve, extremes, greatest, highest, ranked
+from breathsync.dsp.signals.t_waves import EARLIEST_T, LATEST_T, has_tall_t_wave, is_t_wave
 
 LOWEST_RATE_HZ = 40.0
 
@@ -150,8 +150,6 @@ def _scan(
             beat = since >= REFRACTORY and is_beat(envelope, at, since, state[_LAST_HEIGHT], level, interval, memory)
             if not beat and since < 500 and height > 0.4 * max(level, state[_LAST_HEIGHT]):
                 beat = is_skipped_beat(ecg, envelope, at, int(since), state[_LAST_HEIGHT], level)
-            if not beat and since > LATEST_T and height > 0.25 * level:
-                beat = is_dwarfed_by_t_wave(known, ecg, envelope, at)
             if beat and EARLIEST_T < since < LATEST_T and is_t_wave(known, ecg, envelope, at, int(since)):
                 continue
             if beat and height < 0.6 * level and _any(missing, at - 125, at + 80):
@@ -160,7 +158,10 @@ def _scan(
                 contrast = contrast_at(envelope, at)
                 if level and since <= LONGEST_PAUSE and (max(since, interval) > SLOW or state[_COUNT] == 1):
                     beat = survives_pause(ecg, at, since, height, contrast, interval, memory)
-            if not beat or contrast <= _CLEAR or since < 90:
+            doubtful = not beat or contrast <= _CLEAR
+            if doubtful and since > 75 and height > 0.25 * level and has_tall_t_wave(known, ecg, envelope, at):
+                beat, contrast = True, 2 * _CLEAR
+            elif doubtful or since < 90:
                 resuming = first + at - state[_LAST_IN_RUN] < 500 and height > 0.6 * level
                 # Up to 167 a minute, a clear beat is accepted without the search for a fast run.
                 within = 90 if beat and contrast > 3.5 else LONGEST
@@ -175,7 +176,7 @@ def _scan(
             continue
         contrast = _CLEAR if in_run else contrast
         remember(memory, int(state[_COUNT]) % _MEMORY, height, since, contrast, size, level, interval)
-        learn(known, ecg, at + round(offset), height, size, contrast > 4)
+        learn(known, ecg, at + round(offset), height, greatest(envelope, at - 75, at - 30), size, contrast > 4)
         if in_run:
             if following and since < 75:
                 memory[INTERVALS] = 0.0  # So that the first slow beats after the run are not taken for overdue.

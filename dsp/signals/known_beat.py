@@ -19,8 +19,9 @@ _BEFORE, _AFTER = 150, 100  # A mean beat reaches so far from its R peak.
 _REACH, _SLACK = 22, 14  # Half of a shape that is compared, and how far it is slid.
 _QRS_ONSET, _LONGEST_PR, _P_REACH = 15, 92, 17
 _BEAT, _SUSPECT, _NUMBERS = range(3)
-_HEIGHT, _SIZE, _LEARNT, _TRUST, _SUSPECTS, _RECURRENCE, _AS_P_WAVE = range(7)
+_HEIGHT, _SIZE, _LEARNT, _TRUST, _SUSPECTS, _RECURRENCE, _AS_P_WAVE, _P_SHARE = range(8)
 _LEAST_LEARNT, _TRUSTED, _MOST_TRUST = 6, 4, 8
+_LEAST_SUSPECTS, _SETTLED = 4, 15
 _FULL, _LARGE = 0.75, 0.3  # Of the known height. No P wave is full, and few are large.
 
 
@@ -36,7 +37,9 @@ class KnownBeat:
 
 
 @njit(cache=True, nogil=True)
-def learn(known: FloatArray, ecg: FloatArray, peak: int, height: float, size: float, clear: bool) -> None:
+def learn(
+    known: FloatArray, ecg: FloatArray, peak: int, height: float, p_height: float, size: float, clear: bool
+) -> None:
     """Take a beat whose R peak is at `peak`. Only a row of clear beats teaches, so that stray waves never add up."""
     numbers, mean, beat = known[_NUMBERS], known[_BEAT], ecg[peak - _BEFORE : peak + _AFTER + 1]
     numbers[_TRUST] = min(numbers[_TRUST] + 1, _MOST_TRUST) if clear else max(numbers[_TRUST] - 2, 0)
@@ -47,6 +50,7 @@ def learn(known: FloatArray, ecg: FloatArray, peak: int, height: float, size: fl
     # Nothing counts as over twice the known, so that an artefact cannot make the true beats seem small.
     numbers[_HEIGHT] += weight * (min(height, 2 * numbers[_HEIGHT] or height) - numbers[_HEIGHT])
     numbers[_SIZE] += weight * (min(size, 2 * numbers[_SIZE] or size) - numbers[_SIZE])
+    numbers[_P_SHARE] += weight * (min(p_height / height, 1.0) - numbers[_P_SHARE])
     level, scale = beat[_BEFORE], weight / size
     for i in range(len(mean)):
         mean[i] += (beat[i] - level) * scale - weight * mean[i]
@@ -144,7 +148,7 @@ def _suspects_are_beats(known: FloatArray, envelope: FloatArray, at: int, size: 
     # Through minutes of P waves, noise will now and then make their mean look like something else.
     as_p_wave = _like_p_wave(known, size * mean, _BEFORE)
     numbers[_AS_P_WAVE] += (as_p_wave - numbers[_AS_P_WAVE]) / min(numbers[_SUSPECTS], 40)
-    if numbers[_SUSPECTS] < 4 or numbers[_RECURRENCE] < 0.8:
+    if numbers[_SUSPECTS] < _LEAST_SUSPECTS or numbers[_RECURRENCE] < 0.8:
         return False
     if _is_known_beat(known, mean, _BEFORE):
         return True
@@ -154,35 +158,52 @@ def _suspects_are_beats(known: FloatArray, envelope: FloatArray, at: int, size: 
     while end > 55 and greatest(envelope, at + 55, at + end + 30) > 0.7 * envelope[at]:
         end -= 5  # The next wave of the same kind is no T wave.
     t_wave = range_of(_levelled(mean[_BEFORE + 25 : _BEFORE + end])) / range_of(mean[_BEFORE - 15 : _BEFORE + 16])
-    if max(as_p_wave, numbers[_AS_P_WAVE]) > 0.8:
-        return t_wave > 0.2
-    return t_wave > 0.1 or sharpness(mean, _BEFORE) > 0.4
+    as_p_wave = max(as_p_wave, numbers[_AS_P_WAVE])
+    return t_wave > (0.18 if as_p_wave > 0.87 else 0.1) or (as_p_wave < 0.8 and sharpness(mean, _BEFORE) > 0.35)
+
+
+@njit(cache=True, nogil=True)
+def _is_tall_p_wave(known: FloatArray, ecg: FloatArray, at: int, share: float, stopped: bool) -> bool:
+    """On a few leads, the P wave's envelope is nearly as high as the complex's. Only its shape tells it there."""
+    if share > 2.5 * known[_NUMBERS, _P_SHARE] or math.isnan(ecg[at - _BEFORE - _SLACK]):
+        return False
+    return _like_p_wave(known, ecg, at) > max(0.55 if stopped else 0.8, like_known_complex(known, ecg, at, True))
 
 
 @njit(cache=True, nogil=True)
 def is_too_small(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: int, in_run: bool) -> bool:
     """Say whether the peak at `at` is too small for this person's QRS complex, and does not show that it is one."""
     numbers = known[_NUMBERS]
-    share = envelope[at] / numbers[_HEIGHT] if numbers[_LEARNT] >= _LEAST_LEARNT else 1.0
-    if share > _FULL:
-        numbers[_SUSPECTS] = 0
+    if numbers[_LEARNT] < _LEAST_LEARNT:
+        return False
+    share, trusted = envelope[at] / numbers[_HEIGHT], numbers[_TRUST] >= _TRUSTED
+    # Once only P waves come, a stray artefact must not end the doubt, and even a large wave may be one of them.
+    stopped = not trusted and numbers[_SUSPECTS] >= _LEAST_SUSPECTS and numbers[_AS_P_WAVE] > 0.65
+    if share > _FULL and not _is_tall_p_wave(known, ecg, at, share, stopped):
+        if not stopped:
+            numbers[_SUSPECTS] = 0
         return False
     if math.isnan(ecg[at - _BEFORE - _SLACK]):
         return True  # The lead has only just come back.
     as_p_wave = _like_p_wave(known, ecg, at)
-    if greatest(envelope, at + 25, at + AHEAD) > _FULL * numbers[_HEIGHT]:
+    if not stopped and greatest(envelope, at + 25, at + AHEAD) > _FULL * numbers[_HEIGHT]:
         # The heart goes on, and an ectopic beat may have any shape.
         return as_p_wave > 0.9 and share < _LARGE and not _is_known_beat(known, ecg, at)
+    if share > _LARGE and like_known_complex(known, ecg, at, True) > max(as_p_wave, 0.7):
+        return False
     contrast, size = contrast_at(envelope, at), range_of(ecg[at - SMOOTH - HALF : at + SMOOTH + HALF + 1])
     _add_suspect(known, ecg, at, size)
-    if _suspects_are_beats(known, envelope, at, size, contrast > 7):
+    shown = _suspects_are_beats(known, envelope, at, size, contrast > 7)
+    if stopped and numbers[_SUSPECTS] > _SETTLED and min(as_p_wave, numbers[_AS_P_WAVE]) > 0.85:
+        numbers[_TRUST] = 0  # Beats would have shown by now, so any other sign is chance.
+        return True
+    if shown:
         return False
     wide = (in_run or share > _LARGE / 2) and range_of(_levelled(ecg[at - 35 : at + 35])) > 0.5 * numbers[_SIZE]
-    if (share > _LARGE or wide) and as_p_wave < 0.7:
+    if (share > _LARGE or wide) and as_p_wave < (0.45 if stopped else 0.7):
         return False
     # A lead may fade for a beat or two, which is too short to gather evidence.
-    fading = numbers[_SUSPECTS] <= 2 and numbers[_TRUST] >= _TRUSTED and as_p_wave < 0.7
-    if fading and like_known_complex(known, ecg, at, False) > 0.85:
+    if trusted and numbers[_SUSPECTS] <= 2 and as_p_wave < 0.7 and like_known_complex(known, ecg, at, False) > 0.85:
         return False
     if (contrast > 3.5 or in_run) and _is_known_beat(known, ecg, at):
         return False

@@ -42,8 +42,10 @@ class KnownPulse:
         if not self.is_small(look.upstroke):
             return False
         usual = self._usual
-        allowed = max(1.5, 40 * look.upstroke / usual.upstroke) * usual.roughness
-        return look.likeness < _CLEAN or look.roughness > allowed or look.skew < min(1.2, 0.9 * usual.skew)
+        allowed = max(1.5, 40 * look.upstroke / usual.upstroke)
+        least_likeness = max(1 - allowed**2 * (1 - usual.likeness) - 0.005, _CLEAN)
+        noisy = look.likeness < least_likeness or look.roughness > allowed * usual.roughness
+        return noisy or look.skew < min(1.2, 0.9 * usual.skew)
 
     def learn(self, look: PulseLook) -> None:
         """Only clean pulses teach. None counts as over twice the known, so an artefact cannot dwarf the true ones."""

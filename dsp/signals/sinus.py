@@ -55,12 +55,12 @@ def _is_erratic(logs: FloatArray, state: FloatArray) -> bool:
     """Gather evidence beat by beat. It takes more to begin a stretch than to go on with one."""
     # A fast sinus rhythm hardly varies, and fast fibrillation varies less than slow, so the error then counts for more.
     error = _least_error(logs) * min(max(750 / math.exp(ranked(logs, 0.5)), 0.9), 1.4)
-    if error < 0.027:
+    if error < 0.029:
         step = -0.3
     elif state[_ERRATIC]:
-        step = min(8 * (error - 0.034), 0.05 + 5 * error - _wave_share(logs), 0.1)
+        step = min(8 * (error - 0.038), 0.05 + 5 * error - _wave_share(logs), 0.1)
     else:
-        step = min(8 * (error - 0.045), 2.5 * error - 0.02 - _wave_share(logs), 0.15)
+        step = min(8 * (error - 0.052), 2.5 * error - 0.02 - _wave_share(logs), 0.15)
     state[_EVIDENCE] = min(max(state[_EVIDENCE] + step, 0.0), _ENOUGH)
     if not 0 < state[_EVIDENCE] < _ENOUGH:
         state[_ERRATIC] = state[_EVIDENCE]
@@ -71,13 +71,13 @@ def _is_erratic(logs: FloatArray, state: FloatArray) -> bool:
 def _alternating(logs: FloatArray) -> int:
     """Return how many intervals ago every second or third beat began to be early; or 0."""
     count, first = 0, 0
-    for back in range(2, min(20, len(logs))):
+    for back in range(2, min(23, len(logs))):
         at = len(logs) - back
         if logs[at] < logs[at - 1] - 0.22 and logs[at] < logs[at + 1] - 0.3:
             count, first = count + 1, back
         elif back == 4 and not count:
             return 0
-    return first if count >= 6 else 0
+    return first if count >= 7 else 0
 
 
 @njit(cache=True, nogil=True)

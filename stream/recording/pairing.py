@@ -231,8 +231,9 @@ def prepare_pair(
             raise InputError(f'"{rhythm.name}" is constant or missing throughout. Choose another channel.')
         if len(holes := np.flatnonzero(~good[good.argmax() : len(good) - good[::-1].argmax()])):
             cure = f"The longest whole stretch is --during {math.ceil(start_s)}:{math.floor(end_s)}."
+            faults = "flat" if rhythm.events_s is None else "not sinus, flat"
             raise InputError(
-                f'"{rhythm.name}" is missing, flat or marked bad at '
+                f'"{rhythm.name}" is missing, {faults} or marked bad at '
                 f"{(first + good.argmax() + holes[0]) / grid_hz:.0f} s, and nothing is computed across a gap. "
                 f"{cure if end_s - start_s >= least_s else short + ', and no stretch is whole.'}"
             )
