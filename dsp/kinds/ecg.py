@@ -42,8 +42,8 @@ class EcgLane(BeatLane):
         self._restart(setup.start_s)
 
     @property
-    def knows_heart(self) -> bool:
-        return self._known.is_known
+    def would_see_beats(self) -> bool:
+        return self._detector.would_see_beats
 
     def remember(self, earlier: Self) -> None:
         super().remember(earlier)

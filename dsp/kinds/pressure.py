@@ -47,8 +47,8 @@ class PressureLane(PulseLane):
         return [Pair(PAIR_PREFIX + SYSTOLIC, self.setup.kind, self.systolic)]
 
     @property
-    def knows_heart(self) -> bool:
-        return super().knows_heart or self._saw_ripple
+    def would_see_beats(self) -> bool:
+        return super().would_see_beats or self._saw_ripple
 
     def traces(self) -> dict[str, FloatArray]:
         return super().traces() | {SYSTOLIC: self.systolic.knots.rows, DIASTOLIC: self._diastolic.rows}

@@ -27,7 +27,7 @@ class PulseLane(BeatLane):
         self._restart(setup.start_s)
 
     @property
-    def knows_heart(self) -> bool:
+    def would_see_beats(self) -> bool:
         return self._known.is_known
 
     def remember(self, earlier: Self) -> None:

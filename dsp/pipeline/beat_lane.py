@@ -70,8 +70,8 @@ class BeatLane(Lane):
         """Whether a heartbeat that was known has left a live, quiet signal, and has given no rate since."""
 
     @property
-    def knows_heart(self) -> bool:
-        """Whether it has seen enough of this heart to tell that it has gone. A list of intervals cannot."""
+    def would_see_beats(self) -> bool:
+        """Whether a heartbeat would show just now, so that silence means there is none. Not so for intervals."""
         return False
 
     def remember(self, earlier: Self) -> None:
@@ -241,7 +241,7 @@ class BeatLane(Lane):
             self._beat_due_from_s = self._normal_due_from_s = now_s
         elif now_s - max(self._last_beat_s, self._beat_due_from_s) > silence_s:
             fault, reach_s = Fault.NO_BEATS, _SILENCE_S
-            self.heartbeat_lost |= self.knows_heart and self._unclear_s[-1] < now_s - _SILENCE_S
+            self.heartbeat_lost |= self.would_see_beats and self._unclear_s[-1] < now_s - _SILENCE_S
         elif not self._is_sinus:
             fault, reach_s, self._normal_due_from_s = Fault.NOT_SINUS, 1, now_s
         elif now_s - self._normal_due_from_s > LONGEST_BRIDGE_S + 2 * (silence_s - _SILENCE_S):

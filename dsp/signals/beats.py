@@ -159,7 +159,7 @@ def _scan(
                 if level and since <= LONGEST_PAUSE and (max(since, interval) > SLOW or state[_COUNT] == 1):
                     beat = survives_pause(ecg, at, since, height, contrast, interval, memory)
             doubtful = not beat or contrast <= _CLEAR
-            if doubtful and since > 75 and height > 0.25 * level and has_tall_t_wave(known, ecg, envelope, at):
+            if doubtful and since > 90 and height > 0.25 * level and has_tall_t_wave(known, ecg, envelope, at):
                 beat, contrast = True, 2 * _CLEAR
             elif doubtful or since < 90:
                 resuming = first + at - state[_LAST_IN_RUN] < 500 and height > 0.6 * level
@@ -247,6 +247,11 @@ class BeatDetector:
         self._state = np.array([-np.inf, 0.0, 0.0, 0.0, np.inf, -np.inf])
         self._shape = np.zeros(2 * REACH + 1)
         self._memory = np.zeros((4, _MEMORY))
+
+    @property
+    def would_see_beats(self) -> bool:
+        """Whether the person's beat is known, and the last seconds were quiet enough for it to show."""
+        return self._known.would_show_in(self._envelope)
 
     def process(self, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the times, in seconds, of the beats that these samples confirm, and of peaks lost in noise."""

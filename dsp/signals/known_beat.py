@@ -35,6 +35,10 @@ class KnownBeat:
     def is_known(self) -> bool:
         return bool(self.rows[_NUMBERS, _LEARNT] >= _LEAST_LEARNT)
 
+    def would_show_in(self, envelope: FloatArray) -> bool:
+        """Say whether the known beat would stand out of this stretch of the envelope."""
+        return self.is_known and bool(np.median(envelope) < 0.22 * self.rows[_NUMBERS, _HEIGHT])
+
 
 @njit(cache=True, nogil=True)
 def learn(
@@ -179,7 +183,9 @@ def is_too_small(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: i
     share, trusted = envelope[at] / numbers[_HEIGHT], numbers[_TRUST] >= _TRUSTED
     # Once only P waves come, a stray artefact must not end the doubt, and even a large wave may be one of them.
     stopped = not trusted and numbers[_SUSPECTS] >= _LEAST_SUSPECTS and numbers[_AS_P_WAVE] > 0.65
-    if share > _FULL and not _is_tall_p_wave(known, ecg, at, share, stopped):
+    # Fast complexes may narrow, which lowers their envelope though they are no smaller.
+    narrowed = in_run and range_of(ecg[at - 8 : at + 9]) > 0.3 * numbers[_SIZE] and sharpness(ecg, at) > 0.6
+    if narrowed or (share > _FULL and (in_run or not _is_tall_p_wave(known, ecg, at, share, stopped))):
         if not stopped:
             numbers[_SUSPECTS] = 0
         return False
@@ -192,6 +198,8 @@ def is_too_small(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: i
     if share > _LARGE and like_known_complex(known, ecg, at, True) > max(as_p_wave, 0.7):
         return False
     contrast, size = contrast_at(envelope, at), range_of(ecg[at - SMOOTH - HALF : at + SMOOTH + HALF + 1])
+    if share > _LARGE and contrast < 3 and not in_run:
+        return False  # Noise this large could hide a beat, and the detector will report it as noise.
     _add_suspect(known, ecg, at, size)
     shown = _suspects_are_beats(known, envelope, at, size, contrast > 7)
     if stopped and numbers[_SUSPECTS] > _SETTLED and min(as_p_wave, numbers[_AS_P_WAVE]) > 0.85:

@@ -56,4 +56,4 @@ def has_tall_t_wave(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at
     if not 0.3 * envelope[later] < envelope[at] < 2 * envelope[later]:
         return False
     recurrence = _recurrence(known, ecg, envelope, later, later - at)
-    return recurrence > 0.93 or (recurrence > _ALIKE and contrast_at(envelope, at) > 4)
+    return recurrence > _ALIKE and contrast_at(envelope, at) > (2 if recurrence > 0.93 else 4)
