@@ -175,6 +175,13 @@ def _is_tall_p_wave(known: FloatArray, ecg: FloatArray, at: int, share: float, s
 
 
 @njit(cache=True, nogil=True)
+def _is_narrowed(ecg: FloatArray, envelope: FloatArray, at: int, size: float) -> bool:
+    """Fast complexes may narrow, which lowers their envelope. Flutter waves are as fast, but blunt."""
+    very_fast = greatest(envelope, at + 33, at + 70) > 0.6 * envelope[at]
+    return (very_fast or range_of(ecg[at - 8 : at + 9]) > 0.3 * size) and sharpness(ecg, at) > 0.5
+
+
+@njit(cache=True, nogil=True)
 def is_too_small(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: int, in_run: bool) -> bool:
     """Say whether the peak at `at` is too small for this person's QRS complex, and does not show that it is one."""
     numbers = known[_NUMBERS]
@@ -183,8 +190,7 @@ def is_too_small(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: i
     share, trusted = envelope[at] / numbers[_HEIGHT], numbers[_TRUST] >= _TRUSTED
     # Once only P waves come, a stray artefact must not end the doubt, and even a large wave may be one of them.
     stopped = not trusted and numbers[_SUSPECTS] >= _LEAST_SUSPECTS and numbers[_AS_P_WAVE] > 0.65
-    # Fast complexes may narrow, which lowers their envelope though they are no smaller.
-    narrowed = in_run and range_of(ecg[at - 8 : at + 9]) > 0.3 * numbers[_SIZE] and sharpness(ecg, at) > 0.6
+    narrowed = in_run and _is_narrowed(ecg, envelope, at, numbers[_SIZE])
     if narrowed or (share > _FULL and (in_run or not _is_tall_p_wave(known, ecg, at, share, stopped))):
         if not stopped:
             numbers[_SUSPECTS] = 0
