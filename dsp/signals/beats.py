@@ -159,7 +159,7 @@ def _scan(
                 if level and since <= LONGEST_PAUSE and (max(since, interval) > SLOW or state[_COUNT] == 1):
                     beat = survives_pause(ecg, at, since, height, contrast, interval, memory)
             doubtful = not beat or contrast <= _CLEAR
-            if doubtful and since > 90 and height > 0.25 * level and has_tall_t_wave(known, ecg, envelope, at):
+            if doubtful and since > 75 and height > 0.25 * level and has_tall_t_wave(known, ecg, envelope, at):
                 beat, contrast = True, 2 * _CLEAR
             elif doubtful or since < 90:
                 resuming = first + at - state[_LAST_IN_RUN] < 500 and height > 0.6 * level
