@@ -14,6 +14,7 @@ from validation import (
     delays,
     derived,
     direction,
+    invented_beats,
     invented_breaths,
     memory,
     paced,
@@ -43,6 +44,9 @@ from validation.section import rewrite
 
 _SECTIONS = {
     "beats": ("Beats", beats.measure),
+    "standstill": ("Beats that are not there", invented_beats.measure_ecg),
+    "ripple": ("Pulses that are not there", invented_beats.measure_pulse),
+    "rhythm": ("Rhythm that is not sinus", invented_beats.measure_rhythm),
     "rates": ("Rates of real recordings", recordings.measure_rates),
     "breathing": ("Breathing from 2 to 90 a minute", slow_and_fast.measure_rates),
     "people": ("Patients and paced volunteers", real_people.measure),
