@@ -30,11 +30,6 @@ class Null:
         allowed = math.floor(alpha * (1 + len(self.gammas)) + 1e-9)
         return self._ordered[-allowed] if allowed else 1.0
 
-    @cached_property
-    def usual(self) -> float:
-        """The surrogates' mean of −log(1 − γ²). Dividing by it puts all channels on about the same scale."""
-        return float(_stretch(self.gammas).mean())
-
 
 def _stretch(gamma: FloatArray) -> FloatArray:
     return -np.log(np.maximum(1 - np.square(gamma), 1e-9))
@@ -44,6 +39,9 @@ def corrected_p_values(gammas: list[float], nulls: list[Null]) -> list[float]:
     """Correct for testing many channels, by comparing each with the largest score that any has in each surrogate."""
     if not nulls:
         return []
-    usual = np.array([null.usual for null in nulls])
-    best = Null("family", (_stretch(np.array([null.gammas for null in nulls])) / usual[:, None]).max(axis=0))
-    return [best.p_value(score) for score in (_stretch(np.array(gammas)) / usual).tolist()]
+    # Dividing by its mean puts all channels on one scale. A surrogate that stands out raises that mean, so the
+    # channel's own γ must be in it too, or it would beat the surrogates too often.
+    scores = _stretch(np.column_stack((gammas, [null.gammas for null in nulls])))
+    scores /= scores.mean(axis=1, keepdims=True) + 1e-300
+    best = Null("family", scores[:, 1:].max(axis=0))
+    return [best.p_value(score) for score in scores[:, 0].tolist()]

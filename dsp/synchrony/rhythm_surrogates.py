@@ -17,6 +17,7 @@ FOURIER = "fourier"
 SMOOTH_SPECTRUM = "smooth spectrum"
 
 _SMOOTHING_HZ = 0.08
+_SLOW_WAVES_HZ = 0.5
 _STEADY_GAMMA = 0.95
 
 
@@ -46,10 +47,21 @@ def _spectrum(history: FloatArray, kind: str) -> ComplexArray:
     else:
         # A running median keeps the spectrum's broad shape, and removes its narrow peaks.
         width = round(_SMOOTHING_HZ * length / SLOW_HZ) | 1
-        size = np.abs(fft.rfft(signal * np.hanning(length)))[: length // 2]
-        spectrum = ndimage.median_filter(size, width, mode="mirror") + 0j
+        own = fft.rfft(signal * np.hanning(length))[: length // 2]
+        spectrum = ndimage.median_filter(np.abs(own), width, mode="mirror") * np.exp(1j * np.angle(own))
     spectrum[0] = 0
     return spectrum / (np.abs(spectrum).max() + 1e-300)
+
+
+def _made_its_own(draws: NDArray[np.complexfloating], spectrum: ComplexArray) -> NDArray[np.complexfloating]:
+    """Return Gaussian draws that are as alike between two channels as the channels' slow waves are.
+
+    A smooth spectrum has nothing of its channel left. With the very same draws, a hundred channels would get one
+    surrogate, and the correction would count them as one test.
+    """
+    slow = spectrum[1 : 2 + round(2 * len(spectrum) * _SLOW_WAVES_HZ / SLOW_HZ)]
+    phases = np.resize(np.exp(1j * np.angle(slow)).astype(np.complex64), len(spectrum))
+    return fft.fft(draws * phases, norm="ortho", overwrite_x=True)
 
 
 def filtered_surrogates(
@@ -63,6 +75,8 @@ def filtered_surrogates(
     length = 2 * max(fft.prev_fast_len(len(history) // 2), columns)
     spectrum, windows = _spectrum(history[-length:], kind), length // 2 // columns
     draws = _draws((settings.seed, time_s), -(-settings.surrogates // windows), length // 2, kind)
+    if kind == SMOOTH_SPECTRUM:
+        draws, spectrum = _made_its_own(draws, spectrum), np.abs(spectrum) + 0j
     for ratio, band in bands.items():
         filtered = (spectrum * response(band, settings.filter_half_s, length)).astype(np.complex64)
         signals = fft.ifft(draws * filtered, overwrite_x=True)[:, : windows * columns]
