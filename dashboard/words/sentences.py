@@ -94,6 +94,8 @@ def finding(pair: str, result: Synchrony | Absent, verdict: SweepVerdict | None 
 
 def _sentence(pair: str, result: Synchrony, verdict: SweepVerdict | None) -> str:
     ratio = ratio_text(pair, result.ratio)
+    if result.caution:
+        return f"Cannot tell: {result.caution}."
     if not result.significant:
         if result.in_step == "maybe":
             return "Cannot tell: breathing is too regular."

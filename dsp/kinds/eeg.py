@@ -6,10 +6,12 @@ import numpy as np
 
 from breathsync.dsp.arrays import FloatArray, IntArray
 from breathsync.dsp.eeg_bands import band_of
-from breathsync.dsp.kinds import BITALINO, EEG
-from breathsync.dsp.pipeline.band_stage import BandStage, Spectrum
+from breathsync.dsp.kinds import BITALINO, ECG, EEG
+from breathsync.dsp.pipeline.band_guards import Spectrum
+from breathsync.dsp.pipeline.band_stage import BandStage
 from breathsync.dsp.pipeline.beat_lane import BeatLane
 from breathsync.dsp.pipeline.findings import PAIR_PREFIX, Findings
+from breathsync.dsp.pipeline.heartbeat_remover import LEARNT_FROM_S
 from breathsync.dsp.pipeline.lanes import LaneSetup, Pair, WaveLane
 from breathsync.dsp.pipeline.signal_kind import SignalKind
 from breathsync.dsp.settings import SLOW_HZ
@@ -41,7 +43,10 @@ class EegLane(WaveLane):
 
     @property
     def pairs(self) -> list[Pair]:
-        bands = [Pair(PAIR_PREFIX + one.channel, EEG, one, _BANDS, band=band_of(one.channel)) for one in self.derived]
+        bands = [
+            Pair(PAIR_PREFIX + one.channel, EEG, one, _BANDS, band=band_of(one.channel), band_stage=self._bands)
+            for one in self.derived
+        ]
         return super().pairs + bands
 
     def traces(self) -> dict[str, FloatArray]:
@@ -51,7 +56,8 @@ class EegLane(WaveLane):
         return self._bands.spectrum if self._bands else None
 
     def meet_heart(self, heart: BeatLane) -> None:
-        self._heart = None if heart.standby_rank else heart  # A pulse comes too late to place the QRS complex.
+        # A pulse comes too late to place the QRS complex, and a strap's times are too coarse.
+        self._heart = heart if heart.setup.kind == ECG else None
 
     def _take(self, times_s: FloatArray, rows: FloatArray, rate_hz: float) -> None:
         super()._take(times_s, rows, rate_hz)
@@ -84,7 +90,7 @@ class EegLane(WaveLane):
             # If the reference has no good electrode left, every channel gets the reference's fault.
             self._judge(now_s, column, max(verdict, [*reference[:2], 0]) if reference[0] else verdict, own)
         if self._bands:
-            beats_s = self._heart.beats.between(now_s - 5, now_s - 0.2)[:, 0] if self._heart else np.empty(0)
+            beats_s = self._heart.beats.between(now_s - LEARNT_FROM_S, now_s)[:, 0] if self._heart else np.empty(0)
             self._bands.close_second(now_s, beats_s, (verdicts[:, 0] == 0) & ~self._noisy)
 
     def _mark_spikes(self, spikes: list[tuple[int, int]], end: int) -> None:

@@ -11,15 +11,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray
+from breathsync.dsp.eeg_bands import edges_hz
 from breathsync.dsp.phase.bands import ONE_TO_ONE, ORDERS, Band, Ratio, fundamental_band
 from breathsync.dsp.phase.provisional import event_phase, provisional_phase
 from breathsync.dsp.phase.settled import PhaseWindows
 from breathsync.dsp.pipeline.absence import Absent
+from breathsync.dsp.pipeline.band_guards import suspicion
 from breathsync.dsp.pipeline.beat_series import BeatSeries
 from breathsync.dsp.pipeline.breathing_phase import SETTING, BreathingPhase
 from breathsync.dsp.pipeline.clean import clean
 from breathsync.dsp.pipeline.fields import TEXT, Field, Output
-from breathsync.dsp.pipeline.findings import SYSTOLIC, Findings
+from breathsync.dsp.pipeline.findings import SYSTOLIC, Findings, electrode_of
 from breathsync.dsp.pipeline.lanes import Pair
 from breathsync.dsp.pipeline.measure import Measure, PairWindow
 from breathsync.dsp.pipeline.view import PairView
@@ -78,22 +80,25 @@ class Synchrony(NamedTuple):
     alpha: float
     breathing_hz: float
     note: str = ""
+    caution: str = ""
+    """The artefact that could explain an EEG band's γ. Such a window does not count as significant."""
 
     @property
     def significant(self) -> bool:
-        return self.p_value <= self.alpha
+        return self.p_value <= self.alpha and not self.caution
 
     @property
     def in_step(self) -> Literal["yes", "maybe", "no"]:
         """It is `maybe` where the test cannot tell."""
         if not self.significant:
-            return "maybe" if self.null == BREATH_SHIFT and self.note else "no"
+            return "maybe" if self.caution or (self.null == BREATH_SHIFT and self.note) else "no"
         return "maybe" if self.p_corrected > self.alpha or self.null == SMOOTH_SPECTRUM else "yes"
 
     @property
     def order(self) -> int:
         """The ratio's index in `ORDERS` if it is significant after the correction for electrodes, and else −1."""
-        return ORDERS.index(self.ratio) if self.p_corrected <= self.alpha and self.ratio in ORDERS else -1
+        stands = self.significant and self.p_corrected <= self.alpha
+        return ORDERS.index(self.ratio) if stands and self.ratio in ORDERS else -1
 
     @property
     def by_ratio_text(self) -> str:
@@ -177,7 +182,8 @@ class Gamma(Measure[Synchrony]):
         if isinstance(result := self.result, Absent):
             epoch = self._finder.close()
         else:
-            epoch = self._finder.process(time_s, result.ratio, result.p_value, result.p_corrected, result.null)
+            p_value = 1.0 if result.caution else result.p_value
+            epoch = self._finder.process(time_s, result.ratio, p_value, result.p_corrected, result.null)
         if epoch:
             self._epochs = (*(one for one in self._epochs if one.end_s > epoch.end_s - self.settings.kept_s), epoch)
             findings.epochs.append(epoch)
@@ -200,6 +206,8 @@ class Gamma(Measure[Synchrony]):
 class _RhythmGamma(Gamma):
     """Breathing against a slow series, such as the RR series or an EEG channel."""
 
+    _suspicion: str | None
+
     def update(self, window: PairWindow) -> Synchrony | Absent:
         breathing, end_s, self._good = window.phase, window.end_s, window.good
         if breathing.tuned_s == end_s or self._measured_s != end_s - 1:
@@ -219,6 +227,8 @@ class _RhythmGamma(Gamma):
         self._trace(breathing, best, phasors[row], breathing.targets[row])
         self._measured_s = end_s
         p_value = self.null.p_value(evidence[row])
+        caution = self._suspected(breathing, good) if p_value <= self.settings.alpha else ""
+        steady = "steady breathing: shows only a rhythm at its rate" if self.null.kind == SMOOTH_SPECTRUM else ""
         return Synchrony(
             ratio=best,
             gamma=by_ratio[best],
@@ -233,8 +243,17 @@ class _RhythmGamma(Gamma):
             breathing_hz=breathing.rate_hz,
             evidence_s=self._evidence_s,
             evidence_gamma=evidence[row],
-            note="steady breathing: shows only a rhythm at its rate" if self.null.kind == SMOOTH_SPECTRUM else "",
+            note=caution or steady,
+            caution=caution,
         )
+
+    def _suspected(self, breathing: BreathingPhase, good: BoolArray) -> str:
+        """A band's guards are asked once each time that the null is renewed."""
+        if self._suspicion is None and (stage := self.pair.band_stage):
+            times_s = breathing.end_s + np.arange(-len(good), 0)[good] / SLOW_HZ
+            phase, band_hz = np.angle(breathing.phasors[-len(good) :][good]), edges_hz(self.pair.band)
+            self._suspicion = suspicion(stage.spectrum, electrode_of(self.pair.name), band_hz, times_s, phase)
+        return self._suspicion or ""
 
     def _tune(self, breathing: BreathingPhase) -> Absent | None:
         self._bands, series = ratio_bands(breathing.bands, amplitude=bool(self.pair.band)), self.pair.series
@@ -244,6 +263,7 @@ class _RhythmGamma(Gamma):
             knots = series.good_knots(breathing.end_s - self.settings.window_s, breathing.end_s)
             if absent := beats_problem(series.channel, knots, breathing.rate_hz):
                 return absent
+        self._suspicion = None
         self._history = history = breathing.history(series)
         self._evidence_s, self._null_count = breathing.span_s(history), math.inf
         bands = [*self._bands.values()]

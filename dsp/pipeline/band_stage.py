@@ -1,14 +1,14 @@
 """The part of the EEG's lane that gives each band's amplitude at each electrode."""
 
 import math
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray, true_runs
 from breathsync.dsp.eeg_bands import edges_hz, is_held
+from breathsync.dsp.pipeline.band_guards import BLINKS_BELOW_HZ, BURST_REACH_S, MUSCLE_ABOVE_HZ, Spectrum, is_by_the_eyes
+from breathsync.dsp.pipeline.heartbeat_remover import HeartbeatRemover
 from breathsync.dsp.pipeline.lanes import LaneSetup
 from breathsync.dsp.pipeline.series import Series, TrailColumn
 from breathsync.dsp.settings import SLOW_HZ
@@ -17,7 +17,6 @@ from breathsync.dsp.signals.band_amplitudes import (
     GRID_HZ,
     SPECTRUM_HZ,
     BurstFinder,
-    HeartbeatRemover,
     block_amplitudes,
 )
 from breathsync.dsp.signals.holes import levelled
@@ -25,27 +24,9 @@ from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.trail import Trail
 
-BLINKS_BELOW_HZ, MUSCLE_ABOVE_HZ = 8, 13
-BURST_REACH_S = 0.3
-"""A burst's flanks spoil this much on either side."""
-
 _BEHIND = round(4.7 * GRID_HZ)  # Where a block begins. By its end, the ECG's beats have been confirmed.
 _KEPT = _BEHIND + GRID_HZ
-
-
-def is_by_the_eyes(label: str) -> bool:
-    return bool(re.match(r"(?i)(eeg[ _-]*)?(fp[z12]|af[z3478])", label))
-
-
-@dataclass(frozen=True)
-class Spectrum:
-    """The logarithm of the amplitude in narrow bands, for the picture of frequency against breathing phase."""
-
-    times_s: FloatArray
-    logs: np.ndarray
-    """Shape (samples, electrodes, bands). It is NaN in the bursts."""
-    labels: Sequence[str]
-    bands_hz: Sequence[tuple[float, float]]
+_HEARTBEAT_NOTED_EVERY_S = 10
 
 
 class _Amplitude(TrailColumn):
@@ -79,7 +60,9 @@ class BandStage:
             series.follow(electrodes[at % len(electrodes)])
         self.resampler = Resampler(GRID_HZ, columns, setup.start_s)
         self._rows = np.full((_KEPT, columns), np.nan)
-        self._heartbeats, self._cleaned_s = HeartbeatRemover(columns), -math.inf
+        self._remover = HeartbeatRemover(columns)
+        notes = setup.settings.kept_s // _HEARTBEAT_NOTED_EVERY_S + 1
+        self._heartbeat = Trail(1 + len(self._narrow_hz) * len(electrodes), notes)
         self._bursts, self._begun = BurstFinder([is_by_the_eyes(label) for label in setup.labels]), False
 
     def traces(self) -> dict[str, FloatArray]:
@@ -89,19 +72,21 @@ class BandStage:
     @property
     def spectrum(self) -> Spectrum:
         logs = self._spectrum.rows.reshape(-1, len(self._labels), len(self._narrow_hz))
-        return Spectrum(self._trail.rows[:, 0], logs, self._labels, self._narrow_hz)
+        return Spectrum(self._trail.rows[:, 0], logs, self._labels, self._narrow_hz, self._heartbeat.rows)
 
     def skip_to(self, second: int) -> None:
         self.resampler.restart(second)
         self._rows[:] = np.nan
+        self._remover = HeartbeatRemover(self._rows.shape[1])
 
     def close_second(self, now_s: int, beats_s: FloatArray, sound: BoolArray) -> None:
-        """`beats_s` are the newest R peaks, and `sound` says which columns may be in the reference."""
-        self._rows = np.concatenate((self._rows, self.resampler.take(now_s)))[-_KEPT:]
+        """`beats_s` are the ECG's recent R peaks, if any, and `sound` says which columns may be in the reference."""
+        fresh = self.resampler.take(now_s)
+        self._rows = np.concatenate((self._rows, fresh))[-_KEPT:]
         first = self.resampler.next_index - _KEPT
-        for beat_s in beats_s[beats_s > self._cleaned_s].tolist():
-            self._heartbeats.remove(self._rows, round(beat_s * GRID_HZ) - first)
-            self._cleaned_s = beat_s
+        self._remover.close_second(self._rows, len(fresh), self.resampler.next_index, beats_s)
+        if now_s % _HEARTBEAT_NOTED_EVERY_S == 0 or not len(self._heartbeat.rows):
+            self._note_heartbeat(now_s)
         start = now_s * GRID_HZ - _BEHIND - first
         times_s = now_s + np.arange(-18, -18 + SLOW_HZ) / SLOW_HZ
         block, missing = self._referenced(self._rows[start : start + BLOCK], sound)
@@ -115,6 +100,12 @@ class BandStage:
                     series.begin(float(present[0]))
             self._begun = all(one.begun_s < math.inf for one in self.series)
         self._guard(times_s, narrow, missing)
+
+    def _note_heartbeat(self, now_s: int) -> None:
+        sizes = np.full((len(self._labels), len(self._narrow_hz)), np.nan)
+        if mean := self._remover.mean:
+            sizes = mean.amplitudes(self._reference)[: len(self._labels), : len(self._narrow_hz)]
+        self._heartbeat.extend(np.append(now_s, sizes))
 
     def _referenced(self, block: FloatArray, sound: BoolArray) -> tuple[FloatArray, BoolArray]:
         """Return the electrodes with their holes bridged, and which of the middle second's samples have no value."""

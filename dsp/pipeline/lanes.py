@@ -22,6 +22,7 @@ from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.trail import Trail
 
 if TYPE_CHECKING:
+    from breathsync.dsp.pipeline.band_stage import BandStage
     from breathsync.dsp.pipeline.beat_lane import BeatLane
 
 
@@ -68,6 +69,8 @@ class Pair:
     """Set if it is the single beats that are compared, and not a series."""
     band: str = ""
     """Set if it is an EEG band's amplitude. That is tested at 1:1 only, and gets no MCR and no verdict."""
+    band_stage: "BandStage | None" = None
+    """For a band: what its guards read."""
 
 
 class Lane(ABC):

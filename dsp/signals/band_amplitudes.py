@@ -22,7 +22,6 @@ SPECTRUM_HZ = (
 
 _SLOW_MIDDLE_FAST = slice(0, 2), slice(3, 9), slice(9, None)  # Rows of those.
 _BINS = 150  # Of the block's spectrum, which is 50 Hz. A band is shifted down into them, so that little is computed.
-_QRS_REACH = 25
 # These are multiples of the usual amplitude.
 _BLINK, _SWING = 4.0, 5.5
 _SHARP, _SHARP_BY_THE_EYES = 2.5, 1.6
@@ -67,28 +66,6 @@ def amplitude_series(grid: FloatArray, band_hz: tuple[float, float]) -> FloatArr
         sizes = block_amplitudes(np.nan_to_num(some.T), [band_hz])[..., 0]
         seconds.append(np.where(np.isnan(some).any(axis=1), np.nan, sizes).T.ravel())
     return np.concatenate(seconds)
-
-
-class HeartbeatRemover:
-    """Subtracts the mean QRS complex, which the heart's field leaves in the EEG.
-
-    Its size and its rate both follow breathing, so it would modulate every band that it reaches.
-    """
-
-    def __init__(self, channels: int) -> None:
-        self._mean, self._count = np.zeros((2 * _QRS_REACH + 1, channels)), 0
-
-    def remove(self, rows: FloatArray, at: int) -> None:
-        """Clean the rows around the beat at this index, in place."""
-        around = rows[max(at - _QRS_REACH, 0) : at + _QRS_REACH + 1]
-        if len(around) < len(self._mean):
-            return
-        around -= self._mean
-        left = np.nan_to_num(around - np.linspace(around[:4].mean(axis=0), around[-4:].mean(axis=0), len(around)))
-        # The mean starts slowly, and takes only so much from one beat, or the EEG's own bursts would go into it.
-        limit, self._count = 6 * np.median(np.abs(left), axis=0) + 3 * np.abs(self._mean).max(axis=0), self._count + 1
-        taper = np.minimum(2 * np.hanning(len(around)), 1)[:, None]
-        self._mean += taper * left.clip(-3 * limit, 3 * limit) / min(self._count + 8, 100)
 
 
 @dataclass(frozen=True)
