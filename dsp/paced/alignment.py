@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.paced.following import ON_TIME, REACTION_S
@@ -21,7 +21,8 @@ _UNANSWERED = -0.25  # The agreement of a cue with no onset, or with several.
 _NEUTRAL = 0.4  # A cue with less agreement than this counts against a start.
 _MOST_BAD = 0.2  # Of a cue's span.
 _LEAST_AGREEMENT, _CHANCE = 0.55, 1.0
-_TIE, _NEARLY, _CLEARLY = 0.25, 1.5, 3.0  # Differences of score, to which a followed cue adds a little over 0.5.
+_TIE, _NEARLY, _CLEARLY = 0.25, 1.0, 3.0  # Differences of score, to which a followed cue adds a little over 0.5.
+_DRIFT_CUES = 9
 _DOUBT = 10.0  # Times the lack of agreement: the less closely breaths follow, the less a score tells.
 
 
@@ -39,6 +40,8 @@ class Alignment:
     agreement: float
     """The mean over those cues."""
     score: float
+    drift_s: float
+    """How far the breaths' usual lag wanders. If the rates are not quite those that were paced, it is seconds."""
     rivals_s: tuple[float, ...]
     """Other starts that fit nearly as well, the best first."""
 
@@ -46,10 +49,6 @@ class Alignment:
     def convincing(self) -> bool:
         """Whether the breaths follow the cues. Free breathing fits a few cues somewhere, so few must fit better."""
         return self.cues >= LEAST_CUES and self.agreement >= _LEAST_AGREEMENT + _CHANCE / math.sqrt(self.cues)
-
-    def fits_better(self, other: "Alignment") -> bool:
-        """Whether it fits clearly better than the other."""
-        return self.score > other.score + _CLEARLY
 
 
 @dataclass(frozen=True)
@@ -92,6 +91,8 @@ def align(breaths: Breaths, cues_s: FloatArray, lengths_s: FloatArray) -> Alignm
     judged, on_time = np.isfinite(agreements), np.abs(late_s) <= ON_TIME * lengths_s
     agreement = float(agreements[judged].mean()) if judged.any() else 0.0
     rivals = peaks[(peaks != best) & (scores[peaks] >= scores[best] - max(_NEARLY, _DOUBT * (1 - agreement)))]
+    lags_s = late_s[np.isfinite(late_s)]
+    usual_s = ndimage.median_filter(lags_s, _DRIFT_CUES, mode="mirror") if len(lags_s) else np.zeros(1)
     return Alignment(
         start_s=float(starts_s[best] + (np.median(late_s[on_time]) if on_time.any() else 0)),
         cues=int(judged.sum()),
@@ -99,5 +100,6 @@ def align(breaths: Breaths, cues_s: FloatArray, lengths_s: FloatArray) -> Alignm
         followed=int(on_time.sum()),
         agreement=agreement,
         score=float(scores[best]),
+        drift_s=float(np.ptp(np.percentile(usual_s, (10, 90)))),
         rivals_s=tuple(starts_s[rivals[np.argsort(-scores[rivals])]].tolist()),
     )

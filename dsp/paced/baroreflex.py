@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import FloatArray, true_runs
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.intervals import interpolate
 
@@ -38,12 +38,17 @@ class Baroreflex:
 
 
 def _slopes(pressures: FloatArray, intervals_ms: FloatArray) -> FloatArray:
-    """Return the slope of each run of three beats in which both rise, or both fall. NaN breaks a run."""
-    x, y = (np.lib.stride_tricks.sliding_window_view(one, 3) for one in (pressures, intervals_ms))
-    way = np.sign(x[:, 1:2] - x[:, :1])
-    ramps = ((way * np.diff(x) >= LEAST_STEP_MMHG) & (way * np.diff(y) >= LEAST_STEP_MS)).all(axis=1)
-    x, y = (one[ramps] - one[ramps].mean(axis=1, keepdims=True) for one in (x, y))
-    xy, xx, yy = (x * y).sum(axis=1), (x * x).sum(axis=1), (y * y).sum(axis=1)
+    """Return the slope of each ramp: a whole run of three or more beats in which both rise, or both fall.
+
+    NaN breaks a run. The beat at which a rise turns into a fall belongs to both.
+    """
+    x, y = np.diff(pressures), np.diff(intervals_ms)
+    runs = np.concatenate([true_runs((way * x >= LEAST_STEP_MMHG) & (way * y >= LEAST_STEP_MS)) for way in (1, -1)])
+    firsts, lasts = runs[runs[:, 1] - runs[:, 0] >= 2].T
+    x, y = np.nan_to_num(pressures - pressures[0]), np.nan_to_num(intervals_ms - np.nanmean(intervals_ms))
+    totals = np.pad(np.cumsum([x, y, x * y, x * x, y * y], axis=1), ((0, 0), (1, 0)))
+    x, y, xy, xx, yy = (totals[:, lasts + 1] - totals[:, firsts]) / (lasts + 1 - firsts)
+    xy, xx, yy = xy - x * y, xx - x * x, yy - y * y
     return (xy / xx)[xy >= LEAST_CORRELATION * np.sqrt(xx * yy)]
 
 

@@ -98,7 +98,9 @@ class _Suspect:
         self._widths_hz = highs_hz - self._lows_hz
         overlaps_hz = np.minimum(highs_hz, self._high_hz) - np.maximum(self._lows_hz, self._low_hz)
         # A band between the narrow ones, as around the mains frequency, is judged by the nearest.
-        self._shares = (overlaps_hz / self._widths_hz).clip(0) if overlaps_hz.max() > 0 else overlaps_hz == overlaps_hz.max()
+        self._shares = (
+            (overlaps_hz / self._widths_hz).clip(0) if overlaps_hz.max() > 0 else overlaps_hz == overlaps_hz.max()
+        )
         self._means, self._arrows = self._swings_at(label)
         self._power = float(self._shares @ self._means**2) + 1e-300
         self._depth = self._in_band(self._means, self._arrows) / self._power
@@ -127,7 +129,11 @@ class _Suspect:
         if self._high_hz > MUSCLE_ABOVE_HZ:
             if not above:
                 return MUSCLE_UNCHECKED
-            return MUSCLE if any(_explains(self._arrows[at] / self._means[at], self._depth, _AS_DEEP) for at in above) else ""
+            return (
+                MUSCLE
+                if any(_explains(self._arrows[at] / self._means[at], self._depth, _AS_DEEP) for at in above)
+                else ""
+            )
         # In a slow band, muscle has no more power for each Hz than at the top.
         own = self._depth * self._power / (self._high_hz - self._low_hz)
         swings = (self._means * self._arrows / self._widths_hz)[above]

@@ -7,7 +7,13 @@ import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray, true_runs
 from breathsync.dsp.eeg_bands import edges_hz, is_held
-from breathsync.dsp.pipeline.band_guards import BLINKS_BELOW_HZ, BURST_REACH_S, MUSCLE_ABOVE_HZ, Spectrum, is_by_the_eyes
+from breathsync.dsp.pipeline.band_guards import (
+    BLINKS_BELOW_HZ,
+    BURST_REACH_S,
+    MUSCLE_ABOVE_HZ,
+    Spectrum,
+    is_by_the_eyes,
+)
 from breathsync.dsp.pipeline.heartbeat_remover import HeartbeatRemover
 from breathsync.dsp.pipeline.lanes import LaneSetup
 from breathsync.dsp.pipeline.series import Series, TrailColumn

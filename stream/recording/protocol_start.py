@@ -12,6 +12,7 @@ from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.limits import DAY_S
+from breathsync.stream.pacer.catalogue import BUILT_IN, find_protocol
 from breathsync.stream.pacer.protocol import EXHALE, INHALE, Protocol
 from breathsync.stream.recording.placing import place
 from breathsync.stream.recording.recording import Recording
@@ -20,7 +21,9 @@ from breathsync.stream.roles.breath_sensor import breath_sensor
 LONGEST_SEARCH_S = 2 * DAY_S
 
 _LEAST_SEEN = 1 / 3  # Of the protocol's paced time, or of the recording if that is shorter.
-_MOST_MOVED = 0.2  # Of the paced time that was recorded.
+_MOST_DRIFT_S = 2.0
+_BETTER_INVERTED = 0.7  # Of the score. Where the rate hardly changes, half a breath's shift costs little more.
+_CLOSER = 0.05  # Of the agreement.
 
 
 @dataclass(frozen=True)
@@ -70,15 +73,29 @@ def _cues(protocol: Protocol, kind: str) -> FloatArray:
     return np.reshape([(step.time_s, step.breath_s) for step in protocol.steps if step.kind == kind], (-1, 2)).T
 
 
-def _moved_s(protocol: Protocol, one_s: float, other_s: float, duration_s: float) -> int:
-    """Return how many seconds of the recording these two starts put in different blocks."""
+def _moves_a_block(protocol: Protocol, start_s: float, rival_s: float, duration_s: float) -> bool:
+    """Say whether these two starts put any second of the recording in different blocks."""
     seconds = np.arange(duration_s)
-    one, other = (np.searchsorted(protocol.starts_s, seconds - start_s, "right") for start_s in (one_s, other_s))
-    return int((one != other).sum())
+    return not np.array_equal(
+        *(np.searchsorted(protocol.starts_s, seconds - at_s, "right") for at_s in (start_s, rival_s))
+    )
+
+
+def _likelier_protocol(breaths: Breaths, protocol: Protocol, found: Alignment) -> Protocol | None:
+    """Return a built-in protocol that the same breaths keep to more closely, if there is one."""
+    if found.agreement > 1 - 2 * _CLOSER:
+        return None
+    for other in map(find_protocol, BUILT_IN):
+        if (cues := _cues(other, INHALE)).size:
+            fit = align(breaths, *cues)
+            overlaps = -other.duration_s < fit.start_s - found.start_s < protocol.duration_s
+            if overlaps and fit.score > found.score and fit.agreement > found.agreement + _CLOSER:
+                return other
+    return None
 
 
 def find_start(search: Search, protocol: Protocol) -> Alignment:
-    """Return the start, with only those rivals that would move a block. Raise `InputError` if it cannot be trusted."""
+    """Return the start. Raise `InputError` if it cannot be trusted, or if another would do as well."""
     (cues_s, lengths_s), breaths, name = _cues(protocol, INHALE), search.breaths, search.name
     if len(cues_s) < LEAST_CUES:
         raise InputError(
@@ -92,7 +109,7 @@ def find_start(search: Search, protocol: Protocol) -> Alignment:
         )
     least_s = _LEAST_SEEN * min(lengths_s.sum(), breaths.duration_s)
     found, inverted = align(breaths, cues_s, lengths_s), align(breaths, *_cues(protocol, EXHALE))
-    if inverted.convincing and inverted.cued_s >= least_s and inverted.fits_better(found):
+    if inverted.convincing and inverted.cued_s >= least_s and inverted.score > found.score + _BETTER_INVERTED:
         raise InputError(
             f'The breathing signal of {name} seems to be upside down: it rises when "{protocol.name}" says to exhale. '
             f"Analyse it again with {setting('flip_belt', not search.flipped)}. If it is the right way up, give "
@@ -105,10 +122,21 @@ def find_start(search: Search, protocol: Protocol) -> Alignment:
             f"them. Check {setting('protocol')}. If it is right, give {setting('protocol_start_s')}, in seconds "
             "from the recording's start."
         )
-    moved_s = {one: _moved_s(protocol, found.start_s, one, breaths.duration_s) for one in found.rivals_s}
-    if far_s := [one for one, seconds in moved_s.items() if seconds > _MOST_MOVED * found.cued_s]:
+    if other := _likelier_protocol(breaths, protocol, found):
         raise InputError(
-            f'The breathing in {name} fits "{protocol.name}" about as well from {found.start_s:z.1f} s as from '
-            f"{far_s[0]:z.1f} s, and its blocks would differ. {give_start()}"
+            f'The breathing in {name} fits "{other.name}" better than "{protocol.name}". Check {setting("protocol")}. '
+            f"If it is right, give {setting('protocol_start_s')}, in seconds from the recording's start."
         )
-    return replace(found, rivals_s=tuple(one for one, seconds in moved_s.items() if seconds))
+    if found.drift_s > _MOST_DRIFT_S:
+        raise InputError(
+            f'The breaths in {name} drift by {found.drift_s:.1f} s against the cues of "{protocol.name}", so they may '
+            f"have been paced at other rates. Check {setting('protocol')}. If it is right, give "
+            f"{setting('protocol_start_s')}, in seconds from the recording's start."
+        )
+    for rival_s in found.rivals_s:
+        if _moves_a_block(protocol, found.start_s, rival_s, breaths.duration_s):
+            raise InputError(
+                f'The breathing in {name} fits "{protocol.name}" about as well from {found.start_s:z.1f} s as from '
+                f"{rival_s:z.1f} s, and its blocks would differ. {give_start()}"
+            )
+    return found

@@ -43,15 +43,12 @@ def _origin(recording: Recording) -> float:
 
 
 def _found_text(protocol: Protocol, found: Alignment) -> str:
-    text = (
+    return (
         f'The start of "{protocol.name}" was found from the breathing, at {found.start_s:z.1f} s; {found.followed} of '
         f"{found.cues} cues then have one breath near them. It assumes that the subject lagged by {REACTION_S} s, so "
-        "lag_s shows only how the lag changed, and not its size."
+        f"lag_s shows only how the lag changed, and not its size. If you know the start, give "
+        f"{setting('protocol_start_s')}."
     )
-    if found.rivals_s:
-        first_s, *_, last_s = sorted((found.start_s, *found.rivals_s))
-        text += f" It may be out by whole breaths: starts from {first_s:z.1f} to {last_s:z.1f} s fit nearly as well."
-    return f"{text} If you know the start, give {setting('protocol_start_s')}."
 
 
 class Scheduled(Recording):
