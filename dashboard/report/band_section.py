@@ -1,6 +1,7 @@
 """The report's account of the EEG bands that wax and wane with breathing."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 from textwrap import shorten
 
 from bokeh.plotting import figure
@@ -11,7 +12,6 @@ from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.number_text import BLANK, counted, p_text
 from breathsync.dashboard.words.paced_text import block_names
 from breathsync.dsp.eeg_bands import band_of, edges_hz
-from breathsync.dsp.kinds import ECG
 from breathsync.dsp.pipeline.absence import Absent, main_reason
 from breathsync.dsp.pipeline.findings import DERIVED, electrode_of
 from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM
@@ -19,9 +19,9 @@ from breathsync.dsp.whole.band_modulation import BandModulation, BandResult
 from breathsync.dsp.whole.paced_results import PacedResults
 
 WHAT_REMAINS = (
-    "Blinks and bursts of muscle were left out, and with an ECG the mean QRS complex was subtracted. Slow eye "
-    "movements, steady muscle tone, electrodes that move with the chest, and the brain's own answer to a blink "
-    "may remain. A finding that looks like the eyes or like muscle is marked."
+    "Blinks and bursts of muscle were left out, and the mean heartbeat was subtracted wherever its beats could be "
+    "found. What the eyes, muscle or the heartbeat could explain is set aside, and is no finding. Electrodes that move "
+    "with the chest, and the brain's own answer to a blink, may remain."
 )
 _MOST_BLOCKS, _MOST_ROWS, _MOST_PAIRS = 6, 24, 3
 
@@ -67,10 +67,17 @@ def headlines(paced: PacedResults) -> Iterator[tuple[str, str]]:
         reasons = [one.reason for block in blocks.values() for one in block.results.values() if isinstance(one, Absent)]
         yield "EEG bands: no result.", f"The usual reason: {main_reason({one: reasons.count(one) for one in reasons})}."
     elif not paced.modulated:
-        yield (
-            "EEG bands: none waxes and wanes with breathing beyond chance.",
-            f"That is corrected for testing {counted(tested, 'band amplitude')}. A shallow one could be missed.",
-        )
+        allowed_for = f"That is corrected for testing {counted(tested, 'band amplitude')}."
+        if any(block.set_aside for block in blocks.values()):
+            yield (
+                "EEG bands: none is shown to wax and wane with breathing.",
+                f"{allowed_for} What an artefact could explain is set aside, and has its caution in modulation.csv.",
+            )
+        else:
+            yield (
+                "EEG bands: none waxes and wanes with breathing beyond chance.",
+                f"{allowed_for} A shallow one could be missed.",
+            )
     for band in dict.fromkeys(map(band_of, paced.modulated)):
         yield _finding(paced, band)
     if hints := {pair: None for block in blocks.values() for pair in block.found if pair not in paced.modulated}:
@@ -90,9 +97,6 @@ def _finding(paced: PacedResults, band: str) -> tuple[str, str]:
     text += f" (corrected p = {p_text(deepest.test.p_corrected)})."
     if len(blocks) > 1:
         text += f" That is in block {name}. It was found in {len({one[0] for one in found})} of {len(blocks)} blocks."
-    for caution in dict.fromkeys(one[2].caution for one in found if one[2].caution):
-        where = dict.fromkeys(electrode_of(one[1]) for one in found if one[2].caution == caution)
-        text += f" Caution, {caution}: {', '.join(where)}."
     if all(one[2].test.null == SMOOTH_SPECTRUM for one in found):
         text += " Breathing was so steady that this shows only a rhythm at its rate."
     labels = ", ".join(map(electrode_of, pairs))
@@ -100,22 +104,26 @@ def _finding(paced: PacedResults, band: str) -> tuple[str, str]:
 
 
 def table(paced: PacedResults) -> list[list[list[str]]]:
-    blocks = _blocks(paced)
-    rows = [
-        [
-            *[name] * (len(blocks) > 1),
-            sentences.pair_title(pair),
-            f"±{one.modulation.depth:.0%}",
-            _phase(paced, one),
-            f"{one.test.gamma:.2f}",
-            p_text(one.test.p_corrected),
-            one.caution,
+    """Return a table of the findings, and one of what was set aside. An empty one is left out."""
+    blocks, tables = _blocks(paced), []
+    for title, chosen in (("Deepest findings", attrgetter("found")), ("Set aside", attrgetter("set_aside"))):
+        rows = [
+            [
+                *([name] if len(blocks) > 1 else []),
+                sentences.pair_title(pair),
+                f"±{one.modulation.depth:.0%}",
+                _phase(paced, one),
+                f"{one.test.gamma:.2f}",
+                p_text(one.test.p_corrected),
+                *([one.caution] if one.caution else []),
+            ]
+            for name, block in blocks.items()
+            for pair, one in [*chosen(block).items()][: max(_MOST_ROWS // len(blocks), 3)]
         ]
-        for name, block in blocks.items()
-        for pair, one in [*block.found.items()][: max(_MOST_ROWS // len(blocks), 3)]
-    ]
-    heading = [*["Block"] * (len(blocks) > 1), "Deepest findings", "Depth", "Highest at", "γ", "Corrected p", "Caution"]
-    return [[heading, *rows]] if rows else []
+        if rows:
+            heading = [*(["Block"] if len(blocks) > 1 else []), title, "Depth", "Highest at", "γ", "Corrected p", "Why"]
+            tables.append([heading[: len(rows[0])], *rows])
+    return tables
 
 
 def pictures(paced: PacedResults) -> list[figure]:
@@ -145,7 +153,7 @@ def maps(paced: PacedResults) -> Iterator[TitledMap]:
                 for label, one in own.items()
             }
             where = f" ({name})" * bool(name)
-            yield f"{title}: depth{where}", "Ringed where it is beyond chance.", scalp_map(depths, title)
+            yield f"{title}: depth{where}", "Ringed where it is a finding.", scalp_map(depths, title)
             if found and paced.whole.view.breathing_source != DERIVED:
                 phases = {
                     label: phase_spot(found[label].modulation.phase_deg if label in found else None) for label in own
@@ -157,11 +165,12 @@ def methods(paced: PacedResults) -> str:
     if not (bands := _bands(paced)):
         return ""
     named = ", ".join("{} {:g}–{:g} Hz".format(band, *edges_hz(band)) if band.isalpha() else band for band in bands)
-    heart = " The running mean of the QRS complex was subtracted first." * (paced.whole.view.beat_source == ECG)
     return (
         f" The amplitude of each EEG band ({named}) came from a zero-phase complex filter of ±1 s, averaged over 0.2 s."
-        f"{heart} Blinks, movements and bursts of muscle were found against each electrode's own last minute, and "
+        " The mean heartbeat was subtracted first, at the ECG's R peaks or else at those that a matched filter found "
+        "in the EEG. Blinks, movements and bursts of muscle were found against each electrode's own last minute, and "
         "given no weight. Modulation depth and preferred phase came from a least-squares cosine fit against breathing "
         "phase, and the modulation index follows Tort et al. (2010). The test was that of γ at 1:1 over the block, "
-        "corrected over electrodes and bands by the maximum statistic, and over blocks by Simes' test."
+        "corrected over electrodes and bands by the maximum statistic, and over blocks by Simes' test. Modulation "
+        "that the eyes, muscle or the heartbeat could explain was not counted."
     )

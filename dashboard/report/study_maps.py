@@ -104,7 +104,7 @@ def band_headlines(rows: Rows) -> Iterator[tuple[str, str]]:
                 f"{sentences.band_title(band)} waxes and wanes with breathing at "
                 f"{', '.join(row['electrode'] for row in found)}{f' ({whose})' * bool(whose)}.",
                 f"The mean depth is {each}, in {counted(found[0]['subjects'], 'subject')}. The p-values are corrected. "
-                "modulation.csv marks what may be the eyes or muscle.",
+                "What an artefact could explain was left out.",
             )
     if maps and not any_found:
         most = max(row["subjects"] for own in maps.values() for row in own)

@@ -39,8 +39,7 @@ def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
         found = summary["modulation"]
         yield f"  bands {', '.join(bands)}: {len(found) or 'none'} found to wax and wane with breathing"
         for one in found[:_MOST_PAIRS_LISTED]:
-            caution = f"; {one['caution']}" * bool(one["caution"])
-            yield f"    {one['pair']}: ±{one['depth']:.0%}, corrected p = {p_text(one['p_corrected'])}{caution}"
+            yield f"    {one['pair']}: ±{one['depth']:.0%}, corrected p = {p_text(one['p_corrected'])}"
     if following := summary["following"]:
         yield f"  followed {following['followed']} of {following['cues']} cues; lapses: {following['lapses']}"
     if (resonance := summary["resonance"]) and resonance["rate_per_min"]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.paced.following import ON_TIME, REACTION_S
 
 LEAST_CUES = 15
@@ -19,6 +19,7 @@ _GRID_HZ = 10
 _LENGTH_STEP = 0.04  # Cues whose lengths are this close share one table of agreements.
 _UNANSWERED = -0.25  # The agreement of a cue with no onset, or with several.
 _NEUTRAL = 0.4  # A cue with less agreement than this counts against a start.
+_EARLIEST_OPENING = 0.1  # Of a breath.
 _MOST_BAD = 0.2  # Of a cue's span.
 _LEAST_AGREEMENT, _CHANCE = 0.55, 1.0
 _TIE, _NEARLY, _CLEARLY = 0.25, 1.0, 3.0  # Differences of score, to which a followed cue adds a little over 0.5.
@@ -59,9 +60,14 @@ class Breaths:
     bad_s: FloatArray
     duration_s: float
 
-    def answers(self, due_s: FloatArray, lengths_s: FloatArray | float) -> tuple[FloatArray, FloatArray]:
-        """Return each cue's agreement, NaN if it cannot be judged; and how late its one onset is, else NaN."""
-        starts_s, ends_s = due_s - lengths_s / 2, due_s + lengths_s / 2
+    def answers(
+        self, due_s: FloatArray, lengths_s: FloatArray | float, opening: BoolArray | bool
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return each cue's agreement, NaN if it cannot be judged; and how late its one onset is, else NaN.
+
+        Before an `opening` cue the subject breathed freely, so those breaths are not held against it.
+        """
+        starts_s, ends_s = due_s - lengths_s * np.where(opening, _EARLIEST_OPENING, 0.5), due_s + lengths_s / 2
         first, end = self.onsets_s.searchsorted(starts_s), self.onsets_s.searchsorted(ends_s)
         late_s = np.where(end - first == 1, np.append(self.onsets_s, np.nan)[first] - due_s, np.nan)
         agreements = np.nan_to_num(np.cos(math.tau * late_s / lengths_s), nan=_UNANSWERED)
@@ -78,16 +84,18 @@ def align(breaths: Breaths, cues_s: FloatArray, lengths_s: FloatArray) -> Alignm
     places = np.round((cues_s + REACTION_S) * _GRID_HZ).astype(int)
     scores, steps = np.zeros(len(times_s) + places[-1]), np.round(np.log(lengths_s) / _LENGTH_STEP)
     starts_s = (np.arange(len(scores)) - places[-1]) / _GRID_HZ
-    for step in np.unique(steps):
-        gains = np.nan_to_num(breaths.answers(times_s, float(lengths_s[steps == step].mean()))[0] - _NEUTRAL)
-        for first in places[-1] - places[steps == step]:
+    opening = np.diff(cues_s, prepend=-np.inf) > 1.5 * np.append(lengths_s[0], lengths_s[:-1])
+    for step, opens in sorted({*zip(steps.tolist(), opening.tolist(), strict=True)}):
+        alike = (steps == step) & (opening == opens)
+        gains = np.nan_to_num(breaths.answers(times_s, float(lengths_s[alike].mean()), opens)[0] - _NEUTRAL)
+        for first in places[-1] - places[alike]:
             scores[first : first + len(gains)] += gains
     peaks = signal.find_peaks(scores, scores.max() - _CLEARLY, distance=np.median(lengths_s) * _GRID_HZ * 0.7)[0]
     peaks = peaks if len(peaks) else np.array([scores.argmax()])
     # At a fixed rate many starts may fit alike, and the one nearest to the recording's own is likeliest.
     tied = peaks[scores[peaks] >= scores[peaks].max() - _TIE]
     best = tied[np.abs(starts_s[tied]).argmin()]
-    agreements, late_s = breaths.answers(starts_s[best] + cues_s + REACTION_S, lengths_s)
+    agreements, late_s = breaths.answers(starts_s[best] + cues_s + REACTION_S, lengths_s, opening)
     judged, on_time = np.isfinite(agreements), np.abs(late_s) <= ON_TIME * lengths_s
     agreement = float(agreements[judged].mean()) if judged.any() else 0.0
     rivals = peaks[(peaks != best) & (scores[peaks] >= scores[best] - max(_NEARLY, _DOUBT * (1 - agreement)))]

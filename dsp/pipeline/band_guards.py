@@ -28,7 +28,7 @@ _AS_DEEP = 0.7
 _FAR_BLINKS_BELOW_HZ = 4  # Away from the forehead, a blink is too small to show above this.
 _FILTERED_OUT = 0.15  # A band's amplitude over that of the band below it. Unfiltered, it is about 1.
 _LEFT_OF_HEARTBEAT = 0.1  # The depth that may be left of a heartbeat as strong as the band, once it is subtracted.
-_HIDDEN_HEARTBEAT = 0.1  # The depth that a heartbeat may give while it is too faint to be found.
+_HIDDEN_HEARTBEAT = 0.06  # The depth that a heartbeat may give while it is too faint to be found.
 
 
 def is_by_the_eyes(label: str) -> bool:

@@ -30,7 +30,7 @@ class HeartbeatRemover:
         self._seconds, self._learnt_s, self._cleaned = 0, 0, -math.inf
 
     def close_second(self, rows: FloatArray, fresh: int, end: int, ecg_beats_s: FloatArray) -> None:
-        """Clean `rows` in place, as far as beats are sure. They end at the grid's index `end`; the last `fresh` are new."""
+        """Clean `rows` in place, where beats are sure. They end at the grid's index `end`, and `fresh` are new."""
         self._raw.extend(rows[len(rows) - fresh :])
         self._seconds += 1
         raw, ecg_beats = self._raw.rows, np.round(ecg_beats_s * GRID_HZ).astype(int)

@@ -11,16 +11,17 @@ from breathsync.dsp import detect_beats, peak_intervals
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.direction.granger import predict_along, timing_doubt
 from breathsync.dsp.eeg_bands import edges_hz, is_held
-from breathsync.dsp.kinds import ECG, KINDS, PRESSURE, PULSE, RESP, RR
+from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP, RR
 from breathsync.dsp.pairwise.pair_measures import LEAST_CYCLES, LEAST_SAMPLES, PairInput, longest_run
 from breathsync.dsp.phase.breathing import band_holding, momentary_rate_hz
 from breathsync.dsp.phase.offline import strongest_hz
-from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.pipeline.pipeline import Pipeline
+from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals import band_amplitudes, breath_tracker, pulses
 from breathsync.dsp.signals.beats import LOWEST_RATE_HZ
 from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.clearness import breathing_share
-from breathsync.dsp.signals.holes import bridged
+from breathsync.dsp.signals.holes import bridged, levelled
 from breathsync.dsp.signals.intervals import IntervalCleaner, interpolate
 from breathsync.dsp.signals.qrs_filters import GRID_HZ
 from breathsync.stream.core.errors import InputError, setting
@@ -105,6 +106,18 @@ def _pulses(trace: Trace, *, systolic: bool) -> Rhythm:
     return replace(rhythm, name=f"{trace.label} systolic", trace=replace(rhythm.trace, values=peaks[at[normal]]))
 
 
+def _without_artefacts(trace: Trace, band: str, samples: int) -> FloatArray:
+    """Return an electrode's band as a session has it: less the heartbeat, and level through blinks and muscle."""
+    end_s = math.ceil(trace.times_s[-1]) + 5
+    pipeline = Pipeline(AnalysisSettings(kept_s=max(AnalysisSettings.kept_s, end_s + 60)), (), watched=False)
+    lane = pipeline.add(EEG, [trace.label], bands=[band], rate_hz=trace.rate_hz)
+    lane.feed(trace.times_s, trace.values[:, None], trace.rate_hz)
+    pipeline.advance(end_s)
+    series, times_s = lane.derived[0], np.arange(samples) / SLOW_HZ
+    values = np.interp(times_s, *lane.traces()[series.channel].T)
+    return levelled(np.where(series.bad(0, samples), np.nan, values))
+
+
 def as_amplitude(trace: Trace, band: str) -> Rhythm:
     """Return how one band of the channel waxes and wanes."""
     if not is_held(edges_hz(band)[1], trace.rate_hz):
@@ -112,6 +125,8 @@ def as_amplitude(trace: Trace, band: str) -> Rhythm:
             f'"{trace.label}" has {trace.rate_hz:.4g} samples a second, too few for {band}. Choose a lower band.'
         )
     values = band_amplitudes.amplitude_series(trace.on_grid(band_amplitudes.GRID_HZ, trace.times_s[-1]), edges_hz(band))
+    if trace.role == EEG:
+        values = np.where(np.isnan(values), np.nan, _without_artefacts(trace, band, len(values)))
     amplitude = Trace(trace.label, None, np.arange(len(values)) / SLOW_HZ, values, SLOW_HZ, trace.timing)
     return Rhythm(f"{trace.label} {band} amplitude", amplitude, is_amplitude=True)
 

@@ -73,14 +73,6 @@ def _cues(protocol: Protocol, kind: str) -> FloatArray:
     return np.reshape([(step.time_s, step.breath_s) for step in protocol.steps if step.kind == kind], (-1, 2)).T
 
 
-def _moves_a_block(protocol: Protocol, start_s: float, rival_s: float, duration_s: float) -> bool:
-    """Say whether these two starts put any second of the recording in different blocks."""
-    seconds = np.arange(duration_s)
-    return not np.array_equal(
-        *(np.searchsorted(protocol.starts_s, seconds - at_s, "right") for at_s in (start_s, rival_s))
-    )
-
-
 def _likelier_protocol(breaths: Breaths, protocol: Protocol, found: Alignment) -> Protocol | None:
     """Return a built-in protocol that the same breaths keep to more closely, if there is one."""
     if found.agreement > 1 - 2 * _CLOSER:
@@ -133,10 +125,9 @@ def find_start(search: Search, protocol: Protocol) -> Alignment:
             f"have been paced at other rates. Check {setting('protocol')}. If it is right, give "
             f"{setting('protocol_start_s')}, in seconds from the recording's start."
         )
-    for rival_s in found.rivals_s:
-        if _moves_a_block(protocol, found.start_s, rival_s, breaths.duration_s):
-            raise InputError(
-                f'The breathing in {name} fits "{protocol.name}" about as well from {found.start_s:z.1f} s as from '
-                f"{rival_s:z.1f} s, and its blocks would differ. {give_start()}"
-            )
+    if found.rivals_s:
+        raise InputError(
+            f'The breathing in {name} fits "{protocol.name}" about as well from {found.start_s:z.1f} s as from '
+            f"{found.rivals_s[0]:z.1f} s. {give_start()}"
+        )
     return found

@@ -2,7 +2,10 @@
 
 import csv
 import io
+import math
 import re
+import statistics
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -59,6 +62,31 @@ def _renamed(pair: str, names: Mapping[str, str]) -> str:
     return f"{first}:{names[label]}" if label in names and (band_of(pair) or pair.startswith(EEG_PAIR_PREFIX)) else pair
 
 
+def _adds_up(rows: Sequence[Row]) -> bool:
+    """Say whether the mean coupling is over two standard errors above chance."""
+    values = [row["above_chance"] for row in rows if row.get("above_chance") is not None]
+    return len(values) > 1 and statistics.mean(values) > 2 * statistics.stdev(values) / math.sqrt(len(values))
+
+
+def set_aside_artefacts(pairs: Sequence[Row]) -> None:
+    """Blank the coupling of each band that an artefact could explain, so that no test of the group counts it.
+
+    A slight artefact may be within chance in each recording, and yet add up over them. So a band is also set aside for
+    all in a group, condition and block if it is suspected in most of them, and does add up.
+    """
+    alike: defaultdict[tuple[str, ...], list[Row]] = defaultdict(list)
+    for row in pairs:
+        if "suspicion" in row:
+            alike[row["group"], row["condition"], row["name"], row["pair"]].append(row)
+    for rows in alike.values():
+        suspicions = Counter(row["suspicion"] for row in rows if row["suspicion"])
+        suspected = suspicions.total() > len(rows) / 2 and _adds_up(rows)
+        usual = suspicions.most_common(1)[0][0] if suspected else ""
+        for row in rows:
+            if reason := row["caution"] or usual:
+                row |= {"above_chance": None, "chance_reason": reason}
+
+
 def tidy_tables(cases: Sequence[Case], store: Store) -> dict[str, list[Row]]:
     tables: dict[str, list[Row]] = {"recordings": [], "pairs": [], "whole": [], "heart": [], "modulation": []}
     known: dict[str, str] = {}
@@ -75,6 +103,7 @@ def tidy_tables(cases: Sequence[Case], store: Store) -> dict[str, list[Row]]:
             | {key: block[key] for key in ("attempt", "block", "name")}
             | {key: number(block["cells"][key]) for key in ("duration_s", "breathing_per_min")}
             | row
+            | block["guards"].get(row["pair"], {})
             | {"pair": _renamed(row["pair"], names)}
             for block in digest["blocks"]
             for row in block["pairs"]
@@ -99,6 +128,7 @@ def tidy_tables(cases: Sequence[Case], store: Store) -> dict[str, list[Row]]:
                 "warnings": " ".join(digest["warnings"]),
             }
         )
+    set_aside_artefacts(tables["pairs"])
     return tables
 
 

@@ -20,6 +20,7 @@ from breathsync.dsp.measures.gamma import Gamma, gamma_details
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.findings import DERIVED, HEARTBEAT_PAIR, MEASURED
 from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.whole.band_modulation import BandResult
 from breathsync.dsp.whole.block_gamma import BlockGamma
 from breathsync.dsp.whole.paced_results import BlockResults, within_spans
 from breathsync.dsp.whole.whole_recording import WholeRecording
@@ -115,6 +116,16 @@ def _pair_row(outcome: Outcome, block: BlockResults, pair: str, overall: BlockGa
     }
 
 
+def _suspicions(outcome: Outcome, index: int) -> dict[str, dict[str, Any]]:
+    """Return, for each band of the block at this index, what its guards suspect, and whether it is beyond chance."""
+    results = outcome.paced.modulations[index].results if outcome.paced.modulations else {}
+    return {
+        pair: {"suspicion": one.suspicion, "caution": one.caution}
+        for pair, one in results.items()
+        if isinstance(one, BandResult)
+    }
+
+
 def _digest(outcome: Outcome, rhythms: Rhythms | None) -> Digest:
     whole, summary, snapshot, paced = outcome.whole, outcome.summary, outcome.snapshot, outcome.paced
     times_s, judged_s = spell_times_s(rhythms, rhythms.phase) if rhythms else (Counter[str](), 0.0)
@@ -137,8 +148,11 @@ def _digest(outcome: Outcome, rhythms: Rhythms | None) -> Digest:
                 "name": block.block.name,
                 "cells": cells,
                 "pairs": [_pair_row(outcome, block, pair, overall) for pair, overall in gammas.items()],
+                "guards": _suspicions(outcome, index),
             }
-            for block, gammas, cells in zip(paced.blocks, paced.gammas, played_rows(paced), strict=True)
+            for index, (block, gammas, cells) in enumerate(
+                zip(paced.blocks, paced.gammas, played_rows(paced), strict=True)
+            )
         ],
         "whole": {
             pair: {

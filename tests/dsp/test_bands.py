@@ -94,17 +94,6 @@ def test_blinks_that_come_with_each_breath_are_left_out(data):
     assert "blink" in set(results.tables["quality"].query("channel == 'delta:Cz'")["reason"])
 
 
-def test_muscle_tone_that_follows_breathing_is_marked(data):
-    assert analysed(data, ["T3"], "gamma", artefact="muscle tone")[1]["caution"].tolist() == ["may be muscle"]
-
-
-def test_the_heartbeats_artefact_is_subtracted_when_there_is_an_ecg(data):
-    cleaned, left = (
-        analysed(data, ["Cz"], "beta", artefact=one)[1].iloc[0] for one in ("heartbeat", "heartbeat, no ECG")
-    )
-    assert left["p_value"] <= 0.05 < cleaned["p_value"] and cleaned["amplitude"] < 0.9 * left["amplitude"]
-
-
 @pytest.mark.parametrize(
     ("p_values", "stands"), [([0.04], True), ([0.02, 0.6, 0.9], False), ([0.01, 0.6, 0.9], True), ([0.04] * 8, True)]
 )

@@ -108,8 +108,8 @@ def test_a_start_that_cannot_be_trusted_is_refused_with_its_cause(mine):
         find_start(steady, FIXED)
     with pytest.raises(InputError, match="0 paced breaths"):
         find_start(steady, find_protocol("rest"))
-    # Every start that covers the whole recording gives the same cues, so this doubt does not matter.
-    assert find_start(steady, ramp("long", 0.2, 0.2, 900)).start_s % 5 == pytest.approx(1, abs=0.1)
+    with pytest.raises(InputError, match="about as well from"):
+        find_start(steady, ramp("longer than the recording", 0.2, 0.2, 900))
 
 
 @pytest.mark.parametrize(

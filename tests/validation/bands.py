@@ -1,12 +1,14 @@
 """EEG bands that wax and wane with breathing: planted modulation, artefacts that imitate it, and tensorpac."""
 
+import itertools
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy import signal
+from scipy import signal, stats
 
 import breathsync
 from breathsync.dsp import detect_beats
@@ -76,28 +78,57 @@ def spoilt(data: Path, phase: FloatArray, artefact: str) -> dict[str, FloatArray
 @dataclass(frozen=True)
 class Found:
     planted: list[float]
-    """Shares of windows with p ≤ 0.05, for each pair."""
+    """Shares of significant windows, for each pair."""
     elsewhere: list[float]
     in_block: list[bool]
-    false: int
-    """The block's findings that were not planted."""
-    unmarked: int
-    """Those of them that have no caution."""
+    invented: bool
+    """Whether the summary has a finding that was not planted."""
+    set_aside: bool
+    """Whether a guard set one aside."""
 
 
 def _found(results: breathsync.Results, true: set[str]) -> Found:
     shares = {pair: one["significant_share"] for pair, one in results.summary["pairs"].items() if band_of(pair)}
     shares = {pair: share for pair, share in shares.items() if share is not None}
-    table = results.tables["modulation"]
-    findings = table[table["p_corrected"] <= 0.05]
-    false = findings[~findings["pair"].isin(true)]
+    findings = {one["pair"] for one in results.summary["modulation"]}
     return Found(
         [shares.get(pair, 0.0) for pair in true],
         [share for pair, share in shares.items() if pair not in true],
-        [pair in set(findings["pair"]) for pair in true],
-        len(false),
-        int(false["caution"].isna().sum()),
+        [pair in findings for pair in true],
+        bool(findings - true),
+        bool(results.tables["modulation"]["caution"].notna().any()),
     )
+
+
+def with_a_heart(
+    data: Path, name: str, labels: Sequence[str], size_uv: float, depth: float = 0
+) -> dict[str, FloatArray]:
+    """Return the real EEG with this person's whole ECG added to it, beside their breathing. O1 has alpha planted."""
+    eeg, ecg = real_eeg(data)[0], real_person(data, name).ecg
+    belt, phase = real_breathing(data, name, len(eeg["O1"]))
+    heart = np.interp(_FROM_S + np.arange(len(belt)) / RATE_HZ, np.arange(len(ecg.values)) / ecg.rate_hz, ecg.values)
+    heart = _filtered(heart, (0.5, 45))
+    heart *= size_uv / np.median(np.abs(heart).reshape(-1, 2 * RATE_HZ).max(axis=1))
+    own = {label: planted(eeg[label], phase, depth) if label == "O1" else eeg[label] for label in labels}
+    gains = np.linspace(1, 0.5, len(labels))
+    return {label: own[label] + gain * heart for label, gain in zip(labels, gains, strict=True)} | {"Resp": belt}
+
+
+def beside_a_heart(data: Path, name: str, labels: Sequence[str], size_uv: float) -> Found:
+    source = with_a_heart(data, name, labels, size_uv, 0.8)
+    results = breathsync.analyze(source, RATE_HZ, eeg_bands="all", two_cores=False)
+    return _found(results, {"resp~alpha:O1"} if "O1" in labels else set())
+
+
+def in_anothers_sleep(data: Path, sleeper: str, breather: str, shift_s: int) -> Found:
+    """Analyse five minutes of one sleeper's EEG, with no ECG, against another's breathing."""
+    eeg, resp = (breathsync.load(data / "sleep" / name) for name in (sleeper, breather))
+    channels = {**{one.label: one for one in eeg.eeg}, "Resp": resp.resp}
+    source = {
+        label: (one.values[round(shift_s * one.rate_hz) : round((shift_s + 300) * one.rate_hz)], one.rate_hz)
+        for label, one in channels.items()
+    }
+    return _found(breathsync.analyze(source, eeg_bands="all", two_cores=False), set())
 
 
 def in_real_eeg(data: Path, name: str, other: str, depth: float, artefact: str = "") -> Found:
@@ -142,47 +173,46 @@ def beside_tensorpac(data: Path, name: str) -> tuple[float, float, float]:
     )
 
 
-def _row(section: Section, title: str, runs: list[Found], *, judged: bool = True) -> list[str]:
+def _row(section: Section, title: str, runs: list[Found], most_missed: float = 1) -> list[str]:
     at, elsewhere = (
         np.mean([x for one in runs for x in getattr(one, part)] or [np.nan]) for part in ("planted", "elsewhere")
     )
-    in_block = [x for one in runs for x in one.in_block]
+    missed = [not found for one in runs for found in one.in_block]
+    invented = sum(one.invented for one in runs)
     return [
         title,
-        section.judged(percent(at, 0), at >= 0.7 or not judged) if in_block else "",
-        section.judged(percent(elsewhere), elsewhere <= 0.08 or not judged),
-        percent(np.mean(in_block), 0) if in_block else "",
-        f"{sum(one.false > 0 for one in runs)} of {len(runs)}",
-        f"{sum(one.unmarked > 0 for one in runs)} of {len(runs)}",
+        section.judged(percent(1 - at, 0), 1 - at <= most_missed) if missed else "",
+        section.judged(percent(elsewhere), elsewhere <= 0.08),
+        section.judged(percent(np.mean(missed), 0), np.mean(missed) <= most_missed) if missed else "",
+        section.judged(f"{invented} of {len(runs)}", invented <= stats.binom.ppf(0.95, len(runs), 0.05)),
+        f"{sum(one.set_aside for one in runs)} of {len(runs)}",
     ]
 
 
 def measure(data: Path, section: Section) -> None:
     names = [RESTING[0], *RESTING[2:], *(one for one in marked_records(data) if one.startswith("paced"))]
-    others = [*names[1:], names[0]]
     section.say(
         f"""The real EEG is `montage_10_20.edf` (19 electrodes, 182 s). Its own alpha at {", ".join(PLANTED)} is made to
         wax and wane with the breathing of each of {len(names)} real people. The simulated EEG is 300 s of the virtual
-        subject, with blinks. All five bands are analysed. A window counts at p ≤ 0.05, and the whole recording at a
-        corrected p ≤ 0.05. Targets, at a depth of 80%: at least 70% of windows where it is planted, and at most 8%
-        elsewhere."""
+        subject, with blinks. The sleepers are `osas` and `psg_woman`, in stretches of 300 s. All five bands are
+        analysed. A window counts at p ≤ 0.05, and a recording at a corrected p ≤ 0.05, unless a guard sets it aside.
+        Targets: at a depth of 80%, at most 30% missed; at most 8% of windows invented; and no more recordings with an
+        invented finding than a true 5% gives 19 times in 20."""
     )
 
-    def real(depth: float, artefact: str = "", people: list[str] = names) -> list[Found]:
-        return on_all_cores(in_real_eeg, [(data, *both, depth, artefact) for both in zip(names, people, strict=True)])
+    def real(depth: float, artefact: str = "", turns: Sequence[int] = (0,)) -> list[Found]:
+        pairs = [(name, names[(at + turn) % len(names)]) for turn in turns for at, name in enumerate(names)]
+        return on_all_cores(in_real_eeg, [(data, *both, depth, artefact) for both in pairs])
 
-    rows = [_row(section, f"Real EEG, depth {depth:.0%}", real(depth), judged=depth > 0.5) for depth in (0.8, 0.3)]
-    rows.append(_row(section, "Real EEG, 80%, another person's breathing", real(0.8, people=others)))
+    rows = [_row(section, "Real EEG, depth 80%", real(0.8), 0.3), _row(section, "Real EEG, depth 30%", real(0.3))]
+    rows.append(_row(section, "Real EEG, 80%, three strangers' breathing", real(0.8, turns=(1, 2, 3))))
+    sleepers = itertools.permutations(("osas.edf", "psg_woman.edf"))
+    jobs = [(data, *both, shift_s) for both in sleepers for shift_s in range(0, 601, 100)]
+    rows.append(_row(section, "One sleeper's EEG, the other's breathing", on_all_cores(in_anothers_sleep, jobs)))
     for depth in (0.8, 0.3):
         runs = on_all_cores(in_simulated_eeg, [(seed, depth) for seed in range(4)])
-        rows.append(_row(section, f"Simulated EEG, depth {depth:.0%}", runs))
-    heading = [
-        "Windows, planted",
-        "Windows, elsewhere",
-        "Recordings, planted",
-        "With a false finding",
-        "…and no caution",
-    ]
+        rows.append(_row(section, f"Simulated EEG, depth {depth:.0%}", runs, 0.3))
+    heading = ["Windows missed", "Windows invented", "Findings missed", "Recordings with one invented", "…set aside"]
     section.table(["Case", *heading], rows)
     section.say(
         """Next, the real EEG has no modulation, but an artefact that follows breathing. Blinks come with each
@@ -191,8 +221,23 @@ def measure(data: Path, section: Section) -> None:
         and swings by 30%. The guards were developed on these cases."""
     )
     artefacts = "blinks", "small blinks", "muscle bursts", "muscle tone", "heartbeat", "heartbeat, no ECG"
-    rows = [_row(section, one.capitalize().replace("ecg", "ECG"), real(0, one), judged=False) for one in artefacts]
+    rows = [_row(section, one.capitalize().replace("ecg", "ECG"), real(0, one)) for one in artefacts]
     section.table(["Artefact", heading[1], *heading[3:]], [[row[0], row[2], *row[4:]] for row in rows])
+    section.say(
+        """Last, each person's whole ECG is added to a few electrodes, beside their own breathing and with no ECG
+        channel. Alpha is planted at O1, at 80%. What is missed has a target up to 50 µV."""
+    )
+    rows = [
+        _row(
+            section,
+            f"{size_uv} µV at {', '.join(labels)}",
+            on_all_cores(beside_a_heart, [(data, name, labels, size_uv) for name in names]),
+            0.3 if size_uv <= 50 else 1,
+        )
+        for labels in (("O1",), ("C3", "T5", "O1", "O2"))
+        for size_uv in (20, 50, 200)
+    ]
+    section.table(["Heartbeat", *heading], rows)
     depths, apart_deg, indices = np.array(on_all_cores(beside_tensorpac, [(data, name) for name in names])).T
     usual, worst = np.median(depths), np.abs(apart_deg).max()
     section.say(

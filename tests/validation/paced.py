@@ -191,30 +191,32 @@ def measure_start(data: Path, section: Section) -> None:
         before the recording to 30% after, and some recordings end before it does. Every second subject has two lapses
         of 30 s, coughs and twice the noise, and every fourth a clipped belt as well. They lag by 0.6 s, where the
         method assumes 0.4 s. Each is also searched for the other four protocols. A start over 2 s off is a
-        breath or more out, and the last column counts wrong protocols that were not refused."""
+        breath or more out. These subjects take a breath or two to fall into step and out of it, so at one fixed rate
+        their start is ambiguous. Targets: no start further off, no other protocol accepted, and at most 10% refused
+        where the rate varies."""
     )
     rows, protocols = [], _start_protocols()
     for index, protocol in enumerate(protocols):
         errors_s = np.array(on_all_cores(_start_errors, [(index, seed) for seed in range(_START_RUNS)]))
         own_s, others = np.abs(errors_s[:, index]), np.isfinite(np.delete(errors_s, index, axis=1))
+        given_s, refused = own_s[np.isfinite(own_s)], int(np.isnan(own_s).sum())
         rows.append(
             [
                 f"`{protocol.name}`" if protocol.name in BUILT_IN else protocol.name,
                 (own_s <= 2).sum(),
-                (own_s > 2).sum(),
-                np.isnan(own_s).sum(),
-                f"{np.nanmedian(own_s):.2f}, {np.nanmax(own_s):.2f}",
-                f"{others.sum()} of {others.size}",
+                section.judged(str(refused), refused <= 0.1 * _START_RUNS or protocol.name not in BUILT_IN),
+                section.judged(str(len(given_s[given_s > 2])), not (given_s > 2).any()),
+                section.judged(f"{others.sum()} of {others.size}", not others.any()),
+                f"{np.median(given_s):.2f}, {given_s.max():.2f}" if len(given_s) else "",
             ]
         )
-    section.table(
-        ["Protocol", "Within 2 s", "Further off", "Refused", "Error, s: median, worst", "Another accepted"], rows
-    )
+    heading = ["Within 2 s", "Missed: refused", "Invented: further off", "Invented: another protocol"]
+    section.table(["Protocol", *heading, "Error, s: median, worst"], rows)
     section.say(
         """Real breathing is searched for the same protocols, which none of it followed; and for five minutes at the
         person's own median rate, the hardest case. The ten paced volunteers are also searched for their own protocol,
         which was reconstructed from one of them. Its true start was not recorded. The table counts the
-        searches that gave a start."""
+        searches that gave a start. Target: none in the first two columns."""
     )
     rows, paced = [], [search_in(path) for path in sorted(data.glob("paced/*.edf"))]
     free = [search_in(data / "cardiorespiratory" / name, 100 if name.endswith("csv") else None) for name in RESTING]
@@ -228,8 +230,12 @@ def measure_start(data: Path, section: Section) -> None:
             for one in (Protocol("ramps", RAMPS.blocks[:4]), RAMPS)
         ]
         cells = f"{sum(wrong)} of {len(wrong)}", f"{len(own) - own.count(None)} of {len(own)}"
-        rows.append([title, section.judged(cells[0], not any(wrong)), cells[1], *right])
-    section.table(["People", "Those five", "Own rate", "The volunteers' first ramp", "Their whole protocol"], rows)
+        judged = section.judged(cells[0], not any(wrong)), section.judged(cells[1], own.count(None) == len(own))
+        rows.append([title, *judged, *right])
+    section.table(
+        ["People", "Invented: those five", "Invented: own rate", "The volunteers' first ramp", "Their whole protocol"],
+        rows,
+    )
 
 
 def measure_resonance(data: Path, section: Section) -> None:

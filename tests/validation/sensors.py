@@ -81,13 +81,6 @@ def _real_beats(path: Path) -> tuple[FloatArray, FloatArray]:
 
 def measure_pressure(data: Path, section: Section) -> None:
     shares = np.array(on_all_cores(simulated_gains, [(seed, gain) for seed in range(5) for gain in (5, 12, 25)]))
-    transfer, sequences = (f"{np.nanmin(one):.2f} to {np.nanmax(one):.2f}" for one in shares.T)
-    given = np.isfinite(shares).sum(axis=0)
-    section.say(
-        f"""In {len(shares)} virtual subjects (300 s; 5, 12 and 25 ms/mmHg), the transfer function gives a gain in
-        {given[0]}, at {transfer} times the truth. Sequences give one in {given[1]}, at {sequences} times. That model's
-        loop is open, so it checks the arithmetic and not the physiology."""
-    )
     real, settings = on_all_cores(_real_beats, [(data / name,) for name in WITH_PRESSURE]), AnalysisSettings()
     own = [baroreflex(pulses, knots, settings) for pulses, knots in real]
     gains = ", ".join("none" if one.gain_ms_per_mmhg is None else f"{one.gain_ms_per_mmhg:.1f}" for one in own)
@@ -100,15 +93,24 @@ def measure_pressure(data: Path, section: Section) -> None:
         for start_s in (0, 100, 200, 300)
         if at != other
     ]
-    false = [
-        sum(getattr(one, name) is not None for one in unrelated)
-        for name in ("gain_ms_per_mmhg", "sequence_gain_ms_per_mmhg")
-    ]
     section.say(
-        f"""The four patients of `bedside` with a pressure have gains of {gains} ms/mmHg, whose truth is not known. With
-        another patient's heart, in {len(unrelated)} blocks of 180 s, the transfer function gives a gain in {false[0]},
-        and sequences in {false[1]}."""
+        f"""{len(shares)} virtual subjects (300 s; 5, 12 and 25 ms/mmHg) have a known gain. That model's loop is open,
+        so it checks the arithmetic and not the physiology. The four patients of `bedside` with a pressure have gains of
+        {gains} ms/mmHg, whose truth is not known. A gain is invented if it is given with another patient's heart, in
+        blocks of 180 s. Targets: at most 10% missed, and at most 10% invented."""
     )
+    rows, methods = [], {"Transfer function": "gain_ms_per_mmhg", "Sequences": "sequence_gain_ms_per_mmhg"}
+    for (title, field), own_shares in zip(methods.items(), shares.T, strict=True):
+        missed, invented = np.isnan(own_shares).sum(), sum(getattr(one, field) is not None for one in unrelated)
+        rows.append(
+            [
+                title,
+                f"{np.nanmin(own_shares):.2f} to {np.nanmax(own_shares):.2f}",
+                section.judged(f"{missed} of {len(shares)}", missed <= 0.1 * len(shares)),
+                section.judged(f"{invented} of {len(unrelated)}", invented <= 0.1 * len(unrelated)),
+            ]
+        )
+    section.table(["Method", "Times the truth", "Missed", "Invented"], rows)
 
 
 def rates_per_min(path: Path) -> list[float]:
