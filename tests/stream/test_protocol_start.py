@@ -57,7 +57,7 @@ def test_breaths_that_drift_against_the_cues_are_refused():
 
 def test_an_upside_down_belt_is_noticed_where_the_rate_hardly_changes():
     protocol = find_protocol("resonance-steps")
-    belt = belt_of(Subject(seed=2), protocol, 30, 680)
+    belt = belt_of(Subject(seed=1), protocol, 30, 680)
     assert find_start(search_in({"Belt": belt}, STEP_HZ), protocol).start_s == pytest.approx(30, abs=1.5)
     with pytest.raises(InputError, match="upside down"):
         find_start(search_in({"Belt": -belt}, STEP_HZ), protocol)
