@@ -35,10 +35,10 @@ def _filtered(values: FloatArray, band_hz: tuple[float, float], rate_hz: float =
     return signal.sosfiltfilt(signal.butter(3, band_hz, "bandpass", fs=rate_hz, output="sos"), values)
 
 
-def real_breathing(data: Path, name: str, samples: int) -> tuple[FloatArray, FloatArray]:
+def real_breathing(data: Path, name: str, samples: int, from_s: int = _FROM_S) -> tuple[FloatArray, FloatArray]:
     """Return a person's belt at the EEG's rate, and its Hilbert phase, which is 0 at the troughs."""
     resp = real_person(data, name).resp
-    belt = np.interp(_FROM_S + np.arange(samples) / RATE_HZ, np.arange(len(resp.values)) / resp.rate_hz, resp.values)
+    belt = np.interp(from_s + np.arange(samples) / RATE_HZ, np.arange(len(resp.values)) / resp.rate_hz, resp.values)
     slow = signal.decimate(signal.decimate(belt - belt.mean(), 10), 10)
     peak_hz = 1 / np.median(np.diff(breathsync.find_breaths(belt, RATE_HZ)))
     phase = np.unwrap(np.angle(signal.hilbert(_filtered(slow, (peak_hz / 2, 1.7 * peak_hz), 5))))
@@ -131,13 +131,17 @@ def in_anothers_sleep(data: Path, sleeper: str, breather: str, shift_s: int) -> 
     return _found(breathsync.analyze(source, eeg_bands="all", two_cores=False), set())
 
 
-def in_real_eeg(data: Path, name: str, other: str, depth: float, artefact: str = "") -> Found:
-    """Plant with the breathing of `name`, and analyse with that of `other`."""
+def in_real_eeg(data: Path, name: str, other: str, depth: float, artefact: str = "", from_s: int = _FROM_S) -> Found:
+    """Plant with the breathing of `name`, and analyse with that of `other` from this time on."""
     ecg = real_eeg(data)[1]
     phase = real_breathing(data, name, len(ecg))[1]
     eeg = spoilt(data, phase, artefact)
     eeg |= {label: planted(eeg[label], phase, depth) for label in PLANTED}
-    source = {**eeg, "Resp": real_breathing(data, other, len(ecg))[0], **({} if "no ECG" in artefact else {"ECG": ecg})}
+    source = {
+        **eeg,
+        "Resp": real_breathing(data, other, len(ecg), from_s)[0],
+        **({} if "no ECG" in artefact else {"ECG": ecg}),
+    }
     results = breathsync.analyze(source, RATE_HZ, eeg_bands="all", two_cores=False)
     return _found(results, {f"resp~alpha:{label}" for label in PLANTED if depth and name == other})
 
@@ -189,6 +193,16 @@ def _row(section: Section, title: str, runs: list[Found], most_missed: float = 1
     ]
 
 
+def with_strangers(data: Path, names: Sequence[str]) -> list[Found]:
+    """Each stranger lends three stretches. There is one EEG, so the same stretch would repeat a finding by chance."""
+    jobs = [
+        (data, name, names[(at + turn) % len(names)], 0.8, "", from_s)
+        for turn, from_s in enumerate((_FROM_S, 160, 310), 1)
+        for at, name in enumerate(names)
+    ]
+    return on_all_cores(in_real_eeg, jobs)
+
+
 def measure(data: Path, section: Section) -> None:
     names = [RESTING[0], *RESTING[2:], *(one for one in marked_records(data) if one.startswith("paced"))]
     section.say(
@@ -197,15 +211,15 @@ def measure(data: Path, section: Section) -> None:
         subject, with blinks. The sleepers are `osas` and `psg_woman`, in stretches of 300 s. All five bands are
         analysed. A window counts at p ≤ 0.05, and a recording at a corrected p ≤ 0.05, unless a guard sets it aside.
         Targets: at a depth of 80%, at most 30% missed; at most 8% of windows invented; and no more recordings with an
-        invented finding than a true 5% gives 19 times in 20."""
+        invented finding than a true 5% gives 19 times in 20. Rows with the same EEG and the same breathing share their
+        chance findings."""
     )
 
-    def real(depth: float, artefact: str = "", turns: Sequence[int] = (0,)) -> list[Found]:
-        pairs = [(name, names[(at + turn) % len(names)]) for turn in turns for at, name in enumerate(names)]
-        return on_all_cores(in_real_eeg, [(data, *both, depth, artefact) for both in pairs])
+    def real(depth: float, artefact: str = "") -> list[Found]:
+        return on_all_cores(in_real_eeg, [(data, name, name, depth, artefact) for name in names])
 
     rows = [_row(section, "Real EEG, depth 80%", real(0.8), 0.3), _row(section, "Real EEG, depth 30%", real(0.3))]
-    rows.append(_row(section, "Real EEG, 80%, three strangers' breathing", real(0.8, turns=(1, 2, 3))))
+    rows.append(_row(section, "Real EEG, 80%, a stranger's breathing", with_strangers(data, names)))
     sleepers = itertools.permutations(("osas.edf", "psg_woman.edf"))
     jobs = [(data, *both, shift_s) for both in sleepers for shift_s in range(0, 601, 100)]
     rows.append(_row(section, "One sleeper's EEG, the other's breathing", on_all_cores(in_anothers_sleep, jobs)))
