@@ -36,6 +36,7 @@ _SAME_RATE = 0.1
 _TOPICS = {COUPLING: "Coupling", HRV: "HRV"}
 _UNITS = {
     "heart_rate_bpm": " bpm",
+    "rsa_ms": " ms",
     "swing_bpm": " bpm",
     "sdnn_ms": " ms",
     "rmssd_ms": " ms",
@@ -53,6 +54,7 @@ _MEASURES = {
     "rmssd_ms": "RMSSD",
     "lf_ms2": "LF power",
     "hf_ms2": "HF power",
+    "rsa_ms": "RSA",
     "swing_bpm": "Heart-rate swing",
     "baroreflex_ms_per_mmhg": "Baroreflex gain",
     SPELL_SHARE: "Share of time in synchrogram epochs",

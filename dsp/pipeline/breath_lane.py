@@ -40,6 +40,7 @@ _ROUGH, _SMOOTH = 0.85, 0.4
 _ROUGH_FOR_S = 8  # Fast breathing is rough too, and takes this long to be known.
 _RATE_BREATHS, _RATE_SPAN_S = 5, 7  # The rate is that of whichever is longer.
 _UNEVEN = 1.6  # If the mean breath is this many times the median, no one rate describes the breaths.
+_SLOWER_THAN_FAST_S = 4.0
 _OFF_S = 4
 _PAUSE_S = 20
 _NOISE_REACH_S, _NOISE_LEAD_S = 120, 10
@@ -129,6 +130,8 @@ class BreathLane(WaveLane):
         if min(lengths_s[-2:]) > 2 * usual_s or max(lengths_s[-2:]) < usual_s / 2:
             usual_s = statistics.fmean(lengths_s[-2:])
         elif statistics.fmean(lengths_s) > _UNEVEN * usual_s:
+            return Absent("uneven breaths")
+        if self._detector.may_be_fast and usual_s > _SLOWER_THAN_FAST_S:
             return Absent("uneven breaths")
         waiting_s = -math.inf if self._sieve.evidence.is_doubtful else self._sieve.latest_s
         if now_s - max(self._due_from_s, waiting_s) > 2 * usual_s + 5:

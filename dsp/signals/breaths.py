@@ -22,6 +22,7 @@ _FAST = 1.5 * GRID_HZ  # The longest fast breath: 40 a minute.
 _CYCLES = 6
 _COMPARED = 16 * GRID_HZ
 _UNLIKE = 1.1  # The mean square change over one breath, in variances. For noise it is 2.
+_RIVAL = 0.3  # Of the range of all that is compared.
 _RIPPLE_LAG = 7  # Half a cycle at 85 a minute.
 _LEAST_DEPTH, _LARGEST_RIPPLE = 0.15, 0.4  # Of the slower breaths before.
 
@@ -36,6 +37,8 @@ class BreathDetector:
         """The heart's interval, if it is known. Cycles of this length are its ripple."""
         self.with_heart = False
         """Whether the sharp wave has such cycles."""
+        self.may_be_fast = False
+        """Whether it has other quick cycles that rival the slower swings, so that those may not be the breaths."""
         self._smooth = BreathTracker(first_index, _SMOOTH_S, airflow=airflow)
         self._sharp = BreathTracker(first_index, _SHARP_S, airflow=airflow)
         self._finder, self._waiting = JoltFinder(first_index), np.empty(0)
@@ -119,7 +122,8 @@ class BreathDetector:
         return onsets[max(slow, default=0) :]
 
     def _is_fast(self) -> bool:
-        wave, first, self.with_heart = self._sharp.wave, self._sharp.first, False
+        wave, first = self._sharp.wave, self._sharp.first
+        self.with_heart = self.may_be_fast = False
         onsets = list(self._sharp_onsets)[-_CYCLES - 1 :]
         if len(onsets) <= _CYCLES or onsets[-1] < first + len(wave) - 2 * _FAST or onsets[0] < first:
             return False
@@ -134,6 +138,8 @@ class BreathDetector:
         size = statistics.median(float(np.ptp(one)) for one in cycles)
         shallow, from_heart = size < _LARGEST_RIPPLE * self._deepest(), abs(length / GRID_HZ / self.beat_s - 1)
         self.with_heart = from_heart < (0.1 if shallow else 0.04)
+        recent = wave[-_COMPARED:]
+        self.may_be_fast = not self.with_heart and size > _RIVAL * float(np.ptp(recent[np.isfinite(recent)]))
         if self.with_heart or size < self._least_swing:
             return False
         if self.fast:

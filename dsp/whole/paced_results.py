@@ -249,6 +249,8 @@ class PacedResults:
             name: _median([value for cycle in cycles if math.isfinite(value := getattr(cycle, name))])
             for name in ("inhale_s", "inhale_hold_s", "exhale_s", "exhale_hold_s", "depth")
         }
+        if self.whole.is_mostly_not_sinus(spans_s):
+            return BlockShape(**medians, rsa_ms=None, heart=None)
         knots, whole_beats = self.whole.intervals, [cycle for cycle in cycles if cycle.time_s in self.rsas_ms]
         return BlockShape(**medians, rsa_ms=block_rsa_ms(cycles, knots), heart=heart_cycle(whole_beats, knots))
 
@@ -280,6 +282,7 @@ class PacedResults:
         starts_s, lengths_s = self.breaths.T
         lengths_s = lengths_s[within_spans(spans_s, starts_s, starts_s + lengths_s)]
         swung = within_spans(spans_s, self._column("time_s"), self._column("time_s") + self._column("length_s"))
+        swung &= not whole.is_mostly_not_sinus(spans_s)
         turn = np.exp(1j * np.radians(self._column("lag_deg")[swung]))
         return BlockResults(
             block=block,

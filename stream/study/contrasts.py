@@ -16,7 +16,16 @@ from breathsync.stream.study.tidy import Row
 
 COUPLING, HRV = "coupling", "hrv"
 ABOVE_CHANCE, LOCKED_SHARE = "above_chance", "locked_share"
-HRV_FIGURES = ("heart_rate_bpm", "sdnn_ms", "rmssd_ms", "lf_ms2", "hf_ms2", "swing_bpm", "baroreflex_ms_per_mmhg")
+HRV_FIGURES = (
+    "heart_rate_bpm",
+    "sdnn_ms",
+    "rmssd_ms",
+    "lf_ms2",
+    "hf_ms2",
+    "rsa_ms",
+    "swing_bpm",
+    "baroreflex_ms_per_mmhg",
+)
 TESTED = (ABOVE_CHANCE, LOCKED_SHARE, *HRV_FIGURES)
 NOT_TESTED = "Not tested, since breathing's rate alone can change it. See above_chance."
 

@@ -187,10 +187,11 @@ def block_rsa_ms(resp: Signal, ecg: Signal) -> float:
 
 
 def stranger_rsa_shares(people: list[Person]) -> tuple[FloatArray, FloatArray]:
-    """Return each person's RSA, and the share of it that the next person's breathing gives."""
+    """Return each person's RSA, and, where there is one, the share of it that the next person's breathing gives."""
     own_ms = np.array([block_rsa_ms(person.resp, person.ecg) for person in people])
     strangers = zip(people, people[1:] + people[:1], strict=True)
-    return own_ms, np.array([block_rsa_ms(other.resp, person.ecg) for person, other in strangers]) / own_ms
+    false_ms = np.array([block_rsa_ms(other.resp, person.ecg) for person, other in strangers])
+    return own_ms, false_ms[own_ms > 0] / own_ms[own_ms > 0]
 
 
 def measure_rsa(data: Path, section: Section) -> None:
