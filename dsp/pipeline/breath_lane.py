@@ -36,6 +36,7 @@ LONGEST_DROP_S = 60
 
 _LONGEST_BREATH_S = 50
 _ROUGHNESS_S, _SMOOTHNESS_S = 10, 5
+_WITH_PAUSE_S, _RIPPLE_SHARE = 30, 0.35
 _ROUGH, _SMOOTH = 0.85, 0.4
 _ROUGH_FOR_S = 8  # Fast breathing is rough too, and takes this long to be known.
 _RATE_BREATHS, _RATE_SPAN_S = 5, 7  # The rate is that of whichever is longer.
@@ -207,6 +208,9 @@ class BreathLane(WaveLane):
             if one.fault is Fault.JOLT:
                 wave[slice(*times_s.searchsorted((one.start_s, one.end_s)))] = np.nan
         rough, self._doubting = roughness(wave := bridged(wave)) > _ROUGH, False
+        if rough:  # The pause between slow breaths holds only ripple and noise, and that is no fault.
+            longer = self._trail.rows[-_WITH_PAUSE_S * SLOW_HZ :, 1]
+            rough = np.ptp(wave) > _RIPPLE_SHARE * (np.fmax.reduce(longer) - np.fmin.reduce(longer))
         if not (rough or self._rough_s):
             return
         # Noise looks smooth or even now and then, so only clear breathing lowers the count of rough seconds fast.

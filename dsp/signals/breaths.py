@@ -22,6 +22,7 @@ _FAST = 1.5 * GRID_HZ  # The longest fast breath: 40 a minute.
 _CYCLES = 6
 _COMPARED = 16 * GRID_HZ
 _UNLIKE = 1.1  # The mean square change over one breath, in variances. For noise it is 2.
+_UNSMOOTHED = 1.4  # How much larger a ripple is in the sharp wave.
 _RIVAL = 0.3  # Of the range of all that is compared.
 _RIPPLE_LAG = 7  # Half a cycle at 85 a minute.
 _LEAST_DEPTH, _LARGEST_RIPPLE = 0.15, 0.4  # Of the slower breaths before.
@@ -139,8 +140,9 @@ class BreathDetector:
         shallow, from_heart = size < _LARGEST_RIPPLE * self._deepest(), abs(length / GRID_HZ / self.beat_s - 1)
         self.with_heart = from_heart < (0.1 if shallow else 0.04)
         recent = wave[-_COMPARED:]
-        self.may_be_fast = not self.with_heart and size > _RIVAL * float(np.ptp(recent[np.isfinite(recent)]))
-        if self.with_heart or size < self._least_swing:
+        rivals = size > _RIVAL * float(np.ptp(recent[np.isfinite(recent)]))
+        self.may_be_fast = rivals and from_heart > 0.2 and lengths[-1] < 1.4 * lengths[0]
+        if self.with_heart or size < _UNSMOOTHED * self._least_swing:
             return False
         if self.fast:
             fast = lengths[-2] < 1.7 * lengths[1] and size > 0.5 * self._least_size()
@@ -148,6 +150,7 @@ class BreathDetector:
             # If the cycles' mean level moves much, they are only a ripple on top of slower breaths.
             level = np.convolve(np.concatenate(cycles), np.ones(round(length)) / round(length), "valid")
             fast = np.ptp(level) < 0.5 * size and lengths[-1] < 1.5 * lengths[0] and size > self._least_size()
+            fast = fast and rivals
         if fast:
             self._smooth.expect(size)
         return bool(fast)

@@ -282,7 +282,7 @@ class PacedResults:
         starts_s, lengths_s = self.breaths.T
         lengths_s = lengths_s[within_spans(spans_s, starts_s, starts_s + lengths_s)]
         swung = within_spans(spans_s, self._column("time_s"), self._column("time_s") + self._column("length_s"))
-        swung &= not whole.is_mostly_not_sinus(spans_s)
+        swung &= not self.whole.is_mostly_not_sinus(spans_s)
         turn = np.exp(1j * np.radians(self._column("lag_deg")[swung]))
         return BlockResults(
             block=block,

@@ -129,7 +129,7 @@ def _lacks(tables: Mapping[str, Sequence[Row]]) -> dict[Key, Counter[str]]:
         if row.get("chance_reason"):
             lacks[row["condition"], row["name"], row["pair"], ABOVE_CHANCE][row["chance_reason"]] += 1
     for row, measure in itertools.product(tables["heart"], HRV_FIGURES):
-        if row[measure] == "" and row["reason"] and measure not in HRV_FIGURES[-2:]:
+        if row[measure] == "" and row["reason"] and measure not in HRV_FIGURES[-3:]:
             lacks[row["condition"], row["name"], "", measure][row["reason"]] += 1
     return dict(lacks)
 
