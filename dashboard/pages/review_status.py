@@ -17,7 +17,7 @@ from breathsync.dsp.pipeline.breath_lane import BREATHING
 from breathsync.dsp.pipeline.findings import HRV_PAIR
 from breathsync.dsp.signals.quality import Fault
 from breathsync.stream.core.events import is_bad
-from breathsync.stream.recording.edits import FlipBelt
+from breathsync.stream.recording.edits import Edit, FlipBelt
 from breathsync.stream.review.joined_parts import Overview
 from breathsync.stream.review.parts import extremes
 from breathsync.stream.review.review_session import Review
@@ -55,6 +55,8 @@ def position(review: Review, *, control: bool) -> Position:
         "work": "" if state.final else work,
         "following": bool(state.urgent),
         "version": state.version,
+        "unsaved": review.editor.problem,
+        "can_save": review.editor.file_is_gone,
         "control": control,
     }
 
@@ -147,17 +149,14 @@ def _electrodes(overview: Overview) -> dict[str, str]:
     return {label: f"{label} ({seconds / known_s:.0%} bad)" for label, seconds in bad_s.items()}
 
 
+def made_edit(edit: Edit) -> MadeEdit:
+    span_s = edit.span_s if math.isfinite(edit.span_s[1]) else None
+    return {"edit": edit.model_dump(), "text": review_text.edit_text(edit), "span_s": span_s}
+
+
 def review_overview(review: Review) -> ReviewOverview:
     overview, path = review.overview, review.editor.file.path
     layout, step_s = overview.layout, max((review.duration_s - review.start_s) / _STEPS, TREND_STEP_S)
-    edits: list[MadeEdit] = [
-        {
-            "edit": one.model_dump(),
-            "text": review_text.edit_text(one),
-            "span_s": one.span_s if math.isfinite(one.span_s[1]) else None,
-        }
-        for one in overview.state.edits.made
-    ]
     events = _events(overview, review.duration_s)
     flip = FlipBelt(do="flip_belt", channel=layout.breath_label or "", falls=not layout.falls)
     return {
@@ -172,7 +171,8 @@ def review_overview(review: Review) -> ReviewOverview:
             _event("doubt", one.start_s, one.end_s, review_text.doubt_text(one))
             for one in itertools.islice(overview.doubts(), _MOST_DOUBTS)
         ],
-        "edits": edits,
+        "edits": [*map(made_edit, overview.state.edits.made)],
+        "recording": review.editor.file.recording.fingerprint,
         "saved": f"Each edit is saved at once, in {path.name}."
         if path
         else "With --edits none, nothing can be edited.",

@@ -21,6 +21,9 @@ class Position(TypedDict):
     """Whether the numbers are about to change with an edit."""
     version: int
     """It changes when the overview does."""
+    unsaved: str
+    """Why the file of edits does not hold them, if it does not."""
+    can_save: bool
     control: bool
 
 
@@ -57,6 +60,8 @@ class ReviewOverview(TypedDict):
     doubts: list[Event]
     edits: list[MadeEdit]
     saved: str
+    recording: str
+    """Its fingerprint."""
     numbers: list[list[str]]
     belt: dict[str, Any] | None
     """The edit that flips it."""

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, FunctionLoader
 
-REVIEW_SCRIPTS = "drawing.js", "strip.js", "closeup.js", "review.js"
+REVIEW_SCRIPTS = "drawing.js", "strip.js", "closeup.js", "history.js", "review.js"
 
 
 def static(name: str) -> str:

@@ -92,7 +92,7 @@ function makeCloseup(svg, host) {
 
   svg.onpointerdown = (press) => {
     const lane = lanes[Math.floor(lanes.length * (press.clientY - svg.getBoundingClientRect().top - 6) / (svg.clientHeight - AXIS - 6))]
-    if (press.button || !sheet) return
+    if (press.button || !sheet?.holds(press)) return
     svg.setPointerCapture(press.pointerId)
     const timeS = sheet.timeAt(press), tool = lane ? svg.dataset.tool : "look"
     drag = {tool, lane, fromS: timeS, toS: timeS, x: press.clientX, middleS: (span[0] + span[1]) / 2}

@@ -56,6 +56,7 @@ function options(select, values, chosen, label = (value) => value) {
   setting(select, chosen)
 }
 
+const NO_ANSWER = "breathsync did not answer, so that may not have been done."
 let commands = Promise.resolve()
 
 // Commands go one after another. Each resolves to why it was refused, or to "". `take` gets any answer.
@@ -66,7 +67,7 @@ function command(body, take) {
       if (answer.ok && take) take(await answer.json())
       return answer.ok ? "" : await answer.text()
     } catch {
-      return "breathsync did not answer, so that may not have been done."
+      return NO_ANSWER
     }
   }
   return commands = commands.then(post)

@@ -16,6 +16,12 @@ class Sheet {
     return Math.min(Math.max(timeS, this.startS), this.endS)
   }
 
+  // Whether the pointer is over the times, and not in a margin.
+  holds({clientX}) {
+    const x = clientX - this.svg.getBoundingClientRect().left
+    return Sheet.LEFT <= x && x <= this.right
+  }
+
   add(tag, attributes, words) {
     const node = document.createElementNS(this.svg.namespaceURI, tag)
     for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value)

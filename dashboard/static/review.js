@@ -1,4 +1,4 @@
-// A replay's controls, lists and edits. The server holds every edit, so a page holds only what it looks at.
+// A replay's controls, lists and edits. The server holds every edit, so a page holds only what it looks at and may undo.
 const ask = (address) => fetch(address, {signal: AbortSignal.timeout(20000)}).then((one) => one.json()).catch(() => null)
 
 window.review = (() => {
@@ -25,8 +25,19 @@ window.review = (() => {
     moved: () => strip.point(goalS ?? position?.time_s, $("#bench").open && closeup.span),
   })
 
-  function object(words) {
-    if (visible($("#objection"), words)) text($("#objection"), `⚠ ${words}`)
+  const history = makeHistory(object, () => {
+    editedAt = performance.now()
+    showHistory()
+  })
+
+  function showHistory() {
+    $("#undo").disabled = !history.canUndo
+    $("#redo").disabled = !history.canRedo
+  }
+
+  function object(words, refused = true) {
+    if (visible($("#objection"), words)) text($("#objection"), refused ? `⚠ ${words}` : words)
+    $("#objection").classList.toggle("news", !refused)
     clearTimeout(fading)
     fading = setTimeout(() => visible($("#objection"), false), 4000 + 60 * words.length)
   }
@@ -66,9 +77,8 @@ window.review = (() => {
     else object(`There is no ${later ? "later" : "earlier"} event${later && position.work ? " so far" : ""}.`)
   }
 
-  async function edit(made, snap_s = 0) {
-    editedAt = performance.now()
-    await send({edit: made, snap_s})
+  function edit(made, snap_s = 0) {
+    return history.make(made, snap_s)
   }
 
   function mark(tool, ends, channel) {
@@ -77,12 +87,6 @@ window.review = (() => {
     if (name) return edit({do: tool, ...ends, name})
     $("#condition").focus()
     return object("Name the condition first.")
-  }
-
-  // This page's list may lag, so the server says which edit is the last.
-  function undo(made = "last") {
-    editedAt = performance.now()
-    send({undo: made})
   }
 
   function choose(tool) {
@@ -109,7 +113,7 @@ window.review = (() => {
       text(words, item.text)
       link.onclick = () => timed && visit(item)
       visible(undoing, item.made && position.control)
-      undoing.onclick = ({detail}) => detail < 2 && undo(item.made.edit)
+      undoing.onclick = ({detail}) => detail < 2 && history.undo(item.made)
     })
     text($("#nothing"), tab === "edits" ? overview.saved : lists[tab].length || position.work ? "" : NOTHING[tab])
   }
@@ -123,7 +127,8 @@ window.review = (() => {
     visible($("#looked-at"), labels.length)
     visible($("#drop"), labels.length && position.control)
     visible($("#flip"), overview.belt && position.control)
-    $("#undo").disabled = !overview.edits.length
+    history.file = overview.recording
+    showHistory()
     list($("#figures"), overview.numbers, "<tr></tr>", (row, cells) => {
       list(row, cells, "<td></td>", text)
       const block = overview.events.find(({kind, text}) => kind === "block" && text === cells[0])
@@ -168,6 +173,8 @@ window.review = (() => {
     text($("#play"), told.paused ? "Resume" : "Pause")
     text($("#position"), told.text)
     text($("#work"), told.work)
+    if (visible($("#unsaved"), told.unsaved)) text($("#unsaved span"), `⚠ ${told.unsaved}`)
+    visible($("#save"), told.can_save && told.control)
     $("#figures").classList.toggle("waiting", told.following)
     options($("#speed"), SPEEDS.includes(told.speed) ? SPEEDS : [told.speed, ...SPEEDS], told.speed, (speed) => speed === "max" ? speed : `${speed}×`)
     point()
@@ -209,7 +216,9 @@ window.review = (() => {
     tab = target.dataset.list ?? tab
     showList()
   }
-  $("#undo").onclick = once(() => undo())
+  $("#undo").onclick = once(() => history.undo())
+  $("#redo").onclick = once(history.redo)
+  $("#save").onclick = () => send({save: true})
   $("#flip").onclick = once(() => edit(overview.belt))
   $("#drop").onclick = once(() => edit({do: "drop_electrode", channel: $("#looked-at").value}))
   $("#looked-at").onchange = () => closeup.refresh()
@@ -218,20 +227,32 @@ window.review = (() => {
     sessionStorage.bench = $("#bench").open ? "open" : ""
     closeup.zoom(1)
   }
+
+  // The keys work wherever the focus is, except that a control keeps those that it cannot do without.
+  function actionOf(press) {
+    const {target} = press, key = press.key.toLowerCase(), typing = target.matches("input:not([type=range], [type=checkbox]), textarea")
+    if (!overview || press.altKey) return null
+    if (press.ctrlKey || press.metaKey) {
+      const act = {z: press.shiftKey ? history.redo : history.undo, y: history.redo}[key]
+      return position.control && !(typing && target.value) && act && (() => press.repeat || act())
+    }
+    if (typing && key !== "escape") return null
+    const arrows = target.matches("input, select") ? {} : {arrowleft: () => pan(-0.5), arrowright: () => pan(0.5)}
+    const space = position.control && !target.matches("[type=checkbox]") ? {" ": () => press.repeat || toggle()} : {}
+    const zooms = {"+": () => closeup.zoom(0.4), "=": () => closeup.zoom(0.4), "-": () => closeup.zoom(2.5)}
+    return {...zooms, ...arrows, ...space, n: () => step(true), p: () => step(false), escape: () => choose("look")}[key]
+  }
   addEventListener("keydown", (press) => {
-    if (!overview || press.altKey || press.target.matches("input:not([type=range], [type=checkbox]), select, textarea")) return
-    const looking = {"+": () => closeup.zoom(0.4), "=": () => closeup.zoom(0.4), "-": () => closeup.zoom(2.5), n: () => step(true), p: () => step(false)}
-    const free = press.target === document.body ? {arrowleft: () => pan(-0.5), arrowright: () => pan(0.5), ...position.control && {" ": toggle}} : {}
-    const keys = press.ctrlKey || press.metaKey ? position.control && !press.shiftKey && {z: () => press.repeat || undo()}
-      : {...looking, ...free, escape: () => choose("look")}
-    const act = keys && keys[press.key.toLowerCase()]
+    const act = actionOf(press)
     if (!act) return
     press.preventDefault()
     act()
   })
+  addEventListener("keyup", (press) => press.key === " " && actionOf(press) && press.preventDefault())  // It would press a button.
+  $("#reach input").onclick = ({target, detail}) => detail && target.blur()
   let width = 0
   new ResizeObserver(() => overview && width !== (width = $("#strip").clientWidth) && showOverview()).observe($("#review"))
   choose("look")
   poll(() => "/review/position", 150, show)
-  return {go}
+  return {go, history}
 })()

@@ -46,6 +46,6 @@ function makeStrip(svg, visit) {
   }
 
   // Shapes may be drawn anew between press and release, and then there is no click.
-  svg.onpointerdown = (press) => sheet && !press.button && visit(press.target.event ?? sheet.timeAt(press))
+  svg.onpointerdown = (press) => sheet?.holds(press) && !press.button && visit(press.target.event ?? sheet.timeAt(press))
   return {draw, point}
 }

@@ -9,6 +9,7 @@ from typing import Any
 from tornado import ioloop
 
 from breathsync.dashboard.figures.protocol_plot import draw
+from breathsync.dashboard.pages.review_status import made_edit
 from breathsync.dashboard.pages.setup_status import setup_status
 from breathsync.dashboard.pages.subject_status import subject_status
 from breathsync.dashboard.pages.templates import TEMPLATES, static
@@ -19,6 +20,7 @@ from breathsync.stream.outputs.folder import REPORT
 from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.stream.pacer.pacer_control import PageReport
 from breathsync.stream.pacer.protocol import SAFETY_NOTICE, Protocol
+from breathsync.stream.review.editor import parse_edit
 from breathsync.stream.session.experiment_session import Experiment
 from breathsync.stream.session.snapshot import Session
 
@@ -43,6 +45,8 @@ class _Command(_Route):
             answer = self.session.obey(command)
         except InputError as error:
             return self.refuse(409, str(error))
+        if answer and "edit" in answer:
+            answer = {**made_edit(parse_edit(answer["edit"]))}
         return self.write(answer) if answer else None
 
 

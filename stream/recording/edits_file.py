@@ -3,10 +3,12 @@
 import copy
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from filelock import SoftFileLock, Timeout
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from breathsync.dsp.kinds import EEG, RESP
@@ -20,6 +22,7 @@ from breathsync.stream.roles.choice import NONE, reference_columns
 
 FORMAT_VERSION = 1
 SUFFIX = ".edits.json"
+_LOCK_WAIT_S = 5
 GivenEdits = str | os.PathLike[str] | None
 """A file, a folder to look in, or "none". By default, the file beside the recording."""
 
@@ -78,9 +81,36 @@ class EditsFile:
         if self._clock_at_zero is None and self.recording.origin is None:
             self._clock_at_zero = origin
 
-    def write(self, edits: Sequence[Edit]) -> Edits:
+    def stamp(self) -> tuple[int, ...] | None:
+        """Return what changes whenever the file is written; None if there is no file."""
+        try:
+            found = self.path and self.path.stat()
+        except OSError:
+            return None
+        return found and (found.st_mtime_ns, found.st_size, found.st_ino)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other programs from writing between this one's `read` and `write`."""
         if not self.path:
             raise InputError(f"With {setting('edits', NONE)}, nothing can be edited. Start the replay without it.")
+        lock = self.path.with_name(f"{self.path.name}.lock")
+        try:
+            with SoftFileLock(lock, timeout=_LOCK_WAIT_S):
+                yield
+        except Timeout:
+            raise InputError(
+                f"That edit was not made, since another program is writing. If none is, delete {lock}."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"That edit was not made, since {self.path} cannot be written: {error.strerror}. Start the replay "
+                f"with {setting('edits')} and a file elsewhere."
+            ) from None
+
+    def write(self, edits: Sequence[Edit]) -> Edits:
+        """Call it while `locked`."""
+        assert self.path
         head = {
             "format_version": FORMAT_VERSION,
             "recording": self.recording.name,
@@ -91,13 +121,7 @@ class EditsFile:
         rows = ",\n".join(
             f"    {json.dumps(one.model_dump(exclude_defaults=True), ensure_ascii=False)}" for one in edits
         )
-        try:
-            write_whole(self.path, f'{{\n{lines}  "edits": [\n{rows}\n  ]\n}}\n', durable=True)
-        except OSError as error:
-            raise InputError(
-                f"That edit was not made, since {self.path} cannot be written: {error.strerror}. Start the replay "
-                f"with {setting('edits')} and a file elsewhere."
-            ) from None
+        write_whole(self.path, f'{{\n{lines}  "edits": [\n{rows}\n  ]\n}}\n', durable=True)
         return Edits(tuple(edits), self.path.name)
 
     def applied(self, edits: Edits) -> Recording:

@@ -15,7 +15,7 @@ from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.pipeline.alert import Alert, Change
 from breathsync.dsp.pipeline.beat_ledger import clear_of
 from breathsync.dsp.pipeline.breath_lane import BREATHING
-from breathsync.dsp.pipeline.corrections import BEAT, SAME_WITHIN_S
+from breathsync.dsp.pipeline.corrections import BEAT, BREATH, SAME_WITHIN_S
 from breathsync.dsp.pipeline.findings import BadStretch, Marker
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.intervals import AFTER_EARLY, EARLY, LATE, OUT_OF_RANGE, UNEVEN
@@ -121,13 +121,23 @@ class Overview:
         """Yield the most telling first, and none that an edit has dealt with."""
         known = np.isfinite(self.beats[:, 1])
         rejected = np.array([reason in _FOR_LENGTH for reason in self.dropped], dtype=bool)
-        found = beat_doubts(self.beats[known, 0], self.beats[known, 1], self.kept[known], rejected[known])
-        found += breath_doubts(self.onsets_s) if self.layout.breathing_measured else []
-        edited = [one.span_s for one in self.state.edits.made if isinstance(one, EventEdit | MarkBad)]
-        starts_s, ends_s = np.array(edited).reshape(-1, 2).T
-        for one in sorted(found, key=lambda one: one.suspicion.value):
-            if not ((starts_s < one.end_s + _SEEN_TO_S) & (ends_s > one.start_s - _SEEN_TO_S)).any():
-                yield one
+        beats = beat_doubts(self.beats[known, 0], self.beats[known, 1], self.kept[known], rejected[known])
+        breaths = breath_doubts(self.onsets_s) if self.layout.breathing_measured else []
+        found = *self._unseen(beats, BEAT, self.layout.heart_channel), *self._unseen(breaths, BREATH, BREATHING)
+        yield from sorted(found, key=lambda doubt: doubt.suspicion.value)
+
+    def _unseen(self, doubts: list[Doubt], what: str, channel: str) -> Iterator[Doubt]:
+        """Leave out the doubts that lie beside an edit of their own signal."""
+        edited_s = [
+            edit.span_s
+            for edit in self.state.edits.made
+            if (isinstance(edit, EventEdit) and edit.what == what)
+            or (isinstance(edit, MarkBad) and edit.channel in ("", channel))
+        ]
+        starts_s, ends_s = np.array(edited_s).reshape(-1, 2).T
+        for doubt in doubts:
+            if not ((starts_s < doubt.end_s + _SEEN_TO_S) & (ends_s > doubt.start_s - _SEEN_TO_S)).any():
+                yield doubt
 
     def numbers(self, spans_s: Sequence[tuple[float, float]]) -> BlockNumbers:
         times_s, intervals_s, _, edited, noise_s = self.beats.T

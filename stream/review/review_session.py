@@ -3,6 +3,7 @@
 import math
 import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -28,9 +29,9 @@ from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.cores import on_two_cores
 from breathsync.stream.session.playing import Pace, recorded_settings
 from breathsync.stream.session.sink import Sink
-from breathsync.stream.session.snapshot import Command, Snapshot, Transport
+from breathsync.stream.session.snapshot import Answer, Command, Snapshot, Transport
 
-_REST_S, _SWITCH_S = 0.02, 0.0005
+_REST_S, _SWITCH_S, _LOOK_EVERY_S = 0.02, 0.0005, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,7 @@ class Review:
         """The edits that the playhead has followed from the recording's start, if it has."""
         self._asked, self._asking = _Seek(self.start_s) if self.start_s else None, threading.Lock()
         self._paused = self._at_end = False
+        self._look_at_file_at = 0.0
         self._snapshot, self._generation = Snapshot(measures=tuple(MEASURES)), 0
 
     @property
@@ -88,7 +90,8 @@ class Review:
             ),
         )
 
-    def obey(self, command: Command) -> None:
+    def obey(self, command: Command) -> Answer:
+        """The answer to a new edit is that edit, as it was placed."""
         match command:
             case {"paused": bool(paused)}:
                 self._paused = paused
@@ -100,11 +103,18 @@ class Review:
             case {"speed": int(speed) | float(speed)} if 0 < speed < 1e12:
                 self._pace.speed = speed
             case {"edit": given}:
-                self._change(partial(self.editor.add, self._placed(parse_edit(given), command.get("snap_s"))))
+                edit = self._placed(parse_edit(given), command.get("snap_s"))
+                self._change(partial(self.editor.add, edit))
+                return {"edit": edit.model_dump()}
+            case {"redo": given}:
+                self._change(partial(self.editor.add, parse_edit(given)))
             case {"undo": given}:
-                self._change(partial(self.editor.undo, None if given == "last" else parse_edit(given)))
+                self._change(partial(self.editor.undo, parse_edit(given)))
+            case {"save": True}:
+                self._change(self.editor.save)
             case _:
                 raise InputError("A replay cannot do that. Reload the page.")
+        return None
 
     def hear_page(self, page: PageReport) -> None:
         """A replay has no tone."""
@@ -155,13 +165,16 @@ class Review:
     def _change(self, change: Callable[[float | None], None]) -> None:
         with self._editing:
             change(self.survey.state.layout.origin)
-            if self.survey.recording is self.editor.recording:
+            if self.survey.recording is self.editor.recording and self.survey.state.edits is not self.editor.edits:
                 self.survey.take_edits(self.editor.edits)
 
     def _tend(self) -> None:
         """Keep the survey, the tables and the playhead up with the edits."""
         if self.survey.failure:
             raise self.survey.failure
+        if time.monotonic() > self._look_at_file_at:
+            self._look_at_file_at = time.monotonic() + _LOOK_EVERY_S
+            self._change(lambda origin: self.editor.follow_file())
         if self.survey.recording is not self.editor.recording:
             self.survey.stop()
             self._tables.wait()

@@ -1,6 +1,7 @@
 """The replay that can be moved and corrected, without its page."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import edfio
@@ -15,7 +16,7 @@ from breathsync.stream.core.errors import InputError
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.recording.edits_file import EditsFile, with_edits
 from breathsync.stream.recording.stretch import choose_stretch
-from breathsync.stream.review.editor import Editor
+from breathsync.stream.review.editor import Editor, parse_edit
 from breathsync.stream.review.review_session import Review
 from breathsync.stream.review.survey import Survey
 from breathsync.stream.roles.selection import ChannelSelection
@@ -124,8 +125,8 @@ def test_a_deleted_beat_snaps_back_to_within_a_millisecond_and_undo_leaves_no_tr
         assert settled(review).beats[100, 0] == pytest.approx(beat_s, abs=0.001) and review.overview.kept[100]
         with pytest.raises(InputError, match="there already"):
             review.obey({"edit": {"do": "add", **beat, "time_s": float(review.overview.beats[120, 0])}})
-        review.obey({"undo": review_overview(review)["edits"][0]["edit"]})
-        review.obey({"undo": "last"})
+        for made in review_overview(review)["edits"]:
+            review.obey({"undo": made["edit"]})
         settled(review)
     assert results(path.parent / "review") == untouched
 
@@ -193,6 +194,19 @@ def test_two_programs_lose_none_of_each_others_edits_and_bad_edits_are_refused(p
     assert len(far[1]["rows"]) <= 204 and max(value for _, value in far[1]["rows"]) >= max(
         value for _, value in near[1]["rows"]
     )
+
+
+def test_programs_that_write_at_once_lose_no_edit(path):
+    editors = [Editor(EditsFile(opened(path), None), lambda edited: edited) for _ in range(3)]
+
+    def write(number):
+        for count in range(15):
+            editors[number].add(parse_edit(BAD | {"start_s": 20 * number + count}), None)
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(write, range(3)))
+    assert len(with_edits(opened(path), None).edits.made) == 45
+    assert sorted(found.name for found in path.parent.iterdir()) == ["made.edf", "made.edf.edits.json"]
 
 
 def test_doubts_name_missed_and_false_beats_and_breaths_and_a_pause_is_long_for_that_breathing():

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _LEFT, _RIGHT = 104, 8  # As in drawing.js.
 _PATIENCE_S = 300
 _IS_STILL = """async () => {
+    await review.history.idle
     await commands
     const told = await ask("/review/position")
     return !told.work && !told.seeking && $("#review").dataset.version == told.version
