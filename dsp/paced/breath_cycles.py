@@ -10,7 +10,7 @@ from scipy import ndimage
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breath_sensors import BreathSensor
 from breathsync.dsp.signals.intervals import interpolate
-from breathsync.dsp.signals.rests import SHORTEST_HOLD_S, rest_between
+from breathsync.dsp.signals.rests import rest_between
 
 POINTS = 10
 """Of the average breath, in its inhalation and again in its exhalation."""
@@ -18,6 +18,7 @@ LEAST_BREATHS = 5
 
 _FINE_HZ = 50
 _LONGEST_BREATH_S = 40
+_SHORTEST_HELD_BREATH_S = 6.5
 _SMOOTHING = 0.025  # Of the breath.
 _TOP = 0.02  # Of the depth. The middle of a top that is so level is where exhaling begins.
 
@@ -70,7 +71,7 @@ def _turn(wave: FloatArray, *, flow: bool) -> tuple[float, float]:
 
 def _holds(wave: FloatArray, *, flow: bool) -> tuple[tuple[int, int], int]:
     """Return the start and end of the hold after inhaling, equal if there is none; and where exhaling ends."""
-    if len(wave) < 2.5 * SHORTEST_HOLD_S * _FINE_HZ:
+    if len(wave) < _SHORTEST_HELD_BREATH_S * _FINE_HZ:
         return (0, 0), len(wave)
     # The smoothing takes out the heartbeat's ripple.
     width = np.clip(_SMOOTHING * len(wave), 0.25 * _FINE_HZ, 0.5 * _FINE_HZ)

@@ -18,7 +18,7 @@ from breathsync.dsp.pipeline.findings import MEASURED, TONE, Findings
 from breathsync.dsp.pipeline.lanes import LaneSetup, Pair, WaveLane
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import BREATHING_RANGE_PER_MIN, SLOW_HZ, AnalysisSettings
-from breathsync.dsp.signals.breath_sieve import BreathSieve
+from breathsync.dsp.signals.breath_sieve import LONGEST_BREATH_S, BreathSieve
 from breathsync.dsp.signals.breath_tracker import GRID_HZ
 from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.holes import bridged
@@ -34,7 +34,6 @@ BREATHING = "resp"
 LONGEST_DROP_S = 60
 """A pause in breathing is taken to go on through a shorter gap."""
 
-_LONGEST_BREATH_S = 50
 _ROUGHNESS_S, _SMOOTHNESS_S = 10, 5
 _WITH_PAUSE_S, _RIPPLE_SHARE = 30, 0.35
 _ROUGH, _SMOOTH = 0.85, 0.4
@@ -43,7 +42,7 @@ _RATE_BREATHS, _RATE_SPAN_S = 5, 7  # The rate is that of whichever is longer.
 _UNEVEN = 1.6  # If the mean breath is this many times the median, no one rate describes the breaths.
 _SLOWER_THAN_FAST_S = 4.0
 _OFF_S = 4
-_PAUSE_S = 20
+_PAUSE_S = 20  # A rest that lasts so long is a pause.
 _NOISE_REACH_S, _NOISE_LEAD_S = 120, 10
 _ADDED_AFTER_S = 3  # By then, the onset before an added one has been found.
 
@@ -75,7 +74,7 @@ class BreathLane(WaveLane):
         self._edits = setup.merger(BREATH)
         self._due_from_s = self._rate_from_s = float(start_s)
         self._lengths_ms: Counter[int] = Counter()
-        self._breathed_s, self._off_s, self._rough_s = -math.inf, 0, 0.0
+        self._breathed_s, self._rough_s, self._noise_size = -math.inf, 0.0, math.inf
         self._doubting, self._in_burst, self._panted_s = False, False, -math.inf
 
     @property
@@ -142,18 +141,31 @@ class BreathLane(WaveLane):
     def keep_usual_depth(self, earlier: "BreathLane") -> None:
         """Take over from a lane that failed. A pause that has begun could not be told without the depth."""
         self._sieve.stillness = earlier._sieve.stillness
+        if earlier.sensor.guessed and earlier.sensor.flow:
+            self._take_as_airflow()
+
+    def _take_as_airflow(self) -> None:
+        self.sensor = replace(self.sensor, name=AIRFLOW.name, title=AIRFLOW.title, flow=True)
+        self._sieve.airflow = True
+        self._detector.take_as_airflow()
 
     def is_still(self, now_s: int, seconds: int) -> bool | None:
         """Say whether the chest has been at rest for this long; None if that cannot be told."""
-        if self.is_off:
-            return None
         if self.has_panted(now_s, seconds):
             return False  # The test below smooths away the heartbeat's ripple, and with it fast breaths.
         times_s, wave = self._trail.between(from_s := now_s - seconds - LONGEST_DROP_S, math.inf).T
         for stretch in self.wave.stretches.since(from_s):
             if stretch.fault is Fault.FLAT:
                 wave = np.where((times_s >= stretch.start_s) & (times_s < stretch.end_s + 1), np.nan, wave)
-        return self._sieve.stillness.judge(wave, seconds * SLOW_HZ, has_breath=self._breathed_s > now_s - seconds)
+        has_breath = self._breathed_s > now_s - seconds
+        still = self._sieve.stillness.judge(wave, seconds * SLOW_HZ, has_breath=has_breath, noise=self._noise_size)
+        return (still or None) if self.is_off else still
+
+    def lost_s(self, seconds: int) -> int:
+        """Return how long the holes are that lie among the last `seconds` of samples."""
+        present = np.flatnonzero(np.isfinite(self._trail.rows[-(seconds + LONGEST_DROP_S) * SLOW_HZ :, 1]))
+        present = present[-seconds * SLOW_HZ :]
+        return int(np.ptp(present) + 1 - len(present)) // SLOW_HZ if len(present) else 0
 
     def has_panted(self, now_s: int, seconds: int) -> bool:
         """Say whether these last seconds hold a fast breath that was too deep for the heartbeat's ripple."""
@@ -173,7 +185,6 @@ class BreathLane(WaveLane):
             self._others.resampler.restart(second)
         self._detector = BreathDetector(second * GRID_HZ, airflow=self.sensor.flow)
         self._due_from_s = self._rate_from_s = second
-        self._sieve.stillness.note_sensor_off()
 
     def feed(self, times_s: FloatArray, values: FloatArray, rate_hz: float) -> None:
         """The sensor's lag is taken off, so the pipeline must stay that far behind the newest sample."""
@@ -194,9 +205,7 @@ class BreathLane(WaveLane):
         self._sieve.evidence.take_wave(grid[:, 0], self._rate_hz)
         self._sieve.add(self._detector.process(self._fine.take(self._reached_s)[:, 0]))
         if self.sensor.guessed and self._sieve.looks_like_airflow and not self.sensor.flow:
-            self.sensor = replace(self.sensor, name=AIRFLOW.name, title=AIRFLOW.title, flow=True)
-            self._sieve.airflow = True
-            self._detector.take_as_airflow()
+            self._take_as_airflow()
         for start_s, end_s in self._detector.take_jolts():
             self.wave.mark(start_s, end_s, Fault.JOLT)
 
@@ -228,8 +237,11 @@ class BreathLane(WaveLane):
         if still := now_s - self._breathed_s > _PAUSE_S and self.is_still(now_s, _PAUSE_S):
             self._sieve.note_pause(now_s)
             self._rough_s, self._doubting = 0.0, False  # A chest at rest shows only noise, and that is no fault.
-        # Noise that began with a pause is still that pause. Noise that did not may later be quiet, but is no pause.
-        self.is_off = evidence.is_noise and (self.is_off or not self._sieve.has_paused(now_s - evidence.doubted_s))
+        # Noise that holds a pause is taken for that pause. Other noise is quiet now and then, but is no pause.
+        was_off, self.is_off = self.is_off, evidence.is_noise and not self._sieve.has_paused(now_s - evidence.doubted_s)
+        if self.is_off != was_off:
+            recent = self._trail.rows[-_WITH_PAUSE_S * SLOW_HZ :, 1]
+            self._noise_size = float(np.fmax.reduce(recent) - np.fmin.reduce(recent)) / 2 if self.is_off else math.inf
         if self._rough_s >= _ROUGH_FOR_S:
             reach_s = _ROUGH_FOR_S + _ROUGHNESS_S / 2
             from_start = now_s - self.wave.begun_s < 2 * reach_s
@@ -237,8 +249,8 @@ class BreathLane(WaveLane):
         if evidence.is_noise and not still:
             began = self.wave.fault not in (Fault.NOISY, Fault.NO_BREATHS)
             return Fault.NOISY, min(evidence.doubted_s + _NOISE_LEAD_S, _NOISE_REACH_S) if began else 1
-        if now_s - self._due_from_s > _LONGEST_BREATH_S and (still or not self.undecided):
-            return Fault.NO_BREATHS, 1 if self.wave.fault is Fault.NO_BREATHS else _LONGEST_BREATH_S - 10
+        if now_s - self._due_from_s > LONGEST_BREATH_S and (still or not self.undecided):
+            return Fault.NO_BREATHS, 1 if self.wave.fault is Fault.NO_BREATHS else LONGEST_BREATH_S - 10
         return Fault.NONE, 0
 
     def close_second(self, now_s: int, findings: Findings) -> None:
@@ -251,9 +263,6 @@ class BreathLane(WaveLane):
             self.clipped.append(now_s)
         if self.wave.lasting_fault > Fault.NO_BREATHS:
             self._due_from_s = self._rate_from_s = now_s
-        self._off_s = self._off_s + 1 if self.wave.fault in (Fault.GAP, Fault.FILLED, Fault.FLAT) else 0
-        if self._off_s == _OFF_S:
-            self._sieve.stillness.note_sensor_off()
         if not self._may_be_noise:
             self._release(now_s, findings, final=False)
             if not self._sieve.undecided:
@@ -268,7 +277,7 @@ class BreathLane(WaveLane):
     def _release(self, now_s: float, findings: Findings, *, final: bool) -> None:
         detector = self._detector
         for onset_s in self._sieve.release(
-            now_s, self._votes, with_heart=detector.with_heart, more_coming=detector.waits_for_peak, final=final
+            now_s, self._votes, quick=detector.quick, more_coming=detector.waits_for_peak, final=final
         ):
             self._add_onsets(onset_s, findings)
             if self._edits.keeps(onset_s):
@@ -345,7 +354,7 @@ class Cues(Series):
             self.judge(now_s, Fault.NONE if running else Fault.GAP)
 
     def _samples(self, first: int, end: int) -> FloatArray:
-        cues_s = self.onsets.between(first / SLOW_HZ - _LONGEST_BREATH_S, math.inf)[:, 0]
+        cues_s = self.onsets.between(first / SLOW_HZ - LONGEST_BREATH_S, math.inf)[:, 0]
         if not len(cues_s):
             return np.full(end - first, np.nan)
         cues_s = np.append(cues_s, cues_s[-1] + np.array([1, 2]) / (self._rate_hz or 1))

@@ -18,8 +18,13 @@ _SPAN, _SHORTEST_SPAN, _STEP = 30 * SLOW_HZ, 15 * SLOW_HZ, 5 * SLOW_HZ
 _HIGHEST_HZ = 1.6
 _FULL_BANDS = 13  # How many bands a whole span has. With fewer, the spectrum says less.
 _NOISE_SLOPES = np.arange(0, 2.3, 0.2)  # From white, past pink, to brown.
-_SENSOR_FILTERS_HZ = [(low, high) for low in (0, 0.05, 0.1) for high in (math.inf, 1.5, 1.0)]
+_SENSOR_FILTERS = [
+    (low_hz, high_hz, order)
+    for low_hz in (0, 0.05, 0.1)
+    for high_hz, order in ((math.inf, 1), (1.5, 2), (1.0, 2), (0.5, 2), (1.0, 4))
+]
 _NEUTRAL_MISFIT, _MISFIT_WEIGHT, _MOST_BY_SPECTRUM = 0.8, 3.5, 3.0  # Plain noise has a misfit of 0.4 ± 0.2.
+_MOST_FOR_FILTER = 0.3
 _NEUTRAL_DIFFERENCE, _LEAST_BY_LIKENESS, _MOST_BY_LIKENESS = 0.45, -0.65, 2.0
 _CALM, _BURSTY, _BURSTY_WEIGHT = 1.31, 1.40, 0.15  # Root mean square over mean size of the steps. Noise has 1.25.
 _IN_TIME, _BY_TIMING = 0.15, 0.7  # Three breaths of one length count, whatever their shapes.
@@ -34,7 +39,9 @@ def _noise_models(length: int, rate_hz: float) -> tuple[FloatArray, FloatArray, 
     hz = np.fft.rfftfreq(length, 1 / SLOW_HZ)[1:]
     hz = hz[hz < min(_HIGHEST_HZ, 0.41 * rate_hz)]
     resampled = np.sin(np.pi * hz / SLOW_HZ) ** 2 * np.sinc(hz / rate_hz) ** 8
-    filters = np.array([hz**2 / (hz**2 + low**2) / (1 + (hz / high) ** 4) for low, high in _SENSOR_FILTERS_HZ])
+    filters = np.array(
+        [hz**2 / (hz**2 + low**2) / (1 + (hz / high) ** (2 * order)) for low, high, order in _SENSOR_FILTERS]
+    )
     spectra = resampled * filters[:, None] * hz ** -_NOISE_SLOPES[:, None]
     firsts = [0]
     while (first := max(firsts[-1] + 2, round(1.25 * firsts[-1]))) < len(hz):
@@ -46,8 +53,8 @@ def _noise_models(length: int, rate_hz: float) -> tuple[FloatArray, FloatArray, 
 def weigh_spectra(spans: FloatArray, rate_hz: float) -> tuple[FloatArray, FloatArray]:
     """Return the evidence of each row's spectrum, and how far the row can testify to noise, from 0 to 1.
 
-    The misfit is Whittle's log likelihood ratio for each band, of free band powers against the best noise. It is the
-    mean of that for plain noise and that for noise behind a sensor's filters. Speech, movement and sleep apnoea have
+    The misfit is Whittle's log likelihood ratio for each band, of free band powers against the best noise. Noise that
+    needs a sensor's filters to fit counts as a little worse. Speech, movement and sleep apnoea have
     no spectral peak either, but they come in bursts, so a span with bursts has little weight.
     """
     steps = np.diff(spans)
@@ -58,7 +65,8 @@ def weigh_spectra(spans: FloatArray, rate_hz: float) -> tuple[FloatArray, FloatA
     widths = np.diff(firsts, append=power.shape[1])
     bands = np.add.reduceat(power[:, None, None] * reciprocals, firsts, axis=-1)
     misfits = widths.sum() * np.log(bands.sum(axis=-1) / widths.sum()) - (np.log(bands / widths) * widths).sum(axis=-1)
-    misfit = (misfits[:, 0].min(axis=1) + misfits.min(axis=(1, 2))) / (2 * len(widths))
+    plain, filtered = misfits[:, 0].min(axis=1) / len(widths), misfits.min(axis=(1, 2)) / len(widths)
+    misfit = filtered + np.minimum((plain - filtered) / 2, _MOST_FOR_FILTER)
     calm = np.interp(np.sqrt((steps**2).mean(axis=1)), (_CALM, _BURSTY), (1, _BURSTY_WEIGHT))
     seen = min(len(widths) / _FULL_BANDS, 1)
     evidence = np.minimum(_MISFIT_WEIGHT * (misfit - _NEUTRAL_MISFIT), _MOST_BY_SPECTRUM)

@@ -9,18 +9,18 @@ import numpy as np
 from breathsync.dsp.arrays import FloatArray, true_runs
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.breath_evidence import BreathEvidence, weigh_likeness
-from breathsync.dsp.signals.stillness import Size, Stillness
+from breathsync.dsp.signals.stillness import Quick, Size, Stillness
 from breathsync.dsp.trail import Trail
 
 Witnesses = Callable[[float, float, float], Sequence[float]]
 """Given three onsets, return each witness's vote: from 1 if they span one breath, to −1 if they span two."""
 
-_LONGEST_BREATH_S = 50
+LONGEST_BREATH_S = 50
 _SHALLOW_WAIT_S, _HUMP_WAIT_S, _TINY_WAIT_S = 5, 9, 20
 _NOTCH, _BY_WITNESSES, _HIGHER = 0.42, 0.2, 0.15  # Of the depth.
 _SHORTEST_HUMPS_S = 4.2
 _ALIKE_RUN, _ALIKE_SUM = 4, 2.5
-_RESTING_NEAR, _RESTING_SHARE, _SHORTEST_FLOW_S = 0.08, 0.2, 2.5
+_RESTING_NEAR, _RESTING_SHARE, _SHORTEST_FLOW_S = 0.04, 0.15, 2.5
 _LEAST_VOTES, _AIRFLOW_VOTES = 6, 0.6
 
 
@@ -85,7 +85,7 @@ class BreathSieve:
         self._found.extend(onsets_s.tolist())
         if not len(onsets_s) or len(known_s) < 3:
             return
-        rows = self._wave.between(max(known_s[0], known_s[-1] - 3 * _LONGEST_BREATH_S) - 1, math.inf)
+        rows = self._wave.between(max(known_s[0], known_s[-1] - 3 * LONGEST_BREATH_S) - 1, math.inf)
         likeness = weigh_likeness(rows, known_s)[-len(onsets_s) :]
         known_s = known_s[-len(likeness) - 1 :]
         self.evidence.take_likeness(likeness)
@@ -96,12 +96,11 @@ class BreathSieve:
                 self._midway_rests += _rests_midway(self._between(start_s, end_s))
 
     def release(
-        self, now_s: float, witnesses: Witnesses, *, with_heart: bool, more_coming: bool, final: bool
+        self, now_s: float, witnesses: Witnesses, *, quick: Quick, more_coming: bool, final: bool
     ) -> list[float]:
         """Return the onsets that have proved true.
 
-        `with_heart` says that the wave's quick cycles are heartbeats, `more_coming` that the detector holds a later
-        onset back, and `final` that no more samples will come.
+        `more_coming` says that the detector holds a later onset back, and `final` that no more samples will come.
         """
         passed = []
         while self._pending:
@@ -109,7 +108,7 @@ class BreathSieve:
             next_s = self._pending[1] if len(self._pending) > 1 else math.inf
             if more_coming and next_s == math.inf and now_s - onset_s < _TINY_WAIT_S and not final:
                 break
-            is_true = self._judge(onset_s, next_s, math.inf if final else now_s - onset_s, witnesses, with_heart)
+            is_true = self._judge(onset_s, next_s, math.inf if final else now_s - onset_s, witnesses, quick)
             if is_true is None:
                 break
             if is_true and (self.evidence.leans_to_noise if final else self.evidence.is_noise):
@@ -123,17 +122,16 @@ class BreathSieve:
         return passed
 
     def _between(self, start_s: float, end_s: float) -> FloatArray:
-        return self._wave.between(start_s, min(end_s, start_s + _LONGEST_BREATH_S))[:, 1]
+        return self._wave.between(start_s, min(end_s, start_s + LONGEST_BREATH_S))[:, 1]
 
-    def _judge(
-        self, onset_s: float, next_s: float, waited_s: float, witnesses: Witnesses, with_heart: bool
-    ) -> bool | None:
+    def _judge(self, onset_s: float, next_s: float, waited_s: float, witnesses: Witnesses, quick: Quick) -> bool | None:
         """Return None while it is too soon to say."""
         cycle, whole = self._between(onset_s - 1 / SLOW_HZ, next_s), next_s < math.inf
         if not np.isfinite(cycle).all() or not len(cycle):
-            return self.stillness.size_of(cycle[np.isfinite(cycle)], math.inf, with_heart=with_heart) > Size.TINY
+            return self.stillness.size_of(cycle[np.isfinite(cycle)], math.inf, quick=quick) > Size.TINY
         ends_pause = self.has_paused(onset_s - _SHALLOW_WAIT_S)
-        size = self.stillness.size_of(cycle, next_s - onset_s, with_heart=with_heart, in_pause=ends_pause)
+        size = self.stillness.size_of(cycle, next_s - onset_s, quick=quick, in_pause=ends_pause)
+        with_heart = quick is Quick.HEARTBEATS
         may_grow = with_heart or size < (Size.FULL if ends_pause else Size.USUAL)
         if may_grow and not whole and waited_s < (_TINY_WAIT_S if ends_pause else _SHALLOW_WAIT_S):
             return None
@@ -144,7 +142,6 @@ class BreathSieve:
             regular = sum(self._likeness) >= _ALIKE_SUM and not self.evidence.doubted_s
             if with_heart or not regular or self._found[-1] - onset_s > _TINY_WAIT_S:
                 return None if waited_s < _TINY_WAIT_S and self._tiny_until_now(onset_s) else False
-            self.stillness.allow_new_gain()
             return True
         self.latest_s = onset_s
         if ends_pause and size is Size.FULL:

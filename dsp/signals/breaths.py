@@ -15,7 +15,8 @@ import numpy as np
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.signals.breath_tracker import GRID_HZ, BreathTracker
 from breathsync.dsp.signals.jolts import JoltFinder
-from breathsync.dsp.signals.slow_breaths import least_swing
+from breathsync.dsp.signals.slow_breaths import distance_from_rest, least_swing
+from breathsync.dsp.signals.stillness import Quick
 
 _SMOOTH_S, _SHARP_S = 0.25, 0.05
 _FAST = 1.5 * GRID_HZ  # The longest fast breath: 40 a minute.
@@ -59,6 +60,12 @@ class BreathDetector:
         """Whether a breath has begun, whose onset will be placed once its peak is known."""
         return self._smooth.waits_for_peak and not self.fast
 
+    @property
+    def quick(self) -> Quick:
+        if self.with_heart:
+            return Quick.HEARTBEATS
+        return Quick.BREATHS if self.fast and self.beat_s < math.inf else Quick.UNKNOWN
+
     def take_as_airflow(self) -> None:
         """Go on as for a flow sensor."""
         self._smooth.airflow = self._sharp.airflow = True
@@ -93,7 +100,10 @@ class BreathDetector:
         return np.array(onsets) / GRID_HZ
 
     def _search(self, second: FloatArray) -> list[float]:
-        self._least_swing = least_swing(self._smooth.wave, GRID_HZ, self._smooth.usual_depth)
+        wave, usual_depth = self._smooth.wave, self._smooth.usual_depth
+        self._least_swing = least_swing(wave, GRID_HZ, usual_depth, False)
+        if self._smooth.airflow:  # Flow rests midway, so a breath is a hump in its distance from there.
+            self._least_swing = max(self._least_swing, least_swing(distance_from_rest(wave), GRID_HZ, 0.0, True))
         slow, onsets = self._smooth.process(second, self._least_swing), []
         self._sharp_onsets += self._sharp.process(second)
         if np.isfinite(second[-1]):

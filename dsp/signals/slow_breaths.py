@@ -8,9 +8,10 @@ from breathsync.dsp.signals.scanning import extremes, ranked
 
 _MEAN_S = 1.2  # A mean over this long takes out most of any ripple.
 _PIECE_S, _HALF_RISE_S = 2, 3
-_NARROWEST_S, _WIDEST_S = 2.5, 20.0  # Widths at half of the height.
+_NARROWEST_S, _WIDEST_SIGH_S, _WIDEST_S = 1.2, 2.5, 20.0  # Widths at half of the height.
 _LONGEST_PAUSE_S, _SLOW_BREATHS_S = 25, (8.8, 35)
 _OF_DEPTH, _OF_ONE_DEPTH, _OF_RIPPLE, _OF_USUAL = 0.27, 0.1, 2.0, 0.65
+_OF_USUAL_AFTER_SIGH = 0.3
 _RIPPLE_PIECES = 8
 
 
@@ -60,7 +61,17 @@ def _last_humps(slow: FloatArray, reach: int) -> FloatArray:
 
 
 @njit(cache=True, nogil=True)
-def least_swing(wave: FloatArray, grid_hz: int, usual_depth: float) -> float:
+def distance_from_rest(flow: FloatArray) -> FloatArray:
+    """Return twice the distance from the mean, so that a breath's depth stays what it was."""
+    total, count = 0.0, 0
+    for value in flow:
+        if np.isfinite(value):
+            total, count = total + value, count + 1
+    return 2 * np.abs(flow - total / max(count, 1))
+
+
+@njit(cache=True, nogil=True)
+def least_swing(wave: FloatArray, grid_hz: int, usual_depth: float, needs_two: bool) -> float:
     """Return the size below which a swing at the end of this minute is only ripple; 0 with no deep breath about."""
     slow, quick = _split(wave, round(_MEAN_S * grid_hz) + 1)
     width = _PIECE_S * grid_hz
@@ -74,10 +85,11 @@ def least_swing(wave: FloatArray, grid_hz: int, usual_depth: float) -> float:
     slow_pair = _SLOW_BREATHS_S[0] <= length_s <= _SLOW_BREATHS_S[1] and _NARROWEST_S <= earlier_width_s <= _WIDEST_S
     if slow_pair and since_s < 1.5 * length_s:
         return _OF_DEPTH * min(depth, humps[0, 2])
-    # One deep breath may be a sigh or a shift among the usual breaths. It hides only what is quick or tiny.
-    if width_s < _NARROWEST_S and since_s > width_s / 2 + 0.5:
+    if needs_two:
         return 0.0
-    most = min(_OF_DEPTH * depth, _OF_USUAL * (usual_depth or depth))
+    # One deep breath may be a sigh or a shift among the usual breaths. It hides only what is quick or tiny.
+    sigh = width_s < _WIDEST_SIGH_S and since_s > width_s / 2 + 0.5
+    most = min(_OF_DEPTH * depth, (_OF_USUAL_AFTER_SIGH if sigh else _OF_USUAL) * (usual_depth or depth))
     ripples = np.zeros(_RIPPLE_PIECES)
     for piece in range(min(len(ripples), len(quick) // width)):
         low, high = extremes(quick[len(quick) - (piece + 1) * width : len(quick) - piece * width])

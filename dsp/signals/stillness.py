@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections import deque
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 
 import numpy as np
 from numba import njit
@@ -17,9 +17,18 @@ _LEAST_BREATHS = 3
 # in them.
 _STILL_SHARE, _SHALLOW_SHARE = 0.1, 0.18
 _DEAD_SHARE = 1e-6
-_TINY_SHARE, _RIPPLE_SHARE, _FULL_SHARE = 0.07, 0.33, 0.5
-_LONGEST_RIPPLE_S = 1.5
+_TINY_SHARE, _RIPPLE_SHARE, _FULL_SHARE = 0.07, 0.275, 0.5
+_LONGEST_RIPPLE_S, _SLOWEST_RIPPLE_S = 1.5, 2.2
+_NEW_GAIN_BREATHS = 8
 _SHORTEST_PIECE = 3 * SLOW_HZ
+
+
+class Quick(Enum):
+    """What a wave's quick, even cycles are, by the heart's rate."""
+
+    UNKNOWN = auto()
+    HEARTBEATS = auto()
+    BREATHS = auto()
 
 
 class Size(IntEnum):
@@ -55,7 +64,7 @@ class Stillness:
     def __init__(self) -> None:
         self.usual_depth = 0.0
         self._depths: deque[float] = deque(maxlen=25)
-        self._was_off = False
+        self._tiny_breaths = 0
 
     def learn(self, breath: FloatArray, *, fast: bool, sure: bool) -> bool:
         """Say whether the samples between two onsets are deep enough for a breath. Learn from them only if `sure`."""
@@ -63,19 +72,26 @@ class Stillness:
             return False
         depth = float(np.ptp(breath)) if fast else _movement(breath.copy())
         if not depth > (_SHALLOW_SHARE if fast else _STILL_SHARE) * self.usual_depth:
-            return False
+            # So many tiny but regular breaths are no pause. The belt has slipped, or come back with another gain.
+            self._tiny_breaths = self._tiny_breaths + 1 if sure and len(breath) > _SLOWEST_RIPPLE_S * SLOW_HZ else 0
+            if self._tiny_breaths < _NEW_GAIN_BREATHS:
+                return False
+            self._depths.clear()
+        self._tiny_breaths = 0
         if sure:
             self._depths.append(depth)
             self.usual_depth = statistics.median(self._depths) if len(self._depths) >= _LEAST_BREATHS else 0.0
-            self._was_off = False
         return True
 
-    def size_of(self, cycle: FloatArray, length_s: float, *, with_heart: bool = False, in_pause: bool = False) -> Size:
+    def size_of(
+        self, cycle: FloatArray, length_s: float, *, quick: Quick = Quick.UNKNOWN, in_pause: bool = False
+    ) -> Size:
         """Judge the samples since an onset. `length_s` is infinite until the next onset is known."""
-        depth = float(np.ptp(cycle)) if len(cycle) else 0.0
+        depth, with_heart = float(np.ptp(cycle)) if len(cycle) else 0.0, quick is Quick.HEARTBEATS
         if length_s <= _LONGEST_RIPPLE_S:
             depth /= float(np.sinc(1 / (max(length_s, 0.4) * SLOW_HZ))) ** 4  # The grid's smoothing has shrunk it.
-            if with_heart or depth < _RIPPLE_SHARE * self.usual_depth:
+            least = _SHALLOW_SHARE if quick is Quick.BREATHS else _RIPPLE_SHARE
+            if with_heart or depth < least * self.usual_depth:
                 return Size.RIPPLE
         elif len(cycle) > SLOW_HZ + 1 and (with_heart or depth < _FULL_SHARE * self.usual_depth):
             slow_depth = float(np.ptp(np.convolve(cycle, np.full(SLOW_HZ, 1 / SLOW_HZ), "valid")))
@@ -85,20 +101,11 @@ class Stillness:
         shares = (0.0, _SHALLOW_SHARE if in_pause else _TINY_SHARE, _RIPPLE_SHARE, _FULL_SHARE)
         return Size(sum(depth >= share * self.usual_depth for share in shares))
 
-    def note_sensor_off(self) -> None:
-        """A sensor that was off may come back with another gain."""
-        self._was_off = True
-
-    def allow_new_gain(self) -> None:
-        """Tiny but regular breaths have come. If the sensor was off since the last usual one, learn the depth anew."""
-        if self._was_off:
-            self._depths.clear()
-            self.usual_depth = 0.0
-
-    def judge(self, wave: FloatArray, count: int, *, has_breath: bool) -> bool | None:
+    def judge(self, wave: FloatArray, count: int, *, has_breath: bool, noise: float = math.inf) -> bool | None:
         """Say whether the chest is at rest in the last `count` samples that are there, on both sides of any hole.
 
         Return None if the depth is unknown, if there are too few samples, or if the sensor is dead or off just now.
+        If the wave has been `noise` of that size, a rest must lie well under that too.
         """
         whole = len(wave) >= count and math.isfinite(wave[-count:].sum())
         runs = [[0, len(wave)]] if whole else true_runs(np.isfinite(wave)).tolist()
@@ -109,11 +116,12 @@ class Stillness:
         low, high = extremes(wave[max(runs[-1][0], len(wave) - count // 2) :].copy())
         if not high - low > _DEAD_SHARE * self.usual_depth:
             return None
+        limit = min((_STILL_SHARE if has_breath else _SHALLOW_SHARE) * self.usual_depth, _SHALLOW_SHARE * noise)
         for first, end in reversed(runs):
             if end - first < _SHORTEST_PIECE:
                 continue
             piece = wave[max(first, end - max(count, _SHORTEST_PIECE)) : end].copy()
-            if _movement(piece) >= (_STILL_SHARE if has_breath else _SHALLOW_SHARE) * self.usual_depth:
+            if _movement(piece) >= limit:
                 return False
             if (count := count - len(piece)) <= 0:
                 return True

@@ -79,10 +79,29 @@ def test_a_pause_outlives_a_drop_of_the_stream(drop_s):
     assert int(alert.text.split()[-2]) == pytest.approx(200, abs=4)
 
 
+def test_a_drop_early_in_a_pause_is_counted_too():
+    seen = shown(Resp=Signal(np.where(abs(TIMES_S - 115) < 5, np.nan, paused()), 25))
+    assert int(seen.analysis.alerts[0].text.split()[-2]) == pytest.approx(200, abs=4)
+
+
+def test_a_pause_after_a_minute_of_movement_is_still_a_pause():
+    moving = np.where(abs(TIMES_S - 140) < 40, coloured_noise(len(TIMES_S), 25, 1.5, 2), 0)
+    alerts = shown(Resp=Signal(paused() + moving, 25)).raised
+    assert [change.time_s for change in alerts if change.alert.kind == "no_breath"] == pytest.approx([202], abs=5)
+
+
+@pytest.mark.parametrize("with_ecg", [False, True])
+def test_fast_breathing_at_a_quarter_of_the_depth_is_no_pause(with_ecg):
+    heart = {"ECG": Signal(ecg(np.arange(0.3, 300, 60 / 72), 300), 250)} if with_ecg else {}
+    seen = shown(Resp=Signal(paused(0.25, 50 / 60), 25), **heart)
+    np.testing.assert_allclose(seen.rates(150), 50, rtol=0.05)
+    assert [alert.kind for alert in seen.analysis.alerts] == ["breathing_rate_high"]
+
+
 def test_a_belt_that_comes_back_with_another_gain_is_learnt_anew():
     wave = np.where(TIMES_S < 100, 1, np.where(TIMES_S < 120, np.nan, 1e-3)) * BREATHING
     seen = shown(Resp=Signal(wave, 25))
-    np.testing.assert_allclose(seen.rates(160), 15, rtol=0.05)
+    np.testing.assert_allclose(seen.rates(180), 15, rtol=0.05)
     assert not seen.analysis.alerts
 
 
@@ -97,6 +116,8 @@ def test_ripple_between_slow_breaths_is_no_breathing(data):
     [
         (3, "Pauses", 0.1, 0.6, "belt"),
         (4, "4-7-8", 0.1, 0.92, "belt"),
+        (3, "Brief", 0.05, 0.92, "belt"),
+        (4, "Brief", 0.1, 1.33, "airflow"),
         (3, "Box", 0.05, 1.33, "high-passed"),
         (5, "Box", 0.05, 0.92, "airflow"),
     ],

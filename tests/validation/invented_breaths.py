@@ -112,7 +112,12 @@ def slow_breathing(
     return Signal(wave, RATE_HZ, sensor == "airflow"), onsets_s[onsets_s < times_s[-1]]
 
 
-SHAPES = {"Pauses": (0.25, 0, 0.3, 0.45), "Box": (0.25, 0.25, 0.25, 0.25), "4-7-8": (0.21, 0.37, 0.42, 0)}
+SHAPES = {
+    "Brief": (0.1, 0, 0.12, 0.78),
+    "Pauses": (0.25, 0, 0.3, 0.45),
+    "Box": (0.25, 0.25, 0.25, 0.25),
+    "4-7-8": (0.21, 0.37, 0.42, 0),
+}
 
 
 def slow_errors(

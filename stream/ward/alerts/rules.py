@@ -142,7 +142,9 @@ class Rules:
             if ("no_breath", RESP) not in self.board.active and (
                 still is False or now_s > self._seen_still_s + LONGEST_DROP_S + limits.no_breath_s
             ):
-                self._still_since_s, self._seen_still_s = now_s - limits.no_breath_s, -math.inf
+                self._seen_still_s = -math.inf
+            if still and self._seen_still_s == -math.inf:
+                self._still_since_s = now_s - limits.no_breath_s - lane.lost_s(limits.no_breath_s)
             self._seen_still_s = now_s if still else self._seen_still_s
             text = f"No breath for {now_s - self._still_since_s} s."
             pause = Alert("no_breath", RESP, PHYSIOLOGICAL, Priority.HIGH, text)
