@@ -49,7 +49,6 @@ def test_an_hour_is_searched_and_corrected_and_analyze_gives_the_pages_numbers(d
     assert hour.pause_s + 15 < seconds(page.inner_text("#position")) < hour.pause_s + PAUSE_S
     expect(page.locator("#closeup rect.pause-mark.wash")).to_contain_text("No breath found for 4")
     page.keyboard.press("p")
-    page.keyboard.press("p")
     wait_until_still(page)
     assert seconds(page.inner_text("#position")) == pytest.approx(hour.pause_s, abs=5)
 
