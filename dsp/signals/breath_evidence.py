@@ -55,7 +55,7 @@ def weigh_spectra(spans: FloatArray, rate_hz: float) -> tuple[FloatArray, FloatA
 
     The misfit is Whittle's log likelihood ratio for each band, of free band powers against the best noise. Noise that
     needs a sensor's filters to fit counts as a little worse. Speech, movement and sleep apnoea have
-    no spectral peak either, but they come in bursts, so a span with bursts has little weight.
+    no spectral peak either, but they come in bursts, so a span with bursts is no witness to noise.
     """
     steps = np.diff(spans)
     steps -= steps.mean(axis=1, keepdims=True)
@@ -67,10 +67,11 @@ def weigh_spectra(spans: FloatArray, rate_hz: float) -> tuple[FloatArray, FloatA
     misfits = widths.sum() * np.log(bands.sum(axis=-1) / widths.sum()) - (np.log(bands / widths) * widths).sum(axis=-1)
     plain, filtered = misfits[:, 0].min(axis=1) / len(widths), misfits.min(axis=(1, 2)) / len(widths)
     misfit = filtered + np.minimum((plain - filtered) / 2, _MOST_FOR_FILTER)
-    calm = np.interp(np.sqrt((steps**2).mean(axis=1)), (_CALM, _BURSTY), (1, _BURSTY_WEIGHT))
+    calm = np.interp(np.sqrt((steps**2).mean(axis=1)), (_CALM, _BURSTY), (1, 0))
     seen = min(len(widths) / _FULL_BANDS, 1)
     evidence = np.minimum(_MISFIT_WEIGHT * (misfit - _NEUTRAL_MISFIT), _MOST_BY_SPECTRUM)
-    return calm * seen * np.where(evidence < 0, seen, 1) * evidence, calm * seen**2
+    against = calm * seen**2
+    return np.where(evidence < 0, against, np.maximum(calm, _BURSTY_WEIGHT) * seen) * evidence, against
 
 
 def weigh_likeness(rows: FloatArray, onsets_s: FloatArray) -> FloatArray:

@@ -23,7 +23,7 @@ _LARGEST_SCATTER = 0.09  # Of the sweep's span. Two fixed rates in a row scatter
 _BLOCK_TOLERANCE = 0.04
 _VARIED_S, _VARIED_HOP_S = 3600, 900
 _BESIDE_SWEEP_S = 600
-_USUAL_BREATHS, _ODD_ONE_IN = 9, 250
+_USUAL_BREATHS, _ODD_ONE_IN = 9, 40
 # Each is a slowest rate in Hz, by how many times its jitter the rate must then vary, and by what factor. The slower
 # the breathing, the less likely it is to be free, and so the less it takes to tell pacing from drift.
 _ENOUGH = ((6.2 / 60, 6, 1.3), (8.2 / 60, 14, 1.3), (11 / 60, 14, 2.5))
@@ -120,8 +120,8 @@ def _variation(phase: FloatArray, rate_hz: float) -> tuple[float, float, float]:
     if len(known) < SHORTEST_VARIED_S * rate_hz or np.ptp(turns) < 2 * _USUAL_BREATHS:
         return math.nan, math.nan, 0.0
     log_hz = -np.log(np.diff(np.interp(np.arange(math.ceil(turns[0]), turns[-1]), turns, known / rate_hz)))
-    usual = ndimage.median_filter(log_hz, _USUAL_BREATHS, mode="mirror")
-    usual = np.sort(usual)[len(usual) // _ODD_ONE_IN :]  # In an hour, a restless minute is no slow pacing.
+    # In an hour, a restless minute is no slow pacing.
+    usual = ndimage.median_filter(log_hz, max(_USUAL_BREATHS, len(log_hz) // _ODD_ONE_IN), mode="mirror")
     low_hz, high_hz = math.exp(usual.min()), math.exp(usual.max())
     clarity = float(np.ptp(usual) / (np.median(np.abs(np.diff(log_hz))) + 1e-3))
     clear = any(low_hz <= slow and clarity >= times and high_hz >= factor * low_hz for slow, times, factor in _ENOUGH)
