@@ -10,7 +10,7 @@ from breathsync.dsp.pipeline.beat_series import BeatSeries
 from breathsync.dsp.pipeline.findings import DIASTOLIC, PAIR_PREFIX, SYSTOLIC, Findings
 from breathsync.dsp.pipeline.lanes import LaneSetup, Pair
 from breathsync.dsp.pipeline.signal_kind import SignalKind
-from breathsync.dsp.signals.damping import DampingWatch, is_pulseless
+from breathsync.dsp.signals.damping import DampingWatch, RippleWatch
 from breathsync.dsp.signals.pulses import LOWEST_RATE_HZ, Clarity, Pulse
 from breathsync.dsp.signals.quality import PRESSURE_LIMITS, Fault
 from breathsync.dsp.trail import Trail
@@ -31,11 +31,11 @@ class PressureLane(PulseLane):
         self.derived = [self.systolic]
         self._diastolic = Trail(2, 5 * setup.settings.kept_s)
         self._newest: deque[Pulse] = deque(maxlen=3)
-        self._damping, self._saw_ripple = DampingWatch(), False
+        self._damping, self._ripples, self._saw_ripple = DampingWatch(), RippleWatch(), False
 
     def remember(self, earlier: Self) -> None:
         super().remember(earlier)
-        self._damping = earlier._damping
+        self._damping, self._ripples, self._saw_ripple = earlier._damping, earlier._ripples, earlier._saw_ripple
 
     def close_second(self, now_s: int, findings: Findings) -> None:
         super().close_second(now_s, findings)
@@ -54,7 +54,7 @@ class PressureLane(PulseLane):
         return super().traces() | {SYSTOLIC: self.systolic.knots.rows, DIASTOLIC: self._diastolic.rows}
 
     def _take_pulse(self, pulse: Pulse, findings: Findings) -> bool:
-        if is_pulseless(pulse.peak, pulse.foot):
+        if self._ripples.process([pulse.peak], [pulse.foot])[0]:
             self._saw_ripple = True
             return False
         if kept := super()._take_pulse(pulse, findings):

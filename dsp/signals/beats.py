@@ -176,7 +176,7 @@ def _scan(
             continue
         contrast = _CLEAR if in_run else contrast
         remember(memory, int(state[_COUNT]) % _MEMORY, height, since, contrast, size, level, interval)
-        learn(known, ecg, at + round(offset), height, greatest(envelope, at - 75, at - 30), size, contrast > 4)
+        learn(known, ecg, at + round(offset), height, greatest(envelope, at - 75, at - 30), size, since, contrast > 4)
         if in_run:
             if following and since < 75:
                 memory[INTERVALS] = 0.0  # So that the first slow beats after the run are not taken for overdue.

@@ -8,11 +8,23 @@ from breathsync.dsp.arrays import BoolArray
 
 _LEAST_LEARNT, _MEMORY = 20, 300  # Beats.
 _IN_A_ROW = 3
+_LEAST_PULSE_MMHG = 5.0
 
 
-def is_pulseless(systolic: float, diastolic: float) -> bool:
-    """Say whether this is a ripple such as 16/15 mmHg. A sensor's volts and a converter's counts are not judged."""
-    return 8 < systolic < 300 and systolic - diastolic < min(5.0, 0.15 * systolic)
+class RippleWatch:
+    """Tells a ripple such as 16/15 mmHg from a beat. A sensor's volts and a converter's counts are not judged."""
+
+    def __init__(self) -> None:
+        self._beats_in_mmhg = 0
+
+    def process(self, systolic: Sequence[float], diastolic: Sequence[float]) -> BoolArray:
+        """Say for each pulse whether it is a ripple. On a line that has shown mmHg, its level does not matter."""
+        ripples = np.zeros(len(systolic), dtype=bool)
+        for k, (high, low) in enumerate(zip(systolic, diastolic, strict=True)):
+            self._beats_in_mmhg += 40 < high < 300 and 10 < low < high - 10
+            in_mmhg = self._beats_in_mmhg >= _IN_A_ROW or (8 < high < 300 and low > 0.8 * high)
+            ripples[k] = in_mmhg and high - low < _LEAST_PULSE_MMHG
+        return ripples
 
 
 class DampingWatch:

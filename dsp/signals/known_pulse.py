@@ -5,6 +5,7 @@ from typing import NamedTuple
 _SMALL = 0.25  # Of the known upstroke.
 _LEAST_LEARNT, _MEMORY = 5, 120  # Looks at the wave, of which there is about one a beat.
 _CLEAN = 0.9
+_PROVEN = 10  # Looks in a row.
 
 
 class PulseLook(NamedTuple):
@@ -29,6 +30,7 @@ class KnownPulse:
 
     def __init__(self) -> None:
         self._usual, self._learnt = PulseLook(0.0, 0.0, 0.0, 0.0), 0
+        self._clean_small_looks = 0
 
     @property
     def is_known(self) -> bool:
@@ -48,8 +50,16 @@ class KnownPulse:
         return noisy or look.skew < min(1.2, 0.9 * usual.skew)
 
     def learn(self, look: PulseLook) -> None:
-        """Only clean pulses teach. None counts as over twice the known, so an artefact cannot dwarf the true ones."""
-        if look.likeness >= _CLEAN:
+        """Only clean pulses teach. None counts as over twice the known, so an artefact cannot dwarf the true ones.
+
+        Small pulses teach nothing but a new gain, and only if they stay as clean as the known ones.
+        """
+        if self.is_small(look.upstroke):
+            as_clean = 1 - look.likeness < 1.4 * (1 - self._usual.likeness) + 0.002
+            self._clean_small_looks = self._clean_small_looks + 1 if as_clean else 0
+            if self._clean_small_looks >= _PROVEN:
+                self._usual, self._clean_small_looks = self._usual._replace(upstroke=look.upstroke), 0
+        elif look.likeness >= _CLEAN:
             self._learnt += 1
             weight = 1 / min(self._learnt, _MEMORY)
             pairs = zip(self._usual, look, strict=True)
