@@ -46,7 +46,9 @@ class SignalFigures:
         breathing = self._trace("breathing", self._slow, "Breathing", BLUE)
         breathing.vspan("time", source=self._inhales.source, line_color=ORANGE, line_width=2)
         breathing.vspan("time", source=self._exhales.source, line_color=GREY, line_dash="dashed")
-        self._depths = breathing.y_range
+        self._heights = {
+            role: plot.y_range for role, plot in zip((ECG, PULSE, PRESSURE, RESP), (*fast, breathing), strict=True)
+        }
         rr = self._trace("rr", self._stepped, "seconds", PURPLE)
         rr.scatter("time", "value", source=self._data["rr"].source, size=4, color=PURPLE)
         self.plots = [*fast, breathing, rr, self._trace("eeg", self._stepped, "EEG", GREEN)]
@@ -91,8 +93,9 @@ class SignalFigures:
             parcels += data.parcel(
                 snapshot.cues[snapshot.cues[:, 1] == kind, :1], snapshot.time_s - _SLOW_S, generation
             )
-        if self._is_news("depth", depth := float(f"{snapshot.usual_depth:.1g}")):
-            parcels.append({"range": self._depths.id, "min_interval": depth or None})  # A still chest is drawn still.
+        for role, heights in self._heights.items():  # A still chest, or heart, is drawn still.
+            if self._is_news(heights.id, size := float(f"{snapshot.usual_size(role):.1g}")):
+                parcels.append({"range": heights.id, "min_interval": size or None})
         if self._is_news("slow", (snapshot.second, eeg_channel, generation)):
             rr, eeg = (
                 snapshot.traces.get(RR_TRACE, _NOTHING)[-300:],

@@ -70,7 +70,7 @@ def _traces(snapshot: Snapshot) -> dict[str, Envelope]:
     for name, role, span_s in (("heart", snapshot.heart_rate_source or ECG, 6), ("breathing", RESP, 30)):
         rows = snapshot.raw.get(role, np.empty((0, 2)))
         shown = len(rows) and not withdrawn(snapshot, role)
-        least = snapshot.usual_depth if role == RESP else 0.0
+        least = snapshot.usual_size(role)
         traces[name] = recent_envelope(rows, max(snapshot.time_s, rows[-1, 0]), span_s, 200, least) if shown else []
     return traces
 

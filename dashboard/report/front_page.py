@@ -12,6 +12,7 @@ from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.kinds import EEG, PRESSURE, PULSE
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP, UNDETERMINED
 from breathsync.dsp.measures.gamma import gamma_details
+from breathsync.dsp.pipeline.alert import NO_HEARTBEAT
 from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX, HRV_PAIR
 from breathsync.dsp.sweep.decision import LOCKED, UNDECIDED
 from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM
@@ -60,7 +61,13 @@ def _soundness(outcome: Outcome) -> str:
     if not shares:
         return "No signal could be judged."
     poor = [channel for channel, share in shares.items() if share < _SOUND_SHARE]
-    parts = [f"{sentences.channel_title(one)} was good for {shares[one]:.0%}" for one in poor if one not in electrodes]
+    view = outcome.whole.view
+    good = {view.heart_channel: "good and in sinus rhythm"} if view.not_sinus_s else {}
+    parts = [
+        f"{sentences.channel_title(channel)} was {good.get(channel, 'good')} for {shares[channel]:.0%}"
+        for channel in poor
+        if channel not in electrodes
+    ]
     if count := sum(one in electrodes for one in poor):
         parts.append(f"{count} of {counted(len(electrodes), 'electrode')} lost over {1 - _SOUND_SHARE:.0%}")
     if parts:
@@ -79,7 +86,9 @@ def facts(outcome: Outcome) -> list[tuple[str, str]]:
     if following and following[0].endswith("unknown."):
         following = (f"Unknown. {following[1]}", "")
     lapses = f" Lapses in following: {len(outcome.paced.lapses)}." * bool(outcome.paced.lapses)
-    rhythm = rhythm_text.not_sinus_finding(outcome.whole.view)
+    rhythm = [*(rhythm_text.not_sinus_finding(outcome.whole.view) or ())]
+    if losses := outcome.summary["alerts"].get(NO_HEARTBEAT):
+        rhythm.insert(0, f"No heartbeat could be found in a live signal: {counted(losses, 'alert')}, in alerts.csv.")
     return [
         ("Who", _who(outcome)),
         ("When", _when(outcome)),

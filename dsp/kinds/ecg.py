@@ -45,6 +45,10 @@ class EcgLane(BeatLane):
     def would_see_beats(self) -> bool:
         return self._detector.would_see_beats
 
+    @property
+    def usual_size(self) -> float:
+        return self._known.size
+
     def remember(self, earlier: Self) -> None:
         super().remember(earlier)
         self._known = earlier._known

@@ -1,6 +1,7 @@
 """The pulse wave of a finger or an ear (PPG). It gives the beats if there is no ECG, and else stands by."""
 
 import re
+from collections import deque
 from typing import Self
 
 import numpy as np
@@ -24,15 +25,20 @@ class PulseLane(BeatLane):
     def __init__(self, setup: LaneSetup, limits: QualityLimits = PULSE_LIMITS) -> None:
         super().__init__(setup, setup.kind, GRID_HZ, limits)
         self._known = KnownPulse()
+        self._sizes: deque[float] = deque(maxlen=31)
         self._restart(setup.start_s)
 
     @property
     def would_see_beats(self) -> bool:
         return self._known.is_known
 
+    @property
+    def usual_size(self) -> float:
+        return float(np.median(self._sizes)) if self._sizes else 0.0
+
     def remember(self, earlier: Self) -> None:
         super().remember(earlier)
-        self._known = earlier._known
+        self._known, self._sizes = earlier._known, earlier._sizes
         self._restart(self.setup.start_s)
 
     def _restart(self, second: int) -> None:
@@ -49,6 +55,8 @@ class PulseLane(BeatLane):
 
     def _take_pulse(self, pulse: Pulse, findings: Findings) -> bool:
         self._timing_noise_s = pulse.timing_noise_s
+        if pulse.clarity is Clarity.CLEAR:
+            self._sizes.append(abs(pulse.peak - pulse.foot))
         return self._take_beat(pulse.time_s, findings, normal=self._was_clear and pulse.clarity is Clarity.CLEAR)
 
     def _counts_for_rate(self, length_s: float, normal: bool) -> bool:

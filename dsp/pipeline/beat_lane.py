@@ -74,6 +74,11 @@ class BeatLane(Lane):
         """Whether a heartbeat would show just now, so that silence means there is none. Not so for intervals."""
         return False
 
+    @property
+    def usual_size(self) -> float:
+        """The range of this person's beat, in the signal's unit, or 0."""
+        return 0.0
+
     def remember(self, earlier: Self) -> None:
         """Take over what an earlier lane has learnt of this person, before any sample is fed."""
         self._sinus, self._is_sinus, self.heartbeat_lost = earlier._sinus, earlier._is_sinus, earlier.heartbeat_lost

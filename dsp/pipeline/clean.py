@@ -35,8 +35,8 @@ def lacking(end_s: int, seconds: int, edge_s: int, settings: AnalysisSettings, *
     counts = np.cumsum(np.append(0, clean(end_s + ahead_s, seconds + ahead_s, *series)))[::SLOW_HZ]
     enough = counts[seconds:] - counts[:-seconds] >= LEAST_CLEAN_SHARE * seconds * SLOW_HZ - 1e-6
     if faulty := [one for one in series if one.lasting_fault is not Fault.NONE]:
-        # Mending a sensor would not help a rhythm that is not sinus, so that is the reason to give.
-        first = max(faulty, key=lambda series: series.fault is Fault.NOT_SINUS)
+        # Mending a sensor would not help a heart that has no beats or no sinus rhythm, so that is the reason to give.
+        first = max(faulty, key=lambda series: series.fault in (Fault.NOT_SINUS, Fault.NO_BEATS))
         return _at_fault(first.channel, first.fault)
     if begun_s == math.inf:
         return Absent(Reason.WARMING_UP)

@@ -236,6 +236,7 @@ class Pipeline:
             breathing_from_tone=self.breathing_from_tone,
             breathing_derived=self.breathing_derived,
             sensor=breathing.sensor if breathing else BELT,
+            beat_sizes={lane.setup.kind: lane.usual_size for lane in self._beat_lanes},
             usual_depth=breathing.usual_depth if breathing else 0.0,
             faults=self.faults,
             pairs={one.pair.name: view for one in self._pairs if (view := one.view())},

@@ -10,6 +10,7 @@ import numpy as np
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breath_sensors import BELT, BreathSensor
 from breathsync.dsp.direction.granger import Timing
+from breathsync.dsp.kinds import RESP
 from breathsync.dsp.paced.following import CuedBreath
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.beat_ledger import BeatAccount
@@ -81,6 +82,8 @@ class PipelineView:
     sensor: BreathSensor = BELT
     usual_depth: float = 0.0
     """Of the person's breaths, in the sensor's unit. It is 0 until it is known."""
+    beat_sizes: Mapping[str, float] = field(default_factory=dict)
+    """The same for a heartbeat, by kind of signal."""
     faults: Mapping[str, Mapping[str, Fault]] = field(default_factory=dict)
     """Of the last second, by kind of signal and then by channel."""
     pairs: Mapping[str, PairView] = field(default_factory=dict)
@@ -109,3 +112,7 @@ class PipelineView:
     @property
     def breathing_source(self) -> str:
         return TONE if self.breathing_from_tone else DERIVED if self.breathing_derived else MEASURED
+
+    def usual_size(self, kind: str) -> float:
+        """Return the range of the person's usual breath or beat in this kind of signal, or 0."""
+        return self.usual_depth if kind == RESP else self.beat_sizes.get(kind, 0.0)

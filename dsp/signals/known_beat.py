@@ -2,7 +2,7 @@
 
 The detector scales itself to the last seconds, so when the ventricles stop it would count the P waves. This memory
 does not fade. A small wave must show that it is a QRS complex: by having the known shape, as after a change of gain,
-or by recurring with a T wave or a sharp outline, as on a lead that was moved. Lengths are in samples.
+or by what `small_waves` finds around it, as on a lead that was moved. Lengths are in samples.
 """
 
 import math
@@ -34,6 +34,11 @@ class KnownBeat:
     @property
     def is_known(self) -> bool:
         return bool(self.rows[_NUMBERS, _LEARNT] >= _LEAST_LEARNT)
+
+    @property
+    def size(self) -> float:
+        """The range of the QRS complex, in the lead's unit, or 0."""
+        return float(self.rows[_NUMBERS, _SIZE])
 
     def would_show_in(self, envelope: FloatArray) -> bool:
         """Say whether the known beat would stand out of this stretch of the envelope."""

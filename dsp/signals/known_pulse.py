@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-_SMALL = 0.25  # Of the known upstroke.
+_SMALL, _TINY = 0.25, 0.04  # Of the known upstroke.
 _LEAST_LEARNT, _MEMORY = 5, 120  # Looks at the wave, of which there is about one a beat.
 _CLEAN = 0.9
 _PROVEN = 10  # Looks in a row.
@@ -39,11 +39,16 @@ class KnownPulse:
     def is_small(self, upstroke: float) -> bool:
         return self.is_known and upstroke < _SMALL * self._usual.upstroke
 
+    def _is_as_clean(self, look: PulseLook) -> bool:
+        return 1 - look.likeness < 1.4 * (1 - self._usual.likeness) + 0.002
+
     def is_ripple(self, look: PulseLook) -> bool:
         """The smaller the wave, the less noise it may have, and it must still rise faster than it falls."""
         if not self.is_small(look.upstroke):
             return False
         usual = self._usual
+        if look.upstroke < _TINY * usual.upstroke and not self._is_as_clean(look):
+            return True
         allowed = max(1.5, 40 * look.upstroke / usual.upstroke)
         least_likeness = max(1 - allowed**2 * (1 - usual.likeness) - 0.005, _CLEAN)
         noisy = look.likeness < least_likeness or look.roughness > allowed * usual.roughness
@@ -55,8 +60,7 @@ class KnownPulse:
         Small pulses teach nothing but a new gain, and only if they stay as clean as the known ones.
         """
         if self.is_small(look.upstroke):
-            as_clean = 1 - look.likeness < 1.4 * (1 - self._usual.likeness) + 0.002
-            self._clean_small_looks = self._clean_small_looks + 1 if as_clean else 0
+            self._clean_small_looks = self._clean_small_looks + 1 if self._is_as_clean(look) else 0
             if self._clean_small_looks >= _PROVEN:
                 self._usual, self._clean_small_looks = self._usual._replace(upstroke=look.upstroke), 0
         elif look.likeness >= _CLEAN:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import breathsync
+from breathsync.dashboard.pages.envelope import envelope
 from breathsync.dsp.kinds import ECG, PRESSURE, PULSE
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.alert import NO_HEARTBEAT, PHYSIOLOGICAL, TECHNICAL, Change, Priority
@@ -15,9 +16,9 @@ from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.analysis import Analysis
 from validation.beats import first_lead
-from validation.invented_beats import channel, raised_s, unmatched, watched
+from validation.invented_beats import channel, labelled_piece, raised_s, unmatched, watched
 from validation.runs import Signal
-from validation.stopped_hearts import WAYS, standstill, with_gain, with_ripple
+from validation.stopped_hearts import WAYS, standstill, with_gain, with_huge_run, with_ripple
 
 TIMES_S = np.arange(150 * 250) / 250
 BEATS_S = np.cumsum(0.8 + 0.03 * np.sin(np.arange(185.0)))
@@ -61,6 +62,39 @@ def test_the_p_waves_of_a_real_lead_are_not_counted_through_minutes_of_standstil
     beats_s = detect_beats(whole.values, whole.rate_hz)
     found_s = detect_beats(standstill(whole, beats_s, 70, way, 0.02).values, whole.rate_hz)
     assert (found_s > 70).sum() <= 0.05 * (beats_s > 70).sum()
+
+
+@pytest.mark.parametrize(("record", "way"), [("105", "cut out"), ("108", "mean P wave")])
+def test_noise_or_a_two_sided_shape_does_not_turn_p_waves_into_the_known_beat(data, record, way):
+    piece, beats_s = labelled_piece(data / "annotated" / record, 0, 1200)
+    found_s = detect_beats(standstill(piece, beats_s, 70, way, 0.02).values, piece.rate_hz)
+    assert (found_s > 70).sum() <= 0.05 * (beats_s > 70).sum()
+
+
+def test_a_small_lead_with_a_p_wave_and_a_flat_t_wave_recovers():
+    moved = 0.15 * (waves(BEATS_S, -1, 0.016) + waves(BEATS_S - 0.17, 0.15, 0.02) + waves(BEATS_S + 0.28, 0.05, 0.04))
+    found_s = detect_beats(np.where(TIMES_S < 60.4, lead().values, moved), 250)
+    assert unmatched(BEATS_S[BEATS_S > 68], found_s) == 0
+
+
+def test_the_usual_beats_count_at_once_after_a_run_of_huge_ones():
+    found_s = detect_beats(with_huge_run(lead(), BEATS_S, 30, 90, 12).values, 250)
+    assert unmatched(BEATS_S[BEATS_S > 92], found_s) == 0
+
+
+def test_a_standstill_is_drawn_low():
+    values, pipeline = lead((60, np.inf)).values, Pipeline(AnalysisSettings(), watched=False)
+    pipeline.add(ECG).feed(TIMES_S, values[:, None], 250)
+    pipeline.advance(149)
+    assert np.ptp(envelope(values[-1500:], 200, pipeline.view().usual_size(ECG))) < 25
+
+
+@pytest.mark.parametrize("level_mmhg", [2, 6, 60])
+def test_a_pulse_of_two_mmhg_is_no_beat_at_any_pressure(level_mmhg):
+    wave = pulse().values
+    findings = watched({PRESSURE: Signal(np.where(TIMES_S < 60, 80 + 40 * wave, level_mmhg + 2 * wave), 250)})
+    assert max(findings.beats_s) < 61
+    assert 60 < raised_s(findings, NO_HEARTBEAT)[0] <= 85
 
 
 def test_any_chunking_gives_the_same_beats_through_a_standstill_and_a_change_of_gain():

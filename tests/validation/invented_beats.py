@@ -22,7 +22,7 @@ from breathsync.stream.ward.alerts.rules import Feed, Rules
 from validation.beats import RECORDS, first_lead, score
 from validation.runs import Signal
 from validation.section import Section, percent
-from validation.stopped_hearts import WAYS, beat_size, standstill, with_gain, with_ripple, with_t_waves
+from validation.stopped_hearts import WAYS, beat_size, standstill, with_gain, with_huge_run, with_ripple, with_t_waves
 
 CHANGE_S = 70
 _LENGTH_S = 480
@@ -65,6 +65,14 @@ def _leads(data: Path) -> list[tuple[Signal, FloatArray]]:
     leads[RECORDS.index("207")] = leads[RECORDS.index("207")].cut(300, _LENGTH_S)
     leads = [lead.cut(0, _LENGTH_S) for lead in leads if lead.duration_s > 2 * CHANGE_S]
     return [(lead, detect_beats(lead.values, lead.rate_hz)) for lead in leads]
+
+
+def labelled_piece(record: Path, lead: int, from_s: float) -> tuple[Signal, FloatArray]:
+    """Return five minutes of either lead, with the experts' beats."""
+    read, labels = wfdb.rdrecord(str(record), channels=[lead]), wfdb.rdann(str(record), "atr")
+    beats_s = labels.sample[np.isin(labels.symbol, [*"NLRAaJSVFejE"])] / read.fs - from_s
+    values = read.p_signal[round(from_s * read.fs) : round((from_s + 300) * read.fs), 0]
+    return Signal(values, read.fs), beats_s[(beats_s > 0.1) & (beats_s < 299.9)]
 
 
 def unmatched(times_s: FloatArray, others_s: FloatArray) -> int:
@@ -119,8 +127,8 @@ def measure_ecg(data: Path, section: Section) -> None:
         f"""{len(leads)} real leads of up to 8 minutes, from `annotated`, `rhythm`, `bedside`, `paced` and `ventilated`,
         are changed at {CHANGE_S} s. A standstill keeps the P waves to the end, in white noise of 2% of the complex; a
         record fails if over 5% of them are counted. The other cases keep their beats, which are scored for the next
-        minute; a record fails if a fifth are missed or invented. A "moved" lead is another person's. The rules were
-        developed on these records."""
+        minute; a record fails if a fifth are missed or invented. A "moved" lead is another person's. MIT-BIH's later
+        minutes keep their own bursts of noise. The rules were developed on these records."""
     )
     paths = [data / "annotated" / name for name in RECORDS]
     scores = [score(path, detect_beats((lead := first_lead(path)).values, lead.rate_hz)) for path in paths]
@@ -129,6 +137,14 @@ def measure_ecg(data: Path, section: Section) -> None:
     for way in WAYS:
         cases = [(standstill(lead, beats_s, CHANGE_S, way, 0.02), beats_s) for lead, beats_s in leads]
         rows.append(_stop_row(f"Standstill: {way}", ECG, cases, section))
+    for number, title in enumerate(("first", "second")):
+        pieces = [labelled_piece(path, number, from_s) for path in paths for from_s in (300, 600, 900, 1200)]
+        cases = [(standstill(lead, beats_s, CHANGE_S, "cut out", 0.02), beats_s) for lead, beats_s in pieces]
+        rows.append(_stop_row(f"Standstill: cut out of MIT-BIH's later minutes, {title} lead", ECG, cases, section))
+    short = [(lead.cut(0, CHANGE_S + 65), beats_s[beats_s < CHANGE_S + 65]) for lead, beats_s in leads]
+    changed = [(with_huge_run(lead, beats_s, 35, CHANGE_S, 6), beats_s) for lead, beats_s in short]
+    errors = [_errors(detect_beats(lead.values, lead.rate_hz), beats_s) for lead, beats_s in changed]
+    rows.append(_recovery_row("After 35 s of wide beats, six times the size", errors))
     for gain in (10, 0.3, 0.1, -0.1):
         changed = [(with_gain(lead, CHANGE_S, gain), beats_s) for lead, beats_s in leads]
         errors = [_errors(detect_beats(lead.values, lead.rate_hz), beats_s) for lead, beats_s in changed]

@@ -65,6 +65,13 @@ def with_t_waves(lead: Signal, beats_s: FloatArray, height: float, width_s: floa
     return Signal(lead.values + height * beat_size(lead, beats_s) * waves, lead.rate_hz)
 
 
+def with_huge_run(lead: Signal, beats_s: FloatArray, from_s: float, to_s: float, height: float) -> Signal:
+    """Add a wide complex, `height` times the usual range, and its T wave to each beat between these times."""
+    since_s = np.arange(len(lead.values))[:, None] / lead.rate_hz - beats_s[(beats_s > from_s) & (beats_s < to_s)]
+    waves = 0.3 * np.exp(-0.5 * ((since_s - 0.25) / 0.06) ** 2) - np.exp(-0.5 * (since_s / 0.022) ** 2)
+    return Signal(lead.values + height * beat_size(lead, beats_s) * waves.sum(axis=1), lead.rate_hz)
+
+
 def with_ripple(wave: Signal, from_s: float, share: float, *, pulse_shaped: bool) -> Signal:
     """Leave only a ripple from `from_s` on, `share` of the pulse's size, with noise of a fifth of the ripple."""
     values, first = wave.values.copy(), round(from_s * wave.rate_hz)
