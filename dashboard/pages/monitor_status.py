@@ -90,7 +90,7 @@ def _soundness(snapshot: Snapshot, streams: list[StreamRow]) -> Graded:
         return {"kind": "none", "text": "The run is over"}
     bad = sum(not one["good"] for one in streams)
     if bad == 1 and rhythm_text.is_not_sinus_now(snapshot):
-        return {"kind": "bad", "text": "⚠ Yes, but not sinus"}
+        return {"kind": "bad", "text": "⚠ Not sinus"}
     return (
         {"kind": "bad", "text": "⚠ No" if bad == len(streams) else "⚠ Not all"}
         if bad

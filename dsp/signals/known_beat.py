@@ -164,6 +164,32 @@ def _is_narrowed(ecg: FloatArray, envelope: FloatArray, at: int, size: float) ->
 
 
 @njit(cache=True, nogil=True)
+def _t_wave_size(ecg: FloatArray, at: int) -> float:
+    return range_of(levelled(ecg[at + 30 : at + AFTER]))
+
+
+@njit(cache=True, nogil=True)
+def _is_ectopic_beat(known: FloatArray, ecg: FloatArray, at: int, share: float, in_run: bool) -> bool:
+    """Such a beat is large or wide. In a pause it must have a T wave too, which a burst of noise has not."""
+    numbers = known[_NUMBERS]
+    wide = (in_run or share > _LARGE / 2) and range_of(levelled(ecg[at - 35 : at + 35])) > 0.5 * numbers[_SIZE]
+    in_pause = numbers[_TRUST] < _TRUSTED and not in_run
+    return (share > _LARGE or wide) and not (
+        in_pause and _t_wave_size(ecg, at) <= 0.15 * range_of(ecg[at - 25 : at + 26])
+    )
+
+
+@njit(cache=True, nogil=True)
+def _is_faded_beat(known: FloatArray, ecg: FloatArray, at: int, share: float, as_p_wave: float) -> bool:
+    """A lead may fade for too few beats to gather evidence. So just after good beats, one sign is enough."""
+    if share > _LARGE / 2 and as_p_wave < 0.8 and _t_wave_size(ecg, at) > 0.06 * known[_NUMBERS, _SIZE]:
+        return True
+    if known[_SMALL + TALLY, COUNT] <= 2 and as_p_wave < 0.7 and like_known_complex(known, ecg, at, False) > 0.85:
+        return True
+    return _is_known_complex(known, ecg, at, as_p_wave)
+
+
+@njit(cache=True, nogil=True)
 def is_too_small(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: int, in_run: bool) -> bool:
     """Say whether the peak at `at` is too small for this person's QRS complex, and does not show that it is one."""
     numbers, tally = known[_NUMBERS], known[_SMALL + TALLY]
@@ -193,18 +219,9 @@ def is_too_small(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: i
     if stopped and tally[COUNT] > _SETTLED and min(as_p_wave, numbers[_AS_P_WAVE]) > 0.85:
         numbers[_TRUST] = 0  # Beats would have shown by now, so any other sign is chance.
         return True
-    wide = (in_run or share > _LARGE / 2) and range_of(levelled(ecg[at - 35 : at + 35])) > 0.5 * numbers[_SIZE]
-    # In a pause, this may be an escape beat. That has a T wave, and a burst of noise has none.
-    t_wave = range_of(levelled(ecg[at + 30 : at + AFTER]))
-    escape = trusted or t_wave > 0.15 * range_of(ecg[at - 25 : at + 26])
-    if (share > _LARGE or wide) and (escape or in_run) and as_p_wave < (0.45 if stopped else 0.7):
+    if as_p_wave < (0.45 if stopped else 0.7) and _is_ectopic_beat(known, ecg, at, share, in_run):
         return False
-    if trusted and share > _LARGE / 2 and as_p_wave < 0.8 and t_wave > 0.06 * numbers[_SIZE]:
-        return False
-    if trusted and _is_known_complex(known, ecg, at, as_p_wave):
-        return False
-    # A lead may fade for a beat or two, which is too short to gather evidence.
-    if trusted and tally[COUNT] <= 2 and as_p_wave < 0.7 and like_known_complex(known, ecg, at, False) > 0.85:
+    if trusted and _is_faded_beat(known, ecg, at, share, as_p_wave):
         return False
     if (contrast > 3.5 or in_run) and _is_known_beat(known, ecg, at):
         return False
