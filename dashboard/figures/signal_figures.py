@@ -15,6 +15,7 @@ from breathsync.dsp.pipeline.view import RR_TRACE
 from breathsync.stream.session.snapshot import Snapshot
 
 _ECG_S, _SLOW_S = 8, 60
+_MARGIN = 0.1  # Of a trace's height, above and below it.
 _MARKS = {ECG: "beats", PULSE: "pulses", PRESSURE: "pressure beats", "breathing": "onsets"}
 _TRACES = (*_MARKS, "rr", "eeg")
 Parcel = dict[str, object]
@@ -34,6 +35,7 @@ class SignalFigures:
         self._fast, self._slow, self._stepped = (Range1d(start=-span_s, end=0) for span_s in (_ECG_S, _SLOW_S, _SLOW_S))
         self._data = {name: Growing("value") for name in (*_TRACES, *_MARKS.values())}
         self._inhales, self._exhales = Growing(), Growing()
+        self._heights = {name: Range1d(start=-1, end=1, syncable=False) for name in _MARKS}
         self._told: dict[str, object] = {}
         fast = [
             self._trace(*one)
@@ -46,9 +48,6 @@ class SignalFigures:
         breathing = self._trace("breathing", self._slow, "Breathing", BLUE)
         breathing.vspan("time", source=self._inhales.source, line_color=ORANGE, line_width=2)
         breathing.vspan("time", source=self._exhales.source, line_color=GREY, line_dash="dashed")
-        self._heights = {
-            role: plot.y_range for role, plot in zip((ECG, PULSE, PRESSURE, RESP), (*fast, breathing), strict=True)
-        }
         rr = self._trace("rr", self._stepped, "seconds", PURPLE)
         rr.scatter("time", "value", source=self._data["rr"].source, size=4, color=PURPLE)
         self.plots = [*fast, breathing, rr, self._trace("eeg", self._stepped, "EEG", GREEN)]
@@ -61,10 +60,12 @@ class SignalFigures:
             model.syncable = False
 
     def _trace(self, name: str, times: Range1d, label: str, colour: str) -> figure:
-        plot = time_plot(name, times, label, y_range=DataRange1d(range_padding=0.2, syncable=False))
+        heights = self._heights.get(name) or DataRange1d(range_padding=2 * _MARGIN, syncable=False)
+        plot = time_plot(name, times, label, y_range=heights)
         line = plot.line("time", "value", source=self._data[name].source, color=colour, line_width=1.4)
-        plot.y_range.update(renderers=[line])
-        if name in _MARKS:
+        if name not in _MARKS:
+            heights.update(renderers=[line])
+        else:
             plot.scatter("time", "value", source=self._data[_MARKS[name]].source, size=7, color=GREY)
         return plot
 
@@ -83,6 +84,8 @@ class SignalFigures:
             for name, rows in traces.items():
                 marks, times_s = _MARKS[name], events_s.get(name, _NOTHING[:, 0])
                 parcels += self._data[name].parcel(rows, end_s - span_s, generation)
+                shown = rows[rows[:, 0].searchsorted(end_s - span_s) :, 1]
+                parcels += self._scaled(name, shown, snapshot.usual_size(RESP if name == "breathing" else name))
                 if self._is_news(marks, (times_s[-1:].tolist(), snapshot.second, generation)):
                     parcels += self._data[marks].parcel(_on_trace(times_s, rows), end_s - span_s, generation)
         return parcels
@@ -93,9 +96,6 @@ class SignalFigures:
             parcels += data.parcel(
                 snapshot.cues[snapshot.cues[:, 1] == kind, :1], snapshot.time_s - _SLOW_S, generation
             )
-        for role, heights in self._heights.items():  # A still chest, or heart, is drawn still.
-            if self._is_news(heights.id, size := float(f"{snapshot.usual_size(role):.1g}")):
-                parcels.append({"range": heights.id, "min_interval": size or None})
         if self._is_news("slow", (snapshot.second, eeg_channel, generation)):
             rr, eeg = (
                 snapshot.traces.get(RR_TRACE, _NOTHING)[-300:],
@@ -108,6 +108,15 @@ class SignalFigures:
             parcels += self._data["rr"].parcel(rr, snapshot.second - _SLOW_S - 2, generation)
             parcels += self._data["eeg"].parcel(eeg, snapshot.second - _SLOW_S, (generation, eeg_channel))
         return parcels
+
+    def _scaled(self, name: str, values: FloatArray, usual_size: float) -> list[Parcel]:
+        """The plot is at least as high as the usual breath or beat, so that a still chest or heart is drawn still."""
+        if not len(values := values[np.isfinite(values)]):
+            return []
+        low, high = float(values.min()), float(values.max())
+        half = (0.5 + _MARGIN) * (max(high - low, float(f"{usual_size:.2g}")) or max(abs(high), 1.0))
+        bounds = {"start": (low + high) / 2 - half, "end": (low + high) / 2 + half}
+        return [{"range": self._heights[name].id, **bounds}] if self._is_news(self._heights[name].id, bounds) else []
 
     def _moved(self, times: Range1d, end_s: float, span_s: float) -> list[Parcel]:
         return [{"range": times.id, "start": end_s - span_s, "end": end_s}] if self._is_news(times.id, end_s) else []

@@ -128,6 +128,8 @@ def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
         "autonomic balance. Swing is the median of each breath's fastest heart rate less its slowest, whatever its "
         "cause. Phase lag is the breaths' mean."
     )
+    if reasons := dict.fromkeys(block.heart.reason for block in blocks if block.heart and block.heart.reason):
+        key += f" Where one is blank: {'; '.join(reasons)}."
     view = paced.whole.view
     title = "Each block" if blocks[0].block.attempt else sentences.pair_title(HRV_PAIR, view)
     tables = [

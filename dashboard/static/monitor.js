@@ -134,8 +134,8 @@ window.monitor = (() => {
     list($("#markers"), status.markers ?? [], "<li></li>", text)
   }
 
-  function unpack({source, names, columns, kept, range, ...bounds}, figures) {
-    if (range) return figures.get_model_by_id(range).setv(bounds)
+  function unpack({source, names, columns, kept, range, start, end}, figures) {
+    if (range) return figures.get_model_by_id(range).setv({start, end})
     const model = figures.get_model_by_id(source)
     const values = new Float64Array(Uint8Array.from(atob(columns), (letter) => letter.charCodeAt(0)).buffer)
     const count = values.length / names.length

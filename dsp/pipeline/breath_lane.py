@@ -43,7 +43,7 @@ _UNEVEN = 1.6  # If the mean breath is this many times the median, no one rate d
 _SLOWER_THAN_FAST_S = 4.0
 _OFF_S = 4
 _PAUSE_S = 20  # A rest that lasts so long is a pause.
-_NOISE_REACH_S, _NOISE_LEAD_S = 120, 10
+_NOISE_REACH_S, _NOISE_LEAD_S = 120, 25
 _ADDED_AFTER_S = 3  # By then, the onset before an added one has been found.
 
 
@@ -204,7 +204,7 @@ class BreathLane(WaveLane):
             self._others.advance(self._reached_s)
         self._sieve.evidence.take_wave(grid[:, 0], self._rate_hz)
         self._sieve.add(self._detector.process(self._fine.take(self._reached_s)[:, 0]))
-        if self.sensor.guessed and self._sieve.looks_like_airflow and not self.sensor.flow:
+        if self.sensor.guessed and self._sieve.airflow_vote.is_won and not self.sensor.flow:
             self._take_as_airflow()
         for start_s, end_s in self._detector.take_jolts():
             self.wave.mark(start_s, end_s, Fault.JOLT)

@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray, true_runs
+from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.signals.airflow_vote import AirflowVote
 from breathsync.dsp.signals.breath_evidence import BreathEvidence, weigh_likeness
 from breathsync.dsp.signals.stillness import Quick, Size, Stillness
 from breathsync.dsp.trail import Trail
@@ -20,18 +21,6 @@ _SHALLOW_WAIT_S, _HUMP_WAIT_S, _TINY_WAIT_S = 5, 9, 20
 _NOTCH, _BY_WITNESSES, _HIGHER = 0.42, 0.2, 0.15  # Of the depth.
 _SHORTEST_HUMPS_S = 4.2
 _ALIKE_RUN, _ALIKE_SUM = 4, 2.5
-_RESTING_NEAR, _RESTING_SHARE, _SHORTEST_FLOW_S = 0.04, 0.15, 2.5
-_LEAST_VOTES, _AIRFLOW_VOTES = 6, 0.6
-
-
-def _rests_midway(cycle: FloatArray) -> bool:
-    """Say whether a breath rests at its own mean before it rises, as airflow does. A belt rests at its bottom."""
-    depth, level = np.ptp(cycle), cycle.mean()
-    if not abs(level - (cycle.max() + cycle.min()) / 2) < 0.2 * depth:
-        return False
-    from_trough = np.roll(cycle, -cycle.argmin())
-    rests = true_runs(np.abs(from_trough[: from_trough.argmax() + 1] - level) < _RESTING_NEAR * depth)
-    return bool(np.diff(rests).max(initial=0) > _RESTING_SHARE * len(cycle))
 
 
 def _wait_for_rise_s(cycle: FloatArray) -> float:
@@ -49,7 +38,7 @@ class BreathSieve:
     def __init__(self, wave: Trail, *, airflow: bool) -> None:
         """`wave` has rows of time and value on the slow grid, and grows as the samples come."""
         self.evidence, self.stillness = BreathEvidence(), Stillness()
-        self.airflow = airflow
+        self.airflow, self.airflow_vote = airflow, AirflowVote()
         self.latest_s = -math.inf
         """The newest onset with a breath's size, even if it may yet prove to be a second hump."""
         self._wave = wave
@@ -57,15 +46,10 @@ class BreathSieve:
         self._found: deque[float] = deque(maxlen=3)
         self._likeness: deque[float] = deque(maxlen=_ALIKE_RUN)
         self._passed_s = self._paused_s = -math.inf
-        self._cycles = self._midway_rests = 0
 
     @property
     def undecided(self) -> bool:
         return bool(self._pending)
-
-    @property
-    def looks_like_airflow(self) -> bool:
-        return self._cycles >= _LEAST_VOTES and self._midway_rests > _AIRFLOW_VOTES * self._cycles
 
     def has_paused(self, since_s: float) -> bool:
         return self._paused_s > since_s
@@ -90,10 +74,7 @@ class BreathSieve:
         known_s = known_s[-len(likeness) - 1 :]
         self.evidence.take_likeness(likeness)
         self._likeness.extend(likeness.tolist())
-        for start_s, end_s, evidence in zip(known_s[:-1], known_s[1:], likeness, strict=True):
-            if evidence > 0 and end_s - start_s > _SHORTEST_FLOW_S:
-                self._cycles += 1
-                self._midway_rests += _rests_midway(self._between(start_s, end_s))
+        self.airflow_vote.take(rows, known_s, likeness)
 
     def release(
         self, now_s: float, witnesses: Witnesses, *, quick: Quick, more_coming: bool, final: bool

@@ -5,8 +5,11 @@ from scipy import fft, ndimage
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.settings import SLOW_HZ
-from breathsync.dsp.signals import qrs_filters
+from breathsync.dsp.signals import breath_tracker, qrs_filters
+from breathsync.dsp.signals.airflow_vote import AirflowVote
 from breathsync.dsp.signals.beats import LOWEST_RATE_HZ, detect_beats
+from breathsync.dsp.signals.breath_evidence import weigh_likeness
+from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.pulses import GRID_HZ, Clarity, find_pulses
 from breathsync.dsp.signals.resample import Resampler
 
@@ -93,6 +96,15 @@ def is_breathing(wave: FloatArray) -> bool:
     slow = on_grid(wave, ECG_HZ, SLOW_HZ)
     # The change over a second takes out drift, as the slope does, but does not magnify a breath's corners.
     return breathing_share(slow[SLOW_HZ:] - slow[:-SLOW_HZ], square=True) >= 0.5 and is_slow(wave)
+
+
+def is_airflow(wave: FloatArray) -> bool:
+    """Say whether breathing on the breath detector's grid rests as airflow does."""
+    onsets_s, slow = BreathDetector(0).process(wave), on_grid(wave, breath_tracker.GRID_HZ, SLOW_HZ)
+    rows, vote = np.column_stack((np.arange(len(slow)) / SLOW_HZ, slow)), AirflowVote()
+    if len(onsets_s) > 2:
+        vote.take(rows, onsets_s[1:], weigh_likeness(rows, onsets_s))
+    return vote.is_won
 
 
 def shows_a_rhythm(values: FloatArray, rate_hz: float) -> bool:

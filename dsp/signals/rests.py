@@ -10,6 +10,7 @@ from breathsync.dsp.arrays import FloatArray
 
 _RESTING, _NEAR_REST = 0.4, 0.15  # A rest's greatest slope, and its margin, as shares of the movement's.
 _SLOPE_S, _SLOPE_SHARE = 0.25, 0.07  # Slopes are taken over this long on either side, or this share of the wave.
+_NOTCH = 0.6
 SHORTEST_HOLD_S = 2.0
 
 
@@ -46,7 +47,10 @@ def rest_between(slopes: FloatArray, grid_hz: int) -> tuple[int, int]:
     start, from_end = (int(np.argmax(own < _RESTING)) for own in shares)
     if len(slopes) - from_end - start < SHORTEST_HOLD_S * grid_hz:
         return 0, 0
-    drift = float(np.median(slopes[start : len(slopes) - from_end]))
+    between = slopes[start : len(slopes) - from_end]
+    if np.abs(between).max() > _NOTCH * max(abs(slopes[0]), abs(slopes[-1])):
+        return 0, 0  # A notch between two humps is no rest.
+    drift = float(np.median(between))
     near_rest = (drift / steepest + _NEAR_REST for steepest in (slopes[0], slopes[-1]))
     start, from_end = (int(np.argmax(own < limit)) for own, limit in zip(shares, near_rest, strict=True))
     end = len(slopes) - from_end

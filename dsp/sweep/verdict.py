@@ -90,6 +90,7 @@ NOT_VARIED = SweepVerdict(
     evidence="The breathing rate did not vary enough to tell locking from mixing. For that it must be led through "
     f"several rates, some of them slow, for at least {SHORTEST_VARIED_S // 60} minutes. {QUICK_SWEEP}",
 )
+NO_BREATHING = SweepVerdict(kind=UNDECIDED, evidence="No breathing was found. Check its sensor.")
 _UNUSABLE = SweepVerdict(kind=UNDECIDED, evidence="The signal is flat or bad for too much of the paced breathing.")
 
 

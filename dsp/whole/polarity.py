@@ -79,7 +79,9 @@ def judge_polarity(whole: WholeRecording, cued: Sequence[CuedBreath]) -> Polarit
 def inversion_warning(cued: Sequence[CuedBreath]) -> str:
     """Say why a signal was judged to be upside down, and what that spoils."""
     by_cues = agreement_with_cues(cued) < -_CLEAR_CUES
-    witness = "it runs half a breath from the cues" if by_cues else "judged by the breaths' shape and the heart's swing"
+    witness = (
+        "it runs half a breath from the cues" if by_cues else "judged by the breaths' shape and any swing of the heart"
+    )
     return (
         f"The breathing signal seems to be upside down ({witness}). If so, its inhale onsets are exhalations and its "
         "phase lags are half a turn out; γ is right."

@@ -24,7 +24,7 @@ from breathsync.dsp.signals.high_pass import looks_high_passed
 from breathsync.dsp.sweep.decision import UNDECIDED, Thresholds
 from breathsync.dsp.sweep.pacing import Span, find_fixed_blocks, find_sweep, find_varied
 from breathsync.dsp.sweep.portrait import Portrait, draw_portrait
-from breathsync.dsp.sweep.verdict import NOT_VARIED, EvidenceTraces, SweepVerdict, VerdictMaker
+from breathsync.dsp.sweep.verdict import NO_BREATHING, NOT_VARIED, EvidenceTraces, SweepVerdict, VerdictMaker
 from breathsync.dsp.synchrony.coherence import Coherence, coherences
 from breathsync.dsp.whole.not_sinus import NOT_SINUS_REASON, is_mostly_not_sinus
 from breathsync.dsp.whole.slow_grid import SlowGrid
@@ -180,7 +180,7 @@ class WholeRecording:
         if self._grid.is_by_beat(self.view.pairs[pair].channel) and self.is_mostly_not_sinus(judged_s):
             return SweepVerdict(kind=UNDECIDED, evidence=NOT_SINUS_REASON), None
         if self._judge is None:
-            return NOT_VARIED, None
+            return NOT_VARIED if np.isfinite(self.phase).any() else NO_BREATHING, None
         if pair not in self._judged:
             thresholds = Thresholds(
                 len(self.family(pair)), self.look, self.view.breathing_from_tone and pair == HRV_PAIR

@@ -9,9 +9,11 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breath_sensors import CO2, sensor_of
 from breathsync.dsp.kinds import BITALINO, ECG, KINDS, PULSE, RESP, RR, has_word
 from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.signals import breath_tracker
 from breathsync.dsp.signals.clearness import (
     ECG_HZ,
     breathing_share,
+    is_airflow,
     is_breathing,
     is_ecg,
     is_pulse_wave,
@@ -26,6 +28,7 @@ from breathsync.stream.core.events import Channel, Samples
 from breathsync.stream.formats.text.interval_lists import interval_unit_s
 from breathsync.stream.recording.placing import place
 from breathsync.stream.recording.recording import Recording
+from breathsync.stream.roles.breath_sensor import LOOKS_LIKE_AIRFLOW, breath_sensor
 from breathsync.stream.roles.choice import as_meant, candidates
 from breathsync.stream.roles.guess import RECOGNISED, UNCLEAR, may_be
 from breathsync.stream.roles.selection import ChannelSelection
@@ -202,6 +205,10 @@ def assign_checked_roles(recording: Recording, selection: ChannelSelection) -> N
     notes[RECOGNISED] += [_channel(recording, where).label for where in recognised]
     recording.settings = {**recording.settings, **{key: labels for key, labels in notes.items() if labels}}
     recording.check_roles()
+    for where in _holders(recording, RESP)[:1] if RESP in chosen else ():
+        vague = breath_sensor(_channel(recording, where), {}).guessed
+        if vague and is_airflow(_beginnings(recording, [where], breath_tracker.GRID_HZ)[0]):
+            recording.settings = {**recording.settings, LOOKS_LIKE_AIRFLOW: True}
     # In BIDS, "cardiac" is mostly a pulse wave. So may be any channel that does not call itself an ECG.
     for where in _holders(recording, ECG)[:1] if ECG in chosen and not _holders(recording, PULSE) else ():
         channel = _channel(recording, where)

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from breathsync.dsp.breath_sensors import BELT, SENSORS, BreathSensor, sensor_of
+from breathsync.dsp.breath_sensors import AIRFLOW, BELT, SENSORS, BreathSensor, sensor_of
 from breathsync.dsp.direction.granger import Timing
 from breathsync.dsp.kinds import RESP, has_word
 from breathsync.stream.core.errors import setting
 from breathsync.stream.core.events import Channel, Opened
 from breathsync.stream.roles.guess import guess_role
 
+LOOKS_LIKE_AIRFLOW = "looks_like_airflow"
+"""A recording's setting: the first minutes of its breathing channel have shown that."""
 _ON_THE_BODY = r"belt|rb|rip|pzt|thor.*|chest|abd.*|effort|force|impedance"
 
 
@@ -18,7 +20,7 @@ def breath_sensor(channel: Channel, settings: Mapping[str, Any]) -> BreathSensor
     """Go by the channel's label or type, and by what the recording's settings state."""
     labelled = sensor_of(channel.label, channel.unit) or sensor_of(channel.kind, channel.unit) or BELT
     if labelled is BELT and not has_word(_ON_THE_BODY, f"{channel.label} {channel.kind}"):
-        labelled = replace(BELT, guessed=True)
+        labelled = replace(AIRFLOW if settings.get(LOOKS_LIKE_AIRFLOW) else BELT, guessed=True)
     sensor = SENSORS.get(str(settings.get("resp_sensor")), labelled)
     if (falls := settings.get("flip_belt")) is not None:
         sensor = replace(sensor, falls=bool(falls))

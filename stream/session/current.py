@@ -49,7 +49,7 @@ def is_without_heartbeat(snapshot: Snapshot) -> bool:
 def health(snapshot: Snapshot, role: str) -> str:
     source, fault = snapshot.sources[role], worst_fault(snapshot, role)
     if role == RESP and fault is not None and is_breathless(snapshot):
-        return "still"  # The belt is sound, but "good" or "noisy" would make the alert look false.
+        return "not moving"  # The belt is sound, but "good" or "noisy" would make the alert look false.
     if fault is None:
         return "unknown" if source.link is Link.LIVE else source.link.value
     count = sum(map(bool, snapshot.faults.get(role, {}).values()))

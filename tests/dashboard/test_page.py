@@ -88,6 +88,18 @@ def test_the_demo_as_its_user_sees_it(programs, page, tmp_path):
     assert results(tmp_path / "again") == results(tmp_path / "out")
 
 
+def test_a_page_that_is_opened_in_a_pause_draws_the_chest_still(programs, page, tmp_path):
+    times_s = np.arange(200 * 25) / 25
+    belt = np.where(times_s < 100, np.sin(1.5 * times_s), 0.01 * np.sin(7 * times_s))
+    np.savetxt(tmp_path / "pause.csv", np.column_stack((times_s, belt)), "%.4f", ",", header="time,Belt", comments="")
+    replay = programs.start("replay", "pause.csv", "--speed", "max", "--no-browser", "--port", 0, "--out", "out")
+    page.goto(replay.url)
+    expect(page.locator("#position")).to_contain_text("the end")
+    page.reload()
+    heights = "window.Bokeh?.documents[0]?.get_model_by_name('breathing')?.y_range"
+    page.wait_for_function(f"1.5 < {heights}?.end - {heights}?.start && {heights}.end != 1")
+
+
 def test_a_replay_counts_down_pauses_and_seeks(data, programs, page, tmp_path):
     source = data / "cardiorespiratory/bidmc01.hea"
     replay = programs.start("replay", source, "--no-browser", "--port", 0, "--out", "out")

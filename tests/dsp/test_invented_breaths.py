@@ -145,8 +145,15 @@ def test_airflow_with_a_vague_label_is_known_by_its_rests(data):
     results = breathsync.analyze(data / "formats/breathmetrics.mat")
     assert results.summary["breathing_sensor"]["name"] == "airflow"
     assert results.tables["protocol"].loc[0, ["inhale_s", "exhale_s"]].tolist() == pytest.approx([1.8, 3.1], abs=0.25)
+    assert results.tables["breath_cycles"].query("time_s < 80")["inhale_s"].between(1, 3.2).all()
     stated = breathsync.analyze(data / "formats/breathmetrics.mat", resp_sensor="belt")
     assert stated.summary["breathing_sensor"]["name"] == "belt"
+
+
+def test_airflow_is_known_live_too_and_a_high_passed_belt_is_not_taken_for_it(data):
+    flow = breathsync.load(data / "formats/breathmetrics.mat").resp
+    assert shown(Resp=Signal(np.array(flow.values), flow.rate_hz)).analysis.snapshot().sensor.flow
+    assert not shown(Resp=real_person(data, "bedside/bidmc_05.edf").resp).analysis.snapshot().sensor.flow
 
 
 def test_two_humps_are_one_breath(data):

@@ -30,6 +30,8 @@ class Record:
     duration_s: float
     marked: int
     found: int
+    missed: int
+    invented: int
     found_by_peer: int
     shares: list[float]
     """Of the time with a heart rate, a breathing rate, γ of the beats, γ of HRV, and ΔMCR."""
@@ -75,10 +77,13 @@ def replayed(data: Path, name: str) -> Record:
     directed = [one for one in windows if one.pair == HRV_PAIR and one.time_s > LIVE.mcr_window_s + 10]
     known.append([isinstance(one.get(Mcr), Coupling) for one in directed])
     peaks_s = marked_peaks_s(data / name, belt.rate_hz)
+    counts = np.diff(np.sort([onset_s for step in steps for onset_s in step.onsets_s]).searchsorted(peaks_s))
     return Record(
         recording.duration_s,
         len(peaks_s) - 1,
-        found_once(peaks_s, np.array([onset_s for step in steps for onset_s in step.onsets_s])),
+        int(np.sum(counts == 1)),
+        int(np.sum(counts == 0)),
+        int(np.maximum(counts - 1, 0).sum()),
         _found_by_neurokit(peaks_s, belt.values, belt.rate_hz),
         [float(np.mean(one)) for one in known],
         Counter(one.alert.kind for step in steps for one in step.alerts if one.state is Change.RAISED),
@@ -90,6 +95,8 @@ def _cells(records: list[Record]) -> list[str]:
     alerts = sum((one.alerts for one in records), Counter[str]())
     return [
         percent(sum(one.found for one in records) / marked),
+        percent(sum(one.missed for one in records) / marked),
+        percent(sum(one.invented for one in records) / marked),
         percent(sum(one.found_by_peer for one in records) / marked),
         *(percent(share, 0) for share in np.mean([one.shares for one in records], axis=0)),
         ", ".join(f"{count / hours:.1f} `{kind}`" for kind, count in alerts.items()) or "0",
@@ -119,7 +126,7 @@ def measure(data: Path, section: Section) -> None:
             ]
         )
     numbers = ["Heart rate", "Breathing rate", "γ, beats", "γ, HRV", "ΔMCR"]
-    section.table(["Record", "Breaths", "NeuroKit2", *numbers, "Alerts an hour"], rows)
+    section.table(["Record", "Found once", "Missed", "Invented", "NeuroKit2", *numbers, "Alerts an hour"], rows)
 
 
 def polarity(data: Path, name: str, sign: int) -> Polarity | None:
