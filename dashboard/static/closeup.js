@@ -1,7 +1,9 @@
 // The signals at any zoom, and the pointer's work on them. `host` takes the seeks and the edits.
 function makeCloseup(svg, host) {
   const SHORTEST_S = 0.5, NEAR_PIXELS = 12, AXIS = 15
-  let bounds = [0, 60], span = [0, 30], lanes = [], sheet = null, drag = null, asking = false, outdated = false, nowS = 0
+  /** @type {Told.Lane[]} */
+  let lanes = []
+  let bounds = [0, 60], span = [0, 30], sheet = null, drag = null, asking = false, outdated = false, nowS = 0
 
   // One request is under way at a time, and the next one is for the newest span.
   async function refresh() {
@@ -10,8 +12,10 @@ function makeCloseup(svg, host) {
     svg.ariaBusy = asking = true
     while (outdated) {
       outdated = false
-      const query = new URLSearchParams({from: span[0], to: span[1], steps: Math.min(svg.clientWidth, 2000), electrode: host.electrode()})
-      lanes = (await ask(`/review/signals?${query}`))?.lanes ?? lanes
+      const query = {from: span[0], to: span[1], steps: Math.min(svg.clientWidth, 2000), electrode: host.electrode()}
+      /** @type {Told.ReviewSignals} */
+      const answer = await ask(withQuery("/review/signals", query))
+      lanes = answer?.lanes ?? lanes
       draw()
     }
     svg.ariaBusy = asking = false
@@ -30,8 +34,9 @@ function makeCloseup(svg, host) {
     show(aboutS + ((span[0] + span[1]) / 2 - aboutS) * factor, (span[1] - span[0]) * factor)
   }
 
+  /** @param {Told.Lane} lane */
   function drawLane(lane, top, bottom) {
-    const inside = ([timeS]) => span[0] <= timeS && timeS <= span[1], marks = lane.marks.filter((one) => inside(one) && !(lane.dots && one[1] === null))
+    const marks = lane.marks.filter(([timeS, value]) => span[0] <= timeS && timeS <= span[1] && !(lane.dots && value === null))
     const values = [...lane.rows, ...lane.dots ? marks : []].map((row) => row[1]).filter((value) => value !== null)
     const least = Math.min(...values), most = Math.max(...values), room = (most - least) * 0.08 + (lane.dots ? 5 : 0) || 1
     const y = (value) => bottom - (bottom - top) * (value - least + room) / (most - least + 2 * room)

@@ -1,5 +1,6 @@
 // What the pages share. Names from devices and people are set as text, never as markup.
 const STALE_MS = 2500
+/** @type {(selector: string, within?: ParentNode) => any} */
 const $ = (selector, within = document) => within.querySelector(selector)
 
 function text(node, value) {
@@ -30,7 +31,12 @@ function withdrawNumbers() {
   document.querySelectorAll(".live").forEach((node) => text(node, ""))
 }
 
-// Nodes are kept between updates, so that focus, hover and clicks survive them.
+/**
+ * Nodes are kept between updates, so that focus, hover and clicks survive them.
+ * @template Item
+ * @param {Item[]} items
+ * @param {(node: any, item: Item, index: number) => void} fill
+ */
 function list(parent, items, markup, fill) {
   while (parent.children.length > items.length) parent.lastElementChild.remove()
   while (parent.children.length < items.length) parent.insertAdjacentHTML("beforeend", markup)
@@ -57,7 +63,7 @@ function options(select, values, chosen, label = (value) => value) {
 }
 
 const NO_ANSWER = "breathsync did not answer, so that may not have been done."
-let commands = Promise.resolve()
+let commands = Promise.resolve("")
 
 // Commands go one after another. Each resolves to why it was refused, or to "". `take` gets any answer.
 function command(body, take) {
@@ -108,6 +114,9 @@ function trace(svg, values = []) {
   const point = (value, at) => value === null ? "" : `${at && values[at - 1] !== null ? "L" : "M"}${at >> 1} ${99 - value}`
   svg.firstElementChild.setAttribute("d", values.map(point).join(""))
 }
+
+// Returns an address with these values as its query.
+const withQuery = (path, values) => `${path}?${new URLSearchParams(values)}`
 
 // Calls `take` with each answer, or with null if there was none.
 async function poll(address, everyMs, take) {

@@ -5,7 +5,11 @@ class Sheet {
   static TICKS_S = [0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400, 604800, 2592000]
 
   constructor(svg, startS, endS) {
-    Object.assign(this, {svg, startS, endS, shapes: [], right: svg.clientWidth - Sheet.RIGHT})
+    this.svg = svg
+    this.startS = startS
+    this.endS = endS
+    this.shapes = []
+    this.right = svg.clientWidth - Sheet.RIGHT
     this.perPixel = (endS - startS) / (this.right - Sheet.LEFT)
   }
 
@@ -22,6 +26,7 @@ class Sheet {
     return Sheet.LEFT <= x && x <= this.right
   }
 
+  /** @returns {any} */
   add(tag, attributes, words) {
     const node = document.createElementNS(this.svg.namespaceURI, tag)
     for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value)

@@ -1,7 +1,7 @@
 // The edits that this page has made, to undo and redo. They outlast a reload. Another page's edits are not among them.
 // `say` takes words and whether they are a refusal, and `changed` is called when there is something new to undo or redo.
 function makeHistory(say, changed) {
-  /** @type {{file?: string, done: MadeEdit[], undone: MadeEdit[]}} */
+  /** @type {{file?: string, done: Told.MadeEdit[], undone: Told.MadeEdit[]}} */
   let own = JSON.parse(sessionStorage.edits || '{"done": [], "undone": []}')
   let turns = Promise.resolve()
   const same = (first, second) => JSON.stringify(first?.edit) === JSON.stringify(second.edit)
@@ -14,7 +14,7 @@ function makeHistory(say, changed) {
     })
   }
 
-  /** @param {MadeEdit} made */
+  /** @type {(verb: string, made: Told.MadeEdit) => string} */
   const described = (verb, {span_s, text}) => `${verb}${span_s ? ` at ${clock(span_s[0])}` : ""}: ${text}`
 
   const make = (edit, snap_s) => inTurn(async () => {

@@ -14,7 +14,11 @@ window.review = (() => {
   const TABS = {doubts: "Check first", events: "Events", edits: "Edits"}
   const NOTHING = {doubts: "No beat or breath looks doubtful.", events: "There is no alert, pause, note or long bad stretch."}
   const MOST_LISTED = 1000
-  let position = null, overview = null, tab = "doubts", goalS = null, visited = null, sliding = false, placed = false, loading = false, editedAt = -Infinity, fading = 0
+  /** @type {Told.Position & {askedAt?: number}} */
+  let position = null
+  /** @type {Told.ReviewOverview} */
+  let overview = null
+  let tab = "doubts", goalS = null, visited = null, sliding = false, placed = false, loading = false, editedAt = -Infinity, fading = 0
 
   const strip = makeStrip($("#strip"), (target) => typeof target === "number" ? go(target) : visit(target))
   const closeup = makeCloseup($("#closeup"), {
@@ -161,6 +165,7 @@ window.review = (() => {
     if (!sliding) $("#seek").value = timeS
   }
 
+  /** @param {Told.Position} told */
   function show(told, askedAt) {
     if (!told) return
     // An answer that was asked for before the last seek still has the old position.
@@ -185,7 +190,7 @@ window.review = (() => {
   // As 90, 1:30 or 0:01:30, with a decimal point or comma.
   function typedTime(typed) {
     const parts = /^(?:(?:(\d+):)?(\d+):)?(\d+(?:[.,]\d*)?)\s*s?$/.exec(typed.trim())
-    return parts && 3600 * (parts[1] ?? 0) + 60 * (parts[2] ?? 0) + Number(parts[3].replace(",", "."))
+    return parts && 3600 * Number(parts[1] ?? 0) + 60 * Number(parts[2] ?? 0) + Number(parts[3].replace(",", "."))
   }
 
   $("#going").onsubmit = (event) => {

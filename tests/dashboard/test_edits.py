@@ -28,6 +28,8 @@ def bench(page, url, at_s=30):
         page.get_by_text("Look closely").click()
     page.get_by_role("button", name="Mark bad").click()
     wait_until_still(page)
+    go_to(page, "4:50")  # The close-up then centres on the next place.
+    wait_until_still(page)
     go_to(page, f"{at_s:.0f}")
     wait_until_still(page)
     return page
@@ -95,15 +97,16 @@ def test_two_replays_share_their_edits_and_a_file_that_is_gone_is_written_again(
 def test_a_margin_takes_no_edit_and_bad_breathing_settles_no_doubt_about_the_heart(programs, night, page):
     bench(page, replay(programs, night).url, night.missed_s)
     doubt = page.locator("#listed .go", has_text="A beat may be missing")
+    count = doubt.count()
     page.get_by_role("button", name="Add").click()
     page.mouse.click(page.locator("#closeup").bounding_box()["x"] + 40, place(page, night.missed_s, BREATHING)[1])
     wait_until_still(page)
     assert not saved(night)
     page.get_by_role("button", name="Mark bad").click()
     mark(page, night.missed_s - 3, BREATHING, 6)
-    expect(doubt).to_have_count(1)
+    expect(doubt).to_have_count(count)
     mark(page, night.missed_s - 3, ECG, 6)
-    expect(doubt).to_have_count(0)
+    expect(doubt).to_have_count(count - 1)
 
 
 class Tab:

@@ -59,5 +59,4 @@ def test_the_tables_are_those_that_were_pinned(programs, tmp_path, session):
     pinned = read(PINNED / f"{session}.csv")
     assert [row[0] for row in rows] == [row[0] for row in pinned]
     changed = [(row, known) for row, known in zip(rows, pinned, strict=True) if not same(row, known)]
-    # On a clipped belt's plateau and in a long hole, rounding decides ties. That can move a few tests of γ.
-    assert len(changed) <= 3 and {row[0] for row, _ in changed} <= {"windows", "protocol_pairs"}, changed[:4]
+    assert not changed
