@@ -62,12 +62,12 @@ def _last_humps(slow: FloatArray, reach: int) -> FloatArray:
 
 @njit(cache=True, nogil=True)
 def distance_from_rest(flow: FloatArray) -> FloatArray:
-    """Return twice the distance from the mean, so that a breath's depth stays what it was."""
+    """Return the distance from the mean, scaled so that a breath's smoothed hump has about the breath's depth."""
     total, count = 0.0, 0
     for value in flow:
         if np.isfinite(value):
             total, count = total + value, count + 1
-    return 2 * np.abs(flow - total / max(count, 1))
+    return 2.6 * np.abs(flow - total / max(count, 1))
 
 
 @njit(cache=True, nogil=True)
