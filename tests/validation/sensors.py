@@ -45,7 +45,7 @@ def pulse_scores(path: Path) -> FloatArray:
         peaks_s = neurokit2.ppg_peaks(neurokit2.ppg_clean(wave.values, rate_hz), rate_hz)[1]["PPG_Peaks"] / rate_hz
     theirs = breathsync.heart_rate_variability(peaks_s)
     found = len(beats_s) - 1, once_in_each_beat(beats_s, pulses_s), once_in_each_beat(beats_s, peaks_s)
-    return np.array([*found, *np.abs(ours - true), *np.abs([theirs.sdnn_ms, theirs.rmssd_ms] - true)])
+    return np.array([*found, *np.abs(ours - true), *np.abs(np.array([theirs.sdnn_ms, theirs.rmssd_ms], float) - true)])
 
 
 def measure_pulse(data: Path, section: Section) -> None:
@@ -61,11 +61,15 @@ def measure_pulse(data: Path, section: Section) -> None:
         paths = [(data / name,) for name in marked_records(data) if name.startswith(folder)]
         scores = np.array(on_all_cores(pulse_scores, paths))
         beats, ours, theirs = scores[:, :3].sum(axis=0)
-        errors = [f"{np.median(one):.1f} ({one.mean():.1f})" for one in scores[:, [3, 5, 4, 6]].T]
+        errors = [f"{np.nanmedian(one):.1f} ({np.nanmean(one):.1f})" for one in scores[:, [3, 5, 4, 6]].T]
         found = section.judged(percent(ours / beats, 2), ours > theirs), percent(theirs / beats, 2)
-        rows.append([f"`{folder}`", f"{beats:.0f}", *found, *errors])
+        rows.append(
+            [f"`{folder}`", f"{beats:.0f}", *found, *errors, f"{np.isnan(scores[:, 4]).sum()} of {len(scores)}"]
+        )
     peer = "NeuroKit2"
-    section.table(["Set", "Beats", "Found once", peer, "SDNN error, ms", peer, "RMSSD error, ms", peer], rows)
+    section.table(
+        ["Set", "Beats", "Found once", peer, "SDNN error, ms", peer, "RMSSD error, ms", peer, "RMSSD withheld"], rows
+    )
 
 
 def simulated_gains(seed: int, gain: float) -> FloatArray:
@@ -119,7 +123,10 @@ def rates_per_min(path: Path) -> list[float]:
     both = [breathsync.analyze(path, resp=label, two_cores=False, **others) for label in ("Resp", "Thermistor")]
     seconds = np.arange(both[0].summary["duration_s"])
     impedance, thermistor = (momentary_rate_hz(seconds, one.tables["breaths"]["time_s"].to_numpy()) for one in both)
-    return [*(one.summary["breathing_rate_per_min"] for one in both), float(np.median(thermistor / impedance))]
+    onsets_s = both[1].tables["breaths"]["time_s"].to_numpy()
+    heard = np.abs(seconds[:, None] - onsets_s).min(axis=1) < 10  # Elsewhere the thermistor shows only noise.
+    running = float(np.median((thermistor / impedance)[heard]))
+    return [*(one.summary["breathing_rate_per_min"] for one in both), running]
 
 
 def beside_physio(path: Path) -> list[str]:
