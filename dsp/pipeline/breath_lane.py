@@ -1,8 +1,8 @@
-"""Breathing in, from a sensor or as the pacer's cues; its wave and its onsets out."""
+"""Breathing in; its wave, its onsets and its rate out."""
 
 import math
 import statistics
-from collections import Counter, deque
+from collections import Counter
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -14,15 +14,16 @@ from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.pipeline.absence import Absent, Reason, within_range
 from breathsync.dsp.pipeline.breath_witnesses import OtherSensors, heart_vote, pacer_vote
 from breathsync.dsp.pipeline.corrections import BREATH
-from breathsync.dsp.pipeline.findings import MEASURED, TONE, Findings
+from breathsync.dsp.pipeline.cues import Cues
+from breathsync.dsp.pipeline.findings import MEASURED, Findings
 from breathsync.dsp.pipeline.lanes import LaneSetup, Pair, WaveLane
-from breathsync.dsp.pipeline.series import Series
-from breathsync.dsp.settings import BREATHING_RANGE_PER_MIN, SLOW_HZ, AnalysisSettings
+from breathsync.dsp.settings import BREATHING_RANGE_PER_MIN, SLOW_HZ
+from breathsync.dsp.signals import roughness
 from breathsync.dsp.signals.breath_sieve import LONGEST_BREATH_S, BreathSieve
 from breathsync.dsp.signals.breath_tracker import GRID_HZ
 from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.holes import bridged
-from breathsync.dsp.signals.quality import Fault, roughness
+from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.trail import Trail
 
@@ -34,10 +35,7 @@ BREATHING = "resp"
 LONGEST_DROP_S = 60
 """A pause in breathing is taken to go on through a shorter gap."""
 
-_ROUGHNESS_S, _SMOOTHNESS_S = 10, 5
-_WITH_PAUSE_S, _RIPPLE_SHARE = 30, 0.35
-_ROUGH, _SMOOTH = 0.85, 0.4
-_ROUGH_FOR_S = 8  # Fast breathing is rough too, and takes this long to be known.
+_SLOW_BREATH_S = 30
 _RATE_BREATHS, _RATE_SPAN_S = 5, 7  # The rate is that of whichever is longer.
 _UNEVEN = 1.6  # If the mean breath is this many times the median, no one rate describes the breaths.
 _SLOWER_THAN_FAST_S = 4.0
@@ -53,6 +51,8 @@ def onset_angle(sensor: BreathSensor) -> float:
 
 
 class BreathLane(WaveLane):
+    """The detector proposes onsets, the sieve lets the true ones pass, and the user's edits come last."""
+
     origin = MEASURED
 
     def __init__(self, setup: LaneSetup, sensor: BreathSensor) -> None:
@@ -74,8 +74,8 @@ class BreathLane(WaveLane):
         self._edits = setup.merger(BREATH)
         self._due_from_s = self._rate_from_s = float(start_s)
         self._lengths_ms: Counter[int] = Counter()
-        self._breathed_s, self._rough_s, self._noise_size = -math.inf, 0.0, math.inf
-        self._doubting, self._in_burst, self._panted_s = False, False, -math.inf
+        self._breathed_s = self._panted_s = -math.inf
+        self._roughness, self._in_burst, self._noise_size = roughness.Roughness(), False, math.inf
 
     @property
     def pairs(self) -> list[Pair]:
@@ -109,12 +109,7 @@ class BreathLane(WaveLane):
     @property
     def undecided(self) -> bool:
         """Whether onsets of the last seconds may still be on their way."""
-        return self._detector.undecided or self._sieve.undecided or self._may_be_noise
-
-    @property
-    def _may_be_noise(self) -> bool:
-        """Whether the wave is rough, but not yet for long enough to be called noisy."""
-        return self._doubting and self._rough_s < _ROUGH_FOR_S
+        return self._detector.undecided or self._sieve.undecided or self._roughness.may_be_noise
 
     def rate_per_min(self, now_s: int) -> float | Absent:
         if (fault := self.wave.lasting_fault) is not Fault.NONE:
@@ -210,40 +205,30 @@ class BreathLane(WaveLane):
             self.wave.mark(start_s, end_s, Fault.JOLT)
 
     def _weigh_roughness(self) -> None:
-        times_s, wave = self._trail.rows[-(_ROUGHNESS_S + 1) * SLOW_HZ : -SLOW_HZ].T.copy()
-        if len(wave) < _ROUGHNESS_S * SLOW_HZ:
+        times_s, wave = self._trail.rows[-(roughness.SPAN_S + 1) * SLOW_HZ : -SLOW_HZ].T.copy()
+        if len(wave) < roughness.SPAN_S * SLOW_HZ:
             return
         for one in self.wave.stretches.since(times_s[0]):
             if one.fault is Fault.JOLT:
                 wave[slice(*times_s.searchsorted((one.start_s, one.end_s)))] = np.nan
-        rough, self._doubting = roughness(wave := bridged(wave)) > _ROUGH, False
-        if rough:  # The pause between slow breaths holds only ripple and noise, and that is no fault.
-            longer = self._trail.rows[-_WITH_PAUSE_S * SLOW_HZ :, 1]
-            rough = np.ptp(wave) > _RIPPLE_SHARE * (np.fmax.reduce(longer) - np.fmin.reduce(longer))
-        if not (rough or self._rough_s):
-            return
-        # Noise looks smooth or even now and then, so only clear breathing lowers the count of rough seconds fast.
-        if self._detector.fast or roughness(wave[-_SMOOTHNESS_S * SLOW_HZ :]) < _SMOOTH:
-            change = -4.0
-        elif self._detector.even:
-            change = -2
-        else:
-            change, self._doubting = 1 if rough else -0.5, rough
-        self._rough_s = min(max(self._rough_s + change, 0), 1.5 * _ROUGH_FOR_S)
+        self._roughness.weigh(bridged(wave), self._recent_range(), self._detector)
+
+    def _recent_range(self) -> float:
+        recent = self._trail.rows[-_SLOW_BREATH_S * SLOW_HZ :, 1]
+        return float(np.fmax.reduce(recent) - np.fmin.reduce(recent))
 
     def _own_fault(self, now_s: int) -> tuple[Fault, float]:
         self._weigh_roughness()
         evidence = self._sieve.evidence
         if still := now_s - self._breathed_s > _PAUSE_S and self.is_still(now_s, _PAUSE_S):
             self._sieve.note_pause(now_s)
-            self._rough_s, self._doubting = 0.0, False  # A chest at rest shows only noise, and that is no fault.
+            self._roughness.reset()  # A chest at rest shows only noise, and that is no fault.
         # Noise that holds a pause is taken for that pause. Other noise is quiet now and then, but is no pause.
         was_off, self.is_off = self.is_off, evidence.is_noise and not self._sieve.has_paused(now_s - evidence.doubted_s)
         if self.is_off != was_off:
-            recent = self._trail.rows[-_WITH_PAUSE_S * SLOW_HZ :, 1]
-            self._noise_size = float(np.fmax.reduce(recent) - np.fmin.reduce(recent)) / 2 if self.is_off else math.inf
-        if self._rough_s >= _ROUGH_FOR_S:
-            reach_s = _ROUGH_FOR_S + _ROUGHNESS_S / 2
+            self._noise_size = self._recent_range() / 2 if self.is_off else math.inf
+        if self._roughness.is_noise:
+            reach_s = roughness.ROUGH_FOR_S + roughness.SPAN_S / 2
             from_start = now_s - self.wave.begun_s < 2 * reach_s
             return Fault.NOISY, 1 if self.wave.fault is Fault.NOISY else reach_s * (1 + from_start)
         if evidence.is_noise and not still:
@@ -263,14 +248,14 @@ class BreathLane(WaveLane):
             self.clipped.append(now_s)
         if self.wave.lasting_fault > Fault.NO_BREATHS:
             self._due_from_s = self._rate_from_s = now_s
-        if not self._may_be_noise:
+        if not self._roughness.may_be_noise:
             self._release(now_s, findings, final=False)
             if not self._sieve.undecided:
                 self._add_onsets(now_s - _ADDED_AFTER_S, findings)
 
     def finish(self, end_s: float, findings: Findings) -> None:
         """Decide the onsets that still wait, since no more samples will come."""
-        if not self._may_be_noise:
+        if not self._roughness.may_be_noise:
             self._release(end_s, findings, final=True)
         self._add_onsets(end_s, findings)
 
@@ -314,48 +299,3 @@ class BreathLane(WaveLane):
                 self._panted_s = onset_s if self._detector.fast else self._panted_s
         self.onsets.extend(onset_s)
         findings.onsets_s.append(onset_s)
-
-
-class Cues(Series):
-    """The pacer's inhale cues. With no belt they stand in for breathing, as the wave of a perfect follower."""
-
-    onset_angle, origin = math.pi, TONE
-
-    def __init__(self, settings: AnalysisSettings) -> None:
-        super().__init__("pacer", 0, settings)
-        self.wave = self
-        self.onsets = Trail(1, settings.kept_s)
-        self.breaths = Trail(2, settings.kept_s)
-        self.audible = False
-        self._rate_hz = 0.0
-        self._waiting: deque[tuple[float, float, bool]] = deque()
-
-    def add(self, time_s: float, rate_hz: float, *, audible: bool) -> None:
-        """Take an inhale cue with the protocol's rate at that moment. A rate of zero means that the pacer stopped."""
-        self._waiting.append((time_s, rate_hz, audible))
-
-    @property
-    def next_cue_s(self) -> float:
-        return self._waiting[0][0] if self._waiting else math.inf
-
-    def close_second(self, now_s: int) -> None:
-        while self._waiting and self._waiting[0][0] < now_s:
-            time_s, self._rate_hz, audible = self._waiting.popleft()
-            if self._rate_hz:
-                for (previous_s,) in self.onsets.between(self.clean_from_s - 1, time_s)[-1:]:
-                    self.breaths.append(time_s, time_s - previous_s)
-                self.onsets.extend(time_s)
-                self.begin(time_s)
-                self.audible = self.audible or audible
-            elif len(self.onsets.rows):
-                self.judge(now_s, Fault.GAP)
-        if len(self.onsets.rows):
-            running = (now_s - self.onsets.rows[-1, 0]) * self._rate_hz < 1.5 and self._rate_hz
-            self.judge(now_s, Fault.NONE if running else Fault.GAP)
-
-    def _samples(self, first: int, end: int) -> FloatArray:
-        cues_s = self.onsets.between(first / SLOW_HZ - LONGEST_BREATH_S, math.inf)[:, 0]
-        if not len(cues_s):
-            return np.full(end - first, np.nan)
-        cues_s = np.append(cues_s, cues_s[-1] + np.array([1, 2]) / (self._rate_hz or 1))
-        return -np.cos(2 * np.pi * np.interp(np.arange(first, end) / SLOW_HZ, cues_s, np.arange(len(cues_s))))

@@ -203,10 +203,3 @@ class QualityMeter:
             limits.both_rails,
             limits.burst_ratio,
         )
-
-
-@njit(cache=True, nogil=True)
-def roughness(breathing: FloatArray) -> float:
-    """Return how sharply a stretch of the slow grid bends, for its size. Breathing at 40 a minute gives 0.7."""
-    size, steps = breathing.std(), breathing[1:] - breathing[:-1]
-    return (steps[1:] - steps[:-1]).std() / size if size > 1e-9 * abs(breathing[0]) else 0.0
