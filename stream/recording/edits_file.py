@@ -84,10 +84,10 @@ class EditsFile:
     def stamp(self) -> tuple[int, ...] | None:
         """Return what changes whenever the file is written; None if there is no file."""
         try:
-            found = self.path and self.path.stat()
+            found = self.path.stat() if self.path else None
         except OSError:
             return None
-        return found and (found.st_mtime_ns, found.st_size, found.st_ino)
+        return (found.st_mtime_ns, found.st_size, found.st_ino) if found else None
 
     @contextmanager
     def locked(self) -> Iterator[None]:
