@@ -3,11 +3,21 @@
 import math
 
 import numpy as np
-from bokeh.models import BasicTicker, ColumnDataSource, FixedTicker, Image, LinearColorMapper, Range1d
+from bokeh.models import ColumnDataSource, FixedTicker, Image, LinearColorMapper, Range1d
 from bokeh.palettes import RdBu11
 from bokeh.plotting import figure
 
-from breathsync.dashboard.figures.plots import BLUE, GREEN, GREY, ORANGE, plain_plot, time_plot
+from breathsync.dashboard.figures.plots import (
+    BLUE,
+    CLOCK_LABEL,
+    GREEN,
+    GREY,
+    ORANGE,
+    as_clock,
+    few_ticks,
+    plain_plot,
+    time_plot,
+)
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.pairwise.spells import SpellSearch
 from breathsync.dsp.synchrony.synchrogram import synchrogram
@@ -21,7 +31,9 @@ def _picture(
 ) -> figure:
     ranges = {axis: Range1d(start=start, end=end) for axis in ("x_range", "y_range")}
     plot = plain_plot(name, labels[1], x_axis_label=labels[0], **ranges)
-    plot.xaxis.ticker = BasicTicker(desired_num_ticks=2)
+    plot.xaxis.ticker = few_ticks()
+    if labels[0] == CLOCK_LABEL:
+        as_clock(plot.axis, 3)
     image = Image(image="image", x=start, y=start, dw=end - start, dh=end - start, color_mapper=colours)
     plot.add_glyph(ColumnDataSource({"image": [values]}), image)
     return plot
@@ -31,7 +43,8 @@ def spell_plots(measures: PairMeasures, spells: SpellSearch) -> list[figure]:
     source = measures.source
     middle, count = len(spells.phase) // 2, round(min(20 * measures.lag, len(spells.phase)) / 2)
     times_s = source.start_s + np.arange(middle - count, middle + count) / source.rate_hz
-    modes = plain_plot("modes", "mode", x_axis_label="time, s")
+    modes = plain_plot("modes", "mode", x_axis_label=CLOCK_LABEL)
+    as_clock(modes.xaxis)
     shown = spells.modes[: max(_SHOWN_MODES, spells.chosen_mode + 1), middle - count : middle + count]
     for number, mode in enumerate(shown):
         chosen = number == spells.chosen_mode
@@ -93,7 +106,7 @@ def direction_plots(measures: PairMeasures) -> list[figure]:
             ink,
             start_s,
             start_s + len(matrix) / measures.recurrence_hz,
-            ("time, s",) * 2,
+            (CLOCK_LABEL,) * 2,
         )
         for name, matrix in (("recurrence_x", first), ("recurrence_y", second), ("recurrence_joint", first & second))
     ]

@@ -5,18 +5,19 @@ it, so each figure is defined once. A renderer's `name` is its legend entry, and
 """
 
 import io
+import itertools
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from bokeh.models import CustomJSTickFormatter, FixedTicker, Range1d
 from bokeh.plotting import figure
 
-from breathsync.dashboard.figures.plots import BLUE, ORANGE
+from breathsync.dashboard.figures.plots import BLUE, CLOCK_LABEL, CLOCK_STEPS, ORANGE
 from breathsync.dashboard.figures.scalp import ScalpMap, disc_radius, ink
+from breathsync.dashboard.words.number_text import clock
 from breathsync.stream.roles.scalp_sites import layout
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ _POINTS_A_PIXEL = 0.55
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "inverted_triangle": "v", "diamond": "D", "x": "x"}
 _DASHES = {(): "-", (6,): "--", (2, 4): ":"}
 _MOST_VECTOR_DOTS = 5000
-_IN_MINUTES_FROM_S = 600
+_MOST_CLOCK_STEPS = 6
 _Values = Mapping[str, Any]
 
 
@@ -76,7 +77,7 @@ def _line_style(one: _Values) -> dict[str, Any]:
     return {"color": one["line_color"], "linewidth": _POINTS_A_PIXEL * one["line_width"], "linestyle": style}
 
 
-def _draw_image(axes: "Axes", one: _Values, per_x: float) -> None:
+def _draw_image(axes: "Axes", one: _Values) -> None:
     from matplotlib.colors import ListedColormap
 
     mapper, image = one["color_mapper"], np.asarray(one["image"][0], dtype=float)
@@ -85,42 +86,42 @@ def _draw_image(axes: "Axes", one: _Values, per_x: float) -> None:
     # Its tags are the values at its two ends, where those are not the image's own.
     low, high = mapper["tags"] or (mapper["low"], mapper["high"])
     image = low + (image - mapper["low"]) * (high - low) / (mapper["high"] - mapper["low"])
-    extent = x / per_x, (x + width) / per_x, y, y + height
+    extent = x, x + width, y, y + height
     shown = axes.imshow(image, colours, aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high)
     if mapper["name"]:
         axes.figure.colorbar(shown, ax=axes, label=mapper["name"], pad=0.02, aspect=25)
 
 
-def _draw_layer(axes: "Axes", kind: str, one: _Values, label: str | None, per_x: float) -> None:
+def _draw_layer(axes: "Axes", kind: str, one: _Values, label: str | None) -> None:
     fill: dict[str, Any] = {"color": one.get("fill_color"), "alpha": one.get("fill_alpha"), "linewidth": 0}
     match kind:
         case "Image":
-            _draw_image(axes, one, per_x)
+            _draw_image(axes, one)
         case "Line" | "Step" if np.isfinite(np.asarray(one["y"], float)).any():
             steps = "steps-post" if kind == "Step" else "default"
-            axes.plot(one["x"] / per_x, one["y"], drawstyle=steps, label=label, **_line_style(one))
+            axes.plot(one["x"], one["y"], drawstyle=steps, label=label, **_line_style(one))
         case "Scatter" if np.isfinite(np.asarray(one["y"], float)).any():
             look: dict[str, Any] = {"markerfacecolor": one["fill_color"] or "none"}
             look["markeredgecolor"] = one["line_color"] or "none"
             look |= {"markersize": _POINTS_A_PIXEL * one["size"], "markeredgewidth": 0.4, "alpha": one["fill_alpha"]}
             many = len(one["x"]) > _MOST_VECTOR_DOTS
-            axes.plot(one["x"] / per_x, one["y"], _MARKERS[one["marker"]], label=label, rasterized=many, **look)
+            axes.plot(one["x"], one["y"], _MARKERS[one["marker"]], label=label, rasterized=many, **look)
         case "VArea":
-            axes.fill_between(one["x"] / per_x, one["y1"], one["y2"], **fill)
+            axes.fill_between(one["x"], one["y1"], one["y2"], **fill)
         case "Quad":
             axes.bar(one["left"], one["top"], one["right"] - one["left"], align="edge", **fill)
         case "VStrip":
             for at, (low, high) in enumerate(zip(one["x0"], one["x1"], strict=True)):
-                axes.axvspan(low / per_x, high / per_x, label=None if at else label, **fill)
+                axes.axvspan(low, high, label=None if at else label, **fill)
         case "BoxAnnotation" if isinstance(one["left"], float | int):
-            axes.axvspan(one["left"] / per_x, one["right"] / per_x, label=label, **fill)
+            axes.axvspan(one["left"], one["right"], label=label, **fill)
         case "BoxAnnotation":
             axes.axhspan(one["bottom"], one["top"], label=label, **fill)
         case "VSpan" | "HSpan" | "Span":
             upright = kind == "VSpan" or one.get("dimension") == "height"
             for at, place in enumerate(np.ravel(one.get("location", one.get("x" if upright else "y")))):
-                line = partial(axes.axvline, place / per_x) if upright else partial(axes.axhline, place)
-                line(label=None if at else label, **_line_style(one))
+                line = axes.axvline if upright else axes.axhline
+                line(place, label=None if at else label, **_line_style(one))
         case "Line" | "Step" | "Scatter":
             pass  # It has no values.
         case _:
@@ -132,6 +133,14 @@ def _limits(span: Any) -> tuple[float | None, float | None]:
     return start, end if isinstance(span, Range1d) else None
 
 
+def _clock_ticks(axis: Any) -> None:
+    start_s, end_s = axis.get_view_interval()
+    steps_s = (step * 60**power for power in itertools.count() for step in CLOCK_STEPS)
+    step_s = next(step_s for step_s in steps_s if end_s - start_s <= _MOST_CLOCK_STEPS * step_s)
+    ticks_s = step_s * np.arange(np.ceil(max(start_s, 0) / step_s), end_s // step_s + 1)
+    axis.set_ticks(ticks_s, [*map(clock, ticks_s)])
+
+
 def plot_drawing(plot: figure, title: str) -> Drawing:
     bokeh: Any = plot
     layers = [(type(one.glyph).__name__, _values(one.glyph, one.data_source.data), one.name) for one in bokeh.renderers]
@@ -140,10 +149,8 @@ def plot_drawing(plot: figure, title: str) -> Drawing:
     for values in (values for kind, values, _ in layers if kind == "Image"):
         values["color_mapper"] = values["color_mapper"].properties_with_values()
     x_axis, y_axis, x_limits, y_limits = bokeh.xaxis[0], bokeh.yaxis[0], _limits(bokeh.x_range), _limits(bokeh.y_range)
-    x_label, per_x = x_axis.axis_label, 1
-    if isinstance(x_axis.formatter, CustomJSTickFormatter):
-        long = (x_limits[1] or 0) - (x_limits[0] or 0) >= _IN_MINUTES_FROM_S
-        x_label, per_x = ("time, min", 60) if long else ("time, s", 1)
+    clocks = [isinstance(axis.formatter, CustomJSTickFormatter) for axis in (x_axis, y_axis)]
+    x_label = CLOCK_LABEL if clocks[0] else x_axis.axis_label
     if framing := getattr(bokeh.x_range, "renderers", None):
         x = _values(framing[0].glyph, framing[0].data_source.data)["x"]
         x_limits = (0.95 * np.nanmin(x), 1.05 * np.nanmax(x)) if np.isfinite(x).any() else x_limits
@@ -154,12 +161,14 @@ def plot_drawing(plot: figure, title: str) -> Drawing:
 
     def draw(axes: "Axes") -> None:
         for kind, values, label in layers:
-            _draw_layer(axes, kind, values, label, per_x)
+            _draw_layer(axes, kind, values, label)
         for axis, fixed in zip((axes.xaxis, axes.yaxis), ticks, strict=True):
             if fixed:
                 axis.set_ticks(fixed[0], [fixed[1].get(one, f"{one:g}".replace("-", "−")) for one in fixed[0]])
-        axes.set_xlim(*(one and one / per_x for one in x_limits))
+        axes.set_xlim(*x_limits)
         axes.set(xlabel=x_label, ylabel=y_axis.axis_label, ylim=y_limits)
+        for axis in itertools.compress((axes.xaxis, axes.yaxis), clocks):
+            _clock_ticks(axis)
         if axes.get_legend_handles_labels()[0]:
             axes.figure.legend(loc="outside lower center", ncols=3, columnspacing=1)
 

@@ -16,12 +16,27 @@ VIOLET = "#8657e8"
 """For γ, and all else that only says "in step". On a map or in a verdict, blue is kept for "locked"."""
 _RULE = "#8a93a3"  # Faint, it suits a light page and a dark one.
 
+CLOCK_STEPS = [1, 2, 5, 10, 15, 30]
+CLOCK_LABEL = "time, min:s"
 _AS_CLOCK = """
 const s = Math.round(tick), two = (n) => String(n).padStart(2, "0")
 if (s < 0) return ""
 const minutes = Math.floor(s / 60)
 return (s < 3600 ? minutes : `${Math.floor(minutes / 60)}:${two(minutes % 60)}`) + `:${two(s % 60)}`
 """
+
+
+def few_ticks() -> BasicTicker:
+    """About three. With no step between 2 and 5, some ranges would get only one."""
+    return BasicTicker(desired_num_ticks=3, mantissas=[1, 2, 2.5, 5])
+
+
+def as_clock(axis: Any, count: int = 6) -> None:
+    """Label an axis of seconds in minutes and seconds, with about this many ticks."""
+    axis.formatter = CustomJSTickFormatter(code=_AS_CLOCK)
+    axis.ticker = AdaptiveTicker(
+        base=60, mantissas=CLOCK_STEPS, min_interval=1, num_minor_ticks=0, desired_num_ticks=count
+    )
 
 
 def plain_plot(name: str, label: str, **options: Any) -> figure:
@@ -40,7 +55,7 @@ def plain_plot(name: str, label: str, **options: Any) -> figure:
         border_fill_color=None,
         **options,
     )
-    plot.yaxis.ticker = BasicTicker(desired_num_ticks=3)
+    plot.yaxis.ticker = few_ticks()
     for axis in plot.axis:
         axis.update(
             axis_line_color=_RULE,
@@ -57,8 +72,7 @@ def plain_plot(name: str, label: str, **options: Any) -> figure:
 
 def time_plot(name: str, times: Range1d, label: str, **options: Any) -> figure:
     plot = plain_plot(name, label, x_range=times, **options)
-    plot.xaxis.formatter = CustomJSTickFormatter(code=_AS_CLOCK)
-    plot.xaxis.ticker = AdaptiveTicker(base=60, mantissas=[1, 2, 5, 10, 30], min_interval=1, num_minor_ticks=0)
+    as_clock(plot.xaxis)
     plot.js_on_event(Tap, CustomJS(code="window.review?.go(cb_obj.x)"))
     return plot
 

@@ -7,7 +7,7 @@ from bokeh.models import Range1d
 from bokeh.models.annotations.labels import Title
 from bokeh.plotting import figure
 
-from breathsync.dashboard.figures.plots import BLUE, GREEN, GREY, RED, plain_plot, time_plot
+from breathsync.dashboard.figures.plots import BLUE, CLOCK_LABEL, GREEN, GREY, RED, as_clock, plain_plot, time_plot
 from breathsync.dashboard.words.number_text import clock
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.kinds import KINDS
@@ -64,10 +64,11 @@ def _excerpt(whole: WholeRecording, account: BeatAccount, kind: str) -> figure:
     plot = plain_plot(
         "beat_excerpt",
         f"{KINDS[whole.view.beat_source].title}, as recorded",
-        x_axis_label="time, s",
+        x_axis_label=CLOCK_LABEL,
         x_range=Range1d(start=times_s[0], end=times_s[-1]),
         title=_title(f"{_TITLES[kind]}, at {clock(float(times_s.mean()))}"),
     )
+    as_clock(plot.xaxis)
     _shade_bad(plot, whole, whole.view.heart_channel, times_s[0], times_s[-1])
     plot.line(times_s, wave, color=GREY)
     _mark_beats(plot, rows, np.interp(rows[:, 0], times_s, wave), 5)

@@ -93,9 +93,9 @@ def _surrogates(measures: PairMeasures) -> Chapter:
         for name, test in zip(titles, (measures.between, *measures.within), strict=True)
     ]
     detail = (
-        f"The phases share {ladder.information:.2f} nats, and γ at 1:1 is {measures.model.rho:.2f}. "
-        "A signal whose rate or "
-        "depth changes over the stretch also departs from a steady linear process."
+        f"The phases share {ladder.information:.2f} nats, and one γ at 1:1 over all of this stretch is "
+        f"{measures.model.rho:.2f}. A signal whose rate or depth "
+        "changes over the stretch also departs from a steady linear process."
     )
     tables: list[Table] = [
         [("Null", "Meaning", "SDs", "p", ""), *rungs],
@@ -151,7 +151,7 @@ def _direction(measures: PairMeasures) -> Chapter:
     tables: list[Table] = [
         [
             ("Method", "Its call"),
-            (f"Prediction, {counted(len(predictions.windows), 'window')}", shares),
+            (f"Prediction, {counted(predictions.count, 'window')}", shares),
             ("MCR", by_mcr),
             ("Phase model", by_model),
         ],

@@ -6,34 +6,30 @@ from typing import Any
 
 from breathsync.dashboard.figures.scalp import Spot, TitledMap, scalp_map
 from breathsync.dashboard.words.number_text import counted
-from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY, Predictions
-from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP
+from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY, AnyPredictions, Predictions
 from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX
+from breathsync.stream.outputs.summary import counted_predictions
 
 _HEART_AND_BRAIN = {
     FORWARD: Spot("heart", "#cc79a7", "the heart predicts this electrode"),
     BACKWARD: Spot("brain", "#7fcdb4", "this electrode predicts the heart"),
     BOTH_WAYS: Spot("both", "#f3c66b", "each predicts the other"),
 }
-_FOUND = {FROM_RESP: "Breathing predicted it", TO_RESP: "It predicted breathing", BOTH: "Each predicted the other"}
+_FOUND = {FORWARD: "Breathing predicted it", BACKWARD: "It predicted breathing", BOTH_WAYS: "Each predicted the other"}
 
 
 def pair_direction(tally: Mapping[str, Any]) -> str:
     """Return a sentence, after a space, from a pair's entry in the summary. It is empty if no window was tested."""
-    if not (total := sum((counts := tally["directions"]).values())):
+    if not (found := counted_predictions(tally)):
         return ""
-    if found := _FOUND.get(tally["direction"]):
-        share = counts[tally["direction"]] / total
-        return f" {found} in {share:.0%} of windows, as with a drive, or with mixing that comes late."
-    forward, backward = (counts.get(way, 0) / total for way in (FROM_RESP, TO_RESP))
-    reasons = tally["direction_reasons"]
-    shares = f" Breathing predicted it in {forward:.0%} of windows, and the reverse in {backward:.0%}." * bool(
-        forward + backward
-    )
-    return f" No direction: {max(reasons, key=reasons.get, default='the answer changes with time')}.{shares}"
+    if lead := _FOUND.get(found.way):
+        return f" {lead} in {found.share(found.way):.0%} of windows, as with a drive, or with mixing that comes late."
+    forward, backward = found.share(FORWARD), found.share(BACKWARD)
+    shares = f" Breathing predicted it in {forward:.0%} of windows, and the reverse in {backward:.0%}."
+    return f" No direction: {found.reason}.{shares if forward + backward else ''}"
 
 
-def call(predictions: Predictions, names: tuple[str, str]) -> str:
+def call(predictions: AnyPredictions, names: tuple[str, str]) -> str:
     calls = {FORWARD: "{} → {}".format(*names), BACKWARD: "{1} → {0}".format(*names), BOTH_WAYS: "both ways"}
     return calls.get(predictions.way) or f"cannot tell ({predictions.reason})"
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from breathsync.dashboard.report.beat_section import interval_counts
 from breathsync.dashboard.report.chapters import scope
-from breathsync.dashboard.words.number_text import counted
+from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.direction.granger import CHANCE_P, OVER_FLANKS, OVER_OTHER, REACH
 from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP, RR
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
@@ -60,10 +60,10 @@ def _signals(whole: WholeRecording, summary: Mapping[str, Any]) -> list[str]:
     channels, reference = summary["channels"], summary["settings"].get("reference")
     from_s = whole.view.start_s
     parts = [
-        f"The recording ({summary['duration_s']:.0f} s{f', from {from_s} s on' * bool(from_s)}) was analysed with "
-        f"breathsync {summary['breathsync_version']} "
+        f"The recording ({clock(summary['duration_s'])}{f', from {clock(from_s)} on' if from_s else ''}) was analysed "
+        f"with breathsync {summary['breathsync_version']} "
         f"(random seed {whole.settings.seed}"
-        + (f"; maps and verdicts from {whole.start_s} s on)." if whole.start_s > from_s else ").")
+        + (f"; maps and verdicts from {clock(whole.start_s)} on)." if whole.start_s > from_s else ").")
     ]
     if whole.view.beat_source == ECG:
         parts.append(_R_PEAKS.format(channels[ECG]))
@@ -149,11 +149,11 @@ def methods_paragraph(whole: WholeRecording, summary: Mapping[str, Any]) -> str:
     if sweep := whole.sweep:
         parts.append(
             f"The measured breathing rate swept from {sweep.start_hz:.3f} to {sweep.end_hz:.3f} Hz between "
-            f"{sweep.start_s:.0f} and {sweep.end_s:.0f} s."
+            f"{clock(sweep.start_s)} and {clock(sweep.end_s)}."
         )
     if varied := whole.varied:
         parts.append(
-            f"From {varied.start_s:.0f} to {varied.end_s:.0f} s, each signal was modelled at 1 Hz as a noisy "
+            f"From {clock(varied.start_s)} to {clock(varied.end_s)}, each signal was modelled at 1 Hz as a noisy "
             "Stuart–Landau oscillator driven by breathing, plus linear mixing (breathing and its harmonics through a "
             "short filter) and an autoregressive background, and fitted by maximum likelihood with a Kalman filter. "
             f"The drive's pull was tested by the likelihood ratio, calibrated on {2 * SHIFTS} shifted or reversed "
@@ -185,7 +185,7 @@ def pair_methods(measures: PairMeasures, *, alone: bool = False) -> str:
             "γ > 0.75 at a matching ratio; their total time was tested against 39 circular shifts of breathing."
         )
     parts.append(
-        "Following Paluš and Hoyer (1999), the mutual information of Hilbert phases (8 bins) was tested against "
+        "Following Paluš and Hoyer (1998), the mutual information of Hilbert phases (8 bins) was tested against "
         "99 each of IID1, "
         "IID2, FT1 and FT2 surrogates, made before filtering, and redundancy (4 equiquantal bins, Gaussianised data) "
         "against 99 FT2 surrogates, corrected over lags by the maximum statistic. Following Dick (2025), "

@@ -1,12 +1,13 @@
 """The report's words and maps."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from breathsync.dashboard.figures.scalp import KIND_COLOURS, UNKNOWN, Spot, TitledMap, scalp_map, shade, verdict_spot
 from breathsync.dashboard.report.direction_text import pair_direction
 from breathsync.dashboard.words import sentences
-from breathsync.dashboard.words.number_text import clock, counted, p_text
+from breathsync.dashboard.words.number_text import clock, counted, in_clock_time, p_text
+from breathsync.dashboard.words.summary_text import coverage_text
 from breathsync.dashboard.words.verdict_text import KIND_MEANINGS, KIND_WORDS
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import EEG
@@ -25,7 +26,7 @@ from breathsync.dsp.pipeline.findings import (
     electrode_of,
 )
 from breathsync.dsp.signals.quality import faults_text
-from breathsync.dsp.sweep.decision import ABSENT, LOCKED, UNDECIDED
+from breathsync.dsp.sweep.decision import ABSENT, LOCKED, MIXED, RESONANT, UNDECIDED
 from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.sweep.verdict import SweepVerdict
 from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM
@@ -35,6 +36,7 @@ from breathsync.stream.outputs.tables import Outcome
 _ORDER_COLOURS = dict(zip(ORDERS, ("#6b35d6", "#f3c66b", "#7fcdb4", "#b34700"), strict=True))
 _FINE_SHARE = 0.95
 _TOO_SHORT = "The recording is too short for a result."
+_VERDICT_SEES_MORE = " The verdict uses the whole sweep, so it can find a link that is too brief or weak for a window."
 VERDICT_MAP = "Verdict"
 NO_PAIR = "No pair was analysed.", "That needs breathing, and an ECG, a pulse or EEG."
 
@@ -52,8 +54,10 @@ def in_step(outcome: Outcome, pair: str) -> str:
         f"γ was above chance in {tally['significant_share']:.0%} of windows (5% is expected), with a median of "
         f"{tally['median_gamma']:.2f}"
     )
+    text = f"{gap} There, {text}" if (gap := coverage_text(tally)) else text
     if not epochs:
-        return f"{text}, and no lasting epoch.{pair_direction(tally)}"
+        linked = pair in outcome.whole.pairs and outcome.whole.verdict(pair).kind in (LOCKED, RESONANT, MIXED)
+        return f"{text}, and no lasting epoch.{_VERDICT_SEES_MORE if linked else ''}{pair_direction(tally)}"
     longest = max(epochs, key=lambda epoch: epoch.end_s - epoch.start_s)
     text += (
         f". {counted(len(epochs), 'epoch')} in step; the longest, at {sentences.ratio_text(pair, longest.ratio)}, ran "
@@ -113,20 +117,20 @@ def headlines(outcome: Outcome) -> list[tuple[str, str]]:
     return [*found, unswept_eeg(outcome)] if whole.electrodes and not whole.varied else found
 
 
-def _per_minute(hz: float, high_hz: float) -> str:
-    return f"{60 * hz:.2f} ± {60 * max(high_hz - hz, 0.001):.2f}"
+def _per_minute(hz: float, interval_hz: tuple[float, float]) -> str:
+    return f"{60 * hz:.1f} ({60 * interval_hz[0]:.1f} to {60 * interval_hz[1]:.1f})"
 
 
 def _verdict_cells(verdict: SweepVerdict) -> list[str]:
     own = spread = mixing = ""
     if verdict.own_hz and verdict.own_interval_hz:
-        own = f"{_per_minute(verdict.own_hz, verdict.own_interval_hz[1])} ({verdict.own_hz:.3f})"
+        own = f"{_per_minute(verdict.own_hz, verdict.own_interval_hz)}; {verdict.own_hz:.3f} Hz"
     if verdict.quality and verdict.quality_interval:
         spread = "Q {:.1f} ({:.1f} to {:.1f})".format(verdict.quality, *verdict.quality_interval)
     if verdict.kind == LOCKED and verdict.range_hz and verdict.range_interval_hz:
         edges = zip(verdict.range_hz, verdict.range_interval_hz, strict=True)
-        spread = " to ".join(_per_minute(edge, high) for edge, (_, high) in edges)
-        spread += " ({:.3f}–{:.3f})".format(*verdict.range_hz)
+        spread = " – ".join(_per_minute(*edge) for edge in edges)
+        spread += "; {:.3f}–{:.3f} Hz".format(*verdict.range_hz)
     if verdict.mixing is not None and verdict.kind != ABSENT:
         mixing = f"{verdict.mixing:.3g}" + (f" ({verdict.mixing_ratio:.2f}×)" if verdict.mixing_ratio else "")
     harmonic = "" if verdict.harmonic_following is None else f"{verdict.harmonic_following:.1f}"
@@ -135,7 +139,7 @@ def _verdict_cells(verdict: SweepVerdict) -> list[str]:
 
 def rhythm_table(whole: WholeRecording, pairs: Sequence[str]) -> list[list[str]]:
     """Without a sweep there are no verdicts, and no columns for them."""
-    swept = ["Verdict", "Own rate, /min (Hz)", "Locking range, /min (Hz), or Q", "Mixing", "Second harmonic"]
+    swept = ["Verdict", "Own rate, /min", "Locking range, /min, or Q", "Mixing", "Second harmonic"]
     rows = [["Rhythm", *swept * bool(whole.varied), "Longest epoch, s", "Coherence"]]
     for pair in pairs:
         coherence, longest_s = whole.coherences.get(pair), whole.longest_epoch_s(pair)
@@ -209,7 +213,7 @@ def good_shares(whole: WholeRecording) -> dict[str, float]:
     return {one: _good_share(whole, one) for one in whole.view.bad_stretches if not band_of(one) and one != SYSTOLIC}
 
 
-def quality(whole: WholeRecording) -> list[tuple[str, str, str]]:
+def quality(whole: WholeRecording, clipped_s: Mapping[str, int]) -> list[tuple[str, str, str]]:
     """Return each channel's good share and faults. Nearly faultless electrodes share a row, and a band has one."""
     rows, fine, worst_s = [], [], dict[str, float]()
     bands: defaultdict[str, list[tuple[float, str]]] = defaultdict(list)
@@ -219,11 +223,13 @@ def quality(whole: WholeRecording) -> list[tuple[str, str, str]]:
             bands[band].append(
                 (good, f"at worst ({electrode_of(channel)}), {faults_text(seconds)}" if seconds else "none")
             )
-        elif channel in whole.view.faults.get(EEG, ()) and good >= _FINE_SHARE:
+        elif channel in whole.view.faults.get(EEG, ()) and good >= _FINE_SHARE and channel not in clipped_s:
             fine.append((channel.removeprefix("eeg:"), good))
             worst_s |= {fault: max(time_s, worst_s.get(fault, 0)) for fault, time_s in seconds.items()}
         elif channel != SYSTOLIC:  # It has the pressure's faults.
-            rows.append((sentences.channel_title(channel), f"{good:.1%}", faults_text(seconds) or "none"))
+            clipped = f"clipped for {clipped_s[channel]} s, but still used" if channel in clipped_s else ""
+            faults = "; ".join(filter(None, (faults_text(seconds), clipped)))
+            rows.append((sentences.channel_title(channel), f"{good:.1%}", faults or "none"))
     if fine:
         labels, shares = zip(*fine, strict=True)
         rows.append(
@@ -233,4 +239,5 @@ def quality(whole: WholeRecording) -> list[tuple[str, str, str]]:
                 f"at worst, {faults_text(worst_s)}" if worst_s else "none",
             )
         )
-    return rows + [(f"EEG {band} band", f"{min(own)[0]:.1%}", min(own)[1]) for band, own in bands.items()]
+    rows += [(f"EEG {band} band", f"{min(own)[0]:.1%}", min(own)[1]) for band, own in bands.items()]
+    return [(title, share, in_clock_time(faults)) for title, share, faults in rows]

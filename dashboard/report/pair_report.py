@@ -9,7 +9,7 @@ from breathsync.dashboard.report.chapters import chapters, comparison, main_firs
 from breathsync.dashboard.report.figure_files import write_figures
 from breathsync.dashboard.report.methods import pair_methods
 from breathsync.dashboard.report.rendering import MOST_FINDINGS, chapter_section, make_section, render_page
-from breathsync.dashboard.words.number_text import clock
+from breathsync.dashboard.words.number_text import clock, in_clock_time
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.stream.outputs.folder import save_result
 
@@ -36,7 +36,7 @@ def write_pair_report(
         recording=recording,
         names=last.source.names,
         facts=[("Recording", recording), ("Stretch", "; ".join(spans)), ("Signals", scope(last))],
-        warnings=notes,
+        warnings=[*map(in_clock_time, notes)],
         findings=findings[:MOST_FINDINGS],
         picture=make_section([*prefixes.values()][-1].rstrip(": "), [], plane),
         comparison=comparison(stretches) if several else None,
@@ -44,7 +44,7 @@ def write_pair_report(
         methods=f"The recording was analysed with breathsync {version('breathsync')}. "
         f"{pair_methods(last, alone=True)}"
         + "".join(f" For comparison, {scope(one)}" for one in stretches.values() if one is not last)
-        + "".join(f" {note}" for note in notes),
+        + "".join(f" {in_clock_time(note)}" for note in notes),
     )
     save_result(path, page)
     if figures:

@@ -3,7 +3,7 @@
 import statistics
 
 from breathsync.dashboard.words import paced_text, sentences
-from breathsync.dashboard.words.number_text import BLANK, clock, counted, p_text
+from breathsync.dashboard.words.number_text import BLANK, clock, counted, in_clock_time, p_text
 from breathsync.dashboard.words.paced_text import block_names, shown
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.paced import baroreflex, following, resonance
@@ -12,7 +12,7 @@ from breathsync.dsp.phase.bands import ONE_TO_ONE
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.findings import HRV_PAIR
 from breathsync.dsp.whole.block_gamma import LEAST_BREATHS, BlockGamma
-from breathsync.dsp.whole.paced_results import PacedResults
+from breathsync.dsp.whole.paced_results import WHOLE_BLOCK, PacedResults
 from breathsync.stream.outputs.tables import Outcome
 from breathsync.stream.session.condition_log import CONDITION
 
@@ -56,16 +56,14 @@ def _breath_table(paced: PacedResults) -> tuple[str, str, Table]:
             name,
             *(shown(part_s, ".2f") for part_s in (one.inhale_s, one.inhale_hold_s, one.exhale_s, one.exhale_hold_s)),
             shown(one.depth, ".3g"),
-            shown(one.rsa_ms, ".0f"),
         ]
         for name, one in zip(block_names(paced.blocks), paced.shapes, strict=True)
     ]
     key = (
         "Medians. A hold is a rest of 2 s or more. Depth is in the sensor's unit, and is blank if that does not "
-        "measure volume or flow. RSA is the part of the intervals that follows the breath, from peak to trough of the "
-        "average breath. Every breath is in breath_cycles.csv."
+        "measure volume or flow. Every breath is in breath_cycles.csv."
     )
-    heading = ["Block", "Inhale, s", "Held full, s", "Exhale, s", "Held empty, s", "Depth", "RSA, ms"]
+    heading = ["Block", "Inhale, s", "Held full, s", "Exhale, s", "Held empty, s", "Depth"]
     return "The breaths", key, [heading, *rows]
 
 
@@ -116,6 +114,15 @@ def _gamma(overall: BlockGamma | Absent) -> str:
     return f"{overall.gamma:.2f}{ratio} (p {p_text(overall.p_value)})"
 
 
+def _heart_table(paced: PacedResults) -> Table:
+    rsas = ["RSA, ms", *(shown(shape.rsa_ms, ".0f") for shape in paced.shapes)]
+    rows = [[*row, rsa] for row, rsa in zip(paced_text.block_table(paced.blocks), rsas, strict=True)]
+    if paced.blocks[0].block != WHOLE_BLOCK:
+        return rows
+    # The first page has the whole recording's rates, and nothing was cued.
+    return [[*row[:2], *row[rows[0].index("SDNN, ms") :]] for row in rows]
+
+
 def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
     """Return each table's title, key and rows."""
     blocks = paced.blocks
@@ -126,7 +133,8 @@ def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
         f"{LEAST_SPECTRUM_S} s with no gap. Breathing under {60 * paced.whole.settings.lf_hz[1]:g} a minute "
         "falls in LF, so LF/HF then says nothing of "
         "autonomic balance. Swing is the median of each breath's fastest heart rate less its slowest, whatever its "
-        "cause. Phase lag is the breaths' mean."
+        "cause. Phase lag is the breaths' mean. RSA is the part of the intervals that follows the breath, from peak to "
+        "trough of the average breath."
     )
     if reasons := dict.fromkeys(block.heart.reason for block in blocks if block.heart and block.heart.reason):
         key += f" Where one is blank: {'; '.join(reasons)}."
@@ -136,7 +144,7 @@ def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
         (
             title,
             key.replace("normal", "normal pulse") if view.has_pulse_intervals else key,
-            paced_text.block_table(blocks),
+            _heart_table(paced),
         )
     ]
     tables += [_breath_table(paced)] if paced.cycles else []
@@ -170,15 +178,15 @@ def methods(outcome: Outcome) -> str:
     if protocol:
         parts.append(
             f'The protocol was "{protocol["name"]}" ({counted(len(protocol["blocks"]), "block")}, '
-            f"{protocol['duration_s']:.0f} s)."
+            f"{clock(protocol['duration_s'])})."
         )
     if protocol and (start_s := outcome.summary["settings"].get("protocol_start_s")) is not None:
         found = (
             f"the start at which inhale onsets fitted them best, taking the subject's lag as {following.REACTION_S} s"
         )
         parts.append(
-            f"Its cues were not recorded, and were laid out from {shown(start_s, 'z.1f')} s, "
-            f"{found if paced.start_found else 'its stated start'}."
+            in_clock_time(f"Its cues were not recorded, and were laid out from {shown(start_s, 'z.1f')} s, ")
+            + f"{found if paced.start_found else 'its stated start'}."
         )
     if names := outcome.summary["settings"].get("conditions"):
         parts.append(f"The blocks were the recording's markers or annotations {', '.join(names)}.")

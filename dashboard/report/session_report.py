@@ -36,7 +36,6 @@ from breathsync.dsp.sweep.decision import UNDECIDED
 from breathsync.dsp.whole.heart_and_brain import heart_and_brain
 from breathsync.stream.outputs.tables import Outcome
 from breathsync.stream.session.notes import operators_notes
-from breathsync.stream.simulation.virtual_devices import SIMULATED
 
 _HEART, _MAPS = "Heart and breathing: ", "scalp_maps"
 _LEAST_MAPPED = 3
@@ -135,6 +134,7 @@ class SessionReport:
             if progress:
                 progress(done, len(self._sections))
             sections.append(make())
+        notes, folded = front_page.notes(outcome)
         findings, (picture, main_map) = front_page.findings(outcome), self._picture()
         return render_page(
             "session_report.html",
@@ -143,12 +143,13 @@ class SessionReport:
             has_eeg=bool(summary["channels"]["eeg"]),
             simulated=outcome.snapshot.simulated,
             facts=front_page.facts(outcome),
-            warnings=[text for text in summary["warnings"] if text != SIMULATED or not outcome.snapshot.simulated],
+            warnings=notes,
+            folded=folded,
             findings=findings,
             picture=picture,
             main_map=main_map,
             headlines=headlines,
-            quality=overview.quality(whole),
+            quality=overview.quality(whole, summary["clipped_s"]),
             maps=[one for one in self._maps if one is not main_map],
             swept=whole.varied is not None,
             rhythms=overview.rhythm_table(whole, [pair for pair in whole.pairs if pair in self._sections]),
@@ -177,7 +178,7 @@ class SessionReport:
     def _picture(self) -> tuple[Section | None, TitledMap | None]:
         """Return the one plot, or the one map, that best shows the main finding."""
         whole, paced = self._outcome.whole, self._outcome.paced
-        if front_page.resonance_leads(self._outcome):
+        if front_page.resonance_leads(self._outcome) and paced.swings:
             return make_section("", [], self._paced.resonance[:1]), None
         decided = [pair for pair in whole.pairs if whole.varied and whole.verdict(pair).kind != UNDECIDED]
         if len({*decided} & {*whole.electrodes}) >= _LEAST_MAPPED:

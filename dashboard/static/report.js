@@ -45,8 +45,10 @@ async function redrawn(figure) {
   const colours = plot.renderers.map(({glyph}) => glyph.color_mapper).find((one) => one?.name)
   if (colours && !plot.right.length) {
     const [low, high] = colours.tags.length ? colours.tags : [colours.low, colours.high]
-    const color_mapper = new colours.constructor({palette: colours.palette, low, high}), {ColorBar} = Bokeh.require("models/annotations")
-    plot.add_layout(new ColorBar({color_mapper, title: colours.name, title_text_font_style: "normal", width: 8, padding: 4}), "right")
+    const color_mapper = new colours.constructor({palette: colours.palette, low, high}), {ColorBar, Title} = Bokeh.require("models/annotations")
+    plot.add_layout(new ColorBar({color_mapper, width: 8, padding: 4}), "right")
+    // In SVG, a bar's own title is drawn over the bar.
+    plot.add_layout(new Title({text: colours.name, align: "center", text_font_style: "normal", text_font_size: "11px", text_color: axis.axis_label_text_color}), "right")
   }
   const place = document.body.appendChild(document.createElement("div"))
   place.style.cssText = "position: fixed; left: -9999px"
@@ -86,7 +88,7 @@ async function save(figure) {
   const sheet = element("svg", {...size, ...font, viewBox: `0 0 ${COLUMN_PX} ${top + height}`}, ...lines, drawing)
   const link = document.createElement("a")
   link.href = URL.createObjectURL(new Blob([new XMLSerializer().serializeToString(sheet)], {type: "image/svg+xml"}))
-  link.download = `${figure.querySelector(".save").dataset.name.replace(/[^\p{L}\p{N}]+/gu, "-")}.svg`
+  link.download = `${figure.querySelector(".save").dataset.name.match(/[\p{L}\p{N}]+/gu).join("-")}.svg`
   link.click()
 }
 

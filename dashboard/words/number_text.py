@@ -1,11 +1,30 @@
 """Numbers as people read them."""
 
+import re
+
 BLANK = "–"
+
+_MOMENTS = re.compile(r"\b(?:[Aa]t|[Ff]rom|[Uu]ntil) [\d.]+(?: to [\d.]+)? s\b|(?<![\d.])\d+–\d+ s\b")
+_LENGTHS = re.compile(r"(?<![\d.−-])\b(\d+) s\b")
 
 
 def clock(seconds: float) -> str:
     minutes, second = divmod(max(int(seconds), 0), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}" if minutes >= 60 else f"{minutes}:{second:02}"
+
+
+def in_clock_time(text: str) -> str:
+    """Write a note's moments, and its lengths of a minute or more, as the report's plots and tables do.
+
+    Notes come in seconds, as the files have them, and some were stored with the recording.
+    """
+
+    def moment(number: re.Match[str]) -> str:
+        seconds, point, fraction = number[0].partition(".")
+        return clock(int(seconds)) + point + fraction
+
+    text = _MOMENTS.sub(lambda found: re.sub(r"\d+(\.\d+)?", moment, found[0].removesuffix(" s")), text)
+    return _LENGTHS.sub(lambda found: clock(int(found[1])) if int(found[1]) >= 60 else found[0], text)
 
 
 def p_text(p_value: float) -> str:

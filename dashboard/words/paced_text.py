@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 from breathsync.dashboard.words.number_text import BLANK, clock, counted
-from breathsync.dsp.paced.following import Tally, tally
+from breathsync.dashboard.words.summary_text import NO_RESONANCE
+from breathsync.dsp.paced.following import Tally, following_answer, opposes_cues, tally
 from breathsync.dsp.paced.resonance import Resonance
 from breathsync.dsp.paced.variability import Variability
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.whole.paced_results import BlockResults, PacedResults
 
+_USUALLY_UNJUDGED = 3  # The first two cues may be settling, and the last cut short.
 _HEART_HEADINGS = ("Heart, /min", "SDNN, ms", "RMSSD, ms", "LF, ms²", "HF, ms²", "Swing, /min", "Phase lag, °")
 
 
@@ -36,6 +38,8 @@ def following_finding(paced: PacedResults) -> tuple[str, str] | None:
         )
     if not total.cues:
         return "Following: unknown.", "That needs a good breathing signal, and more than two cues."
+    if opposes_cues(paced.cued):
+        return "Following: unknown.", "The breaths run opposite to the cues, so the sensor may be upside down."
     timing = (
         "The protocol's start was found from these breaths, so their usual lag is unknown. The rate error was"
         if paced.start_found
@@ -45,10 +49,14 @@ def following_finding(paced: PacedResults) -> tuple[str, str] | None:
     if lapses:
         spans = ", ".join(f"{clock(max(one.start_s, 0))}–{clock(one.end_s)}" for one in lapses[:12])
         text += f"Not followed: {spans}{f' and {len(lapses) - 12} more' * (len(lapses) > 12)}."
-    return f"The subject followed {total.followed} of {counted(total.cues, 'cue')}.", text.strip()
+    answer, unjudged = following_answer(paced.cued), len(paced.cued) - total.cues
+    more = f"; {unjudged} more could not be judged" if unjudged > _USUALLY_UNJUDGED else ""
+    followed = f"The subject followed {total.followed} of {counted(total.cues, 'cue')}{more}."
+    return f"{answer.capitalize()}. {followed}", text.strip()
 
 
-def resonance_finding(resonance: Resonance) -> tuple[str, str]:
+def resonance_finding(resonance: Resonance | None) -> tuple[str, str]:
+    resonance = resonance or Resonance(breaths=0, reason=NO_RESONANCE)
     if resonance.rate_per_min is None or resonance.interval_per_min is None:
         return "Resonance rate: cannot tell.", resonance.reason
     low, high = resonance.interval_per_min

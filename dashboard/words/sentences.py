@@ -10,7 +10,7 @@ from breathsync.dsp.phase.bands import ONE_TO_ONE, Ratio
 from breathsync.dsp.pipeline.absence import Absent, Reason
 from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR, PAIR_PREFIX, SYSTOLIC
 from breathsync.dsp.pipeline.view import PipelineView
-from breathsync.dsp.sweep.decision import MIXED, RESONANT
+from breathsync.dsp.sweep.decision import ABSENT, LOCKED, MIXED, RESONANT
 from breathsync.dsp.sweep.verdict import SweepVerdict
 from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM
 
@@ -82,7 +82,19 @@ def _cause(result: Synchrony, verdict: SweepVerdict | None) -> str:
             return "and locked to it" if inside else "but not locked now: breathing is outside its locking range"
         if verdict.kind in (MIXED, RESONANT):
             return "but not by locking"
+        if verdict.kind == ABSENT:
+            return "perhaps by chance: the whole sweep shows no link"
     return "by locking or because breathing leaks into the signal"
+
+
+def _not_in_step(result: Synchrony, verdict: SweepVerdict | None) -> str:
+    """Say why, if the verdict on the map has found a link."""
+    if not verdict or verdict.kind not in (LOCKED, MIXED, RESONANT):
+        return "No more in step with breathing than chance."
+    if verdict.range_hz and not verdict.range_hz[0] <= result.breathing_hz <= verdict.range_hz[1]:
+        low, high = (60 * edge_hz for edge_hz in verdict.range_hz)
+        return f"Not in step now: it locks only at {low:.1f}–{high:.1f} a minute."
+    return f"No more in step than chance in this window; the whole sweep shows it {verdict.kind}."
 
 
 def finding(pair: str, result: Synchrony | Absent, verdict: SweepVerdict | None = None) -> tuple[str, str]:
@@ -99,7 +111,7 @@ def _sentence(pair: str, result: Synchrony, verdict: SweepVerdict | None) -> str
     if not result.significant:
         if result.in_step == "maybe":
             return "Cannot tell: breathing is too regular."
-        return "No more in step with breathing than chance."
+        return _not_in_step(result, verdict)
     if result.p_corrected > result.alpha:
         return f"In step with breathing at {ratio}, but among so many electrodes that may be chance."
     if result.null == SMOOTH_SPECTRUM:

@@ -9,8 +9,28 @@ from breathsync.dashboard.words.verdict_text import KIND_WORDS
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import PRESSURE, PULSE
 from breathsync.dsp.pipeline.absence import Reason, main_reason
+from breathsync.stream.outputs.question import RESONANCE
+
+NO_RESONANCE = "It needs both the beats and the breaths."
 
 _MOST_PAIRS_LISTED = 4
+_ENOUGH_MEASURED = 0.8
+
+
+def coverage_text(pair: Mapping[str, Any]) -> str:
+    """Take a pair's entry in the summary. Return a sentence if faults cost it many of its windows."""
+    waiting = Reason.WARMING_UP, Reason.NOT_SETTLED
+    lost = sum(count for reason, count in pair["reasons"].items() if reason not in waiting)
+    share = pair["windows"] / max(pair["windows"] + lost, 1)
+    return f"γ could be measured in only {max(share, 0.01):.0%} of the windows." if share < _ENOUGH_MEASURED else ""
+
+
+def _resonance_lines(summary: Mapping[str, Any]) -> Iterator[str]:
+    if (resonance := summary["resonance"]) and resonance["rate_per_min"]:
+        low, high = resonance["interval_per_min"]
+        yield f"  resonance rate: {resonance['rate_per_min']:.1f} a minute (95%: {low:.1f} to {high:.1f})"
+    elif summary["question"] == RESONANCE:
+        yield f"  resonance rate: cannot tell. {resonance['reason'] if resonance else NO_RESONANCE}"
 
 
 def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -23,6 +43,8 @@ def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     yield ", ".join([f"{summary['duration_s']:.0f} s analysed", *rates]) + "."
     if not_sinus_s := summary.get("not_sinus_s"):
         yield f"{not_sinus_lead(not_sinus_s, summary['duration_s'])} {MEANING}"
+    if summary["question"] == RESONANCE:
+        yield from _resonance_lines(summary)
 
     pairs = [(name, pair) for name, pair in summary["pairs"].items() if not band_of(name)]
     listed = len(pairs) if len(pairs) <= 2 * _MOST_PAIRS_LISTED else _MOST_PAIRS_LISTED
@@ -30,7 +52,8 @@ def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
         if pair["windows"]:
             share = f"above chance in {pair['significant_share']:.0%} of {pair['windows']} windows"
             verdict = f"; {KIND_WORDS[pair['verdict']['kind']]}" if summary["varied"] and "verdict" in pair else ""
-            yield f"  {name}: median γ {pair['median_gamma']:.2f}, {share}{verdict}"
+            gap = f". {text}" if (text := coverage_text(pair)) else ""
+            yield f"  {name}: median γ {pair['median_gamma']:.2f}, {share}{verdict}{gap}"
         else:
             window_s = summary["settings"]["analysis"]["window_s"]
             short = f"the recording is too short for a window of {window_s} s and the filter's margins"
@@ -44,9 +67,9 @@ def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
         for one in found[:_MOST_PAIRS_LISTED]:
             yield f"    {one['pair']}: ±{one['depth']:.0%}, corrected p = {p_text(one['p_corrected'])}"
     if following := summary["following"]:
-        yield f"  followed {following['followed']} of {following['cues']} cues; lapses: {following['lapses']}"
-    if (resonance := summary["resonance"]) and resonance["rate_per_min"]:
-        low, high = resonance["interval_per_min"]
-        yield f"  resonance rate {resonance['rate_per_min']:.1f} a minute (95%: {low:.1f} to {high:.1f})"
+        count = f"{following['followed']} of {following['cues']}"
+        yield f"  followed: {following['answer']}, {count} cues; lapses: {following['lapses']}"
+    if summary["question"] != RESONANCE:
+        yield from _resonance_lines(summary)
     if alerts := summary["alerts"]:
         yield f"  alerts: {', '.join(f'{count} {kind}' for kind, count in alerts.items())}"

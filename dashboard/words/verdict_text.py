@@ -6,8 +6,9 @@ from breathsync.dashboard.words.number_text import counted, rate_range
 from breathsync.dashboard.words.sentences import pair_title
 from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX
 from breathsync.dsp.pipeline.view import PipelineView
-from breathsync.dsp.sweep.decision import ABSENT, LEAST_QUALITY, LOCKED, MIXED, RESONANT, UNDECIDED
+from breathsync.dsp.sweep.decision import ABSENT, LEAST_QUALITY, LOCKED, MIXED, RESONANT, UNDECIDED, peak_text
 from breathsync.dsp.sweep.verdict import SweepVerdict
+from breathsync.dsp.whole.heart_response import NO_PEAK
 
 # On a scalp map, "absent" would read as a missing electrode. The most telling kind comes first.
 KIND_WORDS = {LOCKED: "locked", RESONANT: "resonant", MIXED: "mixed", ABSENT: "no link", UNDECIDED: "undecided"}
@@ -43,10 +44,11 @@ def rhythm_finding(title: str, verdict: SweepVerdict) -> tuple[str, str]:
     lead, meaning = f"{title}: {KIND_WORDS[verdict.kind]}.", f"{KIND_MEANINGS[verdict.kind].capitalize()}."
     if verdict.range_hz:
         return lead, f"Breathing captures its own rhythm at {rate_range(*verdict.range_hz)}."
-    if verdict.own_hz and verdict.own_interval_hz and verdict.quality_interval:
-        peak = f"{60 * verdict.own_hz:.1f} ± {60 * (verdict.own_interval_hz[1] - verdict.own_hz):.1f} a minute"
-        weak = " The ringing is weak, and could pass for mixing." * (verdict.quality_interval[0] < LEAST_QUALITY)
-        return lead, f"{meaning} It rings most at {peak} ({verdict.own_hz:.3f} Hz).{weak}"
+    if verdict.quality_interval:
+        own_hz, interval_hz = verdict.own_hz, verdict.own_interval_hz
+        peak = peak_text(own_hz, interval_hz) if own_hz and interval_hz else NO_PEAK
+        weak = " The ringing is weak, and could pass for mixing." if verdict.quality_interval[0] < LEAST_QUALITY else ""
+        return lead, f"{meaning} {peak}{weak}"
     return lead, verdict.evidence if verdict.kind == UNDECIDED else meaning
 
 

@@ -75,6 +75,10 @@ class Predictions:
     doubt: TimingDoubt
 
     @property
+    def count(self) -> int:
+        return len(self.windows)
+
+    @property
     def way(self) -> str:
         return usual_way(one.way for one in self.windows)
 
@@ -90,6 +94,29 @@ class Predictions:
             why_no_way(one, self.doubt) or "the answer changes within the stretch" for one in self.windows
         )
         return reasons.most_common(1)[0][0] if reasons else "it needs a longer stretch of good signal"
+
+
+@dataclass(frozen=True)
+class CountedPredictions:
+    """The same results, of windows that a session has already tested and counted."""
+
+    counts: Counter[str]
+    """By way."""
+    reason: str
+
+    @property
+    def count(self) -> int:
+        return self.counts.total()
+
+    @property
+    def way(self) -> str:
+        return usual_way(self.counts.elements())
+
+    def share(self, way: str) -> float:
+        return self.counts[way] / self.count
+
+
+AnyPredictions = Predictions | CountedPredictions
 
 
 def timing_doubt(x: Timing, y: Timing, rate_hz: float) -> TimingDoubt:

@@ -19,7 +19,7 @@ from breathsync.dsp.pipeline.measure import Measure, PairWindow
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import SLOW_HZ
 
-_NAMES = {FORWARD: FROM_RESP, BACKWARD: TO_RESP, BOTH_WAYS: BOTH, NO_WAY: UNDETERMINED}
+WAY_NAMES = {FORWARD: FROM_RESP, BACKWARD: TO_RESP, BOTH_WAYS: BOTH, NO_WAY: UNDETERMINED}
 NOT_MEASURED = "it needs breathing that was measured"
 
 
@@ -77,4 +77,4 @@ class Driver(Measure[Conclusion]):
             return Absent("a signal is constant, or has too many short faults")
         doubt = granger.timing_doubt(phase.source.wave.timing, series.timing, SLOW_HZ)
         prediction = granger.compare(breathing, other, doubt)
-        return Conclusion(_NAMES[prediction.way], granger.why_no_way(prediction, doubt), prediction)
+        return Conclusion(WAY_NAMES[prediction.way], granger.why_no_way(prediction, doubt), prediction)

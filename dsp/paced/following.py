@@ -23,6 +23,8 @@ _SETTLING_CUES = 2
 _USUAL_OF = 20
 _LEAST_DEPARTURE, _LEAST_DEPARTURE_S = 0.12, 0.6
 _DEPARTURE_SDS = 4.0
+CLEAR_AGREEMENT = 0.6
+_FOLLOWED_SHARE, _MOSTLY_SHARE = 0.9, 0.7
 
 
 class Answer(IntEnum):
@@ -189,6 +191,18 @@ class Follower:
         return Answer.FOLLOWED if abs(departure) <= limit else Answer.LATE if departure > 0 else Answer.EARLY
 
 
+def following_answer(breaths: Sequence[CuedBreath]) -> str:
+    """Say whether the subject followed: `yes`, `mostly`, `no` or `unknown`.
+
+    It is unknown if most cues could not be judged, or if the breaths oppose them, as an inverted sensor's would.
+    """
+    judged = [breath for breath in breaths if breath.judged]
+    share = sum(breath.answer is Answer.FOLLOWED for breath in judged) / max(len(judged), 1)
+    if 2 * len(judged) <= len(breaths) or opposes_cues(breaths):
+        return "unknown"
+    return "yes" if share >= _FOLLOWED_SHARE else "mostly" if share >= _MOSTLY_SHARE else "no"
+
+
 def tally(breaths: Sequence[CuedBreath]) -> Tally:
     judged = [one for one in breaths if one.judged]
     lags_s = [one.lag_s for one in judged if one.onsets]
@@ -230,6 +244,10 @@ def find_lapses(breaths: Sequence[CuedBreath]) -> list[Lapse]:
             else:
                 runs.append([index, index])
     return [Lapse(breaths[a].start_s, breaths[b].end_s, tally(breaths[a : b + 1])) for a, b in runs]
+
+
+def opposes_cues(breaths: Sequence[CuedBreath]) -> bool:
+    return agreement_with_cues(breaths) < -CLEAR_AGREEMENT
 
 
 def agreement_with_cues(breaths: Sequence[CuedBreath]) -> float:

@@ -28,6 +28,7 @@ class Variability:
     heart_rate_bpm : From their mean, with that of any intervals that are not sinus.
     sdnn_ms, rmssd_ms : Their standard deviation, and the root mean square of the differences between neighbours.
     lf_ms2, hf_ms2 : Their power in the low and the high band.
+    too_noisy : The part of `reason` that names the figures withheld for the beats' timing noise.
     """
 
     intervals: int
@@ -37,6 +38,7 @@ class Variability:
     lf_ms2: float | None = None
     hf_ms2: float | None = None
     reason: str = ""
+    too_noisy: str = ""
 
 
 def _band_powers(runs: Sequence[FloatArray], settings: AnalysisSettings) -> tuple[float, float]:
@@ -96,8 +98,12 @@ def variability(
         reasons.append(f"LF and HF need {LEAST_SPECTRUM_S} s with no gap")
     noise = _noise_in_figures(timing_noise_s, float(intervals_s.mean()), settings)
     variances = {name: value if name.endswith("ms2") else value**2 for name, value in figures.items()}
+    too_noisy = ""
     if noisy := [name for name, variance in variances.items() if noise.get(name, 0) > _MOST_NOISE * variance]:
         names = ", ".join(name.partition("_")[0].upper() for name in noisy)
-        reasons.append(f"the pulse's timing noise of {1000 * np.median(timing_noise_s):.0f} ms would dominate {names}")
+        too_noisy = f"the pulse's timing noise of {1000 * np.median(timing_noise_s):.0f} ms would dominate {names}"
+        reasons.append(too_noisy)
     given = {name: value for name, value in figures.items() if name not in noisy}
-    return Variability(intervals=len(knots), heart_rate_bpm=rate_bpm, reason="; ".join(reasons), **given)
+    return Variability(
+        intervals=len(knots), heart_rate_bpm=rate_bpm, reason="; ".join(reasons), too_noisy=too_noisy, **given
+    )

@@ -29,6 +29,7 @@ _FAR_BLINKS_BELOW_HZ = 4  # Away from the forehead, a blink is too small to show
 _FILTERED_OUT = 0.15  # A band's amplitude over that of the band below it. Unfiltered, it is about 1.
 _LEFT_OF_HEARTBEAT = 0.1  # The depth that may be left of a heartbeat as strong as the band, once it is subtracted.
 _HIDDEN_HEARTBEAT = 0.06  # The depth that a heartbeat may give while it is too faint to be found.
+_TOLD_SHARE = 0.3
 
 
 def is_by_the_eyes(label: str) -> bool:
@@ -72,6 +73,16 @@ class Spectrum:
         first, end = self.heartbeat[:, 0].searchsorted((start_s, end_s), "right")
         rows = self.heartbeat[max(first - 1, 0) : max(end, 1), 1:]
         return rows.reshape(len(rows), len(self.labels), -1)[:, list(self.labels).index(label)]
+
+    def with_heartbeat(self, least: float) -> list[str]:
+        """Return the electrodes whose subtracted heartbeat was often over `least` times what is left of a band."""
+        if not len(self.times_s):
+            return []
+        sizes = self.heartbeat[:, 1:].reshape(len(self.heartbeat), len(self.labels), -1)
+        at = self.times_s.searchsorted(self.heartbeat[:, 0]).clip(max=len(self.logs) - 1)
+        left = np.exp(self.logs[at].astype(float))
+        stands_out = (sizes > least * left).mean(axis=0).max(axis=1) > _TOLD_SHARE
+        return [label for label, found in zip(self.labels, stands_out, strict=True) if found]
 
 
 def _swings(amplitudes: FloatArray, phase: FloatArray) -> tuple[FloatArray, ComplexArray]:

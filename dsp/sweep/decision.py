@@ -40,6 +40,12 @@ LEAST_QUALITY, _SHARP = 1.0, 3.0
 _UNSEEN_RESPONSE = 1.5  # Times the amplitude that noise alone gives a passive rhythm.
 _LEAST_RESPONSE = 0.15  # Of the mixing. Less may be only the error in the mixing's shape.
 _LEAST_MIXING = 0.02  # Of the rhythm.
+PEAK_LEAD, NO_RHYTHM_LEAD = "It rings most at", "Nothing sustains itself or resonates as breathing goes"
+
+
+def peak_text(peak_hz: float, interval_hz: tuple[float, float]) -> str:
+    low, high = (60 * edge_hz for edge_hz in interval_hz)
+    return f"{PEAK_LEAD} {60 * peak_hz:.1f} a minute ({peak_hz:.3f} Hz; 95%: {low:.1f} to {high:.1f})."
 
 
 @dataclass(frozen=True)
@@ -177,12 +183,12 @@ class Decision:
                 "itself, and so locks, or only resonates."
             )
         if not sustained:
-            (low, high), doubt_hz = rhythm.quality_interval, rhythm.own_interval_hz[1] - rhythm.own_hz
+            low, high = rhythm.quality_interval
             unseen = " Breathing did not go well past that rate, so it is only rough." * (not rhythm.peak_was_passed)
             return RESONANT, (
                 f"The response to breathing swells and fades as a passive resonator's does ({p_text}); an oscillator "
-                f"would keep its amplitude. Its Q is {rhythm.quality:.1f} (95%: {low:.1f} to {high:.1f}), and its peak "
-                f"is at {60 * rhythm.own_hz:.1f} ± {60 * doubt_hz:.1f} a minute ({rhythm.own_hz:.3f} Hz).{unseen}"
+                f"would keep its amplitude. Its Q is {rhythm.quality:.1f} (95%: {low:.1f} to {high:.1f}). "
+                f"{peak_text(rhythm.own_hz, rhythm.own_interval_hz)}{unseen}"
             )
         low_hz, high_hz = rhythm.range_hz
         unseen = " Breathing did not pass both edges, so they are the model's." * (not self._passed(rhythm.kappa_hz))
@@ -206,10 +212,7 @@ class Decision:
         )
 
     def _of_no_rhythm(self) -> tuple[str, str]:
-        finding = (
-            "Nothing sustains itself or resonates as breathing goes from "
-            f"{60 * self._low_hz:.1f} to {60 * self._high_hz:.1f} a minute"
-        )
+        finding = f"{NO_RHYTHM_LEAD} from {60 * self._low_hz:.1f} to {60 * self._high_hz:.1f} a minute"
         self.has_rhythm &= self._evidence.visible and self.rhythm.own_hz < _FASTEST_USUAL_HZ
         jumps = self._rates_hz[4 * _HELD_S :] / self._rates_hz[: -4 * _HELD_S]
         # While a protocol runs, a rhythm or a resonance may yet turn up at a faster rate.

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,31 +15,24 @@ from breathsync.dsp.measures.driver import Driver
 from breathsync.dsp.measures.gamma import Gamma
 from breathsync.dsp.paced.baroreflex import Baroreflex, baroreflex
 from breathsync.dsp.paced.breath_cycles import BreathCycle, HeartCycle, breath_cycles, heart_cycle
-from breathsync.dsp.paced.following import Answer, Lapse, Tally, find_lapses, tally
-from breathsync.dsp.paced.resonance import Resonance, resonance_rate
+from breathsync.dsp.paced.following import CuedBreath, Lapse, Tally, find_lapses, tally
+from breathsync.dsp.paced.resonance import Resonance
 from breathsync.dsp.paced.sinus_arrhythmia import block_rsa_ms, breath_rsa_ms
-from breathsync.dsp.paced.swings import Swing, breath_swings, without_clipped_depths
+from breathsync.dsp.paced.swings import Swing
 from breathsync.dsp.paced.variability import Variability
-from breathsync.dsp.phase.breathing import momentary_rate_hz, usual_length_s
+from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.breath_lane import BREATHING
 from breathsync.dsp.pipeline.findings import DIASTOLIC, MEASURED, SYSTOLIC
 from breathsync.dsp.pipeline.measure import MeasureType
-from breathsync.dsp.pipeline.view import RR_TRACE, Past
+from breathsync.dsp.pipeline.view import Past
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.whole.band_modulation import BandModulation, found_over_blocks
 from breathsync.dsp.whole.block_gamma import BlockGamma, block_gammas
-from breathsync.dsp.whole.not_sinus import NOT_SINUS_REASON, block_variability
+from breathsync.dsp.whole.heart_response import swing_column
+from breathsync.dsp.whole.not_sinus import block_variability
 from breathsync.dsp.whole.whole_recording import WholeRecording
 
 WHOLE = "recording"
-
-_LEAST_IN_STEP = 0.4  # The length of the mean arrow of the heart's lags behind the cues.
-_OUT_OF_STEP = (
-    "Breathing was not measured, and the heart does not keep step with the cues. Check the protocol and its start, "
-    "and whether the subject followed."
-)
-_STEADY_WITHIN = 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,7 +118,7 @@ class PacedResults:
     def __init__(self, whole: WholeRecording, blocks: Sequence[PlayedBlock]) -> None:
         self.whole, self._view = whole, whole.view
         self._played = blocks or [WHOLE_BLOCK]
-        self.cued = [one for one in self._view.cued if one.start_s >= whole.start_s - one.length_s]
+        self.cued = whole.cued
 
     @property
     def start_found(self) -> bool:
@@ -140,18 +133,14 @@ class PacedResults:
         """Rows of onset and length, for the measured breaths in which no bad stretch can have hidden an onset."""
         return whole_breaths(self._view.onsets_s, self.whole.times_s, self.whole.good_breathing)
 
-    @cached_property
+    @property
+    def independent_cues(self) -> list[CuedBreath]:
+        """None if their start was found from the breaths, since they then agree whichever way up the signal is."""
+        return [] if self.start_found else self.cued
+
+    @property
     def swings(self) -> list[Swing]:
-        whole = self.whole
-        if self._view.breathing_derived and not self._view.breathing_from_tone:
-            return []
-        wave, view = whole.unfilled_wave, self._view
-        swings = breath_swings(whole.onsets_s, whole.intervals, whole.times_s, wave, airflow=view.sensor.flow)
-        if view.breathing_from_tone:
-            return swings
-        if not view.sensor.has_depth:
-            return [replace(one, depth=math.nan) for one in swings]
-        return without_clipped_depths(swings, view.clipped_s)
+        return self.whole.heart_response.swings
 
     @cached_property
     def cycles(self) -> list[BreathCycle]:
@@ -167,40 +156,13 @@ class PacedResults:
         whole_s, knots = {swing.time_s for swing in self.swings}, np.asfortranarray(self.whole.intervals)
         return {cycle.time_s: breath_rsa_ms(cycle, knots) for cycle in self.cycles if cycle.time_s in whole_s}
 
-    @cached_property
-    def steady(self) -> np.ndarray:
-        """For each swing, whether its breath counts towards the resonance rate."""
-        starts_s, lengths_s = self._column("time_s"), self._column("length_s")
-        if self._view.breathing_from_tone or self._view.breathing_derived:
-            return np.full(len(starts_s), self._view.breathing_from_tone)
-        if not self.cued:
-            return np.abs(self._usual_per_min * lengths_s / 60 - 1) <= _STEADY_WITHIN
-        good_s = [round(one.time_s + one.lag_s, 3) for one in self.cued if one.answer is Answer.FOLLOWED]
-        # A resonance takes a breath to build up, so the first after a rest or a lapse is left out.
-        settled_s = [
-            round(one.time_s + one.lag_s, 3)
-            for before, one in itertools.pairwise(self.cued)
-            if one.answer is Answer.FOLLOWED
-            and before.answer in (Answer.FOLLOWED, Answer.UNKNOWN)
-            and before.end_s == one.start_s
-        ]
-        return np.isin(starts_s.round(3), settled_s) & np.isin((starts_s + lengths_s).round(3), good_s)
+    @property
+    def steady(self) -> BoolArray:
+        return self.whole.heart_response.steady
 
-    @cached_property
+    @property
     def resonance(self) -> Resonance | None:
-        """None unless there are both beats and breaths."""
-        measured = BREATHING in self._view.traces and not self._view.breathing_derived
-        if RR_TRACE not in self._view.traces or not (measured or self._view.breathing_from_tone):
-            return None
-        if self.whole.is_mostly_not_sinus():
-            return Resonance(breaths=0, reason=NOT_SINUS_REASON)
-        steady, (waves, swings, depths) = self.steady, map(self._column, ("wave_bpm", "swing_bpm", "depth"))
-        turns = np.exp(1j * np.radians(self._column("lag_deg")[steady]))
-        if self._view.breathing_from_tone and steady.any() and abs(turns.mean()) < _LEAST_IN_STEP:
-            return Resonance(breaths=int(steady.sum()), reason=_OUT_OF_STEP)
-        scale = float(swings[steady].sum() / waves[steady].sum()) if waves[steady].any() else 1.0
-        rates = np.where(steady, self._usual_per_min, self._column("rate_per_min"))
-        return resonance_rate(rates, scale * waves, depths, self.whole.settings.seed, steady)
+        return self.whole.heart_response.resonance
 
     @cached_property
     def blocks(self) -> list[BlockResults]:
@@ -260,20 +222,7 @@ class PacedResults:
         return self
 
     def _column(self, name: str) -> FloatArray:
-        return np.array([getattr(one, name) for one in self.swings], dtype=float)
-
-    @cached_property
-    def _usual_per_min(self) -> FloatArray:
-        """For each swing, the breathing rate around the breath before it, since a resonance takes one to build up.
-
-        A single breath's own length is mostly the jitter of its two onsets.
-        """
-        middles_s = self._column("time_s") - self._column("length_s") / 2
-        if not self.cued:
-            return 60 * momentary_rate_hz(middles_s, self.whole.onsets_s)
-        cues_s = np.array([one.time_s for one in self.cued])
-        lengths_s = np.array([one.length_s for one in self.cued])
-        return 60 / lengths_s[np.maximum(cues_s.searchsorted(middles_s) - 1, 0)]
+        return swing_column(self.swings, name)
 
     def _block(self, block: PlayedBlock, spans_s: list[tuple[float, float]]) -> BlockResults:
         view = self._view

@@ -12,7 +12,7 @@ from enum import Enum
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.paced.following import CuedBreath, agreement_with_cues
+from breathsync.dsp.paced.following import CLEAR_AGREEMENT, CuedBreath, agreement_with_cues, opposes_cues
 from breathsync.dsp.paced.swings import Swing, breath_swings
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.whole.whole_recording import WholeRecording
@@ -21,7 +21,7 @@ _MOST_BREATHS, _LEAST_BREATHS = 300, 12
 _LEAST_SWING_BPM = 2.0
 _LONGEST_DOUBT_S = 1.0
 _SLOW_BREATH_S, _SLOW_LAG_DEG, _LAG_DEG = 6.0, -40.0, -15.0  # The usual lags of healthy people.
-_CLEAR_CUES, _CLEAR, _DISSENT = 0.6, 0.7, 0.3
+_CLEAR, _DISSENT = 0.7, 0.3
 # Upside down, the breaths are cut at their tops, and seem less skewed.
 _UPRIGHT_SKEW, _INVERTED_SKEW = 0.4, -0.3
 
@@ -63,7 +63,7 @@ def judge_polarity(whole: WholeRecording, cued: Sequence[CuedBreath]) -> Polarit
         return None
     if view.sensor.doubt_s > _LONGEST_DOUBT_S:
         return Polarity.UNKNOWN  # So late a signal could be at any phase.
-    if abs(agreement := agreement_with_cues(cued)) > _CLEAR_CUES:
+    if abs(agreement := agreement_with_cues(cued)) > CLEAR_AGREEMENT:
         return Polarity.UPRIGHT if agreement > 0 else Polarity.INVERTED
     onsets_s, wave = view.onsets_s[-_MOST_BREATHS:], whole.unfilled_wave
     heart = _by_heart(breath_swings(onsets_s, whole.intervals, whole.times_s, wave, airflow=view.sensor.flow))
@@ -78,7 +78,7 @@ def judge_polarity(whole: WholeRecording, cued: Sequence[CuedBreath]) -> Polarit
 
 def inversion_warning(cued: Sequence[CuedBreath]) -> str:
     """Say why a signal was judged to be upside down, and what that spoils."""
-    by_cues = agreement_with_cues(cued) < -_CLEAR_CUES
+    by_cues = opposes_cues(cued)
     witness = (
         "it runs half a breath from the cues" if by_cues else "judged by the breaths' shape and any swing of the heart"
     )

@@ -26,6 +26,7 @@ from breathsync.dsp.sweep.pacing import Span, find_fixed_blocks, find_sweep, fin
 from breathsync.dsp.sweep.portrait import Portrait, draw_portrait
 from breathsync.dsp.sweep.verdict import NO_BREATHING, NOT_VARIED, EvidenceTraces, SweepVerdict, VerdictMaker
 from breathsync.dsp.synchrony.coherence import Coherence, coherences
+from breathsync.dsp.whole.heart_response import HeartResponse, at_resonance_rate, heart_response
 from breathsync.dsp.whole.not_sinus import NOT_SINUS_REASON, is_mostly_not_sinus
 from breathsync.dsp.whole.slow_grid import SlowGrid
 
@@ -49,6 +50,7 @@ class WholeRecording:
         self.band_pairs = [pair for pair, one in view.pairs.items() if one.band]
         self.electrodes = [pair for pair in self.pairs if pair.startswith(EEG_PAIR_PREFIX)]
         self.start_s = max(view.second - min(self.settings.kept_s, last_s or view.second), view.start_s)
+        self.cued = [one for one in view.cued if one.start_s >= self.start_s - one.length_s]
         self._grid = SlowGrid(view, self.start_s)
         self.times_s, self.places, self.knots = self._grid.times_s, self._grid.places, self._grid.knots
         self._judged: dict[str, tuple[SweepVerdict, EvidenceTraces | None]] = {}
@@ -92,6 +94,10 @@ class WholeRecording:
     def intervals(self) -> FloatArray:
         """Rows of a closing beat's time and its normal interval."""
         return self.knots(self.view.heart_channel)
+
+    @cached_property
+    def heart_response(self) -> HeartResponse:
+        return heart_response(self)
 
     def is_mostly_not_sinus(self, spans_s: Sequence[tuple[float, float]] = ()) -> bool:
         """Judge these spans, or else all of the recording."""
@@ -185,7 +191,10 @@ class WholeRecording:
             thresholds = Thresholds(
                 len(self.family(pair)), self.look, self.view.breathing_from_tone and pair == HRV_PAIR
             )
-            self._judged[pair] = self._judge(self.signal(pair), thresholds, self.good(pair) & self.good_breathing)
+            verdict, traces = self._judge(self.signal(pair), thresholds, self.good(pair) & self.good_breathing)
+            if pair == HRV_PAIR and (resonance := self.heart_response.resonance):
+                verdict = at_resonance_rate(verdict, resonance)
+            self._judged[pair] = verdict, traces
         return self._judged[pair]
 
     @cached_property

@@ -8,7 +8,7 @@ from typing import Any
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.paced.baroreflex import Baroreflex
 from breathsync.dsp.paced.breath_cycles import POINTS, BreathCycle
-from breathsync.dsp.paced.following import CuedBreath, Lapse, Tally, tally
+from breathsync.dsp.paced.following import CuedBreath, Lapse, Tally, following_answer, tally
 from breathsync.dsp.paced.swings import Swing
 from breathsync.dsp.paced.variability import Variability
 from breathsync.dsp.pipeline.absence import Absent
@@ -187,6 +187,6 @@ def paced_summary(paced: PacedResults) -> dict[str, Any]:
     counted = tally(paced.cued)
     lapses = {"lapses": len(paced.lapses), "lapses_s": sum((one.end_s - one.start_s for one in paced.lapses), 0.0)}
     return {
-        "following": asdict(counted) | lapses if counted.cues else None,
+        "following": asdict(counted) | lapses | {"answer": following_answer(paced.cued)} if counted.cues else None,
         "resonance": paced.resonance and asdict(paced.resonance),
     }

@@ -38,7 +38,7 @@ def _described(measures: PairMeasures) -> dict[str, Any]:
         "gamma": model.rho,
         "direction": _WAYS[(predictions := source.predictions).way],
         "prediction": {
-            "windows": len(predictions.windows),
+            "windows": predictions.count,
             "shares": {name: predictions.share(way) for way, name in _WAYS.items()},
             "reason": predictions.reason,
         },

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 
 from breathsync.dsp.pipeline.corrections import BREATH, SAME_WITHIN_S, BadSpan, Corrections, EventEdits
 from breathsync.dsp.pipeline.findings import Marker
+from breathsync.stream.core.errors import setting
 from breathsync.stream.core.events import plain
 
 _Seconds = Annotated[float, Field(ge=0, lt=1e9, strict=True), AfterValidator(lambda value: round(value, 4))]
@@ -168,6 +169,12 @@ class Edits:
     @property
     def note(self) -> str:
         return f"The edits in {self.file_name} are used: {self.in_words}."
+
+    def flip_advice(self, label: str, *, falls: bool) -> str:
+        """Say how to turn a breathing signal over. An edit outranks the option, which would then do nothing."""
+        if label in self.falls:
+            return f"flip it back in `breathsync replay`, or take that edit out of {self.file_name}"
+        return f"analyse the recording again with {setting('flip_belt', not falls)}"
 
     def unused(
         self, used: Collection[tuple[str, float]], channels: Collection[str], start_s: float, end_s: float

@@ -32,7 +32,7 @@ class Search:
 
     breaths: Breaths
     name: str
-    flipped: bool = False
+    flip_advice: str = "flip it"
 
 
 def give_start() -> str:
@@ -52,7 +52,8 @@ def read_breaths(recording: Recording, duration_s: float) -> Search:
     if duration_s > LONGEST_SEARCH_S:
         raise InputError(f"{recording.name} lasts over two days, too long to search for a protocol. {give_start()}")
     first = next(iter(columns))
-    sensor = breath_sensor(recording.streams[first].header.channels[columns[first]], recording.settings)
+    channel = recording.streams[first].header.channels[columns[first]]
+    sensor = breath_sensor(channel, recording.settings)
     settings = AnalysisSettings()
     pipeline = Pipeline(replace(settings, kept_s=max(settings.kept_s, int(duration_s) + 60)), (), watched=False)
     lane = pipeline.add(RESP, sensor=sensor)
@@ -65,7 +66,8 @@ def read_breaths(recording: Recording, duration_s: float) -> Search:
     pipeline.finish()
     view = pipeline.view()
     bad_s = sorted((one.start_s, min(one.end_s, duration_s)) for one in view.bad_stretches[BREATHING])
-    return Search(Breaths(view.onsets_s, np.reshape(bad_s, (-1, 2)), duration_s), recording.name, sensor.falls)
+    advice = recording.edits.flip_advice(channel.label, falls=sensor.falls)
+    return Search(Breaths(view.onsets_s, np.reshape(bad_s, (-1, 2)), duration_s), recording.name, advice)
 
 
 def _cues(protocol: Protocol, kind: str) -> FloatArray:
@@ -104,7 +106,7 @@ def find_start(search: Search, protocol: Protocol) -> Alignment:
     if inverted.convincing and inverted.cued_s >= least_s and inverted.score > found.score + _BETTER_INVERTED:
         raise InputError(
             f'The breathing signal of {name} seems to be upside down: it rises when "{protocol.name}" says to exhale. '
-            f"Analyse it again with {setting('flip_belt', not search.flipped)}. If it is the right way up, give "
+            f"To mend it, {search.flip_advice}. If it is the right way up, give "
             f"{setting('protocol_start_s')}."
         )
     if not found.convincing or found.cued_s < least_s:

@@ -4,6 +4,7 @@ from breathsync.dashboard.words.sentences import finding
 from breathsync.dsp.measures.gamma import Synchrony
 from breathsync.dsp.phase.bands import Band, Ratio
 from breathsync.dsp.pipeline.absence import Absent, Reason
+from breathsync.dsp.sweep.verdict import SweepVerdict
 from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT
 from breathsync.dsp.synchrony.rhythm_surrogates import FOURIER, SMOOTH_SPECTRUM
 
@@ -45,3 +46,20 @@ HIGH = Synchrony(
 def test_a_high_gamma_claims_no_more_than_its_test_shows(pair, result, kind, words):
     assert finding(pair, result)[0] == kind
     assert words in finding(pair, result)[1]
+
+
+LOCKED = SweepVerdict(kind="locked", evidence="", range_hz=(0.08, 0.12))
+
+
+@pytest.mark.parametrize(
+    ("verdict", "rate_hz", "p_value", "words"),
+    [
+        (LOCKED, 0.2, 0.4, "locks only at 4.8–7.2 a minute"),
+        (LOCKED, 0.1, 0.4, "whole sweep"),
+        (SweepVerdict(kind="mixed", evidence=""), 0.2, 0.4, "whole sweep"),
+        (SweepVerdict(kind="absent", evidence=""), 0.2, 0.01, "whole sweep"),
+    ],
+)
+def test_a_row_that_differs_from_the_map_says_why(verdict, rate_hz, p_value, words):
+    result = HIGH._replace(ratio=Ratio(1, 1), breathing_hz=rate_hz, p_value=p_value)
+    assert words in finding("resp~eeg:O1", result, verdict)[1]

@@ -186,7 +186,7 @@ def test_each_figure_is_a_column_wide_with_real_text_and_the_methods_say_only_wh
         root = ElementTree.parse(file).getroot()
         assert float(root.get("width").removesuffix("pt")) * 25.4 / 72 == pytest.approx(85, abs=0.1)
         texts[file.stem] = [node.text for node in root.iter("{http://www.w3.org/2000/svg}text")]
-    assert {"interval, ms", "time, s", "dropped"} <= {*texts["signals_tachogram"]}
+    assert {"interval, ms", "time, min:s", "dropped"} <= {*texts["signals_tachogram"]}
     assert "resp-hrv_gamma" in texts and "resp-hrv_spectrogram" not in texts  # There was no sweep.
     report, counts = (tmp_path / "out" / "report.html").read_text(), summary(tmp_path / "out")["beat_intervals"]
     methods, references = (

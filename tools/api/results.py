@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from breathsync.dsp.pairwise.pair_measures import PairInput, PairMeasures, PairOptions, measure_pair
 from breathsync.dsp.pipeline.absence import Absent
+from breathsync.dsp.pipeline.findings import HRV_PAIR
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.files.writing import refuse_existing
 from breathsync.stream.outputs.folder import (
@@ -22,6 +23,7 @@ from breathsync.stream.outputs.folder import (
     save_result,
 )
 from breathsync.stream.outputs.pair_results import spells_table, write_pair_results
+from breathsync.stream.outputs.summary import counted_predictions
 from breathsync.stream.outputs.tables import Tables
 from breathsync.stream.recording.channels import Trace
 from breathsync.stream.recording.pairing import stranger_wave
@@ -229,6 +231,9 @@ class Results:
         source = self._outcome.whole.heart_and_breathing
         if not isinstance(source, PairInput):
             return source
+        # The report gives the direction twice, so the session's own windows serve here too.
+        if counted := counted_predictions(self.summary["pairs"].get(HRV_PAIR, {})):
+            source = replace(source, predictions=counted)
         source = replace(source, stranger=stranger_wave(self._stranger, source.rate_hz) if self._stranger else None)
         try:
             return measure_pair(source, PairOptions(phase=self._phase))

@@ -1,0 +1,134 @@
+"""The heart's swing in each breath, and the resonance rate that the swings give. Nothing else gives that rate."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from breathsync.dsp.arrays import BoolArray, FloatArray
+from breathsync.dsp.paced.following import Answer
+from breathsync.dsp.paced.resonance import Resonance, resonance_rate
+from breathsync.dsp.paced.swings import Swing, breath_swings, without_clipped_depths
+from breathsync.dsp.phase.breathing import momentary_rate_hz
+from breathsync.dsp.pipeline.breath_lane import BREATHING
+from breathsync.dsp.pipeline.view import RR_TRACE
+from breathsync.dsp.sweep.decision import ABSENT, MIXED, NO_RHYTHM_LEAD, PEAK_LEAD, RESONANT, UNDECIDED, peak_text
+from breathsync.dsp.sweep.verdict import SweepVerdict
+from breathsync.dsp.whole.not_sinus import NOT_SINUS_REASON
+
+if TYPE_CHECKING:
+    from breathsync.dsp.whole.whole_recording import WholeRecording
+
+NO_PEAK = "The rate at which it rings most cannot be told."
+
+_LEAST_IN_STEP = 0.4  # The length of the mean arrow of the heart's lags behind the cues.
+_OUT_OF_STEP = (
+    "Breathing was not measured, and the heart does not keep step with the cues. Check the protocol and its start, "
+    "and whether the subject followed."
+)
+_STEADY_WITHIN = 0.15
+
+
+@dataclass(frozen=True)
+class HeartResponse:
+    """How far the heart rate swings at each breathing rate."""
+
+    swings: list[Swing]
+    steady: BoolArray
+    """For each swing, whether its breath counts towards the resonance rate."""
+    resonance: Resonance | None
+    """None unless there are both beats and breaths."""
+
+
+def heart_response(whole: "WholeRecording") -> HeartResponse:
+    swings = _swings(whole)
+    usual_per_min = _usual_per_min(whole, swings)
+    steady = _steady(whole, swings, usual_per_min)
+    return HeartResponse(swings, steady, _resonance(whole, swings, steady, usual_per_min))
+
+
+def at_resonance_rate(verdict: SweepVerdict, resonance: Resonance) -> SweepVerdict:
+    """Give the heart's verdict the resonance rate as its peak, or none.
+
+    The verdict's model has a peak too, but it does not check that slower breaths swing the heart less.
+    """
+    rate, interval = resonance.rate_per_min, resonance.interval_per_min
+    if verdict.kind == RESONANT:
+        finding = verdict.evidence.partition(PEAK_LEAD)[0]
+        if not (rate and interval):
+            return replace(verdict, own_hz=None, own_interval_hz=None, evidence=finding + NO_PEAK)
+        own_hz, interval_hz = rate / 60, (interval[0] / 60, interval[1] / 60)
+        evidence = finding + peak_text(own_hz, interval_hz)
+        return replace(verdict, own_hz=own_hz, own_interval_hz=interval_hz, evidence=evidence)
+    if rate and verdict.kind in (MIXED, ABSENT) and verdict.evidence.startswith(NO_RHYTHM_LEAD):
+        evidence = "Nothing locks. The heart's swing has a peak, but too weak a one to tell ringing from mixing."
+        return replace(verdict, kind=UNDECIDED, evidence=evidence)
+    return verdict
+
+
+def swing_column(swings: Sequence[Swing], name: str) -> FloatArray:
+    return np.array([getattr(swing, name) for swing in swings], dtype=float)
+
+
+def _swings(whole: "WholeRecording") -> list[Swing]:
+    view = whole.view
+    if view.breathing_derived and not view.breathing_from_tone:
+        return []
+    wave = whole.unfilled_wave
+    swings = breath_swings(whole.onsets_s, whole.intervals, whole.times_s, wave, airflow=view.sensor.flow)
+    if view.breathing_from_tone:
+        return swings
+    if not view.sensor.has_depth:
+        return [replace(swing, depth=math.nan) for swing in swings]
+    return without_clipped_depths(swings, view.clipped_s)
+
+
+def _usual_per_min(whole: "WholeRecording", swings: Sequence[Swing]) -> FloatArray:
+    """For each swing, the breathing rate around the breath before it, since a resonance takes one to build up.
+
+    A single breath's own length is mostly the jitter of its two onsets.
+    """
+    middles_s = swing_column(swings, "time_s") - swing_column(swings, "length_s") / 2
+    if not whole.cued:
+        return 60 * momentary_rate_hz(middles_s, whole.onsets_s)
+    cues_s, lengths_s = np.array([(cue.time_s, cue.length_s) for cue in whole.cued]).T
+    return 60 / lengths_s[np.maximum(cues_s.searchsorted(middles_s) - 1, 0)]
+
+
+def _steady(whole: "WholeRecording", swings: Sequence[Swing], usual_per_min: FloatArray) -> BoolArray:
+    view, starts_s, lengths_s = whole.view, swing_column(swings, "time_s"), swing_column(swings, "length_s")
+    if view.breathing_from_tone or view.breathing_derived:
+        return np.full(len(starts_s), view.breathing_from_tone)
+    if not whole.cued:
+        return np.abs(usual_per_min * lengths_s / 60 - 1) <= _STEADY_WITHIN
+    good_s = [round(cue.time_s + cue.lag_s, 3) for cue in whole.cued if cue.answer is Answer.FOLLOWED]
+    # A resonance takes a breath to build up, so the first after a rest or a lapse is left out.
+    settled_s = [
+        round(cue.time_s + cue.lag_s, 3)
+        for before, cue in itertools.pairwise(whole.cued)
+        if cue.answer is Answer.FOLLOWED
+        and before.answer in (Answer.FOLLOWED, Answer.UNKNOWN)
+        and before.end_s == cue.start_s
+    ]
+    return np.isin(starts_s.round(3), settled_s) & np.isin((starts_s + lengths_s).round(3), good_s)
+
+
+def _resonance(
+    whole: "WholeRecording", swings: Sequence[Swing], steady: BoolArray, usual_per_min: FloatArray
+) -> Resonance | None:
+    view = whole.view
+    measured = BREATHING in view.traces and not view.breathing_derived
+    if RR_TRACE not in view.traces or not (measured or view.breathing_from_tone):
+        return None
+    if whole.is_mostly_not_sinus():
+        return Resonance(breaths=0, reason=NOT_SINUS_REASON)
+    waves, sizes, depths = (swing_column(swings, name) for name in ("wave_bpm", "swing_bpm", "depth"))
+    turns = np.exp(1j * np.radians(swing_column(swings, "lag_deg")[steady]))
+    if view.breathing_from_tone and steady.any() and abs(turns.mean()) < _LEAST_IN_STEP:
+        return Resonance(breaths=int(steady.sum()), reason=_OUT_OF_STEP)
+    scale = float(sizes[steady].sum() / waves[steady].sum()) if waves[steady].any() else 1.0
+    rates = np.where(steady, usual_per_min, swing_column(swings, "rate_per_min"))
+    return resonance_rate(rates, scale * waves, depths, whole.settings.seed, steady)
