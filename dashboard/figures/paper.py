@@ -44,7 +44,7 @@ _POINTS_A_PIXEL = 0.55
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "inverted_triangle": "v", "diamond": "D", "x": "x"}
 _DASHES = {(): "-", (6,): "--", (2, 4): ":"}
 _MOST_VECTOR_DOTS = 5000
-_MOST_CLOCK_STEPS = 6
+_MOST_CLOCK_STEPS = 7.5
 _Values = Mapping[str, Any]
 
 

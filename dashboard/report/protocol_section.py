@@ -213,7 +213,9 @@ def methods(outcome: Outcome) -> str:
             f"at least {baroreflex.LEAST_STEP_MMHG:g} mmHg and {baroreflex.LEAST_STEP_MS:g} ms, r ≥ "
             f"{baroreflex.LEAST_CORRELATION}). Each was given only where it exceeded its surrogates."
         )
-    if paced.resonance and paced.resonance.rate_per_min:
+    if paced.resonance and paced.resonance.modelled:
+        parts.append("The resonance rate is the peak of the passive resonator that was fitted for the verdict.")
+    elif paced.resonance and paced.resonance.rate_per_min:
         depth = ", with the breath's depth as a covariate" if paced.resonance.allows_for_depth else ""
         parts.append(
             "The resonance rate is the peak of a second-order resonance curve fitted to the logarithm of each breath's "

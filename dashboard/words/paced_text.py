@@ -60,12 +60,13 @@ def resonance_finding(resonance: Resonance | None) -> tuple[str, str]:
     if resonance.rate_per_min is None or resonance.interval_per_min is None:
         return "Resonance rate: cannot tell.", resonance.reason
     low, high = resonance.interval_per_min
-    return (
-        f"Resonance rate: {resonance.rate_per_min:.1f} breaths a minute.",
-        f"The 95% interval is {low:.1f} to {high:.1f}, from {resonance.breaths} breaths. There the heart rate "
-        f"rises and falls by {resonance.swing_bpm:.0f} beats a minute."
-        + ("" if resonance.allows_for_depth else " The belt was clipped, so deeper breaths were not allowed for."),
-    )
+    lead = f"Resonance rate: {resonance.rate_per_min:.1f} breaths a minute."
+    text = f"The 95% interval is {low:.1f} to {high:.1f}"
+    if resonance.modelled:
+        return lead, f"{text}. It is from the verdict's model, since the breaths' swings alone showed no clear peak."
+    text += f", from {resonance.breaths} breaths. There the heart rate rises and falls by {resonance.swing_bpm:.0f} "
+    clipped = "" if resonance.allows_for_depth else " The belt was clipped, so deeper breaths were not allowed for."
+    return lead, f"{text}beats a minute.{clipped}"
 
 
 def block_names(blocks: Sequence[BlockResults]) -> list[str]:

@@ -6,7 +6,7 @@ from breathsync.dashboard.words.number_text import counted, rate_range
 from breathsync.dashboard.words.sentences import pair_title
 from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX
 from breathsync.dsp.pipeline.view import PipelineView
-from breathsync.dsp.sweep.decision import ABSENT, LEAST_QUALITY, LOCKED, MIXED, RESONANT, UNDECIDED, peak_text
+from breathsync.dsp.sweep.decision import ABSENT, LEAST_QUALITY, LOCKED, MIXED, PEAK_LEAD, RESONANT, UNDECIDED
 from breathsync.dsp.sweep.verdict import SweepVerdict
 from breathsync.dsp.whole.heart_response import NO_PEAK
 
@@ -45,8 +45,7 @@ def rhythm_finding(title: str, verdict: SweepVerdict) -> tuple[str, str]:
     if verdict.range_hz:
         return lead, f"Breathing captures its own rhythm at {rate_range(*verdict.range_hz)}."
     if verdict.quality_interval:
-        own_hz, interval_hz = verdict.own_hz, verdict.own_interval_hz
-        peak = peak_text(own_hz, interval_hz) if own_hz and interval_hz else NO_PEAK
+        peak = "".join(verdict.evidence.partition(PEAK_LEAD)[1:]) or NO_PEAK
         weak = " The ringing is weak, and could pass for mixing." if verdict.quality_interval[0] < LEAST_QUALITY else ""
         return lead, f"{meaning} {peak}{weak}"
     return lead, verdict.evidence if verdict.kind == UNDECIDED else meaning

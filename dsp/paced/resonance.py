@@ -17,12 +17,13 @@ RATES_PER_MIN = (2.8, 12.0)
 """Breaths outside these are left out."""
 PEAK_P = 0.01
 RESAMPLES = 499
+WIDEST_PER_MIN = 2.0
+"""A rate with a wider interval is not given."""
 
 _LEAST_SPAN = 1.2
 _NEAR = 1.5
 _BEYOND = 1.1
 _SHARPNESS = np.geomspace(0.7, 12, 14)
-_WIDEST_PER_MIN = 2.0
 _LEAST_DEPTHS = 0.9
 _LEAST_OTHERS = 3
 
@@ -42,6 +43,10 @@ class Resonance:
     """The rates that the curve was fitted over."""
     allows_for_depth: bool = True
     """False if the belt was clipped."""
+    overtopped: bool = False
+    """Whether the swing was larger outside the rates that were fitted."""
+    modelled: bool = False
+    """Whether the rate is that of the verdict's model, since the swings alone gave none."""
     reason: str = ""
     """Why there is no rate."""
 
@@ -150,7 +155,7 @@ def resonance_rate(
         or not inside[best]
         or first < low / _BEYOND
         or last > high * _BEYOND
-        or last - first > _WIDEST_PER_MIN
+        or last - first > WIDEST_PER_MIN
     ):
         trend = float(np.polyfit(np.log(rates), response, 1)[0] * np.log(high / low))
         hint = f" It was larger at {'faster' if trend > 0 else 'slower'} rates." if abs(trend) > 0.3 else ""
@@ -164,7 +169,7 @@ def resonance_rate(
             f"Between {low:.1f} and {high:.1f} a minute the swing has a peak, but it was larger near {rival:.1f}, in "
             "breaths that could not be fitted. Pace steadily around that rate as well."
         )
-        return Resonance(breaths=count, p_value=p_value, tried_per_min=(low, high), reason=reason)
+        return Resonance(breaths=count, p_value=p_value, tried_per_min=(low, high), overtopped=True, reason=reason)
     return Resonance(
         breaths=count,
         rate_per_min=float(peaks[best]),

@@ -1,4 +1,4 @@
-"""The heart's swing in each breath, and the resonance rate that the swings give. Nothing else gives that rate."""
+"""The heart's swing in each breath, and the one resonance rate that every output gives."""
 
 import itertools
 import math
@@ -10,7 +10,7 @@ import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.paced.following import Answer
-from breathsync.dsp.paced.resonance import Resonance, resonance_rate
+from breathsync.dsp.paced.resonance import WIDEST_PER_MIN, Resonance, resonance_rate
 from breathsync.dsp.paced.swings import Swing, breath_swings, without_clipped_depths
 from breathsync.dsp.phase.breathing import momentary_rate_hz
 from breathsync.dsp.pipeline.breath_lane import BREATHING
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from breathsync.dsp.whole.whole_recording import WholeRecording
 
 NO_PEAK = "The rate at which it rings most cannot be told."
-
+_WEAK_PEAK = "Nothing locks. The heart's swing has a peak, but too weak a one to tell ringing from mixing."
 _LEAST_IN_STEP = 0.4  # The length of the mean arrow of the heart's lags behind the cues.
 _OUT_OF_STEP = (
     "Breathing was not measured, and the heart does not keep step with the cues. Check the protocol and its start, "
@@ -40,7 +40,7 @@ class HeartResponse:
     steady: BoolArray
     """For each swing, whether its breath counts towards the resonance rate."""
     resonance: Resonance | None
-    """None unless there are both beats and breaths."""
+    """By the swings alone. None unless there are both beats and breaths."""
 
 
 def heart_response(whole: "WholeRecording") -> HeartResponse:
@@ -50,23 +50,31 @@ def heart_response(whole: "WholeRecording") -> HeartResponse:
     return HeartResponse(swings, steady, _resonance(whole, swings, steady, usual_per_min))
 
 
-def at_resonance_rate(verdict: SweepVerdict, resonance: Resonance) -> SweepVerdict:
-    """Give the heart's verdict the resonance rate as its peak, or none.
+def one_resonance(verdict: SweepVerdict, resonance: Resonance) -> tuple[SweepVerdict, Resonance]:
+    """Make the heart's verdict and its swings give one resonance rate, or both none.
 
-    The verdict's model has a peak too, but it does not check that slower breaths swing the heart less.
+    The swings are measured, so their peak stands. The verdict's model has a peak too, which serves only where they
+    have none and do not speak against it.
     """
-    rate, interval = resonance.rate_per_min, resonance.interval_per_min
-    if verdict.kind == RESONANT:
-        finding = verdict.evidence.partition(PEAK_LEAD)[0]
-        if not (rate and interval):
-            return replace(verdict, own_hz=None, own_interval_hz=None, evidence=finding + NO_PEAK)
-        own_hz, interval_hz = rate / 60, (interval[0] / 60, interval[1] / 60)
-        evidence = finding + peak_text(own_hz, interval_hz)
-        return replace(verdict, own_hz=own_hz, own_interval_hz=interval_hz, evidence=evidence)
-    if rate and verdict.kind in (MIXED, ABSENT) and verdict.evidence.startswith(NO_RHYTHM_LEAD):
-        evidence = "Nothing locks. The heart's swing has a peak, but too weak a one to tell ringing from mixing."
-        return replace(verdict, kind=UNDECIDED, evidence=evidence)
-    return verdict
+    if verdict.kind != RESONANT:
+        if resonance.rate_per_min and verdict.kind in (MIXED, ABSENT) and verdict.evidence.startswith(NO_RHYTHM_LEAD):
+            verdict = replace(verdict, kind=UNDECIDED, evidence=_WEAK_PEAK)
+        return verdict, resonance
+    assert verdict.own_hz and verdict.own_interval_hz and verdict.sweep_hz
+    finding, (low, high) = verdict.evidence.partition(PEAK_LEAD)[0], (60 * hz for hz in verdict.own_interval_hz)
+    crossed = 60 * min(verdict.sweep_hz) <= low and high <= 60 * max(verdict.sweep_hz)
+    if not (resonance.rate_per_min or resonance.overtopped) and crossed and high - low <= WIDEST_PER_MIN:
+        resonance = replace(
+            resonance, rate_per_min=60 * verdict.own_hz, interval_per_min=(low, high), modelled=True, reason=""
+        )
+    if not (resonance.rate_per_min and resonance.interval_per_min):
+        return replace(verdict, own_hz=None, own_interval_hz=None, evidence=finding + NO_PEAK), resonance
+    first, last = resonance.interval_per_min
+    own_hz, interval_hz = resonance.rate_per_min / 60, (first / 60, last / 60)
+    evidence = finding + peak_text(own_hz, interval_hz)
+    if last < low or high < first:
+        evidence += f" That is in doubt: with the mixing removed, the peak lies between {low:.1f} and {high:.1f}."
+    return replace(verdict, own_hz=own_hz, own_interval_hz=interval_hz, evidence=evidence), resonance
 
 
 def swing_column(swings: Sequence[Swing], name: str) -> FloatArray:

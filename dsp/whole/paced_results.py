@@ -162,7 +162,7 @@ class PacedResults:
 
     @property
     def resonance(self) -> Resonance | None:
-        return self.whole.heart_response.resonance
+        return self.whole.resonance
 
     @cached_property
     def blocks(self) -> list[BlockResults]:

@@ -12,6 +12,7 @@ from breathsync.dsp.direction.granger import predict_along, timing_doubt
 from breathsync.dsp.group.swapping import Rhythms
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.measures.gamma import Gamma, gamma_details
+from breathsync.dsp.paced.resonance import Resonance
 from breathsync.dsp.pairwise.pair_measures import LEAST_CYCLES, LEAST_SAMPLES, PairInput, longest_run
 from breathsync.dsp.phase.bands import ONE_TO_ONE, ORDERS, Ratio
 from breathsync.dsp.phase.breathing import band_holding, breathing_phase, momentary_rate_hz
@@ -26,7 +27,7 @@ from breathsync.dsp.sweep.pacing import Span, find_fixed_blocks, find_sweep, fin
 from breathsync.dsp.sweep.portrait import Portrait, draw_portrait
 from breathsync.dsp.sweep.verdict import NO_BREATHING, NOT_VARIED, EvidenceTraces, SweepVerdict, VerdictMaker
 from breathsync.dsp.synchrony.coherence import Coherence, coherences
-from breathsync.dsp.whole.heart_response import HeartResponse, at_resonance_rate, heart_response
+from breathsync.dsp.whole.heart_response import HeartResponse, heart_response, one_resonance
 from breathsync.dsp.whole.not_sinus import NOT_SINUS_REASON, is_mostly_not_sinus
 from breathsync.dsp.whole.slow_grid import SlowGrid
 
@@ -54,6 +55,7 @@ class WholeRecording:
         self._grid = SlowGrid(view, self.start_s)
         self.times_s, self.places, self.knots = self._grid.times_s, self._grid.places, self._grid.knots
         self._judged: dict[str, tuple[SweepVerdict, EvidenceTraces | None]] = {}
+        self._resonance: Resonance | None = None
         self._good: dict[str, BoolArray] = {}
 
     @cached_property
@@ -98,6 +100,13 @@ class WholeRecording:
     @cached_property
     def heart_response(self) -> HeartResponse:
         return heart_response(self)
+
+    @property
+    def resonance(self) -> Resonance | None:
+        """It agrees with the heart's verdict. None unless there are both beats and breaths."""
+        if HRV_PAIR in self.pairs:
+            self._judgement(HRV_PAIR)
+        return self._resonance or self.heart_response.resonance
 
     def is_mostly_not_sinus(self, spans_s: Sequence[tuple[float, float]] = ()) -> bool:
         """Judge these spans, or else all of the recording."""
@@ -192,8 +201,8 @@ class WholeRecording:
                 len(self.family(pair)), self.look, self.view.breathing_from_tone and pair == HRV_PAIR
             )
             verdict, traces = self._judge(self.signal(pair), thresholds, self.good(pair) & self.good_breathing)
-            if pair == HRV_PAIR and (resonance := self.heart_response.resonance):
-                verdict = at_resonance_rate(verdict, resonance)
+            if pair == HRV_PAIR and (by_swings := self.heart_response.resonance):
+                verdict, self._resonance = one_resonance(verdict, by_swings)
             self._judged[pair] = verdict, traces
         return self._judged[pair]
 

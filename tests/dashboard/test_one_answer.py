@@ -64,6 +64,15 @@ def test_the_protocols_own_question_comes_first(programs, tmp_path, subject, fir
         assert first.lower() in repr(results).splitlines()[2].lower()
 
 
+def test_two_fixed_rates_give_the_resonance_rate_through_the_verdict(programs, tmp_path):
+    programs.run(
+        "simulate", "--out", "in.xdf", "--protocol", "karavaev", "--resonance-rate", 5.5, "--sensors", "ecg,belt"
+    )
+    results = breathsync.analyze(tmp_path / "in.xdf")
+    assert_agrees_with_itself(results)
+    assert results.summary["resonance"]["rate_per_min"] == pytest.approx(5.5, abs=0.3)
+
+
 @pytest.mark.parametrize(("lapses", "answer"), [("100:330", "No."), ("100:180", "Mostly."), ("", "Yes.")])
 def test_whether_the_subject_followed_has_a_plain_answer(programs, tmp_path, lapses, answer):
     subject = ("--protocol", "resonance-steps", "--duration", 420, "--sensors", "ecg,belt")

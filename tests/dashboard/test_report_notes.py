@@ -25,7 +25,7 @@ UNKNOWN = [f"Device {at} says something new." for at in range(6)]
 
 
 def test_notes_are_ordered_by_harm_and_only_harmless_ones_are_folded(programs, page, tmp_path):
-    programs.run("simulate", "--out", "in.xdf", "--duration", 300, "--sensors", "ecg,belt", "--protocol", "karavaev")
+    programs.run("simulate", "--out", "in.xdf", "--duration", 300, "--sensors", "ecg,belt")
     recording = open_recording(tmp_path / "in.xdf", selection=ChannelSelection())
     belt = next(stream for stream, one in recording.streams.items() if "resp" in one.roles.values())
     zero = next(event.stamps[0] for event in recording.events() if isinstance(event, Samples))
