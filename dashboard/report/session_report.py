@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable
 from functools import cache, cached_property, partial
 
-from breathsync.dashboard.figures.cycle_figures import MOST_LINES, heart_cycle_plot
+from breathsync.dashboard.figures.cycle_figures import MOST_LINES, heart_cycle_key, heart_cycle_plot
 from breathsync.dashboard.figures.field_figures import field_captions
 from breathsync.dashboard.figures.paced_figures import PacedFigures
 from breathsync.dashboard.figures.pair_figures import OrdersFigure, PairFigures
@@ -90,7 +90,10 @@ class SessionReport:
         if cycles := {name: one.heart for name, one in shapes if one.heart}:
             first = dict(itertools.islice(cycles.items(), MOST_LINES))
             makers["heart_cycle"] = lambda: make_section(
-                "The heart through an average breath", ["Every block is in heart_cycle.csv."], [heart_cycle_plot(first)]
+                "The heart through an average breath",
+                ["Every block is in heart_cycle.csv."],
+                [heart_cycle_plot(first)],
+                key=heart_cycle_key([*first]),
             )
         if band_section.has_results(paced):
             makers["bands"] = lambda: make_section(

@@ -48,6 +48,21 @@ def test_a_saved_figure_has_a_plain_name_and_no_label_over_its_colour_bar(report
     assert all(box["right"] <= label["left"] for box in bar_and_ticks if re.fullmatch(r"−?\d", box["text"]))
 
 
+def test_the_key_to_several_blocks_squeezes_neither_the_saved_figure_nor_the_printed_page(programs, page, tmp_path):
+    programs.run("simulate", "--out", "in.xdf", "--protocol", "resonance-steps", "--sensors", "ecg,belt")
+    programs.run("analyze", "in.xdf", "--out", "out")
+    open_report(page, tmp_path / "out/report.html", unfolded=True)
+    with page.expect_download() as download:
+        page.click("figure.heart_cycle .save")
+    boxes = page.evaluate(BOXES, download.value.path().read_text(encoding="utf-8"))
+    ticks = {box["text"]: box["left"] for box in boxes}
+    assert ticks["100"] - ticks["0"] > 200 and any("4.5 a minute" in text for text in ticks)
+    need(shutil.which("pdftotext"), "pdftotext is not installed")
+    page.pdf(path=tmp_path / "report.pdf", format="A4", page_ranges="1")
+    boxes = subprocess.check_output(["pdftotext", "-bbox", tmp_path / "report.pdf", "-"]).decode()
+    assert float(re.search(r'xMin="([\d.]+)', boxes)[1]) == pytest.approx(35, abs=3)  # The margin, in points.
+
+
 @pytest.mark.parametrize("report", [("analyze",), ("pair", "Resp", "ECG")], indirect=True)
 def test_every_axis_has_two_ticks_and_no_heading_is_parted_from_its_figures_in_print(report, tmp_path):
     assert report.evaluate(FEWEST_TICKS) == []
