@@ -70,5 +70,5 @@ def _spectrum_plot(title: str, bands_hz: Sequence[tuple[float, float]], percents
     plot.add_layout(ColorBar(color_mapper=colours, width=8, padding=4), "right")
     # In SVG, a bar's own title is drawn over the bar.
     look: dict[str, Any] = {"text_font_size": "11px", "text_font_style": "normal", "text_color": GREY}
-    plot.add_layout(Title(text=colours.name, align="center", **look), "right")
+    plot.add_layout(Title(text=str(colours.name), align="center", **look), "right")
     return plot

@@ -39,7 +39,7 @@ async function redrawn(figure) {
   const id = Object.keys(roots).find((one) => roots[one] === figure.querySelector(".plot").id)
   const copy = Bokeh.require("document").Document.from_json(documents[docid]), plot = copy.get_model_by_id(id)
   for (const root of [...copy.roots()]) if (root !== plot) copy.remove_root(root)
-  plot.setv({output_backend: "svg", sizing_mode: "fixed", width: COLUMN_PX, height: 230})
+  plot.setv({output_backend: "svg", sizing_mode: "fixed", width: COLUMN_PX, height: 230, min_border_right: 24})
   const [axis] = plot.below
   if (!axis.axis_label) axis.axis_label = "time, min:s"
   const colours = plot.renderers.map(({glyph}) => glyph.color_mapper).find((one) => one?.name)

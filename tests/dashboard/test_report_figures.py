@@ -56,7 +56,7 @@ def test_the_key_to_several_blocks_squeezes_neither_the_saved_figure_nor_the_pri
         page.click("figure.heart_cycle .save")
     boxes = page.evaluate(BOXES, download.value.path().read_text(encoding="utf-8"))
     ticks = {box["text"]: box["left"] for box in boxes}
-    assert ticks["100"] - ticks["0"] > 200 and any("4.5 a minute" in text for text in ticks)
+    assert ticks["100"] - ticks["0"] > 200 and any("6.5 a minute" in text for text in ticks)
     need(shutil.which("pdftotext"), "pdftotext is not installed")
     page.pdf(path=tmp_path / "report.pdf", format="A4", page_ranges="1")
     boxes = subprocess.check_output(["pdftotext", "-bbox", tmp_path / "report.pdf", "-"]).decode()
