@@ -15,6 +15,7 @@ from breathsync.dsp.pipeline.absence import Absent, Reason
 from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX, HRV_PAIR
 from breathsync.dsp.sweep.decision import LOOK_S, UNDECIDED
 from breathsync.dsp.sweep.pacing import SHORTEST_VARIED_S
+from breathsync.stream.outputs.question import RESONANCE, protocol_question
 from breathsync.stream.pacer.cues import PAUSE, STOP
 from breathsync.stream.session import current
 from breathsync.stream.session.snapshot import Snapshot
@@ -84,7 +85,20 @@ def _other_lines(snapshot: Snapshot, sweep: SweepView) -> Iterator[FindingLine]:
 
 
 def found(snapshot: Snapshot, sweep: SweepView, rows: Mapping[str, PairRow]) -> Found:
-    """`rows` are those of the pairs that the page shows. A verdict is the better answer, once there is one."""
+    """`rows` are those of the pairs that the page shows. The protocol's own question is answered first."""
+    shown = _found(snapshot, sweep, rows)
+    asked = protocol_question(snapshot.last_cue.protocol if snapshot.last_cue else None) == RESONANCE
+    if not (asked and sweep.paced and (resonance := sweep.paced.resonance)):
+        return shown
+    lead, text = paced_text.resonance_finding(resonance)
+    others = [line for line in shown["lines"] if line["lead"] != lead]
+    if not (resonance.rate_per_min or snapshot.ended):
+        lead = "Resonance rate: not known yet."
+    return {"by": f"up to {clock(sweep.time_s)}", "headline": lead, "lines": [_line("", text), *others]}
+
+
+def _found(snapshot: Snapshot, sweep: SweepView, rows: Mapping[str, PairRow]) -> Found:
+    """A verdict is the better answer, once there is one."""
     rhythm = [_line(*finding)] if (finding := rhythm_text.not_sinus_finding(snapshot)) else []
     if not rows:
         return {"by": "", "headline": "There is no rhythm to set against breathing.", "lines": rhythm}
