@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from breathsync.dashboard.figures.scalp import KIND_COLOURS, scalp_map, verdict_spot
-from breathsync.dashboard.pages.pair_status import is_finished
+from breathsync.dashboard.figures.scalp import KIND_COLOURS, UNKNOWN, scalp_map, verdict_spot
+from breathsync.dashboard.pages.pair_status import WORKING, is_finished
 from breathsync.dashboard.pages.status_types import FindingLine, Found, Outlook, PairRow
 from breathsync.dashboard.words import paced_text, rhythm_text, sentences, verdict_text
 from breathsync.dashboard.words.number_text import clock, counted
@@ -31,6 +31,8 @@ def verdict_map(labels: tuple[str, ...], sweep: SweepView, electrode: str | None
     verdicts = {label: sweep.varied and sweep.verdicts.get(EEG_PAIR_PREFIX + label) for label in labels}
     spots = {
         label: verdict_spot(verdict.kind if verdict else UNDECIDED, ringed=label == electrode)
+        if sweep.worked_out
+        else UNKNOWN
         for label, verdict in verdicts.items()
     }
     return scalp_map(spots, "Each electrode's verdict", buttons=True) if labels else ""
@@ -92,6 +94,9 @@ def found(snapshot: Snapshot, sweep: SweepView, rows: Mapping[str, PairRow]) -> 
     if sweep.varied and any(one.kind != UNDECIDED for one in sweep.verdicts.values()):
         headline, lines = verdict_text.headline(sweep.verdicts, snapshot), [*_verdict_lines(snapshot, sweep), *others]
         return {"by": f"up to {clock(sweep.time_s)}", "headline": headline, "lines": [*rhythm, *lines]}
+    if sweep.is_pending(snapshot):
+        headline = WORKING if is_finished(snapshot) or is_sweeping(snapshot, sweep) else _in_step_now(snapshot, rows)
+        return {"by": "", "headline": headline, "lines": [*rhythm, *others]}
     verdict = sweep.varied and next(iter(sweep.verdicts.values()), None)
     reason = verdict.evidence if verdict else "Being in step may be locking, or only breathing leaking into the signal."
     arises = verdict or is_finished(snapshot) or any(row["kind"] == "yes" for row in rows.values())
@@ -110,7 +115,9 @@ def outlook(snapshot: Snapshot, sweep: SweepView) -> Outlook:
         return {"text": f"γ comes in {clock(min(waits_s))}, once its window has filled.", "progress": progress}
     cue, parts = snapshot.last_cue, []
     playing = cue is not None and cue.kind not in (PAUSE, STOP)
-    if playing and is_sweeping(snapshot, sweep) and sweep.varied:
+    if sweep.is_pending(snapshot):
+        parts.append("γ is renewed every second.")
+    elif playing and is_sweeping(snapshot, sweep) and sweep.varied:
         parts.append(f"The verdict is looked at again in about {clock(LOOK_S - snapshot.second % LOOK_S)}.")
     elif playing and is_sweeping(snapshot, sweep):
         parts.append(f"A verdict needs at least {SHORTEST_VARIED_S // 60} minutes of changing rates.")

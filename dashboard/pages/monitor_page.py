@@ -88,7 +88,9 @@ class Page:
             for root in (self._status, *self._slots.values()):
                 document.add_root(root)
         # The numbers come with the page, so they show before Bokeh has loaded.
-        document.template_variables["first"] = {"status": self._new_status(session.snapshot(), SweepView())}
+        self._choose_defaults(snapshot := session.snapshot())
+        first = self._new_status(snapshot, watcher.view(self._pair, snapshot.generation))
+        document.template_variables["first"] = {"status": first}
         document.on_event(DocumentReady, lambda _: self._begin())
 
     @property
@@ -147,7 +149,7 @@ class Page:
             self._sent += 1
             self._status.tags = [json.dumps(news | {"number": self._sent, "asked_at": self._asked_at})]
 
-    def _show_rest(self, snapshot: Snapshot) -> MonitorStatus | None:
+    def _choose_defaults(self, snapshot: Snapshot) -> None:
         if snapshot.begun:
             eeg, pairs = snapshot.sources.get(EEG), snapshot.pairs
             if eeg and self._electrode not in eeg.labels:
@@ -158,10 +160,13 @@ class Page:
                 self._rhythm = "alpha" if "alpha" in bands else next(iter(bands), EEG)
             if self._pair not in pairs:
                 self._pair = next((p for p in (HRV_PAIR, PAIR_PREFIX + self._eeg_channel, *pairs) if p in pairs), None)
-            second = snapshot.second
-            if self._pair and self._evidence_drawn != (evidence := (second, self._pair, snapshot.generation)):
-                self._evidence_drawn = evidence
-                self._evidence.show(pairs[self._pair], second, evidence[1:])
+
+    def _show_rest(self, snapshot: Snapshot) -> MonitorStatus | None:
+        self._choose_defaults(snapshot)
+        evidence = snapshot.second, self._pair, snapshot.generation
+        if snapshot.begun and self._pair and self._evidence_drawn != evidence:
+            self._evidence_drawn = evidence
+            self._evidence.show(snapshot.pairs[self._pair], snapshot.second, evidence[1:])
         sweep = self._watcher.view(self._pair, snapshot.generation)
         if (portrait := sweep.portraits.get(self._pair or "")) and portrait is not self._portrait:
             self._portrait = portrait

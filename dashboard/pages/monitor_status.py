@@ -4,6 +4,7 @@ import numpy as np
 
 from breathsync.dashboard.figures.field_figures import plotted_fields
 from breathsync.dashboard.pages import found_status
+from breathsync.dashboard.pages.control_names import naming_controls
 from breathsync.dashboard.pages.dial_status import dial
 from breathsync.dashboard.pages.paced_status import following_card, paced_section, pacer_card
 from breathsync.dashboard.pages.pair_status import chosen_pair, is_finished, pair_row
@@ -32,7 +33,8 @@ from breathsync.stream.session.snapshot import Link, Snapshot, Stage
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.simulation.virtual_devices import SIMULATED
 
-_FLIP = "Flip the belt in the set-up, or with {}, for the next run. `analyze` with that setting mends this one."
+_FLIP = "For the next run, use {}. To mend this one, replay it and press “Flip the belt”."
+_FLIP_IN_REPLAY = "If so, press “Flip the belt”."
 _SILENT = "The subject hears no tone. Check the volume, or press “Play the tone here” on the subject's page."
 
 
@@ -122,7 +124,8 @@ def _notes(snapshot: Snapshot, sweep: SweepView) -> list[str]:
     if snapshot.has_pulse_intervals:
         notes.append(PULSE_INTERVALS.format(f"the {KINDS[snapshot.beat_source].noun}"))
     if sweep.inversion:
-        notes.append(f"{sweep.inversion} {_FLIP.format(setting('flip_belt'))}")
+        cure = _FLIP_IN_REPLAY if snapshot.transport else _FLIP.format(setting("flip_belt"))
+        notes.append(f"{sweep.inversion} {cure}")
     if snapshot.breathing_from_tone:
         notes.append(TONE_STANDS_IN)
     elif snapshot.breathing_derived:
@@ -130,7 +133,7 @@ def _notes(snapshot: Snapshot, sweep: SweepView) -> list[str]:
     elif not snapshot.pairs and snapshot.time_s > 2:
         missing = "an ECG, a pulse or EEG" if RESP in snapshot.sources else "a breathing signal"
         notes.append(f"Synchronisation needs {missing}, and there is none.")
-    return notes
+    return [*map(naming_controls, notes)] if snapshot.stage else notes
 
 
 def page_status(
@@ -141,6 +144,7 @@ def page_status(
         title=snapshot.title, ended=snapshot.ended, notes=list(snapshot.notes), time_s=int(snapshot.time_s)
     )
     status |= {"stage": snapshot.stage, "report": bool(snapshot.report), "biofeedback": snapshot.biofeedback}
+    status |= {"run": snapshot.run, "late_notes": snapshot.late_notes, "reported_notes": snapshot.reported_notes}
     status["pacer"] = pacer_card(snapshot)
     status |= {"replayed": snapshot.transport is not None, "finished": is_finished(snapshot)}
     if not snapshot.sources:
@@ -177,7 +181,7 @@ def page_status(
         "outlook": found_status.outlook(snapshot, sweep),
         "dial": dial(snapshot, pair),
         "following": following_card(snapshot, current.withdrawn(snapshot, RESP)),
-        "paced": paced_section(sweep.paced, sweep.time_s),
+        "paced": paced_section(snapshot, sweep),
         "markers": [f"{clock(max(one.time_s, 0))}  {one.text}" for one in reversed(snapshot.markers[-20:])],
         "pairs": [
             row for name, row in pairs.items() if snapshot.pairs[name].kind != EEG or name == f"{prefix}{electrode}"

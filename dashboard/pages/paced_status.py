@@ -7,12 +7,12 @@ from breathsync.dashboard.words.paced_text import shown
 from breathsync.dsp.kinds import RESP
 from breathsync.dsp.paced.following import Answer, tally
 from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.stream.lsl.library import pylsl
 from breathsync.stream.pacer.cues import PAUSE, STOP
 from breathsync.stream.pacer.pacer_control import PacerState, Pacing
 from breathsync.stream.pacer.protocol import EXHALE, HOLD, INHALE, SAFETY_NOTICE
 from breathsync.stream.session.snapshot import Snapshot
+from breathsync.stream.session.watcher import SweepView
 
 _RECENT_CUES = 5
 _CUES = {INHALE: "▲ Inhale", EXHALE: "▼ Exhale", HOLD: "■ Hold"}
@@ -90,12 +90,16 @@ def following_card(snapshot: Snapshot, withdrawn: Absent | None) -> FollowingCar
     return card
 
 
-def paced_section(paced: PacedResults | None, time_s: float) -> PacedSection | None:
-    if paced is None:
-        return None
+def paced_section(snapshot: Snapshot, sweep: SweepView) -> PacedSection | None:
+    if (paced := sweep.paced) is None:
+        return (
+            {"text": "The protocol's results are being worked out…", "key": "", "blocks": []}
+            if snapshot.blocks
+            else None
+        )
     resonance = " ".join(paced_text.resonance_finding(paced.resonance)) if paced.resonance and paced.cued else ""
     return {
-        "text": f"Up to {clock(time_s)}. {resonance}",
+        "text": f"Up to {clock(sweep.time_s)}. {resonance}",
         "key": f"Heart figures are from normal intervals. {paced_text.hrv_bands(paced.whole.settings)}.",
         "blocks": paced_text.block_table(paced.blocks),
     }

@@ -20,6 +20,7 @@ from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.session.watcher import SweepView
 
 _BAND_SOURCES = {MEASURED_RATE: "the measured breathing rate", PACER: "the pacer", SETTING: "the settings"}
+WORKING = "The verdict is being worked out…"
 
 
 def is_finished(snapshot: Snapshot) -> bool:
@@ -78,9 +79,11 @@ def _direction(snapshot: Snapshot, window: Window) -> str:
     return text
 
 
-def _verdict(view: PairView, sweep: SweepView) -> str:
+def _verdict(snapshot: Snapshot, view: PairView, sweep: SweepView) -> str:
     if view.band or view.window.pair == HEARTBEAT_PAIR:
         return "A verdict is of a slow rhythm. Choose heart rate variability or an electrode's slow wave."
+    if sweep.is_pending(snapshot):
+        return WORKING
     if sweep.varied and (verdict := sweep.verdicts.get(view.window.pair)):
         return f"{KIND_WORDS[verdict.kind].capitalize()}. {verdict.evidence} This is up to {clock(sweep.time_s)}."
     return "Undecided. The breathing rate has not varied enough to tell locking from mixing."
@@ -93,5 +96,5 @@ def chosen_pair(snapshot: Snapshot, sweep: SweepView, row: PairRow) -> PairRow:
     return row | {
         "test": f"{row['sentence']} {test}",
         "direction": _direction(snapshot, window),
-        "verdict": _verdict(view, sweep),
+        "verdict": _verdict(snapshot, view, sweep),
     }

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from breathsync.dashboard.figures.protocol_plot import outline
+from breathsync.dashboard.pages.control_names import naming_controls
 from breathsync.dashboard.pages.envelope import envelope
 from breathsync.dashboard.pages.status_types import SetupStatus, SignalCheck
 from breathsync.dsp.breath_sensors import BreathSensor
@@ -44,7 +45,7 @@ def _check(preview: PreviewState, role: str) -> SignalCheck:
     """A check with no text is not shown."""
     places = _places(preview, *(roles := KINDS.rivals(role)))
     if problem := next(filter(None, map(preview.picked.problems.get, roles)), None):
-        return {"kind": "bad", "text": problem, "blocks": True}
+        return {"kind": "bad", "text": naming_controls(problem), "blocks": True}
     if not places and role == ECG and _places(preview, PULSE, PRESSURE):
         return {"kind": "none", "text": "No ECG is picked, so the beats will be pulses."}
     if not places:
@@ -80,7 +81,7 @@ def _choices(experiment: Experiment) -> SetupStatus:
         protocol = find_protocol(experiment.config.protocol)
         shown |= {"outline": outline(protocol), "picture": str(hash(protocol))}
     except InputError as error:
-        shown["protocol_problem"] = str(error)
+        shown["protocol_problem"] = naming_controls(str(error))
     try:
         shown["folder"] = str(experiment.parent / next_run(experiment.parent, **experiment.codes)[0])
     except InputError as error:
@@ -117,7 +118,7 @@ def setup_status(experiment: Experiment, rows: Sequence[int]) -> SetupStatus:
         "sound_problem": experiment.sound_problem,
         "testing": snapshot.pacer_state is not None,
         "saved": f"Saved in {experiment.config_path}" if experiment.saved == config else "",
-        "failure": " ".join(filter(None, [experiment.failure, *failures().values()])),
+        "failure": naming_controls(" ".join(filter(None, [experiment.failure, *failures().values()]))),
         "rehearsal": experiment.is_rehearsal,
         "page_sounds": experiment.subject_page.sounding,
         "page_problem": MAY_LOCK * experiment.subject_page.may_lock,

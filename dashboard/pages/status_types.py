@@ -107,6 +107,11 @@ class MonitorStatus(TypedDict, total=False):
     """Whether a live session has ended. A replay's end is only one of its moments."""
     stage: str | None
     report: bool
+    run: str
+    """The name of a live recording."""
+    late_notes: int
+    reported_notes: int
+    """How many notes were added after the run, and how many of those are in its report."""
     biofeedback: bool
     simulated: bool
     banner: str
@@ -137,6 +142,18 @@ class MonitorStatus(TypedDict, total=False):
     outlook: Outlook
     dial: Dial | None
     panels: dict[str, bool]
+
+
+class NoteAnswer(TypedDict):
+    time_s: float
+    is_recorded: bool
+    """False while the note waits for the recording to begin."""
+    late_notes: int
+
+
+class ClockAnswer(TypedDict):
+    now: float
+    """In Unix time."""
 
 
 class Plan(TypedDict):
@@ -291,6 +308,7 @@ class WardStatus(TypedDict):
     problem: str
     count: str
     refused: str
+    may_sleep: str
     sounding: int
 
 

@@ -65,13 +65,14 @@ def _natural(name: str) -> list[tuple[int, str]]:
     return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name.casefold())]
 
 
-def ward_status(ward: Ward, now: float, problem: str) -> WardStatus:
+def ward_status(ward: Ward, now: float, problem: str, may_sleep: str = "") -> WardStatus:
     tiles = [_tile(key, bed, now) for key, bed in ward.beds().items()]
     tiles.sort(key=lambda one: (-one["rank"], -one["sounding"], _natural(one["name"]), one["key"]))
     silent, alerting = sum(one["link"] == _SILENT for one in tiles), sum(bool(one["alerts"]) for one in tiles)
     return {
         "tiles": tiles,
         "problem": problem,
+        "may_sleep": may_sleep,
         "count": f"{counted(len(tiles), 'bed')}, {alerting} with alerts, {silent} silent",
         "refused": f"{counted(ward.refused, 'message')} ignored. The last was {ward.last_refusal}."
         if ward.refused

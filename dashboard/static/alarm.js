@@ -57,21 +57,24 @@ const alarm = (() => {
 })()
 
 // A killed or frozen server cannot say so. `silent` is then called with the seconds, by the page's own timer.
-// An answer's age counts from when it was asked for.
-function follow(address, everyMs, show, silent) {
-  let heardAt = performance.now()
+// An answer's age counts from when it was asked for, and one that is too old goes to `late` in place of `show`.
+// Returns a function that says whether answers come, but slowly.
+function follow(address, everyMs, show, silent, late = () => {}) {
+  const PATIENCE_MS = 10_000
+  let heardAt = performance.now(), answered = true
   const look = () => {
     const quietMs = performance.now() - heardAt
     if (quietMs > STALE_MS) silent(Math.round(quietMs / 1000))
   }
   every(250, look)
   poll(() => address, everyMs, (status, askedAt) => {
-    if (status) heardAt = askedAt
-    if (status && performance.now() - heardAt <= STALE_MS) show(status)
+    answered = Boolean(status)
+    if (status) {
+      heardAt = askedAt
+      ;(performance.now() - heardAt <= STALE_MS ? show : late)(status)
+    }
     look()
-  })
-  // A screen that nobody touches must not go dark.
-  const stayLit = () => navigator.wakeLock?.request("screen").catch(() => {})
-  document.addEventListener("visibilitychange", stayLit)
-  stayLit()
+  }, PATIENCE_MS)
+  keepLit((isLit) => visible($("#lock"), !isLit))
+  return () => answered && performance.now() - heardAt > everyMs + STALE_MS / 2
 }

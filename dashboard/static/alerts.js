@@ -27,16 +27,22 @@ function followBed(everyMs, show = () => {}, silent = () => {}) {
     attempt({acknowledge: [target.dataset.alert]})
   }
   $("#pause").onclick = ({detail}) => detail < 2 && attempt({pause_alerts: !status.paused})
-  follow("/bedside/state", everyMs, (answer) => {
+
+  // However late an answer is, its alerts are newer than those on the screen.
+  function take(answer) {
     status = answer
-    alarm(status.sounding)
     visible($("#pause"), status.control)
     text($("#pause"), status.paused ? "End the pause" : `Pause the sound for ${status.pause}`)
     if (visible($("#paused"), status.paused)) text($("#paused"), `Sound paused, ${status.paused} left`)
     showAlerts()
+  }
+
+  return follow("/bedside/state", everyMs, (answer) => {
+    take(answer)
+    alarm(status.sounding)
     show(status)
   }, (seconds) => {
-    alarm(status?.ended ? 0 : 2)
+    alarm(status?.ended ? 0 : Math.max(status?.sounding ?? 0, 2))
     silent(seconds, status)
-  })
+  }, take)
 }

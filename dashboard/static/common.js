@@ -59,10 +59,13 @@ function options(select, values, chosen, label = (value) => value) {
 let commands = Promise.resolve()
 
 // Commands go one after another. Each resolves to why it was refused, or to "". `take` gets any answer.
+// A body that is a function is made when its turn comes, and may then be null, for nothing to send.
 function command(body, take) {
   const post = async () => {
+    const made = typeof body === "function" ? body() : body
+    if (!made) return ""
     try {
-      const answer = await fetch("/command", {method: "POST", body: JSON.stringify(body), signal: AbortSignal.timeout(8000)})
+      const answer = await fetch("/command", {method: "POST", body: JSON.stringify(made), signal: AbortSignal.timeout(8000)})
       if (answer.ok && take) take(await answer.json())
       return answer.ok ? "" : await answer.text()
     } catch {
@@ -100,6 +103,23 @@ async function every(ms, act) {
   }
 }
 
+// Keeps the screen lit, and tells `take` whether it can. A browser lends its wake lock only over HTTPS, or to a page
+// from the same machine, and may take it back.
+function keepLit(take) {
+  let lock = null
+  async function ask() {
+    if (document.hidden || lock) return
+    lock = await navigator.wakeLock?.request("screen").catch(() => null)
+    lock?.addEventListener("release", () => {
+      lock = null
+      ask()
+    })
+    take(Boolean(lock))
+  }
+  document.addEventListener("visibilitychange", ask)
+  ask()
+}
+
 // Draws each column's two extreme values in turn, from 0 to 99. A null is a gap.
 function trace(svg, values = []) {
   svg.setAttribute("viewBox", `0 -6 ${Math.max(values.length / 2, 1)} 111`)
@@ -109,10 +129,10 @@ function trace(svg, values = []) {
 }
 
 // Calls `take` with each answer, or with null if there was none.
-async function poll(address, everyMs, take) {
+async function poll(address, everyMs, take, patienceMs = STALE_MS) {
   for (;;) {
     const askedAt = performance.now()
-    const answer = await fetch(address(), {signal: AbortSignal.timeout(2500)}).then((one) => one.json()).catch(() => null)
+    const answer = await fetch(address(), {signal: AbortSignal.timeout(patienceMs)}).then((one) => one.json()).catch(() => null)
     try { take(answer, askedAt) } catch (error) { reportError(error) }
     await wait(everyMs)
   }

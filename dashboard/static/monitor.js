@@ -6,7 +6,8 @@ window.monitor = (() => {
     + "Choose a row to see its dials and its evidence."
   let bridge = null, early = null  // The Bokeh models that carry messages, and a choice that was made before they came.
   let heardAt = performance.getEntriesByType("navigation")[0].responseStart, receipted = 0, choices = 0
-  let status = null, scalp = "", control = false
+  let status = null, scalp = "", control = false, leaving = false
+  let lastNote = null, wasFinished = false, unreceipted = null
 
   // What this viewer looks at goes to its own Bokeh session. Whatever changes the session is a command.
   function choose(choice) {
@@ -77,10 +78,12 @@ window.monitor = (() => {
     // A finding that comes and goes must not move what is below it, so the card never shrinks.
     $("#found").style.setProperty("--tallest", `${$("#found").offsetHeight}px`)
     const done = visible($("#done"), status.stage && status.ended), whole = status.report && !status.banner
+    const adding = whole && status.reported_notes < Math.max(status.late_notes, lastNote?.late_notes ?? 0)
     text($("#outlook"), done ? "" : outlook?.text)
     if (visible($("#filling"), !done && outlook?.progress !== undefined)) $("#filling").value = outlook.progress
-    text($("#outcome"), status.stage !== "done" ? "Making the report…" : whole ? "✓ The run is saved." : "⚠ Not all of the run was saved.")
-    visible($("#report"), status.report)
+    const outcome = adding ? "Adding the note to the report…" : whole ? "✓ The run is saved." : "⚠ Not all of the run was saved."
+    text($("#outcome"), status.stage === "done" ? outcome : "Making the report…")
+    visible($("#report"), status.report && !adding)
     visible($("#next"), status.stage === "done")
     visible($("#runs"), status.stage)
   }
@@ -116,7 +119,7 @@ window.monitor = (() => {
   }
 
   function showEvidence() {
-    const {pair, paced, panels = {}} = status, nothing = "There is no rhythm to set against breathing."
+    const {pair, paced, panels = {}} = status, nothing = status.streams ? "There is no rhythm to set against breathing." : "Nothing yet."
     for (const [name, shown] of Object.entries(panels)) visible($(`#panel-${name}`), shown)
     text($("#evidence-title"), pair ? `${pair.title} against breathing` : "")
     for (const name of ["test", "direction", "verdict"]) text($(`#${name}`), pair?.[name] ?? nothing)
@@ -147,30 +150,44 @@ window.monitor = (() => {
     }))
   }
 
+  // With no receipt the server stops sending plots, which leaves a slow browser free for a bed's alerts.
+  function sendReceipt() {
+    if (unreceipted === null || alertsAreLate()) return
+    bridge.receipts.tags = [receipted = unreceipted, performance.now()]
+    unreceipted = null
+  }
+
   // A message's age counts from the receipt that it repeats, and not from its arrival: it may have waited in a queue.
   function take(news, models, figures) {
     bridge = models
     if (early) choose(early)
     heardAt = news.asked_at ?? heardAt
-    if (bridge && (news.status || news.number - receipted >= 4)) bridge.receipts.tags = [receipted = news.number, performance.now()]
+    if (bridge && (news.status || news.number - receipted >= 4)) unreceipted = news.number
+    sendReceipt()
     status = news.status ?? status
     if (news.status && (!bridge || performance.now() - heardAt < STALE_MS)) show()
     if (news.hands && !document.body.matches(".stale")) dials.turn(news.hands)
     for (const parcel of news.parcels ?? []) unpack(parcel, figures)
   }
 
-  // Another tab has gone on to the next run. A draft must not end up in the next person's recording.
-  function leaveForSetUp() {
-    const draft = $("#note").value.trim()
+  // The run is closed. A draft still goes to it, and never to the next person's recording.
+  async function leaveForSetUp() {
+    if (leaving) return
+    leaving = true
+    visible($("#desk"), false)
+    if (!await saveNote()) alert(`The run is closed, so this note was not saved:\n\n${$("#note").value.trim()}`)
     $("#note").value = sessionStorage.note = ""
-    if (draft) alert(`The run is closed, so this note was not saved:\n\n${draft}`)
     location.replace("/setup")
   }
 
   function show() {
     document.body.classList.remove("stale")
-    if (status.stage === "setup" && control) return leaveForSetUp()
-    if (status.finished && !status.stage && !status.replayed) saveNote()
+    if (leaving || (status.stage === "setup" && control)) return leaveForSetUp()
+    // The server has saved any draft with the run's end. Adding it again only fetches the proof.
+    if (status.finished && !wasFinished && control) saveNote()
+    wasFinished = status.finished
+    if (lastNote?.run !== status.run) lastNote = null
+    showNoted()
     document.body.classList.toggle("finished", Boolean(status.finished))
     const calm = !status.banner && status.finished && !status.stage
     banner(calm ? ENDED : status.banner)
@@ -188,6 +205,7 @@ window.monitor = (() => {
 
   // A frozen or killed server cannot say so, and its last numbers must not look current. A finished run's stay true.
   every(250, () => {
+    sendReceipt()
     if (!status || performance.now() - heardAt < STALE_MS) return
     $("#banner").classList.toggle("calm", status.ended && !status.banner)
     if (status.ended) return banner(status.banner || ENDED)
@@ -206,14 +224,26 @@ window.monitor = (() => {
     })
   }
 
-  const saveNote = takeNotes(({time_s}) => text($("#noted"), `✓ Noted at ${clock(time_s)}`))
+  function showNoted() {
+    const isRecorded = lastNote?.is_recorded || status.streams
+    text($("#noted"), lastNote && (isRecorded ? `✓ Noted at ${clock(lastNote.time_s)}` : "Not saved yet: it waits for the first samples."))
+  }
+
+  const saveNote = takeNotes((answer) => {
+    lastNote = {...answer, run: status.run}
+    showNoted()
+    showFound()
+  }, () => status?.run || undefined)
   async function end(question) {
     if (!confirm(question)) return
-    saveNote()
+    await saveNote()
     attempt({end: true})
   }
 
-  if ($("#alerts")) followBed(400)
+  const alertsAreLate = !$("#alerts") ? () => false : followBed(400, () => visible($("#unheard"), false), (seconds, last) => {
+    visible($("#unheard"), !last?.ended)
+    text($("#unheard"), `!! Nothing new from the monitor for ${seconds} s. Its alerts may be out of date.`)
+  })
   dials.turn(null)
   addEventListener("resize", () => $("#found").style.removeProperty("--tallest"))
   onButton("#pace", () => status.stage ? end("Stop this run? It cannot be taken up again.") : attempt({pacer: $("#pace").matches(".stop") ? "stop" : "start"}))

@@ -116,6 +116,7 @@ for (const id of ["subject", "session"]) $(`#${id}`).oninput = ({target}) => sen
 for (const id of ["test", "save"]) $(`#${id}`).onclick = () => send({[id]: true})
 for (const button of document.querySelectorAll(".without")) button.onclick = () => send({without: button.dataset.role})
 $("#start").onclick = () => {
+  if (!status) return
   const checks = Object.entries(status.checks), bad = checks.filter(([, check]) => check.kind === "bad")
   const refused = !$("#subject").value.trim() || checks.some(([, check]) => check.blocks)
   const faults = bad.map(([role, check]) => `${status.roles[role]}: ${check.text}`).join("\n")

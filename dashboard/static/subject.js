@@ -2,8 +2,10 @@
 const WORDS = {inhale: "Breathe in", exhale: "Breathe out", hold: "Hold", rest: "Breathe as you like"}
 const STATES = {idle: "Sit comfortably", running: "Get ready", paused: "Paused. Breathe as you like"}
 const AHEAD_S = 1.3
+const ALONE_MS = 120_000  // With no answer, the guide and the tone run on from their plan for this long.
 let status = null, plan = null, heardAt = -Infinity, movedAt = performance.now(), offsetS = 0
 const timings = []
+let shown = [], lastShownS = null  // The cues that were drawn, until the server has heard of them.
 
 function take(answer, askedAt) {
   if (!answer) return
@@ -15,12 +17,14 @@ function take(answer, askedAt) {
   offsetS = timings.filter((one) => Math.abs(one.offsetS - newest.offsetS) <= (one.tookMs + newest.tookMs) / 2000 + 0.002)
     .reduce((best, one) => one.tookMs < best.tookMs ? one : best).offsetS
   status = answer
+  shown = shown.filter(({drawnAt}) => drawnAt >= askedAt)
+  if (voice && running()) voice.played = voice.played.filter((atS) => atS > elapsedS(askedAt) - 3)
   plan = answer.plan ?? plan
   showFeedback(answer.feedback)
 }
 
 const lost = () => performance.now() - heardAt > STALE_MS
-const running = () => !lost() && status.pacing === "running" && status.zero_at !== null && plan
+const running = () => performance.now() - heardAt < ALONE_MS && status.pacing === "running" && status.zero_at !== null && plan
 const elapsedS = (pageMs) => pageMs / 1000 + offsetS - status.zero_at
 
 function place(timeS) {
@@ -33,12 +37,12 @@ function place(timeS) {
     return {kind, level: 0, words: counting ? String(Math.ceil(untilS)) : WORDS.rest}
   }
   const level = kind === "inhale" ? eased : kind === "exhale" ? 1 - eased : Number(plan.steps[at - 1][1] === "inhale")
-  return {kind, level, words: WORDS[kind]}
+  return {kind, level, words: WORDS[kind], startS, isTimely: timeS < startS + lengthS / 2}
 }
 
 function scene(pageMs) {
   if (!status) return {words: ""}
-  if (lost()) return {words: status.ended ? "Thank you" : "No connection. Breathe as you like"}
+  if (lost() && !running()) return {words: status.ended ? "Thank you" : "No connection. Breathe as you like"}
   const timeS = running() ? elapsedS(pageMs) : status.from_s
   const ended = status.ended || timeS >= status.duration_s || status.pacing === "stopped"
   if (ended) return {words: status.testing ? STATES.idle : "Finished. Breathe as you like"}
@@ -55,6 +59,8 @@ function draw(pageMs) {
   // Between breaths the disc sinks gently, however it was left.
   level = moving ? now.level : level * Math.exp((lastMs - pageMs) / 600)
   lastMs = pageMs
+  if (now.isTimely && now.startS !== lastShownS) shown.push({startS: now.startS, drawnAt: performance.now()})
+  lastShownS = now.startS
   $("#disc").style.transform = `scale(${0.3 + 0.7 * level})`
   text($("#cue"), now.words)
   const left = Math.ceil(now.leftS)
@@ -63,6 +69,7 @@ function draw(pageMs) {
   document.body.classList.toggle("still", pageMs - movedAt > 4000 && Boolean(running()))
   $("nav").classList.toggle("wanted", Boolean(running()) && !status.on_speaker && !sounding())
   if (lost()) showFeedback(null)
+  text($("#alone"), lost() && moving ? "No connection. The guide goes on by itself." : "")
   requestAnimationFrame(draw)
 }
 
@@ -113,7 +120,7 @@ function schedule() {
   for (; plan.notes[voice.next]?.[0] < nowS + AHEAD_S; voice.next++) {
     const note = plan.notes[voice.next]
     if (note[0] + toAudio < audio.currentTime) continue
-    voice.played = [...voice.played.slice(-15), note[0].toFixed(3)]
+    voice.played.push(note[0])
     const source = new AudioBufferSourceNode(audio, {buffer: synthesise(note)})
     source.connect(voice.gain)
     source.start(note[0] + toAudio)
@@ -130,22 +137,22 @@ $("#tone").onclick = () => wantTone(!sounding())
 $("#full").onclick = () => document.fullscreenElement ? document.exitFullscreen() : document.documentElement.requestFullscreen()
 visible($("#full"), document.fullscreenEnabled)
 for (const name of ["pointermove", "pointerdown", "keydown"]) addEventListener(name, () => { movedAt = performance.now() })
-// A browser lends its wake lock only over HTTPS, or to a page from the same machine.
 let mayLock = false
-async function stayAwake() {
-  if (document.hidden) return
-  const lock = await navigator.wakeLock?.request().catch(() => null)
-  mayLock = visible($("#lock"), !lock && (!isSecureContext || navigator.maxTouchPoints > 0))
-}
-document.addEventListener("visibilitychange", stayAwake)
-stayAwake()
+keepLit((isLit) => { mayLock = visible($("#lock"), !isLit && (!isSecureContext || navigator.maxTouchPoints > 0)) })
 wantTone(Boolean(sessionStorage.tone))
 every(50, () => {
   $("#tone").ariaPressed = Boolean(sounding())
   text($("#tone"), sounding() ? "The tone plays here" : "Play the tone here")
   schedule()
 })
-// The recording calls a cue audible only if its tone is listed here.
-const told = () => ({plan: plan?.key ?? "", sounding: sounding() ? 1 : "", played: voice?.played ?? "", may_lock: mayLock ? 1 : ""})
+// The recording calls a cue played or shown only if it is listed here.
+const places = (timesS) => timesS.map((atS) => atS.toFixed(3))
+const told = () => ({
+  plan: plan?.key ?? "",
+  sounding: sounding() ? 1 : "",
+  played: places(voice?.played ?? []),
+  shown: places(shown.map(({startS}) => startS)),
+  may_lock: mayLock ? 1 : "",
+})
 poll(() => `/subject/state?${new URLSearchParams(told())}`, 100, take)
 requestAnimationFrame(draw)

@@ -56,6 +56,7 @@
   function show(status) {
     document.body.classList.remove("stale")
     banner(status.problem)
+    if (visible($("#may-sleep"), status.may_sleep)) text($("#may-sleep"), `⚠ ${status.may_sleep}`)
     sound(status.sounding)
     text($("#count"), status.count)
     text($("#refused"), status.refused || "")

@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 from datetime import datetime
 from functools import lru_cache
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 from tornado import ioloop
 
 from breathsync.dashboard.figures.protocol_plot import draw
+from breathsync.dashboard.pages.control_names import naming_controls
 from breathsync.dashboard.pages.setup_status import setup_status
+from breathsync.dashboard.pages.status_types import ClockAnswer
 from breathsync.dashboard.pages.subject_status import subject_status
 from breathsync.dashboard.pages.templates import TEMPLATES, static
 from breathsync.dashboard.web.access import Access, Right
@@ -17,13 +20,13 @@ from breathsync.dashboard.web.handler import Route
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.outputs.folder import REPORT
 from breathsync.stream.pacer.catalogue import find_protocol
+from breathsync.stream.pacer.guide_log import MOST_REPORTED
 from breathsync.stream.pacer.pacer_control import PageReport
 from breathsync.stream.pacer.protocol import SAFETY_NOTICE, Protocol
 from breathsync.stream.session.experiment_session import Experiment
 from breathsync.stream.session.snapshot import Session
 
 CONTROLLED = ("/command", "/reports", "/setup", "/setup/state", "/setup/protocol.svg")
-_MOST_TONES = 32
 
 
 class _Route(Route):
@@ -42,13 +45,18 @@ class _Command(_Route):
         try:
             answer = self.session.obey(command)
         except InputError as error:
-            return self.refuse(409, str(error))
+            return self.refuse(409, naming_controls(str(error)) if isinstance(self.session, Experiment) else str(error))
         return self.write(answer) if answer else None
 
 
 class _Rights(_Route):
     def get(self) -> None:
         self.finish({"control": self.access.right(self.request) is Right.CONTROL})
+
+
+class _Clock(_Route):
+    def get(self) -> None:
+        self.finish({**ClockAnswer(now=time.time())})
 
 
 class _SubjectPage(_Route):
@@ -60,12 +68,13 @@ class _SubjectState(_Route):
     def get(self) -> None:
         status = subject_status(self.session.snapshot(), self.get_argument("plan", ""))
         # A page that is sent a new plan has been playing an old one.
-        played = (
-            () if status.get("plan") else re.findall(r"-?\d{1,6}\.\d+", self.get_argument("played", ""))[:_MOST_TONES]
-        )
+        played_s, shown_s = (() if status.get("plan") else self._places_s(name) for name in ("played", "shown"))
         sounding, may_lock = (bool(self.get_argument(name, "")) for name in ("sounding", "may_lock"))
-        self.session.hear_page(PageReport(sounding=sounding, played_s=tuple(map(float, played)), may_lock=may_lock))
+        self.session.hear_page(PageReport(sounding=sounding, played_s=played_s, shown_s=shown_s, may_lock=may_lock))
         self.finish({**status})
+
+    def _places_s(self, name: str) -> tuple[float, ...]:
+        return tuple(map(float, re.findall(r"-?\d{1,6}\.\d+", self.get_argument(name, ""))[:MOST_REPORTED]))
 
 
 class _Report(_Route):
@@ -123,6 +132,7 @@ def routes(session: Session, access: Access) -> list[Any]:
     handlers: dict[str, type[_Route]] = {
         "/command": _Command,
         "/rights": _Rights,
+        "/clock": _Clock,
         "/subject/?": _SubjectPage,
         "/subject/state": _SubjectState,
         "/report": _Report,

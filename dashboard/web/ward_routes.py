@@ -14,6 +14,7 @@ from breathsync.stream.ward.mqtt.known_beds import Ward
 class _WardRoute(Route):
     ward: Ward
     problem: Callable[[], str]
+    may_sleep: Callable[[], str]
 
 
 class _Page(_WardRoute):
@@ -23,7 +24,8 @@ class _Page(_WardRoute):
 
 class _State(_WardRoute):
     def get(self) -> None:
-        self.finish({**ward_status(self.ward, time.time(), " ".join([self.problem(), *failures().values()]).strip())})
+        problem = " ".join([self.problem(), *failures().values()]).strip()
+        self.finish({**ward_status(self.ward, time.time(), problem, self.may_sleep())})
 
 
 class _Trends(_WardRoute):
@@ -31,6 +33,6 @@ class _Trends(_WardRoute):
         self.finish({**ward_trends(self.ward, time.time())})
 
 
-def ward_routes(ward: Ward, problem: Callable[[], str]) -> list[Any]:
+def ward_routes(ward: Ward, problem: Callable[[], str], may_sleep: Callable[[], str] = str) -> list[Any]:
     handlers = {"/": _Page, "/ward/state": _State, "/ward/trends": _Trends}
-    return [(path, one, {"ward": ward, "problem": problem}) for path, one in handlers.items()]
+    return [(path, one, {"ward": ward, "problem": problem, "may_sleep": may_sleep}) for path, one in handlers.items()]

@@ -1,6 +1,7 @@
 """liblsl, which only live commands need, and its settings, which it reads once, before its first use."""
 
 import os
+import re
 import uuid
 from functools import cache
 from importlib import import_module
@@ -21,6 +22,10 @@ KnownPeers = {127.0.0.1}
 [log]
 level = -2
 """
+LOCAL_PORTS = range(16572, 16604)
+"""liblsl's usual ports. With the settings above, a stream is looked for only on these."""
+
+_is_local = False
 
 
 @cache
@@ -57,9 +62,21 @@ def is_incoming(source_id: str) -> bool:
     return not source_id.startswith(OWN_SOURCE_ID)
 
 
+def check_port(outlet: Any) -> None:
+    """When its ports are all taken, liblsl picks another without a word, where nothing on this machine looks."""
+    port = re.search(r"<v4service_port>(\d+)", outlet.get_info().as_xml()) if _is_local else None
+    if port and int(port[1]) not in LOCAL_PORTS:
+        raise InputError(
+            f"LSL has no free port: {LOCAL_PORTS[0]} to {LOCAL_PORTS[-1]} are all in use. Close some programs that "
+            "send or read LSL streams, such as an earlier breathsync, and try again."
+        )
+
+
 def configure(*, local: bool) -> None:
     """Keep discovery on this machine, or leave the user's own settings in force."""
+    global _is_local
     _loaded()
+    _is_local = local
     named = os.environ.get("LSLAPICFG")
     usual = (Path("lsl_api.cfg"), Path.home() / "lsl_api/lsl_api.cfg", Path("/etc/lsl_api/lsl_api.cfg"))
     if local:

@@ -28,7 +28,7 @@ class Receiver:
     def __init__(self, selection: ChannelSelection, is_ours: Callable[[str], bool] = is_incoming) -> None:
         self.started_at = 0.0
         """When the first signal arrived."""
-        self._selection = selection
+        self._selection, self._is_ours = selection, is_ours
         self._waiting: dict[str, Inlet] = {}
         self._open: dict[int, Inlet] = {}
         self._silent_s: dict[int, float] = {}
@@ -130,6 +130,11 @@ class Receiver:
             return f"{' and '.join(silent)} sent no samples in {wait_s:g} s. Start the acquisition in the device's app."
         if signals:
             return unrecognised("No channel", signals)
+        if self._is_ours is not is_incoming:
+            return (
+                f"The virtual subject's LSL streams were not found in {wait_s:g} s. Close other programs that use LSL, "
+                "and check that no firewall blocks this computer's own ports."
+            )
         return (
             f"No LSL stream was found in {wait_s:g} s. Start the device's LSL app, and check with "
             "`breathsync streams`. To try it with no hardware, run `breathsync demo`."

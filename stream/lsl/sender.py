@@ -7,11 +7,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from breathsync.stream.core.events import ClockOffset, Closed, Event, Header, Opened, Samples, Tick
-from breathsync.stream.lsl.library import pylsl
+from breathsync.stream.lsl.library import check_port, pylsl
 from breathsync.stream.recording.header_xml import channel_texts
 
 SEND_STEP_S = 0.04
 _LINGER_S = 0.5  # Closing an outlet drops what its listeners have not yet read.
+_GATHER_S = 5.0  # By then, a monitor has subscribed to all that it wants.
 
 
 def open_outlet(header: Header, source_id: str) -> Any:
@@ -28,7 +29,8 @@ def open_outlet(header: Header, source_id: str) -> Any:
         node = listed.append_child("channel")
         for tag, text in channel_texts(channel).items():
             node.append_child_value(tag, text)
-    return pylsl.StreamOutlet(info)
+    check_port(outlet := pylsl.StreamOutlet(info))
+    return outlet
 
 
 class Sender:
@@ -40,6 +42,7 @@ class Sender:
         self._source_id = source_id
         self._outlets: dict[int, Any] = {}
         self._signals: set[int] = set()
+        self._markers: set[int] = set()
         self._offsets: dict[int, float] = {}
         self._due: list[Samples] = []
         self._tick = self._read_to_tick()
@@ -49,6 +52,16 @@ class Sender:
         """Whether every stream that has a role has a listener."""
         wanted = self._signals or self._outlets
         return all(self._outlets[stream].have_consumers() for stream in wanted if stream in self._outlets)
+
+    def wait_for_monitor(self, stopping: threading.Event) -> None:
+        """Wait until every stream with a role has a listener, or until some have one and no more are taken up."""
+        signals = [outlet for stream, outlet in self._outlets.items() if stream not in self._markers]
+        count, changed_at = 0, time.monotonic()
+        while not self.heard and not stopping.wait(0.02):
+            if count != (count := sum(bool(outlet.have_consumers()) for outlet in signals)):
+                changed_at = time.monotonic()
+            elif count and time.monotonic() > changed_at + _GATHER_S:
+                return
 
     def send(
         self,
@@ -85,7 +98,9 @@ class Sender:
             match event:
                 case Opened(stream, header, roles):
                     self._outlets[stream] = open_outlet(header, f"{self._source_id}-{stream}")
-                    if roles and not header.is_markers:
+                    if header.is_markers:
+                        self._markers.add(stream)
+                    elif roles:
                         self._signals.add(stream)
                 case Samples() if len(event.stamps):
                     self._due.append(event)

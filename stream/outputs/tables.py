@@ -51,6 +51,8 @@ class Tables(Sink):
         self.folder, self._live = folder, live
         self._tallies: defaultdict[str, PairTally] = defaultdict(PairTally)
         self._alerts: Counter[str] = Counter()
+        self._files = TableFiles(None, ())
+        self._late_markers = 0
 
     def open(self, analysis: Analysis) -> None:
         self._columns = {name: columns.split() for name, columns in COLUMNS.items()}
@@ -79,10 +81,13 @@ class Tables(Sink):
         ]
 
     def add_late_markers(self, markers: Sequence[Marker]) -> None:
-        """Add notes that were written after the end."""
+        """Take all the notes that have been written since the end, and add those that are new."""
+        if self.error or not (markers := markers[self._late_markers :]):
+            return
         self._files.extend(
             "markers", _as_csv(map(rows.marker_row(one).get, self._columns["markers"]) for one in markers)
         )
+        self._late_markers += len(markers)
         snapshot = self.outcome.snapshot
         self.outcome = replace(self.outcome, snapshot=replace(snapshot, markers=(*snapshot.markers, *markers)))
 

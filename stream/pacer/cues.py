@@ -28,6 +28,20 @@ CUE_STREAM = Opened(
     {0: CUES},
 )
 
+SHOWN, PLAYED = "shown", "played"
+
+# A page can tell what it did with a cue only afterwards, and after a stall much later. A marker has its cue's stamp.
+GUIDE_STREAM = Opened(
+    2**31 - 5,
+    Header(
+        name="breathsync guide",
+        kind="Markers",
+        rate_hz=0,
+        channels=(Channel("cue"), Channel("given")),
+        sample_format="string",
+    ),
+)
+
 
 @dataclass(frozen=True)
 class Cue:

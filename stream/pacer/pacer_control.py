@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breathsync.stream.core.events import ClockOffset, Event, Notice
-from breathsync.stream.pacer.cues import CUE_STREAM, PAUSE, STOP, Cue, to_samples
+from breathsync.stream.pacer.cues import CUE_STREAM, PAUSE, PLAYED, SHOWN, STOP, Cue, to_samples
+from breathsync.stream.pacer.guide_log import GuideLog
 from breathsync.stream.pacer.pacer import Pacer
 from breathsync.stream.pacer.protocol import Protocol
 from breathsync.stream.pacer.sound import PAGE_DEVICE, Sound
@@ -37,6 +38,8 @@ class PageReport:
     sounding: bool = False
     played_s: tuple[float, ...] = ()
     """The places in the protocol of the latest tones that it has handed to its speaker."""
+    shown_s: tuple[float, ...] = ()
+    """And of the cues that its guide has drawn since its last report."""
     may_lock: bool = False
     """Whether it is on a tablet or a phone that it cannot keep awake."""
 
@@ -75,6 +78,7 @@ class PacerControl:
         self._requests: deque[Callable[[float], list[Cue]]] = deque()
         self._pages: deque[PageReport] = deque(maxlen=100)
         self._played_s: tuple[float, ...] = ()
+        self._guide_log = GuideLog()
         self._opened = self._warned_of_lock = False
         self._begun = False
         """Whether this run has given its first cue."""
@@ -144,6 +148,9 @@ class PacerControl:
         pages = [self._pages.popleft() for _ in range(len(self._pages))]
         if sounding := [one for one in pages if one.sounding]:
             self._page_heard_at, self._played_s = now, tuple(at_s for one in sounding for at_s in one.played_s)
+        for page in pages:
+            self._guide_log.hear(SHOWN, page.shown_s)
+            self._guide_log.hear(PLAYED, page.played_s if page.sounding and self.state.sound.volume else ())
         before, on_page = self.state, now < self._page_heard_at + _PAGE_PATIENCE_S
         cues = self._follow(now, on_page=on_page)
         while self._requests:
@@ -161,6 +168,7 @@ class PacerControl:
             events += [CUE_STREAM, ClockOffset(CUE_STREAM.stream, now, 0.0)]
         if cues:
             events.append(to_samples(cues))
+        events += self._guide_log.to_record(cues, now)
         if state.problem and state.problem != before.problem:
             silent = f"No sound: {state.problem}. The pacer goes on, and the subject's page can play the tone."
             events.append(Notice(f"Only the subject's page plays the tone: {state.problem}." if on_page else silent))
@@ -176,6 +184,7 @@ class PacerControl:
         state = self.state
         lead_s = state.sound.count_in_s if lead_s is None else lead_s
         self._begun, self._played_s = resume_s is not None, ()
+        self._guide_log.begin(resume_s or 0.0)
         self._pacer = Pacer(
             state.protocol,
             now,

@@ -8,7 +8,7 @@ from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.trail import Trail
 from breathsync.dsp.whole.paced_results import PlayedBlock
 from breathsync.stream.core.events import plain
-from breathsync.stream.pacer.cues import PAUSE, START, STOP, Cue
+from breathsync.stream.pacer.cues import PAUSE, PLAYED, SHOWN, START, STOP, Cue
 from breathsync.stream.pacer.protocol import BLOCK, EXHALE, INHALE, Protocol
 
 _MOST_BLOCKS, _MOST_HALTS = 1000, 20
@@ -17,7 +17,10 @@ _MOST_BLOCKS, _MOST_HALTS = 1000, 20
 class CueLog:
     def __init__(self, sounded_from_s: float = -math.inf) -> None:
         """Cues before `sounded_from_s` were never meant to be heard."""
-        self._sounded_from_s, self._inhales, self._silent = sounded_from_s, 0, 0
+        self._sounded_from_s, self._inhales = sounded_from_s, 0
+        self._silent_ms: set[int] = set()
+        self._given_ms: dict[str, set[int]] = {SHOWN: set(), PLAYED: set()}
+        """The times of the inhale cues that were silent as far as the pacer knew, and of those that a page gave."""
         self._halts: deque[str] = deque(maxlen=_MOST_HALTS)
         self.recent = Trail(2, 100)
         """Rows of time, and 1 for inhale or 0 for exhale."""
@@ -29,6 +32,10 @@ class CueLog:
 
     def take(self, cue: Cue, pipeline: Pipeline) -> None:
         """Take a cue whose time is counted from the recording's start."""
+        if cue.kind == INHALE and cue.time >= self._sounded_from_s:
+            self._inhales += 1
+            if not cue.audible:
+                self._silent_ms.add(round(1000 * cue.time))
         if self.last and cue.time < self.last.time:
             cue = replace(cue, time=self.last.time)
         self._note_conduct(cue)
@@ -55,15 +62,21 @@ class CueLog:
         if cue.kind != BLOCK or not rate_hz or self.last is None:
             self.last = cue
 
+    def confirm(self, time_s: float, kind: str, how: str) -> None:
+        """Take a marker of the subject's page, which says that it has shown or played the cue at this time."""
+        if kind == INHALE and how in self._given_ms:
+            self._given_ms[how].add(round(1000 * time_s))
+
     @property
     def notes(self) -> list[str]:
         """Say where the protocol was not played as it is written."""
-        silent = f"No sound was played for {self._silent} of {self._inhales} inhale cues. Only the guide showed them."
-        return [*self._halts, *[silent] * bool(self._silent)]
+        if not (silent := self._silent_ms - self._given_ms[PLAYED]):
+            return [*self._halts]
+        shown = len(silent & self._given_ms[SHOWN])
+        guide = f"The guide showed {shown} of those." if shown else "There is no record that the guide showed them."
+        return [*self._halts, f"No sound was played for {len(silent)} of {self._inhales} inhale cues. {guide}"]
 
     def _note_conduct(self, cue: Cue) -> None:
-        if cue.kind == INHALE and cue.time >= self._sounded_from_s:
-            self._inhales, self._silent = self._inhales + 1, self._silent + (not cue.audible)
         if self.last and self.last.kind == PAUSE:
             self._halts.append(f"The protocol was paused from {self.last.time:.0f} to {cue.time:.0f} s.")
         if cue.kind == STOP and cue.elapsed_s < cue.protocol.duration_s - 1:

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from breathsync.stream.pacer.catalogue import BUILT_IN, find_protocol, own_proto
 from breathsync.stream.pacer.pacer_control import PacerControl, Pacing, PageReport
 from breathsync.stream.pacer.protocol import ramp
 from breathsync.stream.pacer.speaker_link import list_devices
+from breathsync.stream.roles.choice import expected_roles
 from breathsync.stream.roles.picking import pick, resolve, spelled_out
 from breathsync.stream.roles.selection import DERIVED_BREATHING, NONE, ChannelSelection
 from breathsync.stream.session.live_session import LiveSession
@@ -33,7 +34,7 @@ SOUND_TEST = ramp("sound test", 0.2, 0.2, 5)
 
 _STEP_S = 0.04
 _PAGE_PATIENCE_S = 2.0
-_CHANGEABLE = {"protocol", "lsl_out", "biofeedback", "stop_when_sure", "signals", "sound"}
+_CHANGEABLE = {"protocol", "lsl_out", "biofeedback", "stop_when_sure", "signals", "analysis", "sound"}
 
 
 class _Stopping(threading.Event):
@@ -51,8 +52,19 @@ class _Stopping(threading.Event):
             run.stopping.set()
 
 
+@dataclass
+class Run:
+    """One recording of an experiment, and what has been made of it."""
+
+    session: LiveSession
+    tables: Tables
+    report: Path | None = None
+    reported_notes: int = 0
+    """How many of the session's late notes are in the report."""
+
+
 class Experiment:
-    """One thread calls `next_session`, runs it, and calls `finish`. Pages call the rest."""
+    """One thread calls `next_run`, runs its session, and calls `finish`. Pages call the rest."""
 
     def __init__(
         self,
@@ -67,8 +79,8 @@ class Experiment:
         notices: tuple[str, ...] = (),
     ) -> None:
         """Each run gets a folder in `parent`."""
-        self.tables = Tables()
-        """Of the newest run."""
+        self.runs: list[Run] = []
+        """The newest run, and the one before it, for which a tab that lags may still send a note."""
         self.config, self.config_path, self.parent = config, config_path, parent
         self.codes = {"subject": subject, "session": session}
         self.saved = config if config_path.exists() else None
@@ -84,10 +96,9 @@ class Experiment:
         self._lock = threading.Lock()
         self._stage, self._generation = Stage.SETUP, 0
         self._preview: Preview | None = None
-        self._session: LiveSession | None = None
+        self._run: Run | None = None
         self._test: PacerControl | None = None
         self._outlets: Sink | None = None
-        self._report: Path | None = None
         threading.Thread(target=self._list_devices, daemon=True).start()
 
     @property
@@ -99,8 +110,8 @@ class Experiment:
         return list(dict.fromkeys([*BUILT_IN, *own_protocols(), self._named_protocol, self.config.protocol]))
 
     def snapshot(self) -> Snapshot:
-        stage, session, test = self._stage, self._session, self._test
-        if stage is Stage.SETUP or session is None:
+        stage, run, test = self._stage, self._run, self._test
+        if stage is Stage.SETUP or run is None:
             return Snapshot(
                 title="Setting up",
                 generation=-1,
@@ -108,9 +119,16 @@ class Experiment:
                 pacer_state=test.state if test else None,
                 measures=tuple(MEASURES),
             )
-        snapshot = session.snapshot()
+        reported_notes, snapshot = run.reported_notes, run.session.snapshot()
         notes = (*snapshot.notes, *filter(None, [self.failure]))
-        return replace(snapshot, generation=self._generation, stage=stage, report=self._report, notes=notes)
+        return replace(
+            snapshot,
+            generation=self._generation,
+            stage=stage,
+            report=run.report,
+            reported_notes=reported_notes,
+            notes=notes,
+        )
 
     @property
     def subject_page(self) -> PageReport:
@@ -121,26 +139,29 @@ class Experiment:
     def hear_page(self, page: PageReport) -> None:
         self._sounding_at = time.monotonic() if page.sounding else self._sounding_at
         self._locking_at = time.monotonic() if page.may_lock else self._locking_at
-        if listener := self._session or self._test:
+        if listener := run.session if (run := self._run) else self._test:
             listener.hear_page(page)
 
     def obey(self, command: Command) -> Answer:
         with self._lock:
+            if command.keys() & {"note", "draft"}:
+                return self._take_note(command)
             if self._stage is Stage.SETUP:
                 self._set_up(command)
-            elif command.get("next") and self._stage is Stage.DONE:
-                self._stage, self._session, self._report, self.failure = Stage.SETUP, None, None, None
+            elif command.get("next") and self._run and self._stage is Stage.DONE:
+                self._run.session.save_drafts()
+                self._stage, self._run, self.failure = Stage.SETUP, None, None
                 self.codes = self.codes | {"subject": ""}  # The next person must not be filed as this one.
             elif command.keys() & {"change", "pick", "without", "codes", "test", "save", "start", "next"}:
                 raise InputError("A run is in progress, so the set-up cannot be changed.")
-            elif self._session:
-                answer = self._session.obey(command)
+            elif self._run:
+                answer = self._run.session.obey(command)
                 if "volume" in command:
                     self.config = self.config.changed({"sound": {"volume": command["volume"]}})
                 return answer
         return None
 
-    def next_session(self, meanwhile: Callable[[], None] = lambda: None) -> LiveSession | None:
+    def next_run(self, meanwhile: Callable[[], None] = lambda: None) -> Run | None:
         """Return the run that the operator starts next; None if the program is asked to stop first.
 
         `meanwhile` is called at each step of the wait.
@@ -159,7 +180,7 @@ class Experiment:
             preview.stop()
         with self._lock:
             self._end_test()
-        return self._session if self._stage is Stage.RUNNING else None
+        return self._run if self._stage is Stage.RUNNING else None
 
     def reporting(self) -> None:
         self._stage = Stage.REPORTING
@@ -167,9 +188,21 @@ class Experiment:
     def finish(self, report: Path | None, failure: str | None = None) -> None:
         """End a run. One that recorded nothing goes back to the set-up."""
         with self._lock:
-            self._report, self.failure = report, failure
-            recorded = self._session is not None and self._session.path.exists()
-            self._stage, self._session = (Stage.DONE, self._session) if recorded else (Stage.SETUP, None)
+            assert self._run
+            run, self._run.report, self.failure = self._run, report, failure
+            if run.session.path.exists():
+                self._stage = Stage.DONE
+                return
+            said = [failure or "The run was stopped before any signal came.", "Nothing was recorded."]
+            said += [f"This note was not saved: “{text}”." for text in run.session.unsaved_notes]
+            self._stage, self._run, self.runs, self.failure = Stage.SETUP, None, self.runs[:-1], " ".join(said)
+
+    def _take_note(self, command: Command) -> Answer:
+        """A note goes to the run in which it was begun."""
+        named = [run for run in self.runs if run.session.path.name == command.get("run")]
+        if (run := named[-1] if named else self._run) is None:
+            raise InputError("No run is open, so the note was not saved.")
+        return run.session.obey(command)
 
     def _set_up(self, command: Command) -> None:
         match command:
@@ -226,20 +259,22 @@ class Experiment:
         protocol = find_protocol(config.protocol)
         create_folder(self.parent)
         self._open_outlets()
-        self.tables = Tables(self.parent / name, live=True)
-        self._session = LiveSession(
+        tables, expected = Tables(self.parent / name, live=True), expected_roles(config.signals)
+        session = LiveSession(
             config,
             self.parent / name,
-            [self.tables, *filter(None, [self._outlets])],
+            [tables, *filter(None, [self._outlets])],
             speaker=True,
             is_ours=self._is_ours,
             name=name,
             ends_with_protocol=True,
-            settings={**self._settings, **self.codes, "run": run, "protocol": protocol.name},
+            settings={**self._settings, **self.codes, "run": run, "protocol": protocol.name, "expected": expected},
             notices=self._notices,
         )
-        self._session.pacer_control.start()
-        self.stopping.follow(self._session)
+        session.pacer_control.start()
+        self.stopping.follow(session)
+        self._run = Run(session, tables)
+        self.runs = [*self.runs[-1:], self._run]
         self._stage, self._generation, self.failure = Stage.RUNNING, self._generation + 1, None
 
     def _open_outlets(self) -> None:

@@ -1,7 +1,9 @@
 """A live session: one thread acquires, paces and records, and another analyses."""
 
+import logging
 import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -37,6 +39,7 @@ from breathsync.stream.session.warm_up import warm_up
 _STEP_S = 0.04
 _IDLE_AFTER_S, _IDLE_STEP_S = 15.0, 1.0  # While no samples come, fewer ticks are recorded, to save disk.
 _AFTER_PROTOCOL_S = 4.0  # For the last beats to be confirmed.
+_LONGEST_TYPING_S = 60.0  # After the protocol, the recording waits this long for a note that is being typed.
 
 
 class LiveSession:
@@ -86,6 +89,9 @@ class LiveSession:
         self._failures: dict[str, str] = {}
         self._recording = self._may_sleep = False
         self._ended_at: float | None = None
+        self._finished_at = math.inf
+        self.unsaved_notes: list[str] = []
+        """Those that were written for a recording that never began."""
         self._early_end = EarlyEnd(self.pacer_control) if config.stop_when_sure else None
 
     @property
@@ -95,12 +101,19 @@ class LiveSession:
 
     def snapshot(self) -> Snapshot:
         snapshot, reached_at, ended = self._analysis.snapshot, self._analysis.reached_at, self._ended_at is not None
+        if self._recording:
+            title = f"Record{'ed' if ended else 'ing'} to {self.path}"
+        else:
+            title = "Nothing was recorded." if ended else "Nothing is recorded yet."
+        late_notes = self.late_notes
         return replace(
             snapshot,
-            title=f"Record{'ed' if ended else 'ing'} to {self.path}",
+            title=title,
+            run=self.path.name,
+            late_notes=len(late_notes),
             behind_s=0.0 if reached_at is None or ended else pylsl.local_clock() - reached_at,
             ended=ended,
-            markers=(*snapshot.markers, *self.late_notes),
+            markers=(*snapshot.markers, *late_notes),
             pacer_state=self.pacer_control.state,
             biofeedback=self.biofeedback,
             notes=(MAY_SLEEP,) * self._may_sleep,
@@ -118,8 +131,12 @@ class LiveSession:
                     at_s = self._time_s(pylsl.local_clock())
                     self._news.append(f"Biofeedback was turned {'on' if on else 'off'} at {at_s:.0f} s.")
                 self.biofeedback = on
+            case {"run": str(run)} if run != self.path.name:
+                raise InputError("That note was begun in a run that is closed, so it was not saved. Clear it.")
             case {"note": str(text)}:
-                return self._take_note(text, command.get("ago_s"), str(command.get("id", ""))[:100])
+                return self._take_note(text, self._begun_at(command), str(command.get("id", ""))[:100])
+            case {"draft": str(text), "id": str(note_id)}:
+                self._note_book.hold(text, self._begun_at(command), note_id[:100], pylsl.local_clock())
             case {"end": True}:
                 self.stopping.set()
             case _:
@@ -128,6 +145,14 @@ class LiveSession:
 
     def hear_page(self, page: PageReport) -> None:
         self.pacer_control.hear_page(page)
+
+    def save_drafts(self) -> None:
+        """Add the notes that are still being typed, as they stand."""
+        for note_id, draft in self._note_book.drafts.items():
+            try:
+                self._take_note(draft.text, draft.stamp, note_id)
+            except InputError:
+                logging.getLogger("breathsync").error(f"This note was not saved: {draft.text}")
 
     def run(self, wait_s: float | None) -> bool:
         """Run until the end. Return False if it was stopped before any signal came, so that nothing was written.
@@ -169,6 +194,10 @@ class LiveSession:
                     raise UnsavedError(error, self.path) from error
                 return True
         finally:
+            if not self._recording:
+                self.unsaved_notes = self._note_book.abandon()
+                for text in self.unsaved_notes:
+                    logging.getLogger("breathsync").error(f"Nothing was recorded, so this note was not saved: {text}")
             self._ended_at = pylsl.local_clock()
             self.receiver.stop()
 
@@ -176,15 +205,22 @@ class LiveSession:
         origin = self._analysis.origin
         return stamp - (self.receiver.started_at - self._head_start_s if origin is None else origin)
 
-    def _take_note(self, text: str, ago_s: object, note_id: str) -> Answer:
-        """A note is marked when its typing began, but within the recording."""
-        if self.stopping.is_set() and not self._recording:
-            raise InputError("Nothing was recorded, so the note was not saved.")
-        now = pylsl.local_clock()
-        stamp = now - ago_s if isinstance(ago_s, int | float) and ago_s > 0 else now
-        latest = now if self._ended_at is None else self._analysis.reached_at or now
-        note, is_new = self._note_book.add(text, min(max(stamp, now - max(self._time_s(now), 0)), latest), note_id)
-        return {"time_s": self._time_s(note.stamp), "ago_s": now - note.stamp, "text": note.text, "is_new": is_new}
+    def _begun_at(self, command: Command) -> float:
+        """Return a note's stamp: when its typing began, but within the recording.
+
+        `began` is in Unix time, by this computer's clock. Unlike `ago_s`, it stays true while a command waits.
+        """
+        began, now = command.get("began"), pylsl.local_clock()
+        ago_s = time.time() - began if isinstance(began, float | int) and abs(began) < 1e12 else command.get("ago_s")
+        ago_s = min(ago_s, max(self._time_s(now), 0)) if isinstance(ago_s, int | float) and ago_s > 0 else 0
+        return min(now - ago_s, now if self._ended_at is None else self._analysis.reached_at or now)
+
+    def _take_note(self, text: str, stamp: float, note_id: str) -> Answer:
+        note, is_new = self._note_book.add(text, stamp, note_id)
+        for sink in self._sinks if is_new else ():
+            sink.note(note.text, pylsl.local_clock() - note.stamp)
+        time_s = self._time_s(note.stamp) if self._recording else 0.0
+        return {"time_s": time_s, "is_recorded": self._recording, "late_notes": len(self._note_book.late)}
 
     def _acquire(self, recorder: RotatingRecorder) -> None:
         started_at = self.receiver.started_at
@@ -195,16 +231,21 @@ class LiveSession:
     def _take_steps(self, recorder: RotatingRecorder) -> None:
         last, heard_at, ticked_at = False, pylsl.local_clock(), -math.inf
         while not last:
-            if last := self.stopping.wait(_STEP_S) or pylsl.local_clock() >= self._end_at:
+            if last := self.stopping.wait(_STEP_S) or pylsl.local_clock() >= self._ends_at():
                 self.stopping.set()
                 self.pacer_control.stop()
+                self.save_drafts()
             events = self._received() + self._own_events()
             now = pylsl.local_clock()
             heard_at = now if any(isinstance(one, Samples) for one in events) else heard_at
             if events or last or now < heard_at + _IDLE_AFTER_S or now >= ticked_at + _IDLE_STEP_S:
                 self._record(recorder, [*events, Tick(ticked_at := now)])
             if self._ends_with_protocol and self.pacer_control.state.pacing is Pacing.FINISHED:
-                self._end_at = min(self._end_at, pylsl.local_clock() + _AFTER_PROTOCOL_S)
+                self._finished_at = min(self._finished_at, now)
+
+    def _ends_at(self) -> float:
+        typed_at = min(self._note_book.typed_at, self._finished_at + _LONGEST_TYPING_S)
+        return min(self._end_at, max(self._finished_at, typed_at) + _AFTER_PROTOCOL_S)
 
     def _received(self) -> list[Event]:
         try:
@@ -223,7 +264,7 @@ class LiveSession:
         with reported("pacer"):
             events += self.pacer_control.poll(now)
             events += self._early_end.poll(self._analysis.snapshot, now) if self._early_end else []
-        events += self._note_book.to_record(now)
+        events += self._note_book.to_record(now, now - self._time_s(now))
         for sink in self._sinks:
             with reported("output of results"):
                 events += sink.to_record(now)

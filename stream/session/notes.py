@@ -1,6 +1,7 @@
 """The operator's notes, as a stream of markers."""
 
 import logging
+import math
 import threading
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -38,7 +39,11 @@ class NoteBook:
     def __init__(self) -> None:
         self.late: list[Note] = []
         """Those that came after the recording had closed."""
+        self.typed_at = -math.inf
+        """When a draft last changed."""
         self._lock = threading.Lock()
+        self._drafts: dict[str, Note] = {}
+        self._abandoned = False
         self._waiting: list[Note] = []
         self._by_id: dict[str, Note] = {}
         self._opened = False
@@ -49,6 +54,9 @@ class NoteBook:
         if not 0 < len(text := plain(text)) <= LONGEST_NOTE:
             raise InputError(f"A note has 1 to {LONGEST_NOTE} characters, and this has {len(text)}.")
         with self._lock:
+            if self._abandoned:
+                raise InputError("Nothing was recorded, so the note was not saved.")
+            self._drafts.pop(note_id, None)
             if (known := self._by_id.get(note_id)) and known.text == text:
                 return known, False
             note = Note(stamp, text)
@@ -60,9 +68,34 @@ class NoteBook:
                 self._by_id = dict([*self._by_id.items()][-_MOST_IDS:]) | {note_id: note}
         return note, True
 
-    def to_record(self, now: float) -> list[Event]:
+    def hold(self, text: str, stamp: float, note_id: str, now: float) -> None:
+        """Keep what a page has typed so far, in case the session ends before it is added. An empty text forgets it."""
+        text = plain(text)[:LONGEST_NOTE]
         with self._lock:
-            notes, self._waiting = self._waiting, []
+            if self._abandoned:
+                return
+            known = self._by_id.get(note_id)
+            if not text or (known and known.text.startswith(text)):  # After a stall, a draft may follow its note.
+                self._drafts.pop(note_id, None)
+            elif note_id in self._drafts or len(self._drafts) < _MOST_IDS:
+                self._drafts[note_id], self.typed_at = Note(stamp, text), now
+
+    @property
+    def drafts(self) -> dict[str, Note]:
+        with self._lock:
+            return dict(self._drafts)
+
+    def abandon(self) -> list[str]:
+        """Take no more notes, since there will be no recording. Return the texts of those that were waiting for one."""
+        with self._lock:
+            notes, self._abandoned = [*self._waiting, *self._drafts.values()], True
+            self._waiting, self._drafts = [], {}
+        return [note.text for note in notes]
+
+    def to_record(self, now: float, began_at: float) -> list[Event]:
+        """A note that has waited for the recording, which `began_at` that stamp, is marked at its start."""
+        with self._lock:
+            notes, self._waiting = [Note(max(stamp, began_at), text) for stamp, text in self._waiting], []
         opening: list[Event] = (
             [] if self._opened or not notes else [NOTE_STREAM, ClockOffset(NOTE_STREAM.stream, now, 0.0)]
         )

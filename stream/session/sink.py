@@ -26,6 +26,9 @@ class Sink:
         """Return any events that this sink adds to a live recording."""
         return []
 
+    def note(self, text: str, ago_s: float) -> None:
+        """Take an operator's note as it is added, however far behind the analysis is."""
+
     def recorded(self, events: Sequence[Event]) -> None:
         """Take a live session's events as they are recorded, however far behind the analysis is."""
 

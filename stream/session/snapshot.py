@@ -88,6 +88,11 @@ class Snapshot(PipelineView):
     stage: Stage | None = None
     """In an experiment."""
     report: Path | None = None
+    run: str = ""
+    """The name of a live recording. A note gives it, so that it cannot end up in another."""
+    late_notes: int = 0
+    reported_notes: int = 0
+    """How many notes were added after the recording had closed, and how many of those are in the report."""
     transport: Transport | None = None
     notes: tuple[str, ...] = ()
 

@@ -1,4 +1,4 @@
-"""Keeps the computer from going to sleep while it records."""
+"""Keeps the computer from going to sleep while it records or watches a ward."""
 
 import os
 import sys

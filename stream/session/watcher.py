@@ -16,6 +16,7 @@ from breathsync.stream.session.snapshot import Snapshot
 
 _REFRESH_S = 15
 _IDLE_S = 2.0
+_UNWATCHED_S = 10.0
 _CUES_JUDGED = 12
 
 
@@ -30,6 +31,13 @@ class SweepView:
     paced: PacedResults | None = None
     inversion: str = ""
     """The warning, if the breathing signal seems to be upside down."""
+    worked_out: bool = False
+    final: bool = False
+    """Whether it is of a session that has ended."""
+
+    def is_pending(self, snapshot: Snapshot) -> bool:
+        """Say whether an answer is on its way, so that the lack of one here means nothing."""
+        return not self.worked_out or (snapshot.ended and not self.final)
 
 
 class SweepWatcher:
@@ -60,6 +68,9 @@ class SweepWatcher:
             began = time.monotonic()
             wanted = [pair for pair, asked_at in self._asked.copy().items() if began < asked_at + _IDLE_S]
             snapshot = self._snapshot()
+            unwatched = began > max(self._asked.copy().values(), default=0.0) + _UNWATCHED_S
+            if unwatched and abs(snapshot.second - self._view.time_s) >= _REFRESH_S:
+                self._view, self._whole = SweepView(), None  # The next page to open must not take it for current.
             if not wanted or not snapshot.begun or (snapshot.transport and snapshot.transport.seeking):
                 continue
             view = self._view
@@ -75,6 +86,7 @@ class SweepWatcher:
                     verdicts, varied = {pair: whole.verdict(pair) for pair in whole.pairs}, whole.varied is not None
                 paced = PacedResults(whole, snapshot.blocks).worked_out() if snapshot.blocks else None
                 view = SweepView(snapshot.second, snapshot.generation, varied, whole.high_passed, verdicts, paced=paced)
+                view = replace(view, worked_out=True, final=snapshot.ended)
                 cued = () if paced and paced.start_found else snapshot.cued[-_CUES_JUDGED:]
                 if judge_polarity(whole, cued) is Polarity.INVERTED:
                     view = replace(view, inversion=inversion_warning(cued))

@@ -2,6 +2,8 @@
 
 import json
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
@@ -18,14 +20,16 @@ from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.ward.alerts.alert_limits import AlertLimits
 from breathsync.stream.ward.bed.bed import Bed
 from breathsync.stream.ward.bed.history import Entry
+from breathsync.tools.commands.ward import ward
 from support.pages import COUNT_BURSTS
 from support.programs import wait_for
+from validation.mosquitto import free_port
 
 
 @pytest.fixture
 def bed(tmp_path):
     bed, server = Bed("2", "live", AlertLimits()), Dashboard(0)
-    with bed.attending(LiveSession(Config(), tmp_path, [])):
+    with bed.attending(LiveSession(Config(), tmp_path, [bed.alert_log])):
         server.serve(bed)
         bed.url = server.url
         yield bed
@@ -92,3 +96,56 @@ def test_a_message_that_has_waited_is_not_shown_as_current(bed, page):
     expect(page.locator("#banner")).to_contain_text("nothing new")
     page.wait_for_timeout(3000)
     assert "nothing new" in page.inner_text("#banner")
+
+
+def test_in_a_slow_browser_the_details_page_keeps_its_alerts_bright_and_new(bed, page):
+    bed.alert_log.report(Trouble("a", "Trouble a."))
+    page.goto(bed.url + "dashboard")
+    expect(page.locator("#alerts")).to_contain_text("Trouble a.")
+    page.evaluate("""() => {
+      const take = monitor.take, ask = fetch
+      monitor.take = (...given) => setTimeout(() => take(...given), 4000)
+      window.fetch = (...given) => wait(3000).then(() => ask(...given))
+    }""")
+    expect(page.locator("#banner")).to_contain_text("nothing new")
+    bed.alert_log.report(Trouble("b", "Trouble b."))
+    expect(page.locator("#alerts")).to_contain_text("Trouble b.")
+    expect(page.locator("#alerts")).to_have_css("opacity", "1")
+    expect(page.locator("footer")).to_contain_text("alerts may be out of date")
+
+
+@pytest.mark.parametrize("path", ["", "dashboard"])
+def test_a_beds_screen_says_when_it_has_lost_its_wake_lock(bed, page, path):
+    page.add_init_script("""navigator.wakeLock.request = async () => {
+      if (window.lock) throw new Error("The battery is low")
+      return window.lock = new EventTarget()
+    }""")
+    page.goto(bed.url + path)
+    page.wait_for_function("window.lock")
+    expect(page.get_by_text("This screen may sleep")).to_be_hidden()
+    page.evaluate("lock.dispatchEvent(new Event('release'))")
+    expect(page.get_by_text("This screen may sleep")).to_be_visible()
+
+
+def test_a_ward_keeps_its_computer_and_its_screen_awake_or_says_so(broker, page, tmp_path, monkeypatch):
+    port, stops = free_port(), []
+
+    @contextmanager
+    def stoppable(stopping):
+        stops.append(stopping)
+        yield
+
+    monkeypatch.setenv("DISPLAY", ":0")
+    monkeypatch.setattr("wakepy.keep.running", lambda on_fail: 1 / 0)
+    monkeypatch.setattr("breathsync.tools.commands.shared.terminal.stop_on_interrupt", stoppable)
+    monkeypatch.setattr("webbrowser.open", stops.append)
+    page.add_init_script("delete Navigator.prototype.wakeLock")  # As over plain HTTP from another computer.
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(ward, broker.url, out=tmp_path / "ward", port=port)
+        try:
+            page.goto(wait_for(lambda: stops[1:])[0])
+            expect(page.get_by_text("This screen may sleep")).to_be_visible()
+            expect(page.get_by_text("computer cannot be kept awake")).to_be_visible()
+        finally:
+            stops[0].set()
+        running.result()

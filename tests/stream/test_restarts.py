@@ -78,7 +78,7 @@ def test_a_note_on_a_full_disk_is_stored_at_the_end_or_else_printed(tmp_path, mo
     recorder, book = RotatingRecorder(tmp_path / "a.xdf", {}, 0.0), NoteBook()
     monkeypatch.setattr(Recorder, "write", full)
     book.add("turned over", 1.5)
-    recorder.write([Tick(1.0), *book.to_record(2.0), Tick(2.0)])
+    recorder.write([Tick(1.0), *book.to_record(2.0, 0.0), Tick(2.0)])
     if freed:
         monkeypatch.undo()
     recorder.close()

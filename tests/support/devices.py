@@ -25,10 +25,11 @@ def belt(times_s):
 
 
 class Device:
-    """Sends `wave` of the LSL clock while the `with` block lasts. With no wave it is silent."""
+    """Sends `wave` of the LSL clock while the `with` block lasts. With no wave, or `stalled`, it is silent."""
 
     def __init__(self, header, wave=None, clock_s=0.0):
         self._header, self._wave, self._clock_s = header, wave, clock_s
+        self.stalled = False
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._send)
 
@@ -48,7 +49,7 @@ class Device:
         while self._wave and not self._stopping.wait(0.03):
             times_s = np.arange(sent, int(pylsl.local_clock() * rate_hz)) / rate_hz
             sent += len(times_s)
-            if len(times_s):
+            if len(times_s) and not self.stalled:
                 self._outlet.push_chunk(self._wave(times_s), (times_s + self._clock_s).tolist())
 
 

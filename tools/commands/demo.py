@@ -56,4 +56,7 @@ def demo(
             with rehearsal.seated(lambda: session.pacer_control.state), terminal.narrate(session) as said:
                 recorded = session.run(_TIMEOUT_S)
     if recorded:
-        terminal.close_session(tables, session.path, said, report=True, browser=page.browser)
+        session.save_drafts()
+        terminal.close_session(
+            tables, session.path, said, report=True, browser=page.browser, late_notes=session.late_notes
+        )

@@ -1,5 +1,4 @@
 import sys
-from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,22 +10,20 @@ from breathsync.stream.core.supervision import reported
 from breathsync.tools.commands.shared import groups, options, terminal
 
 if TYPE_CHECKING:
-    from breathsync.stream.outputs.tables import Tables
-    from breathsync.stream.session.experiment_session import Experiment
-    from breathsync.stream.session.live_session import LiveSession
+    from breathsync.stream.session.experiment_session import Experiment, Run
 
 _TIMEOUT_S = 15.0
 _DEMO_RESONANCE_PER_MIN = 5.5
 
 
-def _run(experiment: "Experiment", session: "LiveSession") -> None:
-    report, failure = None, None
+def _run(experiment: "Experiment", run: "Run") -> None:
+    session, report, failure = run.session, None, None
     try:
         with terminal.narrate(session) as said:
             recorded = session.run(_TIMEOUT_S)
         if recorded:
             experiment.reporting()
-            report = terminal.close_session(experiment.tables, session.path, said, report=True, browser=False)
+            report = terminal.close_session(run.tables, session.path, said, report=True, browser=False)
     except (InputError, UnsavedError) as error:
         failure = str(error)
     except OSError as error:
@@ -36,24 +33,16 @@ def _run(experiment: "Experiment", session: "LiveSession") -> None:
     experiment.finish(report, failure)
 
 
-class _LateNotes:
-    """Puts notes that were written after a run into its table and its report."""
+def _report_late_notes(experiment: "Experiment") -> None:
+    """Put notes that were written after a run into its table and its report."""
+    from breathsync.tools.api.results import Results
 
-    def __init__(self, session: "LiveSession", tables: "Tables") -> None:
-        self._session, self._tables, self._in_table, self._in_report = session, tables, 0, 0
-
-    def __call__(self) -> None:
-        from breathsync.tools.api.results import Results
-
-        notes = self._session.late_notes
-        if self._tables.error or len(notes) == self._in_report:
-            return
-        with reported("saving of notes"):  # After a failure, the next call tries again.
-            if new := notes[self._in_table :]:
-                self._tables.add_late_markers(new)
-                self._in_table = len(notes)
-            Results(self._tables).save()
-            self._in_report = len(notes)
+    for run in experiment.runs:
+        if run.report and len(notes := run.session.late_notes) > run.reported_notes:
+            with reported("saving of notes"):  # After a failure, the next call tries again.
+                run.tables.add_late_markers(notes)
+                Results(run.tables).save()
+                run.reported_notes = len(notes)
 
 
 def experiment(
@@ -118,7 +107,8 @@ def experiment(
     ):
         terminal.open_page(dashboard, experiment_session, browser=not no_browser)
         print("Ctrl-C ends the program, and completes any run that is in progress.")
-        after_run: Callable[[], None] = lambda: None  # noqa: E731
-        while live := experiment_session.next_session(after_run):
-            _run(experiment_session, live)
-            after_run = _LateNotes(live, experiment_session.tables)
+        while run := experiment_session.next_run(lambda: _report_late_notes(experiment_session)):
+            _run(experiment_session, run)
+    for run in experiment_session.runs:
+        run.session.save_drafts()
+    _report_late_notes(experiment_session)

@@ -88,4 +88,5 @@ def monitor(
     if not recorded:
         print("Stopped before any signal came. Nothing was recorded.")
         return
-    terminal.close_session(tables, live.path, said, report=not bed, browser=page.browser)
+    live.save_drafts()
+    terminal.close_session(tables, live.path, said, report=not bed, browser=page.browser, late_notes=live.late_notes)

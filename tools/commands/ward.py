@@ -10,6 +10,7 @@ import typer
 from breathsync.tools.commands.shared import bedside, options, terminal
 
 _USUAL_BROKER = "mqtt://127.0.0.1"
+_MAY_SLEEP = "The ward's computer cannot be kept awake. Turn off its automatic sleep, or alerts may be missed."
 
 
 def ward(
@@ -31,6 +32,7 @@ def ward(
     from breathsync.dashboard.web.server import Server
     from breathsync.dashboard.web.ward_routes import ward_routes
     from breathsync.stream.core.supervision import reported
+    from breathsync.stream.session.staying_awake import kept_awake
     from breathsync.stream.ward.mqtt.known_beds import Ward
     from breathsync.stream.ward.mqtt.listener import Listener
     from breathsync.stream.ward.mqtt.messages import check_bed_name
@@ -41,10 +43,15 @@ def ward(
     roll = RollFile(out, broker)
     roll.forget(gone)
     listener = Listener(broker, beds := Ward(roll.saved, expected, time.time(), roll.forgotten))
-    server, said = Server(port, host), ""
-    with terminal.stop_on_interrupt(stopping):
+    server, said, may_sleep = Server(port, host), "", ""
+
+    def warn_of_sleep() -> None:
+        nonlocal may_sleep
+        print(may_sleep := _MAY_SLEEP, file=sys.stderr)
+
+    with terminal.stop_on_interrupt(stopping), kept_awake(warn_of_sleep):
         listener.start()
-        server.serve_routes(ward_routes(beds, lambda: listener.doubt or roll.problem))
+        server.serve_routes(ward_routes(beds, lambda: listener.doubt or roll.problem, lambda: may_sleep))
         print(f"The ward page is at {(url := server.address('/', Right.VIEW))}")
         if not no_browser:
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -65,10 +65,7 @@ class Bed:
             case {"pacer": _} if not self._paced:
                 raise InputError("This bed has no pacer. Start it with --protocol to have one.")
             case _:
-                answer = self.session.obey(command)
-                if answer and answer.get("is_new"):
-                    self.alert_log.note(answer["text"], answer["ago_s"])
-                return answer
+                return self.session.obey(command)
         return None
 
     def hear_page(self, page: PageReport) -> None:

@@ -17,7 +17,7 @@ def send_streams(recording: Recording, *, network: bool, wait: bool, speed: floa
         sender = Sender(recording.events(SEND_STEP_S * max(min(speed, 5), 1)), f"breathsync-{uuid.uuid4().hex}")
         names = ", ".join(dict.fromkeys(f'"{opened.header.name}"' for opened in recording.streams.values()))
         print(f"{'Waiting for a monitor, then sending' if wait else 'Sending'} {names}. Ctrl-C stops.")
-        while wait and not sender.heard and not stopping.wait(0.02):
-            pass
+        if wait:
+            sender.wait_for_monitor(stopping)
         sender.send(stopping, speed=speed, duration_s=duration_s)
     print(f"Sent {sender.sent_s:.0f} s.")

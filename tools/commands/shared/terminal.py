@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 import webbrowser
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from breathsync.stream.core.errors import UnsavedError
 
 if TYPE_CHECKING:
     from breathsync.dashboard.web.session_server import Dashboard
+    from breathsync.dsp.pipeline.findings import Marker
     from breathsync.stream.outputs.tables import Tables
     from breathsync.stream.session.snapshot import Session
     from breathsync.tools.api.results import Results
@@ -138,7 +139,15 @@ def print_summary(summary: Mapping[str, Any], folder: Path, said: set[str]) -> N
     print(*summary_lines(summary), f"Results are in {folder}", sep="\n")
 
 
-def close_session(tables: "Tables", recording: Path, said: set[str], *, report: bool, browser: bool) -> Path | None:
+def close_session(
+    tables: "Tables",
+    recording: Path,
+    said: set[str],
+    *,
+    report: bool,
+    browser: bool,
+    late_notes: "Sequence[Marker]" = (),
+) -> Path | None:
     """Print a live session's summary, and make its report. Raise `UnsavedError` if either cannot be stored."""
     from breathsync.dashboard.words.summary_text import summary_lines
     from breathsync.tools.api.results import Results
@@ -147,6 +156,7 @@ def close_session(tables: "Tables", recording: Path, said: set[str], *, report: 
         if tables.error:
             print(*summary_lines(tables.outcome.summary), sep="\n")
             raise tables.error
+        tables.add_late_markers(late_notes)
         print_summary(tables.outcome.summary, recording.parent, said)
         return save_report(Results(tables), browser=browser) if report else None
     except OSError as error:
