@@ -55,6 +55,8 @@ class Sender:
 
     def wait_for_monitor(self, stopping: threading.Event) -> None:
         """Wait until every stream with a role has a listener, or until some have one and no more are taken up."""
+        while self._tick is not None and self._outlets.keys() <= self._markers:
+            self._tick = self._read_to_tick()  # A recording of our own has a tick before its first stream.
         signals = [outlet for stream, outlet in self._outlets.items() if stream not in self._markers]
         count, changed_at = 0, time.monotonic()
         while not self.heard and not stopping.wait(0.02):

@@ -117,13 +117,13 @@ def test_in_a_slow_browser_the_details_page_keeps_its_alerts_bright_and_new(bed,
 @pytest.mark.parametrize("path", ["", "dashboard"])
 def test_a_beds_screen_says_when_it_has_lost_its_wake_lock(bed, page, path):
     page.add_init_script("""navigator.wakeLock.request = async () => {
-      if (window.lock) throw new Error("The battery is low")
-      return window.lock = new EventTarget()
+      if (window.held) throw new Error("The battery is low")
+      return window.held = new EventTarget()
     }""")
     page.goto(bed.url + path)
-    page.wait_for_function("window.lock")
+    page.wait_for_function("window.held")
     expect(page.get_by_text("This screen may sleep")).to_be_hidden()
-    page.evaluate("lock.dispatchEvent(new Event('release'))")
+    page.evaluate("held.dispatchEvent(new Event('release'))")
     expect(page.get_by_text("This screen may sleep")).to_be_visible()
 
 

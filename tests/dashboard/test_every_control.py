@@ -67,6 +67,7 @@ def use_set_up(page, program):
     for name, value in {"volume": "40", "count-in": "1", "subject": "S2", "session": "3"}.items():
         page.fill(f"#{name}", value)
     with closing(follow_link(page, "Open the subject's page")) as subject:
+        subject.reload()  # A new tab's first words on the console may be missed.
         subject.click("#tone")
         subject.click("#full")
         subject.wait_for_function("document.fullscreenElement")
@@ -169,7 +170,8 @@ def test_every_control_of_every_live_page_is_used_and_none_is_refused(programs, 
     existing, used = (
         {text.removeprefix(verb) for text in said if text.startswith(verb)} for verb in ("exists ", "used ")
     )
-    assert len({key.rpartition(": ")[0] for key in existing}) == 5
+    titles = {"breathsync: set-up", "breathsync", "Breathing guide", "Bed 2 · breathsync", "Ward · breathsync"}
+    assert {key.rpartition(": ")[0] for key in existing} == titles
     assert existing - used == set()
     assert refused == []
 

@@ -9,7 +9,8 @@ from breathsync.stream.core.events import Opened, Samples, Tick
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.pacer_control import MAY_LOCK, PacerControl, PageReport
 from breathsync.stream.pacer.protocol import ramp
-from breathsync.stream.pacer.sound import Sound
+from breathsync.stream.pacer.sound import Sound, Style
+from breathsync.stream.pacer.tones import compose
 from breathsync.stream.recording.recorder import Recorder
 from breathsync.stream.roles.selection import ChannelSelection
 from support.devices import belt, heart
@@ -44,8 +45,19 @@ def test_a_cue_is_audible_only_if_the_page_has_played_it(tmp_path):
         control.hear_page(PageReport(sounding=True, played_s=(5.0, 10.0, 15.0), may_lock=True))
 
     told = run(tmp_path / "a.xdf", act)
-    assert "No sound was played for 17 of 20 inhale cues" in told
+    assert "No sound was played for 17 of 20 inhale cues. There is no record that the guide showed them." in told
     assert told.count(MAY_LOCK) == 1
+
+
+@pytest.mark.parametrize("style", Style)
+def test_cues_that_a_page_reports_late_count_once_and_only_those(tmp_path, style):
+    def act(control, now):
+        if now in (80, 81):  # The server has heard nothing before, and now hears two pages.
+            tones_s = [note[0] for note in compose(control.state.protocol, style).tolist() if note[0] < 24]
+            control.hear_page(PageReport(sounding=True, played_s=tuple(tones_s), shown_s=(20.0, 25.0, 30.0, 31.0)))
+
+    assert "No sound was played for 15 of 20 inhale cues. The guide showed 2 of those." in run(tmp_path / "a.xdf", act)
+    assert not table(tmp_path / "out", "markers")
 
 
 def test_a_pause_an_early_stop_and_a_flipped_belt_are_told(tmp_path):

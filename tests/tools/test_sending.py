@@ -4,6 +4,9 @@ import socket
 import subprocess
 import sys
 
+import pytest
+import pyxdf
+
 from support.needs import uses_lsl
 from support.programs import PATIENCE_S, summary, table
 
@@ -22,13 +25,24 @@ cli.main()
 """
 
 
-def test_play_starts_for_a_monitor_that_leaves_out_a_stream(programs, tmp_path):
+def first_heart_samples(path):
+    streams = pyxdf.load_xdf(path)[0]
+    return next(stream["time_series"][:100, 0] for stream in streams if stream["info"]["name"] == ["Simulated ECG"])
+
+
+@pytest.mark.parametrize("name", ["made.xdf", "made.edf"])
+def test_play_waits_and_then_starts_for_a_monitor_that_leaves_out_a_stream(programs, tmp_path, name):
     programs.run("simulate", "--duration", 60, "--out", "made.xdf")
-    programs.start("play", "made.xdf", "--wait", "--loop").says("Waiting for a monitor")
+    programs.run("export", "made.xdf", "--to", "edf", "--out", "made.edf")
+    programs.start("play", name, "--wait").says("Waiting for a monitor")
     options = "--eeg", "none", "--duration", 8, "--timeout", PATIENCE_S / 2, "--headless", "--out", "out"
     programs.start("monitor", *options).ends()
     assert summary(tmp_path / "out")["channels"]["eeg"] == []
     assert table(tmp_path / "out", "beats")
+    if name == "made.xdf":
+        assert first_heart_samples(next(tmp_path.glob("out/*.xdf"))) == pytest.approx(
+            first_heart_samples(tmp_path / name)
+        )
 
 
 def test_demo_says_that_lsl_has_no_free_port(tmp_path):
