@@ -59,9 +59,11 @@ def use_set_up(page, program):
         expect(page.get_by_label("cap: Cz")).to_have_value(role)
     page.get_by_label("strap: ECG").select_option("ecg")
     page.get_by_label("belt: Resp").select_option("resp")
-    for name in ("flip", "bands", "bands", "bands", "stop-when-sure", "biofeedback", "lsl-out"):
-        with page.expect_response("**/command"):
-            page.click(f"#{name}")
+    for wanted in (True, False, True):
+        page.set_checked("#bands", wanted)
+        expect(page.locator("#bands")).to_have_attribute("data-told", str(wanted).lower())
+    for name in ("flip", "stop-when-sure", "biofeedback", "lsl-out"):
+        page.check(f"#{name}")
     for name, value in {"device": "page", "style": "glide", "protocol": "quick-sweep"}.items():
         page.select_option(f"#{name}", value)
     for name, value in {"volume": "40", "count-in": "1", "subject": "S2", "session": "3"}.items():
@@ -127,8 +129,6 @@ def use_beds_pages(page, folder):
         for count, (link, paused) in enumerate((("Details", True), ("Back to the bedside page", False)), 1):
             bed.alert_log.report(Trouble(link, f"Trouble {count}."))
             page.locator("#sound").dispatch_event("click")  # It shows only if the browser withholds sound.
-            wait_for(lambda: page.get_by_role("button", name="Acknowledge").count())
-            page.wait_for_timeout(1000)  # A row that has just changed its alert takes no click.
             page.get_by_role("button", name="Acknowledge").click()
             expect(page.locator("#alerts .acknowledged")).to_have_count(count)
             expect(page.locator("#paused")).to_be_visible(visible=not paused)
@@ -196,7 +196,8 @@ TYPE_NOTE = """([word, enter]) => {
   console.debug(`typed ${word}`)
   if (enter) field.form.requestSubmit()
 }"""
-GO_ON = """() => {
+GO_ON = """async () => {
+  await commands
   const shown = (id) => document.getElementById(id)?.checkVisibility() && document.getElementById(id)
   if (!document.body.matches(".stale")) (shown("next") || shown("pace"))?.click()
   return Boolean(shown("start"))

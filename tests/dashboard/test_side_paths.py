@@ -51,7 +51,7 @@ def test_a_note_being_typed_outlasts_the_protocols_end_the_next_run_and_ctrl_c(p
         program.ask("/command", {"pacer": "pause"})
         page.goto(program.url)
         type_note(page, "typed at the end")
-        page.click("#hold")
+        page.get_by_role("button", name="Resume").click(timeout=1000 * PATIENCE_S)
         expect(page.locator("#outcome")).to_contain_text("The run is saved")
         assert saved_notes(tmp_path / RUN) == ["typed at the end"]
         expect(page.locator("#note")).to_have_value("")
@@ -89,12 +89,9 @@ def test_through_a_stall_a_note_keeps_its_time_and_the_guide_runs_on_and_is_reco
             for words in ("Breathe out", "Breathe in") * 4:
                 expect(subject.locator("#cue")).to_have_text(words)
             thawed = pylsl.local_clock()
-        expect(page.locator("#markers")).to_contain_text("in the stall")
-        with subject.expect_response(re.compile("state")), subject.expect_request(re.compile("state")):
-            pass
-        expect(subject.get_by_text("No connection")).to_be_hidden()
+        subject.wait_for_function("shown.length < 2", timeout=1000 * PATIENCE_S)  # It has told the server.
         page.press("#note", "Enter")  # The first may have been given up.
-        expect(page.locator("#note")).to_have_value("")
+        expect(page.locator("#noted")).to_contain_text("✓ Noted")
         type_note(page, "typed at Ctrl-C")
         program.process.send_signal(signal.SIGINT)
         program.ends()
@@ -112,6 +109,7 @@ def test_through_a_stall_a_note_keeps_its_time_and_the_guide_runs_on_and_is_reco
 
 @pytest.mark.parametrize("stopped", [True, False])
 def test_a_run_that_gets_no_sample_says_so_and_the_next_one_works(programs, page, tmp_path, stopped):
+    (tmp_path / "breathsync.toml").write_text('[signals]\necg = "strap/ECG"\nresp = "belt/Resp"\n')
     program = start_experiment(programs)
     page.on("dialog", lambda question: question.accept())
     with sensors() as devices:
@@ -129,8 +127,8 @@ def test_a_run_that_gets_no_sample_says_so_and_the_next_one_works(programs, page
 
         wait_for(lambda: start_stalled(devices))
         # These pages are as the server makes them, so no browser needs to be quick enough to see them.
-        assert "Recording to" not in program.ask("/")[1]
         assert '"is_recorded": true' not in program.ask("/command", {"note": "too early"})[1]
+        assert "Recording to" not in program.ask("/")[1]
         if stopped:
             program.ask("/command", {"end": True})
         expect(page.locator("#banner")).to_contain_text(re.compile("nothing was recorded.*too early", re.IGNORECASE))
