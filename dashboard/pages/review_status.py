@@ -56,7 +56,7 @@ def position(review: Review, *, control: bool) -> Position:
         "following": bool(state.urgent),
         "version": state.version,
         "unsaved": review.editor.problem,
-        "can_save": review.editor.file_is_gone,
+        "can_save": bool(review.editor.unsaved),
         "control": control,
     }
 

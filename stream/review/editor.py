@@ -30,10 +30,8 @@ class Editor:
         """It is replaced when an edit changes the channels, and so every number."""
         self.problem = ""
         """Why the file does not hold these edits, if it does not."""
-
-    @property
-    def file_is_gone(self) -> bool:
-        return self._stamp is None and bool(self.edits.made)
+        self.unsaved: tuple[Edit, ...] = ()
+        """The edits of a file that was moved or deleted, until a file holds them again."""
 
     def add(self, edit: Edit, origin: float | None) -> None:
         if isinstance(edit, EventEdit | MarkBad | Condition):
@@ -61,23 +59,37 @@ class Editor:
             return
         self._stamp, self.problem = stamp, ""
         try:
-            if self.file.path and self.file_is_gone:
-                self.problem = f"{self.file.path.name} has been moved or deleted. Its edits are still used here."
-            elif (edits := self.file.read()).made != self.edits.made:
-                self.recording, self.edits = self._edited(edits.made), edits
+            if (made := self._read()) != self.edits.made:
+                self.recording, self.edits = self._edited(made), Edits(made, self._file_name)
+            if self.unsaved:
+                self.problem = f"{self._file_name} has been moved or deleted. Its edits are still used here."
         except InputError as error:
             self.problem = str(error)
 
+    @property
+    def _file_name(self) -> str:
+        return self.file.path.name if self.file.path else ""
+
+    def _read(self) -> tuple[Edit, ...]:
+        """A file that another program has begun in the place of a lost one adds to that one's edits."""
+        if not self.file.stamp():
+            self.unsaved = self.edits.made
+            return self.unsaved
+        made = self.file.read().made
+        if any(edit in made for edit in self.unsaved):
+            self.unsaved = ()
+        return (*self.unsaved, *made)
+
     def _change(self, change: Callable[[tuple[Edit, ...]], Sequence[Edit]], origin: float | None) -> None:
         with self.file.locked():
-            made = change(self.file.read().made if self.file.stamp() else self.edits.made)
+            made = change(self._read())
             self.file.hold_origin(origin)
             recording = self._edited(made)
             self.edits = self.file.write(made)
-            self.recording, self._stamp, self.problem = recording, self.file.stamp(), ""
+            self.recording, self._stamp, self.problem, self.unsaved = recording, self.file.stamp(), "", ()
 
     def _edited(self, made: Sequence[Edit]) -> Recording:
-        edits = Edits(tuple(made), self.file.path.name if self.file.path else "")
+        edits = Edits(tuple(made), self._file_name)
         if (edits.falls, edits.dropped_electrodes) == (self.edits.falls, self.edits.dropped_electrodes):
             return self.recording
         recording = self.file.applied(edits)

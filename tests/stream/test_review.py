@@ -209,6 +209,22 @@ def test_programs_that_write_at_once_lose_no_edit(path):
     assert sorted(found.name for found in path.parent.iterdir()) == ["made.edf", "made.edf.edits.json"]
 
 
+def test_a_file_begun_in_the_place_of_a_lost_one_takes_no_edit_from_a_running_replay(path):
+    def editor():
+        return Editor(EditsFile(opened(path), None), lambda edited: edited)
+
+    first, second = (parse_edit(BAD | {"start_s": start_s}) for start_s in (10, 20))
+    running = editor()
+    running.add(first, None)
+    path.with_name("made.edf.edits.json").unlink()
+    running.follow_file()
+    editor().add(second, None)
+    running.follow_file()
+    assert running.edits.made == (first, second) and running.problem
+    running.save(None)
+    assert with_edits(opened(path), None).edits.made == (first, second) and not running.problem
+
+
 def test_doubts_name_missed_and_false_beats_and_breaths_and_a_pause_is_long_for_that_breathing():
     beats_s = np.sort([*np.delete(np.arange(100.0), 30), 60.4])
     intervals_s = np.diff(beats_s)
