@@ -4,7 +4,8 @@ import re
 
 BLANK = "–"
 
-_MOMENTS = re.compile(r"\b(?:[Aa]t|[Ff]rom|[Uu]ntil) [\d.]+(?: to [\d.]+)? s\b|(?<![\d.])\d+–\d+ s\b")
+_QUOTED = re.compile(r'("[^"]*")')
+_MOMENTS = re.compile(r"\b(?:[Aa]t|[Ff]rom|[Uu]ntil) [\d.]+(?: to [\d.]+)? s\b|(?<![\d.])\d+(?:–| of its )\d+ s\b")
 _LENGTHS = re.compile(r"(?<![\d.−-])\b(\d+) s\b")
 
 
@@ -16,9 +17,12 @@ def clock(seconds: float) -> str:
 def in_clock_time(text: str) -> str:
     """Write a note's moments, and its lengths of a minute or more, as the report's plots and tables do.
 
-    Notes come in seconds, as the files have them, and some were stored with the recording.
+    Notes come in seconds, as the files have them, and some were stored with the recording. Quoted names stay.
     """
+    return "".join(part if _QUOTED.fullmatch(part) else _clocked(part) for part in _QUOTED.split(text))
 
+
+def _clocked(text: str) -> str:
     def moment(number: re.Match[str]) -> str:
         seconds, point, fraction = number[0].partition(".")
         return clock(int(seconds)) + point + fraction

@@ -33,6 +33,7 @@ from breathsync.dsp.whole.slow_grid import SlowGrid
 
 _LONGEST_CUE_S = 30
 _SHORTEST_PORTRAIT_S = 30
+_TWO_SLOW_BREATHS_S = 40
 _MOST_CLIPPED = 0.1  # Of all seconds.
 
 
@@ -195,7 +196,8 @@ class WholeRecording:
         if self._grid.is_by_beat(self.view.pairs[pair].channel) and self.is_mostly_not_sinus(judged_s):
             return SweepVerdict(kind=UNDECIDED, evidence=NOT_SINUS_REASON), None
         if self._judge is None:
-            return NOT_VARIED if np.isfinite(self.phase).any() else NO_BREATHING, None
+            too_short = self.view.second - self.start_s < _TWO_SLOW_BREATHS_S
+            return NOT_VARIED if too_short or np.isfinite(self.phase).any() else NO_BREATHING, None
         if pair not in self._judged:
             thresholds = Thresholds(
                 len(self.family(pair)), self.look, self.view.breathing_from_tone and pair == HRV_PAIR

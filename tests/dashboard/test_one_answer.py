@@ -87,8 +87,10 @@ def test_whether_the_subject_followed_has_a_plain_answer(programs, tmp_path, lap
 def test_a_run_with_no_rates_is_not_trusted(length_s, answer):
     times_s = np.arange(250 * length_s) / 250
     signals = {"ECG": ecg(np.arange(0.3, length_s, 0.6), length_s), "Resp": np.sin(2 * np.pi * 0.15 * times_s)}
-    trust = dict(front_page.facts(breathsync.analyze(signals, rate_hz=250)._outcome))[TRUST]
+    outcome = breathsync.analyze(signals, rate_hz=250)._outcome
+    trust = dict(front_page.facts(outcome))[TRUST]
     assert trust.startswith(answer) and ("good throughout" in trust) == (answer == "Yes")
+    assert "Check its sensor" not in str(front_page.findings(outcome))
 
 
 def test_a_belt_that_slips_off_is_not_in_step_for_most_of_the_time(data):

@@ -88,6 +88,11 @@ def test_so_is_one_that_hides_a_protocols_start(tmp_path):
             '"rest" is 10–160 s. It is read at 250 samples a second.',
             '"rest" is 0:10–2:40. It is read at 250 samples a second.',
         ),
+        (
+            "It was stopped early at 140 s, after 130 of its 600 s.",
+            "It was stopped early at 2:20, after 2:10 of its 10:00.",
+        ),
+        ('"hold 60 s" and "at 5 s" overlap for 70 s.', '"hold 60 s" and "at 5 s" overlap for 1:10.'),
         ("They start from -75 s, and lag 0.2–1.5 s.", "They start from -75 s, and lag 0.2–1.5 s."),
     ],
 )
