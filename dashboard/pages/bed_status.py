@@ -75,7 +75,7 @@ def _traces(snapshot: Snapshot) -> dict[str, Envelope]:
     return traces
 
 
-def bed_status(bed: Bed) -> BedStatus:
+def bed_status(bed: Bed, control: bool) -> BedStatus:
     snapshot, limits = bed.snapshot(), bed.limits
     held = bool(snapshot.transport and snapshot.transport.paused and not snapshot.ended)
     snapshot = snapshot if held else as_live(snapshot)
@@ -102,6 +102,7 @@ def bed_status(bed: Bed) -> BedStatus:
         "position": clock(results.elapsed_s) if results.source == "replay" else "",
         "ended": snapshot.ended,
         "held": held,
+        "control": control,
         "alerts": alerts,
         "sounding": 0 if snapshot.ended or held else bed_text.sounding(results.alerts, results.paused_s),
         "paused": clock(math.ceil(results.paused_s)) if results.paused_s else "",

@@ -256,6 +256,8 @@ class BedStatus(TypedDict):
     notes: list[str]
     failure: str
     traces: dict[str, Envelope]
+    control: bool
+    """Whether this viewer may give commands."""
 
 
 class Strip(TypedDict):

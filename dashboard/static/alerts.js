@@ -1,8 +1,11 @@
 // A bed's alerts, on each of its pages: their list, their sound, Acknowledge, and the pause of the sound.
-function followBed(everyMs, show = () => {}, silent = () => {}) {
+/** @param {(status: Told.BedStatus) => unknown} show */
+function followBed(everyMs, show, silent) {
   const GUARD_MS = 700
   const ROW = '<li><span></span><span></span><span class="soft"></span><button class="control">Acknowledge</button></li>'
-  let status = null, guardedUntil = 0
+  /** @type {Told.BedStatus} */
+  let status = null
+  let guardedUntil = 0
 
   function showAlerts() {
     list($("#alerts"), status.alerts, ROW, (node, alert) => {

@@ -1,7 +1,10 @@
 ;(() => {
   const TICKS_S = {600: 120, 3600: 600, 21600: 3600, 86400: 14400}
-  let trends = null, span = $("#spans button").textContent, alerts = ""
+  /** @type {Told.BedTrends} */
+  let trends = null
+  let span = $("#spans button").textContent, alerts = ""
 
+  /** @param {Told.BedStatus} status */
   function show(status) {
     document.body.classList.remove("stale")
     document.body.classList.toggle("controlling", status.control)

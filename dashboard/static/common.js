@@ -3,6 +3,9 @@ const STALE_MS = 2500
 /** @type {(selector: string, within?: ParentNode) => any} */
 const $ = (selector, within = document) => within.querySelector(selector)
 
+/** @type {(selector: string) => HTMLElement[]} */
+const all = (selector) => Array.from(document.querySelectorAll(selector))
+
 function text(node, value) {
   if (node.textContent !== (value ?? "")) node.textContent = value ?? ""
   if (node.matches(".number")) node.classList.toggle("blank", value === "–")
@@ -27,8 +30,8 @@ function banner(message) {
 
 function withdrawNumbers() {
   document.body.classList.add("stale")
-  document.querySelectorAll(".number").forEach((node) => text(node, "–"))
-  document.querySelectorAll(".live").forEach((node) => text(node, ""))
+  all(".number").forEach((node) => text(node, "–"))
+  all(".live").forEach((node) => text(node, ""))
 }
 
 /**

@@ -4,14 +4,16 @@ const dials = (() => {
   const at = (cycles, radius) => [Math.sin, (one) => -Math.cos(one)].map((part) => (radius * part(2 * Math.PI * cycles)).toFixed(1)).join(" ")
   const dots = (svg, places) => $(".dots", svg).setAttribute("d", places.map(([cycles, size]) => `M${at(cycles, RIM * size)}h0`).join(""))
 
+  /** @param {Told.Hands} hands */
   function turn(hands) {
-    for (const name of ["breath", "rhythm"]) {
-      const hand = $(`#turning .${name}`), cycles = hands?.[name] ?? null
+    for (const [name, cycles = null] of Object.entries({breath: hands?.breath, rhythm: hands?.rhythm})) {
+      const hand = $(`#turning .${name}`)
       hand.style.display = cycles === null ? "none" : ""
       hand.setAttribute("transform", `rotate(${360 * cycles})`)
     }
   }
 
+  /** @param {Told.Dial} dial */
   function show(dial) {
     const gaps = dial?.gaps ?? [], sum = (part) => gaps.reduce((total, one) => total + part(2 * Math.PI * one), 0)
     const mean = Math.atan2(sum(Math.sin), sum(Math.cos)) / 2 / Math.PI, length = RIM * (dial?.gamma ?? 0)

@@ -5,9 +5,12 @@ window.monitor = (() => {
   const GAMMA = "γ is 1 if the phase difference stays constant over the window, and near 0 if it drifts. "
     + "Choose a row to see its dials and its evidence."
   let bridge = null, early = null  // The Bokeh models that carry messages, and a choice that was made before they came.
-  let heardAt = performance.getEntriesByType("navigation")[0].responseStart, receipted = 0, choices = 0
-  let status = null, scalp = "", control = false, leaving = false
-  let lastNote = null, wasFinished = false, unreceipted = null
+  let heardAt = /** @type {PerformanceNavigationTiming} */ (performance.getEntriesByType("navigation")[0]).responseStart
+  let receipted = 0, choices = 0, scalp = "", control = false, leaving = false, wasFinished = false, unreceipted = null
+  /** @type {Told.MonitorStatus} */
+  let status = null
+  /** @type {Told.NoteAnswer & {run: string}} */
+  let lastNote = null
 
   // What this viewer looks at goes to its own Bokeh session. Whatever changes the session is a command.
   function choose(choice) {
@@ -22,10 +25,10 @@ window.monitor = (() => {
 
   function showSignals() {
     graded($("#soundness"), status.soundness?.kind, status.soundness?.text)
-    for (const name of ["heart", "breathing", "pressure"]) {
-      if (!visible($(`#${name}`), status[name])) continue
-      text($(`#${name} .number`), status[name].value)
-      text($(`#${name} .detail`), status[name].detail)
+    for (const [name, card] of Object.entries({heart: status.heart, breathing: status.breathing, pressure: status.pressure})) {
+      if (!visible($(`#${name}`), card)) continue
+      text($(`#${name} .number`), card.value)
+      text($(`#${name} .detail`), card.detail)
     }
     list($("#streams"), status.streams ?? [], '<div class="stream"><span></span><span></span></div>', (node, stream) => {
       node.title = stream.detail
@@ -210,8 +213,8 @@ window.monitor = (() => {
     $("#banner").classList.toggle("calm", status.ended && !status.banner)
     if (status.ended) return banner(status.banner || ENDED)
     withdrawNumbers()
-    document.querySelectorAll(".finding").forEach((node) => node.replaceChildren())
-    document.querySelectorAll("#electrodes button").forEach((node) => { node.className = node.title = "" })
+    all(".finding").forEach((node) => node.replaceChildren())
+    all("#electrodes button").forEach((node) => { node.className = node.title = "" })
     const silence = Math.round((performance.now() - heardAt) / 1000)
     banner(`This page has had nothing new for ${silence} s, so the numbers are withdrawn. If breathsync was restarted, reload this page.`)
   })

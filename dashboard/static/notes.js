@@ -8,7 +8,7 @@ function takeNotes(noted, run = () => undefined) {
 
   // A command may wait for a server that has stalled, so its time is given by the server's own clock.
   // An answer's way back only makes that clock seem behind, so the greatest offset is the best.
-  poll(() => "/clock", 1000, (answer) => {
+  poll(() => "/clock", 1000, (/** @type {Told.ClockAnswer} */ answer) => {
     if (answer && offsetsS.push(answer.now - Date.now() / 1000) > 10) offsetsS.shift()
   })
 

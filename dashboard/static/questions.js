@@ -1,6 +1,6 @@
 // The evidence, one question at a time. The arrow keys move between the tabs, and the choice outlasts a reload.
 const showQuestion = (() => {
-  const tabs = [...document.querySelectorAll("#questions button")]
+  const tabs = all("#questions button")
 
   function showQuestion(name) {
     for (const tab of tabs) {

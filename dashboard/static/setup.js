@@ -3,7 +3,9 @@ const MARKS = {good: "✓ ", bad: "⚠ ", none: ""}
 const STREAM = `<div><div class="heading"><h3></h3><span class="detail"></span>
   <button data-role="eeg">All EEG</button><button data-role="">None</button></div><div class="channels"></div></div>`
 const CHANNEL = `<div class="channel"><span></span><svg><path/></svg><select></select></div>`
-let status = null, changedAt = 0
+/** @type {Told.SetupStatus} */
+let setUp = null
+let changedAt = 0
 
 async function send(body) {
   changedAt = Infinity
@@ -11,12 +13,12 @@ async function send(body) {
   changedAt = performance.now()
   text($("#refusal"), refusal && `⚠ ${refusal}`)
   // What was refused, or had no effect, goes back to the server's value.
-  document.querySelectorAll(refusal ? "[data-told]" : ".channel select").forEach((node) => delete node.dataset.told)
+  all(refusal ? "[data-told]" : ".channel select").forEach((node) => delete node.dataset.told)
 }
 
 function rowsInView() {
   const frame = $("#streams").getBoundingClientRect()
-  return [...document.querySelectorAll(".channel")].flatMap((node, row) => {
+  return all(".channel").flatMap((node, row) => {
     const {top, bottom} = node.getBoundingClientRect()
     return bottom > frame.top && top < frame.bottom ? [row] : []
   })
@@ -24,8 +26,8 @@ function rowsInView() {
 
 function showStreams() {
   let row = 0
-  visible($("#nothing"), !status.streams.length)
-  list($("#streams"), status.streams, STREAM, (node, stream) => {
+  visible($("#nothing"), !setUp.streams.length)
+  list($("#streams"), setUp.streams, STREAM, (node, stream) => {
     node.dataset.uid = stream.uid
     text($("h3", node), stream.name)
     text($(".detail", node), stream.detail)
@@ -36,33 +38,33 @@ function showStreams() {
       line.classList.toggle("picked", Boolean(role))
       text(name, name.title = label)
       select.ariaLabel = `${stream.name}: ${label}`
-      options(select, ["", ...Object.keys(status.roles)], role, (name) => status.roles[name] ?? "not used")
-      trace(svg, status.traces[row++])
+      options(select, ["", ...Object.keys(setUp.roles)], role, (name) => setUp.roles[name] ?? "not used")
+      trace(svg, setUp.traces[row++])
     })
   })
-  list($("#silent"), status.silent, "<li></li>", (node, line) => text(node, line))
+  list($("#silent"), setUp.silent, "<li></li>", (node, line) => text(node, line))
 }
 
 function showChoices() {
-  const {sound, signals, protocol, biofeedback, lsl_out, stop_when_sure} = status.config
-  const devices = [...new Set(["", ...status.devices, sound.device ?? "", "page"])]
+  const {sound, signals, protocol, biofeedback, lsl_out, stop_when_sure} = setUp.config
+  const devices = [...new Set(["", ...setUp.devices, sound.device ?? "", "page"])]
   options($("#device"), devices, sound.device ?? "", (name) => ({"": "The usual speaker", page: "The subject's page"})[name] ?? name)
-  options($("#protocol"), status.protocols, protocol)
-  const values = {style: sound.style, volume: sound.volume, "count-in": sound.count_in_s, ...status.codes}
+  options($("#protocol"), setUp.protocols, protocol)
+  const values = {style: sound.style, volume: sound.volume, "count-in": sound.count_in_s, ...setUp.codes}
   for (const [id, value] of Object.entries(values)) setting($(`#${id}`), value)
-  const ticks = {flip: status.falls, bands: status.has_bands, biofeedback, "lsl-out": lsl_out, "stop-when-sure": stop_when_sure}
+  const ticks = {flip: setUp.falls, bands: setUp.has_bands, biofeedback, "lsl-out": lsl_out, "stop-when-sure": stop_when_sure}
   for (const [id, value] of Object.entries(ticks)) setting($(`#${id}`), Boolean(value), "checked")
   const onPage = "On the subject's page, press “Play the tone here”."
-  const speaker = sound.device === "page" ? "the subject's page is not playing it" : status.sound_problem
-  const silent = !sound.volume ? "No sound: the volume is at zero." : speaker && !status.page_sounds ? `No sound: ${speaker}. ${onPage}` : ""
-  note($("#sound-note"), `${silent} ${status.page_problem}`.trim(), status.page_sounds ? "The subject's page plays the tone." : "")
-  visible($("#rehearsal"), status.rehearsal)
-  text($("#test"), status.testing ? "Playing…" : "Test the sound")
-  note($("#folder"), status.code_problem, status.folder && `Will be saved in ${status.folder}`)
-  note($("#outline"), status.protocol_problem, status.outline)
-  const picture = `/setup/protocol.svg?${status.picture}`
-  if (visible($("#picture"), status.picture) && $("#picture").getAttribute("src") !== picture) $("#picture").src = picture
-  text($("#saved"), status.saved)
+  const speaker = sound.device === "page" ? "the subject's page is not playing it" : setUp.sound_problem
+  const silent = !sound.volume ? "No sound: the volume is at zero." : speaker && !setUp.page_sounds ? `No sound: ${speaker}. ${onPage}` : ""
+  note($("#sound-note"), `${silent} ${setUp.page_problem}`.trim(), setUp.page_sounds ? "The subject's page plays the tone." : "")
+  visible($("#rehearsal"), setUp.rehearsal)
+  text($("#test"), setUp.testing ? "Playing…" : "Test the sound")
+  note($("#folder"), setUp.code_problem, setUp.folder && `Will be saved in ${setUp.folder}`)
+  note($("#outline"), setUp.protocol_problem, setUp.outline)
+  const picture = `/setup/protocol.svg?${setUp.picture}`
+  if (visible($("#picture"), setUp.picture) && $("#picture").getAttribute("src") !== picture) $("#picture").src = picture
+  text($("#saved"), setUp.saved)
 }
 
 function note(node, problem, otherwise) {
@@ -70,16 +72,17 @@ function note(node, problem, otherwise) {
   node.classList.toggle("bad", Boolean(problem))
 }
 
+/** @param {Told.SetupStatus} answer */
 function show(answer, askedAt) {
   const problem = answer ? answer.failure : "No answer from breathsync. If it was stopped, start it again."
   if (visible($("#banner"), problem)) text($("#banner"), problem)
   document.body.classList.toggle("stale", !answer)
   if (!answer || askedAt < changedAt) return
   if (answer.stage !== "setup") return location.replace("/")
-  status = answer
+  setUp = answer
   showStreams()
   showChoices()
-  for (const [role, check] of Object.entries(status.checks)) {
+  for (const [role, check] of Object.entries(setUp.checks)) {
     const node = $(`#check-${role}`)
     visible(node, check.text)
     text($("p", node), MARKS[check.kind] + check.text)
@@ -114,12 +117,12 @@ const changes = {
 for (const [id, change] of Object.entries(changes)) $(`#${id}`).onchange = ({target}) => send({change: change(target)})
 for (const id of ["subject", "session"]) $(`#${id}`).oninput = ({target}) => send({codes: {[id]: target.value}})
 for (const id of ["test", "save"]) $(`#${id}`).onclick = () => send({[id]: true})
-for (const button of document.querySelectorAll(".without")) button.onclick = () => send({without: button.dataset.role})
+for (const button of all(".without")) button.onclick = () => send({without: button.dataset.role})
 $("#start").onclick = () => {
-  if (!status) return
-  const checks = Object.entries(status.checks), bad = checks.filter(([, check]) => check.kind === "bad")
+  if (!setUp) return
+  const checks = Object.entries(setUp.checks), bad = checks.filter(([, check]) => check.kind === "bad")
   const refused = !$("#subject").value.trim() || checks.some(([, check]) => check.blocks)
-  const faults = bad.map(([role, check]) => `${status.roles[role]}: ${check.text}`).join("\n")
+  const faults = bad.map(([role, check]) => `${setUp.roles[role]}: ${check.text}`).join("\n")
   if (refused || !bad.length || confirm(`${faults}\n\nStart the run all the same?`)) send({start: true})
 }
 poll(() => `/setup/state?rows=${rowsInView()}`, 150, show)

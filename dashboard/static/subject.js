@@ -3,10 +3,15 @@ const WORDS = {inhale: "Breathe in", exhale: "Breathe out", hold: "Hold", rest: 
 const STATES = {idle: "Sit comfortably", running: "Get ready", paused: "Paused. Breathe as you like"}
 const AHEAD_S = 1.3
 const ALONE_MS = 120_000  // With no answer, the guide and the tone run on from their plan for this long.
-let status = null, plan = null, heardAt = -Infinity, movedAt = performance.now(), offsetS = 0
+/** @type {Told.SubjectStatus} */
+let session = null
+/** @type {Told.Plan} */
+let plan = null
+let heardAt = -Infinity, movedAt = performance.now(), offsetS = 0
 const timings = []
 let shown = [], lastShownS = null  // The cues that were drawn, until the server has heard of them.
 
+/** @param {Told.SubjectStatus} answer */
 function take(answer, askedAt) {
   if (!answer) return
   heardAt = performance.now()
@@ -16,7 +21,7 @@ function take(answer, askedAt) {
   const newest = timings.at(-1)
   offsetS = timings.filter((one) => Math.abs(one.offsetS - newest.offsetS) <= (one.tookMs + newest.tookMs) / 2000 + 0.002)
     .reduce((best, one) => one.tookMs < best.tookMs ? one : best).offsetS
-  status = answer
+  session = answer
   shown = shown.filter(({drawnAt}) => drawnAt >= askedAt)
   if (voice && running()) voice.played = voice.played.filter((atS) => atS > elapsedS(askedAt) - 3)
   plan = answer.plan ?? plan
@@ -24,8 +29,8 @@ function take(answer, askedAt) {
 }
 
 const lost = () => performance.now() - heardAt > STALE_MS
-const running = () => performance.now() - heardAt < ALONE_MS && status.pacing === "running" && status.zero_at !== null && plan
-const elapsedS = (pageMs) => pageMs / 1000 + offsetS - status.zero_at
+const running = () => performance.now() - heardAt < ALONE_MS && session.pacing === "running" && session.zero_at !== null && plan
+const elapsedS = (pageMs) => pageMs / 1000 + offsetS - session.zero_at
 
 function place(timeS) {
   const at = plan.steps.findLastIndex(([startS]) => startS <= timeS)
@@ -40,15 +45,16 @@ function place(timeS) {
   return {kind, level, words: WORDS[kind], startS, isTimely: timeS < startS + lengthS / 2}
 }
 
+/** @returns {{words: string, leftS?: number, kind?: string, level?: number, startS?: number, isTimely?: boolean}} */
 function scene(pageMs) {
-  if (!status) return {words: ""}
-  if (lost() && !running()) return {words: status.ended ? "Thank you" : "No connection. Breathe as you like"}
-  const timeS = running() ? elapsedS(pageMs) : status.from_s
-  const ended = status.ended || timeS >= status.duration_s || status.pacing === "stopped"
-  if (ended) return {words: status.testing ? STATES.idle : "Finished. Breathe as you like"}
-  const leftS = status.testing || status.pacing === "idle" ? null : status.duration_s - Math.max(timeS, status.from_s)
-  if (!running()) return {leftS, words: STATES[status.pacing]}
-  if (timeS < status.from_s) return {leftS, words: String(Math.ceil(status.from_s - timeS))}
+  if (!session) return {words: ""}
+  if (lost() && !running()) return {words: session.ended ? "Thank you" : "No connection. Breathe as you like"}
+  const timeS = running() ? elapsedS(pageMs) : session.from_s
+  const ended = session.ended || timeS >= session.duration_s || session.pacing === "stopped"
+  if (ended) return {words: session.testing ? STATES.idle : "Finished. Breathe as you like"}
+  const leftS = session.testing || session.pacing === "idle" ? null : session.duration_s - Math.max(timeS, session.from_s)
+  if (!running()) return {leftS, words: STATES[session.pacing]}
+  if (timeS < session.from_s) return {leftS, words: String(Math.ceil(session.from_s - timeS))}
   return {leftS, ...place(timeS)}
 }
 
@@ -67,12 +73,13 @@ function draw(pageMs) {
   text($("#left"), left > 0 ? `${Math.floor(left / 60)}:${String(left % 60).padStart(2, "0")} left` : "")
   document.body.classList.toggle("quiet", !moving)
   document.body.classList.toggle("still", pageMs - movedAt > 4000 && Boolean(running()))
-  $("nav").classList.toggle("wanted", Boolean(running()) && !status.on_speaker && !sounding())
+  $("nav").classList.toggle("wanted", Boolean(running()) && !session.on_speaker && !sounding())
   if (lost()) showFeedback(null)
   text($("#alone"), lost() && moving ? "No connection. The guide goes on by itself." : "")
   requestAnimationFrame(draw)
 }
 
+/** @param {Told.Feedback} feedback */
 function showFeedback(feedback) {
   document.body.classList.toggle("feedback", visible($("#feedback"), feedback))
   if (!feedback) return
@@ -90,7 +97,8 @@ let audio = null, toneWanted = false, voice = null
 const sounding = () => toneWanted && audio?.state === "running"
 
 // The same formula as the server's `render`.
-function synthesise([, lengthS, firstHz, lastHz, loudness, riseS, fallS]) {
+function synthesise(note) {
+  const [, lengthS, firstHz, lastHz, loudness, riseS, fallS] = note
   const rateHz = 22050, buffer = audio.createBuffer(1, Math.ceil(lengthS * rateHz), rateHz), frames = buffer.getChannelData(0)
   for (let at = 0; at < frames.length; at++) {
     const ageS = at / rateHz, bend = ageS - lengthS / Math.PI * Math.sin(Math.PI * ageS / lengthS)
@@ -101,10 +109,10 @@ function synthesise([, lengthS, firstHz, lastHz, loudness, riseS, fallS]) {
 }
 
 function schedule() {
-  const playing = sounding() && status && running()
+  const playing = sounding() && session && running()
   if (voice && !(playing && voice.key === plan.key)) {
     // The closing chime rings out. Anything else fades.
-    if (status.pacing !== "finished") voice.gain.gain.setTargetAtTime(0, audio.currentTime, 0.04)
+    if (session.pacing !== "finished") voice.gain.gain.setTargetAtTime(0, audio.currentTime, 0.04)
     setTimeout((gain) => gain.disconnect(), 2000, voice.gain)
     voice = null
   }
@@ -113,10 +121,10 @@ function schedule() {
   if (!stamp?.performanceTime) return
   const nowS = elapsedS(stamp.performanceTime), toAudio = stamp.contextTime - nowS
   if (!voice) {
-    voice = {key: plan.key, next: 0, played: [], gain: new GainNode(audio, {gain: status.gain})}
+    voice = {key: plan.key, next: 0, played: [], gain: new GainNode(audio, {gain: session.gain})}
     voice.gain.connect(audio.destination)
   }
-  voice.gain.gain.setTargetAtTime(status.gain, audio.currentTime, 0.05)
+  voice.gain.gain.setTargetAtTime(session.gain, audio.currentTime, 0.05)
   for (; plan.notes[voice.next]?.[0] < nowS + AHEAD_S; voice.next++) {
     const note = plan.notes[voice.next]
     if (note[0] + toAudio < audio.currentTime) continue
@@ -154,5 +162,5 @@ const told = () => ({
   shown: places(shown.map(({startS}) => startS)),
   may_lock: mayLock ? 1 : "",
 })
-poll(() => `/subject/state?${new URLSearchParams(told())}`, 100, take)
+poll(() => withQuery("/subject/state", told()), 100, take)
 requestAnimationFrame(draw)

@@ -1,7 +1,9 @@
 (() => {
   const PAUSE_MS = 120_000, TILE_EM = [20, 13.5], LEAST_PX = 10
   const tiles = new Map()
-  let trends = null, pausedUntil = 0
+  /** @type {Told.WardTrends} */
+  let trends = null
+  let pausedUntil = 0
 
   function drawTrend(key, node) {
     for (const name of ["heart", "breathing"]) {
@@ -15,6 +17,7 @@
     }
   }
 
+  /** @param {Told.Tile} tile */
   function fill(node, tile) {
     Object.assign(node.dataset, {bed: tile.name, link: tile.link, priority: tile.priority, sent: tile.sent ?? ""})
     text($(".name", node), tile.title)
@@ -53,6 +56,7 @@
     alarm(left > 0 ? 0 : rank)
   }
 
+  /** @param {Told.WardStatus} status */
   function show(status) {
     document.body.classList.remove("stale")
     banner(status.problem)

@@ -30,7 +30,7 @@ class _Page(_BedRoute):
 class _State(_BedRoute):
     def get(self) -> None:
         self.note_viewer()
-        self.finish(bed_status(self.bed) | {"control": self.access.right(self.request) is Right.CONTROL})
+        self.finish(dict(bed_status(self.bed, self.access.right(self.request) is Right.CONTROL)))
 
 
 class _Trends(_BedRoute):

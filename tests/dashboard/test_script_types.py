@@ -52,10 +52,11 @@ def spelt(hint):
 
 
 def declarations(prefix=""):
+    """`prefix` renames each field, except those that lead on to another message."""
     lines = []
     for message in MESSAGES:
         fields = (
-            f"{prefix}{name}{'?' if name in message.__optional_keys__ else ''}: {spelt(hint)}"
+            f"{prefix * ('Told.' not in spelt(hint))}{name}{'?' * (name in message.__optional_keys__)}: {spelt(hint)}"
             for name, hint in typing.get_type_hints(message).items()
         )
         lines.append(f"interface {message.__name__} {{{'; '.join(fields)}}}")
@@ -84,7 +85,8 @@ def test_a_pages_scripts_read_only_what_the_server_sends(tmp_path, page):
 @pytest.mark.slow
 def test_the_check_notices_a_change_to_any_message(tmp_path):
     noticed = "".join(complaints(tmp_path, page, declarations("renamed_")) for page in PAGES)
-    assert not [message.__name__ for message in MESSAGES if not re.search(rf"'[^']*\b{message.__name__}\b", noticed)]
+    changed = re.findall(r"interface (\w+) .*renamed_", declarations("renamed_"))
+    assert changed and not [name for name in changed if not re.search(rf"'[^']*\b{name}\b", noticed)]
 
 
 def test_every_script_is_on_a_checked_page():
