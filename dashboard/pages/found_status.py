@@ -17,6 +17,7 @@ from breathsync.dsp.sweep.decision import LOOK_S, UNDECIDED
 from breathsync.dsp.sweep.pacing import SHORTEST_VARIED_S
 from breathsync.stream.outputs.question import RESONANCE, protocol_question
 from breathsync.stream.pacer.cues import PAUSE, STOP
+from breathsync.stream.pacer.pacer_control import Pacing
 from breathsync.stream.session import current
 from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.session.watcher import SweepView
@@ -64,7 +65,9 @@ def _in_step_now(snapshot: Snapshot, rows: Mapping[str, PairRow]) -> str:
     # One window in twenty passes by chance, so only a lasting epoch makes a headline.
     in_step = [pair for pair, row in rows.items() if row["kind"] == "yes"]
     if lasting := [pair for pair in in_step if gamma_details(snapshot.pairs[pair]).epoch]:
-        return f"In step with breathing now: {_named(snapshot, rows, lasting)}."
+        brief = [pair for pair in in_step if pair not in lasting and snapshot.pairs[pair].kind != EEG]
+        perhaps = f" Perhaps also: {_named(snapshot, rows, brief)}." if brief else ""
+        return f"In step with breathing now: {_named(snapshot, rows, lasting)}.{perhaps}"
     if in_step:
         return f"Perhaps in step, but it may be chance: {_named(snapshot, rows, in_step)}."
     kinds = {row["kind"] for row in rows.values()}
@@ -121,6 +124,8 @@ def _found(snapshot: Snapshot, sweep: SweepView, rows: Mapping[str, PairRow]) ->
 def outlook(snapshot: Snapshot, sweep: SweepView) -> Outlook:
     if snapshot.ended:
         return {"text": "The recording is over, so this is all. Its report has more."}
+    if snapshot.stage and snapshot.pacer_state and snapshot.pacer_state.pacing is Pacing.FINISHED:
+        return {"text": "The protocol is over. The run ends in a few seconds, unless you are typing a note."}
     results = [current.as_current(snapshot, one.window)[Gamma] for one in snapshot.pairs.values()]
     if all(isinstance(one, Absent) for one in results):
         if not (waits_s := [one.wait_s for one in results if isinstance(one, Absent) and one.wait_s is not None]):

@@ -23,6 +23,7 @@ from breathsync.stream.session.experiment_session import Experiment
 from breathsync.stream.session.preview import PreviewState
 
 _LOOK_S = 4
+_NO_STREAMS = "Waiting for streams…"
 _WITHOUT = {
     ECG: "None is picked, so there will be no heart results.",
     RESP: "None is picked. The tone or the ECG will stand in, and nobody will know if the subject followed.",
@@ -49,7 +50,7 @@ def _check(preview: PreviewState, role: str) -> SignalCheck:
     if not places and role == ECG and _places(preview, PULSE, PRESSURE):
         return {"kind": "none", "text": "No ECG is picked, so the beats will be pulses."}
     if not places:
-        return {"kind": "none", "text": _WITHOUT[role]}
+        return {"kind": "none", "text": _WITHOUT[role] and (_WITHOUT[role] if preview.headers else _NO_STREAMS)}
     shown: SignalCheck = {"kind": "none", "text": "Checking…"}
     if role != EEG:
         sign = -1 if role == RESP and _sensor(preview).falls else 1

@@ -34,13 +34,9 @@ def _blocks(paced: PacedResults) -> dict[str, BandModulation]:
 
 def _shown(paced: PacedResults) -> dict[str, BandModulation]:
     """Return the blocks with most findings, in their order."""
-    blocks = {name: one for name, one in _blocks(paced).items() if _tested(one)}
+    blocks = {name: one for name, one in _blocks(paced).items() if one.tested}
     most = sorted(blocks, key=lambda name: -len(blocks[name].found))[:_MOST_BLOCKS]
     return {name: one for name, one in blocks.items() if name in most}
-
-
-def _tested(block: BandModulation) -> int:
-    return sum(isinstance(one, BandResult) for one in block.results.values())
 
 
 def _bands(paced: PacedResults) -> list[str]:
@@ -63,7 +59,7 @@ def deepest_pairs(paced: PacedResults) -> list[str]:
 def headlines(paced: PacedResults) -> Iterator[tuple[str, str]]:
     if not (blocks := _blocks(paced)):
         return
-    if not (tested := max(map(_tested, blocks.values()))):
+    if not (tested := max(block.tested for block in blocks.values())):
         reasons = [one.reason for block in blocks.values() for one in block.results.values() if isinstance(one, Absent)]
         yield "EEG bands: no result.", f"The usual reason: {main_reason({one: reasons.count(one) for one in reasons})}."
     elif not paced.modulated:

@@ -25,6 +25,7 @@ function makeCloseup(svg, host) {
     lengthS = Math.min(Math.max(lengthS, SHORTEST_S), bounds[1] - bounds[0])
     const startS = Math.min(Math.max(middleS - lengthS / 2, bounds[0]), bounds[1] - lengthS)
     span = [startS, startS + lengthS]
+    host.read("")
     draw()
     refresh()
     host.moved()
@@ -109,6 +110,7 @@ function makeCloseup(svg, host) {
     if (drag.tool === "look") show(drag.middleS - (move.clientX - drag.x) * sheet.perPixel)
     else draw()
   }
+  svg.onpointerleave = () => host.read("")
   svg.onpointerup = svg.onpointercancel = ({type, altKey}) => {
     const done = drag
     drag = null

@@ -63,7 +63,8 @@ def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"  and {len(pairs) - listed} more"
     if bands := summary.get("eeg_bands"):
         found = summary["modulation"]
-        yield f"  bands {', '.join(bands)}: {len(found) or 'none'} found to wax and wane with breathing"
+        answer = f"{len(found) or 'none'} found to wax and wane with breathing"
+        yield f"  bands {', '.join(bands)}: {answer if summary['bands_tested'] else 'no result'}"
         for one in found[:_MOST_PAIRS_LISTED]:
             yield f"    {one['pair']}: ±{one['depth']:.0%}, corrected p = {p_text(one['p_corrected'])}"
     if following := summary["following"]:

@@ -50,6 +50,10 @@ class BandModulation:
     def results(self) -> dict[str, BandResult | Absent]:
         return {pair: self._result(pair) for pair in self._whole.band_pairs}
 
+    @property
+    def tested(self) -> int:
+        return sum(isinstance(one, BandResult) for one in self.results.values())
+
     @cached_property
     def found(self) -> dict[str, BandResult]:
         """Those that are significant, the deepest first."""

@@ -153,6 +153,7 @@ def summarise(
         else None,
         "modulation": [rounded(_deepest(paced, pair)) for pair in paced.modulated],
         "eeg_bands": [*dict.fromkeys(map(band_of, whole.band_pairs))],
+        "bands_tested": max((block.tested for block in paced.modulations), default=0),
         "breathing_polarity": polarity and polarity.value,
         "protocol": (protocol := analysis.cue_log.protocol) and describe_protocol(protocol),
         "question": protocol_question(protocol),

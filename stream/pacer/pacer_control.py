@@ -170,7 +170,7 @@ class PacerControl:
             events.append(to_samples(cues))
         events += self._guide_log.to_record(cues, now)
         if state.problem and state.problem != before.problem:
-            silent = f"No sound: {state.problem}. The pacer goes on, and the subject's page can play the tone."
+            silent = f"No sound: {state.problem}. The subject's page can stand in for a speaker."
             events.append(Notice(f"Only the subject's page plays the tone: {state.problem}." if on_page else silent))
         if state.underruns and not before.underruns:
             events.append(Notice("The sound device ran dry at least once, so a tone may have been late or broken."))

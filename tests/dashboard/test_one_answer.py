@@ -122,3 +122,11 @@ def test_a_blocks_rsa_is_in_the_table_of_hrv(data):
     results = breathsync.analyze(data / "cardiorespiratory/slow_breathing.edf")
     rows = next(table for table in re.findall("<table.*?</table>", results.report().html, re.DOTALL) if "SDNN" in table)
     assert f'data-name="RSA, ms">{results.tables["protocol"]["rsa_ms"][0]:.0f}<' in rows
+
+
+def test_bands_that_could_not_be_tested_are_no_negative_finding():
+    times_s = np.arange(250 * 20) / 250
+    signals = {"Resp": np.sin(2 * np.pi * 0.25 * times_s), "EEG O1": np.random.default_rng(0).normal(0, 20, 5000)}
+    results = breathsync.analyze(signals, rate_hz=250, eeg_bands="alpha")
+    assert "bands alpha: no result" in repr(results)
+    assert "EEG bands: no result" in words(results.report().html)
