@@ -2,12 +2,17 @@
 
 import html
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import breathsync
+from breathsync.dashboard.pages.found_status import found, outlook
 from breathsync.dashboard.report import front_page
+from breathsync.stream.pacer.pacer_control import PacerState, Pacing
+from breathsync.stream.pacer.sound import Sound
+from breathsync.stream.session.watcher import SweepView
 from support.programs import summary
 from support.signals import ecg
 
@@ -130,3 +135,14 @@ def test_bands_that_could_not_be_tested_are_no_negative_finding():
     results = breathsync.analyze(signals, rate_hz=250, eeg_bands="alpha")
     assert "bands alpha: no result" in repr(results)
     assert "EEG bands: no result" in words(results.report().html)
+
+
+def test_the_live_page_leads_with_the_resonance_rate_and_promises_nothing_after_the_protocol(programs, tmp_path):
+    subject = ("--protocol", "resonance-steps", "--resonance-rate", 5.5, "--sensors", "ecg,belt")
+    programs.run("simulate", "--out", "in.xdf", *subject)
+    results = breathsync.analyze(tmp_path / "in.xdf")
+    snapshot, sweep = results._outcome.snapshot, SweepView(paced=results._outcome.paced, worked_out=True)
+    assert f"{results.summary['resonance']['rate_per_min']:.1f}" in found(snapshot, sweep, {})["headline"]
+    finished = PacerState(protocol=snapshot.last_cue.protocol, sound=Sound(), pacing=Pacing.FINISHED)
+    held_open = replace(snapshot, ended=False, stage="running", pacer_state=finished)
+    assert outlook(held_open, sweep)["text"].startswith("The protocol is over")
