@@ -35,6 +35,7 @@ from breathsync.stream.simulation.virtual_devices import SIMULATED
 
 _FLIP = "For the next run, use {}. To mend this one, replay it and press “Flip the belt”."
 _FLIP_IN_REPLAY = "If so, press “Flip the belt”."
+_CLIPPED = "Some breaths were clipped. Their timing is used, but not their depth."
 _SILENT = "The subject hears no tone. Check the volume, or press “Play the tone here” on the subject's page."
 
 
@@ -121,6 +122,8 @@ def _notes(snapshot: Snapshot, sweep: SweepView) -> list[str]:
         notes.insert(0, _SILENT)
     if sweep.high_passed and not snapshot.high_pass_stated:
         notes.append(high_pass_warning(BY_SPECTRUM, has_bands=any(one.band for one in snapshot.pairs.values())))
+    if snapshot.belt_clipped:
+        notes.append(_CLIPPED)
     if snapshot.has_pulse_intervals:
         notes.append(PULSE_INTERVALS.format(f"the {KINDS[snapshot.beat_source].noun}"))
     if sweep.inversion:

@@ -22,7 +22,7 @@ from breathsync.dsp.whole.polarity import judge_polarity
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.outputs.paced_rows import paced_summary
 from breathsync.stream.outputs.question import protocol_question
-from breathsync.stream.outputs.summary_notes import clipped_seconds, summary_notes
+from breathsync.stream.outputs.summary_notes import summary_notes
 from breathsync.stream.pacer.cues import describe_protocol
 from breathsync.stream.session.analysis import Analysis
 
@@ -143,7 +143,7 @@ def summarise(
             **{role: own if KINDS[role].many else own[0] for role, own in labels.items()},
         },
         "not_sinus_s": round(whole.view.not_sinus_s, 1),
-        "clipped_s": clipped_seconds(analysis),
+        "clipped_s": analysis.clipped_s,
         "beat_source": whole.view.beat_source or None,
         "beat_intervals": (account := whole.view.beat_account)
         and {"total": account.intervals, "dropped": dict(account.dropped), "edited": account.edited},

@@ -60,18 +60,12 @@ def harm_of(text: str) -> Harm:
     return Harm.NONE if _HARMLESS.match(text) else Harm.LIMITS
 
 
-def clipped_seconds(analysis: Analysis) -> dict[str, int]:
-    """Return, by channel, for how long a signal was clipped but still used, where that is long enough to matter."""
-    least_s = max(10, 0.05 * analysis.analysed_s)
-    return {one.channel: one.grazed_seconds for one in analysis.pipeline.series if one.grazed_seconds > least_s}
-
-
 def _all(harm: Harm, texts: Iterable[str]) -> list[Note]:
     return [Note(text, harm) for text in texts]
 
 
 def _faults(analysis: Analysis) -> Iterator[str]:
-    pipeline, clipped_s = analysis.pipeline, clipped_seconds(analysis)
+    pipeline, clipped_s = analysis.pipeline, analysis.clipped_s
     sensors = {name for own in pipeline.faults.values() for name in own}
     lost_s = {one: sum(one.stretches.seconds.values()) for one in pipeline.series if one.channel in sensors}
     standing_by = {PULSE, PRESSURE} - {pipeline.heart.setup.kind} if pipeline.heart else set()

@@ -13,7 +13,7 @@ from breathsync.dsp.kinds.derived_breathing import derive_breathing
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.alert import Alert
-from breathsync.dsp.pipeline.breath_lane import BreathLane
+from breathsync.dsp.pipeline.breath_lane import BREATHING, BreathLane
 from breathsync.dsp.pipeline.corrections import BadSpan
 from breathsync.dsp.pipeline.findings import Findings, Marker
 from breathsync.dsp.pipeline.lanes import Lane
@@ -213,6 +213,12 @@ class Analysis:
         self._view = self.pipeline.view()
         return last
 
+    @property
+    def clipped_s(self) -> dict[str, int]:
+        """By channel, for how long a signal was clipped but still used, where that is long enough to matter."""
+        least_s = max(10, 0.05 * self.analysed_s)
+        return {one.channel: one.grazed_seconds for one in self.pipeline.series if one.grazed_seconds > least_s}
+
     def snapshot(self) -> Snapshot:
         if self._view.second != self.pipeline.second:
             self._view = self.pipeline.view()
@@ -238,6 +244,7 @@ class Analysis:
             markers=self.markers,
             warnings=(*self.losses(), *self.warnings),
             troubles=self.troubles,
+            belt_clipped=BREATHING in self.clipped_s,
             alerts=self.alerts,
             simulated="simulated_subject" in self.recorded,
             high_pass_stated=self.high_pass_stated,

@@ -71,6 +71,7 @@ class Snapshot(PipelineView):
     warnings: tuple[str, ...] = ()
     troubles: Mapping[str, str] = field(default_factory=dict)
     alerts: tuple[Alert, ...] = ()
+    belt_clipped: bool = False
     simulated: bool = False
     high_pass_stated: bool = False
     """Whether the EEG's header says that it was high-pass filtered, which is then among the warnings."""

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import breathsync
+from breathsync.dashboard.pages import monitor_status
 from breathsync.dashboard.pages.found_status import found, outlook
 from breathsync.dashboard.report import front_page
 from breathsync.stream.pacer.pacer_control import PacerState, Pacing
@@ -146,3 +147,10 @@ def test_the_live_page_leads_with_the_resonance_rate_and_promises_nothing_after_
     finished = PacerState(protocol=snapshot.last_cue.protocol, sound=Sound(), pacing=Pacing.FINISHED)
     held_open = replace(snapshot, ended=False, stage="running", pacer_state=finished)
     assert outlook(held_open, sweep)["text"].startswith("The protocol is over")
+
+
+@pytest.mark.parametrize(("name", "is_clipped"), [("bidmc01.hea", True), ("slow_breathing.edf", False)])
+def test_the_page_tells_of_a_clipped_belt_if_the_report_does(data, name, is_clipped):
+    results = breathsync.analyze(data / "cardiorespiratory" / name, to_s=120)
+    notes = monitor_status._notes(results._outcome.snapshot, SweepView())
+    assert ("resp" in results.summary["clipped_s"]) == any("clipped" in text for text in notes) == is_clipped
