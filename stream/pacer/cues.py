@@ -60,6 +60,11 @@ def is_cue_stream(header: Header) -> bool:
     return header.is_text and header.name == own.name and len(header.channels) == len(own.channels)
 
 
+def is_guide_stream(header: Header) -> bool:
+    """Its markers only confirm cues, and are no events of their own."""
+    return header.name == GUIDE_STREAM.header.name
+
+
 def describe_protocol(protocol: Protocol) -> dict[str, object]:
     blocks = [
         {

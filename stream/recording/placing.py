@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from breathsync.stream.core.events import ClockOffset, Opened, Roles, Samples, Tick, marker_durations_s, marker_texts
+from breathsync.stream.pacer.cues import is_guide_stream
 from breathsync.stream.recording.recording import Recording
 from breathsync.stream.roles.choice import stated_delay_s
 from breathsync.stream.timing.dejitter import Piece
@@ -31,6 +32,8 @@ def place(
                 timeline.open(
                     stream, header, roles[stream], stated_delay_s(header, recording.settings.get("delays")) or 0.0
                 )
+            case Samples(stream) if is_guide_stream(recording.streams[stream].header):
+                pass
             case Samples(stream, stamps, values) if recording.streams[stream].header.is_markers:
                 lengths_s = marker_durations_s(recording.streams[stream].header, values)
                 times_s = (stamps + offsets_s.get(stream, 0.0)).tolist()

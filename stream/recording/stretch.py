@@ -7,6 +7,7 @@ from typing import Any
 
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.events import Samples, marker_names, marker_texts, plain
+from breathsync.stream.pacer.cues import is_guide_stream
 from breathsync.stream.recording.recording import Recording
 
 _MOST_LISTED = 20
@@ -26,7 +27,11 @@ def end_s(from_s: Any, to_s: Any, duration_s: float | None) -> float | None:
 
 
 def _marker_texts(recording: Recording) -> list[str]:
-    streams = {stream for stream, one in recording.streams.items() if one.header.is_markers and not one.roles}
+    streams = {
+        stream
+        for stream, one in recording.streams.items()
+        if one.header.is_markers and not one.roles and not is_guide_stream(one.header)
+    }
     texts = dict.fromkeys(one.text for one in recording.edits.conditions)
     for event in recording.events(60.0) if streams else ():
         if isinstance(event, Samples) and event.stream in streams:

@@ -39,7 +39,7 @@ from breathsync.stream.core.events import (
     marker_texts,
     plain,
 )
-from breathsync.stream.pacer.cues import GUIDE_STREAM, from_samples
+from breathsync.stream.pacer.cues import from_samples, is_guide_stream
 from breathsync.stream.recording.edits import Edits
 from breathsync.stream.roles.breath_sensor import airflow_warning, breath_sensor, lag_warning, other_sensors, with_doubt
 from breathsync.stream.roles.choice import reference_columns, stated_delay_s
@@ -403,7 +403,7 @@ class Analysis:
                         self._warn("Some of the pacer's markers are damaged, and were left out.")
                     elif cue.time - origin < self.limit_s:
                         self.cue_log.take(replace(cue, time=cue.time - origin), self.pipeline)
-            elif opened.header.name == GUIDE_STREAM.header.name:
+            elif is_guide_stream(opened.header):
                 for time_s, row in zip((samples.stamps - origin).tolist(), samples.values, strict=True):
                     self.cue_log.confirm(time_s, row[0], row[-1])
             else:

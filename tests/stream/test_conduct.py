@@ -5,13 +5,16 @@ import re
 import numpy as np
 import pytest
 
+from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Opened, Samples, Tick
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.pacer_control import MAY_LOCK, PacerControl, PageReport
 from breathsync.stream.pacer.protocol import ramp
 from breathsync.stream.pacer.sound import Sound, Style
 from breathsync.stream.pacer.tones import compose
+from breathsync.stream.recording.placing import place
 from breathsync.stream.recording.recorder import Recorder
+from breathsync.stream.recording.stretch import choose_stretch
 from breathsync.stream.roles.selection import ChannelSelection
 from support.devices import belt, heart
 from support.programs import table
@@ -58,6 +61,15 @@ def test_cues_that_a_page_reports_late_count_once_and_only_those(tmp_path, style
 
     assert "No sound was played for 15 of 20 inhale cues. The guide showed 2 of those." in run(tmp_path / "a.xdf", act)
     assert not table(tmp_path / "out", "markers")
+
+
+def test_a_pages_reports_are_neither_exported_as_markers_nor_offered_as_conditions(tmp_path):
+    run(path := tmp_path / "a.xdf", lambda control, now: control.hear_page(PageReport(shown_s=(20.0, 25.0))))
+    recording, markers = open_recording(path), []
+    list(place(recording, {}, markers))
+    assert [one.text for one in markers if one.text.startswith("inhale")] == ["inhale"] * 20
+    with pytest.raises(InputError, match="It has none"):
+        choose_stretch(recording, None, "inhale")
 
 
 def test_a_pause_an_early_stop_and_a_flipped_belt_are_told(tmp_path):
