@@ -25,6 +25,7 @@ def naming_controls(text: str) -> str:
         return text
     controls = _CONTROLS | {role: f"the {kind.title} choice in the list of channels" for role, kind in KINDS.items()}
     names = {setting(name): words for name, words in (controls | _ONLY_AT_THE_START).items()}
+    names[setting("flip_belt", False)] = _CONTROLS["flip_belt"]
     keys = {setting(name): name for name in _ONLY_IN_THE_FILE}
 
     def replaced(found: re.Match[str]) -> str:
@@ -35,5 +36,5 @@ def naming_controls(text: str) -> str:
         begins_sentence = not found.start() or text[: found.start()].endswith(". ")
         return words[0].upper() + words[1:] if begins_sentence else words
 
-    # In a whole command that is to be typed, such as "… --out FOLDER", an option stays.
-    return re.sub(r'(?<!\S)(?P<option>--[a-z-]+)(?![a-z-]| FOLDER)(?P<value> "[^"]*")?', replaced, text)
+    # In a whole command that is to be typed, such as "… --out FOLDER", an option stays. So do quoted words.
+    return re.sub(r'"[^"]*"|“[^”]*”|(?<!\S)(?P<option>--[a-z-]+)(?![a-z-]| FOLDER)(?P<value> "[^"]*")?', replaced, text)

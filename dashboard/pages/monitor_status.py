@@ -127,7 +127,7 @@ def _notes(snapshot: Snapshot, sweep: SweepView) -> list[str]:
     if snapshot.has_pulse_intervals:
         notes.append(PULSE_INTERVALS.format(f"the {KINDS[snapshot.beat_source].noun}"))
     if sweep.inversion:
-        cure = _FLIP_IN_REPLAY if snapshot.transport else _FLIP.format(setting("flip_belt"))
+        cure = _FLIP_IN_REPLAY if snapshot.transport else _FLIP.format(setting("flip_belt", not snapshot.sensor.falls))
         notes.append(f"{sweep.inversion} {cure}")
     if snapshot.breathing_from_tone:
         notes.append(TONE_STANDS_IN)

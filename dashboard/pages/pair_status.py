@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from breathsync.dashboard.pages.control_names import naming_controls
 from breathsync.dashboard.pages.status_types import PairRow
 from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.number_text import BLANK, clock, p_text, rate_range
@@ -76,7 +77,7 @@ def _direction(snapshot: Snapshot, window: Window) -> str:
     text = sentences.direction(conclusion) + " This rests on prediction alone." * isinstance(conclusion, Conclusion)
     if isinstance(coupling := window.get(Mcr), Coupling):
         text += f" For comparison, over {snapshot.settings.mcr_window_s} s: {sentences.mcr_call(coupling)}."
-    return text
+    return naming_controls(text) if snapshot.stage else text
 
 
 def _verdict(snapshot: Snapshot, view: PairView, sweep: SweepView) -> str:

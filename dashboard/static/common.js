@@ -85,12 +85,13 @@ function command(body, take) {
   return commands = commands.then(post)
 }
 
-// Shows a refusal on the page, and resolves to whether the command was done.
-async function attempt(body, take) {
-  const refusal = await command(body, take)
+function showRefusal(refusal) {
   if (visible($("#refusal"), refusal)) text($("#refusal"), `⚠ ${refusal}`)
-  return !refusal
+  return refusal
 }
+
+// Shows a refusal on the page, and resolves to whether the command was done.
+const attempt = async (body, take) => !showRefusal(await command(body, take))
 
 // A hidden page gets its own timers only once a minute, which would hold up its tones and alarms. A worker's keep time.
 const wait = (() => {

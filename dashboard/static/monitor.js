@@ -233,7 +233,7 @@ window.monitor = (() => {
   }
 
   const saveNote = takeNotes((answer) => {
-    lastNote = {...answer, run: status.run}
+    lastNote = answer.run === status.run ? answer : null
     showNoted()
     showFound()
   }, () => status?.run || undefined)

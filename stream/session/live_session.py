@@ -132,7 +132,7 @@ class LiveSession:
                     self._news.append(f"Biofeedback was turned {'on' if on else 'off'} at {at_s:.0f} s.")
                 self.biofeedback = on
             case {"run": str(run)} if run != self.path.name:
-                raise InputError("That note was begun in a run that is closed, so it cannot be added to this one.")
+                raise InputError("That note is from a closed run. Add it again to put it in this one, or clear it.")
             case {"note": str(text)}:
                 return self._take_note(text, self._begun_at(command), str(command.get("id", ""))[:100])
             case {"draft": str(text), "id": str(note_id)}:

@@ -177,3 +177,23 @@ def test_a_verdict_that_is_being_worked_out_is_not_called_undecided(programs, pa
             allowed.set()
         expect(page.locator("#found-by")).to_contain_text("up to")
         assert "being worked out" not in page.text_content("main")
+
+
+def test_a_draft_from_a_closed_run_can_be_added_to_this_one_and_a_lost_draft_is_sent_again(programs, page, tmp_path):
+    with Device(header("strap", ["ECG"]), heart):
+        program = programs.start("monitor", "--out", "out", "--no-browser", "--port", 0, **SILENT)
+        page.goto(program.url)
+        page.evaluate("sessionStorage.note = JSON.stringify({id: '1', since: Date.now(), run: 'old.xdf', text: 'old'})")
+        page.reload()
+        expect(page.locator("#heart .number")).to_have_text("75")
+        page.press("#note", "Enter")
+        expect(page.locator("#refusal")).to_contain_text("Add it again")
+        page.press("#note", "Enter")
+        expect(page.locator("#noted")).to_contain_text("✓ Noted")
+
+        page.route("**/command", lambda route: route.abort(), times=1)
+        with page.expect_response("**/command", timeout=1000 * PATIENCE_S):
+            type_note(page, "lost on its way")
+        program.process.send_signal(signal.SIGINT)
+        program.ends()
+    assert saved_notes(tmp_path / "out") == ["old", "lost on its way"]
