@@ -1,5 +1,6 @@
 """WFDB records, as PhysioNet has them, with their beat annotations."""
 
+import warnings
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -80,6 +81,7 @@ def _allow_any_date() -> None:
     """wfdb refuses a date that is only a year, as MIMIC-IV has. It has no option for that, and no date is used here."""
     from wfdb.io import _header
 
+    warnings.filterwarnings("ignore", "The base date is not a valid")  # Newer versions warn of it instead.
     parse = _header._parse_record_line
 
     def parse_leniently(line: str) -> Any:
