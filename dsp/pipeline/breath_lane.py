@@ -14,7 +14,7 @@ from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.pipeline.absence import Absent, Reason, within_range
 from breathsync.dsp.pipeline.breath_witnesses import OtherSensors, heart_vote, pacer_vote
 from breathsync.dsp.pipeline.corrections import BREATH
-from breathsync.dsp.pipeline.cues import Cues
+from breathsync.dsp.pipeline.cue_series import Cues
 from breathsync.dsp.pipeline.findings import MEASURED, Findings
 from breathsync.dsp.pipeline.lanes import LaneSetup, Pair, WaveLane
 from breathsync.dsp.settings import BREATHING_RANGE_PER_MIN, SLOW_HZ

@@ -15,7 +15,7 @@ from breathsync.dsp.phase.settled import PhaseWindows
 from breathsync.dsp.pipeline.absence import Absent, Reason, within_range
 from breathsync.dsp.pipeline.breath_lane import BreathLane
 from breathsync.dsp.pipeline.clean import clean, lacking
-from breathsync.dsp.pipeline.cues import Cues
+from breathsync.dsp.pipeline.cue_series import Cues
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.settings import EVIDENCE_BREATHS, GAMMA_RANGE_PER_MIN, SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.holes import mended_steps

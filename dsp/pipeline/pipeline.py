@@ -15,7 +15,7 @@ from breathsync.dsp.pipeline.beat_lane import HEART, BeatLane
 from breathsync.dsp.pipeline.breath_lane import BREATHING, BreathLane
 from breathsync.dsp.pipeline.breathing_phase import BreathingPhase
 from breathsync.dsp.pipeline.corrections import BadSpan, Corrector
-from breathsync.dsp.pipeline.cues import Cues
+from breathsync.dsp.pipeline.cue_series import Cues
 from breathsync.dsp.pipeline.findings import DERIVED, Findings, Window
 from breathsync.dsp.pipeline.lanes import Lane, LaneSetup, Pair
 from breathsync.dsp.pipeline.measure import MeasureType

@@ -116,6 +116,8 @@ def shows_a_rhythm(values: FloatArray, rate_hz: float) -> bool:
 
 
 def on_grid(values: FloatArray, rate_hz: float, grid_hz: int) -> FloatArray:
+    if not len(values):
+        return np.empty(0)
     resampler = Resampler(grid_hz, 1, 0.0)
     resampler.add(np.arange(len(values)) / rate_hz, np.array(values[:, None], dtype=float), rate_hz)
     return resampler.take(len(values) / rate_hz)[:, 0]
