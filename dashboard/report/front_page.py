@@ -66,7 +66,7 @@ def _poor_signals(outcome: Outcome, shares: Mapping[str, float]) -> list[str]:
     poor = [channel for channel, share in shares.items() if share < _SOUND_SHARE]
     good = {view.heart_channel: "good and in sinus rhythm"} if view.not_sinus_s else {}
     parts = [
-        f"{sentences.channel_title(channel)} was {good.get(channel, 'good')} for {shares[channel]:.0%}"
+        f"{sentences.channel_title(channel, view)} was {good.get(channel, 'good')} for {shares[channel]:.0%}"
         for channel in poor
         if channel not in electrodes
     ]

@@ -229,7 +229,7 @@ def quality(whole: WholeRecording, clipped_s: Mapping[str, int]) -> list[tuple[s
         elif channel != SYSTOLIC:  # It has the pressure's faults.
             clipped = f"clipped for {clipped_s[channel]} s, but still used" if channel in clipped_s else ""
             faults = "; ".join(filter(None, (faults_text(seconds), clipped)))
-            rows.append((sentences.channel_title(channel), f"{good:.1%}", faults or "none"))
+            rows.append((sentences.channel_title(channel, whole.view), f"{good:.1%}", faults or "none"))
     if fine:
         labels, shares = zip(*fine, strict=True)
         rows.append(

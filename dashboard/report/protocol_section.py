@@ -140,13 +140,8 @@ def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
         key += f" Where one is blank: {'; '.join(reasons)}."
     view = paced.whole.view
     title = "Each block" if blocks[0].block.attempt else sentences.pair_title(HRV_PAIR, view)
-    tables = [
-        (
-            title,
-            key.replace("normal", "normal pulse") if view.has_pulse_intervals else key,
-            _heart_table(paced),
-        )
-    ]
+    key = key.replace("normal", "normal pulse") if view.has_pulse_intervals else key
+    tables = [(title, key, _heart_table(paced))] if view.beat_source or blocks[0].block != WHOLE_BLOCK else []
     tables += [_breath_table(paced)] if paced.cycles else []
     tables += [_pressure_table(paced)] if any(paced.baroreflexes) else []
     if len(blocks) > 1 and blocks[0].pairs:

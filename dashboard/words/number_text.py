@@ -6,6 +6,7 @@ BLANK = "–"
 
 _QUOTED = re.compile(r'("[^"]*")')
 _MOMENTS = re.compile(r"\b(?:[Aa]t|[Ff]rom|[Uu]ntil) [\d.]+(?: to [\d.]+)? s\b|(?<![\d.])\d+(?:–| of its )\d+ s\b")
+_EARLIER = re.compile(r"(?<=from )-(\d+) s\b")
 _LENGTHS = re.compile(r"(?<![\d.−-])\b(\d+) s\b")
 
 
@@ -28,6 +29,7 @@ def _clocked(text: str) -> str:
         return clock(int(seconds)) + point + fraction
 
     text = _MOMENTS.sub(lambda found: re.sub(r"\d+(\.\d+)?", moment, found[0].removesuffix(" s")), text)
+    text = _EARLIER.sub(lambda found: f"−{clock(int(found[1]))}", text)
     return _LENGTHS.sub(lambda found: clock(int(found[1])) if int(found[1]) >= 60 else found[0], text)
 
 

@@ -2,7 +2,7 @@
 
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.eeg_bands import band_of
-from breathsync.dsp.kinds import KINDS, PRESSURE, PULSE, RESP
+from breathsync.dsp.kinds import KINDS, PRESSURE, PULSE, RESP, RR
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP, UNDETERMINED, Coupling
 from breathsync.dsp.measures.driver import Conclusion
 from breathsync.dsp.measures.gamma import Synchrony
@@ -27,7 +27,10 @@ def band_title(band: str) -> str:
     return band.capitalize() if band.isalpha() else band.replace("-", "–").replace("Hz", " Hz")
 
 
-def channel_title(channel: str) -> str:
+def channel_title(channel: str, view: PipelineView | None = None) -> str:
+    """With the session's `view`, a list of intervals is not called an ECG."""
+    if view and view.beat_source == RR and channel == view.heart_channel:
+        return KINDS[RR].title
     kind, _, label = channel.partition(":")
     if band_of(channel):
         return f"{band_title(kind)} at {label}"

@@ -154,3 +154,10 @@ def test_the_page_tells_of_a_clipped_belt_if_the_report_does(data, name, is_clip
     results = breathsync.analyze(data / "cardiorespiratory" / name, to_s=120)
     notes = monitor_status._notes(results._outcome.snapshot, SweepView())
     assert ("resp" in results.summary["clipped_s"]) == any("clipped" in text for text in notes) == is_clipped
+
+
+def test_a_report_names_only_the_signals_that_it_had(data):
+    intervals = breathsync.analyze(next(data.glob("*/rest_rri.txt"))).report().html
+    assert "Beats 100.0%" in part(intervals, "quality")
+    eeg = breathsync.analyze({"EEG O1": np.random.default_rng(0).normal(0, 20, 5000)}, rate_hz=250).report().html
+    assert "SDNN" in words(intervals) and "SDNN" not in words(eeg)

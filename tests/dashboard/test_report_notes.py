@@ -93,7 +93,7 @@ def test_so_is_one_that_hides_a_protocols_start(tmp_path):
             "It was stopped early at 2:20, after 2:10 of its 10:00.",
         ),
         ('"hold 60 s" and "at 5 s" overlap for 70 s.', '"hold 60 s" and "at 5 s" overlap for 1:10.'),
-        ("They start from -75 s, and lag 0.2–1.5 s.", "They start from -75 s, and lag 0.2–1.5 s."),
+        ("They start from -75 s, and lag 0.2–1.5 s.", "They start from −1:15, and lag 0.2–1.5 s."),
     ],
 )
 def test_a_notes_times_are_written_as_the_plots_write_them(note, shown):
