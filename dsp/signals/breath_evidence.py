@@ -81,9 +81,10 @@ def weigh_likeness(rows: FloatArray, onsets_s: FloatArray) -> FloatArray:
     shapes = np.interp(times_s, rows[:, 0], rows[:, 1])
     spreads, changes = shapes.var(axis=1), np.diff(shapes, axis=0)
     in_shape = (changes.var(axis=1) + changes.mean(axis=1) ** 2 / 3) / (spreads[1:] + spreads[:-1] + 1e-300)
-    difference = in_shape + np.abs(np.diff(np.log(lengths_s))) / 2 + 1e-9
+    in_length = np.abs(np.diff(np.log(lengths_s)))
+    difference = in_shape + in_length / 2 + 1e-9
     evidence = np.clip(1.1 * np.log(_NEUTRAL_DIFFERENCE / difference), _LEAST_BY_LIKENESS, _MOST_BY_LIKENESS)
-    in_time = np.abs(np.diff(np.log(lengths_s))) < _IN_TIME
+    in_time = in_length < _IN_TIME
     evidence[1:] = np.where(in_time[1:] & in_time[:-1], np.maximum(evidence[1:], _BY_TIMING), evidence[1:])
     return np.nan_to_num(evidence) * np.clip(lengths_s[1:] / 4, 0.5, 2)
 

@@ -173,8 +173,7 @@ def _of_stretch(analysis: Analysis, start_s: float) -> Iterator[Note]:
 
 def summary_notes(analysis: Analysis, paced: PacedResults, polarity: Polarity | None) -> list[str]:
     notes = [
-        *_all(Harm.LOSES, (*analysis.losses(final=True), *_faults(analysis))),
-        *_all(Harm.LOSES, analysis.troubles.values()),
+        *_all(Harm.LOSES, (*analysis.losses(final=True), *_faults(analysis), *analysis.troubles.values())),
         *analysis.cue_log.notes,
         *(text for text in analysis.warnings if text not in analysis.troubles.values()),
         *_of_stretch(analysis, paced.whole.start_s),

@@ -146,14 +146,16 @@ class Overview:
         lengths_s = lengths_s[within_spans(spans_s, starts_s, starts_s + lengths_s)]
         ends_s, gammas = self.gammas.T
         gammas = gammas[within_spans(spans_s, ends_s - settings.window_s, ends_s)]
-        beats = np.column_stack((times_s, intervals_s, ~self.kept, edited, noise_s))[inside]
-        stretches = self.bad_stretches[self.layout.heart_channel]
-        heart = block_variability(self.beats[inside & self.kept, :2], beats, stretches, settings)
+        heart = None
+        if self.layout.beat_source:
+            beats = np.column_stack((times_s, intervals_s, ~self.kept, edited, noise_s))[inside]
+            stretches = self.bad_stretches[self.layout.heart_channel]
+            heart = block_variability(self.beats[inside & self.kept, :2], beats, stretches, settings)
         return BlockNumbers(
             intervals=int(inside.sum()),
             dropped=int((inside & ~self.kept).sum()),
             edited=int(edited[inside].sum()),
-            heart=heart if self.layout.beat_source else None,
+            heart=heart,
             breathing_per_min=60 / usual_length_s(lengths_s) if len(lengths_s) else None,
             median_gamma=float(np.median(gammas)) if len(gammas) else None,
         )

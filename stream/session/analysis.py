@@ -13,12 +13,13 @@ from breathsync.dsp.kinds.derived_breathing import derive_breathing
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.alert import Alert
-from breathsync.dsp.pipeline.breath_lane import BREATHING, BreathLane
+from breathsync.dsp.pipeline.breath_lane import BreathLane
 from breathsync.dsp.pipeline.corrections import BadSpan
 from breathsync.dsp.pipeline.findings import Findings, Marker
 from breathsync.dsp.pipeline.lanes import Lane
 from breathsync.dsp.pipeline.measure import MeasureType
 from breathsync.dsp.pipeline.pipeline import Pipeline, Spread
+from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.pipeline.view import PipelineView
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.high_pass import BAND_LOW_HZ
@@ -216,8 +217,10 @@ class Analysis:
     @property
     def clipped_s(self) -> dict[str, int]:
         """By channel, for how long a signal was clipped but still used, where that is long enough to matter."""
-        least_s = max(10, 0.05 * self.analysed_s)
-        return {one.channel: one.grazed_seconds for one in self.pipeline.series if one.grazed_seconds > least_s}
+        return {one.channel: one.grazed_seconds for one in self.pipeline.series if self._is_clipped(one)}
+
+    def _is_clipped(self, series: Series) -> bool:
+        return series.grazed_seconds > max(10, 0.05 * self.analysed_s)
 
     def snapshot(self) -> Snapshot:
         if self._view.second != self.pipeline.second:
@@ -229,7 +232,7 @@ class Analysis:
             sources[role] = Source(
                 header.name, tuple(self.labels[role]), clock.rate_hz if clock and role != RR else 0.0, link
             )
-        heart = self.pipeline.heart
+        heart, belt = self.pipeline.heart, self.pipeline.breathing
         # Beats are shown as soon as they are confirmed, and not only once a second.
         view = replace(self._view, beats_s=heart.beats.rows[:, 0]) if heart else self._view
         return Snapshot(
@@ -244,7 +247,7 @@ class Analysis:
             markers=self.markers,
             warnings=(*self.losses(), *self.warnings),
             troubles=self.troubles,
-            belt_clipped=BREATHING in self.clipped_s,
+            belt_clipped=belt is not None and self._is_clipped(belt.wave),
             alerts=self.alerts,
             simulated="simulated_subject" in self.recorded,
             high_pass_stated=self.high_pass_stated,
