@@ -5,8 +5,6 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from breathsync.dsp.arrays import FloatArray
 
-_BLOCK_VALUES, _LEAST_ROWS = 1024, 64
-
 
 class Trail:
     """Rows of floats, of which the newest `capacity` are kept.
@@ -17,18 +15,14 @@ class Trail:
     rows: FloatArray
 
     def __init__(self, width: int, capacity: int, dtype: DTypeLike = np.float64) -> None:
-        self._capacity, self._gone = capacity, 0
+        self._capacity = capacity
         self._hold(np.empty((0, width), dtype), 0)
 
-    def __getstate__(self) -> tuple[int, int, list[FloatArray]]:
-        """The rows are always cut at the same places, so that a store of many copies can share the equal blocks."""
-        rows = self.rows
-        gone, size = self._gone + self._filled - len(rows), max(_BLOCK_VALUES // rows.shape[1], _LEAST_ROWS)
-        return self._capacity, gone, np.split(rows, range(size - gone % size, len(rows), size))
-
-    def __setstate__(self, state: tuple[int, int, list[FloatArray]]) -> None:
-        self._capacity, self._gone, blocks = state
-        self._hold(np.concatenate(blocks), sum(map(len, blocks)))
+    def __deepcopy__(self, memo: object) -> "Trail":
+        """Share the rows, since they never change. The copy's store is full, so it writes into a new one."""
+        copied = Trail(self.rows.shape[1], self._capacity)
+        copied._hold(self.rows, len(self.rows))
+        return copied
 
     def _hold(self, store: FloatArray, filled: int) -> None:
         self._store, self._readable, self._filled = store, store.view(), filled
@@ -40,11 +34,12 @@ class Trail:
 
     def extend(self, rows: ArrayLike) -> None:
         new = np.asarray(rows, dtype=np.float64).reshape(-1, self._store.shape[1])
+        if not len(new):
+            return
         if self._filled + len(new) > len(self._store):
             kept = self.rows
             store = np.empty((2 * len(kept) + len(new) + 16, kept.shape[1]), kept.dtype)
             store[: len(kept)] = kept
-            self._gone += self._filled - len(kept)
             self._hold(store, len(kept))
         self._store[self._filled : self._filled + len(new)] = new
         self._publish(self._filled + len(new))

@@ -34,8 +34,9 @@ def local_lsl_in_every_child(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def no_cache():
-    os.environ["BREATHSYNC_CACHE"] = "none"
+def no_cache(tmp_path_factory):
+    """A review deletes an earlier release's cache, and tests must leave the user's alone."""
+    os.environ["BREATHSYNC_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 
 @pytest.fixture(autouse=True)

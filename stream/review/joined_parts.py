@@ -26,7 +26,8 @@ from breathsync.dsp.whole.not_sinus import block_variability
 from breathsync.dsp.whole.paced_results import WHOLE_BLOCK, PlayedBlock, whole_breaths, within_spans
 from breathsync.dsp.whole.slow_grid import WAVE_MARGIN_S
 from breathsync.stream.recording.edits import EventEdit, MarkBad
-from breathsync.stream.review.survey import Survey, Surveyed
+from breathsync.stream.review.parts import extremes
+from breathsync.stream.review.survey import Surveyed
 
 _FOR_LENGTH = {EARLY, AFTER_EARLY, LATE, UNEVEN, OUT_OF_RANGE}
 _NOT_STILL = Fault.GAP, Fault.FILLED, Fault.JOLT, Fault.MARKED
@@ -48,9 +49,21 @@ class BlockNumbers:
 
 
 class Overview:
-    def __init__(self, state: Surveyed, survey: Survey) -> None:
-        self.state, self.layout, self.wave = state, state.layout, survey.wave
+    """What the page shows of the whole recording."""
+
+    def __init__(self, state: Surveyed) -> None:
+        self.state, self.layout = state, state.layout
         self.known_s = state.parts[-1].end_s if state.parts else self.layout.start_s
+
+    def wave(self, name: str, start_s: float, end_s: float, step_s: float = 0.0) -> FloatArray:
+        """Return rows of time and value. With `step_s`, only the lowest and the highest of each step."""
+        parts = self.state.parts[max(self.state.number_at(start_s) - 2, 0) : self.state.number_at(end_s) + 2]
+        rows = np.concatenate(
+            [np.empty((0, 2)), *(part.waves[name].rows(step_s) for part in parts if name in part.waves)]
+        )
+        first, end = rows[:, 0].searchsorted((start_s, end_s))
+        rows = rows[max(first - 1, 0) : end + 1]
+        return extremes(rows, step_s) if step_s and len(rows) else rows
 
     def _joined(self, name: str, *shape: int) -> FloatArray:
         return np.concatenate([np.empty((0, *shape)), *(getattr(one, name) for one in self.state.parts)])

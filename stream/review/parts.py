@@ -15,10 +15,12 @@ from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR, MEASURED, Findings
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.whole.paced_results import PlayedBlock
+from breathsync.stream.recording.recording import Place
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.condition_log import ConditionLog
 from breathsync.stream.ward.bed.history import TREND_STEP_S
 
+_COARSE_STEP_S = 0.5
 _LOOK_EVERY_S = 5  # The analysis keeps the raw samples of twice as long.
 
 
@@ -63,9 +65,30 @@ def layout_of(analysis: Analysis) -> Layout:
     )
 
 
+class Wave:
+    """One part's rows of time and value, in half the memory."""
+
+    def __init__(self, rows: FloatArray) -> None:
+        self._shift = np.array([rows[0, 0], 0])
+        self._fine, self._coarse = (
+            (own - self._shift).astype(np.float32) for own in (rows, extremes(rows, _COARSE_STEP_S))
+        )
+
+    def rows(self, step_s: float) -> FloatArray:
+        """Return enough rows to draw the lowest and the highest of each step."""
+        return (self._coarse if step_s >= _COARSE_STEP_S else self._fine) + self._shift
+
+
 @dataclass(frozen=True, kw_only=True)
 class Part:
+    """A stretch of the recording, worked out."""
+
     end_s: float
+    checkpoint: tuple[Analysis, Place]
+    """The analysis at the part's end. Only copies of it are run."""
+    findings: Findings
+    """What had been made final by then."""
+    waves: Mapping[str, Wave]
     outline: Findings
     """Its alerts, markers and bad stretches, and what a bed's trends need."""
     beats: FloatArray
@@ -87,12 +110,24 @@ def _number(rate: float | Absent | None) -> float:
     return rate if isinstance(rate, float) else math.nan
 
 
-def part_of(found: Findings, end_s: float, layout: Layout) -> Part:
+def part_of(
+    found: Findings,
+    end_s: float,
+    layout: Layout,
+    *,
+    checkpoint: tuple[Analysis, Place],
+    findings: Findings,
+    waves: Mapping[str, Wave],
+) -> Part:
+    """`found` is `findings` and, in the last part, what the recording's end adds to them."""
     rates = [(second, own) for second, own in found.rates if second % TREND_STEP_S == 0]
     windows = [one for one in found.windows if one.pair == layout.pair]
     gammas = [(one.time_s, result) for one in windows if not isinstance(result := one[Gamma], Absent)]
     return Part(
         end_s=end_s,
+        checkpoint=checkpoint,
+        findings=findings,
+        waves=waves,
         outline=Findings(
             windows=[one for one in windows if (one.time_s + layout.settings.delay_s) % TREND_STEP_S == 0],
             bad_stretches=[one for one in found.bad_stretches if not band_of(one.channel)],
@@ -133,9 +168,9 @@ class WaveCollector:
                     self._pieces.setdefault(name, []).append(new)
                     self._newest_s[name] = new[-1, 0]
 
-    def waves(self) -> dict[str, FloatArray]:
+    def waves(self) -> dict[str, Wave]:
         self.look(now=True)
-        return {name: np.concatenate(pieces) for name, pieces in self._pieces.items()}
+        return {name: Wave(np.concatenate(pieces)) for name, pieces in self._pieces.items()}
 
 
 def extremes(rows: FloatArray, step_s: float) -> FloatArray:

@@ -20,9 +20,9 @@ from breathsync.stream.outputs.tables import Outcome
 from breathsync.stream.pacer.pacer_control import PageReport
 from breathsync.stream.recording.edits import Edit, Edits, EventEdit
 from breathsync.stream.recording.recording import Recording
-from breathsync.stream.review.cache_key import cache_key
 from breathsync.stream.review.editor import Editor, parse_edit
 from breathsync.stream.review.joined_parts import Overview
+from breathsync.stream.review.old_cache import delete_old_cache
 from breathsync.stream.review.review_tables import ReviewTables
 from breathsync.stream.review.survey import Survey
 from breathsync.stream.session.analysis import Analysis
@@ -40,7 +40,7 @@ class _Seek:
 
 
 class Review:
-    """The survey makes the tables, so they are the same however the viewer moves about."""
+    """A replay with a page. The survey makes the tables, so they are the same however the viewer moves about."""
 
     def __init__(
         self,
@@ -52,19 +52,19 @@ class Review:
         speed: float = 1.0,
         duration_s: float = math.inf,
         unattended: bool = False,
-        options: object = None,
     ) -> None:
-        """`followers` get what is played. `options` is whatever else the results depend on, for the cache."""
+        """`followers` get what is played."""
+        delete_old_cache()
         self.stopping, self.editor = threading.Event(), editor
         self.duration_s = min(editor.recording.duration_s, duration_s)
         self.start_s: int = editor.recording.settings.get("from_s", 0)
         settings = (analysis or AnalysisTable()).over(recorded_settings(editor.recording))
         self._settings = for_days(settings) if unattended else settings
-        self._limit_s, self._options, self._followers = duration_s, options, followers
+        self._limit_s, self._followers = duration_s, followers
         self._pace, self._tables, self._editing = Pace(speed), ReviewTables(folder), threading.Lock()
         self.survey = self._new_survey()
-        self._overview = Overview(self.survey.state, self.survey)
-        self._playhead = self.survey.playhead(0, self.survey.state.edits)
+        self._overview = Overview(self.survey.state)
+        self._playhead = self.survey.playhead(self.survey.state, 0)
         self._followed: Edits | None = self.survey.state.edits
         """The edits that the playhead has followed from the recording's start, if it has."""
         self._asked, self._asking = _Seek(self.start_s) if self.start_s else None, threading.Lock()
@@ -74,9 +74,8 @@ class Review:
 
     @property
     def overview(self) -> Overview:
-        survey = self.survey
-        if self._overview.state is not (state := survey.state):
-            self._overview = Overview(state, survey)
+        if self._overview.state is not (state := self.survey.state):
+            self._overview = Overview(state)
         return self._overview
 
     def snapshot(self) -> Snapshot:
@@ -119,7 +118,7 @@ class Review:
     def hear_page(self, page: PageReport) -> None:
         """A replay has no tone."""
 
-    def run(self, watched: Callable[[], bool] = lambda: False) -> Outcome:
+    def run(self, has_viewers: Callable[[], bool] = lambda: False) -> Outcome:
         """Play to the end, and stay there while somebody is watching."""
         # Every kernel gives up the GIL, and would then wait 5 ms for a busy thread to give it back.
         sys.setswitchinterval(_SWITCH_S)
@@ -129,7 +128,7 @@ class Review:
                 self._tend()
                 if asked := self._asked:
                     self._seek(asked)
-                elif self._at_end and self._tables.is_current(self.survey.state) and not watched():
+                elif self._at_end and self._tables.is_current(self.survey.state) and not has_viewers():
                     break
                 elif self._at_end or self._paused:
                     if self._snapshot.time_s != self._playhead.analysis.time_s or not self._snapshot.begun:
@@ -144,7 +143,6 @@ class Review:
             self.survey.stop()
             with suppress(Exception):  # The error that ends the replay is on its way already.
                 self._tables.wait()
-            self.survey.close()
 
     def _begin(self, recording: Recording) -> Analysis:
         given: dict[str, Any] = {"name": recording.name, "measures": MEASURES, "spread": on_two_cores}
@@ -152,8 +150,7 @@ class Review:
 
     def _new_survey(self) -> Survey:
         recording = self.editor.recording
-        key = cache_key(self.editor.file.recording, recording, MEASURES, self._settings, self._limit_s, self._options)
-        return Survey(recording, partial(self._begin, recording), key, self.editor.edits)
+        return Survey(recording, partial(self._begin, recording), self.editor.edits)
 
     def _placed(self, edit: Edit, within_s: object) -> Edit:
         if isinstance(edit, EventEdit) and isinstance(within_s, int | float) and within_s > 0:
@@ -179,7 +176,6 @@ class Review:
             self.survey.stop()
             self._tables.wait()
             with self._editing:
-                self.survey.close()
                 self.survey = self._new_survey()
             self._seek_again()
         self._tables.tend(self.survey, hurry=self._at_end)
@@ -218,7 +214,7 @@ class Review:
             return
         number, passed, at_end = state.checkpoint_for(asked.time_s), Findings(), False
         with survey.held():
-            playhead = survey.playhead(number, state.edits)
+            playhead = survey.playhead(state, number)
             while not at_end and (playhead.analysis.time_s < asked.time_s or not playhead.place):
                 if self._asked is not asked or self.stopping.is_set():
                     return
@@ -228,7 +224,7 @@ class Review:
                 passed.extend(findings or Findings())
             playhead.analysis.pipeline.watched = True
             for sink in self._followers:
-                sink.jump([*(one.outline for one in state.parts[:number]), passed], playhead.analysis)
+                sink.jump([*(part.outline for part in state.parts[:number]), passed], playhead.analysis)
         self._playhead, self._at_end, self._generation = playhead, at_end, self._generation + 1
         self._followed = state.edits if number <= state.exact else None
         self._publish()

@@ -14,6 +14,8 @@ _QUIET_S = 5.0  # So that the next edit has the processor to itself.
 
 
 class ReviewTables:
+    """Keeps the folder of results up with the survey, in a thread of its own."""
+
     def __init__(self, folder: Path) -> None:
         self.outcome: Outcome | None = None
         self._folder, self._thread = folder, ThreadPoolExecutor(1, "tables")
@@ -55,19 +57,19 @@ class ReviewTables:
         return self.outcome
 
     def _write(self, survey: Survey, state: Surveyed) -> None:
-        analysis, tables = survey.playhead(state.exact, state.edits).analysis, Tables(self._folder)
+        analysis, tables = survey.playhead(state, state.exact).analysis, Tables(self._folder)
         if not state.final:
             analysis.warnings.append(
                 f"The replay was stopped, so the tables end at {analysis.time_s:.0f} s. `breathsync analyze` covers "
                 "it all."
             )
         tables.open(analysis)
-        for number in range(state.exact):
+        for part in state.parts[: state.exact]:
             survey.wait_for_seeks()
             while survey.state.urgent and not (self._hurried or survey.failure):
                 time.sleep(0.05)
-            tables.take(survey.findings(number), analysis)
+            tables.take(part.findings, analysis)
         survey.wait_for_seeks()
         finish_sinks(analysis, [tables])
         self.outcome, self._written = tables.outcome, state.version
-        self._whole = survey.state.edits is state.edits  # Or else an edit has changed the parts under it.
+        self._whole = state.final

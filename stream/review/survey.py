@@ -1,10 +1,13 @@
 """A whole recording, worked out part by part in a thread of its own, with a checkpoint after each part.
 
+All of it is kept in memory only, so nothing of a recording outlasts its replay.
+
 An edit is followed at once through the minutes around it, from the checkpoint before it. It can still change a later
 number a little, so all that follows is then worked out again. In the end, every number is that of `analyze`.
 """
 
 import bisect
+import copy
 import itertools
 import math
 import threading
@@ -12,18 +15,17 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.pipeline.findings import Findings
+from breathsync.stream.core.errors import InputError
 from breathsync.stream.recording.edits import Edit, Edits, EventEdit, MarkBad
-from breathsync.stream.recording.recording import Recording
-from breathsync.stream.review.cache import Packed, Store
-from breathsync.stream.review.parts import Layout, Part, WaveCollector, extremes, layout_of, part_of
+from breathsync.stream.recording.recording import Place, Recording
+from breathsync.stream.review.parts import Layout, Part, WaveCollector, layout_of, part_of
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.playing import Playhead
 
-_LONGEST_PART_S = 60
+_USUAL_PART_S = 60
 _BEFORE_EDIT_S, _LEAD_IN_S = 1, 0.1
-_COARSE, _COARSE_STEP_S = "coarse ", 0.5
+_MOST_SERIES_COPIES = 4000  # A checkpoint takes about 0.1 MB for each series, and as much as two more for itself.
 _VERSIONS = itertools.count(1)
 
 
@@ -48,7 +50,7 @@ class Surveyed:
 
     def number_at(self, time_s: float) -> int:
         """Return the number of the part that holds this time, from 0."""
-        number = bisect.bisect_left(self.parts, time_s, key=lambda one: one.end_s)
+        number = bisect.bisect_left(self.parts, time_s, key=lambda part: part.end_s)
         return min(number, len(self.parts) - self.complete)
 
     def checkpoint_for(self, time_s: float) -> int:
@@ -59,7 +61,7 @@ class Surveyed:
     def is_near(self, time_s: float) -> bool:
         """Say whether a checkpoint shortly before this time is ready."""
         known_s = self.parts[-1].end_s if self.parts else -math.inf if self.layout.start_s else 0
-        return (self.complete or time_s <= known_s + _LONGEST_PART_S) and self.number_at(time_s) - 1 not in self.urgent
+        return (self.complete or time_s <= known_s + _USUAL_PART_S) and self.number_at(time_s) - 1 not in self.urgent
 
 
 def _differing(old: Sequence[Edit], new: Sequence[Edit]) -> list[Edit]:
@@ -68,25 +70,38 @@ def _differing(old: Sequence[Edit], new: Sequence[Edit]) -> list[Edit]:
     for _ in range(2):
         while ends[0] and ends[1] and ends[0][-1] == ends[1][-1]:
             del ends[0][-1], ends[1][-1]
-        ends = [one[::-1] for one in ends]
+        ends = [edits[::-1] for edits in ends]
     return [*ends[0], *ends[1]]
 
 
-def _part_s(analysis: Analysis) -> int:
-    """A seek analyses up to one part, and many channels make that slow."""
+def _part_s(analysis: Analysis, duration_s: float) -> int:
+    """Return a part's length: short, since a seek analyses up to one part, unless its checkpoints would fill memory."""
     count = len(analysis.pipeline.series)
-    return _LONGEST_PART_S if count <= 4 else 30 if count <= 12 else 10
+    quick_s = _USUAL_PART_S if count <= 4 else 30 if count <= 12 else 10
+    analysed_s = min(duration_s, analysis.limit_s) - analysis.from_s
+    return max(quick_s, math.ceil(analysed_s * (count + 2) / _MOST_SERIES_COPIES))
+
+
+def _copied(analysis: Analysis, place: Place) -> tuple[Analysis, Place]:
+    try:
+        return copy.deepcopy((analysis, place))
+    except TypeError as error:
+        raise InputError(
+            f"A replay keeps copies of each measure, so that it can go back, and one cannot be copied ({error}). "
+            "Keep locks and open files out of the measure's attributes."
+        ) from None
 
 
 class Survey:
-    def __init__(self, recording: Recording, begin: Callable[[], Analysis], key: str, edits: Edits) -> None:
-        """`begin` makes a new analysis. `key` stands for all that the results depend on, other than the edits."""
-        self.recording, self._begin, self._store = recording, begin, Store(key)
+    """Works out the whole recording ahead of the viewer, and again after each edit. `state` is what it knows."""
+
+    def __init__(self, recording: Recording, begin: Callable[[], Analysis], edits: Edits) -> None:
+        """`begin` makes a new analysis."""
+        self.recording, self._begin = recording, begin
         self.failure: Exception | None = None
         self._changed, self._free, self._stopping = threading.Condition(), threading.Event(), False
         self._free.set()
-        self.state = replace(self._stored(), version=next(_VERSIONS))
-        self.take_edits(edits)
+        self.state = Surveyed(edits=edits, layout=layout_of(begin()), version=next(_VERSIONS))
         self._thread = threading.Thread(target=self._work, name="survey", daemon=True)
         self._thread.start()
 
@@ -94,9 +109,9 @@ class Survey:
         with self._changed:
             state = self.state
             exact, urgent = state.exact, set(state.urgent)
-            for one in _differing(state.edits.made, edits.made):
-                if isinstance(one, EventEdit | MarkBad):
-                    start_s, end_s = one.span_s
+            for edit in _differing(state.edits.made, edits.made):
+                if isinstance(edit, EventEdit | MarkBad):
+                    start_s, end_s = edit.span_s
                     reach_s = state.layout.settings.window_s + 2 * state.layout.settings.delay_s
                     first, last = state.number_at(start_s - _BEFORE_EDIT_S), state.number_at(end_s + reach_s)
                     urgent.update(range(first, min(last + 1, len(state.parts))))
@@ -104,22 +119,11 @@ class Survey:
             self.state = replace(state, edits=edits, exact=exact, urgent=frozenset(urgent), version=next(_VERSIONS))
             self._changed.notify()
 
-    def playhead(self, number: int, edits: Edits, *, hurried: bool = False) -> Playhead:
-        """Return one that stands at the start of this part."""
-        analysis, place = self._store.get("checkpoint", number - 1) if number else (self._begin(), {})
-        analysis.take_edits(edits)
+    def playhead(self, state: Surveyed, number: int, *, hurried: bool = False) -> Playhead:
+        """Return a new playhead that stands at the start of this part."""
+        analysis, place = _copied(*state.parts[number - 1].checkpoint) if number else (self._begin(), {})
+        analysis.take_edits(state.edits)
         return Playhead(self.recording, analysis, place, hurried=hurried)
-
-    def findings(self, number: int) -> Findings:
-        return self._store.get("findings", number)
-
-    def wave(self, name: str, start_s: float, end_s: float, step_s: float = 0.0) -> FloatArray:
-        """Return rows of time and value. With `step_s`, only the lowest and the highest of each step."""
-        state, coarse = self.state, _COARSE * (step_s >= _COARSE_STEP_S)
-        rows = self._store.wave(coarse + name, state.number_at(start_s) - 2, state.number_at(end_s) + 1)
-        first, end = rows[:, 0].searchsorted((start_s, end_s))
-        rows = rows[max(first - 1, 0) : end + 1]
-        return extremes(rows, step_s) if step_s and len(rows) else rows
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -139,19 +143,6 @@ class Survey:
             self._changed.notify()
         self._thread.join()
 
-    def close(self) -> None:
-        self._store.close()
-
-    def _stored(self) -> Surveyed:
-        try:
-            state, count = self._store.get("state")
-            if self.recording.origin in (None, state.layout.origin):
-                return replace(state, parts=tuple(self._store.get("part", number) for number in range(count)))
-        except Exception:  # There is none, or it is damaged, in which case unpickling may raise anything.
-            pass
-        self._store.clear()
-        return Surveyed(layout=layout_of(self._begin()))
-
     def _work(self) -> None:
         playhead, stands_at = None, -1
         try:
@@ -163,7 +154,7 @@ class Survey:
                 state = self.state
                 number = min(state.urgent, default=state.exact)
                 if not (playhead and stands_at == number and playhead.analysis.edits is state.edits):
-                    playhead = self.playhead(number, state.edits, hurried=True)
+                    playhead = self.playhead(state, number, hurried=True)
                     playhead.analysis.pipeline.watched = False
                 self._analyse(playhead, number, state)
                 stands_at = number + 1
@@ -174,25 +165,24 @@ class Survey:
         """Work one part out, and keep it unless an edit has come in the meantime."""
         analysis, found, new = playhead.analysis, Findings(), number == len(state.parts)
         start_s, collector, last = math.floor(analysis.time_s), WaveCollector(analysis), False
-        lead_in = not number and analysis.from_s
-        while not last and analysis.time_s < start_s + (_LEAD_IN_S if lead_in else _part_s(analysis)):
+        length_s = _LEAD_IN_S if not number and analysis.from_s else _part_s(analysis, self.recording.duration_s)
+        while not last and analysis.time_s < start_s + length_s:
             self.wait_for_seeks()
             if self._stopping or self.state.edits is not state.edits:
                 return
             last = not (step := playhead.step())
             found.extend(step or Findings())
             collector.look()
-        waves = collector.waves()
-        waves |= {_COARSE + name: extremes(rows, _COARSE_STEP_S) for name, rows in waves.items()}
-        packed = {"checkpoint": Packed((analysis, playhead.place)), "findings": Packed(found)}
+        waves = collector.waves() if new else state.parts[number].waves
+        checkpoint, findings = _copied(analysis, playhead.place), Findings()
+        findings.extend(found)
         for rest in analysis.finish() if last else ():
             found.extend(rest)
         layout = layout_of(analysis)
-        part = part_of(found, analysis.time_s, layout)
-        objects = {(kind, number): one for kind, one in (packed | {"part": Packed(part)}).items()}
+        part = part_of(found, analysis.time_s, layout, checkpoint=checkpoint, findings=findings, waves=waves)
         with self._changed:
             if self.state.edits is state.edits:
-                state = replace(
+                self.state = replace(
                     state,
                     parts=(*state.parts[:number], part, *state.parts[number + 1 :]),
                     layout=layout if new else state.layout,
@@ -201,6 +191,3 @@ class Survey:
                     urgent=state.urgent - {number},
                     version=next(_VERSIONS),
                 )
-                objects["state", 0] = Packed((replace(state, parts=()), len(state.parts)))
-                self._store.put(objects, {(name, number): rows for name, rows in waves.items() if new})
-                self.state = state

@@ -69,12 +69,11 @@ def _timed(start: Callable[[], object], done: Callable[[], object]) -> float:
     return time.monotonic() - began
 
 
-def _review(night: Night, *, editing: bool) -> tuple[float, list[float], list[float], float]:
+def _review(night: Night) -> tuple[float, list[float], list[float], float]:
     """Return the seconds until all is worked out, those of each seek and of each edit, and the peak memory in MB."""
     folder, began = night.path.parent, time.monotonic()
-    environment = {**os.environ, "BREATHSYNC_CACHE": str(folder / "cache")}
     command = f"replay {night.path.name} --no-browser --port 0 --out replayed"
-    with chromium() as browser, Running(folder, command, environment) as running:
+    with chromium() as browser, Running(folder, command) as running:
         (page := browser.new_page()).goto(url := running.says(r"http://\S+"))
 
         def position() -> dict[str, object]:
@@ -97,7 +96,7 @@ def _review(night: Night, *, editing: bool) -> tuple[float, list[float], list[fl
             {"do": "mark_bad", "start_s": night.noise_s, "end_s": night.noise_s + 7},
             *({"do": "mark_bad", "start_s": at_s, "end_s": at_s + 20} for at_s in (25_000, 500, 20_000)),
         ]
-        for edit in edits * editing:
+        for edit in edits:
             before = page.inner_text("#figures")
             edits_s.append(
                 _timed(lambda one=edit: send(edit=one), lambda old=before: page.inner_text("#figures") != old)
@@ -123,15 +122,14 @@ def measure(data: Path, section: Section) -> None:
             _processor_s(folder, python, f"analyze hour.edf --out {name}-first")
             times_s.append(_processor_s(folder, python, f"analyze night.edf --out {name}"))
         (old_s, new_s), (ours_s, theirs_s) = times_s, _beside_neurokit(hour.path)
-        first_s, seeks_s, _, first_mb = _review(night, editing=False)
-        again_s, later_s, edits_s, again_mb = _review(night, editing=True)
+        first_s, seeks_s, edits_s, peak_mb = _review(night)
 
     def spread(seconds: list[float], limit_s: float) -> str:
         return section.judged(
             f"median {np.median(seconds):.2f} s, at most {max(seconds):.2f} s", max(seconds) < limit_s
         )
 
-    faster, peak_mb = f"{new_s:.0f} s against {old_s:.0f} s: {old_s / new_s:.1f}×", max(first_mb, again_mb)
+    faster = f"{new_s:.0f} s against {old_s:.0f} s: {old_s / new_s:.1f}×"
     section.table(
         ["Work", "Result", "Target"],
         [
@@ -141,9 +139,8 @@ def measure(data: Path, section: Section) -> None:
                 f"{ours_s:.1f} s against {theirs_s:.1f} s: {theirs_s / ours_s:.1f}×",
                 "",
             ],
-            ["`replay`, until all is worked out", f"{first_s:.0f} s; opened again, {again_s:.1f} s", ""],
+            ["`replay`, until all is worked out", f"{first_s:.0f} s", ""],
             ["A seek", spread(seeks_s, 1), "1 s"],
-            ["A seek, opened again", spread(later_s, 1), "1 s"],
             ["An edit's effect", spread(edits_s, 2), "2 s"],
             ["The replay's peak memory", section.judged(f"{peak_mb:.0f} MB", peak_mb < 1000), "1000 MB"],
         ],

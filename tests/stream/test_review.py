@@ -154,24 +154,23 @@ def test_a_review_from_a_later_start_has_a_checkpoint_there(path):
         assert [sought(review, time_s).time_s for time_s in (0, 230)] == pytest.approx([200, 230], abs=1.1)
 
 
-def test_a_second_opening_works_out_only_what_a_changed_edit_touches(path, monkeypatch):
-    monkeypatch.setenv("BREATHSYNC_CACHE", str(path.parent / "cache"))
+def test_an_edit_redoes_only_what_follows_it(path, monkeypatch):
     with reviewing(path) as review:
+        done, analyse = [], Survey._analyse
+        monkeypatch.setattr(Survey, "_analyse", lambda *given: done.append(given[2]) or analyse(*given))
         review.obey({"edit": BAD | {"start_s": 250, "end_s": 260}})
         settled(review)
-    done, analyse = [], Survey._analyse
-    monkeypatch.setattr(Survey, "_analyse", lambda *given: done.append(given[2]) or analyse(*given))
-    with reviewing(path, "again"):
-        assert not done
-    assert results(path.parent / "again") == results(path.parent / "review")
-    path.with_name("made.edf.edits.json").unlink()
-    with reviewing(path, "unedited"):
-        assert done == [4, 5]
-    assert results(path.parent / "unedited") == straight(path)
-    (kept,) = (path.parent / "cache").rglob("*.sqlite")
-    kept.write_bytes(b"damaged" * 1000)
-    with reviewing(path, "mended") as review:
-        assert sought(review, 200).pairs
+    assert done == [4, 5] and results(path.parent / "review") == straight(path)
+
+
+def test_a_review_keeps_no_cache_and_deletes_only_what_an_earlier_release_kept(path, monkeypatch):
+    (folder := path.parent / "cache" / "reviews").mkdir(parents=True)
+    monkeypatch.setenv("BREATHSYNC_CACHE", str(folder.parent))
+    for name in (f"{'a1' * 16}.sqlite", f"{'a1' * 16}.sqlite-wal", "mine.sqlite"):
+        (folder / name).write_bytes(b"signals")
+    with reviewing(path):
+        pass
+    assert [found.name for found in folder.parent.rglob("*.*")] == ["mine.sqlite"]
 
 
 def test_two_programs_lose_none_of_each_others_edits_and_bad_edits_are_refused(path):

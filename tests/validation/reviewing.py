@@ -1,6 +1,5 @@
 """A replay's page, used as a person uses it. As a program, this takes the pictures of docs/review.md."""
 
-import os
 import tempfile
 import time
 from pathlib import Path
@@ -59,11 +58,8 @@ def go_to(page: "Page", typed: str) -> None:
 
 def take_pictures(data: Path, docs: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
-        night, environment = (
-            write_night(data, Path(folder, "night.edf"), 3600),
-            os.environ | {"BREATHSYNC_CACHE": "none"},
-        )
-        with Running(Path(folder), "replay night.edf --no-browser --port 0", environment) as running:
+        night = write_night(data, Path(folder, "night.edf"), 3600)
+        with Running(Path(folder), "replay night.edf --no-browser --port 0") as running:
             (page := browser.new_page(viewport={"width": 1200, "height": 800})).goto(running.says(r"http://\S+"))
             page.click("#play")
             page.get_by_text("Look closely").click()

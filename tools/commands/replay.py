@@ -67,8 +67,7 @@ def replay(
     with terminal.reserve_page(page.port, headless=page.headless, host=page.host) as dashboard:
         session: Replay | Review
         if dashboard:
-            given = reading, protocol
-            session = Review(editor, folder, followers, unattended=bool(bed), options=given, **playing)
+            session = Review(editor, folder, followers, unattended=bool(bed), **playing)
         else:
             tables = Tables(folder)
             session = Replay(editor.recording, [tables, *followers], unattended=bool(bed), watched=False, **playing)
