@@ -1,7 +1,9 @@
 """What the online analysis is asked to do."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import Field, dataclass, fields, replace
+from typing import Annotated, Any, TypeVar
 
 from breathsync.dsp.eeg_bands import parse_bands
 
@@ -15,56 +17,95 @@ HEART_RANGE_BPM, BREATHING_RANGE_PER_MIN, GAMMA_RANGE_PER_MIN = (20, 300), (2, 9
 """The rates that are measured, and the rates of breathing at which there is a γ."""
 HIGHEST_BAND_HZ = 2
 _HISTORY_WINDOWS = 6
-LIMITS: dict[str, tuple[float, float]] = {
-    "window_s": (10, 3600),
-    "filter_half_s": (1, 120),
-    "lead_s": (1, 60),
-    "history_s": (10, 7200),
-    "surrogates": (1, 999),
-    "alpha": (1e-6, 0.5),
-    "refresh_s": (1, 600),
-    "mcr_window_s": (10, 1800),
-    "mcr_dimension": (1, 10),
-    "recurrence_rate": (0.001, 0.5),
-    "shortest_epoch_s": (1, 3600),
-    "seed": (0, 2**63),
-    "kept_s": (10, 400 * 86_400),
-}
+_Note = TypeVar("_Note")
+
+
+@dataclass(frozen=True)
+class Option:
+    """In a setting's annotation, this offers it as an option, a Python keyword and a key of the config file."""
+
+    help: str
+    metavar: str | None = None
+    parse: Callable[[Any], Any] | None = None
+    """Takes the forms in which a user may give it, or raises ValueError with what "it should be"."""
+    typed: type | None = None
+    """Its type on the command line, where the annotation does not tell."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The values with which the analysis runs, and the narrower range that is offered to users."""
+
+    low: float
+    high: float
+    offered: tuple[int, int] | None = None
+
+
+def notes_of(field: Field[Any], kind: type[_Note]) -> list[_Note]:
+    """Return what a field's annotation holds of this kind."""
+    return [note for note in getattr(field.type, "__metadata__", ()) if isinstance(note, kind)]
+
+
+def _slow_band(given: Any) -> tuple[float, float]:
+    cure = "Six breaths a minute is 0.1 Hz"
+    with suppress(TypeError, ValueError):
+        edges = given.replace(":", ",").replace("-", ",").split(",") if isinstance(given, str) else given
+        low_hz, high_hz = map(float, edges)
+        if 0 < 1.1 * low_hz <= high_hz <= HIGHEST_BAND_HZ:
+            return low_hz, high_hz
+        if SLOW_HZ / 2 <= low_hz < high_hz:
+            cure = f"For a faster rhythm's waxing and waning, give {low_hz:g}-{high_hz:g} among the EEG bands"
+    raise ValueError(
+        f"it should be two rising frequencies in Hz, at least 10% apart and up to {HIGHEST_BAND_HZ}. {cure}"
+    )
+
+
+def _band_option(text: str) -> Option:
+    return Option(f"In Hz. {text}", "LOW,HIGH", _slow_band)
+
+
+_EEG_BANDS = Option(
+    "EEG bands whose amplitude is compared with breathing: all, none, delta, theta, alpha, beta, gamma, or edges in "
+    "Hz such as 8-12. By default all, if the header says that the EEG is high-passed.",
+    "A,B",
+    parse_bands,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class AnalysisSettings:
     """Times are whole seconds of the recording."""
 
-    window_s: int = 100
-    filter_half_s: int = 20
-    lead_s: int = 5
+    window_s: Annotated[int, Limits(10, 3600, (20, 1800)), Option("The length of γ's window.", "S")] = 100
+    filter_half_s: Annotated[int, Limits(1, 120)] = 20
+    lead_s: Annotated[int, Limits(1, 60)] = 5
     """How far the filter stays behind the newest sample, so that beats are confirmed and cleaned first."""
-    history_s: int = 600
-    surrogates: int = 99
-    alpha: float = 0.05
-    refresh_s: int = 10
+    history_s: Annotated[int, Limits(10, 7200)] = 600
+    surrogates: Annotated[int, Limits(1, 999, (49, 999)), Option("How many are made for each p-value.", "N")] = 99
+    """With fewer than are offered, no p-value could be small enough for an epoch."""
+    alpha: Annotated[float, Limits(1e-6, 0.5)] = 0.05
+    refresh_s: Annotated[int, Limits(1, 600)] = 10
     """How often the band, the surrogates and MCR are renewed."""
-    mcr_window_s: int = 270
-    mcr_dimension: int = 3
-    recurrence_rate: float = 0.1
-    shortest_epoch_s: int = 60
-    seed: int = 0
-    kept_s: int = 7200
+    mcr_window_s: Annotated[int, Limits(10, 1800)] = 270
+    mcr_dimension: Annotated[int, Limits(1, 10)] = 3
+    recurrence_rate: Annotated[float, Limits(0.001, 0.5)] = 0.1
+    shortest_epoch_s: Annotated[int, Limits(1, 3600)] = 60
+    seed: Annotated[int, Limits(0, 2**63)] = 0
+    kept_s: Annotated[int, Limits(10, 400 * 86_400)] = 7200
     """How much of the past is kept for viewers, the verdict and the report."""
-    band_hz: tuple[float, float] | None = None
-    """The band in which each rhythm is sought. By default it follows the breathing rate."""
-    lf_hz: tuple[float, float] = (0.04, 0.15)
-    hf_hz: tuple[float, float] = (0.15, 0.4)
-    """The bands of heart rate variability."""
-    eeg_bands: tuple[str, ...] | None = None
-    """The EEG bands whose amplitudes are pairs. By default all five if the EEG is high-passed, and else none."""
+    band_hz: Annotated[
+        tuple[float, float] | None, _band_option("Where each rhythm is sought. By default it follows breathing.")
+    ] = None
+    lf_hz: Annotated[tuple[float, float], _band_option("HRV's low band.")] = (0.04, 0.15)
+    hf_hz: Annotated[tuple[float, float], _band_option("HRV's high band.")] = (0.15, 0.4)
+    eeg_bands: Annotated[tuple[str, ...] | None, _EEG_BANDS] = None
 
     def __post_init__(self) -> None:
-        for name, (low, high) in LIMITS.items():
-            value = getattr(self, name)
-            if not (isinstance(value, type(high) | int) and low <= value <= high):
-                raise ValueError(f"{name} is {str(value)[:20]}, but must be from {low} to {high}.")
+        for field in fields(self):
+            for limits in notes_of(field, Limits):
+                value, low, high = getattr(self, field.name), limits.low, limits.high
+                if not (isinstance(value, type(high) | int) and low <= value <= high):
+                    raise ValueError(f"{field.name} is {str(value)[:20]}, but must be from {low} to {high}.")
         for name in ("band_hz", "lf_hz", "hf_hz"):
             if (band := getattr(self, name)) is not None or name != "band_hz":
                 low, high = band

@@ -1,5 +1,7 @@
 """The errors that are the user's to mend."""
 
+from collections.abc import Sequence
+from difflib import get_close_matches
 from pathlib import Path
 
 
@@ -17,7 +19,7 @@ class UnsavedError(OSError):
         )
 
 
-_FLAGS = {"delays": "delay", "lf_hz": "lf-band", "hf_hz": "hf-band"}
+_FLAGS = {"delays": "delay", "lf_hz": "lf-band", "hf_hz": "hf-band", "style": "sound"}
 _as_flags = False
 
 
@@ -31,11 +33,27 @@ def naming_flags() -> bool:
     return _as_flags
 
 
+def flag_of(name: str) -> str:
+    """Return a setting's name on the command line, less its two hyphens."""
+    return _FLAGS.get(name) or name.removesuffix("_hz").removesuffix("_s").replace("_", "-")
+
+
 def setting(name: str, value: object = None) -> str:
     """Name a setting in a message: `rate_hz=100` for Python, and --rate 100 for the command line."""
     if not _as_flags:
         return f"`{name}`" if value is None else f"`{name}={value!r}`".replace("'", '"')
-    flag = _FLAGS.get(name) or name.removesuffix("_hz").removesuffix("_s").replace("_", "-")
+    flag = flag_of(name)
     if value is None or isinstance(value, bool):
-        return f"--{'no-' * (value is False)}{flag}"
+        return f"--no-{flag}" if value is False else f"--{flag}"
     return f'--{flag} "{value}"' if isinstance(value, str) else f"--{flag} {value}"
+
+
+def plain(text: str) -> str:
+    """Return a name from a device or a file on one line, with nothing that a terminal or XML would choke on."""
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+
+
+def unknown_key(key: str, known: Sequence[str]) -> str:
+    near = [name for name in known if name.startswith(f"{key.lower()}_")] or get_close_matches(key.lower(), known, 1)
+    cure = f"Did you mean {' or '.join(near)}?" if near else f"The keys here are {', '.join(known)}."
+    return f'"{plain(key)[:40]}" is not a key that it takes. {cure}'

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from breathsync.stream.core.errors import plain as plain
+
 CUES = "cues"
 Roles = Mapping[int, str]
 """What each channel is used as, by its index in its stream: the name of a kind of signal, or `CUES`."""
@@ -143,8 +145,3 @@ def marker_texts(opened: Opened, values: NDArray[Any]) -> list[str]:
 def marker_names(text: str) -> tuple[str, str]:
     """Return what a user may call a marker, in small letters: all its text, or that of its first channel."""
     return text.casefold(), text.partition(_THEN)[0].casefold()
-
-
-def plain(text: str) -> str:
-    """Return a name from a device or a file on one line, with nothing that a terminal or XML would choke on."""
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())

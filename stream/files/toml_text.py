@@ -2,8 +2,6 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +10,6 @@ from breathsync.stream.core.events import plain
 from breathsync.stream.files.decoding import decode
 
 MOST_BYTES = 2**20
-
-
-def unknown_key(key: str, known: Sequence[str]) -> str:
-    near = [one for one in known if one.startswith(f"{key.lower()}_")] or get_close_matches(key.lower(), known, 1)
-    cure = f"Did you mean {' or '.join(near)}?" if near else f"The keys here are {', '.join(known)}."
-    return f'"{plain(key)[:40]}" is not a key that it takes. {cure}'
 
 
 def read_toml_text(path: Path) -> str:

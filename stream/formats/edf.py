@@ -23,6 +23,7 @@ from breathsync.stream.files.decoding import decode_name
 from breathsync.stream.formats.file_format import Format, ReadOptions
 from breathsync.stream.recording.recording import TrackRecording
 from breathsync.stream.recording.tracks import BLOCK_VALUES, Block, Track, group_by_rate, marker_track
+from breathsync.stream.settings.recorded import RecordedSettings
 
 MISSING = "BAD_missing"
 """EDF has no NaN, so an exported file marks each gap with this annotation, followed by the signal's label."""
@@ -199,7 +200,7 @@ def read_edf(path: Path, options: ReadOptions) -> TrackRecording:
         own = partial(blocks, [sampled[at] for at in indices])
         tracks.append(Track(header, end_s and end_s - 1 / header.rate_hz, own, own))
     recording = with_annotations(path.name, tracks, f"{path.stem} annotations", notes)
-    recording.settings = {"began": file.began} if file.began else {}
+    recording.settings = RecordedSettings(began=file.began) if file.began else RecordedSettings()
     return recording
 
 

@@ -11,7 +11,7 @@ from breathsync.stream.formats.file_format import ReadOptions, is_hidden
 from breathsync.stream.formats.in_memory import read_memory
 from breathsync.stream.formats.registry import FORMATS, format_of
 from breathsync.stream.recording.recording import Recording, explained
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 
 
 def may_need_rate(path: Path) -> bool:

@@ -12,7 +12,7 @@ from breathsync.stream.lsl.discovery import StreamFinder
 from breathsync.stream.lsl.inlet import Inlet
 from breathsync.stream.lsl.library import is_incoming, pylsl
 from breathsync.stream.roles.choice import choose_roles, possible_roles, unmet, unrecognised
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.timing.clock import LONGEST_STEP_S
 
 _GATHER_S = 1.5  # Long enough for every running stream to be found, so that a rival is seen.

@@ -10,9 +10,9 @@ from statistics import median
 from breathsync.stream.lsl.library import pylsl
 from breathsync.stream.pacer.cues import RESUME, START, STOP, Cue
 from breathsync.stream.pacer.protocol import EXHALE, INHALE, Protocol
-from breathsync.stream.pacer.sound import Sound
 from breathsync.stream.pacer.speaker_link import SpeakerLink
 from breathsync.stream.pacer.tones import compose
+from breathsync.stream.settings.pacer_sound import Sound
 
 _SPEAKER_PATIENCE_S = 10.0
 _SAME_TONE_S = 0.05

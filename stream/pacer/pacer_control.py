@@ -14,7 +14,7 @@ from breathsync.stream.pacer.cues import CUE_STREAM, PAUSE, PLAYED, SHOWN, STOP,
 from breathsync.stream.pacer.guide_log import GuideLog
 from breathsync.stream.pacer.pacer import Pacer
 from breathsync.stream.pacer.protocol import Protocol
-from breathsync.stream.pacer.sound import PAGE_DEVICE, Sound
+from breathsync.stream.settings.pacer_sound import PAGE_DEVICE, Sound
 
 MAY_LOCK = (
     "The subject's screen may lock, which would stop the guide and its tone. Turn off that device's automatic lock, or "
@@ -134,7 +134,7 @@ class PacerControl:
 
     def set_volume(self, volume: int) -> None:
         def change(_: float) -> list[Cue]:
-            self.state = replace(self.state, sound=replace(self.state.sound, volume=volume))
+            self.state = replace(self.state, sound=self.state.sound.updated(volume=volume))
             if self._pacer:
                 self._pacer.set_gain(self.state.sound.gain)
             return []

@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from breathsync.stream.core.errors import InputError
+from breathsync.stream.core.errors import InputError, unknown_key
 from breathsync.stream.core.events import plain
-from breathsync.stream.files.toml_text import unknown_key
 from breathsync.stream.pacer.protocol import FIXED, IN_PERIOD, IN_RATE, REST, SWEEP_BLOCK, Block, Protocol
 
 FORMAT_VERSION = 1

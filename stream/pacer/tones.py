@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from breathsync.stream.files.writing import new_files
 from breathsync.stream.pacer.protocol import BLOCK, EXHALE, HOLD, INHALE, REST, Protocol
-from breathsync.stream.pacer.sound import Sound, Style
+from breathsync.stream.settings.pacer_sound import Sound, Style
 
 Notes = NDArray[np.float64]
 """Rows of start and length in seconds, first and last pitch in Hz, level, and the seconds of rise and of fall."""

@@ -28,10 +28,11 @@ from breathsync.stream.core.events import Channel, Samples
 from breathsync.stream.formats.text.interval_lists import interval_unit_s
 from breathsync.stream.recording.placing import place
 from breathsync.stream.recording.recording import Recording
-from breathsync.stream.roles.breath_sensor import LOOKS_LIKE_AIRFLOW, breath_sensor
+from breathsync.stream.roles.breath_sensor import breath_sensor
 from breathsync.stream.roles.choice import as_meant, candidates
-from breathsync.stream.roles.guess import RECOGNISED, UNCLEAR, may_be
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.roles.guess import may_be
+from breathsync.stream.settings.channel_selection import ChannelSelection
+from breathsync.stream.settings.recorded import RecordedSettings
 
 _LOOKED_AT_S = 300
 _NEARLY_AS_CLEAR, _HARDLY_CLEAR = 0.25, 0.05
@@ -186,13 +187,13 @@ def assign_checked_roles(recording: Recording, selection: ChannelSelection) -> N
     chosen = recording.assign_roles(selection, by_labels_alone=False)
     selection = as_meant([one.header for one in recording.streams.values()], selection)
     guessed = [role for role in chosen if selection.names(role) is None]
-    notes: dict[str, list[str]] = {UNCLEAR: [], RECOGNISED: []}
+    unclear: list[str] = []
     for where in _holders(recording, RR)[:1] if RR in guessed else ():
         if not _holds_intervals(recording, where):
             _give(recording, where, None)
     for role, grid_hz in ((ECG, ECG_HZ), (RESP, SLOW_HZ), (PULSE, GRID_HZ)):
         if role in guessed:
-            notes[UNCLEAR] += _take_clearest(recording, selection, role, grid_hz)
+            unclear += _take_clearest(recording, selection, role, grid_hz)
             for where in _holders(recording, role)[:1] if role != ECG else ():
                 if _is_a_reading(recording, where, role):
                     _give(recording, where, None)
@@ -201,14 +202,16 @@ def assign_checked_roles(recording: Recording, selection: ChannelSelection) -> N
     for role in (ECG, RESP):
         if role in guessed:
             _fill_in(recording, role, selection, freed, recognised)
-    notes[UNCLEAR] += [_channel(recording, where).label for where in freed if where not in recognised]
-    notes[RECOGNISED] += [_channel(recording, where).label for where in recognised]
-    recording.settings = {**recording.settings, **{key: labels for key, labels in notes.items() if labels}}
+    unclear += [_channel(recording, where).label for where in freed if where not in recognised]
+    if unclear:
+        recording.settings = recording.settings.updated(unclear_channels=unclear)
+    if labels := [_channel(recording, where).label for where in recognised]:
+        recording.settings = recording.settings.updated(recognised_channels=labels)
     recording.check_roles()
     for where in _holders(recording, RESP)[:1] if RESP in chosen else ():
-        vague = breath_sensor(_channel(recording, where), {}).guessed
+        vague = breath_sensor(_channel(recording, where), RecordedSettings()).guessed
         if vague and is_airflow(_beginnings(recording, [where], breath_tracker.GRID_HZ)[0]):
-            recording.settings = {**recording.settings, LOOKS_LIKE_AIRFLOW: True}
+            recording.settings = recording.settings.updated(looks_like_airflow=True)
     # In BIDS, "cardiac" is mostly a pulse wave. So may be any channel that does not call itself an ECG.
     for where in _holders(recording, ECG)[:1] if ECG in chosen and not _holders(recording, PULSE) else ():
         channel = _channel(recording, where)

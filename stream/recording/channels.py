@@ -86,7 +86,7 @@ def read_places(recording: Recording, wanted: Sequence[tuple[Opened, int]]) -> t
             if recording.streams[stream].header.identity == opened.header.identity and index in (
                 roles[stream] or [index]
             ):
-                timings[at] = timeline.timing(recording.streams[stream], kinds[at], recording.settings.get("delays"))
+                timings[at] = timeline.timing(recording.streams[stream], kinds[at], recording.settings.delays)
                 own.append(
                     Piece(
                         piece.times, piece.values[:, 0 if roles[stream] else index].astype(float), piece.rate_hz, False

@@ -133,10 +133,10 @@ class EditsFile:
         for stream, opened in recording.streams.items():
             labels = {at: opened.header.channels[at].label for at in opened.roles}
             roles = {at: role for at, role in opened.roles.items() if role != EEG or labels[at] not in dropped}
-            reference_columns(opened.header, roles, recording.settings.get("reference"))
+            reference_columns(opened.header, roles, recording.settings.reference)
             recording.streams[stream] = replace(opened, roles=roles)
             for label in {labels[at] for at, role in roles.items() if role == RESP} & {*edits.falls}:
-                recording.settings = {**recording.settings, "flip_belt": edits.falls[label]}
+                recording.settings = recording.settings.updated(flip_belt=edits.falls[label])
         return recording
 
     def _content(self, path: Path) -> _Content:

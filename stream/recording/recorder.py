@@ -3,13 +3,11 @@
 import json
 import os
 import struct
-from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
@@ -31,6 +29,7 @@ from breathsync.stream.formats.xdf.chunks import BOUNDARY, MAGIC, Tag, chunk, pa
 from breathsync.stream.outputs.folder import create_folder
 from breathsync.stream.recording.header_xml import add_texts, format_header, to_bytes
 from breathsync.stream.recording.recording import Recording
+from breathsync.stream.settings.recorded import RecordedSettings
 
 FORMAT_VERSION = 2
 
@@ -66,9 +65,7 @@ class _Tally:
 class Recorder:
     """Creates its file, and refuses one that exists. All is handed to the system at each tick."""
 
-    def __init__(
-        self, path: Path, settings: Mapping[str, Any], now: float, *, session: str = "", part: int = 1
-    ) -> None:
+    def __init__(self, path: Path, settings: RecordedSettings, now: float, *, session: str = "", part: int = 1) -> None:
         """The parts of one recording share their `session`."""
         self._file = create_file(path)
         self._open: dict[int, _Tally] = {}
@@ -79,7 +76,7 @@ class Recorder:
             SubElement(info, "breathsync"),
             format_version=FORMAT_VERSION,
             version=version("breathsync"),
-            settings=json.dumps(settings),
+            settings=json.dumps(settings.stored()),
             session=session,
             part=part,
         )

@@ -22,7 +22,8 @@ from breathsync.stream.pacer.cues import CUE_STREAM, is_cue_stream
 from breathsync.stream.recording.edits import Edits
 from breathsync.stream.recording.tracks import Block, Track, delayed
 from breathsync.stream.roles.choice import as_meant, choose_roles, reference_columns, unmet, unrecognised
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
+from breathsync.stream.settings.recorded import RecordedSettings
 
 Place = dict[str, Any]
 """How far a recording has been read. An empty one is its start."""
@@ -59,13 +60,21 @@ class Recording(ABC):
     streams: dict[int, Opened]
     origin: float | None = 0.0
     """The clock's reading at the start; None if that is the first sample's time."""
-    settings: Mapping[str, Any] = {}
+    _settings = RecordedSettings()
     one_person = True
     notices: Sequence[str] = ()
     """What its reader has to say. They come first among its events."""
     path: Path | None = None
     """Its file, or the first of its files."""
     edits = Edits()
+
+    @property
+    def settings(self) -> RecordedSettings:
+        return self._settings
+
+    @settings.setter
+    def settings(self, given: RecordedSettings | Mapping[str, Any]) -> None:  # pair_sources.py still gives a mapping.
+        self._settings = RecordedSettings.model_validate(given)
 
     @abstractmethod
     def events(self, step_s: float = 0.2) -> Iterator[Event]:
@@ -106,8 +115,8 @@ class Recording(ABC):
         for opened in self.streams.values():
             reference_columns(opened.header, opened.roles, selection.reference)
         if breathing and breathing != self._breathing_labels():  # What was stated was of the other sensor.
-            self.settings = {key: one for key, one in self.settings.items() if key not in _OF_THE_SENSOR}
-        self.settings = {**self.settings, **selection.recorded_settings}
+            self.settings = self.settings.without(*_OF_THE_SENSOR)
+        self.settings = self.settings.merged(selection.recorded_settings)
         if by_labels_alone:
             self.check_roles()
         return free

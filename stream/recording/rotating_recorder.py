@@ -6,17 +6,17 @@ import shutil
 import threading
 import uuid
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import ClockOffset, Closed, Event, Header, Opened, Samples, Tick, Trouble
 from breathsync.stream.core.supervision import report, supervised
 from breathsync.stream.recording.recorder import Recorder, append_markers
+from breathsync.stream.settings.recorded import RecordedSettings
 
-PART_S, PART_BYTES = 4 * 3600, 2**30
+PART_BYTES = 2**30
 DISK_LOW, DISK_FULL = "disk_low", "disk_full"
 
 _SYNC_EVERY_S, _CHECK_EVERY_S = 1.0, 5.0
@@ -36,7 +36,7 @@ def first_name(path: Path) -> str:
 class RotatingRecorder:
     """After the first part has been created, no call raises because of the disk."""
 
-    def __init__(self, path: Path, settings: Mapping[str, Any], now: float, part_s: float = PART_S) -> None:
+    def __init__(self, path: Path, settings: RecordedSettings, now: float, part_s: float) -> None:
         self._path, self._settings, self._part_s = path, settings, part_s
         self._session, self._part = uuid.uuid4().hex, 1
         self._recorder: Recorder | None = Recorder(path, settings, now, session=self._session)

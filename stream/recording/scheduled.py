@@ -35,7 +35,7 @@ def _origin(recording: Recording) -> float:
     timeline = Timeline(recording.origin)
     for event in recording.events() if recording.origin is None else ():
         if isinstance(event, Opened) and any(role in KINDS for role in event.roles.values()):
-            delay = stated_delay_s(event.header, recording.settings.get("delays")) or 0.0
+            delay = stated_delay_s(event.header, recording.settings.delays) or 0.0
             timeline.open(event.stream, event.header, event.roles, delay)
         elif not timeline.take(event) and isinstance(event, Tick) and timeline.tick(event.now):
             break
@@ -86,12 +86,9 @@ class Scheduled(Recording):
         self._start_s = float(start_s)
         self._cues = replace(CUE_STREAM, stream=max(recording.streams) + 1)
         self.streams = {**recording.streams, self._cues.stream: self._cues}
-        self.settings = {
-            **recording.settings,
-            "protocol": protocol.name,
-            "protocol_start_s": self._start_s,
-            "protocol_start_found": self._found,
-        }
+        self.settings = recording.settings.updated(
+            protocol=protocol.name, protocol_start_s=self._start_s, protocol_start_found=self._found
+        )
 
     def events(self, step_s: float = 0.2) -> Iterator[Event]:
         return self.resumed({}, step_s)

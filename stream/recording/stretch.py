@@ -2,22 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Real
-from typing import Any
 
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.events import Samples, marker_names, marker_texts, plain
 from breathsync.stream.pacer.cues import is_guide_stream
 from breathsync.stream.recording.recording import Recording
+from breathsync.stream.settings.file_settings import FileSettings
 
 _MOST_LISTED = 20
 
 
-def end_s(from_s: Any, to_s: Any, duration_s: float | None) -> float | None:
+def end_s(from_s: float | None, to_s: float | None, duration_s: float | None) -> float | None:
     """Return where the analysis stops, if it is before the recording's end. A duration counts from `from_s`."""
-    for name, value in (("from_s", from_s), ("to_s", to_s)):
-        if value is not None and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
-            raise InputError(f"{setting(name)} is {value!r:.40}, but it should be seconds from the recording's start.")
+    FileSettings.checked({"from_s": from_s, "to_s": to_s})
     if to_s is not None and to_s < (from_s or 0) + 1:
         raise InputError(
             f"{setting('to_s', to_s)} is not a second or more after the start, {from_s or 0:g} s. Give a later one."
@@ -47,7 +44,7 @@ def choose_stretch(recording: Recording, from_s: float | None, conditions: str |
                 f"{setting('from_s', from_s)} is beyond the end of {recording.name}, at {recording.duration_s:.0f} s. "
                 "Give an earlier start."
             )
-        recording.settings = {**recording.settings, "from_s": math.ceil(from_s)}
+        recording.settings = recording.settings.updated(from_s=math.ceil(from_s))
     if conditions is None:
         return
     texts = _marker_texts(recording)
@@ -62,4 +59,4 @@ def choose_stretch(recording: Recording, from_s: float | None, conditions: str |
             f"{setting('conditions')} names no marker or annotation of {recording.name}. "
             + (f"Choose from {listed}." if texts else "It has none, so leave that out.")
         )
-    recording.settings = {**recording.settings, "conditions": names}
+    recording.settings = recording.settings.updated(conditions=names)

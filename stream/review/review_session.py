@@ -14,7 +14,6 @@ from typing import Any
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.pipeline.findings import Findings
 from breathsync.dsp.settings import for_days
-from breathsync.stream.config.config_file import AnalysisTable
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.outputs.tables import Outcome
 from breathsync.stream.pacer.pacer_control import PageReport
@@ -27,9 +26,10 @@ from breathsync.stream.review.review_tables import ReviewTables
 from breathsync.stream.review.survey import Survey
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.cores import on_two_cores
-from breathsync.stream.session.playing import Pace, recorded_settings
+from breathsync.stream.session.playing import Pace
 from breathsync.stream.session.sink import Sink
 from breathsync.stream.session.snapshot import Answer, Command, Snapshot, Transport
+from breathsync.stream.settings.config import AnalysisTable
 
 _REST_S, _SWITCH_S, _LOOK_EVERY_S = 0.02, 0.0005, 0.3
 
@@ -57,8 +57,8 @@ class Review:
         delete_old_cache()
         self.stopping, self.editor = threading.Event(), editor
         self.duration_s = min(editor.recording.duration_s, duration_s)
-        self.start_s: int = editor.recording.settings.get("from_s", 0)
-        settings = (analysis or AnalysisTable()).over(recorded_settings(editor.recording))
+        self.start_s: int = editor.recording.settings.from_s
+        settings = (analysis or AnalysisTable()).over(editor.recording.settings.analysis)
         self._settings = for_days(settings) if unattended else settings
         self._limit_s, self._followers = duration_s, followers
         self._pace, self._tables, self._editing = Pace(speed), ReviewTables(folder), threading.Lock()

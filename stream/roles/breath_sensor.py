@@ -10,22 +10,22 @@ from breathsync.dsp.kinds import RESP, has_word
 from breathsync.stream.core.errors import setting
 from breathsync.stream.core.events import Channel, Opened
 from breathsync.stream.roles.guess import guess_role
+from breathsync.stream.settings.recorded import RecordedSettings
 
-LOOKS_LIKE_AIRFLOW = "looks_like_airflow"
-"""A recording's setting: the first minutes of its breathing channel have shown that."""
 _ON_THE_BODY = r"belt|rb|rip|pzt|thor.*|chest|abd.*|effort|force|impedance"
 
 
-def breath_sensor(channel: Channel, settings: Mapping[str, Any]) -> BreathSensor:
+def breath_sensor(channel: Channel, settings: RecordedSettings | Mapping[str, Any]) -> BreathSensor:
     """Go by the channel's label or type, and by what the recording's settings state."""
+    settings = RecordedSettings.model_validate(settings)  # pair_sources.py still gives a mapping.
     labelled = sensor_of(channel.label, channel.unit) or sensor_of(channel.kind, channel.unit) or BELT
     if labelled is BELT and not has_word(_ON_THE_BODY, f"{channel.label} {channel.kind}"):
-        labelled = replace(AIRFLOW if settings.get(LOOKS_LIKE_AIRFLOW) else BELT, guessed=True)
-    sensor = SENSORS.get(str(settings.get("resp_sensor")), labelled)
-    if (falls := settings.get("flip_belt")) is not None:
-        sensor = replace(sensor, falls=bool(falls))
-    if (lag_s := settings.get("resp_lag_s")) is not None:
-        sensor = replace(sensor, lag_s=float(lag_s), doubt_s=0.0, lag_stated=True)
+        labelled = replace(AIRFLOW if settings.looks_like_airflow else BELT, guessed=True)
+    sensor = SENSORS[settings.resp_sensor] if settings.resp_sensor else labelled
+    if settings.flip_belt is not None:
+        sensor = replace(sensor, falls=settings.flip_belt)
+    if settings.resp_lag_s is not None:
+        sensor = replace(sensor, lag_s=settings.resp_lag_s, doubt_s=0.0, lag_stated=True)
     return sensor
 
 

@@ -8,7 +8,7 @@ from breathsync.dsp.kinds import BEATS, ECG, EEG, KINDS, PULSE, RESP, RR
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.events import Channel, Header, Roles
 from breathsync.stream.roles.guess import MOST_BEATS_A_SECOND, guess_role
-from breathsync.stream.roles.selection import NONE, ChannelSelection
+from breathsync.stream.settings.channel_selection import NONE, ChannelSelection
 
 _MOST_LISTED = 40
 _LEAST_AVERAGED = 3

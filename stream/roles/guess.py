@@ -12,8 +12,6 @@ RESULTS_KIND = "Results"
 MOST_BEATS_A_SECOND = 2.0
 """The most that a stream with a sample for each beat may declare as its rate."""
 
-UNCLEAR, RECOGNISED = "unclear_channels", "recognised_channels"
-"""Keys of a recording's settings: the labels that were passed over for their samples, and those chosen by them."""
 
 _SLOWEST_CAPNOGRAM_HZ = 10
 _INTERVALS = re.compile(

@@ -8,7 +8,7 @@ from breathsync.dsp.kinds import KINDS, RESP
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Header, Roles
 from breathsync.stream.roles.choice import ChoiceError, address, choose_roles, find_channels, is_settled, matches
-from breathsync.stream.roles.selection import DERIVED_BREATHING, NONE, ChannelSelection
+from breathsync.stream.settings.channel_selection import DERIVED_BREATHING, NONE, ChannelSelection
 
 
 @dataclass(frozen=True)

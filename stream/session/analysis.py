@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -51,9 +51,9 @@ from breathsync.stream.session.notes import operators_notes
 from breathsync.stream.session.raw import RawTrace
 from breathsync.stream.session.snapshot import Link, Snapshot, Source
 from breathsync.stream.session.stream_losses import StreamLosses
+from breathsync.stream.settings.recorded import NO_SETTINGS, RecordedSettings
 from breathsync.stream.timing.dejitter import Piece
 from breathsync.stream.timing.timeline import Timeline
-from breathsync.stream.ward.alerts.alert_limits import recorded_limits
 from breathsync.stream.ward.alerts.rules import Feed, Rules
 
 _STEPS_A_SECOND = 10
@@ -78,9 +78,11 @@ class _Route:
         return slice(first, end) if self.columns == [*range(first, end)] else self.columns
 
 
-def _sounded_from_s(recorded: Mapping[str, Any]) -> float:
+def _sounded_from_s(recorded: RecordedSettings) -> float:
     """Cues were meant to be heard from this time on. Those of a simulated file never were."""
-    return recorded.get("head_start_s", math.inf if "simulated_subject" in recorded else 0.0) or -math.inf
+    if recorded.head_start_s is None and recorded.simulated_subject is not None:
+        return math.inf
+    return recorded.head_start_s or -math.inf
 
 
 class Analysis:
@@ -89,7 +91,7 @@ class Analysis:
         settings: AnalysisSettings,
         origin: float | None,
         limit_s: float = math.inf,
-        recorded: Mapping[str, Any] = {},
+        recorded: RecordedSettings = NO_SETTINGS,
         *,
         name: str = "",
         measures: Sequence[MeasureType] = MEASURES,
@@ -98,7 +100,7 @@ class Analysis:
         survives: bool = False,
     ) -> None:
         """`recorded` holds the recording's settings, and `name` is its name. `Pipeline` explains the rest."""
-        self.from_s: int = recorded.get("from_s", 0)
+        self.from_s: int = recorded.from_s
         self.pipeline = Pipeline(
             settings, measures, spread=spread, watched=watched, survives=survives, start_s=self.from_s
         )
@@ -106,7 +108,7 @@ class Analysis:
         self.time_s, self.edits = float(self.from_s), Edits()
         self.labels: dict[str, list[str]] = {}
         self.warnings: list[str] = []
-        self.cue_log, self.conditions = CueLog(_sounded_from_s(recorded)), ConditionLog(recorded.get("conditions", ()))
+        self.cue_log, self.conditions = CueLog(_sounded_from_s(recorded)), ConditionLog(recorded.conditions)
         self.markers: tuple[Marker, ...] = ()
         self.troubles: dict[str, str] = {}
         self.limit_s, self._surveyed = limit_s, False
@@ -122,7 +124,7 @@ class Analysis:
         self._offsets: dict[int, ClockOffset] = {}
         self._losses = StreamLosses(self.from_s)
         self._view = self.pipeline.view()
-        self._rules, self._findings = Rules(recorded_limits(recorded), recorded.get("expected")), Findings()
+        self._rules, self._findings = Rules(recorded.alerts, recorded.expected), Findings()
         self._closed: set[int] = set()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -249,13 +251,13 @@ class Analysis:
             troubles=self.troubles,
             belt_clipped=belt is not None and self._is_clipped(belt.wave),
             alerts=self.alerts,
-            simulated="simulated_subject" in self.recorded,
+            simulated=self.recorded.simulated_subject is not None,
             high_pass_stated=self.high_pass_stated,
         )
 
     def _advance(self, until_s: float) -> Findings:
         self.time_s = max(self.time_s, min(until_s, self.limit_s))
-        if not (self.pipeline.breathing or self.recorded.get("no_resp")):
+        if not (self.pipeline.breathing or self.recorded.no_resp):
             derive_breathing(self.pipeline)
         if self.analysed_s >= _SURVEY_S and not self._surveyed:
             self._survey()
@@ -278,7 +280,7 @@ class Analysis:
     def _note_timings(self) -> None:
         for stream in self._timeline.clocks:
             for route in self._routes[stream]:
-                timing = self._timeline.timing(self._streams[stream], route.role, self.recorded.get("delays"))
+                timing = self._timeline.timing(self._streams[stream], route.role, self.recorded.delays)
                 if isinstance(route.lane, BreathLane):
                     timing = with_doubt(timing, route.lane.sensor)
                     if route.lane.sensor.guessed and route.lane.sensor.flow:
@@ -333,14 +335,12 @@ class Analysis:
                 self._feeding[role] = opened.stream
         if routes:
             self._routes[opened.stream] = routes
-            delay = stated_delay_s(opened.header, self.recorded.get("delays")) or 0.0
+            delay = stated_delay_s(opened.header, self.recorded.delays) or 0.0
             self._timeline.open(opened.stream, opened.header, opened.roles, delay)
 
     def _add_route(self, role: str, opened: Opened, columns: list[int]) -> _Route:
         channels, labels = opened.header.channels, self.labels.setdefault(role, [])
-        reference = (
-            reference_columns(opened.header, opened.roles, self.recorded.get("reference")) if role == EEG else []
-        )
+        reference = reference_columns(opened.header, opened.roles, self.recorded.reference) if role == EEG else []
         columns = [index for index in columns if [index] != reference]  # A channel less itself would be zero.
         for index in columns:
             label = channels[index].label

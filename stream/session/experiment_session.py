@@ -3,14 +3,13 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from breathsync.dsp.kinds import KINDS, RESP
 from breathsync.dsp.measures import MEASURES
-from breathsync.stream.config.config_file import Config, save_config
+from breathsync.stream.config.config_file import save_config
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import plain
 from breathsync.stream.core.supervision import reported
@@ -24,11 +23,13 @@ from breathsync.stream.pacer.protocol import ramp
 from breathsync.stream.pacer.speaker_link import list_devices
 from breathsync.stream.roles.choice import expected_roles
 from breathsync.stream.roles.picking import pick, resolve, spelled_out
-from breathsync.stream.roles.selection import DERIVED_BREATHING, NONE, ChannelSelection
 from breathsync.stream.session.live_session import LiveSession
 from breathsync.stream.session.preview import Preview, PreviewState
 from breathsync.stream.session.sink import Sink
 from breathsync.stream.session.snapshot import Answer, Command, Snapshot, Stage
+from breathsync.stream.settings.channel_selection import DERIVED_BREATHING, NONE, ChannelSelection
+from breathsync.stream.settings.config import Config
+from breathsync.stream.settings.recorded import NO_SETTINGS, RecordedSettings
 
 SOUND_TEST = ramp("sound test", 0.2, 0.2, 5)
 
@@ -75,7 +76,7 @@ class Experiment:
         subject: str = "",
         session: str = "1",
         is_ours: Callable[[str], bool] = is_incoming,
-        settings: Mapping[str, Any] = {},
+        settings: RecordedSettings = NO_SETTINGS,
         notices: tuple[str, ...] = (),
     ) -> None:
         """Each run gets a folder in `parent`."""
@@ -89,7 +90,7 @@ class Experiment:
         self.failure: str | None = None
         """Why the last run did not start, or has no report."""
         self.stopping = _Stopping()
-        self.is_rehearsal = "simulated_subject" in settings
+        self.is_rehearsal = settings.simulated_subject is not None
         self._locking_at = self._sounding_at = -math.inf
         self._is_ours, self._settings, self._notices = is_ours, settings, notices
         self._named_protocol = config.protocol
@@ -228,7 +229,7 @@ class Experiment:
                 self.config = self.config.changed({"signals": dict.fromkeys(KINDS.rivals(role), nothing)})
             case {"test": True}:
                 self._end_test()
-                self._test = PacerControl(SOUND_TEST, self.config.sound.sound, speaker=True)
+                self._test = PacerControl(SOUND_TEST, self.config.sound, speaker=True)
                 self._test.start(0)
             case {"save": True}:
                 # Saving may come before every device is on, so only what is there now is spelled out.
@@ -268,7 +269,7 @@ class Experiment:
             is_ours=self._is_ours,
             name=name,
             ends_with_protocol=True,
-            settings={**self._settings, **self.codes, "run": run, "protocol": protocol.name, "expected": expected},
+            settings=self._settings.updated(**self.codes, run=run, protocol=protocol.name, expected=expected),
             notices=self._notices,
         )
         session.pacer_control.start()

@@ -5,18 +5,16 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.pipeline.findings import Marker
 from breathsync.dsp.pipeline.measure import MeasureType
 from breathsync.dsp.settings import AnalysisSettings, for_days
-from breathsync.stream.config.config_file import Config
 from breathsync.stream.core.errors import InputError, UnsavedError
 from breathsync.stream.core.events import Closed, Event, Notice, Opened, Samples, Tick, Trouble
 from breathsync.stream.core.supervision import failures, keep_up, report, reported
@@ -35,6 +33,8 @@ from breathsync.stream.session.sink import Sink
 from breathsync.stream.session.snapshot import Answer, Command, Snapshot
 from breathsync.stream.session.staying_awake import MAY_SLEEP, kept_awake
 from breathsync.stream.session.warm_up import warm_up
+from breathsync.stream.settings.config import Config
+from breathsync.stream.settings.recorded import NO_SETTINGS, RecordedSettings
 
 _STEP_S = 0.04
 _IDLE_AFTER_S, _IDLE_STEP_S = 15.0, 1.0  # While no samples come, fewer ticks are recorded, to save disk.
@@ -43,6 +43,8 @@ _LONGEST_TYPING_S = 60.0  # After the protocol, the recording waits this long fo
 
 
 class LiveSession:
+    """Records the LSL streams, paces, and feeds the analysis, until it is stopped."""
+
     def __init__(
         self,
         config: Config,
@@ -56,7 +58,7 @@ class LiveSession:
         duration_s: float = math.inf,
         head_start_s: float = 0.0,
         ends_with_protocol: bool = False,
-        settings: Mapping[str, Any] = {},
+        settings: RecordedSettings = NO_SETTINGS,
         notices: tuple[str, ...] = (),
         unattended: bool = False,
     ) -> None:
@@ -66,25 +68,20 @@ class LiveSession:
         """
         self.path = folder / f"{name or moment()}.xdf"
         self.receiver, self.biofeedback = Receiver(config.signals, is_ours), config.biofeedback
-        self.pacer_control = PacerControl(find_protocol(config.protocol), config.sound.sound, speaker=speaker)
+        self.pacer_control = PacerControl(find_protocol(config.protocol), config.sound, speaker=speaker)
         self.stopping = threading.Event()
         self._duration_s, self._head_start_s, self._ends_with_protocol = duration_s, head_start_s, ends_with_protocol
         self._sinks, self._measures, self._notices = sinks, measures, notices
         self._part_s = 60 * config.recording.part_minutes
-        self._analysis_settings = config.analysis.over(
-            for_days(AnalysisSettings()) if unattended else AnalysisSettings()
+        self._settings = settings.merged(config.signals.recorded_settings).updated(
+            reference=config.signals.reference,
+            alerts=config.alerts,
+            analysis=config.analysis.over(for_days(AnalysisSettings()) if unattended else AnalysisSettings()),
+            head_start_s=head_start_s,
+            biofeedback=config.biofeedback,
         )
-        self._settings = {
-            "reference": None,
-            **settings,
-            **config.signals.recorded_settings,
-            "alerts": config.alerts.model_dump(),
-            "analysis": asdict(self._analysis_settings),
-            "head_start_s": head_start_s,
-            "biofeedback": config.biofeedback,
-        }
         self._note_book, self._analysis = NoteBook(), LiveAnalysis(Snapshot(measures=tuple(measures)), sinks)
-        self._news = deque(["Biofeedback was on from the start."] * config.biofeedback)
+        self._news = deque(["Biofeedback was on from the start."] if config.biofeedback else [])
         self._open: set[int] = set()
         self._failures: dict[str, str] = {}
         self._recording = self._may_sleep = False
@@ -116,7 +113,7 @@ class LiveSession:
             markers=(*snapshot.markers, *late_notes),
             pacer_state=self.pacer_control.state,
             biofeedback=self.biofeedback,
-            notes=(MAY_SLEEP,) * self._may_sleep,
+            notes=(MAY_SLEEP,) if self._may_sleep else (),
         )
 
     def obey(self, command: Command) -> Answer:
@@ -164,16 +161,16 @@ class LiveSession:
                 pool.submit(warm_up)
                 if wait_s is None:
                     self.receiver.stand_by()
-                    self._settings["starts_at_first_tick"] = True
+                    self._settings = self._settings.updated(starts_at_first_tick=True)
                 else:
                     self.receiver.connect(wait_s, self.stopping)
                 if self.stopping.is_set():
                     return False
                 create_folder(self.path.parent)
-                self._settings["began"] = datetime.now().astimezone().isoformat(timespec="seconds")
+                self._settings = self._settings.updated(began=datetime.now().astimezone().isoformat(timespec="seconds"))
                 recorder = RotatingRecorder(self.path, self._settings, self.receiver.started_at, self._part_s)
                 analysis = Analysis(
-                    self._analysis_settings,
+                    self._settings.analysis,
                     self.receiver.started_at if wait_s is None else None,
                     recorded=self._settings,
                     name=self.path.name,

@@ -1,39 +1,15 @@
-"""What all that plays a recording shares: its settings, the place in it, and the pace."""
+"""What all that plays a recording shares: the place in it and the pace."""
 
 import math
 import threading
 import time
-from dataclasses import fields
 
 from breathsync.dsp.pipeline.findings import Findings
-from breathsync.dsp.settings import AnalysisSettings
-from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.limits import LONGEST_DELAY_S
 from breathsync.stream.recording.recording import Place, Recording
 from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.ward.alerts.alert_limits import recorded_limits
 
 _LONGEST_STEP_S = 10.0  # A longer step is a gap in every signal, and is not waited out.
 _PUBLISH_EVERY_S, _HURRIED_EVERY_S = 0.04, 0.2
-
-
-def recorded_settings(recording: Recording) -> AnalysisSettings:
-    known = {field.name for field in fields(AnalysisSettings)}
-    try:
-        if not all(abs(one) <= LONGEST_DELAY_S for one in (recording.settings.get("delays") or {}).values()):
-            raise ValueError(f"a delay is over {LONGEST_DELAY_S:g} s.")
-        if not isinstance(recording.settings.get("reference"), str | None):
-            raise ValueError("its reference is not text.")
-        if not isinstance(recording.settings.get("expected"), list | None):
-            raise ValueError("its expected roles are not a list.")
-        if (type(recording.settings.get("from_s", 0)), type(recording.settings.get("conditions", []))) != (int, list):
-            raise ValueError("its stretch is not understood.")
-        recorded_limits(recording.settings)
-        return AnalysisSettings(**{k: v for k, v in recording.settings.get("analysis", {}).items() if k in known})
-    except (ValueError, TypeError, AttributeError) as error:
-        raise InputError(
-            f"The settings in {recording.name} cannot be used: {error} Check that it is unchanged."
-        ) from None
 
 
 class Playhead:

@@ -16,10 +16,11 @@ from breathsync.stream.lsl.discovery import StreamFinder
 from breathsync.stream.lsl.inlet import Inlet
 from breathsync.stream.lsl.library import pylsl
 from breathsync.stream.roles.picking import Picked, resolve
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.session.warm_up import warm_up
+from breathsync.stream.settings.channel_selection import ChannelSelection
+from breathsync.stream.settings.recorded import RecordedSettings
 
 SHOWN_S = 10
 
@@ -59,7 +60,7 @@ class Preview:
         self._watched: dict[str, _Watched] = {}
         self._numbers = itertools.count(1)
         self._analysis: Analysis | None = None
-        self._analysed: tuple[list[Opened], dict[str, object]] = [], {}
+        self._analysed: tuple[list[Opened], RecordedSettings] = [], RecordedSettings()
         self._stopping = threading.Event()
         self._compiling = threading.Thread(target=warm_up, name="compiling", daemon=True)
         self._thread = supervised("check of the signals", self._watch, self._stopping)

@@ -9,15 +9,15 @@ from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.pipeline.measure import MeasureType
 from breathsync.dsp.pipeline.pipeline import Spread
 from breathsync.dsp.settings import for_days
-from breathsync.stream.config.config_file import AnalysisTable
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.pacer.pacer_control import PageReport
 from breathsync.stream.recording.recording import Recording
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.cores import on_two_cores
-from breathsync.stream.session.playing import Pace, Playhead, recorded_settings
+from breathsync.stream.session.playing import Pace, Playhead
 from breathsync.stream.session.sink import Sink, finish_sinks
 from breathsync.stream.session.snapshot import Command, Snapshot, Transport
+from breathsync.stream.settings.config import AnalysisTable
 
 
 class Replay:
@@ -42,7 +42,7 @@ class Replay:
         self.stopping = threading.Event()
         self.duration_s = min(recording.duration_s, duration_s)
         self._recording, self._sinks, self._speed = recording, sinks, speed
-        settings = (analysis or AnalysisTable()).over(recorded_settings(recording))
+        settings = (analysis or AnalysisTable()).over(recording.settings.analysis)
         if unattended:
             settings = for_days(settings)
         if whole:

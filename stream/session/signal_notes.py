@@ -8,7 +8,8 @@ from breathsync.dsp.eeg_bands import NAMED_BANDS, edges_hz, is_held
 from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP
 from breathsync.stream.core.errors import setting
 from breathsync.stream.core.events import Opened
-from breathsync.stream.roles.guess import RECOGNISED, UNCLEAR, guess_role, is_unnamed, may_be
+from breathsync.stream.roles.guess import guess_role, is_unnamed, may_be
+from breathsync.stream.settings.recorded import RecordedSettings
 
 BY_SPECTRUM = "above 0.1 Hz, to judge by its spectrum"
 
@@ -39,13 +40,13 @@ def held_bands(asked: Sequence[str] | None, rate_hz: float, *, high_passed: bool
 
 
 def _unnamed_channels(
-    streams: Iterable[Opened], labels: Mapping[str, Any], settings: Mapping[str, Any]
+    streams: Iterable[Opened], labels: Mapping[str, Any], settings: RecordedSettings
 ) -> Iterator[str]:
     """If the heart or breathing is missing, name the channels with vague labels that could be it."""
     lacking = {
         role: title
         for role, title, others in ((ECG, "the ECG", (PULSE, PRESSURE)), (RESP, "breathing", ()))
-        if not (labels.keys() & {*KINDS.rivals(role), *others} or settings.get(f"no_{role}"))
+        if not (labels.keys() & {*KINDS.rivals(role), *others} or getattr(settings, f"no_{role}"))
     }
     for opened in streams if lacking else ():
         header, free = opened.header, (None, EEG)
@@ -64,25 +65,25 @@ def _unnamed_channels(
 
 
 def _choice(
-    streams: Iterable[Opened], role: str, label: str, sensor: BreathSensor | None, settings: Mapping[str, Any]
+    streams: Iterable[Opened], role: str, label: str, sensor: BreathSensor | None, settings: RecordedSettings
 ) -> Iterator[str]:
     """Say which channel is used, if there were several, or if its label does not tell."""
     unclear = f" (no clear {'breathing' if role == RESP else 'beats'})"
     others = {
-        one.label + unclear * (one.label in settings.get(UNCLEAR, ())): None
+        one.label + unclear * (one.label in settings.unclear_channels): None
         for opened in streams
         for at, one in enumerate(opened.header.channels)
         if at not in opened.roles and guess_role(opened.header, at) == role
     }
     taken = f'{"Breathing" if role == RESP else f"The {KINDS[role].noun}"} is taken from "{label}"'
     taken += f", as {sensor.title}" if sensor and role == RESP else ""
-    taken += ", to judge by its samples" * (label in settings.get(RECOGNISED, ()))
-    if others or label in settings.get(RECOGNISED, ()):
+    taken += ", to judge by its samples" * (label in settings.recognised_channels)
+    if others or label in settings.recognised_channels:
         yield f"{taken}. {setting(role)} chooses another{': ' * bool(others)}{', '.join([*others][:12])}."
 
 
 def channel_notes(
-    streams: Collection[Opened], labels: Mapping[str, Any], sensor: BreathSensor | None, settings: Mapping[str, Any]
+    streams: Collection[Opened], labels: Mapping[str, Any], sensor: BreathSensor | None, settings: RecordedSettings
 ) -> Iterator[str]:
     """Say what was chosen, and what else there is. `labels` has each role's, and `sensor` is that of breathing."""
     yield from _unnamed_channels(streams, labels, settings)
@@ -93,6 +94,6 @@ def channel_notes(
         if bad := [one.label for at, one in enumerate(opened.header.channels) if one.bad and at not in opened.roles]:
             yield f"These channels are marked as bad, and are left out: {', '.join(bad)}."
         for at, one in enumerate(opened.header.channels):
-            if one.label in settings.get(UNCLEAR, ()) and (own := str(guess_role(opened.header, at))) not in labels:
+            if one.label in settings.unclear_channels and (own := str(guess_role(opened.header, at))) not in labels:
                 noun, option = KINDS[own].noun, setting(own, one.label)
                 yield f'"{one.label}" does not look like the {noun}, and is left out. To use it, give {option}.'

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import asdict
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from breathsync.stream.pacer.cues import CUE_STREAM, to_samples
 from breathsync.stream.pacer.pacer import Pacer
 from breathsync.stream.pacer.protocol import Protocol
 from breathsync.stream.recording.recording import Recording
+from breathsync.stream.settings.recorded import RecordedSettings
 from breathsync.stream.simulation.simulated_link import SimulatedLink
 
 SIMULATED = "The subject is simulated."
@@ -64,9 +64,11 @@ def _streams(sensors: Collection[str], amplifier_hz: int | None, *, high_passed:
     ]
 
 
-def truth_settings(truth: Subject) -> dict[str, Any]:
+def truth_settings(truth: Subject) -> RecordedSettings:
     """Return the truth as a recording's settings hold it. Faults are listed only if there are any."""
-    return {"simulated_subject": {name: value for name, value in asdict(truth).items() if name != "faults" or value}}
+    return RecordedSettings(
+        simulated_subject={name: value for name, value in asdict(truth).items() if name != "faults" or value}
+    )
 
 
 class Simulation(Recording):

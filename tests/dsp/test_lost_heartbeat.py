@@ -13,8 +13,8 @@ from breathsync.dsp.signals.pulses import detect_pulses
 from breathsync.dsp.signals.quality import Fault
 from breathsync.stream.core.events import Tick
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from validation.beats import first_lead
 from validation.invented_beats import channel, labelled_piece, raised_s, unmatched, watched
 from validation.runs import Signal

@@ -11,8 +11,8 @@ from breathsync.stream.core.errors import InputError
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.recording.pair_sources import Trace
 from breathsync.stream.recording.pairing import as_rhythm
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.watcher import SweepView
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.replays import replayed
 from support.signals import ecg
 from validation.invented_beats import channel, marked_not_sinus, rhythm_seconds

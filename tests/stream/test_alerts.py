@@ -6,7 +6,7 @@ from breathsync.stream.config.config_file import load_config
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Tick
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.ward.alerts.board import AlertBoard, Condition
 from support.files import made
 from support.signals import ecg

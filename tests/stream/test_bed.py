@@ -15,6 +15,7 @@ from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Trouble
 from breathsync.stream.recording.recorder import Recorder
 from breathsync.stream.session.snapshot import Snapshot
+from breathsync.stream.settings.recorded import RecordedSettings
 from breathsync.stream.ward.alerts.alert_limits import AlertLimits
 from breathsync.stream.ward.bed.bed import Bed
 from breathsync.stream.ward.bed.bed_folder import LOG_BYTES, OLD_LOGS, BedFolder, usual_folder
@@ -101,7 +102,7 @@ def test_any_name_gives_its_own_folder_within_sessions():
 
 def test_only_retention_deletes_and_only_this_beds_old_recordings(tmp_path):
     for name, bed, days in (("old", "1", 8), ("new", "1", 6), ("other", "2", 8), ("plain", None, 8)):
-        Recorder(path := tmp_path / f"{name}.xdf", {"bed": bed}, 0.0).close()
+        Recorder(path := tmp_path / f"{name}.xdf", RecordedSettings(bed=bed), 0.0).close()
         os.utime(path, (time.time() - days * 86_400,) * 2)
     shutil.copystat(tmp_path / "old.xdf", shutil.copy(__file__, tmp_path / "broken.xdf"))
     for keep_days, deleted in ((None, []), (7, ["old.xdf"])):

@@ -10,12 +10,13 @@ from breathsync.stream.core.events import Opened, Samples, Tick
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.pacer_control import MAY_LOCK, PacerControl, PageReport
 from breathsync.stream.pacer.protocol import ramp
-from breathsync.stream.pacer.sound import Sound, Style
 from breathsync.stream.pacer.tones import compose
 from breathsync.stream.recording.placing import place
 from breathsync.stream.recording.recorder import Recorder
 from breathsync.stream.recording.stretch import choose_stretch
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
+from breathsync.stream.settings.pacer_sound import Sound, Style
+from breathsync.stream.settings.recorded import RecordedSettings
 from support.devices import belt, heart
 from support.programs import table
 from support.replays import replayed
@@ -25,7 +26,7 @@ from support.signals import header
 def run(path, act, *, hung_s=(0, 0), **selection):
     """Record 100 s on a made clock. `act` gets the pacer and the time."""
     control = PacerControl(ramp("steady", 0.2, 0.2, 120), Sound(count_in_s=0), speaker=False)
-    recorder = Recorder(path, {}, 0.0)
+    recorder = Recorder(path, RecordedSettings(), 0.0)
     streams = {1: (header("strap", ["ECG"], 250), heart, "ecg"), 2: (header("belt", ["Resp"], 24), belt, "resp")}
     for number, (own, _, role) in streams.items():
         recorder.write(Opened(number, own, {0: role}))

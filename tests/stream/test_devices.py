@@ -16,7 +16,7 @@ import pytest
 
 from breathsync.stream.lsl.inlet import Inlet
 from breathsync.stream.lsl.library import lsl_errors
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.devices import Device, belt, heart, monitoring, run_on
 from support.needs import need, uses_lsl
 from support.programs import PATIENCE_S, summary, table, wait_for

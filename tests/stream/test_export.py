@@ -21,7 +21,7 @@ from breathsync.stream.outputs.export.gathering import gather
 from breathsync.stream.outputs.export.table_writers import write_bids, write_csv
 from breathsync.stream.pacer.catalogue import SWEEP
 from breathsync.stream.recording.recorder import write_recording
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.simulation.virtual_devices import Simulation
 from support.files import contents, made
 from support.programs import summary

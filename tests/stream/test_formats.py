@@ -22,7 +22,7 @@ from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.formats.registry import FORMATS
 from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.stream.recording.looping import Looped
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.study.file_search import members, search
 from support.files import contents, made
 from support.replays import replayed

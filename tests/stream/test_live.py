@@ -17,9 +17,9 @@ from breathsync.stream.lsl.library import LOCAL_SETTINGS
 from breathsync.stream.lsl.receiver import Receiver
 from breathsync.stream.recording import rotating_recorder
 from breathsync.stream.recording.recorder import Recorder
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.snapshot import Link
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.devices import Device, belt, heart, monitoring, run_on
 from support.needs import uses_lsl
 from support.programs import PATIENCE_S, results, summary, table, wait_for

@@ -16,9 +16,10 @@ from breathsync.stream.roles.breath_sensor import breath_sensor
 from breathsync.stream.roles.choice import choose_roles, expected_roles
 from breathsync.stream.roles.guess import guess_role
 from breathsync.stream.roles.picking import resolve
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.watcher import SweepView
+from breathsync.stream.settings.channel_selection import ChannelSelection
+from breathsync.stream.settings.recorded import RecordedSettings
 from breathsync.stream.simulation.virtual_devices import Simulation
 from breathsync.stream.ward.bed.bed_numbers import numbers
 from support.signals import header
@@ -45,7 +46,7 @@ def test_labels_give_their_roles(role, labels):
 
 def test_a_sensors_polarity_and_lag_come_from_its_label_unless_they_are_stated():
     def sensor(label, unit="", **settings):
-        found = breath_sensor(Channel(label, unit=unit), settings)
+        found = breath_sensor(Channel(label, unit=unit), RecordedSettings(**settings))
         return found.name, found.falls, found.lag_s
 
     assert sensor("CO2") == ("co2", True, 0.2)

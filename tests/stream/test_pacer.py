@@ -13,8 +13,8 @@ from breathsync.stream.pacer.cues import from_samples, to_samples
 from breathsync.stream.pacer.pacer import Pacer
 from breathsync.stream.pacer.pacer_control import PacerControl, Pacing, PageReport
 from breathsync.stream.pacer.protocol import Block, Protocol, ramp
-from breathsync.stream.pacer.sound import Sound, Style
 from breathsync.stream.pacer.tones import compose, render
+from breathsync.stream.settings.pacer_sound import Sound, Style
 from support.sound import pitches_hz
 from validation.sound import note_starts_s, sharpest_bend
 

@@ -15,6 +15,7 @@ from scipy.io import savemat, wavfile
 from breathsync.stream.config.config_file import load_config
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.formats.opening import open_recording
+from breathsync.stream.settings.recorded import RecordedSettings
 from breathsync.stream.study.file_search import search
 from support.body import BELT, ECG, NOISE, RATE_HZ, TIMES_S, assert_is_the_body, opened, roles
 from support.files import contents
@@ -68,7 +69,7 @@ def test_text_in_edf_may_be_utf_8_or_latin_1(data):
 
 def test_a_markers_second_channel_is_kept_and_its_first_still_names_it(data):
     recording = opened(data / "faults/xdf_two_marker_channels.xdf")
-    recording.settings = {"conditions": ["cue"]}
+    recording.settings = RecordedSettings(conditions=["cue"])
     snapshot = replayed(recording).snapshot
     assert (snapshot.markers[1].text, snapshot.blocks[0].name) == ("cue | trial=05", "cue")
 

@@ -6,11 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from breathsync.stream.config.config_file import Config, load_config, save_config
+from breathsync.stream.config.config_file import load_config, save_config
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.outputs.folder import next_run
 from breathsync.stream.pacer.catalogue import BUILT_IN, find_protocol
 from breathsync.stream.pacer.protocol import Block, Protocol, ramp
+from breathsync.stream.settings.config import Config
 
 FIXED = '[[block]]\nkind = "fixed"\nrate_per_min = 6\nduration_s = 60\n'
 RATES = st.floats(0.05, 1 / 3)

@@ -6,7 +6,7 @@ from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.outputs.export.gathering import gather
 from breathsync.stream.outputs.export.table_writers import write_csv
 from breathsync.stream.recording.channels import read_channels
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.files import made
 from support.programs import table
 from support.replays import replayed

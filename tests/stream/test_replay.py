@@ -9,8 +9,8 @@ from breathsync.stream.core.events import Samples, Tick
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.recording.recording import TrackRecording
 from breathsync.stream.recording.tracks import held_track, marker_track
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.backlog import Backlog
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.programs import table
 from support.replays import replayed
 from support.signals import analysed, header

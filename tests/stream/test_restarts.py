@@ -19,6 +19,7 @@ from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.notes import NoteBook
 from breathsync.stream.session.sink import finish_sinks
 from breathsync.stream.session.watcher import SweepView
+from breathsync.stream.settings.recorded import RecordedSettings
 from breathsync.stream.ward.bed.alert_log import AlertLog
 from breathsync.stream.ward.bed.history import History
 from support.signals import header
@@ -75,7 +76,7 @@ def test_a_note_on_a_full_disk_is_stored_at_the_end_or_else_printed(tmp_path, mo
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    recorder, book = RotatingRecorder(tmp_path / "a.xdf", {}, 0.0), NoteBook()
+    recorder, book = RotatingRecorder(tmp_path / "a.xdf", RecordedSettings(), 0.0, 3600), NoteBook()
     monkeypatch.setattr(Recorder, "write", full)
     book.add("turned over", 1.5)
     recorder.write([Tick(1.0), *book.to_record(2.0, 0.0), Tick(2.0)])

@@ -19,7 +19,7 @@ from breathsync.stream.recording.stretch import choose_stretch
 from breathsync.stream.review.editor import Editor, parse_edit
 from breathsync.stream.review.review_session import Review
 from breathsync.stream.review.survey import Survey
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.programs import results, table, wait_for
 from support.replays import replayed
 from validation.runs import virtual_person

@@ -3,7 +3,7 @@ import pytest
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Channel
 from breathsync.stream.roles.choice import choose_roles, unmet
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.signals import header
 
 AMPLIFIER = header("amp", [Channel(label, "EEG") for label in ("Trig1", "EEG O1-A2", "Cz", "EX1", "AUX1")], kind="EEG")

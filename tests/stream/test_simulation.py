@@ -47,7 +47,7 @@ def clean():
 def test_a_subject_without_faults_is_the_person_that_the_seed_has_always_given(clean):
     samples = [clean[ECG][1][60_000], clean[BELT][1][6000], clean[EEG][1][30_000, 0]]
     np.testing.assert_allclose(samples, [-0.03681998, -0.8596641, 4759.804], rtol=1e-5)
-    assert "faults" not in Simulation(Subject(), 1).settings["simulated_subject"]
+    assert "faults" not in Simulation(Subject(), 1).settings.simulated_subject
 
 
 def test_faults_depend_on_the_seed_and_not_on_chunking():

@@ -11,8 +11,8 @@ import pytest
 
 from breathsync.stream.pacer import speaker
 from breathsync.stream.pacer.protocol import ramp
-from breathsync.stream.pacer.sound import Style
 from breathsync.stream.pacer.tones import compose
+from breathsync.stream.settings.pacer_sound import Style
 from support.needs import need
 from support.programs import PATIENCE_S, wait_for
 from support.sound import pitches_hz

@@ -11,12 +11,10 @@ import numpy as np
 import pytest
 
 from breathsync.dsp.trail import Trail
-from breathsync.stream.config.config_file import Config
 from breathsync.stream.core import supervision
 from breathsync.stream.core.events import Tick
 from breathsync.stream.recording import rotating_recorder
 from breathsync.stream.recording.recorder import Recorder
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session import watchdog
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.experiment_session import Experiment
@@ -24,6 +22,9 @@ from breathsync.stream.session.live_session import LiveSession
 from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.session.staying_awake import kept_awake
 from breathsync.stream.session.watcher import SweepView, SweepWatcher
+from breathsync.stream.settings.channel_selection import ChannelSelection
+from breathsync.stream.settings.config import Config
+from breathsync.stream.settings.recorded import RecordedSettings
 from support.devices import Device, heart, monitoring, run_on
 from support.needs import posix_only, uses_lsl
 from support.programs import PATIENCE_S, summary, table, wait_for
@@ -102,7 +103,7 @@ def test_the_thread_that_records_never_waits_for_the_disk(tmp_path, monkeypatch)
 
     threads = []
     monkeypatch.setattr(os, "fsync", lambda _: threads.append(threading.current_thread()))
-    with closing(rotating_recorder.RotatingRecorder(tmp_path / "a.xdf", {}, 0.0, 10)) as recorder:
+    with closing(rotating_recorder.RotatingRecorder(tmp_path / "a.xdf", RecordedSettings(), 0.0, 10)) as recorder:
         for now in range(35):
             recorder.write([Tick(now)])
         with monkeypatch.context() as full:

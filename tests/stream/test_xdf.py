@@ -11,7 +11,7 @@ from breathsync.stream.core.events import Notice, Samples
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.catalogue import SWEEP
 from breathsync.stream.recording.recorder import FORMAT_VERSION, write_recording
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.simulation.virtual_devices import Simulation
 from support.replays import replayed
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from breathsync.dsp.signals.beats import detect_beats
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.replays import replayed
 
 RATE_HZ, SECONDS = 200, 60

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 import numpy as np
 import pylsl
 
-from breathsync.stream.config.config_file import Config
 from breathsync.stream.lsl.sender import open_outlet
 from breathsync.stream.outputs.tables import Tables
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.live_session import LiveSession
+from breathsync.stream.settings.channel_selection import ChannelSelection
+from breathsync.stream.settings.config import Config
 from support.programs import PATIENCE_S, wait_for
 from support.signals import ecg_at
 

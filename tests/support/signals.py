@@ -5,6 +5,7 @@ import numpy as np
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.core.events import Channel, Header
 from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.settings.recorded import RecordedSettings
 
 
 def ecg_at(times_s, beats_s, t_wave=0.25):
@@ -29,6 +30,6 @@ def header(name, labels, rate_hz=250.0, kind="", **more):
 
 def analysed(events, origin=0.0):
     """Return the analysis, and each kind of finding as one list."""
-    analysis = Analysis(AnalysisSettings(), origin, recorded={"no_resp": True})
+    analysis = Analysis(AnalysisSettings(), origin, recorded=RecordedSettings(no_resp=True))
     steps = [findings for event in events if (findings := analysis.process(event))] + analysis.finish()
     return analysis, {name: [one for step in steps for one in getattr(step, name)] for name in vars(steps[0])}

@@ -13,8 +13,9 @@ from breathsync.stream.core.events import Channel, Event, Header
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.recording.recording import Recording, TrackRecording
 from breathsync.stream.recording.tracks import held_track
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.settings.channel_selection import ChannelSelection
+from breathsync.stream.settings.recorded import RecordedSettings
 from validation.recordings import RATES
 from validation.runs import RESTING, Signal, real_person
 from validation.section import Section, on_all_cores
@@ -24,7 +25,7 @@ _LENGTH_S = 220
 
 
 def changes(events: Iterable[Event], **settings: Any) -> list[AlertChange]:
-    analysis = Analysis(AnalysisSettings(surrogates=9), 0.0, recorded=settings)
+    analysis = Analysis(AnalysisSettings(surrogates=9), 0.0, recorded=RecordedSettings(**settings))
     return [one for event in events if (step := analysis.process(event)) for one in step.alerts]
 
 

@@ -13,8 +13,8 @@ from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.beats import detect_beats
 from breathsync.stream.core.events import Tick
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from validation.rhythms import beat_times, played, respaced
 from validation.runs import INTENSIVE_CARE, RESTING, Signal, real_person
 from validation.section import Section, on_all_cores, percent

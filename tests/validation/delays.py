@@ -9,8 +9,9 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.quality import Fault
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.settings.channel_selection import ChannelSelection
+from breathsync.stream.settings.recorded import RecordedSettings
 from breathsync.stream.timing.dejitter import Dejitter
 from validation.section import Section, on_all_cores, percent
 
@@ -95,7 +96,7 @@ def _try_strap(path: Path) -> tuple[int, float, int]:
     """Return the beats, the mean heart rate and the gaps."""
     recording = open_recording(path, None)
     recording.assign_roles(ChannelSelection())
-    analysis = Analysis(AnalysisSettings(), recording.origin, recorded={"no_resp": True}, watched=False)
+    analysis = Analysis(AnalysisSettings(), recording.origin, recorded=RecordedSettings(no_resp=True), watched=False)
     steps = [step for event in recording.events() if (step := analysis.process(event))] + analysis.finish()
     beats_s = [beat_s for step in steps for beat_s in step.beats_s]
     gaps = [bad for step in steps for bad in step.bad_stretches if bad.fault is Fault.GAP]

@@ -19,15 +19,13 @@ def survive(path: Path) -> None:
     from breathsync.stream.core.errors import InputError
     from breathsync.stream.core.events import Opened, Tick
     from breathsync.stream.formats.opening import open_recording
-    from breathsync.stream.roles.selection import ChannelSelection
-    from breathsync.stream.session.playing import recorded_settings
+    from breathsync.stream.settings.channel_selection import ChannelSelection
     from breathsync.stream.timing.timeline import Timeline
 
     with suppress(InputError):
         recording = open_recording(path)
         with suppress(InputError):
             recording.assign_roles(ChannelSelection())
-        recorded_settings(recording)
         timeline = Timeline(recording.origin)
         for event in itertools.islice(recording.events(1.0), _MOST_EVENTS):
             if isinstance(event, Opened) and not event.header.is_markers:

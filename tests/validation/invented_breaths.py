@@ -18,8 +18,8 @@ from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.core.events import Channel, Header
 from breathsync.stream.recording.recording import TrackRecording
 from breathsync.stream.recording.tracks import held_track
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from validation.runs import RESTING, VERDICT_ONLY, Person, Signal, analyse, marked_records, real_person
 from validation.section import Section, on_all_cores, percent
 

@@ -23,8 +23,8 @@ from breathsync.stream.pacer.catalogue import BUILT_IN, find_protocol
 from breathsync.stream.pacer.pacer import Pacer
 from breathsync.stream.pacer.protocol import Block, Protocol, ramp
 from breathsync.stream.recording.protocol_start import Search, find_start, read_breaths
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.cue_log import CueLog
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from validation.runs import RESTING, Person, Signal, real_person
 from validation.section import Section, on_all_cores, percent
 

@@ -16,8 +16,8 @@ from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR
 from breathsync.dsp.whole.polarity import Polarity, judge_polarity
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.analysis import Analysis
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from validation.runs import INTENSIVE_CARE, LIVE, RESTING, VERDICT_ONLY, analyse, marked_records, real_person
 from validation.section import Section, on_all_cores, percent
 

@@ -11,7 +11,7 @@ from breathsync.dsp import sync_index
 from breathsync.dsp.phase.bands import ONE_TO_ONE
 from breathsync.dsp.pipeline.findings import HRV_PAIR
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.replays import replayed
 from validation.runs import RESTING, Run, Signal, analyse, real_person
 from validation.section import Section, on_all_cores

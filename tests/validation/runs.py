@@ -22,7 +22,7 @@ from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.core.events import Samples
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.protocol import Protocol
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 
 RESTING = ("bio_resting_8min_100hz.csv", "slow_breathing.edf", "f1o01m.hea", "f1o08m.hea")
 LIVE = AnalysisSettings()

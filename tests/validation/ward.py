@@ -17,9 +17,9 @@ from breathsync.dsp.models.subject import Subject
 from breathsync.stream.core.events import Trouble
 from breathsync.stream.outputs.tables import Tables
 from breathsync.stream.recording.recording import Recording
-from breathsync.stream.roles.selection import ChannelSelection
 from breathsync.stream.session.replay_session import Replay
 from breathsync.stream.session.warm_up import warm_up
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.simulation.virtual_devices import Simulation
 from breathsync.stream.ward.alerts.alert_limits import AlertLimits
 from breathsync.stream.ward.bed.bed import Bed

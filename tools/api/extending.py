@@ -13,10 +13,10 @@ from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.pipeline.measure import MeasureType, check_measures
 from breathsync.dsp.pipeline.signal_kind import SignalKind
-from breathsync.stream.config.config_file import Config
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.formats.file_format import Format
 from breathsync.stream.formats.registry import FORMATS
+from breathsync.stream.settings.config import Config
 
 _Added = TypeVar("_Added")
 _BUILT_IN_MEASURES, _BUILT_IN_FORMATS = tuple(MEASURES), tuple(FORMATS)
@@ -26,7 +26,7 @@ _OTHER_NAMES = (
     "measures mqtt name out pacer page phase plugin port progress rate scheduler session source speed subject subjects "
     "task threads timeout to window workers"
 )
-_TAKEN = {*(key for keys in Config.tables().values() for key in keys), *_OTHER_NAMES.split()}
+_TAKEN = {*(key for table in Config.tables().values() for key in table.known_keys()), *_OTHER_NAMES.split()}
 _LOADED: set[Path] = set()
 
 
@@ -94,7 +94,7 @@ def load_plugins(paths: Iterable[Path]) -> None:
         spec = spec_from_file_location(f"breathsync_plugin_{len(_LOADED)}", path)
         if not (path.is_file() and spec and spec.loader):
             raise InputError(f"--plugin names {path}, which is not a Python file. Check the name and the folder.")
-        # A replay pickles its measures, which finds their classes by the module's name.
+        # Dataclasses and pickled results find their classes by the module's name.
         sys.modules[spec.name] = module = module_from_spec(spec)
         try:
             spec.loader.exec_module(module)

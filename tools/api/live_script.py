@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from breathsync.dsp.kinds import ECG, RESP
+from breathsync.dsp.kinds import ECG, KINDS, RESP
 from breathsync.dsp.models.subject import Subject
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.alert import Change
@@ -35,13 +35,17 @@ from breathsync.stream.session.live_session import LiveSession
 from breathsync.stream.session.sink import Sink
 from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.session.warm_up import warm_up
+from breathsync.stream.settings.config import AnalysisTable
+from breathsync.stream.settings.recorded import RecordedSettings
+from breathsync.stream.settings.wiring import Wiring
 from breathsync.stream.simulation.rehearsal import Rehearsal
 from breathsync.stream.simulation.virtual_devices import SIMULATED, truth_settings
 from breathsync.tools.api.extending import with_measures
-from breathsync.tools.api.keywords import Band, Bands, FilePath, check_positive, configured
+from breathsync.tools.api.keywords import FilePath, check_keywords, check_positive, configured, with_keywords
 from breathsync.tools.api.results import Results
 
 _MOST_UNREAD = 600
+_SETTINGS = "volume", "device", "lsl_out", "stop_when_sure", *Wiring.options(), *AnalysisTable.options()
 
 
 @dataclass(frozen=True)
@@ -276,6 +280,7 @@ def _end(stopping: threading.Event, running: Future[bool]) -> None:
     wait([running])
 
 
+@with_keywords([*KINDS, *_SETTINGS])
 def live(
     *,
     out: FilePath | None = None,
@@ -283,26 +288,11 @@ def live(
     demo: bool = False,
     page: bool = False,
     sound: bool = True,
-    volume: int | None = None,
-    device: str | None = None,
-    lsl_out: bool | None = None,
-    stop_when_sure: bool | None = None,
     local: bool = False,
     timeout_s: float = 20.0,
-    eeg_bands: Bands | None = None,
-    reference: str | None = None,
-    resp_sensor: str | None = None,
-    resp_lag_s: float | None = None,
-    flip_belt: bool | None = None,
-    delays: Mapping[str, float] | None = None,
-    window_s: int | None = None,
-    band_hz: Band | None = None,
-    surrogates: int | None = None,
-    lf_hz: Band | None = None,
-    hf_hz: Band | None = None,
     measures: Iterable[MeasureType] = (),
     config: FilePath | None = None,
-    **channels: str | Sequence[str] | None,
+    **settings: Any,
 ) -> Live:
     """Start recording and analysing the LSL streams, as `breathsync monitor` does. It returns once signals arrive.
 
@@ -315,14 +305,10 @@ def live(
     demo : Use a virtual subject, who follows the pacer, in place of devices.
     page : Serve the dashboard and the subject's page on this machine, at `url`.
     sound : False keeps the pacer silent. Its cues are still recorded.
-    volume, device : The pacer's volume from 0 to 100, and its sound device.
-    lsl_out : Send the cues, notes and results out as LSL streams.
-    stop_when_sure : End a protocol early, once every signal's verdict is sure.
     local : Look for streams on this machine only.
     timeout_s : How long to wait for the first stream.
-    eeg_bands, reference, resp_sensor, resp_lag_s, flip_belt, delays : As for `analyze`.
-    window_s, band_hz, surrogates, lf_hz, hf_hz, measures, config : As for `analyze`.
-    **channels : `ecg`, `resp`, `eeg`, `rr`, `pulse` or `pressure`: a label, STREAM/LABEL, a stream's name, or "none".
+    measures, config : As for `analyze`.
+    **settings : The channels for any kind of signal that you have registered, by its name.
 
     Returns
     -------
@@ -341,25 +327,8 @@ def live(
     >>> 50 < heart_bpm < 80
     True
     """
-    setup = configured(
-        config,
-        channels,
-        volume=volume,
-        device=device,
-        lsl_out=lsl_out,
-        stop_when_sure=stop_when_sure,
-        eeg_bands=eeg_bands,
-        reference=reference,
-        resp_sensor=resp_sensor,
-        resp_lag_s=resp_lag_s,
-        flip_belt=flip_belt,
-        delays=delays,
-        window_s=window_s,
-        band_hz=band_hz,
-        surrogates=surrogates,
-        lf_hz=lf_hz,
-        hf_hz=hf_hz,
-    )
+    check_keywords(settings, _SETTINGS)
+    setup = configured(config, {}, **settings)
     check_positive("duration_s", duration_s)
     check_positive("timeout_s", timeout_s or 0)
     all_measures, folder = with_measures(measures), choose_folder(None if out is None else Path(out), "live")
@@ -373,8 +342,8 @@ def live(
         is_ours=rehearsal.is_ours if rehearsal else is_incoming,
         measures=all_measures,
         duration_s=duration_s or math.inf,
-        settings=truth_settings(Subject()) if demo else {},
-        notices=(SIMULATED,) * demo,
+        settings=truth_settings(Subject()) if demo else RecordedSettings(),
+        notices=(SIMULATED,) if demo else (),
     )
     with ExitStack() as stack:
         url = None

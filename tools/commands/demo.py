@@ -22,12 +22,12 @@ def demo(
     The subject is already five minutes into the protocol quick-sweep, so that there are results at once.
     """
     from breathsync.dsp.models.subject import Subject
-    from breathsync.stream.config.config_file import Config
     from breathsync.stream.lsl.library import configure
     from breathsync.stream.outputs.folder import choose_folder
     from breathsync.stream.outputs.tables import Tables
     from breathsync.stream.session.live_session import LiveSession
     from breathsync.stream.session.warm_up import warm_up
+    from breathsync.stream.settings.config import Config
     from breathsync.stream.simulation.rehearsal import Rehearsal
     from breathsync.stream.simulation.virtual_devices import SIMULATED, truth_settings
 
@@ -47,7 +47,7 @@ def demo(
             duration_s=duration or math.inf,
             head_start_s=_HEAD_START_S,
             notices=(SIMULATED,),
-            settings={"protocol": setup.protocol, **truth_settings(truth)},
+            settings=truth_settings(truth).updated(protocol=setup.protocol),
         )
         session.pacer_control.start(0, since=lambda: session.receiver.started_at - _HEAD_START_S)
         with terminal.stop_on_interrupt(session.stopping), bedside.attended(session, bed) as shown:

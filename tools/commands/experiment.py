@@ -68,7 +68,6 @@ def experiment(
     local: options.Local = False,
 ) -> None:
     """Run paced-breathing experiments from the page: set up, record, pace and report."""
-    from dataclasses import asdict
 
     from breathsync.dsp.models.subject import Subject
     from breathsync.stream.config.config_file import USUAL_FILE, load_config
@@ -76,8 +75,9 @@ def experiment(
     from breathsync.stream.outputs.folder import REHEARSALS, SESSIONS, check_folder
     from breathsync.stream.pacer.catalogue import find_protocol
     from breathsync.stream.session.experiment_session import Experiment
+    from breathsync.stream.settings.recorded import RecordedSettings
     from breathsync.stream.simulation.rehearsal import Rehearsal
-    from breathsync.stream.simulation.virtual_devices import SIMULATED
+    from breathsync.stream.simulation.virtual_devices import SIMULATED, truth_settings
 
     path = config or (Path("rehearsal.toml") if demo else USUAL_FILE)
     print(f"The set-up {'comes from' if path.exists() else 'can be saved to'} {path}")
@@ -97,8 +97,8 @@ def experiment(
         subject=subject or "",
         session=session,
         is_ours=rehearsal.is_ours if rehearsal else is_incoming,
-        settings={"simulated_subject": asdict(truth)} if demo else {},
-        notices=(SIMULATED,) * demo,
+        settings=truth_settings(truth) if demo else RecordedSettings(),
+        notices=(SIMULATED,) if demo else (),
     )
     with (
         terminal.reserve_page(port, headless=False, host=host) as dashboard,

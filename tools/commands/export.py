@@ -47,7 +47,8 @@ def export(
     from breathsync.stream.formats.opening import open_recording
     from breathsync.stream.outputs.folder import check_folder
     from breathsync.stream.recording.stretch import choose_stretch, end_s
-    from breathsync.stream.roles.selection import ChannelSelection
+    from breathsync.stream.settings.channel_selection import ChannelSelection
+    from breathsync.stream.settings.config import Config
 
     suffix = out.suffix.lower().lstrip(".")
     if suffix in ("edf", "csv", "bdf", "xdf", "tsv", "txt") and suffix != to:
@@ -57,7 +58,7 @@ def export(
     nearest = next(one for one in (out, *out.absolute().parents) if one.is_dir())
     if os.access(nearest, os.W_OK) and not _has_room(file, tempfile.gettempdir()):
         tempfile.tempdir = str(nearest)
-    selection = ChannelSelection(**channels)
+    selection = Config().with_settings(**channels).signals
     recording = open_recording(
         file,
         selection=None if selection == ChannelSelection() else selection,
@@ -81,10 +82,10 @@ def export(
         paths = write_bids(
             content,
             out,
-            subject=subject or str(known.get("subject") or "01"),
-            session=session or (str(known["session"]) if "session" in known else None),
-            task=task or str(known.get("protocol") or "rest"),
-            run=run if isinstance(run := known.get("run"), int) else None,
+            subject=subject or known.subject or "01",
+            session=session or known.session,
+            task=task or known.protocol or "rest",
+            run=known.run,
         )
     else:
         paths = (write_edf if to is Target.edf else write_csv)(content, out, recording.name.partition(".")[0])

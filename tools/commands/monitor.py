@@ -22,9 +22,7 @@ def monitor(
     session: options.SessionCode = "1",
     out: options.Out = None,
     duration: options.Duration = None,
-    part_minutes: Annotated[
-        float | None, typer.Option(metavar="N", help="Begin a new part of the recording this often. By default 240.")
-    ] = None,
+    part_minutes: Annotated[float | None, options.option("part_minutes")] = None,
     timeout: Annotated[
         float,
         typer.Option(metavar="S", callback=options.positive, help="How long to wait for the first stream."),
@@ -42,6 +40,7 @@ def monitor(
     from breathsync.stream.pacer.catalogue import find_protocol
     from breathsync.stream.roles.choice import expected_roles
     from breathsync.stream.session.live_session import LiveSession
+    from breathsync.stream.settings.recorded import RecordedSettings
     from breathsync.stream.ward.bed.bed_folder import BedFolder, usual_folder
 
     setup = load_config(config).with_settings(
@@ -52,15 +51,15 @@ def monitor(
         **signals | analysis | sound,
     )
     chosen = find_protocol(setup.protocol)
-    settings: dict[str, object] = {"protocol": protocol and chosen.name}
+    settings = RecordedSettings(protocol=protocol and chosen.name)
     if bed_options:
         out = out or usual_folder(bed_options.name)
-        settings |= {"bed": bed_options.name, "expected": expected_roles(setup.signals)}
+        settings = settings.updated(bed=bed_options.name, expected=expected_roles(setup.signals))
     name = None
     if subject is not None:
         name, run = next_run(out or SESSIONS, subject, session)
         out = out or SESSIONS / name
-        settings |= {"subject": subject, "session": session, "run": run}
+        settings = settings.updated(subject=subject, session=session, run=run)
     configure(local=local)
     with terminal.reserve_page(page.port, headless=page.headless, host=page.host) as dashboard:
         home = BedFolder(bed_options.name, out, setup.recording.keep_days) if bed_options and out else None

@@ -42,7 +42,7 @@ def pace(
     chosen, lead_s = find_protocol(setup.protocol), sound["count_in_s"] or 0
     duration_s = min(duration or chosen.duration_s, chosen.duration_s)
     if wav:
-        write_wav(wav, chosen, duration_s, setup.sound.sound, lead_s)
+        write_wav(wav, chosen, duration_s, setup.sound, lead_s)
         print(
             f"Wrote {duration_s:g} s of {chosen.name} to {wav}"
             + (f", after a count-in of {lead_s} s" if lead_s else "")
@@ -52,11 +52,11 @@ def pace(
         raise InputError("--wait waits for a recorder of the cues, which needs --lsl-out. Add it, or leave --wait out.")
     configure(local=local or not setup.lsl_out)
     outlets, stopping = Outlets(notes=False) if setup.lsl_out else None, threading.Event()
-    print(f"{SAFETY_NOTICE} Ctrl-C stops.{' Waiting for a recorder.' * wait}")
+    print(f"{SAFETY_NOTICE} Ctrl-C stops.{' Waiting for a recorder.' if wait else ''}")
     with terminal.stop_on_interrupt(stopping):
         while wait and outlets and not outlets.heard and not stopping.wait(0.02):
             pass
-        pacer = Pacer(chosen, pylsl.local_clock(), sound=setup.sound.sound, lead_s=lead_s)
+        pacer = Pacer(chosen, pylsl.local_clock(), sound=setup.sound, lead_s=lead_s)
         while not pacer.finished:
             now, cut = pylsl.local_clock(), duration_s < chosen.duration_s
             last = stopping.wait(0.02) or (cut and pacer.elapsed_s(now) >= duration_s)

@@ -27,7 +27,7 @@ def play(
     from breathsync.stream.core.errors import InputError
     from breathsync.stream.formats.opening import open_recording
     from breathsync.stream.recording.looping import Looped
-    from breathsync.stream.roles.selection import ChannelSelection
+    from breathsync.stream.settings.channel_selection import ChannelSelection
     from breathsync.tools.commands.shared.sending import send_streams
 
     recording = open_recording(file, duration_s=duration, **reading)

@@ -27,43 +27,28 @@ def replay(
     """Play, search and correct a recording. At the end it stays for as long as a page is open."""
     pace = options.parse_speed(speed or ("max" if page.headless else "1"))
 
-    from breathsync.stream.config.config_file import load_config
-    from breathsync.stream.formats.opening import open_recording
-    from breathsync.stream.pacer.catalogue import given_protocol
     from breathsync.stream.recording.edits_file import EditsFile
-    from breathsync.stream.recording.stretch import choose_stretch, end_s
+    from breathsync.tools.api.file_request import FileRequest
 
-    setup = load_config(config).with_settings(**signals | analysis)
-    protocol = given_protocol(schedule["protocol"], schedule["protocol_start_s"])
-    until_s = end_s(stretch["from_s"], stretch["to_s"], duration)
-    recording = open_recording(file, selection=setup.signals, duration_s=until_s, **reading)
-    edits_file = EditsFile(recording, stretch["edits"], may_be_new=not page.headless)
+    request = FileRequest(config, duration, signals | analysis | schedule | stretch | reading)
+    recording = request.open(file)
+    edits_file = EditsFile(recording, request.file.edits, may_be_new=not page.headless)
 
     # These come after the file has opened, so that a bad one is refused at once.
     from breathsync.stream.outputs.folder import choose_folder
     from breathsync.stream.outputs.tables import Tables
-    from breathsync.stream.recording.recording import Recording
     from breathsync.stream.review.editor import Editor
     from breathsync.stream.review.review_session import Review
-    from breathsync.stream.session.playing import recorded_settings
     from breathsync.stream.session.replay_session import Replay
-    from breathsync.stream.ward.alerts.alert_limits import recorded_limits
 
-    def prepare(edited: Recording) -> Recording:
-        choose_stretch(edited, stretch["from_s"], stretch["conditions"])
-        if config:
-            edited.settings = {**edited.settings, "alerts": setup.alerts.model_dump()}
-        recorded_settings(edited)
-        if not protocol:
-            return edited
-        from breathsync.stream.recording.scheduled import Scheduled
-
-        return Scheduled(edited, protocol, schedule["protocol_start_s"], until_s)
-
-    editor = Editor(edits_file, prepare)
-    bed = bed_options.make("replay", recorded_limits(editor.recording.settings)) if bed_options else None
+    editor = Editor(edits_file, request.prepare)
+    bed = bed_options.make("replay", editor.recording.settings.alerts) if bed_options else None
     folder, followers = choose_folder(out, "replay", replaying=recording.name), [bed.alert_log] if bed else []
-    playing: dict[str, Any] = {"analysis": setup.analysis, "speed": pace, "duration_s": until_s or math.inf}
+    playing: dict[str, Any] = {
+        "analysis": request.setup.analysis,
+        "speed": pace,
+        "duration_s": request.until_s or math.inf,
+    }
     with terminal.reserve_page(page.port, headless=page.headless, host=page.host) as dashboard:
         session: Replay | Review
         if dashboard:

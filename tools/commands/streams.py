@@ -37,10 +37,10 @@ def _list_live(timeout_s: float, *, local: bool) -> None:
 
 def _list_file(file: Path, channels: groups.Settings, reading: groups.Settings) -> None:
     from breathsync.dashboard.words.number_text import clock
-    from breathsync.stream.config.config_file import Config
     from breathsync.stream.formats.opening import open_recording
     from breathsync.stream.recording.channel_check import assign_checked_roles
     from breathsync.stream.session.signal_notes import channel_notes
+    from breathsync.stream.settings.config import Config
 
     selection = Config().with_settings(**channels).signals
     recording = open_recording(file, selection=selection if selection.intervals else None, **reading)

@@ -69,16 +69,14 @@ def study(
     from importlib.metadata import version
 
     from breathsync.dsp.settings import AnalysisSettings
-    from breathsync.stream.config.config_file import load_config
     from breathsync.stream.outputs.folder import REPORT, SESSIONS
-    from breathsync.stream.pacer.catalogue import given_protocol
     from breathsync.stream.pacer.cues import describe_protocol
-    from breathsync.stream.recording.stretch import end_s
     from breathsync.stream.study.cluster import Cluster, StoppedError
     from breathsync.stream.study.file_search import UNKNOWN, search
     from breathsync.stream.study.rounds import analyse_all, prepare, swap_all
     from breathsync.stream.study.store import Store
     from breathsync.stream.study.subjects import USUAL_TABLES, identify
+    from breathsync.tools.api.file_request import FileRequest
 
     name, stopping = folder.resolve().name, threading.Event()
     out = out or SESSIONS / f"study-{name}"
@@ -92,7 +90,9 @@ def study(
         for path, reason in sorted(found.passed_over.items(), key=lambda one: one[1] != UNKNOWN)
     ]
     entries, warnings = identify(names, table, reading["encoding"])
-    setup = load_config(config).with_settings(**signals | analysis)
+    # Bad settings are refused once, and not for each recording.
+    request = FileRequest(config, duration, signals | analysis | schedule | stretch | reading)
+    setup = request.setup
     analysis_settings = setup.analysis.over(AnalysisSettings())
     settings = setup.signals.model_dump(exclude_none=True) | setup.analysis.model_dump(exclude_none=True)
     # These are held as text, as a subjects table gives them.
@@ -101,10 +101,9 @@ def study(
     }
     if "flip_belt" in settings:
         settings["flip_belt"] = "yes" if settings["flip_belt"] else "no"
-    if protocol := given_protocol(schedule["protocol"], schedule["protocol_start_s"]):
+    if request.protocol:
         # Its blocks go in place of its name: a changed file is then analysed again, and no worker needs to read it.
-        settings |= schedule | {"protocol": describe_protocol(protocol)}
-    end_s(stretch["from_s"], stretch["to_s"], duration)  # Bad times are refused once, and not for each recording.
+        settings |= schedule | {"protocol": describe_protocol(request.protocol)}
     settings |= {key: value for key, value in stretch.items() if value is not None}
     if (edits := stretch["edits"]) and edits.lower() != "none":
         if not Path(edits).exists():

@@ -20,6 +20,7 @@ from breathsync.stream.recording.header_xml import parse_header, parse_xml
 from breathsync.stream.recording.recorder import CLOCK_STREAM, FORMAT_VERSION, LOG_STREAM, OWN_HEADERS
 from breathsync.stream.recording.recording import Place, Recording
 from breathsync.stream.recording.rotating_recorder import first_name
+from breathsync.stream.settings.recorded import RecordedSettings
 
 _LONGEST_HEAD_START_S = 3600
 _SAMPLES, _HEADER = int(Tag.SAMPLES), int(Tag.STREAM_HEADER)  # Looking them up each time would slow a replay.
@@ -40,6 +41,14 @@ def own_header(path: Path) -> Element | None:
 def own_settings(path: Path) -> dict[str, Any]:
     settings = None if (own := own_header(path)) is None else json.loads(own.findtext("settings", "{}"))
     return settings if isinstance(settings, dict) else {}
+
+
+def _checked_settings(own: Element, name: str) -> RecordedSettings:
+    try:
+        stored = dict(json.loads(own.findtext("settings", "{}")))
+        return RecordedSettings.checked(stored, f"The settings in {name} cannot be used")
+    except InputError as error:
+        raise InputError(f"{error} Check that it is unchanged.") from None
 
 
 def _parts(path: Path, own: Element) -> dict[int, Chunks]:
@@ -64,7 +73,7 @@ class SessionRecording(Recording):
         self._parts, self._session = _parts(path, own), own.findtext("session")
         self.path = self._first = next(iter(self._parts.values())).path
         self.name = self._first.name
-        self.settings = dict(json.loads(own.findtext("settings", "{}")))
+        self.settings = _checked_settings(own, self.name)
         self.streams = {}
         ticks: list[bytes] = []
         for part in self._parts.values():
@@ -76,10 +85,10 @@ class SessionRecording(Recording):
         if not ticks:
             raise InputError(f"{path.name} ends before its first sample, so there is nothing to replay.")
         first, last = (_TICK.unpack(ticks[at])[0] for at in (0, -1))
-        head_start_s = float(self.settings.get("head_start_s", 0.0))
+        head_start_s = self.settings.head_start_s or 0.0
         if not (abs(first) < 1e12 and 0 <= head_start_s <= _LONGEST_HEAD_START_S):
             raise ValueError("its clock makes no sense")
-        self.origin = first if self.settings.get("starts_at_first_tick") else None
+        self.origin = first if self.settings.starts_at_first_tick else None
         self.duration_s = (last - first if 0 <= last - first <= LONGEST_RECORDING_S else 0.0) + head_start_s
         self._notices = [text for part in self._parts.values() for text in part.notices()]
         if absent := [part + 1 for part in [0, *self._parts][:-1] if part + 1 not in self._parts]:

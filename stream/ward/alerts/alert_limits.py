@@ -1,11 +1,10 @@
 """The config file's [alerts] table. docs/bedside.md explains each key."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from breathsync.stream.config.config_table import Table
+from breathsync.stream.settings.settings_table import Table
 
 _Rate = Annotated[float, Field(ge=0, le=400)]
 _Delay = Annotated[int, Field(ge=1, le=600)]
@@ -42,9 +41,3 @@ class AlertLimits(Table):
         if 0 < self.no_breath_s < _SHORTEST_PAUSE_S:
             raise ValueError(f"no_breath_s must be at least {_SHORTEST_PAUSE_S}, or 0 for off")
         return self
-
-
-def recorded_limits(settings: Mapping[str, Any]) -> AlertLimits:
-    """Keys that a later release has added are left aside."""
-    given = settings.get("alerts", {})
-    return AlertLimits(**{key: value for key, value in given.items() if key in AlertLimits.model_fields})

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from breathsync.stream.core.errors import InputError
+from breathsync.stream.core.errors import InputError, flag_of
 from breathsync.stream.core.limits import LONGEST_DELAY_S
-from breathsync.stream.pacer.sound import LONGEST_COUNT_IN_S, Style
+from breathsync.stream.settings.offered import help_of, option_of, type_of
 
 
 def positive(value: float | None) -> float | None:
@@ -72,10 +72,12 @@ class FigureFormat(StrEnum):
     png = "png"
 
 
-def channel(what: str) -> Any:
-    return Annotated[
-        str | None, typer.Option(metavar="CHANNEL", help=f"{what}: a label, STREAM/LABEL, STREAM, or none.")
-    ]
+def option(name: str) -> Any:
+    """Return the option of a setting, as the model of the settings declares it."""
+    flag, text = flag_of(name), help_of(name)
+    if type_of(name) is bool:
+        return typer.Option(f"--{flag}/--no-{flag}", show_default=False, help=text)
+    return typer.Option(f"--{flag}", metavar=option_of(name).metavar, help=text)
 
 
 def band(text: str) -> Any:
@@ -86,12 +88,7 @@ File = Annotated[
     Path,
     typer.Argument(metavar="FILE", help="A recording in any format that docs/files.md lists.", readable=False),
 ]
-Delay = Annotated[
-    list[str] | None, typer.Option(metavar="STREAM=S", help="How late a stream's stamps are. It may be repeated.")
-]
-Reference = Annotated[
-    str | None, typer.Option(metavar="A,B", help="Re-reference the EEG: average, the mean of these channels, or none.")
-]
+Delay = Annotated[list[str] | None, option("delays")]
 Phase = Annotated[PhaseMethod, typer.Option(help="How the synchrogram and the phase model get their phases.")]
 Control = Annotated[
     Path | None,
@@ -101,20 +98,13 @@ Control = Annotated[
         help="Another person's recording, whose breathing is a control for the synchrogram.",
     ),
 ]
-Rate = Annotated[
-    float | None,
-    typer.Option(metavar="HZ", callback=positive, help="The sampling rate of a file with no time column."),
-]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where results go. By default, a new folder in sessions/.")
 ]
 Duration = Annotated[float | None, typer.Option(metavar="S", callback=positive, help="Stop after this many seconds.")]
-From = Annotated[float | None, typer.Option("--from", metavar="S", help="Begin so many seconds into the recording.")]
-To = Annotated[float | None, typer.Option("--to", metavar="S", help="End so many seconds into the recording.")]
-Edits = Annotated[
-    str | None,
-    typer.Option(metavar="FILE", help="A file of edits, a folder of them, or none. By default, beside the recording."),
-]
+From = Annotated[float | None, option("from_s")]
+To = Annotated[float | None, option("to_s")]
+Edits = Annotated[str | None, option("edits")]
 Figures = Annotated[
     FigureFormat | None,
     typer.Option(case_sensitive=False, help="Also write each figure for a paper, into the folder figures."),
@@ -127,42 +117,15 @@ Host = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Serve the pages at this address, with tokens. 0.0.0.0 is every network."),
 ]
-FlipBelt = Annotated[
-    bool | None,
-    typer.Option("--flip-belt/--no-flip-belt", show_default=False, help="The breathing signal falls on inhaling."),
-]
-RespLag = Annotated[
-    float | None, typer.Option(metavar="S", help="How far the breathing sensor runs behind the breath, if you know.")
-]
+RespLag = Annotated[float | None, option("resp_lag_s")]
 Config = Annotated[
     Path | None, typer.Option(metavar="FILE", readable=False, help="A saved set-up. Options override it.")
 ]
 Protocol = Annotated[str | None, typer.Option(metavar="NAME|FILE", help="See `breathsync protocols`.")]
 Subject = Annotated[str | None, typer.Option(metavar="CODE", help="The subject's code, which names the files.")]
 SessionCode = Annotated[str, typer.Option("--session", metavar="CODE", help="The session, which names the files.")]
-SoundStyle = Annotated[
-    Style | None, typer.Option("--sound", help="Short pulses, or a tone that glides with the breath.")
-]
-Volume = Annotated[int | None, typer.Option(metavar="N", min=0, max=100, help="By default 70.")]
-Device = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The sound device, or a part of its name. See `pace --list-devices`.")
-]
-CountIn = Annotated[
-    int | None,
-    typer.Option(metavar="S", min=0, max=LONGEST_COUNT_IN_S, help="Ticks before the first cue, one a second."),
-]
-LslOut = Annotated[
-    bool | None,
-    typer.Option("--lsl-out/--no-lsl-out", show_default=False, help="Send cues and results out as LSL streams."),
-]
-StopWhenSure = Annotated[
-    bool | None,
-    typer.Option(
-        "--stop-when-sure/--no-stop-when-sure",
-        show_default=False,
-        help="End the protocol early, once every signal's verdict is sure.",
-    ),
-]
+LslOut = Annotated[bool | None, option("lsl_out")]
+StopWhenSure = Annotated[bool | None, option("stop_when_sure")]
 Headless = Annotated[bool, typer.Option("--headless", help="No page and no sound.")]
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Serve the page, but do not open it.")]
 Local = Annotated[bool, typer.Option("--local", help="Look for streams on this machine only.")]
