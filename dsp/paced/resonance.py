@@ -8,7 +8,7 @@ if the breaths that were left out of the fit, at slower or faster rates, do not 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import ndimage, special
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
 
@@ -30,6 +30,8 @@ _LEAST_OTHERS = 3
 
 @dataclass(frozen=True, kw_only=True)
 class Resonance:
+    """The resonance rate and how sure it is, or the reason why there is none."""
+
     breaths: int
     rate_per_min: float | None = None
     interval_per_min: tuple[float, float] | None = None
@@ -89,7 +91,8 @@ def _overtopping(rates: FloatArray, above: FloatArray, by_depth: FloatArray, low
     for band in np.unique(bands[bands != 0]):
         if (inside := bands == band).sum() >= _LEAST_OTHERS:
             allowed = (above - by_depth)[inside]
-            doubt = stats.t.ppf(0.975, len(allowed) - 1) * stats.sem(allowed) if np.median(above[inside]) > 0 else 0
+            error = allowed.std(ddof=1) / len(allowed) ** 0.5
+            doubt = special.stdtrit(len(allowed) - 1, 0.975) * error if np.median(above[inside]) > 0 else 0
             if np.median(allowed) + doubt > 0:
                 return float(np.median(rates[inside]))
     return None

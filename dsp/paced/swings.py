@@ -1,12 +1,11 @@
 """The swing and the lag of the heart rate in each breath. A swing is the fastest rate less the slowest."""
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from breathsync.dsp.signals.intervals import interpolate
 
 _LONGEST_BREATH_S = 40
@@ -16,6 +15,8 @@ _POINTS = 32
 
 @dataclass(frozen=True)
 class Swing:
+    """How the heart rate rose and fell in one breath."""
+
     time_s: float
     """The breath's inhale onset."""
     length_s: float
@@ -33,10 +34,16 @@ class Swing:
         return 60 / self.length_s
 
 
-def _fundamental(cycle: FloatArray) -> complex:
-    """Return the first Fourier coefficient of one cycle, given with both ends, less the drift between those ends."""
-    level = cycle - np.linspace(cycle[0], cycle[-1], len(cycle))
-    return complex(2 * np.fft.rfft(level[:-1])[1] / (len(cycle) - 1))
+def _fundamentals(cycles: FloatArray) -> ComplexArray:
+    """Return the first Fourier coefficient of each cycle, given with both ends, less the drift between those ends."""
+    rows = cycles.reshape(-1, _POINTS + 1)
+    level = rows - np.linspace(rows[:, 0], rows[:, -1], _POINTS + 1, axis=1)
+    return 2 * np.fft.rfft(level[:, :-1])[:, 1] / _POINTS
+
+
+def _count_between(flags: BoolArray, firsts: IntArray, ends: IntArray) -> IntArray:
+    before = np.append(0, np.cumsum(flags))
+    return before[ends.clip(0, len(flags))] - before[firsts.clip(0, len(flags))]
 
 
 def breath_swings(
@@ -47,32 +54,28 @@ def breath_swings(
         return []
     # An interval tells the rate at its middle; at its end it would add half a beat to the lag.
     middles_s, rates_bpm = knots[:, 0] - knots[:, 1] / 2, 60 / knots[:, 1]
-    swings = []
-    for start_s, end_s in itertools.pairwise(onsets_s.tolist()):
-        first, last = middles_s.searchsorted((start_s, end_s)).tolist()
-        if end_s - start_s > _LONGEST_BREATH_S or last - first < _LEAST_INTERVALS or not first or last == len(knots):
-            continue
-        near = slice(first - 1, last + 1)
-        # Skip a breath with a dropped interval, since that may have been its fastest or its slowest.
-        if np.abs(np.diff(knots[near, 0]) - knots[near, 1][1:]).max() > 1e-3:
-            continue
-        cycle_s = np.linspace(start_s, end_s, _POINTS + 1)
-        inside = slice(max(int(times_s.searchsorted(start_s)) - 1, 0), int(times_s.searchsorted(end_s)) + 1)
-        if start_s < times_s[0] or not np.isfinite(wave[inside]).all():
-            continue
-        lungs = _fundamental(np.interp(cycle_s, times_s[inside], wave[inside]))
-        if airflow:
-            lungs *= -1j * (end_s - start_s) / math.tau  # Volume is the integral of flow.
-        heart = _fundamental(interpolate(middles_s[near], rates_bpm[near], cycle_s))
-        lag_deg = math.degrees(np.angle(lungs * heart.conjugate()))
-        swing_bpm = float(np.ptp(rates_bpm[first:last]))
-        swings.append(Swing(start_s, end_s - start_s, swing_bpm, 2 * abs(heart), lag_deg, 2 * abs(lungs)))
-    return swings
+    edges_s = np.array([onsets_s[:-1], onsets_s[1:]])
+    (firsts, lasts), samples = middles_s.searchsorted(edges_s), times_s.searchsorted(edges_s)
+    whole = (edges_s[1] - edges_s[0] <= _LONGEST_BREATH_S) & (edges_s[0] >= times_s[0])
+    whole &= (lasts - firsts >= _LEAST_INTERVALS) & (firsts > 0) & (lasts < len(knots))
+    # Skip a breath with a dropped interval, since that may have been its fastest or its slowest.
+    whole &= _count_between(np.abs(np.diff(knots[:, 0]) - knots[1:, 1]) > 1e-3, firsts - 1, lasts) == 0
+    whole &= _count_between(~np.isfinite(wave), samples[0] - 1, samples[1] + 1) == 0
+    starts_s, ends_s = edges_s[:, whole]
+    points_s = np.linspace(starts_s, ends_s, _POINTS + 1, axis=1).ravel()
+    lungs = _fundamentals(np.interp(points_s, times_s, wave))
+    if airflow:
+        lungs *= -1j * (ends_s - starts_s) / math.tau  # Volume is the integral of flow.
+    heart = _fundamentals(interpolate(middles_s, rates_bpm, points_s))
+    bounds = np.column_stack((firsts, lasts))[whole].ravel()
+    swings_bpm = (np.maximum.reduceat(rates_bpm, bounds) - np.minimum.reduceat(rates_bpm, bounds))[::2]
+    lags_deg = np.degrees(np.angle(lungs * heart.conj()))
+    rows = np.column_stack((starts_s, ends_s - starts_s, swings_bpm, 2 * np.abs(heart), lags_deg, 2 * np.abs(lungs)))
+    return [Swing(*row) for row in rows.tolist()]
 
 
 def without_clipped_depths(swings: list[Swing], clipped_s: FloatArray) -> list[Swing]:
     """`clipped_s` holds the ends of the seconds in which the belt was clipped."""
-    return [
-        replace(one, depth=math.nan) if np.ptp(clipped_s.searchsorted((one.time_s, one.time_s + one.length_s))) else one
-        for one in swings
-    ]
+    edges_s = np.reshape([(swing.time_s, swing.time_s + swing.length_s) for swing in swings], (-1, 2))
+    clipped = np.diff(clipped_s.searchsorted(edges_s))[:, 0].tolist()
+    return [replace(swing, depth=math.nan) if count else swing for swing, count in zip(swings, clipped, strict=True)]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft, linalg
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
@@ -41,20 +42,30 @@ class Variability:
     too_noisy: str = ""
 
 
+def _spline(knots_s: FloatArray, values: FloatArray, times_s: FloatArray) -> FloatArray:
+    """Return the natural cubic spline. SciPy's own, like its `welch`, takes longer to import than a short analysis."""
+    widths = np.diff(knots_s)
+    slopes, bends = np.diff(values) / widths, np.zeros(len(values))
+    bends[1:-1] = linalg.solveh_banded([widths[:-1], 2 * (widths[:-1] + widths[1:])], 6 * np.diff(slopes))
+    at = np.minimum(knots_s.searchsorted(times_s, side="right"), len(widths)) - 1
+    after_s, before_s = times_s - knots_s[at], knots_s[at + 1] - times_s
+    sag = bends[at] * (1 + before_s / widths[at]) + bends[at + 1] * (1 + after_s / widths[at])
+    return values[at] + after_s * (slopes[at] - before_s * sag / 6)
+
+
 def _band_powers(runs: Sequence[FloatArray], settings: AnalysisSettings) -> tuple[float, float]:
     """Welch's method, with three Hann segments of half the run's length, as in NeuroKit2."""
-    from scipy import fft, integrate, signal  # They take a second to import, and nothing at the start needs them.
-    from scipy.interpolate import CubicSpline
-
     powers = []
     for run in runs:
-        series = CubicSpline(run[:, 0], 1000 * run[:, 1])(np.arange(run[0, 0], run[-1, 0], 1 / SLOW_HZ))
+        series = _spline(run[:, 0], 1000 * run[:, 1], np.arange(run[0, 0], run[-1, 0], 1 / SLOW_HZ))
         length = len(series) // 4 * 2
-        frequencies_hz, density = signal.welch(
-            series, SLOW_HZ, "hann", length, nfft=fft.next_fast_len(8 * length, True)
-        )
-        below = integrate.cumulative_trapezoid(density, frequencies_hz, initial=0)
-        powers.append(np.diff(np.interp((settings.lf_hz, settings.hf_hz), frequencies_hz, below))[:, 0])
+        segments = np.array([series[start : start + length] for start in (0, length // 2, length)])
+        window, padded = np.hanning(length + 1)[:-1], fft.next_fast_len(8 * length, True)
+        spectra = fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * window, padded)
+        power = 2 * (np.abs(spectra) ** 2).mean(axis=0) / (padded * (window @ window))
+        below = np.cumsum(power) - power / 2
+        bands_hz = settings.lf_hz, settings.hf_hz
+        powers.append(np.diff(np.interp(bands_hz, fft.rfftfreq(padded, 1 / SLOW_HZ), below))[:, 0])
     low, high = np.average(powers, axis=0, weights=[run[-1, 0] - run[0, 0] for run in runs]).tolist()
     return low, high
 

@@ -24,12 +24,16 @@ LEAST_SAMPLES = 420
 
 _MOST_POINTS = 2500
 _POINTS_A_CYCLE = 10
+_TESTED_POINTS_A_CYCLE = 4  # At the band's upper edge.
+_LEAST_TESTED_POINTS = 1400
 _PLOTTED_POINTS = 400
 _CYCLES_A_PIECE = 15
 
 
 @dataclass(frozen=True, kw_only=True)
 class PairInput:
+    """Two series on one grid, with no gap."""
+
     names: tuple[str, str]
     x: FloatArray
     y: FloatArray
@@ -60,6 +64,8 @@ class PairInput:
 
 @dataclass(frozen=True, kw_only=True)
 class PairOptions:
+    """The choices that `pair` offers."""
+
     phase: str = "hilbert"
     recurrence_rate: float = 0.1
     radius: float | None = None
@@ -67,12 +73,16 @@ class PairOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class PairMeasures:
+    """Every measure of one pair over one stretch."""
+
     source: PairInput
     options: PairOptions
     phases: FloatArray
     ladder: NullLadder
     between: RedundancyTest
     within: tuple[RedundancyTest, ...]
+    tested_span_s: tuple[float, float]
+    """The part that those three tests cover."""
     embedding: Embedding
     """In samples of `recurrence_hz`."""
     recurrence_hz: float
@@ -114,21 +124,37 @@ def _usual_gamma(phases: FloatArray) -> float:
     return float(np.median([sync_index(x, y) for x, y in np.array_split(phases, pieces, axis=1)]))
 
 
-def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
+def _middle(count: int, stride: int, most: float) -> slice:
+    """Return as many whole strides from the middle of `count` samples as there are, up to `most`."""
+    length = int(min(count // stride, most)) * stride
+    return slice((count - length) // 2, (count + length) // 2)
+
+
+def _span_s(source: PairInput, part: slice) -> tuple[float, float]:
+    return source.start_s + part.start / source.rate_hz, source.start_s + part.stop / source.rate_hz
+
+
+def measure_pair(source: PairInput, options: PairOptions, most_tested: float = math.inf) -> PairMeasures:
+    """`most_tested` limits the tests against surrogates to so many points, from the middle of the stretch."""
     rate_hz, band_hz = source.rate_hz, source.band_hz
-    raw = [standardised(source.x), standardised(source.y)]
+    raw = np.array([standardised(source.x), standardised(source.y)])
     waves = np.array([band_analytic(one, rate_hz, band_hz).real for one in raw])
     phases = {
         method: np.array([extract_phase(one, rate_hz, band_hz, method) for one in raw])
         for method in dict.fromkeys((options.phase, "hilbert", "emd"))
     }
     cycle = rate_hz / max(strongest_hz(one, rate_hz, band_hz) for one in raw)
-    lags = np.unique(np.round(np.linspace(-1.5, 1.5, 25) * cycle).astype(int))
+
+    # Surrogates need no more samples than the band does.
+    step = max(min(int(rate_hz / band_hz[1] / _TESTED_POINTS_A_CYCLE), len(source.x) // _LEAST_TESTED_POINTS), 1)
+    tested = _middle(len(source.x), step, most_tested)
+    (x, y), sparse = raw[:, tested].reshape(2, -1, step).mean(axis=2), waves[:, tested][:, ::step]
+    lags = np.unique(np.round(np.linspace(-1.5, 1.5, 25) * cycle / step).astype(int))
+    between = redundancy_test(sparse, lags)
 
     # The twin test's cost grows with the square of the length, so it uses only the middle of a long recording.
     stride = max(min(round(cycle / _POINTS_A_CYCLE), len(source.x) // LEAST_SAMPLES), 1)
-    first = max(len(source.x) - _MOST_POINTS * stride, 0) // 2
-    middle = slice(first, first + _MOST_POINTS * stride)
+    middle = _middle(len(source.x), stride, _MOST_POINTS)
     thinned = waves[:, middle][:, ::stride]
     chosen = [choose_embedding(one) for one in thinned]
     embedding = Embedding(max(one.dimension for one in chosen), min(one.delay for one in chosen))
@@ -139,7 +165,6 @@ def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
         "theiler": round(cycle / stride),
         "radius": options.radius,
     }
-    start_s = source.start_s + first / rate_hz
 
     models = {method: phase_coupling(*pair, lag=round(cycle)) for method, pair in phases.items()}
     gamma = max(max(models[method].rho, _usual_gamma(pair[:, middle])) for method, pair in phases.items())
@@ -151,12 +176,13 @@ def measure_pair(source: PairInput, options: PairOptions) -> PairMeasures:
         source=source,
         options=options,
         phases=phases[options.phase],
-        ladder=null_ladder(raw[0], raw[1], rate_hz, band_hz),
-        between=redundancy_test(waves, lags),
-        within=tuple(redundancy_test(one, lags[lags > 0]) for one in waves),
+        ladder=null_ladder(x, y, rate_hz / step, band_hz),
+        between=replace(between, lags=step * between.lags),
+        within=tuple(redundancy_test(wave, lags[lags > 0]) for wave in sparse),
+        tested_span_s=_span_s(source, tested),
         embedding=embedding,
         recurrence_hz=rate_hz / stride,
-        recurrence_span_s=(start_s, start_s + thinned.shape[1] * stride / rate_hz),
+        recurrence_span_s=_span_s(source, middle),
         twins=twin_test(*thinned, **settings),
         plots=[recurrence_plot(one, **settings)[:_PLOTTED_POINTS, :_PLOTTED_POINTS].copy() for one in thinned],
         lag=round(cycle),

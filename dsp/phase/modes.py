@@ -58,7 +58,8 @@ def _sift(wave: FloatArray, sifts: int) -> bool:
     at, height = np.empty(len(wave) // 2 + 2 * _MIRRORED + 4), np.empty(len(wave) // 2 + 2 * _MIRRORED + 4)
     for done in range(sifts):
         mean = np.zeros(len(wave))
-        for sign in (1.0, -1.0):
+        for side in range(2):
+            sign = 1.0 - 2 * side
             count = _peaks(wave, sign, at, height)
             if count < _MIRRORED:
                 return done > 0
@@ -74,7 +75,8 @@ def _sift(wave: FloatArray, sifts: int) -> bool:
                 at[start - 1 - k], height[start - 1 - k] = -at[first + k], height[first + k]
                 at[end + k], height[end + k] = 2 * last - at[final - k], height[final - k]
             _add_spline(at[start - _MIRRORED : end + _MIRRORED], height[start - _MIRRORED : end + _MIRRORED], mean)
-        wave -= mean
+        for i in range(len(wave)):
+            wave[i] -= mean[i]
     return True
 
 

@@ -74,7 +74,7 @@ def phase_mutual_information(phase_a: ArrayLike, phase_b: ArrayLike, *, bins: in
     """
     check_counts(bins=(2, bins))
     phases = np.array(as_whole_pair(phase_a, phase_b, ("phase_a", "phase_b"), bins**2))
-    return shared_information(np.floor(phases / math.tau * bins).astype(np.int64) % bins, bins, 0)
+    return float(shared_information(np.floor(phases / math.tau * bins).astype(np.int64) % bins, bins, [0])[0])
 
 
 def _conclusion(p_values: Mapping[str, float]) -> str:

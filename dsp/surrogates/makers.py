@@ -8,6 +8,8 @@ from breathsync.dsp.arrays import FloatArray, as_whole, standardised
 
 KINDS = ("iid1", "iid2", "ft1", "ft2", "aaft1", "aaft2")
 
+_MANY_ENDS = 400
+
 
 def as_rows(series: ArrayLike, least: int) -> FloatArray:
     """Return one series or several as rows, all checked."""
@@ -91,5 +93,7 @@ def matched_ends(rows: FloatArray) -> FloatArray:
     level = np.array([standardised(row) for row in rows])
     slope = np.diff(level) / np.diff(level).std(axis=1, keepdims=True).clip(1e-12)
     ends = np.arange(int(0.9 * slope.shape[1]), slope.shape[1])
+    if len(ends) > _MANY_ENDS:  # Then there are enough at which the FFT is five times as quick.
+        ends = np.array([end for end in ends.tolist() if fft.next_fast_len(end) == end])
     both = np.vstack((level[:, :-1], slope))
     return rows[:, : ends[((both[:, ends] - both[:, :1]) ** 2).sum(axis=0).argmin()]]

@@ -1,11 +1,11 @@
 """Redundancy and linear redundancy by lag, and the test for nonlinearity (Paluš and Hoyer, eqs. 2–3)."""
 
-import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
+from scipy import special
 
 from breathsync.dsp.arrays import FloatArray, IntArray, check_counts
 from breathsync.dsp.surrogates.makers import as_rows, gaussianise, make_surrogate, matched_ends, ranks
@@ -43,28 +43,20 @@ class RedundancyTest:
     linear_p_value: float
 
 
-@njit(cache=True, nogil=True)
-def _entropy(counts: IntArray) -> float:
-    total, entropy = counts.sum(), 0.0
-    for count in counts:
-        if count:
-            entropy -= count / total * math.log(count / total)
-    return entropy
+def _lagged(rows: np.ndarray, lag: int) -> list[np.ndarray]:
+    """Return the rows with row k taken k·`lag` samples later, cut to one length."""
+    span = (len(rows) - 1) * abs(lag)
+    return [row[k * lag + (span if lag < 0 else 0) :][: len(row) - span] for k, row in enumerate(rows)]
 
 
-@njit(cache=True, nogil=True)
-def shared_information(symbols: IntArray, bins: int, lag: int) -> float:
-    """Return the redundancy of rows of bin numbers, with row k taken k·`lag` samples later."""
-    rows, span = len(symbols), (len(symbols) - 1) * abs(lag)
-    cells = np.zeros(symbols.shape[1] - span, dtype=np.int64)
-    total = 0.0
-    for k in range(rows):
-        own, counts = symbols[k, k * lag + (span if lag < 0 else 0) :], np.zeros(bins, dtype=np.int64)
-        for i in range(len(cells)):
-            cells[i] = cells[i] * bins + own[i]
-            counts[own[i]] += 1
-        total += _entropy(counts)
-    return total - _entropy(np.bincount(cells))
+def shared_information(symbols: IntArray, bins: int, lags: list[int]) -> FloatArray:
+    """Return the redundancy of rows of bin numbers, at each lag."""
+    count = len(symbols)
+    digits = symbols * bins ** np.arange(count)[:, None]
+    cells = np.array([np.bincount(reduce(np.add, _lagged(digits, lag)), minlength=bins**count) for lag in lags])
+    shares = cells / cells.sum(axis=1, keepdims=True)
+    alone = np.hstack([shares.reshape(len(lags), bins**k, bins, -1).sum(axis=(1, 3)) for k in range(count)])
+    return special.entr(alone).sum(axis=1) - special.entr(shares).sum(axis=1)
 
 
 def _variables(series: ArrayLike, lags: ArrayLike, dimension: int, bins: int) -> tuple[FloatArray, IntArray, int]:
@@ -79,18 +71,16 @@ def _variables(series: ArrayLike, lags: ArrayLike, dimension: int, bins: int) ->
 
 def _general(rows: FloatArray, lags: IntArray, count: int, bins: int) -> FloatArray:
     symbols = np.resize(ranks(rows) * bins // rows.shape[1], (count, rows.shape[1]))
-    return np.array([shared_information(symbols, bins, lag) for lag in lags])
+    return shared_information(symbols, bins, lags.tolist())
 
 
 def _linear(rows: FloatArray, lags: IntArray, count: int) -> FloatArray:
-    values = []
-    for lag in lags.tolist():
-        span = (count - 1) * abs(lag)
-        lagged = [
-            rows[k % len(rows), k * lag + (span if lag < 0 else 0) :][: rows.shape[1] - span] for k in range(count)
-        ]
-        values.append(-0.5 * math.log(max(np.linalg.det(np.corrcoef(lagged)), 1e-15)))
-    return np.array(values)
+    rows = np.resize(rows - rows.mean(axis=1, keepdims=True), (count, rows.shape[1]))
+    lagged = [_lagged(rows, lag) for lag in lags.tolist()]
+    ones = np.ones(rows.shape[1])
+    sums = np.array([[row.dot(ones[: len(row)]) / len(row) ** 0.5 for row in own] for own in lagged])
+    products = np.array([[[a.dot(b) for a in own] for b in own] for own in lagged]) - sums[:, None] * sums[..., None]
+    return -0.5 * np.log(np.maximum(np.linalg.det(products) / np.einsum("lkk->lk", products).prod(axis=1), 1e-15))
 
 
 def redundancy(series: ArrayLike, lags: ArrayLike, *, dimension: int = 2, bins: int = 4) -> FloatArray:

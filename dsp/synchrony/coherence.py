@@ -18,6 +18,8 @@ _MOST_SEGMENTS = 240
 
 @dataclass(frozen=True)
 class Coherence:
+    """How closely one signal follows breathing's spectrum, over a whole recording."""
+
     magnitude: float
     """The largest, over the frequencies of breathing."""
     p_corrected: float

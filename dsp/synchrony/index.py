@@ -35,6 +35,13 @@ def sync_index(phase_a: ArrayLike, phase_b: ArrayLike, n: int = 1, m: int = 1) -
     return min(float(np.abs(np.exp(1j * (n * a - m * b)).mean())), 1.0) if len(a) else math.nan
 
 
+def running_gamma(turns: FloatArray, firsts: IntArray, ends: IntArray) -> FloatArray:
+    """Return γ of a phase difference, given in cycles, over each stretch from one of `firsts` to before its end."""
+    angles = (math.tau * (turns - np.rint(turns))).astype(np.float32)  # Their sines are ten times as quick.
+    x, y = (np.append(0, np.cumsum(part(angles), dtype=float)) for part in (np.cos, np.sin))
+    return np.minimum(np.hypot(x[ends] - x[firsts], y[ends] - y[firsts]) / (ends - firsts), 1.0)
+
+
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def mean_turns(signals: ComplexArray, power: int, reference: ComplexArray) -> ComplexArray:
     """Return mean((signal / |signal|)^power · reference) of each row, for a power of 1, 2 or 3.

@@ -1,5 +1,6 @@
 """The cardiorespiratory synchrogram of Wu and Hu, and the brief n:m epochs (spells) in it."""
 
+import bisect
 import math
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import FloatArray, as_series, as_whole
+from breathsync.dsp.synchrony.index import running_gamma
 
 _RATIO_TOLERANCE = 0.04
 _LEAST_BEATS = 10
@@ -98,21 +100,22 @@ def find_spells(
     if not len(first):
         return []
     ratios = (end - 1 - first) * math.tau / np.maximum(angles[end - 1] - angles[first], 1e-9)
-    found = []
+    found, turns = [], angles / math.tau
     for breaths in (1, 2, 3):
         nearest = np.round(ratios * breaths)
-        for cycles in np.unique(nearest[(nearest > breaths) & (nearest < 60)]).astype(int).tolist():
+        close = (np.abs(ratios * breaths - nearest) < _RATIO_TOLERANCE * nearest) & (nearest > breaths) & (nearest < 60)
+        for cycles in np.flatnonzero(np.bincount(nearest[close].astype(int))).tolist():
             if math.gcd(cycles, breaths) > 1:
                 continue
-            sums = np.append(0, np.cumsum(np.exp(1j * cycles * angles)))
-            gammas = np.abs(sums[end] - sums[first]) / (end - first)
-            matches = (nearest == cycles) & (np.abs(ratios * breaths / cycles - 1) < _RATIO_TOLERANCE)
+            matches, gammas = close & (nearest == cycles), np.zeros(len(first))
+            gammas[matches] = running_gamma(cycles * turns, first[matches], end[matches])
             hits = np.flatnonzero(matches & (gammas > threshold))
             for run in np.split(hits, np.flatnonzero(first[hits[1:]] >= end[hits[:-1]]) + 1) if len(hits) else ():
                 span_s = float(beats[first[run[0]]]), float(beats[first[run[-1]]] + window_s)
                 found.append(Spell(*span_s, cycles, breaths, float(gammas[run].max())))
     kept: list[Spell] = []
-    for spell in sorted(found, key=lambda one: -(one.end_s - one.start_s) * one.gamma):
-        if all(spell.end_s <= other.start_s or spell.start_s >= other.end_s for other in kept):
-            kept.append(spell)
-    return sorted(kept, key=lambda one: one.start_s)
+    for spell in sorted(found, key=lambda spell: -(spell.end_s - spell.start_s) * spell.gamma):
+        place = bisect.bisect(kept, spell.start_s, key=lambda other: other.end_s)
+        if place == len(kept) or spell.end_s <= kept[place].start_s:
+            kept.insert(place, spell)
+    return kept

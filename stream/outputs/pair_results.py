@@ -42,6 +42,7 @@ def _described(measures: PairMeasures) -> dict[str, Any]:
             "shares": {name: predictions.share(way) for way, name in _WAYS.items()},
             "reason": predictions.reason,
         },
+        "tested_span_s": measures.tested_span_s,
         "ladder": asdict(measures.ladder),
         "nonlinearity": dict(
             zip(("between", "x", "y"), map(_nonlinearity, (measures.between, *measures.within)), strict=True)

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 _Value = TypeVar("_Value")
 _PAPER = "svg", "pdf", "png"
+_MOST_TESTED = 8000  # Points: about an hour. `pair` tests a longer stretch in full.
 _TEXT_COLUMNS = ("source", "text", "name")
 _FIT_FRAME = (
     "const body = this.contentDocument.body; "
@@ -102,7 +103,7 @@ class Page:
         overwrite : Without it, a file that exists is refused.
         """
         path, drawings = Path(path), [one for one in self._drawings if panel in (None, one.name)]
-        if (suffix := path.suffix.lower().lstrip(".")) not in ("html", "htm", *_PAPER * bool(self._drawings)):
+        if (suffix := path.suffix.lower().lstrip(".")) not in ("html", "htm", *(_PAPER if self._drawings else ())):
             ends = ".html, .svg, .pdf or .png" if self._drawings else ".html"
             raise InputError(f"This cannot be saved as {path.name}. End it with {ends}.")
         if panel is not None and not (drawings and suffix in _PAPER):
@@ -236,7 +237,7 @@ class Results:
             source = replace(source, predictions=counted)
         source = replace(source, stranger=stranger_wave(self._stranger, source.rate_hz) if self._stranger else None)
         try:
-            return measure_pair(source, PairOptions(phase=self._phase))
+            return measure_pair(source, PairOptions(phase=self._phase), _MOST_TESTED)
         except ValueError as error:
             return Absent(f"These signals do not suit them: {error}")
 
