@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from html import escape
 
-from bokeh.models import DataRange1d, PrintfTickFormatter, Range1d
-
-from breathsync.dashboard.figures.plots import PURPLE, Growing, time_plot
+from breathsync.dashboard.figures.plots import PURPLE, Axis, Plot, dots, line, since
 from breathsync.dsp.measures import added_measures
 from breathsync.dsp.pipeline.fields import Field, Output
 from breathsync.dsp.pipeline.measure import MeasureType, fields_of
@@ -15,9 +13,9 @@ from breathsync.dsp.pipeline.view import PairView
 def plotted_fields(measures: Sequence[MeasureType]) -> dict[str, tuple[MeasureType, Field]]:
     """By the name of each one's figure."""
     return {
-        f"field_{field.name}": (one, field)
-        for one in added_measures(measures)
-        for field in fields_of([one], Output.PLOT)
+        f"field_{field.name}": (measure, field)
+        for measure in added_measures(measures)
+        for field in fields_of([measure], Output.PLOT)
     }
 
 
@@ -26,17 +24,10 @@ def field_captions(measures: Sequence[MeasureType]) -> dict[str, tuple[str, str,
     return {name: (field.name, escape(field.meaning), "") for name, (_, field) in plotted_fields(measures).items()}
 
 
-class FieldFigures:
-    def __init__(self, measures: Sequence[MeasureType], times: Range1d) -> None:
-        self._shown, self.plots = [], []
-        for name, (measure, field) in plotted_fields(measures).items():
-            plot, data = time_plot(name, times, field.unit, y_range=DataRange1d(range_padding=0.2)), Growing("value")
-            plot.yaxis.formatter = PrintfTickFormatter(format="%.4g")
-            plot.line("time", "value", source=data.source, color=PURPLE, line_width=1.6)
-            plot.scatter("time", "value", source=data.source, color=PURPLE, size=2)
-            self._shown.append((measure, field.name, data))
-            self.plots.append(plot)
-
-    def show(self, view: PairView, since_s: float, subject: object) -> None:
-        for measure, name, data in self._shown:
-            data.show(view.past[measure].columns(name), since_s, subject)
+def field_plots(measures: Sequence[MeasureType], view: PairView, times: Axis) -> list[Plot]:
+    drawn = []
+    for name, (measure, field) in plotted_fields(measures).items():
+        times_s, values = since(view.past[measure].columns(field.name), times)
+        layers = line(times_s, values, PURPLE, 1.6), dots(times_s, values, PURPLE, 2)
+        drawn.append(Plot(name, times, Axis(field.unit, margin=0.1), layers))
+    return drawn

@@ -1,23 +1,11 @@
-"""Figures of the pairwise measures. Each is named after its entry in panels.html."""
+"""Figures of the pairwise measures."""
 
 import math
 
 import numpy as np
-from bokeh.models import ColumnDataSource, FixedTicker, Image, LinearColorMapper, Range1d
-from bokeh.palettes import RdBu11
-from bokeh.plotting import figure
 
-from breathsync.dashboard.figures.plots import (
-    BLUE,
-    CLOCK_LABEL,
-    GREEN,
-    GREY,
-    ORANGE,
-    as_clock,
-    few_ticks,
-    plain_plot,
-    time_plot,
-)
+from breathsync.dashboard.figures import plots
+from breathsync.dashboard.figures.plots import BLUE, CLOCK_LABEL, GREEN, GREY, ORANGE, Axis, Picture, Plot, dots, line
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.pairwise.spells import SpellSearch
 from breathsync.dsp.synchrony.synchrogram import synchrogram
@@ -26,98 +14,78 @@ _MOST_DOTS = 4000
 _SHOWN_MODES = 6
 
 
-def _picture(
-    name: str, values: np.ndarray, colours: LinearColorMapper, start: float, end: float, labels: tuple[str, str]
-) -> figure:
-    ranges = {axis: Range1d(start=start, end=end) for axis in ("x_range", "y_range")}
-    plot = plain_plot(name, labels[1], x_axis_label=labels[0], **ranges)
-    plot.xaxis.ticker = few_ticks()
-    if labels[0] == CLOCK_LABEL:
-        as_clock(plot.axis, 3)
-    image = Image(image="image", x=start, y=start, dw=end - start, dh=end - start, color_mapper=colours)
-    plot.add_glyph(ColumnDataSource({"image": [values]}), image)
-    return plot
-
-
-def spell_plots(measures: PairMeasures, spells: SpellSearch) -> list[figure]:
+def _modes_plot(measures: PairMeasures, spells: SpellSearch) -> Plot:
     source = measures.source
     middle, count = len(spells.phase) // 2, round(min(20 * measures.lag, len(spells.phase)) / 2)
     times_s = source.start_s + np.arange(middle - count, middle + count) / source.rate_hz
-    modes = plain_plot("modes", "mode", x_axis_label=CLOCK_LABEL)
-    as_clock(modes.xaxis)
     shown = spells.modes[: max(_SHOWN_MODES, spells.chosen_mode + 1), middle - count : middle + count]
+    layers = []
     for number, mode in enumerate(shown):
-        chosen = number == spells.chosen_mode
-        line = number + 1 + 0.9 * (mode - mode.mean()) / np.ptp(shown, axis=1).max()
-        modes.line(times_s, line, color=BLUE if chosen else GREY, line_width=2 if chosen else 0.8)
-    modes.yaxis.ticker = FixedTicker(ticks=list(range(1, len(shown) + 1)))
-    plots, times = [modes], Range1d(start=source.start_s, end=source.end_s)
-    for breaths in (1, 2, 3):
-        plot = time_plot(f"synchrogram{breaths}", times, "breaths", y_range=Range1d(start=0, end=breaths))
-        if spells.spells:
-            starts_s, ends_s = np.array([(one.start_s, one.end_s) for one in spells.spells]).T
-            plot.vstrip(starts_s, ends_s, fill_color=GREEN, name="epoch", fill_alpha=0.2, line_color=None)
-        turns = synchrogram(spells.beats_s - source.start_s, spells.phase, source.rate_hz, breaths)
-        plot.scatter(spells.beats_s.astype(np.float32), turns.astype(np.float32), size=1.8, color=BLUE, line_color=None)
-        plots.append(plot)
-    longest = max(spells.spells, key=lambda one: one.end_s - one.start_s, default=None)
+        heights = number + 1 + 0.9 * (mode - mode.mean()) / np.ptp(shown, axis=1).max()
+        layers.append(line(times_s, heights, *(BLUE, 2) if number == spells.chosen_mode else (GREY, 0.8)))
+    numbers = plots.ticks(*range(1, len(shown) + 1))
+    return Plot("modes", Axis(CLOCK_LABEL, clock=True), Axis("mode", ticks=numbers), layers)
+
+
+def spell_plots(measures: PairMeasures, spells: SpellSearch) -> list[Plot]:
+    source, beats_s = measures.source, spells.beats_s
+    turns = {count: synchrogram(beats_s - source.start_s, spells.phase, source.rate_hz, count) for count in (1, 2, 3)}
+    epochs = plots.strips([(spell.start_s, spell.end_s) for spell in spells.spells], GREEN, 0.2, "epoch")
+    times = plots.time_axis(source.start_s, source.end_s)
+    synchrograms = [
+        Plot(f"synchrogram{breaths}", times, Axis("breaths", 0, breaths), [epochs, dots(beats_s, own, BLUE, 1.8)])
+        for breaths, own in turns.items()
+    ]
+    longest = max(spells.spells, key=lambda spell: spell.end_s - spell.start_s, default=None)
     breaths = longest.breaths if longest else 1
-    turns = synchrogram(spells.beats_s - source.start_s, spells.phase, source.rate_hz, breaths)
-    inside = (spells.beats_s >= longest.start_s) & (spells.beats_s <= longest.end_s) if longest else np.isfinite(turns)
-    counts, edges = np.histogram(turns[inside], 24 * breaths, (0, breaths))
-    histogram = plain_plot("histogram", "beats", x_axis_label="breaths")
-    histogram.quad(left=edges[:-1], right=edges[1:], bottom=0, top=counts, color=BLUE, line_color="white")
-    return [*plots, histogram]
+    inside = (beats_s >= longest.start_s) & (beats_s <= longest.end_s) if longest else np.isfinite(turns[1])
+    counts, edges = np.histogram(turns[breaths][inside], 24 * breaths, (0, breaths))
+    histogram = Plot("histogram", Axis("breaths"), Axis("beats"), [plots.bars(edges, counts, BLUE)])
+    return [_modes_plot(measures, spells), *synchrograms, histogram]
 
 
-def _phase_labels(measures: PairMeasures) -> tuple[str, str]:
+def _phase_axes(measures: PairMeasures) -> tuple[Axis, Axis]:
     """Between dollar signs, an axis would take a channel's name for a formula."""
-    x, y = (f"{name[:30].replace('$', '＄')}, cycles" for name in measures.source.names)
+    x, y = (Axis(f"{name[:30].replace('$', '＄')}, cycles", 0, 1) for name in measures.source.names)
     return x, y
 
 
-def surrogate_plots(measures: PairMeasures) -> list[figure]:
-    test, every = measures.between, math.ceil(measures.phases.shape[1] / _MOST_DOTS)
-    plane = plain_plot("plane", _phase_labels(measures)[1], x_axis_label=_phase_labels(measures)[0])
+def plane_plot(measures: PairMeasures) -> Plot:
+    count = measures.phases.shape[1]
     # An even step could keep time with the rhythm, and draw stripes of its own.
-    picked = np.random.default_rng(0).permutation(measures.phases.shape[1])[::every]
-    x, y = (measures.phases[:, picked] / math.tau % 1).astype(np.float32)
-    plane.scatter(x, y, size=1.8, color=BLUE, line_color=None)
+    x, y = measures.phases[:, np.random.default_rng(0).permutation(count)[:_MOST_DOTS]] / math.tau % 1
+    return Plot("plane", *_phase_axes(measures), [dots(x, y, BLUE, 1.8)])
+
+
+def surrogate_plots(measures: PairMeasures) -> list[Plot]:
+    test, across = measures.between, Axis("lag of Y, s")
     lags_s = test.lags / measures.source.rate_hz
     values, scores = (
-        plain_plot("redundancy", "nats", x_axis_label="lag of Y, s"),
-        plain_plot("scores", "SDs", x_axis_label="lag of Y, s"),
+        [line(lags_s, general, BLUE, 2, "general"), line(lags_s, linear, ORANGE, 1.6, "linear", "dotted")]
+        for general, linear in ((test.redundancy, test.linear_redundancy), (test.z, test.linear_z))
     )
-    values.line(lags_s, test.surrogate_mean, color=GREY, name="FT2 surrogates", line_dash="dashed")
-    for plot, general, linear in ((values, test.redundancy, test.linear_redundancy), (scores, test.z, test.linear_z)):
-        plot.line(lags_s, general, color=BLUE, name="general", line_width=2)
-        plot.line(lags_s, linear, color=ORANGE, name="linear", line_dash="dotted", line_width=1.6)
-    return [plane, values, scores]
+    chance = line(lags_s, test.surrogate_mean, GREY, 1, "FT2 surrogates", "dashed")
+    return [
+        plane_plot(measures),
+        Plot("redundancy", across, Axis("nats"), [chance, *values]),
+        Plot("scores", across, Axis("SDs"), scores),
+    ]
 
 
-def direction_plots(measures: PairMeasures) -> list[figure]:
-    first, second = measures.plots
-    start_s = measures.recurrence_span_s[0]
-    ink = LinearColorMapper(palette=["#ffffff", "#111827"], low=0, high=1)
-    plots = [
-        _picture(
-            name,
-            matrix.astype(np.uint8),
-            ink,
-            start_s,
-            start_s + len(matrix) / measures.recurrence_hz,
-            (CLOCK_LABEL,) * 2,
-        )
+def direction_plots(measures: PairMeasures) -> list[Plot]:
+    (first, second), start_s = measures.plots, measures.recurrence_span_s[0]
+    span_s = start_s, start_s + len(first) / measures.recurrence_hz
+    times = plots.time_axis(*span_s, CLOCK_LABEL)
+    drawn = [
+        Plot(name, times, times, picture=Picture(matrix.astype(np.float32), span_s, span_s, "ffffff 111827", (0, 1)))
         for name, matrix in (("recurrence_x", first), ("recurrence_y", second), ("recurrence_joint", first & second))
     ]
     forward, backward = measures.model.x_on_y, measures.model.y_on_x
     if forward and backward:
         x, y = np.meshgrid(*[math.tau * (np.arange(48) + 0.5) / 48] * 2)
-        functions = [one - one.mean() for one in (forward.function(y, x), backward.function(x, y))]
-        reach = float(np.abs(functions).max())
-        colours = LinearColorMapper(palette=RdBu11, low=-reach, high=reach, name="change of phase in a cycle, rad")
-        plots += [
-            _picture(name, values.astype(np.float32), colours, 0, 1, _phase_labels(measures))
-            for name, values in zip(("function_y", "function_x"), functions, strict=True)
-        ]
-    return plots
+        functions = [values - values.mean() for values in (forward.function(y, x), backward.function(x, y))]
+        reach, label = float(np.abs(functions).max()), "change of phase in a cycle, rad"
+        for name, values in zip(("function_y", "function_x"), functions, strict=True):
+            picture = Picture(values, (0, 1), (0, 1), plots.BLUE_TO_RED, (-reach, reach), label)
+            drawn.append(Plot(name, *_phase_axes(measures), picture=picture))
+    return drawn

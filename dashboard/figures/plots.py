@@ -1,12 +1,12 @@
-"""What all figures share: their look, and data that grow at one end."""
+"""A figure as plain data. `plots.js` draws it with BokehJS on a page or in a report, and `paper` with Matplotlib."""
 
-import base64
-from typing import Any
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from bokeh.events import Tap
-from bokeh.models import AdaptiveTicker, BasicTicker, ColumnDataSource, CustomJS, CustomJSTickFormatter, Range1d
-from bokeh.plotting import figure
+from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import FloatArray
 
@@ -14,101 +14,157 @@ from breathsync.dsp.arrays import FloatArray
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#9b5c8f", "#767d89"
 VIOLET = "#8657e8"
 """For γ, and all else that only says "in step". On a map or in a verdict, blue is kept for "locked"."""
-_RULE = "#8a93a3"  # Faint, it suits a light page and a dark one.
-
-CLOCK_STEPS = [1, 2, 5, 10, 15, 30]
+# Cynthia Brewer's scales.
+BLUE_TO_RED = "053061 2166ac 4393c3 92c5de d1e5f0 f7f7f7 fddbc7 f4a582 d6604d b2182b 67001f"
+WHITE_TO_BLUE = "f7fbff deebf7 c6dbef 9ecae1 6baed6 4292c6 2171b5 08519c 08306b"
 CLOCK_LABEL = "time, min:s"
-_AS_CLOCK = """
-const s = Math.round(tick), two = (n) => String(n).padStart(2, "0")
-if (s < 0) return ""
-const minutes = Math.floor(s / 60)
-return (s < 3600 ? minutes : `${Math.floor(minutes / 60)}:${two(minutes % 60)}`) + `:${two(s % 60)}`
-"""
+
+Span = tuple[float, float]
 
 
-def few_ticks() -> BasicTicker:
-    """About three. With no step between 2 and 5, some ranges would get only one."""
-    return BasicTicker(desired_num_ticks=3, mantissas=[1, 2, 2.5, 5])
+class Style(NamedTuple):
+    """How a layer is drawn."""
+
+    glyph: str
+    """Bokeh's name for the kind of shape."""
+    colour: str
+    name: str = ""
+    """Its entry in the legend of a figure for a paper."""
+    size: float = 1.0
+    """A line's width or a dot's diameter, in pixels."""
+    shape: str = "solid"
+    """A line's dashes or a dot's marker, by Bokeh's name. `ring` is a hollow circle."""
+    alpha: float = 1.0
 
 
-def as_clock(axis: Any, count: int = 6) -> None:
-    """Label an axis of seconds in minutes and seconds, with about this many ticks."""
-    axis.formatter = CustomJSTickFormatter(code=_AS_CLOCK)
-    axis.ticker = AdaptiveTicker(
-        base=60, mantissas=CLOCK_STEPS, min_interval=1, num_minor_ticks=0, desired_num_ticks=count
-    )
+class Layer(NamedTuple):
+    """One set of shapes. Its columns have the names of the glyph's coordinates, and NaN leaves a gap."""
+
+    style: Style
+    columns: Mapping[str, FloatArray]
 
 
-def plain_plot(name: str, label: str, **options: Any) -> figure:
-    """Return an empty figure that fills its container."""
-    plot = figure(
-        name=name,
-        y_axis_label=label,
-        sizing_mode="stretch_both",
-        tools="",
-        toolbar_location=None,
-        min_border_left=62,
-        min_border_right=14,
-        min_border_top=6,
-        outline_line_color=None,
-        background_fill_color=None,
-        border_fill_color=None,
-        **options,
-    )
-    plot.yaxis.ticker = few_ticks()
-    for axis in plot.axis:
-        axis.update(
-            axis_line_color=_RULE,
-            major_tick_line_color=_RULE,
-            minor_tick_line_color=None,
-            major_label_text_color=GREY,
-            axis_label_text_color=GREY,
-            axis_label_text_font_style="normal",
-            axis_label_text_font_size="11px",
+def _layer(style: Style, **columns: ArrayLike) -> Layer:
+    return Layer(style, {name: np.asarray(values, dtype=float) for name, values in columns.items()})
+
+
+def line(
+    x: ArrayLike, y: ArrayLike, colour: str, width: float = 1, name: str = "", dash: str = "solid", alpha: float = 1
+) -> Layer:
+    return _layer(Style("Line", colour, name, width, dash, alpha), x=x, y=y)
+
+
+def steps(x: ArrayLike, y: ArrayLike, colour: str, width: float, name: str) -> Layer:
+    """Return a line that holds each value until the next."""
+    return _layer(Style("Step", colour, name, width), x=x, y=y)
+
+
+def dots(
+    x: ArrayLike, y: ArrayLike, colour: str, size: float, name: str = "", marker: str = "circle", alpha: float = 1
+) -> Layer:
+    return _layer(Style("Scatter", colour, name, size, marker, alpha), x=x, y=y)
+
+
+def area(x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, alpha: float) -> Layer:
+    return _layer(Style("VArea", colour, alpha=alpha), x=x, y1=low, y2=high)
+
+
+def bars(edges: FloatArray, heights: ArrayLike, colour: str) -> Layer:
+    return _layer(Style("Quad", colour), left=edges[:-1], right=edges[1:], bottom=0 * edges[1:], top=heights)
+
+
+def strips(spans: ArrayLike, colour: str, alpha: float, name: str = "", *, level: bool = False) -> Layer:
+    """Shade each row's (start, end): from the bottom to the top, or if `level` from side to side."""
+    starts, ends = np.reshape(spans, (-1, 2)).T
+    if level:
+        return _layer(Style("HStrip", colour, name, alpha=alpha), y0=starts, y1=ends)
+    return _layer(Style("VStrip", colour, name, alpha=alpha), x0=starts, x1=ends)
+
+
+def uprights(x: ArrayLike, colour: str, width: float = 1, name: str = "", dash: str = "solid") -> Layer:
+    return _layer(Style("VSpan", colour, name, width, dash), x=x)
+
+
+def level(y: float, colour: str, width: float = 1, name: str = "", dash: str = "solid") -> Layer:
+    return _layer(Style("HSpan", colour, name, width, dash), y=[y])
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A matrix in colours, beneath a plot's layers. Its first row is at the bottom, and NaN is grey."""
+
+    values: np.ndarray
+    x: Span
+    y: Span
+    colours: str
+    """From the lowest value to the highest, in hexadecimal, parted by spaces."""
+    scale: Span
+    label: str = ""
+    """Of its colour bar. With none it has no bar."""
+    bar_on_page: bool = False
+    """A saved figure always has the bar."""
+
+    @property
+    def levels(self) -> np.ndarray:
+        """The values as bytes: 0 for NaN, and from 1 to 255 over the scale."""
+        shares = (self.values - self.scale[0]) / (self.scale[1] - self.scale[0] or 1.0)
+        return np.nan_to_num(1.5 + 254 * shares.clip(0, 1)).astype(np.uint8)
+
+
+class Axis(NamedTuple):
+    """An end that is None follows the data."""
+
+    label: str = ""
+    start: float | None = None
+    end: float | None = None
+    ticks: Mapping[float, str] | None = None
+    clock: bool = False
+    """Whether its seconds are written as minutes and seconds."""
+    margin: float = 0.05
+    """The room beyond the data on each side, as a share of their range."""
+    flat_span: float = 2.0
+    """The range for data that do not vary."""
+
+    def around(self, *columns: FloatArray) -> Span:
+        """Return the two ends for these data."""
+        if self.start is not None and self.end is not None:
+            return float(self.start), float(self.end)
+        values = np.concatenate([[], *columns])
+        values = values[np.isfinite(values)]
+        low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
+        room = self.margin * (high - low) or max(self.flat_span / 2, math.ulp(high) * 1e3)
+        return low - room if self.start is None else self.start, high + room if self.end is None else self.end
+
+
+def time_axis(start_s: float, end_s: float, label: str = "") -> Axis:
+    return Axis(label, start_s, end_s, clock=True)
+
+
+def since(rows: FloatArray, times: Axis) -> tuple[FloatArray, ...]:
+    """Take rows that have time in their first column, and return the columns of those from the axis's start on."""
+    return tuple(rows[rows[:, 0].searchsorted(times.start or 0.0) :].T)
+
+
+def ticks(*places: float) -> dict[float, str]:
+    return {place: f"{place:g}".replace("-", "−") for place in places}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """One figure. It is named after its entry in panels.html, which has its caption."""
+
+    name: str
+    x: Axis
+    y: Axis
+    layers: Sequence[Layer] = ()
+    picture: Picture | None = None
+    title: str = ""
+
+    @property
+    def spans(self) -> tuple[Span, Span]:
+        """The ends of the two axes."""
+        columns = [column for layer in self.layers for column in layer.columns.items()]
+        return (
+            self.x.around(*(values for name, values in columns if name in ("x", "left", "right"))),
+            self.y.around(*(values for name, values in columns if name in ("y", "bottom", "top", "y1", "y2"))),
         )
-    plot.grid.grid_line_color, plot.grid.grid_line_alpha = _RULE, 0.16
-    return plot
-
-
-def time_plot(name: str, times: Range1d, label: str, **options: Any) -> figure:
-    plot = plain_plot(name, label, x_range=times, **options)
-    as_clock(plot.xaxis)
-    plot.js_on_event(Tap, CustomJS(code="window.review?.go(cb_obj.x)"))
-    return plot
-
-
-class Growing:
-    """A data source for rows that have time in their first column. Only the new rows go to the browser."""
-
-    def __init__(self, *columns: str) -> None:
-        self._columns = ("time", *columns)
-        self.source = ColumnDataSource({name: np.empty(0) for name in self._columns})
-        self._subject: object = None
-        self._newest = -np.inf
-
-    def show(self, rows: FloatArray, since_s: float, subject: object) -> None:
-        """Show the rows from `since_s` on. A new `subject` replaces what was there."""
-        if (news := self._news(rows, since_s, subject)) is None:
-            return
-        new, kept = news
-        columns: dict[str, Any] = {name: new[:, index].copy() for index, name in enumerate(self._columns)}
-        if kept == len(new):
-            self.source.data = columns
-        else:
-            # BokehJS garbles a column if the rollover is shorter than the column already is.
-            self.source.stream(columns, rollover=max(kept, len(self.source.data["time"])))
-
-    def parcel(self, rows: FloatArray, since_s: float, subject: object) -> list[dict[str, object]]:
-        """In place of `show`: return the same change, for the page's script to make."""
-        if (news := self._news(rows, since_s, subject)) is None:
-            return []
-        columns = base64.b64encode(news[0].T.astype("<f8").tobytes()).decode()
-        return [{"source": self.source.id, "names": self._columns, "columns": columns, "kept": news[1]}]
-
-    def _news(self, rows: FloatArray, since_s: float, subject: object) -> tuple[FloatArray, int] | None:
-        """Return the rows to add, and how many there should then be in all."""
-        rows = rows[rows[:, 0].searchsorted(since_s) :]
-        fresh, had_rows = subject != self._subject, self._newest > -np.inf
-        new = rows if fresh else rows[rows[:, 0].searchsorted(self._newest, side="right") :]
-        self._subject, self._newest = subject, rows[-1, 0] if len(rows) else -np.inf
-        return (new, len(rows)) if fresh or len(new) or (had_rows and not len(rows)) else None

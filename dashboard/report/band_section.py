@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from operator import attrgetter
 from textwrap import shorten
 
-from bokeh.plotting import figure
-
 from breathsync.dashboard.figures.cycle_figures import spectrum_plots
+from breathsync.dashboard.figures.plots import Plot
 from breathsync.dashboard.figures.scalp import UNKNOWN, Spot, TitledMap, phase_spot, scalp_map, shade
 from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.number_text import BLANK, counted, p_text
@@ -122,7 +121,7 @@ def table(paced: PacedResults) -> list[list[list[str]]]:
     return tables
 
 
-def pictures(paced: PacedResults) -> list[figure]:
+def pictures(paced: PacedResults) -> list[Plot]:
     drawn = []
     for name, block in _shown(paced).items():
         found = [*dict.fromkeys(map(electrode_of, block.found))]

@@ -1,13 +1,9 @@
 """What the numbers rest on: every beat interval, and samples of the signals with their marks."""
 
-from typing import Any
-
 import numpy as np
-from bokeh.models import Range1d
-from bokeh.models.annotations.labels import Title
-from bokeh.plotting import figure
 
-from breathsync.dashboard.figures.plots import BLUE, CLOCK_LABEL, GREEN, GREY, RED, as_clock, plain_plot, time_plot
+from breathsync.dashboard.figures import plots
+from breathsync.dashboard.figures.plots import BLUE, CLOCK_LABEL, GREEN, GREY, RED, Axis, Layer, Plot, dots, line
 from breathsync.dashboard.words.number_text import clock
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.kinds import KINDS
@@ -29,60 +25,50 @@ def interval_counts(account: BeatAccount) -> str:
     )
 
 
-def _title(text: str) -> Title:
-    return Title(text=text, text_font_size="11px", text_font_style="normal")
+def _bad_stretches(whole: WholeRecording, channel: str, start_s: float, end_s: float) -> Layer:
+    stretches = whole.view.bad_stretches.get(channel, ())
+    spans_s = [(bad.start_s, bad.end_s) for bad in stretches if bad.start_s < end_s and bad.end_s > start_s]
+    return plots.strips(spans_s, GREY, 0.2, "bad stretch")
 
 
-def _shade_bad(plot: figure, whole: WholeRecording, channel: str, start_s: float, end_s: float) -> None:
-    own = [one for one in whole.view.bad_stretches.get(channel, ()) if one.start_s < end_s and one.end_s > start_s]
-    if own:
-        look: dict[str, Any] = {"fill_color": GREY, "fill_alpha": 0.2, "line_color": None, "name": "bad stretch"}
-        plot.vstrip(x0=np.array([one.start_s for one in own]), x1=np.array([one.end_s for one in own]), **look)
-
-
-def _mark_beats(plot: figure, rows: FloatArray, heights: FloatArray, size: float) -> None:
+def _beats(rows: FloatArray, heights: FloatArray, size: float) -> list[Layer]:
     dropped, edited = rows[:, 2] > 0, rows[:, 3] > 0
-    plot.scatter(rows[~dropped, 0], heights[~dropped], size=size, color=BLUE, name=KEPT)
-    plot.scatter(
-        rows[dropped, 0], heights[dropped], size=7 if dropped.sum() < 50 else 4, marker="x", color=RED, name=DROPPED
-    )
-    plot.scatter(rows[edited, 0], heights[edited], size=10, fill_color=None, line_color=GREEN, name=EDITED)
+    return [
+        dots(rows[~dropped, 0], heights[~dropped], BLUE, size, KEPT),
+        dots(rows[dropped, 0], heights[dropped], RED, 7 if dropped.sum() < 50 else 4, DROPPED, "x"),
+        dots(rows[edited, 0], heights[edited], GREEN, 10, EDITED, "ring"),
+    ]
 
 
-def _tachogram(whole: WholeRecording, account: BeatAccount) -> figure:
-    start_s, end_s = whole.start_s, whole.view.second
-    rows = account.rows[(account.rows[:, 0] >= start_s) & np.isfinite(account.rows[:, 1])]
-    plot = time_plot("tachogram", Range1d(start=start_s, end=end_s), "interval, ms")
-    _shade_bad(plot, whole, whole.view.heart_channel, start_s, end_s)
-    _mark_beats(plot, rows, 1000 * rows[:, 1], 2.5 if len(rows) < 3000 else 1)
-    return plot
+def _tachogram(whole: WholeRecording, account: BeatAccount) -> Plot:
+    span_s = whole.start_s, whole.view.second
+    rows = account.rows[(account.rows[:, 0] >= whole.start_s) & np.isfinite(account.rows[:, 1])]
+    beats = _beats(rows, 1000 * rows[:, 1], 2.5 if len(rows) < 3000 else 1.8)
+    layers = _bad_stretches(whole, whole.view.heart_channel, *span_s), *beats
+    return Plot("tachogram", plots.time_axis(*span_s), Axis("interval, ms"), layers)
 
 
-def _excerpt(whole: WholeRecording, account: BeatAccount, kind: str) -> figure:
-    times_s, wave = account.excerpts[kind].T.copy()
-    rows = account.rows[slice(*account.rows[:, 0].searchsorted(times_s[[0, -1]]))]
-    plot = plain_plot(
+def _excerpt(whole: WholeRecording, account: BeatAccount, kind: str) -> Plot:
+    times_s, wave = account.excerpts[kind].T
+    span_s = times_s[0], times_s[-1]
+    rows = account.rows[slice(*account.rows[:, 0].searchsorted(span_s))]
+    beats = _beats(rows, np.interp(rows[:, 0], times_s, wave), 5)
+    return Plot(
         "beat_excerpt",
-        f"{KINDS[whole.view.beat_source].title}, as recorded",
-        x_axis_label=CLOCK_LABEL,
-        x_range=Range1d(start=times_s[0], end=times_s[-1]),
-        title=_title(f"{_TITLES[kind]}, at {clock(float(times_s.mean()))}"),
+        plots.time_axis(*span_s, CLOCK_LABEL),
+        Axis(f"{KINDS[whole.view.beat_source].title}, as recorded"),
+        [_bad_stretches(whole, whole.view.heart_channel, *span_s), line(times_s, wave, GREY), *beats],
+        title=f"{_TITLES[kind]}, at {clock(float(times_s.mean()))}",
     )
-    as_clock(plot.xaxis)
-    _shade_bad(plot, whole, whole.view.heart_channel, times_s[0], times_s[-1])
-    plot.line(times_s, wave, color=GREY)
-    _mark_beats(plot, rows, np.interp(rows[:, 0], times_s, wave), 5)
-    return plot
 
 
-def _breathing(whole: WholeRecording, rows: FloatArray) -> figure:
-    times_s, wave = rows[rows[:, 0] < rows[0, 0] + _BREATHING_S].T.copy()
-    onsets_s = whole.onsets_s[slice(*whole.onsets_s.searchsorted(times_s[[0, -1]]))]
-    plot = time_plot("breathing_excerpt", Range1d(start=times_s[0], end=times_s[-1]), "sensor, as recorded")
-    _shade_bad(plot, whole, BREATHING, times_s[0], times_s[-1])
-    plot.line(times_s, wave, color=GREY)
-    plot.scatter(onsets_s, np.interp(onsets_s, times_s, wave), size=5, color=BLUE, name="inhale onset")
-    return plot
+def _breathing(whole: WholeRecording, rows: FloatArray) -> Plot:
+    times_s, wave = rows[rows[:, 0] < rows[0, 0] + _BREATHING_S].T
+    span_s = times_s[0], times_s[-1]
+    onsets_s = whole.onsets_s[slice(*whole.onsets_s.searchsorted(span_s))]
+    onsets = dots(onsets_s, np.interp(onsets_s, times_s, wave), BLUE, 5, "inhale onset")
+    layers = _bad_stretches(whole, BREATHING, *span_s), line(times_s, wave, GREY), onsets
+    return Plot("breathing_excerpt", plots.time_axis(*span_s), Axis("sensor, as recorded"), layers)
 
 
 def has_results(whole: WholeRecording) -> bool:
@@ -99,11 +85,9 @@ def paragraphs(whole: WholeRecording) -> list[str]:
     return [interval_counts(account), "beats.csv has each interval."] if account and account.intervals else []
 
 
-def pictures(whole: WholeRecording) -> list[figure]:
-    plots = []
+def pictures(whole: WholeRecording) -> list[Plot]:
+    drawn = []
     if (account := whole.view.beat_account) and account.intervals:
-        plots += [
-            _tachogram(whole, account),
-            *(_excerpt(whole, account, one) for one in _TITLES if one in account.excerpts),
-        ]
-    return plots + ([_breathing(whole, rows)] if len(rows := _breathing_rows(whole)) > 1 else [])
+        drawn.append(_tachogram(whole, account))
+        drawn += [_excerpt(whole, account, kind) for kind in _TITLES if kind in account.excerpts]
+    return drawn + ([_breathing(whole, rows)] if len(rows := _breathing_rows(whole)) > 1 else [])

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from bokeh.plotting import figure
-
 from breathsync.dashboard.figures import pairwise_figures
+from breathsync.dashboard.figures.plots import Plot
 from breathsync.dashboard.report import direction_text
+from breathsync.dashboard.report.rendering import Section, Table
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY
 from breathsync.dsp.direction.phase_model import LARGEST_RHO
@@ -15,9 +15,6 @@ from breathsync.dsp.pairwise.spells import SpellSearch
 from breathsync.dsp.surrogates.ladder import NULLS
 from breathsync.dsp.surrogates.redundancy import RedundancyTest
 from breathsync.stream.core.errors import setting
-
-Table = Sequence[Sequence[str]]
-"""The heading, then the rows."""
 
 _ALPHA = 0.05
 _MOST_SPELLS = 12
@@ -30,7 +27,7 @@ class Chapter:
     finding: str
     detail: str
     tables: list[Table]
-    plots: list[figure] = field(repr=False)
+    plots: list[Plot] = field(repr=False)
     answer: str
     """The finding in a few words."""
 
@@ -97,6 +94,9 @@ def _surrogates(measures: PairMeasures) -> Chapter:
         f"{measures.model.rho:.2f}. A signal whose rate or depth "
         "changes over the stretch also departs from a steady linear process."
     )
+    start_s, end_s = measures.tested_span_s
+    if start_s > measures.source.start_s + 10:
+        detail += f" These tests cover {clock(start_s)} to {clock(end_s)}; `breathsync pair` tests all of a stretch."
     tables: list[Table] = [
         [("Null", "Meaning", "SDs", "p", ""), *rungs],
         [("Redundancy", "Largest, SDs", "p over lags", "p, linear", ""), *tests],
@@ -190,6 +190,11 @@ def scope(measures: PairMeasures) -> str:
         f"in the band {source.band_hz[0]:.3g}–{source.band_hz[1]:.3g} Hz ({60 * source.band_hz[0]:.3g}–"
         f"{60 * source.band_hz[1]:.3g} a minute)."
     )
+
+
+def chapter_section(measures: PairMeasures, chapter: Chapter, prefix: str) -> Section:
+    title = f"{prefix}{chapter.title.lower() if prefix else chapter.title}"
+    return Section(title, [chapter.finding, f"{scope(measures)} {chapter.detail}"], chapter.plots, chapter.tables)
 
 
 def comparison(stretches: Mapping[str, PairMeasures]) -> Table:

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from breathsync.dashboard.figures.pairwise_figures import surrogate_plots
-from breathsync.dashboard.report.chapters import chapters, comparison, main_first, scope
+from breathsync.dashboard.figures.pairwise_figures import plane_plot
+from breathsync.dashboard.report.chapters import chapter_section, chapters, comparison, main_first, scope
 from breathsync.dashboard.report.figure_files import write_figures
 from breathsync.dashboard.report.methods import pair_methods
-from breathsync.dashboard.report.rendering import MOST_FINDINGS, chapter_section, make_section, render_page
+from breathsync.dashboard.report.rendering import MOST_FINDINGS, Section, render_page
 from breathsync.dashboard.words.number_text import clock, in_clock_time
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.stream.outputs.folder import save_result
@@ -30,7 +30,6 @@ def write_pair_report(
     spans = (
         f"{prefixes[name]}{clock(one.source.start_s)}–{clock(one.source.end_s)}" for name, one in stretches.items()
     )
-    plane = [one for one in surrogate_plots(last) if one.name == "plane"]
     page = render_page(
         "pair_report.html",
         recording=recording,
@@ -38,7 +37,7 @@ def write_pair_report(
         facts=[("Recording", recording), ("Stretch", "; ".join(spans)), ("Signals", scope(last))],
         warnings=[*map(in_clock_time, notes)],
         findings=findings[:MOST_FINDINGS],
-        picture=make_section([*prefixes.values()][-1].rstrip(": "), [], plane),
+        picture=Section([*stretches][-1].capitalize() if several else "", [], [plane_plot(last)]),
         comparison=comparison(stretches) if several else None,
         sections=sections,
         methods=f"The recording was analysed with breathsync {version('breathsync')}. "
@@ -49,5 +48,5 @@ def write_pair_report(
     save_result(path, page)
     if figures:
         write_figures(
-            path.parent, figures, ((one["title"], drawing) for one in sections for drawing in one["drawings"])
+            path.parent, figures, ((section.title, drawing) for section in sections for drawing in section.drawings)
         )

@@ -2,15 +2,15 @@
 
 import itertools
 from collections.abc import Callable
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
+from breathsync.dashboard.figures import pair_figures
 from breathsync.dashboard.figures.cycle_figures import MOST_LINES, heart_cycle_key, heart_cycle_plot
-from breathsync.dashboard.figures.field_figures import field_captions
-from breathsync.dashboard.figures.paced_figures import PacedFigures
-from breathsync.dashboard.figures.pair_figures import OrdersFigure, PairFigures
+from breathsync.dashboard.figures.field_figures import field_captions, field_plots
+from breathsync.dashboard.figures.paced_figures import following_plots, resonance_plots
 from breathsync.dashboard.figures.paper import Drawing, map_drawing
 from breathsync.dashboard.figures.scalp import TitledMap
-from breathsync.dashboard.figures.sweep_figures import SweepFigures
+from breathsync.dashboard.figures.sweep_figures import share_plot, spectrogram_plot, sweep_plots
 from breathsync.dashboard.pages.templates import TEMPLATES
 from breathsync.dashboard.report import (
     band_section,
@@ -20,9 +20,9 @@ from breathsync.dashboard.report import (
     overview,
     protocol_section,
 )
-from breathsync.dashboard.report.chapters import chapters
+from breathsync.dashboard.report.chapters import chapter_section, chapters
 from breathsync.dashboard.report.methods import methods_paragraph, pair_methods
-from breathsync.dashboard.report.rendering import Section, chapter_section, make_section, render_page
+from breathsync.dashboard.report.rendering import Section, render_page
 from breathsync.dashboard.words import paced_text, sentences
 from breathsync.dashboard.words.number_text import clock
 from breathsync.dashboard.words.paced_text import block_names
@@ -69,34 +69,35 @@ class SessionReport:
         self._outcome, self._heart, self._brain = outcome, heart, heart_and_brain(outcome.whole)
         self._maps = [*band_section.maps(outcome.paced), *overview.maps(outcome.whole)]
         self._maps += direction_text.heart_and_brain_maps(self._brain)
+        self._times = pair_figures.pair_times(
+            outcome.whole.view.second, outcome.whole.view.second - outcome.whole.start_s
+        )
         self._captions = field_captions(outcome.snapshot.measures)
         self._chapters = chapters(heart) if isinstance(heart, PairMeasures) else []
         paced, makers = outcome.paced, dict[str, Callable[[], Section]]()
         if beat_section.has_results(whole := outcome.whole):
-            makers["signals"] = lambda: make_section(
+            makers["signals"] = lambda: Section(
                 "The signals and their marks", beat_section.paragraphs(whole), beat_section.pictures(whole)
             )
         if (found := paced_text.following_finding(paced)) and len(paced.breaths):
-            tables = protocol_section.lapse_tables(paced)
-            makers["following"] = lambda: make_section(
-                "Did the subject follow?", [" ".join(found)], self._paced.following, tables=tables
+            tables, notes = protocol_section.lapse_tables(paced), operators_notes(outcome.snapshot.markers)
+            makers["following"] = lambda: Section(
+                "Did the subject follow?", [" ".join(found)], following_plots(paced, notes), tables=tables
             )
         if paced.resonance and paced.swings:
             text = " ".join(paced_text.resonance_finding(paced.resonance))
-            makers["resonance"] = lambda: make_section(
-                "The heart's answer to each breath", [text], self._paced.resonance
-            )
+            makers["resonance"] = lambda: Section("The heart's answer to each breath", [text], resonance_plots(paced))
         shapes = zip(block_names(paced.blocks), paced.shapes, strict=True)
         if cycles := {name: one.heart for name, one in shapes if one.heart}:
             first = dict(itertools.islice(cycles.items(), MOST_LINES))
-            makers["heart_cycle"] = lambda: make_section(
+            makers["heart_cycle"] = lambda: Section(
                 "The heart through an average breath",
                 ["Every block is in heart_cycle.csv."],
                 [heart_cycle_plot(first)],
                 key=heart_cycle_key([*first]),
             )
         if band_section.has_results(paced):
-            makers["bands"] = lambda: make_section(
+            makers["bands"] = lambda: Section(
                 "EEG bands and breathing",
                 ["Every band at every electrode is in modulation.csv.", band_section.WHAT_REMAINS],
                 band_section.pictures(paced),
@@ -120,7 +121,7 @@ class SessionReport:
 
     def drawings(self, name: str) -> list[Drawing]:
         """Return a group's figures, for a paper."""
-        return [map_drawing(*one) for one in self._maps] if name == _MAPS else self._sections[name]()["drawings"]
+        return [map_drawing(*one) for one in self._maps] if name == _MAPS else self._sections[name]().drawings
 
     def page(self, progress: Callable[[float, float], object] | None = None) -> str:
         outcome, whole, summary, heart = self._outcome, self._outcome.whole, self._outcome.summary, self._heart
@@ -182,7 +183,7 @@ class SessionReport:
         """Return the one plot, or the one map, that best shows the main finding."""
         whole, paced = self._outcome.whole, self._outcome.paced
         if front_page.resonance_leads(self._outcome) and paced.swings:
-            return make_section("", [], self._paced.resonance[:1]), None
+            return Section("", [], resonance_plots(paced)[:1]), None
         decided = [pair for pair in whole.pairs if whole.varied and whole.verdict(pair).kind != UNDECIDED]
         if len({*decided} & {*whole.electrodes}) >= _LEAST_MAPPED:
             drawn = [
@@ -190,60 +191,39 @@ class SessionReport:
             ]
             if drawn:
                 return None, drawn[0]
-        evidence, _, sweep = self._pair_figures
         for pair in sorted(decided, key=lambda pair: [*KIND_WORDS].index(whole.verdict(pair).kind)):
             if portrait := whole.portrait(pair):
-                sweep.show(portrait, whole.verdict(pair))
-                return make_section(sentences.pair_title(pair, whole.view), [], sweep.plots[:1]), None
+                return Section(sentences.pair_title(pair, whole.view), [], [spectrogram_plot(portrait)]), None
         if paced.modulated:
-            return make_section("", [], band_section.pictures(paced)[:1]), None
+            return Section("", [], band_section.pictures(paced)[:1]), None
         for pair in (pair for pair in whole.pairs if pair in self._sections):
-            evidence.show(
-                self._outcome.snapshot.pairs[pair], whole.view.second, pair, whole.view.second - whole.start_s
-            )
-            return make_section(sentences.pair_title(pair, whole.view), [], evidence.plots[:1]), None
+            plot = pair_figures.gamma_plot(self._outcome.snapshot.pairs[pair], self._times)
+            return Section(sentences.pair_title(pair, whole.view), [], [plot]), None
         plots = beat_section.pictures(whole)[:1]
-        return make_section("", [], plots) if plots else None, None
-
-    @cached_property
-    def _paced(self) -> PacedFigures:
-        figures = PacedFigures()
-        figures.show(self._outcome.paced, operators_notes(self._outcome.snapshot.markers))
-        return figures
-
-    @cached_property
-    def _pair_figures(self) -> tuple[PairFigures, OrdersFigure, SweepFigures]:
-        """Figures are slow to make, so one set draws each pair in turn."""
-        evidence = PairFigures(self._outcome.snapshot.measures)
-        return evidence, OrdersFigure(evidence.times), SweepFigures()
+        return Section("", [], plots) if plots else None, None
 
     def _pair_section(self, pair: str) -> Section:
-        whole, view = self._outcome.whole, self._outcome.snapshot.pairs[pair]
-        evidence, orders, sweep = self._pair_figures
-        gamma, _, synchrogram, prediction, mcr, *added = evidence.plots
-        evidence.show(view, whole.view.second, pair, span_s=whole.view.second - whole.start_s)
-        title, text, plots = (
-            sentences.pair_title(pair, whole.view),
-            overview.in_step(self._outcome, pair),
-            [gamma, synchrogram],
-        )
-        tally = self._outcome.summary["pairs"][pair]
-        if view.band:
-            plots += [*[prediction] * bool(tally["directions"]), *added]
-        elif pair != HEARTBEAT_PAIR:
-            orders.show(view, whole.start_s, pair)
-            plots = [
-                *[gamma] * (view.kind != EEG),
-                orders.plot,
-                synchrogram,
-                *[prediction] * bool(tally["directions"]),
-                *[mcr] * bool(tally["mcr_directions"]),
-            ]
+        whole, snapshot, times = self._outcome.whole, self._outcome.snapshot, self._times
+        view, tally = snapshot.pairs[pair], self._outcome.summary["pairs"][pair]
+        title, text = sentences.pair_title(pair, whole.view), overview.in_step(self._outcome, pair)
+        has_orders = pair in whole.pairs
+        wanted = {
+            pair_figures.gamma_plot: view.kind != EEG or view.band,
+            pair_figures.orders_plot: has_orders,
+            pair_figures.synchrogram_plot: True,
+            pair_figures.prediction_plot: tally["directions"],
+            pair_figures.mcr_plot: has_orders and tally["mcr_directions"],
+        }
+        plots = [plot(view, times) for plot, is_wanted in wanted.items() if is_wanted]
+        if has_orders and whole.varied:
             verdict = whole.verdict(pair)
-            if whole.varied:
-                title, text = f"{title}: {KIND_WORDS[verdict.kind]}", f"{verdict.evidence} {text}"
-            if whole.varied and (portrait := whole.portrait(pair)):
-                sweep.show(portrait, verdict)
-                plots = [*(sweep.plots if portrait.judged else sweep.plots[:3]), *plots, sweep.share]
-            plots += added
-        return make_section(title, [text], plots, electrode=view.kind == EEG)
+            title, text = f"{title}: {KIND_WORDS[verdict.kind]}", f"{verdict.evidence} {text}"
+            if portrait := whole.portrait(pair):
+                plots = [
+                    *sweep_plots(portrait, verdict)[: None if portrait.judged else 3],
+                    *plots,
+                    share_plot(portrait),
+                ]
+        if pair != HEARTBEAT_PAIR:
+            plots += field_plots(snapshot.measures, view, times)
+        return Section(title, [text], plots, electrode=view.kind == EEG)

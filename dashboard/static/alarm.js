@@ -4,14 +4,6 @@ const timeOfDay = (unix, seconds) => new Date(1000 * unix).toLocaleTimeString([]
   hourCycle: "h23", hour: "2-digit", minute: "2-digit", second: seconds ? "2-digit" : undefined,
 })
 
-// Points are [x, y]. The line breaks where they lie more than `gap` apart.
-function linePath(points, gap, x, y) {
-  return points.map(([at, value], index) => {
-    const place = `${x(at).toFixed(1)} ${y(value).toFixed(1)}`
-    return index && Math.abs(at - points[index - 1][0]) <= gap ? `L${place}` : `M${place}h0`
-  }).join("")
-}
-
 // Bursts of short, reedy pulses above the pacer's soft tones. The count and the pace tell the priority.
 const alarm = (() => {
   const PITCH_HZ = 988, PULSE_S = 0.13

@@ -42,45 +42,32 @@
   }
 
   function drawTrends() {
-    const shapes = [], {width, height} = $("#plot").getBoundingClientRect(), start = trends.end - trends.span_s
-    const em = parseFloat(getComputedStyle(document.documentElement).fontSize)
-    const left = 7 * em, top = 1.1 * em, bottom = height - 1.1 * em, tall = (bottom - top) / trends.strips.length, gap = 2.5 * trends.step_s
-    const x = (time) => left + (width - left - em) * Math.min((time - start) / trends.span_s, 1)
-    $("#plot").onclick = ({offsetX}) => window.review?.go(start - trends.zero + trends.span_s * (offsetX - left) / (width - left - em))
-    const add = (tag, attributes, words, title) => {
-      const node = document.createElementNS($("#plot svg").namespaceURI, tag)
-      for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value)
-      node.textContent = words ?? ""
-      if (title) node.appendChild(document.createElementNS(node.namespaceURI, "title")).textContent = title
-      shapes.push(node)
-    }
+    const em = parseFloat(getComputedStyle(document.documentElement).fontSize), start = trends.end - trends.span_s
+    const sheet = new Sheet($("#plot svg"), start, trends.end, 7 * em, em), x = (time) => sheet.x(Math.min(time, trends.end))
+    const top = 1.1 * em, bottom = $("#plot").clientHeight - 1.1 * em, tall = (bottom - top) / trends.strips.length
+    $("#plot").onclick = (click) => window.review?.go(sheet.timeAt(click) - trends.zero)
     const tick = TICKS_S[trends.span_s], zero = trends.zero ?? 60 * new Date().getTimezoneOffset()
-    for (let at = zero + Math.max(Math.ceil((start - zero) / tick), 0) * tick; at <= trends.end; at += tick) {
-      add("path", {class: "grid", d: `M${x(at)} ${top}V${bottom}`})
-      add("text", {class: "soft", x: x(at), y: height, "text-anchor": "middle"}, when(at))
-    }
+    for (let at = zero + Math.max(Math.ceil((start - zero) / tick), 0) * tick; at <= trends.end; at += tick) sheet.tick(at, bottom, when(at))
     trends.strips.forEach(({title, colour, rows, scale: [low, high], limits, chance}, index) => {
       const upper = top + index * tall + 0.3 * em, lower = upper + tall - 0.6 * em
       const y = (value) => lower + (upper - lower) * (value - low) / (high - low)
-      add("path", {class: "grid", d: `M${left} ${lower}H${x(trends.end)}`})
-      add("text", {class: colour, x: 0, y: (upper + lower) / 2 + 0.3 * em}, title)
+      sheet.level("rule", lower)
+      sheet.add("text", {class: colour, x: 0, y: (upper + lower) / 2 + 0.3 * em}, title)
       if (!rows.length) return
       // Each end of the scale is written inside its own strip, so that it cannot meet its neighbour's.
       const ends = lower - upper > 1.5 * em ? [[high, upper + 0.65 * em], [low, lower]] : []
-      for (const [value, at] of ends) add("text", {class: `end ${colour}`, x: left - 6, y: at, "text-anchor": "end"}, value)
-      for (const limit of limits) {
-        if (limit && low <= limit && limit <= high) add("path", {class: "dashes", d: `M${left} ${y(limit)}H${x(trends.end)}`})
-      }
-      const line = (own) => linePath(own.map((row) => [row[0], row[2]]), gap, x, y)
-      if (chance.length) add("path", {class: "dashes", d: line(chance)})
-      add("path", {class: `spread ${colour}`, "stroke-width": 2.5, d: rows.map((row) => `M${x(row[0])} ${y(row[1])}V${y(row[3])}`).join("")})
-      add("path", {class: `line ${colour}`, d: line(rows)})
+      for (const [value, at] of ends) sheet.add("text", {class: `end ${colour}`, x: sheet.left - 6, y: at, "text-anchor": "end"}, value)
+      for (const limit of limits) if (limit && low <= limit && limit <= high) sheet.level("dashes", y(limit))
+      const line = (kind, own) => sheet.trace(kind, own.map(([time, , mean]) => [time, mean]), y, 2.5 * trends.step_s)
+      line("dashes", chance)
+      sheet.add("path", {class: `spread ${colour}`, "stroke-width": 2.5, d: rows.map((row) => `M${x(row[0])} ${y(row[1])}V${y(row[3])}`).join("")})
+      line(`line ${colour}`, rows)
     })
     for (const {time, state, text: words, priority} of trends.entries.filter(({state, time}) => time > start && ["raised", "note"].includes(state))) {
       const place = {class: "mark", x: x(time), y: top - 2, "text-anchor": "middle", "data-priority": priority}
-      add("text", place, state === "note" ? "◆" : "▼", `${when(time, true)} ${words}`)
+      sheet.add("text", place, state === "note" ? "◆" : "▼", `${when(time, true)} ${words}`)
     }
-    $("#plot svg").replaceChildren(...shapes)
+    sheet.show(bottom)
     list($("#entries"), [...trends.entries].reverse(), "<li></li>", (node, {time, state, text: words, priority}) => {
       node.dataset.priority = priority
       node.onclick = () => window.review?.go(Math.round(time - trends.zero))

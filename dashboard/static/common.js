@@ -131,12 +131,19 @@ function keepLit(take) {
   ask()
 }
 
+// Returns an SVG path through rows of [time, value]. It breaks at a null, and where rows lie more than `gap` apart.
+function linePath(rows, gap, x, y) {
+  return rows.map(([time, value], at) => {
+    const joined = at && rows[at - 1][1] !== null && time - rows[at - 1][0] <= gap
+    return value === null ? "" : `${joined ? "L" : "M"}${x(time).toFixed(1)} ${y(value).toFixed(1)}${joined ? "" : "h0"}`
+  }).join("")
+}
+
 // Draws each column's two extreme values in turn, from 0 to 99. A null is a gap.
 function trace(svg, values = []) {
   svg.setAttribute("viewBox", `0 -6 ${Math.max(values.length / 2, 1)} 111`)
   svg.setAttribute("preserveAspectRatio", "none")
-  const point = (value, at) => value === null ? "" : `${at && values[at - 1] !== null ? "L" : "M"}${at >> 1} ${99 - value}`
-  svg.firstElementChild.setAttribute("d", values.map(point).join(""))
+  svg.firstElementChild.setAttribute("d", linePath(values.map((value, at) => [at >> 1, value]), 1, Number, (value) => 99 - value))
 }
 
 // Returns an address with these values as its query.

@@ -1,36 +1,37 @@
-// What the strip and the close-up share: a sheet of shapes along a time axis.
+// A sheet of SVG shapes along a time axis: a review's strip and close-up, and a bed's trends.
 class Sheet {
-  static LEFT = 104
-  static RIGHT = 8
   static TICKS_S = [0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400, 604800, 2592000]
 
-  constructor(svg, startS, endS) {
+  // The margins are in pixels.
+  constructor(svg, startS, endS, left = 104, rightMargin = 8) {
     this.svg = svg
     this.startS = startS
     this.endS = endS
     this.shapes = []
-    this.right = svg.clientWidth - Sheet.RIGHT
-    this.perPixel = (endS - startS) / (this.right - Sheet.LEFT)
+    this.left = left
+    this.right = svg.clientWidth - rightMargin
+    this.perPixel = (endS - startS) / (this.right - this.left)
   }
 
-  x(timeS) { return Sheet.LEFT + (timeS - this.startS) / this.perPixel }
+  x(timeS) { return this.left + (timeS - this.startS) / this.perPixel }
 
   timeAt({clientX}) {
-    const timeS = this.startS + (clientX - this.svg.getBoundingClientRect().left - Sheet.LEFT) * this.perPixel
+    const timeS = this.startS + (clientX - this.svg.getBoundingClientRect().left - this.left) * this.perPixel
     return Math.min(Math.max(timeS, this.startS), this.endS)
   }
 
   // Whether the pointer is over the times, and not in a margin.
   holds({clientX}) {
     const x = clientX - this.svg.getBoundingClientRect().left
-    return Sheet.LEFT <= x && x <= this.right
+    return this.left <= x && x <= this.right
   }
 
   /** @returns {any} */
-  add(tag, attributes, words) {
+  add(tag, attributes, words, title = tag === "text" ? "" : words) {
     const node = document.createElementNS(this.svg.namespaceURI, tag)
     for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value)
-    if (words) (tag === "text" ? node : node.appendChild(document.createElementNS(node.namespaceURI, "title"))).textContent = words
+    if (tag === "text") node.textContent = words
+    if (title) node.appendChild(document.createElementNS(node.namespaceURI, "title")).textContent = title
     this.shapes.push(node)
     return node
   }
@@ -44,13 +45,8 @@ class Sheet {
 
   // The line breaks at a null, and where rows lie over `gapS` apart.
   trace(colour, rows, y, gapS) {
-    let lastS = -Infinity
-    const steps = rows.map(([timeS, value]) => {
-      const joined = timeS - lastS <= gapS, place = `${this.x(timeS).toFixed(1)} ${y(value).toFixed(1)}`
-      lastS = value === null ? -Infinity : timeS
-      return value === null ? "" : joined ? `L${place}` : `M${place}h0`
-    })
-    this.add("path", {class: `trace ${colour}`, d: steps.join(""), style: `clip-path: inset(0 ${Sheet.RIGHT}px 0 ${Sheet.LEFT}px) view-box`})
+    const style = `clip-path: inset(0 ${this.svg.clientWidth - this.right}px 0 ${this.left}px) view-box`
+    this.add("path", {class: `trace ${colour}`, d: linePath(rows, gapS, (timeS) => this.x(timeS), y), style})
   }
 
   // A lane's title, and beneath it the values at its two ends if they are given.
@@ -58,15 +54,21 @@ class Sheet {
     const y = (top + bottom) / 2 + (scale.length ? -1 : 4)
     this.add("text", {class: colour, x: 0, y}, title.length > 18 ? `${title.slice(0, 17)}…` : title)
     if (scale.length) this.add("text", {class: "faint", x: 0, y: y + 11}, scale.join(" to "))
-    this.add("path", {class: "rule", d: `M${Sheet.LEFT} ${bottom}H${this.right}`})
+    this.level("rule", bottom)
+  }
+
+  level(kind, y) { this.add("path", {class: kind, d: `M${this.left} ${y}H${this.right}`}) }
+
+  tick(timeS, bottom, words) {
+    const x = this.x(timeS)
+    this.add("path", {class: "rule", d: `M${x} 0V${bottom}`})
+    this.add("text", {class: "faint", x, y: bottom, dy: "1.1em", "text-anchor": x > this.right - 25 ? "end" : "middle"}, words)
   }
 
   axis(bottom) {
-    const tickS = Sheet.TICKS_S.find((one) => one > 85 * this.perPixel) ?? this.endS
+    const tickS = Sheet.TICKS_S.find((stepS) => stepS > 85 * this.perPixel) ?? this.endS
     for (let count = Math.ceil(this.startS / tickS); count * tickS <= this.endS; count++) {
-      const x = this.x(count * tickS), anchor = x > this.right - 25 ? "end" : "middle"
-      this.add("path", {class: "rule", d: `M${x} 0V${bottom}`})
-      this.add("text", {class: "faint", x, y: bottom + 12, "text-anchor": anchor}, clock(count * tickS, tickS < 0.1 ? 2 : tickS < 1 ? 1 : 0))
+      this.tick(count * tickS, bottom, clock(count * tickS, tickS < 0.1 ? 2 : tickS < 1 ? 1 : 0))
     }
   }
 

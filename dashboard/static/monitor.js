@@ -4,18 +4,35 @@ window.monitor = (() => {
   const ENDED = "✓ The session has ended. The terminal says where its results are."
   const GAMMA = "γ is 1 if the phase difference stays constant over the window, and near 0 if it drifts. "
     + "Choose a row to see its dials and its evidence."
-  let bridge = null, early = null  // The Bokeh models that carry messages, and a choice that was made before they came.
+  const choices = new Map()  // The newest of each kind, in the order in which they were made.
+  let socket = null
   let heardAt = /** @type {PerformanceNavigationTiming} */ (performance.getEntriesByType("navigation")[0]).responseStart
-  let receipted = 0, choices = 0, scalp = "", control = false, leaving = false, wasFinished = false, unreceipted = null
+  let receipted = 0, scalp = "", control = false, leaving = false, wasFinished = false, unreceipted = null
   /** @type {Told.MonitorStatus} */
   let status = null
   /** @type {Told.NoteAnswer & {run: string}} */
   let lastNote = null
 
-  // What this viewer looks at goes to its own Bokeh session. Whatever changes the session is a command.
+  const send = (message) => socket?.readyState === WebSocket.OPEN && socket.send(JSON.stringify(message))
+
+  // What this viewer looks at goes down its own socket. Whatever changes the session is a command.
   function choose(choice) {
-    early = bridge ? null : choice
-    if (bridge) bridge.choices.tags = [JSON.stringify({...choice, number: ++choices})]
+    const [kind] = Object.keys(choice)
+    choices.delete(kind)
+    choices.set(kind, choice)
+    send(choice)
+  }
+
+  // A lost connection is made again. Only the program that served this page accepts it.
+  function connect() {
+    socket = new WebSocket(location.origin.replace("http", "ws") + document.body.dataset.socket)
+    socket.onopen = () => {
+      receipted = 0
+      unreceipted = null
+      for (const message of [{seen: 0, at: performance.now()}, ...choices.values()]) send(message)
+    }
+    socket.onmessage = ({data}) => window.monitor.take(JSON.parse(data))
+    socket.onclose = () => status?.ended || wait(2000).then(connect)
   }
 
   function graded(node, kind, words) {
@@ -140,37 +157,22 @@ window.monitor = (() => {
     list($("#markers"), status.markers ?? [], "<li></li>", text)
   }
 
-  function unpack({source, names, columns, kept, range, start, end}, figures) {
-    if (range) return figures.get_model_by_id(range).setv({start, end})
-    const model = figures.get_model_by_id(source)
-    const values = new Float64Array(Uint8Array.from(atob(columns), (letter) => letter.charCodeAt(0)).buffer)
-    const count = values.length / names.length
-    model.data = Object.fromEntries(names.map((name, index) => {
-      const old = kept > count ? model.data[name].slice(count - kept) : [], column = new Float64Array(old.length + count)
-      column.set(old)
-      column.set(values.subarray(index * count, (index + 1) * count), old.length)
-      return [name, column]
-    }))
-  }
-
   // With no receipt the server stops sending plots, which leaves a slow browser free for a bed's alerts.
   function sendReceipt() {
     if (unreceipted === null || alertsAreLate()) return
-    bridge.receipts.tags = [receipted = unreceipted, performance.now()]
+    send({seen: receipted = unreceipted, at: performance.now()})
     unreceipted = null
   }
 
   // A message's age counts from the receipt that it repeats, and not from its arrival: it may have waited in a queue.
-  function take(news, models, figures) {
-    bridge = models
-    if (early) choose(early)
+  function take(news) {
     heardAt = news.asked_at ?? heardAt
-    if (bridge && (news.status || news.number - receipted >= 4)) unreceipted = news.number
+    if (socket && (news.status || news.number - receipted >= 4)) unreceipted = news.number
     sendReceipt()
     status = news.status ?? status
-    if (news.status && (!bridge || performance.now() - heardAt < STALE_MS)) show()
+    if (news.status && (!socket || performance.now() - heardAt < STALE_MS)) show()
     if (news.hands && !document.body.matches(".stale")) dials.turn(news.hands)
-    for (const parcel of news.parcels ?? []) unpack(parcel, figures)
+    for (const change of news.parcel?.plots ?? []) plots.show($(`#panel-${CSS.escape(change.name)} .plot`), change, news.parcel.columns)
   }
 
   // The run is closed. A draft still goes to it, and never to the next person's recording.
@@ -248,6 +250,7 @@ window.monitor = (() => {
     text($("#unheard"), `!! Nothing new from the monitor for ${seconds} s. Its alerts may be out of date.`)
   })
   dials.turn(null)
+  addEventListener("DOMContentLoaded", connect)  // BokehJS has loaded by then.
   addEventListener("resize", () => $("#found").style.removeProperty("--tallest"))
   onButton("#pace", () => status.stage ? end("Stop this run? It cannot be taken up again.") : attempt({pacer: $("#pace").matches(".stop") ? "stop" : "start"}))
   onButton("#hold", () => attempt({pacer: status.pacer.pacing === "paused" ? "resume" : "pause"}))

@@ -10,7 +10,10 @@ function drawWhatIsOpen() {
     if (data.closest("details:not([open])")) continue
     data.dataset.begun = ""
     busy(1)
-    drawing = drawing.then(() => Bokeh.embed.embed_items(...JSON.parse(data.textContent))).catch(reportError)
+    drawing = drawing.then(() => {
+      const {plots: changes, columns} = JSON.parse(data.textContent), places = data.parentElement.querySelectorAll(".plot")
+      return Promise.all(changes.map((change, at) => plots.show(places[at], change, columns)))
+    }).catch(reportError)
       .then(() => new Promise((resume) => setTimeout(resume))).then(() => busy(-1))
   }
   busy(0)
@@ -35,26 +38,13 @@ function element(name, attributes, ...children) {
 
 // The plot is drawn once more, out of sight, as SVG and at a column's width.
 async function redrawn(figure) {
-  const [documents, [{docid, roots}]] = JSON.parse(figure.closest(".plots").querySelector("script").textContent)
-  const id = Object.keys(roots).find((one) => roots[one] === figure.querySelector(".plot").id)
-  const copy = Bokeh.require("document").Document.from_json(documents[docid]), plot = copy.get_model_by_id(id)
-  for (const root of [...copy.roots()]) if (root !== plot) copy.remove_root(root)
-  plot.setv({output_backend: "svg", sizing_mode: "fixed", width: COLUMN_PX, height: 230, min_border_right: 24})
-  const [axis] = plot.below
-  if (!axis.axis_label) axis.axis_label = "time, min:s"
-  const colours = plot.renderers.map(({glyph}) => glyph.color_mapper).find((one) => one?.name)
-  if (colours && !plot.right.length) {
-    const [low, high] = colours.tags.length ? colours.tags : [colours.low, colours.high]
-    const color_mapper = new colours.constructor({palette: colours.palette, low, high}), {ColorBar, Title} = Bokeh.require("models/annotations")
-    plot.add_layout(new ColorBar({color_mapper, width: 8, padding: 4}), "right")
-    // In SVG, a bar's own title is drawn over the bar.
-    plot.add_layout(new Title({text: colours.name, align: "center", text_font_style: "normal", text_font_size: "11px", text_color: axis.axis_label_text_color}), "right")
-  }
+  const group = figure.closest(".plots"), {plots: changes, columns} = JSON.parse(group.querySelector("script").textContent)
   const place = document.body.appendChild(document.createElement("div"))
   place.style.cssText = "position: fixed; left: -9999px"
-  const views = await Bokeh.embed.add_document_standalone(copy, place)
-  while (!copy.is_idle) await new Promise((resume) => setTimeout(resume, 20))
-  const svg = views.get_one(plot).export("svg").ctx.get_svg()
+  const saved = {output_backend: "svg", sizing_mode: "fixed", width: COLUMN_PX, height: 230, min_border_right: 24}
+  const views = await plots.show(place, changes[[...group.children].indexOf(figure)], columns, saved)
+  while (!place.plot.document.is_idle) await new Promise((resume) => setTimeout(resume, 20))
+  const svg = views.get_one(place.plot).export("svg").ctx.get_svg()
   views.clear()
   place.remove()
   return svg

@@ -21,7 +21,15 @@ class _BedRoute(Route):
 class _Page(_BedRoute):
     def get(self) -> None:
         review = review_markup() if isinstance(self.bed.session, Review) else ""
-        shared = "dark.css", "alerts.css", "alarm.js", "alerts.js", "notes.js", *REVIEW_SCRIPTS * bool(review)
+        shared = (
+            "dark.css",
+            "alerts.css",
+            "alarm.js",
+            "alerts.js",
+            "notes.js",
+            "drawing.js",
+            *(REVIEW_SCRIPTS if review else ()),
+        )
         self.page(
             "bedside", *shared, name_of_bed=bed_title(self.bed.name), spans=SPANS_S, review=review, gamma_key=GAMMA_KEY
         )

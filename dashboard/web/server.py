@@ -74,7 +74,7 @@ class Server:
         self.port: int = self._socket.getsockname()[1]
         self.access = Access(host, self.port, tokens)
         name = socket.gethostname() if host in ("", "0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-        self._root = f"http{'s' * bool(self._tls)}://{name}:{self.port}"
+        self._root = f"{'https' if self._tls else 'http'}://{name}:{self.port}"
         self._thread: threading.Thread | None = None
 
     def address(self, path: str, right: Right) -> str:
@@ -104,7 +104,7 @@ class Server:
     def _start(self, site: Callable[[], AbstractContextManager[None]]) -> None:
         """Enter `site` on the server's own loop."""
         # These warn of every page that is closed while an update is on its way, and of every failed handshake.
-        for name in ("tornado.access", "tornado.general", "bokeh.server.views.ws", "bokeh.server.util"):
+        for name in ("tornado.access", "tornado.general"):
             logging.getLogger(name).setLevel(logging.ERROR)
         started: Future[None] = Future()
         self._loop, self._closing = asyncio.new_event_loop(), asyncio.Event()

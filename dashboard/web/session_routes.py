@@ -1,4 +1,4 @@
-"""All that is served besides the Bokeh page. Commands come here alone, so that one check guards them all."""
+"""All that is served besides the dashboard itself. Commands come here alone, so that one check guards them all."""
 
 import json
 import re

@@ -1,35 +1,75 @@
 """A session's pages, on one server."""
 
+import json
+import secrets
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from typing import Any
 
-from bokeh.application import Application
-from bokeh.application.handlers import FunctionHandler
-from bokeh.core.validation import silence
-from bokeh.core.validation.warnings import EMPTY_LAYOUT
-from bokeh.document import Document
-from bokeh.server.server import BaseServer
-from bokeh.server.tornado import BokehTornado
-from tornado.ioloop import IOLoop, PeriodicCallback
+from tornado import web
+from tornado.ioloop import PeriodicCallback
+from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
-from breathsync.dashboard.pages.monitor_page import Page
+from breathsync.dashboard.pages.monitor_page import REFRESH_MS, Page
+from breathsync.dashboard.pages.templates import bokeh_script
 from breathsync.dashboard.web.access import Right
 from breathsync.dashboard.web.bed_routes import bed_routes
+from breathsync.dashboard.web.handler import Route
 from breathsync.dashboard.web.review_routes import review_routes
 from breathsync.dashboard.web.server import Server
 from breathsync.dashboard.web.session_routes import CONTROLLED, routes
 from breathsync.dashboard.words.bed_text import bed_title
+from breathsync.stream.core.supervision import reported
 from breathsync.stream.review.review_session import Review
 from breathsync.stream.session.snapshot import Session
 from breathsync.stream.session.watcher import SweepWatcher
 from breathsync.stream.ward.bed.bed import Bed
 
 _RELOAD_GRACE_S = 5.0
-_UNUSED_MS = 10_000
+_PING_S = 30
+_LONGEST_MESSAGE = 2**12
+
+
+class _MonitorPage(Route):
+    markup: Callable[[], str]
+
+    def get(self) -> None:
+        self.finish(self.markup())
+
+
+class _Socket(WebSocketHandler):
+    """Carries one viewer's numbers and plots, and brings back its receipts and choices. It takes no command."""
+
+    def initialize(self, make_page: Callable[[], Page], note_viewer: Callable[[], None]) -> None:
+        self._page, self._note_viewer = make_page(), note_viewer
+        self._timer = PeriodicCallback(reported("dashboard")(self._refresh), REFRESH_MS)
+
+    def open(self, *_: str, **__: str) -> None:
+        self.set_nodelay(True)
+        self._timer.start()
+
+    def on_message(self, message: str | bytes) -> None:
+        with suppress(ValueError, RecursionError):
+            self._page.hear(json.loads(message))
+
+    def on_close(self) -> None:
+        self._timer.stop()
+
+    def _refresh(self) -> None:
+        self._note_viewer()
+        if news := self._page.news():
+            with suppress(WebSocketClosedError):
+                # A page may close while this is on its way. Reading the outcome keeps that out of the log.
+                self.write_message(json.dumps(news)).add_done_callback(
+                    lambda sent: sent.cancelled() or sent.exception()
+                )
 
 
 class Dashboard(Server):
+    """The server of a session's dashboard, and of its other pages."""
+
     _watched_at = 0.0
 
     @property
@@ -59,40 +99,28 @@ class Dashboard(Server):
 
     @contextmanager
     def _site(self, session: Session) -> Iterator[None]:
-        silence(EMPTY_LAYOUT)  # Each figure's place is empty until it has something to show.
         watcher, played = SweepWatcher(session.snapshot), session.session if isinstance(session, Bed) else session
-
-        def make_page(document: Document) -> None:
-            Page(
-                document,
-                session,
-                watcher,
-                reviewed=isinstance(played, Review),
-                bed=bed_title(session.name) if isinstance(session, Bed) else None,
-            )
-
-        def look_for_viewers() -> None:
-            if any(one.connection_count for one in self.server.get_sessions(path)):
-                self._note_viewer()
-
-        path, patterns = "/", routes(session, self.access)
+        # A page that an earlier program served must not show this one's numbers, so its socket has another address.
+        socket, patterns = f"/ws/{secrets.token_hex(8)}", list[Any](routes(session, self.access))
+        path, bed, reviewed = "/", None, isinstance(played, Review)
         if isinstance(played, Review):
             patterns += review_routes(played, self.access)
         if isinstance(session, Bed):
-            path, patterns = "/dashboard", patterns + bed_routes(session, self.access, self._note_viewer)
-        application = BokehTornado(
-            {path: Application(FunctionHandler(make_page))},
-            extra_patterns=patterns,
-            extra_websocket_origins=["*"],  # The gate has checked the origin.
-            include_cookies=[],
-            include_headers=[],
-            use_index=False,
-            check_unused_sessions_milliseconds=_UNUSED_MS // 5,
-            unused_session_lifetime_milliseconds=_UNUSED_MS,
-        )
-        self.server = BaseServer(IOLoop.current(), application, self._http(application, CONTROLLED))
-        self.server.start()
-        PeriodicCallback(look_for_viewers, 250).start()
+            path, bed = "/dashboard/?", bed_title(session.name)
+            patterns += bed_routes(session, self.access, self._note_viewer)
+
+        def markup() -> str:
+            return Page(session, watcher).markup(
+                reviewed=reviewed, bed=bed, socket=socket, bokeh_version=version("bokeh")
+            )
+
+        patterns += [
+            (path, _MonitorPage, {"markup": markup}),
+            (socket, _Socket, {"make_page": lambda: Page(session, watcher), "note_viewer": self._note_viewer}),
+            (r"/static/js/(bokeh\.min\.js)", web.StaticFileHandler, {"path": bokeh_script().parent}),
+        ]
+        limits: dict[str, Any] = {"websocket_ping_interval": _PING_S, "websocket_max_message_size": _LONGEST_MESSAGE}
+        http = self._http(web.Application(patterns, **limits), CONTROLLED)
         yield
-        self.server.stop()
+        http.stop()
         watcher.stop()

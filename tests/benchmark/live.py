@@ -28,9 +28,9 @@ _RATE_HZ, _CHUNK = 2000, 40
 _FILL_S, _MEASURED_S = 840, 120
 _MOST_AHEAD_S = 4
 _WATCH = """() => {
-  const plot = Bokeh.documents[0].get_model_by_name("ecg"), source = plot.renderers[0].data_source
+  const plot = document.querySelector("#panel-ecg .plot").plot, source = plot.renderers[0].data_source
   window.drawn = []
-  Bokeh.index.get_one(plot).repainted.connect(() => drawn.push([Date.now() / 1000, source.data.time.at(-1)]))
+  Bokeh.index.get_one(plot).repainted.connect(() => drawn.push([Date.now() / 1000, source.data.x.at(-1)]))
 }"""
 
 

@@ -1,13 +1,11 @@
 """A bed's pages, under the hands of a hurried person and in a slow browser."""
 
-import json
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
-from bokeh.document import Document
 from playwright.sync_api import expect
 
 from breathsync.dashboard.pages.monitor_page import Page
@@ -72,17 +70,17 @@ def test_a_note_outlasts_a_reload_is_stored_once_and_stays_in_sight(bed, page):
 def test_a_slow_browser_is_sent_no_queue_but_the_newest_state_when_it_has_caught_up():
     now = SimpleNamespace(time_s=0)
     session = SimpleNamespace(snapshot=lambda: Snapshot(time_s=now.time_s))
-    page = Page(document := Document(), session, SimpleNamespace(view=lambda *_: SweepView()), reviewed=False)
+    page, sent = Page(session, SimpleNamespace(view=lambda *_: SweepView())), []
 
     def sent_by(end_s):
         while now.time_s < end_s:
             now.time_s += 1
-            page._refresh()
-        return json.loads(document.get_model_by_name("status").tags[0])
+            sent.extend(filter(None, [page.news()]))
+        return sent[-1]
 
     last = sent_by(400)
     assert last["status"]["time_s"] < 60
-    page._take_receipt(last["number"], 0.0)
+    page.hear({"seen": last["number"], "at": 0.0})
     assert sent_by(404)["status"]["time_s"] > 400
 
 

@@ -1,4 +1,3 @@
-import base64
 import gc
 import re
 import signal
@@ -11,7 +10,7 @@ import pytest
 import pyxdf
 from playwright.sync_api import expect
 
-from breathsync.dashboard.figures.signal_figures import SignalFigures
+from breathsync.dashboard.figures.signal_figures import breathing_plot
 from breathsync.dashboard.pages.monitor_page import Page
 from breathsync.dashboard.web import session_server
 from breathsync.dsp.models.subject import Subject
@@ -29,8 +28,8 @@ HRV = '.pair[data-pair="resp~hrv"]'
 
 def plotted(page, name):
     """Return the times of the first line or marks of a figure, as the browser holds them."""
-    script = """name => [...window.Bokeh?.documents[0]?.get_model_by_name(name)?.renderers
-        .find(one => one.data_source.data.time).data_source.data.time ?? []]"""
+    script = "name => [...document.querySelector(`#panel-${name} .plot`).plot?.renderers.find("
+    script += "({data_source}) => data_source.data.x?.length)?.data_source.data.x ?? []]"
     return np.array(page.evaluate(script, name))
 
 
@@ -96,7 +95,7 @@ def test_a_page_that_is_opened_in_a_pause_draws_the_chest_still(programs, page, 
     page.goto(replay.url)
     expect(page.locator("#position")).to_contain_text("the end")
     page.reload()
-    heights = "window.Bokeh?.documents[0]?.get_model_by_name('breathing')?.y_range"
+    heights = "document.querySelector('#panel-breathing .plot').plot?.y_range"
     page.wait_for_function(f"1.5 < {heights}?.end - {heights}?.start && {heights}.end != 1")
 
 
@@ -149,25 +148,38 @@ def test_names_stay_text_missing_signals_hide_their_panels_and_other_sites_are_r
 
 
 @pytest.mark.slow
-def test_fifty_pages_opened_and_closed_leave_nothing_behind(tmp_path, monkeypatch):
-    monkeypatch.setattr(session_server, "_UNUSED_MS", 200)
+def test_fifty_pages_opened_and_closed_leave_nothing_behind(page, monkeypatch):
     session, server = Replay(Simulation(Subject(), 2), []), session_server.Dashboard(0)
     session.run()
     server.serve(session)
     made = weakref.WeakSet()
-    monkeypatch.setattr(session_server, "Page", lambda *given, **more: made.add(Page(*given, **more)))
-    connection = HTTPConnection("127.0.0.1", server.port, timeout=PATIENCE_S)
+    monkeypatch.setattr(session_server, "Page", lambda *given: made.add(new := Page(*given)) or new)
     try:
         for _ in range(50):
-            connection.request("GET", "/")
-            assert connection.getresponse().read()
+            page.goto(server.url)
+            wait_for(lambda: len(plotted(page, "ecg")))
             assert made
-        wait_for(lambda: not server.server.get_sessions("/") and gc.collect() >= 0 and not made)
+        page.goto("about:blank")
+        wait_for(lambda: gc.collect() >= 0 and not made)
     finally:
         server.close()
 
 
 def test_each_cue_is_drawn_once_at_its_own_time():
     snapshot = Snapshot(time_s=40, cues=np.array([[30.0, 1], [33, 0], [36, 1]]))
-    parcels = [one for one in SignalFigures().rest(snapshot, None, 0) if one.get("names") == ("time",)]
-    assert [np.frombuffer(base64.b64decode(one["columns"])).tolist() for one in parcels] == [[30, 36], [33]]
+    cues = [layer.columns["x"].tolist() for layer in breathing_plot(snapshot).layers if layer.style.glyph == "VSpan"]
+    assert cues == [[30, 36], [33]]
+
+
+def test_a_page_whose_connection_is_lost_goes_on_with_its_choice(programs, page):
+    programs.run("simulate", "--out", "in.xdf", "--duration", 200, "--sensors", "ecg,belt")
+    page.add_init_script("window.WebSocket = class extends WebSocket { constructor(url) { window.last = super(url) } }")
+    page.goto(programs.start("replay", "in.xdf", "--no-browser", "--port", 0, "--out", "out").url)
+    page.locator('.pair[data-pair="resp~heartbeat"]').click()
+    expect(page.locator("#evidence-title")).to_contain_text("Heartbeat")
+    page.evaluate("last.close()")
+    lost_s = wait_for(lambda: plotted(page, "ecg")[-1:].tolist())[0]
+    wait_for(lambda: plotted(page, "ecg")[-1] > lost_s + 4)
+    assert (np.diff(plotted(page, "ecg")) >= 0).all()
+    expect(page.locator("#banner")).to_be_hidden()
+    expect(page.locator("#evidence-title")).to_contain_text("Heartbeat")

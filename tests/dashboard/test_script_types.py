@@ -18,9 +18,9 @@ from support.needs import need
 
 TYPESCRIPT = "typescript@5.9.3"
 STATIC = Path(breathsync.dashboard.__file__).with_name("static")
-BED = "alarm.js", "alerts.js", "notes.js"
+BED = "alarm.js", "alerts.js", "notes.js", "drawing.js"
 PAGES = {
-    "monitor": (*BED, *REVIEW_SCRIPTS, "dials.js", "questions.js"),
+    "monitor": (*BED, *REVIEW_SCRIPTS, "dials.js", "plots.js", "questions.js"),
     "bedside": (*BED, *REVIEW_SCRIPTS),
     "ward": ("alarm.js",),
     "setup": (),

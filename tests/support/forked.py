@@ -9,7 +9,7 @@ import os
 import runpy
 import sys
 
-_LIBRARIES = ["bokeh.embed", "bokeh.plotting", "numba", "pandas", "scipy.signal", "scipy.stats", "typer"]
+_LIBRARIES = ["numba", "pandas", "scipy.signal", "scipy.stats", "typer"]
 
 
 def _command(arguments, log, environment):

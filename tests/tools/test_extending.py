@@ -59,7 +59,7 @@ def test_they_reach_the_table_mqtt_and_the_pages(programs, recording, broker, pa
         page.click("#tab-step")
         expect(page.locator("#panel-field_best_r canvas").first).to_be_visible()
         assert not page.locator("#panel-field_best_lag_s").count()
-        plotted = """() => Bokeh.documents[0].get_model_by_name("field_best_r").renderers[0].data_source.data.value"""
+        plotted = """() => document.querySelector("#panel-field_best_r .plot").plot.renderers[0].data_source.data.y"""
         wait_for(
             lambda: page.evaluate(f"Math.min(...({plotted})(), 2)") < 2 and page.evaluate(f"({plotted})()[0]") > 0.95
         )
