@@ -12,9 +12,9 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.group.permutation import LEAST_SUBJECTS, Differences, between, within
 from breathsync.dsp.sweep.decision import LOCKED, UNDECIDED
 from breathsync.stream.study.pooling import Key, Pooled, breathing_rates, counted, matrix, mean_of, number, pool
-from breathsync.stream.study.tidy import Row
+from breathsync.stream.study.tidy import Row, added_units
 
-COUPLING, HRV = "coupling", "hrv"
+COUPLING, HRV, ADDED = "coupling", "hrv", "added"
 ABOVE_CHANCE, LOCKED_SHARE = "above_chance", "locked_share"
 HRV_FIGURES = (
     "heart_rate_bpm",
@@ -75,6 +75,8 @@ def _values(tables: Mapping[str, Sequence[Row]]) -> Iterator[tuple[Key, str, flo
         where = row["condition"], row["name"], row["pair"]
         for measure, weight in _WEIGHTS.items():
             yield (*where, measure), row["subject"], row.get(measure), row[weight]
+        for measure in row.get("added_units", ()):
+            yield (*where, measure), row["subject"], row.get(measure), row["duration_s"]
         if "gamma" in row and not row["windows"]:  # A block that is too short for a window has only its own γ.
             yield (*where, "gamma"), row["subject"], float(row["gamma"]), 1
     for row in counted(tables["whole"]):
@@ -137,7 +139,7 @@ def _lacks(tables: Mapping[str, Sequence[Row]]) -> dict[Key, Counter[str]]:
 class _Comparer:
     def __init__(self, tables: Mapping[str, Sequence[Row]]) -> None:
         self.pooled: Pooled = pool(_values(tables))
-        self.lacks = _lacks(tables)
+        self.lacks, self.added_units = _lacks(tables), added_units(tables)
         self.rates = breathing_rates(tables, "condition", "name")
         self.rates |= {(key[0], ""): own for key, own in breathing_rates(tables, "condition").items()}
         self.present: defaultdict[_Block, set[str]] = defaultdict(set)
@@ -174,6 +176,8 @@ class _Comparer:
         condition, name = (one if one == other else "" for one, other in zip(*blocks, strict=True))
         row: Row = {"condition": condition, "name": name, "pair": measure[0], "measure": measure[1], "keys": keys}
         row["topic"] = HRV if measure[1] in HRV_FIGURES else COUPLING
+        if measure[1] in self.added_units:
+            row |= {"topic": ADDED, "unit": self.added_units[measure[1]]}
         for side, block, own, subjects in zip(("first", "second"), blocks, values, known, strict=True):
             row |= {
                 f"{side}_block": block[1],
@@ -187,7 +191,7 @@ class _Comparer:
         return row | {"reason": self._reason(contrast, keys, [*map(len, known)])}
 
     def _reason(self, contrast: _Contrast, keys: Sequence[Key], counts: Sequence[int]) -> str:
-        if keys[0][3] not in TESTED:
+        if keys[0][3] not in (*TESTED, *self.added_units):
             return NOT_TESTED
         if min(counts) >= LEAST_SUBJECTS:
             return ""

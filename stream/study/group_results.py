@@ -13,7 +13,7 @@ from breathsync.stream.study.band_maps import band_maps
 from breathsync.stream.study.contrasts import ABOVE_CHANCE, LOCKED_SHARE, comparisons, locked, tested_cells
 from breathsync.stream.study.pooling import breathing_rates, counted, deviation_of, matrix, mean_of, number, pool
 from breathsync.stream.study.rounds import Case
-from breathsync.stream.study.tidy import Row
+from breathsync.stream.study.tidy import Row, added_units
 from breathsync.stream.study.worker import CALLS, METHODS
 
 _MAPPED = ("longest_epoch_s", "coherence", LOCKED_SHARE)
@@ -69,6 +69,23 @@ def conditions(tables: Mapping[str, Sequence[Row]]) -> list[Row]:
             "breathing_deviation": deviation_of(rates.get(key, {})),
         }
         for key, own in sorted(lengths.items(), key=lambda one: one[0][:2])
+    ]
+
+
+def measures(tables: Mapping[str, Sequence[Row]]) -> list[Row]:
+    """Return each group's mean of each number that a user's measure gives."""
+    keys, units = ("group", "condition", "name"), added_units(tables)
+    rates = breathing_rates(tables, *keys)
+    pooled = pool(
+        ((*(row[key] for key in keys), row["pair"], name), row["subject"], row.get(name), row["duration_s"])
+        for row in counted(tables["pairs"])
+        for name in units
+    )
+    return [
+        dict(zip((*keys, "pair", "measure"), key, strict=True))
+        | {"unit": units[key[-1]], "subjects": len(own), "mean": mean_of(own), "deviation": deviation_of(own)}
+        | {"breathing_per_min": mean_of(rates.get(key[:3], {}), own)}
+        for key, own in sorted(pooled.items(), key=lambda item: item[0][:2])
     ]
 
 
@@ -157,6 +174,7 @@ def with_group_results(cases: Sequence[Case], tables: Mapping[str, list[Row]]) -
         **tables,
         "conditions": conditions(tables),
         "maps": [*maps(tables), *band_maps(tables)],
+        "measures": measures(tables),
         "directions": directions(tables),
         "ranking": ranking(cases),
         "swapped": swapped(cases, tables, 1 if all(row["reason"] for row in compared) else _CONTROL_SHARE),

@@ -37,6 +37,7 @@ COLUMNS = {
     "ranking": "rank subject group spells_s searched_s spell_share swapped_spell_share ratios",
     "maps": "group condition measure electrode subjects mean deviation breathing_per_min band p_corrected",
     "conditions": "group condition name subjects duration_s breathing_per_min breathing_deviation",
+    "measures": "group condition name pair measure unit subjects mean deviation breathing_per_min",
     "directions": "group condition name pair method direction subjects of share low high",
     "comparisons": "kind first second condition name pair measure first_subjects second_subjects first_mean "
     f"second_mean {_TESTED} topic first_block second_block first_breathing_per_min second_breathing_per_min reason",
@@ -104,7 +105,7 @@ def tidy_tables(cases: Sequence[Case], store: Store) -> dict[str, list[Row]]:
             | {key: number(block["cells"][key]) for key in ("duration_s", "breathing_per_min")}
             | row
             | block["guards"].get(row["pair"], {})
-            | {"pair": _renamed(row["pair"], names)}
+            | {"pair": _renamed(row["pair"], names), "added_units": digest["added_units"]}
             for block in digest["blocks"]
             for row in block["pairs"]
         ]
@@ -132,6 +133,11 @@ def tidy_tables(cases: Sequence[Case], store: Store) -> dict[str, list[Row]]:
     return tables
 
 
+def added_units(tables: Mapping[str, Sequence[Row]]) -> dict[str, str]:
+    """Return the columns that users' measures add to `pairs`, each with its unit."""
+    return {name: unit for row in tables["pairs"] for name, unit in row.get("added_units", {}).items()}
+
+
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return f"{value:z.6g}" if value == value else ""
@@ -141,9 +147,10 @@ def _cell(value: object) -> object:
 def write_tables(folder: Path, tables: Mapping[str, Sequence[Row]]) -> list[str]:
     """Return a note for each that had to take another name."""
     notes = []
-    for name, columns in COLUMNS.items():
+    for name, listed in COLUMNS.items():
+        columns = [*listed.split(), *(added_units(tables) if name == "pairs" else ())]
         writer = csv.writer(text := io.StringIO())
-        writer.writerow(columns.split())
-        writer.writerows([_cell(row.get(column)) for column in columns.split()] for row in tables[name])
+        writer.writerow(columns)
+        writer.writerows([_cell(row.get(column)) for column in columns] for row in tables[name])
         notes += write_result(folder / f"{name}.csv", text.getvalue())
     return notes

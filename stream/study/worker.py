@@ -1,10 +1,11 @@
 """What a worker does. It only reads the study's files, and hands everything back."""
 
+import csv
 import io
 import json
 import tempfile
 import zipfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,13 +13,17 @@ from typing import Any
 
 import numpy as np
 
+from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.group.chance import beats_above_chance, rhythm_above_chance
 from breathsync.dsp.group.swapping import Rhythms, spell_times_s, swapped
+from breathsync.dsp.measures import added_measures
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP, WAYS, Mcr
 from breathsync.dsp.measures.driver import Driver
 from breathsync.dsp.measures.gamma import Gamma, gamma_details
 from breathsync.dsp.pipeline.absence import Absent
+from breathsync.dsp.pipeline.fields import TEXT, Field, Output
 from breathsync.dsp.pipeline.findings import DERIVED, HEARTBEAT_PAIR, MEASURED
+from breathsync.dsp.pipeline.measure import fields_of
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.whole.band_modulation import BandResult
 from breathsync.dsp.whole.block_gamma import BlockGamma
@@ -85,6 +90,28 @@ def _chance_cells(whole: WholeRecording, block: BlockResults, pair: str) -> dict
     return asdict(found) | {"above_chance": found.above_chance}
 
 
+class _AddedFields:
+    """The numbers that a user's measures have given, as the recording's table of windows holds them."""
+
+    def __init__(self, outcome: Outcome, folder: Path) -> None:
+        declared = fields_of(added_measures(outcome.snapshot.measures), Output.TABLE)
+        self.fields: dict[str, Field] = {f"median_{field.name}": field for field in declared if field.format != TEXT}
+        self._window_s = outcome.whole.settings.window_s
+        rows = defaultdict(list)
+        with (folder / "windows.csv").open(encoding="utf-8-sig", newline="") as file:
+            for row in csv.DictReader(file) if self.fields else ():
+                rows[row["pair"]].append([row["time_s"], *(row[field.name] or "nan" for field in self.fields.values())])
+        self._rows: dict[str, FloatArray] = {pair: np.array(own, dtype=float) for pair, own in rows.items()}
+
+    def medians(self, pair: str, block: BlockResults) -> dict[str, float]:
+        """Return each field's median over the windows that lie wholly inside the block."""
+        if (rows := self._rows.get(pair)) is None:
+            return {}
+        inside = rows[within_spans(block.spans_s, rows[:, 0] - self._window_s, rows[:, 0]), 1:]
+        known = {name: values[np.isfinite(values)] for name, values in zip(self.fields, inside.T, strict=True)}
+        return {name: float(np.median(values)) for name, values in known.items() if len(values)}
+
+
 def _pair_row(outcome: Outcome, block: BlockResults, pair: str, overall: BlockGamma | Absent) -> dict[str, Any]:
     found, couplings = block.pairs[pair], outcome.paced.past(pair, Mcr, block.spans_s)
     # An epoch is made of windows, and lies half a window before their ends.
@@ -126,7 +153,7 @@ def _suspicions(outcome: Outcome, index: int) -> dict[str, dict[str, Any]]:
     }
 
 
-def _digest(outcome: Outcome, rhythms: Rhythms | None) -> Digest:
+def _digest(outcome: Outcome, rhythms: Rhythms | None, added: _AddedFields) -> Digest:
     whole, summary, snapshot, paced = outcome.whole, outcome.summary, outcome.snapshot, outcome.paced
     times_s, judged_s = spell_times_s(rhythms, rhythms.phase) if rhythms else (Counter[str](), 0.0)
     return {
@@ -138,6 +165,7 @@ def _digest(outcome: Outcome, rhythms: Rhythms | None) -> Digest:
         "high_passed": snapshot.high_pass_stated or whole.high_passed,
         "pulse_intervals": snapshot.has_pulse_intervals,
         "modulation": [*modulation_rows(paced)],
+        "added_units": {name: field.unit for name, field in added.fields.items()},
         "has_rhythms": rhythms is not None,
         "spells_s": dict(times_s),
         "spell_search_s": judged_s,
@@ -147,7 +175,10 @@ def _digest(outcome: Outcome, rhythms: Rhythms | None) -> Digest:
                 "block": block.block.number,
                 "name": block.block.name,
                 "cells": cells,
-                "pairs": [_pair_row(outcome, block, pair, overall) for pair, overall in gammas.items()],
+                "pairs": [
+                    _pair_row(outcome, block, pair, overall) | added.medians(pair, block)
+                    for pair, overall in gammas.items()
+                ],
                 "guards": _suspicions(outcome, index),
             }
             for index, (block, gammas, cells) in enumerate(
@@ -178,7 +209,7 @@ def analyse(job: Job) -> tuple[Digest, bytes] | Failure:
                 return Failure("It changed during the analysis, or a worker sees another file there. Run this again.")
             if rhythms := outcome.whole.rhythms():
                 np.savez(folder / RHYTHMS, **vars(rhythms))
-            digest = json.loads(json.dumps(_digest(outcome, rhythms)))
+            digest = json.loads(json.dumps(_digest(outcome, rhythms, _AddedFields(outcome, folder))))
             with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
                 for table in sorted(folder.iterdir()):
                     archive.write(table, table.name)

@@ -175,7 +175,7 @@ def _beats(data: Path, seconds: int) -> Iterator[Contest]:
 
     if (data / "annotated/100.hea").exists():
         ecg, rate_hz, name = (
-            wfdb.rdrecord(data / "annotated/100").p_signal[: 360 * seconds, 0].copy(),
+            wfdb.read_record(data / "annotated/100", layout="uniform").signals.values[: 360 * seconds, 0].copy(),
             360,
             "MIT-BIH 100",
         )

@@ -49,7 +49,10 @@ def test_bad_input_names_its_cause(lead, rate_hz, cause):
 
 def test_mit_bih_beats_meet_the_pooled_target(data):
     paths = [data / "annotated" / name for name in RECORDS]
-    scores = [score(path, detect_beats(wfdb.rdrecord(str(path)).p_signal[:, 0], 360)) for path in paths]
+    scores = [
+        score(path, detect_beats(wfdb.read_record(str(path), layout="uniform").signals.values[:, 0], 360))
+        for path in paths
+    ]
     found, missed, false = np.sum([(one.found, one.missed, one.false) for one in scores], axis=0)
     assert found / (found + missed) >= 0.985
     assert found / (found + false) >= 0.985
@@ -58,7 +61,7 @@ def test_mit_bih_beats_meet_the_pooled_target(data):
 def test_live_beats_are_the_same_and_come_within_one_and_a_half_seconds(data):
     path = data / "annotated" / "203"
     beats_s, longest_wait_s = live_beats(path, 120)
-    whole_s = detect_beats(wfdb.rdrecord(str(path)).p_signal[:, 0], 360)
+    whole_s = detect_beats(wfdb.read_record(str(path), layout="uniform").signals.values[:, 0], 360)
     np.testing.assert_allclose(beats_s[beats_s < 115], whole_s[whole_s < 115], atol=1e-4)
     assert longest_wait_s <= 1.5
 

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from breathsync.dsp import driven_van_der_pol, sweep_phase, sweep_verdict
-from breathsync.dsp.models.driven import driven_resonator, lagged_drive, pink_noise
 from breathsync.dsp.sweep.decision import Thresholds
 from breathsync.dsp.sweep.pacing import Span, find_fixed_blocks, find_sweep
 from breathsync.dsp.sweep.verdict import VerdictMaker
+from support.driven_models import driven_resonator, lagged_drive, pink_noise
 from validation import untidy_verdicts
 from validation.real_verdicts import whole_of, with_stranger
 from validation.sweeps import HRAMOV, Case, true_range_hz

@@ -5,7 +5,6 @@ import pytest
 from scipy import signal
 
 from breathsync.dsp.kinds import EEG
-from breathsync.dsp.models.driven import pink_noise
 from breathsync.dsp.phase.bands import Ratio
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.pipeline import Pipeline
@@ -13,6 +12,7 @@ from breathsync.dsp.signals.high_pass import looks_high_passed
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.synchrony.coherence import coherences
 from breathsync.dsp.whole.whole_recording import WholeRecording
+from support.driven_models import pink_noise
 from validation.runs import LIVE, Signal, analyse
 from validation.subjects import UNTIDY_SUBJECTS, sham_verdicts, subject_verdicts, untidy_subject
 

@@ -191,7 +191,7 @@ def test_our_edf_and_bdf_reader_agrees_with_another(data, name):
 def test_a_databases_beat_labels_can_stand_in_for_the_detector(data, tmp_path):
     recording = open_recording(data / "annotated/100.hea", selection=ChannelSelection(rr="atr"))
     outcome = replayed(recording, tmp_path, duration_s=100)
-    labels = wfdb.rdann(str(data / "annotated/100"), "atr", sampto=360 * 90)
+    labels = wfdb.read_annotations(str(data / "annotated/100"), annotator="atr", stop=360 * 90)
     expected_s = labels.sample[np.array(labels.symbol) != "+"] / 360
     np.testing.assert_allclose(outcome.whole.view.beats_s[: len(expected_s)], expected_s, atol=1e-6)
 

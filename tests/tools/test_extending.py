@@ -11,6 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 import breathsync
+from benchmark.study import write_subject
 from breathsync.dsp.models.subject import Subject
 from support.needs import uses_lsl
 from support.programs import PATIENCE_S, summary, table, wait_for
@@ -216,3 +217,26 @@ def test_a_measure_that_has_no_value_is_still_called_only_as_often_as_it_asks(ar
 
     breathsync.analyze(arrays, RATE_HZ, measures=[type("Rare", (Spread,), {"update": update, "every_s": 30})])
     assert called_s[1:] == [120, 150, 180, 210]
+
+
+@pytest.mark.slow
+def test_a_study_compares_a_users_measure_as_it_does_ours(programs, tmp_path):
+    (data := tmp_path / "data").mkdir()
+    for number in range(12):
+        write_subject(data, number, 0.06 * (number % 2), 200)
+    groups = "".join(f"{number},{'strong' if number % 2 else 'none'}\n" for number in range(12))
+    (data / "subjects.csv").write_text(f"subject,group\n{groups}", encoding="utf-8")
+    programs.run("study", data, "--eeg", "O1", "--window", 60, "--out", "out", "--plugin", EXAMPLES / "correlation.py")
+    out = tmp_path / "out"
+    first = next(row for row in table(out, "pairs") if row["pair"] == "resp~hrv")
+    windows = table(out / table(out, "recordings")[0]["folder"], "windows")
+    for field in ("best_r", "best_lag_s"):
+        own = [float(row[field]) for row in windows if row["pair"] == "resp~hrv" and row[field]]
+        assert float(first[f"median_{field}"]) == pytest.approx(np.median(own), abs=1e-6)
+    means = {(row["group"], row["pair"], row["measure"]): row for row in table(out, "measures")}
+    strong, none = (float(means[group, "resp~hrv", "median_best_r"]["mean"]) for group in ("strong", "none"))
+    assert strong > none + 0.3 and means["none", "resp~hrv", "median_best_lag_s"]["unit"] == "s"
+    p_values = {
+        row["pair"]: float(row["p_corrected"]) for row in table(out, "comparisons") if row["measure"] == "median_best_r"
+    }
+    assert p_values["resp~hrv"] <= 0.05 < p_values["resp~eeg:O1"]

@@ -37,7 +37,7 @@ class Score:
 
 
 def score(record: Path, beats_s: FloatArray) -> Score:
-    labels = wfdb.rdann(str(record), "atr")
+    labels = wfdb.read_annotations(str(record), annotator="atr")
     symbols, labelled_ms = np.array(labels.symbol), labels.sample / labels.fs * 1000
     sides = [labelled_ms[np.isin(symbols, _BEAT_LABELS)], beats_s * 1000]
     for start, end in zip(labelled_ms[symbols == "["], labelled_ms[symbols == "]"], strict=True):
@@ -61,8 +61,8 @@ def live_beats(record: Path, duration_s: float = np.inf, rate_hz: float | None =
 
 
 def first_lead(record: Path) -> Signal:
-    read = wfdb.rdrecord(str(record))
-    return Signal(read.p_signal[:, 0], read.fs)
+    read = wfdb.read_record(record, layout="uniform")
+    return Signal(read.signals.values[:, 0], read.metadata.fs)
 
 
 def count_error(lead: Signal, rate_bpm: float, build: Callable[[Signal, FloatArray, FloatArray], Signal]) -> float:

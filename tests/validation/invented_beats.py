@@ -69,10 +69,13 @@ def _leads(data: Path) -> list[tuple[Signal, FloatArray]]:
 
 def labelled_piece(record: Path, lead: int, from_s: float) -> tuple[Signal, FloatArray]:
     """Return five minutes of either lead, with the experts' beats."""
-    read, labels = wfdb.rdrecord(str(record), channels=[lead]), wfdb.rdann(str(record), "atr")
-    beats_s = labels.sample[np.isin(labels.symbol, [*"NLRAaJSVFejE"])] / read.fs - from_s
-    values = read.p_signal[round(from_s * read.fs) : round((from_s + 300) * read.fs), 0]
-    return Signal(values, read.fs), beats_s[(beats_s > 0.1) & (beats_s < 299.9)]
+    read, labels = (
+        wfdb.read_record(record, layout="uniform", channels=[lead]),
+        wfdb.read_annotations(str(record), annotator="atr"),
+    )
+    beats_s = labels.sample[np.isin(labels.symbol, [*"NLRAaJSVFejE"])] / read.metadata.fs - from_s
+    values = read.signals.values[round(from_s * read.metadata.fs) : round((from_s + 300) * read.metadata.fs), 0]
+    return Signal(values, read.metadata.fs), beats_s[(beats_s > 0.1) & (beats_s < 299.9)]
 
 
 def unmatched(times_s: FloatArray, others_s: FloatArray) -> int:
@@ -191,11 +194,11 @@ def _of_signal(kind: str, signal: Signal) -> BoolArray:
 def rhythm_seconds(record: Path) -> FloatArray:
     """Return the seconds marked and the seconds in all: a row for fibrillation, and one for normal rhythm."""
     if record.with_suffix(".qrs").exists():
-        beats_s = wfdb.rdann(str(record), "qrs").sample / 250
+        beats_s = wfdb.read_annotations(str(record), annotator="qrs").sample / 250
         marked = marked_not_sinus(RR, beats_s[1:], np.diff(beats_s), 0.0)
     else:
         marked = _of_signal(ECG, first_lead(record))
-    labels = wfdb.rdann(str(record), "atr")
+    labels = wfdb.read_annotations(str(record), annotator="atr")
     notes = zip(labels.sample / labels.fs, labels.aux_note, strict=True)
     starts_s, names = zip((-1, "(N"), *((at, text.strip("\0")) for at, text in notes if text[:1] == "("), strict=True)
     rhythm = np.array(names)[np.searchsorted(starts_s, np.arange(len(marked)) + 0.5) - 1]

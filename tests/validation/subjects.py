@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from breathsync.dsp import sweep_phase, sweep_verdict
-from breathsync.dsp.models.driven import lagged_drive
 from breathsync.dsp.models.subject import MONTAGE, Subject
 from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX, HRV_PAIR
 from breathsync.dsp.settings import SLOW_HZ
@@ -15,6 +14,7 @@ from breathsync.dsp.signals.intervals import interpolate
 from breathsync.dsp.sweep.decision import ABSENT, KINDS, LOCKED, MIXED, RESONANT, UNDECIDED
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.pacer.catalogue import SWEEP, find_protocol
+from support.driven_models import lagged_drive
 from validation.recordings import RATES, replay_summary
 from validation.runs import RESTING, VERDICT_ONLY, analyse, real_person, virtual_person
 from validation.section import Section, on_all_cores, percent

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from breathsync.dsp import driven_van_der_pol, sweep_phase, sweep_phase_difference
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.models.driven import driven_phase_oscillator, driven_resonator, lagged_drive, pink_noise
+from support.driven_models import driven_phase_oscillator, driven_resonator, lagged_drive, pink_noise
 
 RATE_HZ = 5
 

@@ -8,9 +8,9 @@ import numpy as np
 from numba import njit
 from scipy import signal
 
-from breathsync.dsp.models.driven import pink_noise
 from breathsync.dsp.signals.intervals import interpolate
 from breathsync.stream.pacer.catalogue import find_protocol
+from support.driven_models import pink_noise
 from validation.runs import RESTING, VERDICT_ONLY, analyse, real_person
 
 RATE_HZ = 5
