@@ -110,8 +110,10 @@ def main() -> None:
         sys.exit(f"Error: {error}")
     except OSError as error:
         place = f" ({error.filename})" if error.filename else ""
-        cure = " Free some space, or choose another --out, and run it again." * (error.errno in _NO_ROOM)
+        cure = " Free some space, or choose another --out, and run it again." if error.errno in _NO_ROOM else ""
         sys.exit(f"Error: {error.strerror or error}{place}. No file is left half written.{cure}")
+    finally:
+        gc.freeze()  # Otherwise Python searches every library for cycles as it ends.
 
 
 if __name__ == "__main__":

@@ -104,7 +104,6 @@ def within(differences: FloatArray, seed: int = 0) -> Differences:
 
 def share_interval(count: int, total: int) -> tuple[float, float]:
     """Return Clopper and Pearson's exact 95% interval."""
-    from scipy.stats import binomtest  # It takes half a second to import.
-
-    low, high = binomtest(count, total).proportion_ci() if total else (0, 1)
+    low = special.betaincinv(count, total - count + 1, 0.025) if count else 0
+    high = special.betaincinv(count + 1, total - count, 0.975) if count < total else 1
     return float(low), float(high)

@@ -7,7 +7,7 @@ whatever recurs, and is kept only if its peaks stand clear of the rest and come 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from breathsync.dsp.arrays import FloatArray, IntArray
 from breathsync.dsp.signals.band_amplitudes import GRID_HZ
@@ -125,6 +125,8 @@ def learn_beat_filter(rows: FloatArray) -> BeatFilter | None:
         return None
     scales = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
     taps = _whitening_taps(steps := steps * scales)
+    from scipy import signal  # It takes half a second to import, and most recordings never come here.
+
     filtered = _without_bursts(signal.oaconvolve(steps, taps[:, None], "same", axes=0))
     powers, axes = np.linalg.eigh(filtered.T @ filtered / len(filtered))
     if not powers[-1] > 0:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import plain
 
 FAILED = "failed_"
 """How the name of a failure's trouble, and so its alert's kind, begins."""

@@ -6,12 +6,17 @@ from typing import NamedTuple
 from breathsync.stream.core.events import ClockOffset, Opened, Roles, Samples, Tick, marker_durations_s, marker_texts
 from breathsync.stream.pacer.cues import is_guide_stream
 from breathsync.stream.recording.recording import Recording
+from breathsync.stream.recording.tracks import BLOCK_VALUES
 from breathsync.stream.roles.choice import stated_delay_s
 from breathsync.stream.timing.dejitter import Piece
 from breathsync.stream.timing.timeline import Timeline
 
+_LONGEST_STEP_S = 60.0
+
 
 class Marker(NamedTuple):
+    """A marker or an annotation, in seconds from the recording's start."""
+
     time_s: float
     text: str
     duration_s: float = 0.0
@@ -24,7 +29,9 @@ def place(
     timeline = timeline or Timeline(recording.origin)
     stamped: list[Marker] = []
     offsets_s: dict[int, float] = {}
-    for event in recording.events(2.0):
+    headers = [opened.header for opened in recording.streams.values()]
+    values_a_second = sum(header.rate_hz * len(header.channels) for header in headers)
+    for event in recording.events(min(max(BLOCK_VALUES // max(values_a_second, 1), 2.0), _LONGEST_STEP_S)):
         if timeline.take(event):
             continue
         match event:

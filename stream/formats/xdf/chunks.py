@@ -1,7 +1,7 @@
 """The bytes of XDF: chunks, and the samples in them."""
 
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
 from functools import lru_cache
 from pathlib import Path
@@ -17,9 +17,14 @@ from breathsync.stream.recording.header_xml import SAMPLE_TYPES
 MAGIC = b"XDF:"
 BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 DAMAGE = (ValueError, LookupError, struct.error)
+Run = tuple[bool, int, bytes]
+"""Samples in a row that all have a stamp, or all lack one: which of the two, their count, and their bytes."""
+_LONGEST_RUN = 512  # Each run looks this far ahead.
 
 
 class Tag(IntEnum):
+    """The kinds of chunk."""
+
     FILE_HEADER = 1
     STREAM_HEADER = 2
     SAMPLES = 3
@@ -121,26 +126,54 @@ def pack_samples(header: Header, stamps: NDArray[np.float64], values: NDArray[An
     return b"".join(parts)
 
 
+def sample_runs(header: Header, content: bytes) -> list[Run]:
+    """Split a chunk of numbers wherever stamps begin or cease. Raise one of `DAMAGE` if it makes no sense."""
+    (count, at), runs = _read_length(content, 0), []
+    stamped_bytes = _row_type(header.sample_format, len(header.channels)).itemsize
+    while count:
+        size = stamped_bytes if content[at] else stamped_bytes - 8
+        flags = content[at : at + size * min(count, _LONGEST_RUN) : size]
+        length = len(flags) - len(flags.lstrip(flags[:1]))
+        runs.append((bool(content[at]), length, content[at : at + size * length]))
+        count, at = count - length, at + size * length
+    if at != len(content):
+        raise ValueError("a chunk does not end with its last sample")
+    return runs
+
+
+def join_runs(header: Header, runs: Sequence[Run]) -> tuple[NDArray[np.float64], NDArray[Any]]:
+    """Return the stamps and the values. A stamp that was left out is NaN."""
+    row = _row_type(header.sample_format, len(header.channels))
+    bare_row = np.dtype([("stamp_bytes", "u1"), ("values", row["values"])])
+    full = np.frombuffer(b"".join(content for stamped, _, content in runs if stamped), row)
+    bare = np.frombuffer(b"".join(content for stamped, _, content in runs if not stamped), bare_row)
+    if not len(bare):
+        return full["stamp"].copy(), full["values"].copy()
+    has_stamp = np.repeat([run[0] for run in runs], [run[1] for run in runs])
+    stamps, values = np.full(len(has_stamp), np.nan), np.empty(len(has_stamp), row["values"])
+    stamps[has_stamp], values[has_stamp], values[~has_stamp] = full["stamp"], full["values"], bare["values"]
+    return stamps, values
+
+
 def unpack_samples(header: Header, content: bytes) -> tuple[NDArray[np.float64], NDArray[Any]]:
     """The reverse of `pack_samples`. A stamp that was left out is NaN. Raise one of `DAMAGE` if it makes no sense."""
     (count, at), channels = _read_length(content, 0), len(header.channels)
-    row = _row_type(header.sample_format, channels)
     if count * (1 + channels) > len(content):
         raise ValueError("a chunk claims more samples than it holds")
-    if not header.is_text and count * row.itemsize == len(content) - at:
+    if not header.is_text:
+        if count * (row := _row_type(header.sample_format, channels)).itemsize != len(content) - at:
+            return join_runs(header, sample_runs(header, content))
         rows = np.frombuffer(content, row, count, at)
         return rows["stamp"].copy(), rows["values"].copy()
-    stamps, cells, width = np.full(count, np.nan), [], row.itemsize - 9
+    stamps, cells = np.full(count, np.nan), []
     for index in range(count):
         if content[at]:
             stamps[index] = struct.unpack_from("<d", content, at + 1)[0]
         at += 9 if content[at] else 1
-        for _ in range(channels if header.is_text else 1):
-            length, at = _read_length(content, at) if header.is_text else (width, at)
-            cells.append(content[at : at + length])
+        for _ in range(channels):
+            length, at = _read_length(content, at)
+            cells.append(content[at : at + length].decode(errors="replace"))
             at += length
     if at != len(content):
         raise ValueError("a chunk does not end with its last sample")
-    if header.is_text:
-        return stamps, np.array([cell.decode(errors="replace") for cell in cells], object).reshape(count, channels)
-    return stamps, np.frombuffer(b"".join(cells), SAMPLE_TYPES[header.sample_format]).reshape(count, channels).copy()
+    return stamps, np.array(cells, object).reshape(count, channels)

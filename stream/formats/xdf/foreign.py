@@ -1,6 +1,6 @@
-"""XDF from other recorders, a chunk at a time.
+"""XDF from other recorders, some chunks at a time.
 
-pyxdf would load the whole file. So it only fits the clocks, from a small file with each chunk's first and last stamp.
+pyxdf would load the whole file. So it only fits the clocks, from a small file with each piece's first and last stamp.
 """
 
 import io
@@ -8,10 +8,10 @@ import logging
 from array import array
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,25 +19,47 @@ from numpy.typing import NDArray
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Channel, Header
 from breathsync.stream.core.limits import DAY_S, LONGEST_GAP_S, MOST_STREAMS, SPLICE_GAP_S
-from breathsync.stream.formats.xdf.chunks import DAMAGE, MAGIC, Chunks, Tag, chunk, pack_samples, unpack_samples
+from breathsync.stream.formats.xdf.chunks import (
+    DAMAGE,
+    MAGIC,
+    Chunks,
+    Run,
+    Tag,
+    chunk,
+    join_runs,
+    pack_samples,
+    sample_runs,
+    unpack_samples,
+)
 from breathsync.stream.recording.header_xml import format_header, parse_header
 from breathsync.stream.recording.recording import TrackRecording
 from breathsync.stream.recording.tracks import Block, Track
 
 _STAMPS = Header(name="stamps", kind="", rate_hz=0, channels=(Channel("none"),), sample_format="int8")
+_JOINED_BYTES = 2**17
 
 
-@dataclass
-class _Stream:
-    header: Header
-    edges: "array[float]" = field(default_factory=lambda: array("d"))
-    """The first and the last stamp of each piece, in turn."""
-    offsets: list[bytes] = field(default_factory=list)
-    last: float = 0.0
+class _Decoder:
+    """Turns one stream's chunks into pieces, which have every stamp filled in and are split where the stamps jump."""
 
-    def pieces(self, content: bytes) -> list[Block]:
-        """Return a chunk's samples with every stamp filled in, split wherever the stamps jump."""
-        stamps, values = unpack_samples(self.header, content)
+    def __init__(self, header: Header) -> None:
+        self.header, self.last = header, 0.0
+        self._runs: list[Run] = []
+        self._bytes = 0
+
+    def take(self, content: bytes) -> list[Block]:
+        """Chunks of numbers are held back until there are many, since each may have only a few samples."""
+        if self.header.is_text:
+            return self._pieces(*unpack_samples(self.header, content))
+        self._runs += sample_runs(self.header, content)
+        self._bytes += len(content)
+        return self.flush() if self._bytes > _JOINED_BYTES else []
+
+    def flush(self) -> list[Block]:
+        runs, self._runs, self._bytes = self._runs, [], 0
+        return self._pieces(*join_runs(self.header, runs)) if runs else []
+
+    def _pieces(self, stamps: NDArray[np.float64], values: NDArray[Any]) -> list[Block]:
         if not (given := np.abs(stamps) < 1e15).all():
             index = np.arange(len(stamps))
             anchors = np.maximum.accumulate(np.where(given, index, -1))
@@ -47,6 +69,18 @@ class _Stream:
             return []
         self.last, cuts = float(stamps[-1]), np.flatnonzero(np.abs(np.diff(stamps)) > SPLICE_GAP_S) + 1
         return [(stamps[first:end], values[first:end]) for first, end in pairwise((0, *cuts, None))]
+
+
+class _Stream:
+    def __init__(self, header: Header) -> None:
+        self.header, self.decoder = header, _Decoder(header)
+        self.edges = array("d")
+        """The first and the last stamp of each piece, in turn."""
+        self.offsets: list[bytes] = []
+
+    def note(self, pieces: list[Block]) -> None:
+        for stamps, _ in pieces:
+            self.edges.extend((stamps[0], stamps[-1]))
 
 
 def _on_one_clock(own: _Stream) -> NDArray[np.float64]:
@@ -68,13 +102,23 @@ def _on_one_clock(own: _Stream) -> NDArray[np.float64]:
     return edges
 
 
-def _blocks(file: Chunks, number: int, own: _Stream, placed: NDArray[np.float64]) -> Iterator[Block]:
-    reader, at = replace(own, last=0.0), 0
-    for _, _, content in Chunks(file.path, file.size).read(lambda tag, stream: tag == Tag.SAMPLES and stream == number):
-        with suppress(*DAMAGE):
-            for stamps, values in reader.pieces(content):
-                yield stamps + (placed[at] - stamps[0]), values
-                at += 2
+def _pieces(file: Chunks, number: int, header: Header) -> Iterator[Block]:
+    decoder, wanted = _Decoder(header), (int(Tag.SAMPLES), number)
+    for _, _, content in Chunks(file.path, file.size).read(lambda tag, stream: (tag, stream) == wanted):
+        try:
+            pieces = decoder.take(content)
+        except DAMAGE:
+            continue
+        yield from pieces
+    yield from decoder.flush()
+
+
+def _blocks(file: Chunks, number: int, header: Header, placed: NDArray[np.float64]) -> Iterator[Block]:
+    """`placed` has the time of each piece's first and last sample. The clocks drift evenly in between."""
+    for (stamps, values), (first_s, last_s) in zip(_pieces(file, number, header), placed.reshape(-1, 2), strict=False):
+        span_s = stamps[-1] - stamps[0]
+        pace = (last_s - first_s) / span_s if span_s > 1 else 1.0
+        yield first_s + (stamps - stamps[0]) * pace, values
 
 
 def read_foreign(path: Path) -> TrackRecording:
@@ -87,11 +131,12 @@ def read_foreign(path: Path) -> TrackRecording:
             streams[number].offsets += [content] if (np.abs(np.frombuffer(content)) < 1e15).all() else []
         elif tag == Tag.SAMPLES:
             try:
-                for stamps, _ in streams[number].pieces(content):
-                    streams[number].edges.extend((stamps[0], stamps[-1]))
+                streams[number].note(streams[number].decoder.take(content))
             except DAMAGE:
                 damaged = True
-    notices = file.notices() + [file.damage_notice] * damaged
+    for own in streams.values():
+        own.note(own.decoder.flush())
+    notices = file.notices() + ([file.damage_notice] if damaged else [])
     placed = {number: _on_one_clock(own) for number, own in streams.items() if own.edges}
     signals = [number for number in placed if not streams[number].header.is_markers]
     for number, edges in placed.items():
@@ -111,6 +156,6 @@ def read_foreign(path: Path) -> TrackRecording:
         raise InputError(f"{path.name} has no streams. Check that the recorder was started.")
     tracks = []
     for number, edges in placed.items():
-        blocks = partial(_blocks, file, number, streams[number], edges - start)
+        blocks = partial(_blocks, file, number, streams[number].header, edges - start)
         tracks.append(Track(streams[number].header, float(edges.max() - start), blocks))
     return TrackRecording(path.name, tracks, notices=notices, one_person=False)

@@ -1,15 +1,19 @@
 """CSV and BIDS: a table for each rate, and one of events."""
 
+import csv
 import gzip
+import io
+import itertools
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+from pydantic import TypeAdapter
 
+from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.kinds import ECG, EEG, RESP
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import CUES
@@ -28,36 +32,52 @@ dataset_description.json.
 """
 
 
-def _frames(signal: Signal, *, timed: bool) -> Iterator[pd.DataFrame]:
-    size = max(BLOCK_VALUES // (8 * len(signal.channels)), 1)
+def _fewest_digits(block: FloatArray) -> FloatArray:
+    """Values that were recorded in single precision are written with no more digits than that."""
+    with np.errstate(all="ignore"):
+        if not np.array_equal(single := block.astype(np.float32), block, equal_nan=True):
+            return block
+        shortest, power = block, np.floor(np.log10(np.abs(block)))
+        for digits in (9, 8, 7, 6):
+            scale = 10 ** np.maximum(digits - 1 - power, 0)
+            rounded = np.rint(block * scale) / scale
+            shortest = np.where(rounded.astype(np.float32) == single, rounded, shortest)
+    return shortest
+
+
+def _sample_lines(signal: Signal, *, timed: bool, separator: bytes = b",", missing: bytes = b"") -> Iterator[bytes]:
+    """The numbers are written as JSON, which pydantic does ten times as fast as Python or pandas writes them."""
+    size, as_json = max(BLOCK_VALUES // (32 * len(signal.channels)), 1), TypeAdapter(list[list[float]]).dump_json
     for first in range(0, len(signal.values), size):
-        block = signal.values[first : first + size]
-        # Values that were recorded in single precision are written with no more digits than that.
-        with np.errstate(over="ignore"):
-            single = np.array_equal(block.astype(np.float32), block, equal_nan=True)
-        labels = [text_cell(channel.label) for channel in signal.channels]
-        frame = pd.DataFrame(block.astype(np.float32) if single else block, columns=labels)
+        block = _fewest_digits(np.asarray(signal.values[first : first + size]))
         if timed:
-            times = [f"{time_s:.8f}".rstrip("0").rstrip(".") for time_s in signal.times_s(first, len(block)).tolist()]
-            frame.insert(0, "time_s", times, allow_duplicates=True)
-        yield frame
+            block = np.column_stack((signal.times_s(first, len(block)).round(8), block))
+        lines = as_json(block.tolist())[2:-2].replace(b"],[", b"\n") + b"\n"
+        yield lines.replace(b",", separator).replace(b"null", missing)
+
+
+def _text_lines(rows: Iterable[Sequence[str]]) -> bytes:
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
 
 
 def write_csv(content: Content, out: Path, stem: str) -> list[Path]:
     """`out` is the first table's name, or a folder for them all."""
     first = out if out.suffix.lower() == ".csv" else out / f"{stem}.csv"
-    tables: dict[str, Iterable[pd.DataFrame]] = {one.name: _frames(one, timed=True) for one in content.signals}
+    tables: dict[str, Iterable[bytes]] = {}
+    for signal in content.signals:
+        heading = _text_lines([["time_s", *(text_cell(channel.label) for channel in signal.channels)]])
+        tables[signal.name] = itertools.chain([heading], _sample_lines(signal, timed=True))
     if beats := [(f"{time_s:.4f}", f"{1000 * rr_s:.7g}") for time_s, rr_s in content.beats]:
-        tables["rr"] = [pd.DataFrame(beats, columns=["time_s", "RR (ms)"])]
+        tables["rr"] = [_text_lines([("time_s", "RR (ms)"), *beats])]
     events = [(f"{time_s:.4f}", text_cell(text), f"{length_s:.10g}") for time_s, text, length_s in content.markers]
-    tables["events"] = [pd.DataFrame(events, columns=["time_s", "text", "duration_s"])]
+    tables["events"] = [_text_lines([("time_s", "text", "duration_s"), *events])]
     paths = [first, *(first.with_name(f"{first.stem}_{name}.csv") for name in list(tables)[1:])]
     create_folder(first.parent)
     with new_files(paths) as places:
-        for place, frames in zip(places.values(), tables.values(), strict=True):
+        for place, lines in zip(places.values(), tables.values(), strict=True):
             with place.open("wb") as file:
-                for at, frame in enumerate(frames):
-                    frame.to_csv(file, header=not at, index=False, lineterminator="\n")
+                file.writelines(lines)
     return paths
 
 
@@ -69,7 +89,9 @@ def _label(text: str, option: str) -> str:
 
 def _sidecar(signal: Signal, task: str) -> dict[str, object]:
     reserved = {"SamplingFrequency", "StartTime", "Columns", "TaskName"}
-    columns = [text_cell(one.label) + "_" * (one.label in reserved) for one in signal.channels]
+    columns = [
+        f"{label}_" if label in reserved else label for label in (text_cell(own.label) for own in signal.channels)
+    ]
     described = {"TaskName": task, "SamplingFrequency": signal.rate_hz, "StartTime": 0, "Columns": columns}
     for at, (name, channel) in enumerate(zip(columns, signal.channels, strict=True)):
         kind = _MEASURES.get(signal.roles.get(at, CUES))
@@ -107,9 +129,8 @@ def write_bids(
     create_folder(folder)
     with new_files([*tables, *texts], "Choose another --out, --subject, --session or --task.") as places:
         for path, signal in zip(tables, content.signals, strict=True):
-            with places[path].open("wb") as file, gzip.GzipFile("", "wb", 5, file, mtime=0) as packed:
-                for frame in _frames(signal, timed=False):
-                    frame.to_csv(packed, sep="\t", na_rep="n/a", header=False, index=False, lineterminator="\n")
+            with places[path].open("wb") as file, gzip.GzipFile("", "wb", 2, file, mtime=0) as packed:
+                packed.writelines(_sample_lines(signal, timed=False, separator=b"\t", missing=b"n/a"))
         for path, text in texts.items():
             places[path].write_bytes(text.encode())
     return [*tables, *texts]
