@@ -117,7 +117,7 @@ def plot_drawing(plot: Plot, title: str) -> Drawing:
     return Drawing(plot.name, ": ".join(filter(None, (title, plot.title))), draw)
 
 
-def map_drawing(title: str, key: str, drawn: ScalpMap) -> Drawing:
+def map_drawing(drawn: ScalpMap) -> Drawing:
     def draw(axes: "Axes") -> None:
         from matplotlib.patches import Circle
 
@@ -138,9 +138,9 @@ def map_drawing(title: str, key: str, drawn: ScalpMap) -> Drawing:
             axes.text(x, y + 0.5 * radius, spot.text, size=size * min(1, 6 / max(len(spot.text), 1)), **text)
         unplaced = "".join(f" {label}: {drawn.spots[label].text}." for label in others)
         axes.set(xlim=(-116, 116), ylim=(108, -118), aspect=1, xticks=[], yticks=[], frame_on=False)
-        axes.set_xlabel(textwrap.fill(key + unplaced, 65), size=6)
+        axes.set_xlabel(textwrap.fill(drawn.key + unplaced, 65), size=6)
 
-    return Drawing(title, title, draw, 1.05)
+    return Drawing(drawn.title, drawn.title, draw, 1.05)
 
 
 def dots_drawing(title: str, key: str, label: str, sides: Mapping[str, Sequence[float]]) -> Drawing:

@@ -37,7 +37,7 @@ def block_lines(protocol: Protocol) -> list[str]:
         f"{protocol.name}: {outline(protocol)}",
         *(
             f"{at + 1:3}  {clock(protocol.starts_s[at]):>7} to {clock(protocol.starts_s[at + 1]):>7}  "
-            f"{f'{block.name}: ' * bool(block.name)}{_described(block)}"
+            f"{f'{block.name}: ' if block.name else ''}{_described(block)}"
             for at, block in enumerate(protocol.blocks)
         ),
     ]

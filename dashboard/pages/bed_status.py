@@ -7,10 +7,11 @@ from dataclasses import asdict
 import numpy as np
 
 from breathsync.dashboard.figures.field_figures import plotted_fields
+from breathsync.dashboard.pages import bed_text
 from breathsync.dashboard.pages.envelope import recent_envelope
 from breathsync.dashboard.pages.monitor_status import stream_row
 from breathsync.dashboard.pages.status_types import BedStatus, BedTrends, Envelope, PairRow, Strip
-from breathsync.dashboard.words import bed_text, rhythm_text, sentences
+from breathsync.dashboard.words import findings, sentences
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import ECG, KINDS, RESP
@@ -18,13 +19,10 @@ from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.measures.driver import Conclusion, Driver
 from breathsync.dsp.measures.gamma import Gamma
 from breathsync.dsp.pipeline.findings import (
-    DERIVED,
-    DERIVED_FROM_ECG,
     EEG_PAIR_PREFIX,
     HEARTBEAT_PAIR,
     HRV_PAIR,
     PAIR_PREFIX,
-    PULSE_INTERVALS,
     SYSTOLIC,
 )
 from breathsync.stream.core.limits import DAY_S
@@ -83,14 +81,11 @@ def bed_status(bed: Bed, control: bool) -> BedStatus:
     pause = f", pause {limits.no_breath_s} s" if limits.no_breath_s else ""
     breathing_limits = _range(limits.breathing_low_per_min, limits.breathing_high_per_min) + pause
     streams = {role: stream_row(snapshot, role) for role in KINDS if role in snapshot.sources}
-    notes = [*snapshot.notes, *[DERIVED_FROM_ECG] * (results.breathing_source == DERIVED)]
-    if snapshot.has_pulse_intervals:
-        notes.append(PULSE_INTERVALS.format(f"the {KINDS[snapshot.beat_source].noun}"))
+    notes = [*snapshot.notes, *(finding.text for finding in findings.stand_ins(snapshot))]
+    notes += map(str, findings.not_sinus(snapshot.not_sinus_s, snapshot.second - snapshot.start_s))
     heart, breathing = bed_text.rates(results)
-    if rhythm_text.is_not_sinus_now(snapshot) and results.heart_rate_bpm is not None:
-        heart["detail"] = ", ".join(filter(None, (heart["detail"], rhythm_text.NOT_SINUS)))
-    if rhythm := rhythm_text.not_sinus_finding(snapshot):
-        notes.append(" ".join(rhythm))
+    if results.heart_rate_bpm is not None:
+        heart["detail"] = ", ".join(filter(None, (heart["detail"], sentences.rhythm_now(snapshot))))
     alerts = bed_text.alert_rows(results.alerts)
     for row, alert in zip(alerts, results.alerts, strict=True) if results.source == "replay" else ():
         if (since_s := bed.alert_log.since_s(alert)) is not None:
@@ -111,7 +106,7 @@ def bed_status(bed: Bed, control: bool) -> BedStatus:
             "heart": _range(limits.heart_low_bpm, limits.heart_high_bpm),
             "breathing": breathing_limits if RESP in streams else "no belt, so no breathing alerts",
         },
-        "window": f"over {settings.window_s} s, ending {settings.delay_s} s ago" * snapshot.begun,
+        "window": f"over {settings.window_s} s, ending {settings.delay_s} s ago" if snapshot.begun else "",
         "streams": list(streams.values()),
         "pairs": _pairs(snapshot, results),
         "notes": notes if snapshot.sources else [*notes, *snapshot.warnings[-1:]],

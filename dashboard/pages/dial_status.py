@@ -62,7 +62,7 @@ def _beats(snapshot: Snapshot) -> list[tuple[float, float]]:
 def dial(snapshot: Snapshot, pair: str | None) -> Dial:
     result = _synchrony(snapshot, pair)
     beats = _beats(snapshot) if result is None or pair == HEARTBEAT_PAIR else []
-    turning = "Breathing (thin hand)" + " and the rhythm (thick)" * (_lead(snapshot, pair) is not None)
+    turning = "Breathing (thin hand)" + ("" if _lead(snapshot, pair) is None else " and the rhythm (thick)")
     turning = "Beats in the breath; further out is faster" if beats else turning
     if not (pair and result):
         return {"beats": beats, "gaps": [], "gamma": 0.0, "turning": turning, "forming": "γ forms here"}

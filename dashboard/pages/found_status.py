@@ -1,11 +1,12 @@
 """What has been found, and how long it is until more is known."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-from breathsync.dashboard.figures.scalp import KIND_COLOURS, UNKNOWN, scalp_map, verdict_spot
+from breathsync.dashboard.figures.scalp import KIND_COLOURS, UNKNOWN, ScalpMap, verdict_spot
 from breathsync.dashboard.pages.pair_status import WORKING, is_finished
-from breathsync.dashboard.pages.status_types import FindingLine, Found, Outlook, PairRow
-from breathsync.dashboard.words import paced_text, rhythm_text, sentences, verdict_text
+from breathsync.dashboard.pages.status_types import Found, Outlook, PairRow
+from breathsync.dashboard.words import findings, sentences
+from breathsync.dashboard.words.findings import Finding
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.measures.coupling import UNDETERMINED
@@ -22,6 +23,7 @@ from breathsync.stream.session import current
 from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.session.watcher import SweepView
 
+_EITHER = "Being in step may be locking, or only breathing leaking into the signal."
 _NEEDS_A_SWEEP = "Only a protocol whose rate varies, such as quick-sweep (10 minutes), can tell locking from mixing."
 
 
@@ -37,18 +39,7 @@ def verdict_map(labels: tuple[str, ...], sweep: SweepView, electrode: str | None
         else UNKNOWN
         for label, verdict in verdicts.items()
     }
-    return scalp_map(spots, "Each electrode's verdict", buttons=True) if labels else ""
-
-
-def _line(lead: str, text: str, kind: str = "") -> FindingLine:
-    return {"lead": lead, "text": text, "colour": KIND_COLOURS.get(kind, "")}
-
-
-def _verdict_lines(snapshot: Snapshot, sweep: SweepView) -> Iterator[FindingLine]:
-    for pair, verdict in verdict_text.other_rhythms(sweep.verdicts).items():
-        yield _line(*verdict_text.rhythm_finding(sentences.pair_title(pair, snapshot), verdict), verdict.kind)
-    for kind, labels in verdict_text.electrodes_by_kind(sweep.verdicts).items():
-        yield _line(*verdict_text.electrodes_finding(kind, labels), kind)
+    return ScalpMap("Each electrode's verdict", "", spots).markup(buttons=True) if labels else ""
 
 
 def _named(snapshot: Snapshot, rows: Mapping[str, PairRow], pairs: Sequence[str]) -> str:
@@ -74,51 +65,52 @@ def _in_step_now(snapshot: Snapshot, rows: Mapping[str, PairRow]) -> str:
     if "maybe" in kinds:
         return "Cannot tell whether anything is in step with breathing now."
     if "no" in kinds:
-        return f"Nothing{' that can be measured' * ('none' in kinds)} is in step with breathing now."
+        return f"Nothing{' that can be measured' if 'none' in kinds else ''} is in step with breathing now."
     results = (current.as_current(snapshot, one.window)[Gamma] for one in snapshot.pairs.values())
     filling = any(isinstance(one, Absent) and one.reason == Reason.WARMING_UP for one in results)
     return "Nothing yet." if filling else "Nothing can be measured now."
 
 
-def _other_lines(snapshot: Snapshot, sweep: SweepView) -> Iterator[FindingLine]:
-    if sweep.paced and sweep.paced.resonance and sweep.paced.resonance.rate_per_min:
-        yield _line(*paced_text.resonance_finding(sweep.paced.resonance))
+def found(snapshot: Snapshot, sweep: SweepView, rows: Mapping[str, PairRow]) -> Found:
+    """`rows` are those of the pairs that the page shows. The protocol's own question is answered first."""
+    by, headline, answers = _about_locking(snapshot, sweep, rows)
+    lines = [*findings.not_sinus(snapshot.not_sinus_s, snapshot.second - snapshot.start_s), *answers]
+    if sweep.paced and sweep.paced.resonance:
+        rate = findings.resonance(sweep.paced.resonance)
+        if protocol_question(snapshot.last_cue.protocol if snapshot.last_cue else None) == RESONANCE:
+            headline = rate.lead if rate.positive or snapshot.ended else "Resonance rate: not known yet."
+            by, lines = f"up to {clock(sweep.time_s)}", [Finding("", rate.text), *lines]
+        elif rate.positive:
+            lines.append(rate)
     view = snapshot.pairs.get(HRV_PAIR)
     conclusion = current.as_current(snapshot, view.window).get(Driver) if view else None
     if isinstance(conclusion, Conclusion) and conclusion.direction != UNDETERMINED:
-        yield _line(f"{sentences.pair_title(HRV_PAIR, snapshot)}, direction now.", sentences.direction(conclusion))
+        title = sentences.pair_title(HRV_PAIR, snapshot)
+        lines.append(Finding(f"{title}, direction now.", sentences.direction(conclusion)))
+    return {
+        "by": by,
+        "headline": headline,
+        "lines": [{"lead": line.lead, "text": line.text, "colour": KIND_COLOURS.get(line.kind, "")} for line in lines],
+    }
 
 
-def found(snapshot: Snapshot, sweep: SweepView, rows: Mapping[str, PairRow]) -> Found:
-    """`rows` are those of the pairs that the page shows. The protocol's own question is answered first."""
-    shown = _found(snapshot, sweep, rows)
-    asked = protocol_question(snapshot.last_cue.protocol if snapshot.last_cue else None) == RESONANCE
-    if not (asked and sweep.paced and (resonance := sweep.paced.resonance)):
-        return shown
-    lead, text = paced_text.resonance_finding(resonance)
-    others = [line for line in shown["lines"] if line["lead"] != lead]
-    if not (resonance.rate_per_min or snapshot.ended):
-        lead = "Resonance rate: not known yet."
-    return {"by": f"up to {clock(sweep.time_s)}", "headline": lead, "lines": [_line("", text), *others]}
-
-
-def _found(snapshot: Snapshot, sweep: SweepView, rows: Mapping[str, PairRow]) -> Found:
-    """A verdict is the better answer, once there is one."""
-    rhythm = [_line(*finding)] if (finding := rhythm_text.not_sinus_finding(snapshot)) else []
+def _about_locking(snapshot: Snapshot, sweep: SweepView, rows: Mapping[str, PairRow]) -> tuple[str, str, list[Finding]]:
+    """Return the time that it holds for, a headline and findings. A verdict is the better answer, once there is one."""
+    verdicts = sweep.verdicts if sweep.varied else {}
     if not rows:
-        return {"by": "", "headline": "There is no rhythm to set against breathing.", "lines": rhythm}
-    others = [*_other_lines(snapshot, sweep)]
-    if sweep.varied and any(one.kind != UNDECIDED for one in sweep.verdicts.values()):
-        headline, lines = verdict_text.headline(sweep.verdicts, snapshot), [*_verdict_lines(snapshot, sweep), *others]
-        return {"by": f"up to {clock(sweep.time_s)}", "headline": headline, "lines": [*rhythm, *lines]}
+        return "", "There is no rhythm to set against breathing.", []
+    if any(verdict.kind != UNDECIDED for verdict in verdicts.values()):
+        each = [*findings.other_verdicts(verdicts, snapshot), *findings.electrode_verdicts(verdicts, snapshot)]
+        return f"up to {clock(sweep.time_s)}", findings.verdict_headline(verdicts, snapshot), each
     if sweep.is_pending(snapshot):
-        headline = WORKING if is_finished(snapshot) or is_sweeping(snapshot, sweep) else _in_step_now(snapshot, rows)
-        return {"by": "", "headline": headline, "lines": [*rhythm, *others]}
-    verdict = sweep.varied and next(iter(sweep.verdicts.values()), None)
-    reason = verdict.evidence if verdict else "Being in step may be locking, or only breathing leaking into the signal."
-    arises = verdict or is_finished(snapshot) or any(row["kind"] == "yes" for row in rows.values())
-    lines = [*[_line("Locked, or only mixed? Undecided.", reason, UNDECIDED)] * bool(arises), *others]
-    return {"by": "", "headline": _in_step_now(snapshot, rows), "lines": [*rhythm, *lines]}
+        return (
+            "",
+            WORKING if is_finished(snapshot) or is_sweeping(snapshot, sweep) else _in_step_now(snapshot, rows),
+            [],
+        )
+    reason = next((verdict.evidence for verdict in verdicts.values()), _EITHER)
+    arises = verdicts or is_finished(snapshot) or any(row["kind"] == "yes" for row in rows.values())
+    return "", _in_step_now(snapshot, rows), [findings.undecided(reason)] if arises else []
 
 
 def outlook(snapshot: Snapshot, sweep: SweepView) -> Outlook:
@@ -141,7 +133,7 @@ def outlook(snapshot: Snapshot, sweep: SweepView) -> Outlook:
     elif playing and is_sweeping(snapshot, sweep):
         parts.append(f"A verdict needs at least {SHORTEST_VARIED_S // 60} minutes of changing rates.")
     else:
-        parts += ["γ is renewed every second.", *[_NEEDS_A_SWEEP] * (not sweep.varied)]
+        parts += ["γ is renewed every second.", *([] if sweep.varied else [_NEEDS_A_SWEEP])]
     if cue and playing:
         left_s = cue.protocol.duration_s - cue.elapsed_s - (snapshot.time_s - cue.time)
         parts.append(f"The protocol ends in {clock(left_s)}.")

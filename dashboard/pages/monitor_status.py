@@ -9,7 +9,7 @@ from breathsync.dashboard.pages.dial_status import dial
 from breathsync.dashboard.pages.paced_status import following_card, paced_section, pacer_card
 from breathsync.dashboard.pages.pair_status import chosen_pair, is_finished, pair_row
 from breathsync.dashboard.pages.status_types import Graded, MonitorStatus, PairRow, RateCard, StreamRow
-from breathsync.dashboard.words import rhythm_text, sentences
+from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.number_text import BLANK, clock, counted
 from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP
 from breathsync.dsp.pipeline.absence import Absent
@@ -53,7 +53,7 @@ def _heart(snapshot: Snapshot) -> RateCard | None:
     withdrawn = current.withdrawn(snapshot, snapshot.heart_rate_source or ECG)
     if current.is_without_heartbeat(snapshot):
         withdrawn = withdrawn or Absent("no heartbeat")
-    rhythm = rhythm_text.NOT_SINUS if rhythm_text.is_not_sinus_now(snapshot) else ""
+    rhythm = sentences.rhythm_now(snapshot)
     return _rate(snapshot.heart_rate_bpm, withdrawn, 0, ", ".join(filter(None, ("last 10 s", source, rhythm))))
 
 
@@ -92,7 +92,7 @@ def _soundness(snapshot: Snapshot, streams: list[StreamRow]) -> Graded:
     if is_finished(snapshot):
         return {"kind": "none", "text": "The run is over"}
     bad = sum(not one["good"] for one in streams)
-    if bad == 1 and rhythm_text.is_not_sinus_now(snapshot):
+    if bad == 1 and sentences.rhythm_now(snapshot):
         return {"kind": "bad", "text": "⚠ Not sinus"}
     return (
         {"kind": "bad", "text": "⚠ No" if bad == len(streams) else "⚠ Not all"}
@@ -115,7 +115,7 @@ def _banner(snapshot: Snapshot) -> str:
 
 
 def _notes(snapshot: Snapshot, sweep: SweepView) -> list[str]:
-    shown_elsewhere = [*[SIMULATED] * snapshot.simulated, *snapshot.troubles.values()]  # As a badge, or a banner.
+    shown_elsewhere = [SIMULATED if snapshot.simulated else "", *snapshot.troubles.values()]  # As a badge, or a banner.
     notes = [*[text for text in snapshot.warnings if text not in shown_elsewhere][-3:], *snapshot.notes]
     cue = snapshot.last_cue
     if snapshot.pacer_state and cue and cue.kind in (INHALE, EXHALE) and not (cue.audible or snapshot.ended):
@@ -176,7 +176,7 @@ def page_status(
             snapshot.breathing_rate_per_min,
             current.withdrawn(snapshot, RESP) or (Absent("no breath") if current.is_breathless(snapshot) else None),
             1,
-            f"last 5 breaths{', derived from the ECG' * snapshot.breathing_derived}",
+            f"last 5 breaths{', derived from the ECG' if snapshot.breathing_derived else ''}",
         ),
         "streams": streams,
         "soundness": _soundness(snapshot, streams),

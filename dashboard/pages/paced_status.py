@@ -1,9 +1,8 @@
 """The operator's view of the pacer, and of the subject against it."""
 
 from breathsync.dashboard.pages.status_types import FollowingCard, Grade, PacedSection, PacerCard
-from breathsync.dashboard.words import paced_text
-from breathsync.dashboard.words.number_text import BLANK, clock
-from breathsync.dashboard.words.paced_text import shown
+from breathsync.dashboard.words import findings, paced_text
+from breathsync.dashboard.words.number_text import BLANK, clock, shown
 from breathsync.dsp.kinds import RESP
 from breathsync.dsp.paced.following import Answer, tally
 from breathsync.dsp.pipeline.absence import Absent
@@ -97,7 +96,7 @@ def paced_section(snapshot: Snapshot, sweep: SweepView) -> PacedSection | None:
             if snapshot.blocks
             else None
         )
-    resonance = " ".join(paced_text.resonance_finding(paced.resonance)) if paced.resonance and paced.cued else ""
+    resonance = findings.resonance(paced.resonance) if paced.resonance and paced.cued else ""
     return {
         "text": f"Up to {clock(sweep.time_s)}. {resonance}",
         "key": f"Heart figures are from normal intervals. {paced_text.hrv_bands(paced.whole.settings)}.",

@@ -6,7 +6,7 @@ from breathsync.dashboard.pages.control_names import naming_controls
 from breathsync.dashboard.pages.status_types import PairRow
 from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.number_text import BLANK, clock, p_text, rate_range
-from breathsync.dashboard.words.verdict_text import KIND_WORDS
+from breathsync.dashboard.words.sentences import KIND_WORDS
 from breathsync.dsp.measures import added_measures
 from breathsync.dsp.measures.coupling import Coupling, Mcr
 from breathsync.dsp.measures.driver import Conclusion, Driver
@@ -57,7 +57,7 @@ def pair_row(snapshot: Snapshot, sweep: SweepView, pair: str) -> PairRow:
 
 
 def _test(snapshot: Snapshot, view: PairView, result: Synchrony) -> str:
-    over = f" over {result.evidence_s} s" * (result.evidence_s > snapshot.settings.window_s)
+    over = f" over {result.evidence_s} s" if result.evidence_s > snapshot.settings.window_s else ""
     parts = [
         f"γ is {result.gamma:.2f}, and chance reaches {result.chance_level:.2f} (p = {p_text(result.p_value)}{over}).",
         f"The band is {rate_range(result.band.low_hz, result.band.high_hz)}, from {_BAND_SOURCES[result.band_source]}.",
@@ -74,7 +74,9 @@ def _direction(snapshot: Snapshot, window: Window) -> str:
         return "The beats themselves have no direction. Choose heart rate variability or an electrode."
     if is_finished(snapshot):
         return "The report gives the direction over the whole run."
-    text = sentences.direction(conclusion) + " This rests on prediction alone." * isinstance(conclusion, Conclusion)
+    text = sentences.direction(conclusion)
+    if isinstance(conclusion, Conclusion):
+        text += " This rests on prediction alone."
     if isinstance(coupling := window.get(Mcr), Coupling):
         text += f" For comparison, over {snapshot.settings.mcr_window_s} s: {sentences.mcr_call(coupling)}."
     return naming_controls(text) if snapshot.stage else text

@@ -24,7 +24,7 @@ def _beat_marks(overview: Overview, numbers: list[int]) -> list[Mark]:
         known, kept = math.isfinite(interval_s), bool(overview.kept[at])
         fate = KEPT if kept else f"{DROPPED}: {overview.dropped[at] or 'in a bad stretch'}"
         text = f"{1000 * interval_s:.0f} ms, {fate}" if known else "no interval"
-        kind = (KEPT if kept or not known else DROPPED) + f" {EDITED}" * bool(edited)
+        kind = (KEPT if kept or not known else DROPPED) + (f" {EDITED}" if edited else "")
         marks.append((round(time_s, 4), round(1000 * interval_s, 1) if known else None, kind, text))
     return marks
 
@@ -76,7 +76,9 @@ def review_signals(overview: Overview, start_s: float, end_s: float, steps: int,
         lane = add(title, "breathing", BREATHING, RESP, BREATH, layout.breath_label)
         onsets_s = overview.onsets_s[slice(*overview.onsets_s.searchsorted((start_s, end_s)))].tolist()
         added_s = overview.state.edits.corrections.of(BREATH, layout.breath_label).added_s
-        marks: list[Mark] = [(one, None, KEPT + f" {EDITED}" * (one in added_s), "inhale onset") for one in onsets_s]
+        marks: list[Mark] = [
+            (one, None, f"{KEPT} {EDITED}" if one in added_s else KEPT, "inhale onset") for one in onsets_s
+        ]
         lane["marks"] = _on_wave(overview, RESP, marks)
     if electrode in layout.electrodes:
         add(f"{electrode}, slow wave", "gamma", f"{EEG}:{electrode}", f"{EEG}:{electrode}")

@@ -8,8 +8,7 @@ import numpy as np
 
 from breathsync.dashboard.pages.review_types import Event, EventKind, MadeEdit, Position, ReviewOverview, Rows, Trend
 from breathsync.dashboard.words import review_text, sentences
-from breathsync.dashboard.words.number_text import clock
-from breathsync.dashboard.words.paced_text import shown
+from breathsync.dashboard.words.number_text import clock, shown
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.kinds import EEG, KINDS
 from breathsync.dsp.paced.variability import Variability
@@ -41,7 +40,7 @@ def position(review: Review, *, control: bool) -> Position:
     transport = snapshot.transport
     assert transport
     time_s = review.duration_s if snapshot.ended else max(snapshot.time_s, review.start_s)
-    how = "seeking…" if transport.seeking else "the end" if snapshot.ended else "paused" * transport.paused
+    how = "seeking…" if transport.seeking else "the end" if snapshot.ended else "paused" if transport.paused else ""
     exact_s = state.parts[state.exact - 1].end_s if state.exact else review.start_s
     share = f"{min((exact_s - review.start_s) / (review.duration_s - review.start_s), 0.99):.0%}"
     task = "Checking what follows the edit" if state.complete else "Working out"

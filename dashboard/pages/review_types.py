@@ -10,6 +10,8 @@ EventKind = Literal["alert", "pause", "note", "block", "bad", "edit", "doubt"]
 
 
 class Position(TypedDict):
+    """Where a replay is, and how it is moving."""
+
     time_s: float
     text: str
     paused: bool
@@ -28,6 +30,8 @@ class Position(TypedDict):
 
 
 class Event(TypedDict):
+    """A mark on the strip."""
+
     kind: EventKind
     start_s: float
     end_s: float
@@ -37,12 +41,16 @@ class Event(TypedDict):
 
 
 class MadeEdit(TypedDict):
+    """An edit, with its place and its words."""
+
     edit: dict[str, Any]
     text: str
     span_s: tuple[float, float] | None
 
 
 class Trend(TypedDict):
+    """One line across the whole recording."""
+
     title: str
     colour: str
     rows: Rows
@@ -50,6 +58,8 @@ class Trend(TypedDict):
 
 
 class ReviewOverview(TypedDict):
+    """All that the strip and its lists show."""
+
     version: int
     start_s: float
     end_s: float
@@ -70,6 +80,8 @@ class ReviewOverview(TypedDict):
 
 
 class Lane(TypedDict):
+    """One signal in the close-up."""
+
     title: str
     colour: str
     channel: str
@@ -86,4 +98,6 @@ class Lane(TypedDict):
 
 
 class ReviewSignals(TypedDict):
+    """The close-up's signals, over the span that was asked for."""
+
     lanes: list[Lane]

@@ -72,7 +72,7 @@ def _check(preview: PreviewState, role: str) -> SignalCheck:
         rate = 60 / float(np.median(intervals_s)) if len(intervals_s) >= 3 else None
     if rate is None or isinstance(rate, Absent) or (role == ECG and view.heart_rate_source not in roles):
         return shown | {"text": f"Waiting for {unit}…"}
-    sensor = f", from {view.sensor.title}" * (role == RESP and view.sensor.flow)
+    sensor = f", from {view.sensor.title}" if role == RESP and view.sensor.flow else ""
     return shown | {"kind": "good", "text": f"Good: {rate:.0f} {unit} a minute{sensor}."}
 
 
@@ -122,5 +122,5 @@ def setup_status(experiment: Experiment, rows: Sequence[int]) -> SetupStatus:
         "failure": naming_controls(" ".join(filter(None, [experiment.failure, *failures().values()]))),
         "rehearsal": experiment.is_rehearsal,
         "page_sounds": experiment.subject_page.sounding,
-        "page_problem": MAY_LOCK * experiment.subject_page.may_lock,
+        "page_problem": MAY_LOCK if experiment.subject_page.may_lock else "",
     }

@@ -9,12 +9,16 @@ Envelope = list[int | None]
 
 
 class RateCard(TypedDict):
+    """A heart rate, a breathing rate or a pressure."""
+
     value: str
     detail: str
     priority: NotRequired[str]
 
 
 class StreamRow(TypedDict):
+    """How one kind of signal is doing."""
+
     name: str
     health: str
     good: bool
@@ -22,6 +26,8 @@ class StreamRow(TypedDict):
 
 
 class PairRow(TypedDict, total=False):
+    """Whether one rhythm is in step with breathing."""
+
     pair: str
     label: str
     title: str
@@ -39,11 +45,15 @@ class PairRow(TypedDict, total=False):
 
 
 class Graded(TypedDict):
+    """A few words, and whether they are good news."""
+
     kind: Grade
     text: str
 
 
 class FindingLine(TypedDict):
+    """A finding, as the page lists it."""
+
     lead: str
     text: str
     colour: str
@@ -51,12 +61,16 @@ class FindingLine(TypedDict):
 
 
 class Found(TypedDict):
+    """The card of what has been found."""
+
     by: str
     headline: str
     lines: list[FindingLine]
 
 
 class Outlook(TypedDict):
+    """When more will be known."""
+
     text: str
     progress: NotRequired[float]
 
@@ -74,11 +88,15 @@ class Dial(TypedDict):
 
 
 class Hands(TypedDict):
+    """Where breathing and the chosen rhythm are now, in cycles."""
+
     breath: float | None
     rhythm: float | None
 
 
 class PacerCard(TypedDict):
+    """What the pacer is playing."""
+
     cue: str
     detail: str
     progress: float
@@ -87,6 +105,8 @@ class PacerCard(TypedDict):
 
 
 class FollowingCard(TypedDict):
+    """How well the subject follows the cues."""
+
     kind: Grade
     state: str
     lag: str
@@ -95,12 +115,16 @@ class FollowingCard(TypedDict):
 
 
 class PacedSection(TypedDict):
+    """The protocol's results so far."""
+
     text: str
     key: str
     blocks: list[list[str]]
 
 
 class MonitorStatus(TypedDict, total=False):
+    """All the text of the dashboard."""
+
     title: str
     ended: bool
     finished: bool
@@ -145,6 +169,8 @@ class MonitorStatus(TypedDict, total=False):
 
 
 class NoteAnswer(TypedDict):
+    """The proof that a note was taken."""
+
     time_s: float
     is_recorded: bool
     """False while the note waits for the recording to begin."""
@@ -152,11 +178,15 @@ class NoteAnswer(TypedDict):
 
 
 class ClockAnswer(TypedDict):
+    """The server's clock."""
+
     now: float
     """In Unix time."""
 
 
 class Plan(TypedDict):
+    """The cues that the subject's page is to show and play."""
+
     key: str
     steps: list[tuple[float, str, float]]
     notes: list[list[float]]
@@ -164,12 +194,16 @@ class Plan(TypedDict):
 
 
 class Feedback(TypedDict, total=False):
+    """The heart rate that the subject is shown."""
+
     beats: list[tuple[float, float]]
     span_s: int
     heart: int
 
 
 class SubjectStatus(TypedDict, total=False):
+    """All that the subject's page is told."""
+
     now: float
     pacing: str
     ended: bool
@@ -184,6 +218,8 @@ class SubjectStatus(TypedDict, total=False):
 
 
 class SignalCheck(TypedDict):
+    """The set-up's judgement of one kind of signal."""
+
     kind: Grade
     text: str
     trace: NotRequired[Envelope]
@@ -192,6 +228,8 @@ class SignalCheck(TypedDict):
 
 
 class StreamChoice(TypedDict):
+    """A stream in the set-up, with its channels' roles."""
+
     uid: str
     name: str
     detail: str
@@ -199,6 +237,8 @@ class StreamChoice(TypedDict):
 
 
 class SetupStatus(TypedDict, total=False):
+    """All that the set-up page is told."""
+
     stage: str | None
     roles: dict[str, str]
     streams: list[StreamChoice]
@@ -227,6 +267,8 @@ class SetupStatus(TypedDict, total=False):
 
 
 class AlertRow(TypedDict):
+    """An alert that is active."""
+
     alert: str
     group: str
     priority: str
@@ -238,6 +280,8 @@ class AlertRow(TypedDict):
 
 
 class BedStatus(TypedDict):
+    """All that the bedside page shows of the present."""
+
     heart: RateCard
     breathing: RateCard
     source: str
@@ -272,6 +316,8 @@ class Strip(TypedDict):
 
 
 class BedTrends(TypedDict):
+    """A bed's trends and log, over one span."""
+
     end: float
     span_s: int
     step_s: float
@@ -281,12 +327,16 @@ class BedTrends(TypedDict):
 
 
 class EndedAlert(TypedDict):
+    """A bed's last alert that has ended."""
+
     text: str
     state: str
     time: float
 
 
 class Tile(TypedDict):
+    """One bed on the ward's page."""
+
     key: str
     name: str
     title: str
@@ -306,6 +356,8 @@ class Tile(TypedDict):
 
 
 class WardStatus(TypedDict):
+    """All that the ward's page shows of the present."""
+
     tiles: list[Tile]
     problem: str
     count: str
@@ -315,6 +367,8 @@ class WardStatus(TypedDict):
 
 
 class WardTrends(TypedDict):
+    """Each bed's recent rates."""
+
     span_s: int
     step_s: int
     beds: Mapping[str, Mapping[str, list[list[Any]]]]

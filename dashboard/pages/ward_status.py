@@ -2,8 +2,8 @@
 
 import re
 
+from breathsync.dashboard.pages import bed_text
 from breathsync.dashboard.pages.status_types import Tile, WardStatus, WardTrends
-from breathsync.dashboard.words import bed_text
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.pipeline.alert import Change, Priority
 from breathsync.dsp.pipeline.findings import HRV_PAIR
@@ -32,7 +32,8 @@ def _link(bed: BedState, now: float) -> tuple[str, str]:
 def _tile(key: str, bed: BedState, now: float) -> Tile:
     results, (link, notice) = bed.current(now), _link(bed, now)
     alerts = [] if link == _STOPPED else bed.alerts
-    rank = max([Priority.MEDIUM.rank * (link == _SILENT), *(one.priority.rank for one in alerts)])
+    silence = Priority.MEDIUM.rank if link == _SILENT else 0
+    rank = max([silence, *(one.priority.rank for one in alerts)])
     ended = [one for one in bed.log if one.state in (Change.CLEARED, Change.WITHDRAWN)]
     recent = ended[-1] if ended and ended[-1].time.timestamp() > now - TREND_S else None
     if results and bed.dropped_alerts:
@@ -54,9 +55,7 @@ def _tile(key: str, bed: BedState, now: float) -> Tile:
         "alerts": bed_text.alert_rows(alerts),
         "ended": {"text": recent.text, "state": recent.state, "time": recent.time.timestamp()} if recent else None,
         "paused": bool(results and results.paused_s),
-        "sounding": bed_text.sounding(alerts, results.paused_s)
-        if results
-        else Priority.MEDIUM.rank * (link == _SILENT),
+        "sounding": bed_text.sounding(alerts, results.paused_s) if results else silence,
     }
 
 

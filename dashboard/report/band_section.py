@@ -2,18 +2,15 @@
 
 from collections.abc import Iterator
 from operator import attrgetter
-from textwrap import shorten
 
 from breathsync.dashboard.figures.cycle_figures import spectrum_plots
 from breathsync.dashboard.figures.plots import Plot
-from breathsync.dashboard.figures.scalp import UNKNOWN, Spot, TitledMap, phase_spot, scalp_map, shade
+from breathsync.dashboard.figures.scalp import UNKNOWN, ScalpMap, Spot, phase_spot, shade
 from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.number_text import BLANK, counted, p_text
-from breathsync.dashboard.words.paced_text import block_names
+from breathsync.dashboard.words.paced_text import named_modulations
 from breathsync.dsp.eeg_bands import band_of, edges_hz
-from breathsync.dsp.pipeline.absence import Absent, main_reason
 from breathsync.dsp.pipeline.findings import DERIVED, electrode_of
-from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM
 from breathsync.dsp.whole.band_modulation import BandModulation, BandResult
 from breathsync.dsp.whole.paced_results import PacedResults
 
@@ -25,15 +22,9 @@ WHAT_REMAINS = (
 _MOST_BLOCKS, _MOST_ROWS, _MOST_PAIRS = 6, 24, 3
 
 
-def _blocks(paced: PacedResults) -> dict[str, BandModulation]:
-    """Return the blocks by name. A recording that is one block has no name."""
-    names = block_names(paced.blocks) if len(paced.blocks) > 1 else [""]
-    return dict(zip(names, paced.modulations, strict=False))
-
-
 def _shown(paced: PacedResults) -> dict[str, BandModulation]:
     """Return the blocks with most findings, in their order."""
-    blocks = {name: one for name, one in _blocks(paced).items() if one.tested}
+    blocks = {name: one for name, one in named_modulations(paced).items() if one.tested}
     most = sorted(blocks, key=lambda name: -len(blocks[name].found))[:_MOST_BLOCKS]
     return {name: one for name, one in blocks.items() if name in most}
 
@@ -55,52 +46,9 @@ def deepest_pairs(paced: PacedResults) -> list[str]:
     return paced.modulated[:_MOST_PAIRS]
 
 
-def headlines(paced: PacedResults) -> Iterator[tuple[str, str]]:
-    if not (blocks := _blocks(paced)):
-        return
-    if not (tested := max(block.tested for block in blocks.values())):
-        reasons = [one.reason for block in blocks.values() for one in block.results.values() if isinstance(one, Absent)]
-        yield "EEG bands: no result.", f"The usual reason: {main_reason({one: reasons.count(one) for one in reasons})}."
-    elif not paced.modulated:
-        allowed_for = f"That is corrected for testing {counted(tested, 'band amplitude')}."
-        if any(block.set_aside for block in blocks.values()):
-            yield (
-                "EEG bands: none is shown to wax and wane with breathing.",
-                f"{allowed_for} What an artefact could explain is set aside, and has its caution in modulation.csv.",
-            )
-        else:
-            yield (
-                "EEG bands: none waxes and wanes with breathing beyond chance.",
-                f"{allowed_for} A shallow one could be missed.",
-            )
-    for band in dict.fromkeys(map(band_of, paced.modulated)):
-        yield _finding(paced, band)
-    if hints := {pair: None for block in blocks.values() for pair in block.found if pair not in paced.modulated}:
-        yield (
-            f"Hints only: {shorten(', '.join(map(sentences.pair_title, hints)), 200)}.",
-            f"Each stood out in a block, but no more than chance allows among {len(blocks)} blocks.",
-        )
-
-
-def _finding(paced: PacedResults, band: str) -> tuple[str, str]:
-    blocks, pairs = _blocks(paced), [pair for pair in paced.modulated if band_of(pair) == band]
-    found = [(name, pair, own.found[pair]) for pair in pairs for name, own in blocks.items() if pair in own.found]
-    name, pair, deepest = max(found, key=lambda one: one[2].modulation.depth)
-    text = f"It is deepest at {electrode_of(pair)}, by ±{deepest.modulation.depth:.0%}"
-    if (phase := _phase(paced, deepest)) != BLANK:
-        text += f", and highest {phase} after inhale onset"
-    text += f" (corrected p = {p_text(deepest.test.p_corrected)})."
-    if len(blocks) > 1:
-        text += f" That is in block {name}. It was found in {len({one[0] for one in found})} of {len(blocks)} blocks."
-    if all(one[2].test.null == SMOOTH_SPECTRUM for one in found):
-        text += " Breathing was so steady that this shows only a rhythm at its rate."
-    labels = ", ".join(map(electrode_of, pairs))
-    return f"{sentences.band_title(band)} waxes and wanes with breathing at {labels}.", text
-
-
 def table(paced: PacedResults) -> list[list[list[str]]]:
     """Return a table of the findings, and one of what was set aside. An empty one is left out."""
-    blocks, tables = _blocks(paced), []
+    blocks, tables = named_modulations(paced), []
     for title, chosen in (("Deepest findings", attrgetter("found")), ("Set aside", attrgetter("set_aside"))):
         rows = [
             [
@@ -127,12 +75,12 @@ def pictures(paced: PacedResults) -> list[Plot]:
         found = [*dict.fromkeys(map(electrode_of, block.found))]
         labels = found or [*dict.fromkeys(map(electrode_of, block.results))]
         which = ", ".join(found) if 0 < len(found) <= 6 else f"{counted(len(labels), 'electrode')}"
-        title = f"{name}{' · ' * bool(name)}{which}{' with a finding' * (len(found) > 6)}"
+        title = " · ".join(filter(None, (name, f"{which} with a finding" if len(found) > 6 else which)))
         drawn.append((title, *block.picture(labels)))
     return spectrum_plots(drawn)
 
 
-def maps(paced: PacedResults) -> Iterator[TitledMap]:
+def maps(paced: PacedResults) -> Iterator[ScalpMap]:
     """Yield each band's depth, and its phase where it has a finding. Of several blocks, only those with one."""
     for name, block in _shown(paced).items():
         for band in _bands(paced):
@@ -147,13 +95,13 @@ def maps(paced: PacedResults) -> Iterator[TitledMap]:
                 else UNKNOWN
                 for label, one in own.items()
             }
-            where = f" ({name})" * bool(name)
-            yield f"{title}: depth{where}", "Ringed where it is a finding.", scalp_map(depths, title)
+            where = f" ({name})" if name else ""
+            yield ScalpMap(f"{title}: depth{where}", "Ringed where it is a finding.", depths)
             if found and paced.whole.view.breathing_source != DERIVED:
                 phases = {
                     label: phase_spot(found[label].modulation.phase_deg if label in found else None) for label in own
                 }
-                yield f"{title}: phase{where}", sentences.PHASE_KEY, scalp_map(phases, title)
+                yield ScalpMap(f"{title}: phase{where}", sentences.PHASE_KEY, phases)
 
 
 def methods(paced: PacedResults) -> str:

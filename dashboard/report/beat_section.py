@@ -19,8 +19,9 @@ _TITLES = {KEPT: "kept intervals", DROPPED: "a dropped interval", EDITED: "an ed
 def interval_counts(account: BeatAccount) -> str:
     total, dropped = account.intervals, sum(account.dropped.values())
     reasons = ", ".join(f"{count} {reason}" for reason, count in account.dropped.items())
+    why = f" ({reasons})" if reasons else ""
     return (
-        f"Of {total} beat intervals, {dropped} ({dropped / total:.1%}) were left out{f' ({reasons})' * bool(reasons)}, "
+        f"Of {total} beat intervals, {dropped} ({dropped / total:.1%}) were left out{why}, "
         f"and {account.edited} ({account.edited / total:.1%}) were edited."
     )
 

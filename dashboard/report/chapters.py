@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from breathsync.dashboard.figures import pairwise_figures
 from breathsync.dashboard.figures.plots import Plot
-from breathsync.dashboard.report import direction_text
 from breathsync.dashboard.report.rendering import Section, Table
+from breathsync.dashboard.words.findings import Finding
 from breathsync.dashboard.words.number_text import clock, counted
-from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY
+from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY, AnyPredictions
 from breathsync.dsp.direction.phase_model import LARGEST_RHO
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.pairwise.spells import SpellSearch
@@ -18,18 +18,23 @@ from breathsync.stream.core.errors import setting
 
 _ALPHA = 0.05
 _MOST_SPELLS = 12
-_MAIN_FIRST = "Surrogate tests", "Direction", "Synchrogram"
+_TITLES = {"surrogate_tests": "Surrogate tests", "direction": "Direction", "synchrogram": "Synchrogram"}
+"""By name, the main one first."""
 
 
 @dataclass(frozen=True)
 class Chapter:
-    title: str
-    finding: str
+    """One method's finding, with its tables and plots."""
+
+    name: str
+    finding: Finding
     detail: str
     tables: list[Table]
     plots: list[Plot] = field(repr=False)
-    answer: str
-    """The finding in a few words."""
+
+    @property
+    def title(self) -> str:
+        return _TITLES[self.name]
 
 
 def _spells(measures: PairMeasures, spells: SpellSearch) -> Chapter:
@@ -63,7 +68,9 @@ def _spells(measures: PairMeasures, spells: SpellSearch) -> Chapter:
     tables: list[Table] = [controls, *([[("Longest epochs", "Start", "Length, s", "γ"), *listed]] if listed else [])]
     keeps_step = bool(spells.spells) and spells.p_value <= _ALPHA
     answer = f"Single beats fall at set places in the breath {'for a while' if keeps_step else 'only by chance'}."
-    return Chapter("Synchrogram", finding, detail, tables, pairwise_figures.spell_plots(measures, spells), answer)
+    return Chapter(
+        "synchrogram", Finding(answer, finding), detail, tables, pairwise_figures.spell_plots(measures, spells)
+    )
 
 
 def _nonlinearity(test: RedundancyTest) -> str:
@@ -104,14 +111,20 @@ def _surrogates(measures: PairMeasures) -> Chapter:
     finding, source = ladder.conclusion, measures.source
     if swing := source.modulation:
         own, other = source.names[::-1] if source.amplitude else source.names
-        when = f", and is highest {swing.phase_deg:.0f}° after the peak of {other}" * (ladder.p_values["ft1"] <= _ALPHA)
+        when = (
+            f", and is highest {swing.phase_deg:.0f}° after the peak of {other}"
+            if ladder.p_values["ft1"] <= _ALPHA
+            else ""
+        )
         finding = (
             f"{own} swings by ±{swing.depth:.0%} with {other}{when} (γ {measures.model.rho:.2f}; against independent "
             f"rhythms, p = {ladder.p_values['ft1']:.2f}). {finding}"
         )
     answer = "The two rhythms are related" if ladder.synchronised else "No link between the rhythms was shown"
     answer += f" (γ {measures.model.rho:.2f})."
-    return Chapter("Surrogate tests", finding, detail, tables, pairwise_figures.surrogate_plots(measures), answer)
+    return Chapter(
+        "surrogate_tests", Finding(answer, finding), detail, tables, pairwise_figures.surrogate_plots(measures)
+    )
 
 
 def _call(calls: tuple[bool, bool], reason: str, names: tuple[str, str]) -> str:
@@ -120,6 +133,13 @@ def _call(calls: tuple[bool, bool], reason: str, names: tuple[str, str]) -> str:
     if all(calls):
         return "both ways"
     return "{} → {}".format(*(names if calls[0] else names[::-1])) if any(calls) else "no direction"
+
+
+def _predicted(predictions: AnyPredictions, names: tuple[str, str]) -> str:
+    way = predictions.way
+    return _call(
+        (way in (FORWARD, BOTH_WAYS), way in (BACKWARD, BOTH_WAYS)), predictions.reason if way == NO_WAY else "", names
+    )
 
 
 def directions(measures: PairMeasures) -> tuple[str, str]:
@@ -133,9 +153,11 @@ def directions(measures: PairMeasures) -> tuple[str, str]:
 def _direction(measures: PairMeasures) -> Chapter:
     twins, model, (by_mcr, by_model) = measures.twins, measures.model, directions(measures)
     predictions, (x_name, y_name) = measures.source.predictions, measures.source.names
-    share = f", in {predictions.share(predictions.way):.0%} of windows" * (predictions.way != NO_WAY)
-    finding = f"By prediction: {direction_text.call(predictions, measures.source.names)}{share}."
-    finding += " That is consistent with a drive, and no proof of one." * bool(share)
+    finding = f"By prediction: {_predicted(predictions, measures.source.names)}"
+    if predictions.way != NO_WAY:
+        share = predictions.share(predictions.way)
+        finding += f", in {share:.0%} of windows. That is consistent with a drive, and no proof of one"
+    finding += "."
     start_s, end_s = measures.recurrence_span_s
     detail = (
         "The conclusion rests on prediction alone: MCR and the phase model are unreliable on real signals. "
@@ -168,7 +190,7 @@ def _direction(measures: PairMeasures) -> Chapter:
     tables += [[("Phase model", "Coupling strength", "95% interval"), *strengths]] if strengths else []
     answers = {FORWARD: f"{x_name} leads.", BACKWARD: f"{y_name} leads.", BOTH_WAYS: "Each leads the other."}
     answer = answers.get(predictions.way, "Which one drives is not known.")
-    return Chapter("Direction", finding, detail, tables, pairwise_figures.direction_plots(measures), answer)
+    return Chapter("direction", Finding(answer, finding), detail, tables, pairwise_figures.direction_plots(measures))
 
 
 def chapters(measures: PairMeasures) -> list[Chapter]:
@@ -180,7 +202,7 @@ def chapters(measures: PairMeasures) -> list[Chapter]:
 
 
 def main_first(own: Sequence[Chapter]) -> list[Chapter]:
-    return sorted(own, key=lambda one: _MAIN_FIRST.index(one.title))
+    return sorted(own, key=lambda one: [*_TITLES].index(one.name))
 
 
 def scope(measures: PairMeasures) -> str:
@@ -194,7 +216,7 @@ def scope(measures: PairMeasures) -> str:
 
 def chapter_section(measures: PairMeasures, chapter: Chapter, prefix: str) -> Section:
     title = f"{prefix}{chapter.title.lower() if prefix else chapter.title}"
-    return Section(title, [chapter.finding, f"{scope(measures)} {chapter.detail}"], chapter.plots, chapter.tables)
+    return Section(title, [chapter.finding.text, f"{scope(measures)} {chapter.detail}"], chapter.plots, chapter.tables)
 
 
 def comparison(stretches: Mapping[str, PairMeasures]) -> Table:
@@ -205,7 +227,7 @@ def comparison(stretches: Mapping[str, PairMeasures]) -> Table:
             f"{one.model.rho:.2f}",
             "yes" if one.ladder.synchronised else "no",
             f"{one.twins.mcr.delta:+.4f} (Z = {one.twins.z:.1f})",
-            direction_text.call(one.source.predictions, one.source.names),
+            _predicted(one.source.predictions, one.source.names),
             *directions(one),
         )
         for name, one in stretches.items()

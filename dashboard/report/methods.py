@@ -84,8 +84,8 @@ def _signals(whole: WholeRecording, summary: Mapping[str, Any]) -> list[str]:
         parts.append("Breathing was not measured; it was derived from the height of the QRS complexes.")
     elif channels["resp"] and not whole.view.breathing_from_tone:
         sensor = whole.view.sensor
-        how = f" ({sensor.title})" * sensor.flow + ", inverted" * sensor.falls
-        how += f", moved {sensor.lag_s:g} s earlier for the sensor's lag" * bool(sensor.lag_s)
+        how = (f" ({sensor.title})" if sensor.flow else "") + (", inverted" if sensor.falls else "")
+        how += f", moved {sensor.lag_s:g} s earlier for the sensor's lag" if sensor.lag_s else ""
         parts.append(
             f"Breathing was measured in channel {channels['resp']}{how} and reduced to {SLOW_HZ} Hz. Inhale onsets "
             f"were {_ONSETS[sensor.flow]}, found at 20 Hz once the signal had moved by a third of the recent depth."
@@ -123,7 +123,7 @@ def methods_paragraph(whole: WholeRecording, summary: Mapping[str, Any]) -> str:
         f"{settings.surrogates} surrogates from the preceding {settings.history_s} s: Fourier surrogates, "
         "smooth-spectrum surrogates at a steady breathing rate, and shifted breath sequences for heartbeats. Where "
         f"the window held fewer than {EVIDENCE_BREATHS} breaths, the test reached back to include that many. "
-        f"{'Electrodes were corrected for by the maximum statistic. ' * (len(whole.electrodes) > 1)}"
+        f"{'Electrodes were corrected for by the maximum statistic. ' if len(whole.electrodes) > 1 else ''}"
         f"An epoch was a significant run of at least {settings.shortest_epoch_s} s that reached a "
         f"corrected p ≤ {STRONG_P}."
     )
@@ -143,8 +143,8 @@ def methods_paragraph(whole: WholeRecording, summary: Mapping[str, Any]) -> str:
     if whole.pairs:
         parts.append(
             "Spectrograms follow Hramov et al. (2006), with a Morlet wavelet (σ = 2π)"
-            f"{', applied directly to the unevenly spaced beat intervals' * bool(whole.view.beat_source)}."
-            f"{' Scalp maps follow Karavaev et al. (2018).' * bool(whole.electrodes)}"
+            f"{', applied directly to the unevenly spaced beat intervals' if whole.view.beat_source else ''}."
+            f"{' Scalp maps follow Karavaev et al. (2018).' if whole.electrodes else ''}"
         )
     if sweep := whole.sweep:
         parts.append(
@@ -194,4 +194,4 @@ def pair_methods(measures: PairMeasures, *, alone: bool = False) -> str:
         "Theiler window of one cycle, and was tested against 100 twin surrogates (Z > 1.96). The phase-dynamics model "
         f"used a lag of {measures.lag / source.rate_hz:.3g} s."
     )
-    return " ".join([*parts, *[_PREDICTION] * alone])
+    return " ".join([*parts, _PREDICTION] if alone else parts)

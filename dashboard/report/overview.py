@@ -1,120 +1,32 @@
-"""The report's words and maps."""
+"""The report's tables and maps of the rhythms, and its table of the signals' quality."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from breathsync.dashboard.figures.scalp import KIND_COLOURS, UNKNOWN, Spot, TitledMap, scalp_map, shade, verdict_spot
-from breathsync.dashboard.report.direction_text import pair_direction
+from breathsync.dashboard.figures.scalp import KIND_COLOURS, UNKNOWN, ScalpMap, Spot, shade, verdict_spot
 from breathsync.dashboard.words import sentences
-from breathsync.dashboard.words.number_text import clock, counted, in_clock_time, p_text
-from breathsync.dashboard.words.summary_text import coverage_text
-from breathsync.dashboard.words.verdict_text import KIND_MEANINGS, KIND_WORDS
+from breathsync.dashboard.words.findings import HEART_AND_BRAIN
+from breathsync.dashboard.words.number_text import clock, in_clock_time, p_text
+from breathsync.dashboard.words.sentences import KIND_MEANINGS, KIND_WORDS
+from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY, Predictions
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import EEG
-from breathsync.dsp.kinds import KINDS as SIGNALS
-from breathsync.dsp.measures.gamma import gamma_details
 from breathsync.dsp.phase.bands import ORDERS
 from breathsync.dsp.pipeline.absence import Absent, Reason
 from breathsync.dsp.pipeline.findings import (
-    DERIVED,
-    DERIVED_FROM_ECG,
-    EEG_PAIR_PREFIX,
-    HEARTBEAT_PAIR,
     HRV_PAIR,
-    PULSE_INTERVALS,
     SYSTOLIC,
     electrode_of,
 )
 from breathsync.dsp.signals.quality import faults_text
-from breathsync.dsp.sweep.decision import ABSENT, LOCKED, MIXED, RESONANT, UNDECIDED
+from breathsync.dsp.sweep.decision import ABSENT, LOCKED, UNDECIDED
 from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.sweep.verdict import SweepVerdict
-from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM
 from breathsync.dsp.whole.whole_recording import WholeRecording
-from breathsync.stream.outputs.tables import Outcome
 
 _ORDER_COLOURS = dict(zip(ORDERS, ("#6b35d6", "#f3c66b", "#7fcdb4", "#b34700"), strict=True))
 _FINE_SHARE = 0.95
-_TOO_SHORT = "The recording is too short for a result."
-_VERDICT_SEES_MORE = " The verdict uses the whole sweep, so it can find a link that is too brief or weak for a window."
-VERDICT_MAP = "Verdict"
-NO_PAIR = "No pair was analysed.", "That needs breathing, and an ECG, a pulse or EEG."
-
-
-def _label(pair: str) -> str:
-    return pair.removeprefix(EEG_PAIR_PREFIX)
-
-
-def in_step(outcome: Outcome, pair: str) -> str:
-    """Say how much of the time a pair was in step, and what that shows."""
-    if absent := outcome.absences.get(pair, None if pair in outcome.summary["pairs"] else Absent(Reason.WARMING_UP)):
-        return _TOO_SHORT if absent.reason is Reason.WARMING_UP else sentences.absence(absent)
-    tally, epochs = outcome.summary["pairs"][pair], gamma_details(outcome.snapshot.pairs[pair]).epochs
-    text = (
-        f"γ was above chance in {tally['significant_share']:.0%} of windows (5% is expected), with a median of "
-        f"{tally['median_gamma']:.2f}"
-    )
-    text = f"{gap} There, {text}" if (gap := coverage_text(tally)) else text
-    if not epochs:
-        linked = pair in outcome.whole.pairs and outcome.whole.verdict(pair).kind in (LOCKED, RESONANT, MIXED)
-        return f"{text}, and no lasting epoch.{_VERDICT_SEES_MORE if linked else ''}{pair_direction(tally)}"
-    longest = max(epochs, key=lambda epoch: epoch.end_s - epoch.start_s)
-    text += (
-        f". {counted(len(epochs), 'epoch')} in step; the longest, at {sentences.ratio_text(pair, longest.ratio)}, ran "
-        f"from {clock(longest.start_s)} to {clock(longest.end_s)}."
-    )
-    if longest.null == SMOOTH_SPECTRUM:
-        text += " Breathing was so steady that this shows only a rhythm at that rate."
-    return text + pair_direction(tally)
-
-
-def caveats(outcome: Outcome) -> list[tuple[str, str]]:
-    """Return what the signals stand in for."""
-    view = outcome.whole.view
-    found = [("Breathing is derived.", DERIVED_FROM_ECG)] if view.breathing_source == DERIVED else []
-    if view.has_pulse_intervals and outcome.summary["heart_rate_bpm"]:
-        found.append(("The beats are pulses.", PULSE_INTERVALS.format(f"the {SIGNALS[view.beat_source].noun}")))
-    return found
-
-
-def undecided(whole: WholeRecording) -> tuple[str, str]:
-    return "Locking or mixing: undecided.", whole.verdict(whole.pairs[0]).evidence
-
-
-def _eeg(whole: WholeRecording) -> str:
-    return "EEG, slow wave" if whole.band_pairs else "EEG"
-
-
-def unswept_eeg(outcome: Outcome) -> tuple[str, str]:
-    whole = outcome.whole
-    labels = [_label(pair) for pair in whole.electrodes if gamma_details(whole.view.pairs[pair]).epochs]
-    text = f"In step with breathing for a minute or more, by locking, mixing or chance: {', '.join(labels)}."
-    if not any(outcome.summary["pairs"][pair]["windows"] for pair in whole.electrodes):
-        short = all(outcome.absences[pair].reason is Reason.WARMING_UP for pair in whole.electrodes)
-        text = _TOO_SHORT if short else "No electrode had a long enough stretch of good signal for a result."
-    elif not labels:
-        text = "No electrode had a lasting epoch in step with breathing."
-    return f"{_eeg(whole)}.", text
-
-
-def headlines(outcome: Outcome) -> list[tuple[str, str]]:
-    """Return the findings as (lead, text)."""
-    whole, found = outcome.whole, caveats(outcome)
-    if not outcome.summary["pairs"]:
-        return [NO_PAIR]
-    if whole.varied is None and whole.pairs:
-        found.append(undecided(whole))
-    for pair in (pair for pair in whole.pairs if pair not in whole.electrodes):
-        verdict, step, title = whole.verdict(pair), in_step(outcome, pair), sentences.pair_title(pair, whole.view)
-        swept = f"{title}: {KIND_WORDS[verdict.kind]}.", f"{verdict.evidence} {step}"
-        found.append(swept if whole.varied else (f"{title}.", step))
-        if pair == HRV_PAIR:
-            found.append((f"{sentences.pair_title(HEARTBEAT_PAIR, whole.view)}.", in_step(outcome, HEARTBEAT_PAIR)))
-    for kind, word in KIND_WORDS.items() if whole.varied else ():
-        if labels := [_label(pair) for pair in whole.electrodes if whole.verdict(pair).kind == kind]:
-            lead = f"{_eeg(whole)}: {word} at {len(labels)} of {counted(len(whole.electrodes), 'electrode')}."
-            found.append((lead, f"{KIND_MEANINGS[kind].capitalize()}: {', '.join(labels)}."))
-    return [*found, unswept_eeg(outcome)] if whole.electrodes and not whole.varied else found
+_LEADERS = {FORWARD: ("heart", "#cc79a7"), BACKWARD: ("brain", "#7fcdb4"), BOTH_WAYS: ("both", "#f3c66b")}
 
 
 def _per_minute(hz: float, interval_hz: tuple[float, float]) -> str:
@@ -140,12 +52,14 @@ def _verdict_cells(verdict: SweepVerdict) -> list[str]:
 def rhythm_table(whole: WholeRecording, pairs: Sequence[str]) -> list[list[str]]:
     """Without a sweep there are no verdicts, and no columns for them."""
     swept = ["Verdict", "Own rate, /min", "Locking range, /min, or Q", "Mixing", "Second harmonic"]
-    rows = [["Rhythm", *swept * bool(whole.varied), "Longest epoch, s", "Coherence"]]
+    rows = [["Rhythm", *(swept if whole.varied else ()), "Longest epoch, s", "Coherence"]]
     for pair in pairs:
         coherence, longest_s = whole.coherences.get(pair), whole.longest_epoch_s(pair)
         rows.append(
             [
-                sentences.pair_title(pair, whole.view).replace("Heart rate variability", "HRV"),
+                "HRV"
+                if pair == HRV_PAIR and not whole.view.has_pulse_intervals
+                else sentences.pair_title(pair, whole.view),
                 *(_verdict_cells(whole.verdict(pair)) if whole.varied else ()),
                 "" if longest_s is None else f"{longest_s:.0f}",
                 f"{coherence.magnitude:.2f} (p = {p_text(coherence.p_corrected)})" if coherence else "",
@@ -157,44 +71,66 @@ def rhythm_table(whole: WholeRecording, pairs: Sequence[str]) -> list[list[str]]
 def _order_spot(whole: WholeRecording, pair: str, block: Span) -> Spot:
     order = whole.order(pair, block)
     if isinstance(order, Absent):
-        return Spot("–", KIND_COLOURS["absent"], order.reason) if order.reason is Reason.NOT_IN_STEP else UNKNOWN
+        return (
+            Spot("–", KIND_COLOURS["absent"], order.reason, is_blank=True)
+            if order.reason is Reason.NOT_IN_STEP
+            else UNKNOWN
+        )
     ratio = order[0]
     return Spot(f"{ratio.cycles}:{ratio.breaths}", _ORDER_COLOURS[ratio], sentences.ratio_text(pair, ratio))
 
 
-def maps(whole: WholeRecording) -> list[TitledMap]:
-    """Return each scalp map's title, key and markup."""
-    lengths_s = {pair: whole.longest_epoch_s(pair) for pair in whole.electrodes}
-    if all(length_s is None for length_s in lengths_s.values()):
-        return []
-    top_s = max(length_s or 1.0 for length_s in lengths_s.values())
-    drawn: list[tuple[str, str, list[Spot]]] = []
-    if whole.varied:
-        kinds = [whole.verdict(pair).kind for pair in whole.electrodes]
-        key = " ".join(
-            f"{'Blank' if kind == UNDECIDED else word.capitalize()}: {KIND_MEANINGS[kind]}."
-            for kind, word in KIND_WORDS.items()
-            if kind in kinds
-        )
-        drawn.append((VERDICT_MAP, key, [*map(verdict_spot, kinds)]))
-    spots = [UNKNOWN if one is None else Spot(f"{one:.0f}", shade(one / top_s)) for one in lengths_s.values()]
-    drawn.append(("Longest epoch", "Seconds at 1 cycle : 1 breath. Mixing makes long epochs too.", spots))
-    found = [whole.coherences.get(pair) for pair in whole.electrodes]
-    alpha = whole.settings.alpha
+def _slow_wave_map(whole: WholeRecording, title: str, key: str, spots: Iterable[Spot | None]) -> list[ScalpMap]:
+    """Take a spot for each electrode, or None where it has no result. A map with nothing on it is left out."""
+    placed = {electrode_of(pair): spot or UNKNOWN for pair, spot in zip(whole.electrodes, spots, strict=True)}
+    title = f"Slow wave: {title[0].lower()}{title[1:]}" if whole.band_pairs else title
+    return [] if all(spot.is_blank for spot in placed.values()) else [ScalpMap(title, key, placed)]
+
+
+def verdict_maps(whole: WholeRecording) -> list[ScalpMap]:
+    kinds = [whole.verdict(pair).kind for pair in whole.electrodes]
+    key = " ".join(
+        f"{'Blank' if kind == UNDECIDED else word.capitalize()}: {KIND_MEANINGS[kind]}."
+        for kind, word in KIND_WORDS.items()
+        if kind in kinds
+    )
+    return _slow_wave_map(whole, "Verdict", key, map(verdict_spot, kinds))
+
+
+def synchrony_maps(whole: WholeRecording) -> Iterator[ScalpMap]:
+    lengths_s, alpha = [*map(whole.longest_epoch_s, whole.electrodes)], whole.settings.alpha
+    if all(length_s is None for length_s in lengths_s):
+        return
+    top_s = max(length_s or 1.0 for length_s in lengths_s)
     spots = [
-        Spot(f"{one.magnitude:.2f}", shade(one.magnitude), ringed=one.p_corrected <= alpha) if one else UNKNOWN
-        for one in found
+        None if span_s is None else Spot(f"{span_s:.0f}", shade(span_s / top_s), is_blank=not span_s)
+        for span_s in lengths_s
     ]
-    drawn.append(("Coherence", f"The largest at breathing's frequencies; ringed where p ≤ {alpha}.", spots))
+    key = "Seconds at 1 cycle : 1 breath. Mixing makes long epochs too."
+    yield from _slow_wave_map(whole, "Longest epoch", key, spots)
+    spots = [
+        Spot(f"{found.magnitude:.2f}", shade(found.magnitude), ringed=found.p_corrected <= alpha) if found else None
+        for found in map(whole.coherences.get, whole.electrodes)
+    ]
+    key = f"The largest at breathing's frequencies; ringed where p ≤ {alpha}."
+    yield from _slow_wave_map(whole, "Coherence", key, spots)
     for block in whole.blocks:
         title = f"Order at {60 * block.start_hz:.1f} a minute, {clock(block.start_s)}–{clock(block.end_s)}"
         key = "Cycles : breaths; – is none. At a fixed rate this shows only a rhythm at that ratio."
-        drawn.append((title, key, [_order_spot(whole, pair, block) for pair in whole.electrodes]))
-    labels = [_label(pair) for pair in whole.electrodes]
-    drawn = [one for one in drawn if any(spot.text not in ("", UNKNOWN.text, "–", "0") for spot in one[2])]
-    if whole.band_pairs:
-        drawn = [(f"Slow wave: {title[0].lower()}{title[1:]}", key, spots) for title, key, spots in drawn]
-    return [(title, key, scalp_map(dict(zip(labels, spots, strict=True)), title)) for title, key, spots in drawn]
+        yield from _slow_wave_map(whole, title, key, (_order_spot(whole, pair, block) for pair in whole.electrodes))
+
+
+def heart_and_brain_maps(found: Mapping[str, Predictions]) -> list[ScalpMap]:
+    spots = {
+        electrode_of(pair): Spot(*_LEADERS[call.way], HEART_AND_BRAIN[call.way])
+        if call.way != NO_WAY
+        else Spot("–" if call.windows else "?", "#ffffff", call.reason, is_blank=True)
+        for pair, call in found.items()
+    }
+    key = "By prediction, with breathing's share taken out of both; – is no call."
+    return (
+        [] if all(spot.is_blank for spot in spots.values()) else [ScalpMap("Heart and brain: which leads", key, spots)]
+    )
 
 
 def _bad_seconds(whole: WholeRecording, channel: str) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """The report of `pair`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -20,10 +21,10 @@ def write_pair_report(
     """`figures` is the format in which each figure is also written, if any."""
     several, last = len(stretches) > 1, list(stretches.values())[-1]
     own = {name: chapters(one) for name, one in stretches.items()}
-    prefixes = {name: f"{name.capitalize()}: " * several for name in stretches}
+    prefixes = {name: f"{name.capitalize()}: " if several else "" for name in stretches}
     sections = [chapter_section(stretches[name], chapter, prefixes[name]) for name in own for chapter in own[name]]
     findings = [
-        (prefixes[name] + chapter.answer, chapter.finding)
+        replace(chapter.finding, lead=prefixes[name] + chapter.finding.lead)
         for name in reversed(own)
         for chapter in main_first(own[name])
     ]

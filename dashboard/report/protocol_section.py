@@ -1,10 +1,8 @@
 """The report's account of the protocol: its blocks, whether it was followed, and the resonance rate."""
 
-import statistics
-
-from breathsync.dashboard.words import paced_text, sentences
-from breathsync.dashboard.words.number_text import BLANK, clock, counted, in_clock_time, p_text
-from breathsync.dashboard.words.paced_text import block_names, shown
+from breathsync.dashboard.words import findings, paced_text, sentences
+from breathsync.dashboard.words.number_text import BLANK, clock, counted, p_text, shown
+from breathsync.dashboard.words.paced_text import block_names
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.paced import baroreflex, following, resonance
 from breathsync.dsp.paced.variability import LEAST_SPECTRUM_S
@@ -19,35 +17,6 @@ from breathsync.stream.session.condition_log import CONDITION
 Table = list[list[str]]
 
 _MOST_LAPSES = 30
-_GAIN_CAVEAT = "Breathing this slow moves the heart directly too, so the gain holds more than the reflex."
-_PULSE_CAVEAT = "It rests on pulse intervals, and can be twice what an ECG would give."
-_SLOW_PER_MIN = 9
-
-
-def headlines(paced: PacedResults) -> list[tuple[str, str]]:
-    found = [paced_text.following_finding(paced)]
-    if paced.resonance and (paced.cued or paced.resonance.rate_per_min):
-        found.append(paced_text.resonance_finding(paced.resonance))
-    return [one for one in found if one]
-
-
-def baroreflex_headlines(paced: PacedResults) -> list[tuple[str, str]]:
-    if not (reflexes := [one for one in paced.baroreflexes if one]):
-        return []
-    if not (gains := [one.gain_ms_per_mmhg for one in reflexes if one.gain_ms_per_mmhg]):
-        reason = statistics.mode(one.reason.partition(";")[0] for one in reflexes)
-        return [("Baroreflex gain: cannot tell.", f"{reason[0].upper()}{reason[1:]}.")]
-    value = f"{gains[0]:.1f}" if len(gains) == 1 else f"{min(gains):.1f} to {max(gains):.1f}"
-    where = f", in {len(gains)} of {len(reflexes)} blocks" * (len(reflexes) > 1)
-    least = min(one.coherence or 0 for one in reflexes if one.gain_ms_per_mmhg)
-    text = f"That is by the transfer function{where}, at a squared coherence of {least**2:.2f}"
-    text += f"{' or more' * (len(gains) > 1)}{', under the customary 0.5' * (least**2 < 0.5)}."
-    return [(f"Baroreflex gain: {value} ms/mmHg.", text + _gain_caveats(paced))]
-
-
-def _gain_caveats(paced: PacedResults) -> str:
-    slow = any((one.breathing_per_min or _SLOW_PER_MIN) < _SLOW_PER_MIN for one in paced.blocks)
-    return f" {_GAIN_CAVEAT}" * slow + f" {_PULSE_CAVEAT}" * paced.whole.view.has_pulse_intervals
 
 
 def _breath_table(paced: PacedResults) -> tuple[str, str, Table]:
@@ -80,7 +49,7 @@ def _pressure_table(paced: PacedResults) -> tuple[str, str, Table]:
         ]
         for name, one in named
     ]
-    reasons = "; ".join(dict.fromkeys(part for _, one in named for part in one.reason.split("; ") if part))
+    reasons = "; ".join(dict.fromkeys(reason for _, reflex in named for reason in reflex.reasons))
     heading = [
         "Block",
         "Systolic, mmHg",
@@ -90,8 +59,8 @@ def _pressure_table(paced: PacedResults) -> tuple[str, str, Table]:
         "By sequences, ms/mmHg",
         "Sequences",
     ]
-    key = f"The gain is the transfer function's in LF.{_gain_caveats(paced)}"
-    key += f" Where one is blank: {reasons}." * bool(reasons)
+    key = f"The gain is the transfer function's in LF.{findings.gain_caveats(paced)}"
+    key += f" Where one is blank: {reasons}." if reasons else ""
     return "Pressure and the baroreflex", key, [heading, *rows]
 
 
@@ -128,8 +97,9 @@ def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
     blocks = paced.blocks
     if not blocks:
         return []
+    intervals = "pulse intervals" if paced.whole.view.has_pulse_intervals else "intervals"
     key = (
-        f"From normal intervals. {paced_text.hrv_bands(paced.whole.settings)}; they need "
+        f"From normal {intervals}. {paced_text.hrv_bands(paced.whole.settings)}; they need "
         f"{LEAST_SPECTRUM_S} s with no gap. Breathing under {60 * paced.whole.settings.lf_hz[1]:g} a minute "
         "falls in LF, so LF/HF then says nothing of "
         "autonomic balance. Swing is the median of each breath's fastest heart rate less its slowest, whatever its "
@@ -140,7 +110,6 @@ def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
         key += f" Where one is blank: {'; '.join(reasons)}."
     view = paced.whole.view
     title = "Each block" if blocks[0].block.attempt else sentences.pair_title(HRV_PAIR, view)
-    key = key.replace("normal", "normal pulse") if view.has_pulse_intervals else key
     tables = [(title, key, _heart_table(paced))] if view.beat_source or blocks[0].block != WHOLE_BLOCK else []
     tables += [_breath_table(paced)] if paced.cycles else []
     tables += [_pressure_table(paced)] if any(paced.baroreflexes) else []
@@ -179,10 +148,9 @@ def methods(outcome: Outcome) -> str:
         found = (
             f"the start at which inhale onsets fitted them best, taking the subject's lag as {following.REACTION_S} s"
         )
-        parts.append(
-            in_clock_time(f"Its cues were not recorded, and were laid out from {shown(start_s, 'z.1f')} s, ")
-            + f"{found if paced.start_found else 'its stated start'}."
-        )
+        start = f"−{clock(-start_s)}" if start_s <= -1 else f"{clock(start_s)}.{int(10 * max(start_s, 0)) % 10}"
+        how = found if paced.start_found else "its stated start"
+        parts.append(f"Its cues were not recorded, and were laid out from {start}, {how}.")
     if names := outcome.summary["settings"].get("conditions"):
         parts.append(f"The blocks were the recording's markers or annotations {', '.join(names)}.")
     elif drawn := [one.block.name for one in paced.blocks if one.block.kind == CONDITION]:

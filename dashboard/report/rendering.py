@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from breathsync.dashboard.figures.paper import Drawing, plot_drawing
 from breathsync.dashboard.figures.parcels import whole_parcel
@@ -14,13 +14,6 @@ Table = Sequence[Sequence[str]]
 """The heading, then the rows."""
 
 MOST_FINDINGS = 5
-
-
-class Shown(NamedTuple):
-    """A finding of something, which goes before any finding of nothing."""
-
-    lead: str
-    text: str
 
 
 def _heading(name: str) -> str:

@@ -9,13 +9,12 @@ from breathsync.dashboard.figures.cycle_figures import MOST_LINES, heart_cycle_k
 from breathsync.dashboard.figures.field_figures import field_captions, field_plots
 from breathsync.dashboard.figures.paced_figures import following_plots, resonance_plots
 from breathsync.dashboard.figures.paper import Drawing, map_drawing
-from breathsync.dashboard.figures.scalp import TitledMap
+from breathsync.dashboard.figures.scalp import ScalpMap
 from breathsync.dashboard.figures.sweep_figures import share_plot, spectrogram_plot, sweep_plots
 from breathsync.dashboard.pages.templates import TEMPLATES
 from breathsync.dashboard.report import (
     band_section,
     beat_section,
-    direction_text,
     front_page,
     overview,
     protocol_section,
@@ -23,11 +22,12 @@ from breathsync.dashboard.report import (
 from breathsync.dashboard.report.chapters import chapter_section, chapters
 from breathsync.dashboard.report.methods import methods_paragraph, pair_methods
 from breathsync.dashboard.report.rendering import Section, render_page
-from breathsync.dashboard.words import paced_text, sentences
-from breathsync.dashboard.words.number_text import clock
+from breathsync.dashboard.words import findings, sentences
+from breathsync.dashboard.words.findings import Finding
+from breathsync.dashboard.words.number_text import clock, named
 from breathsync.dashboard.words.paced_text import block_names
+from breathsync.dashboard.words.sentences import KIND_WORDS
 from breathsync.dashboard.words.summary_text import summary_lines
-from breathsync.dashboard.words.verdict_text import KIND_WORDS, named
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.pipeline.absence import Absent
@@ -41,22 +41,12 @@ _HEART, _MAPS = "Heart and breathing: ", "scalp_maps"
 _LEAST_MAPPED = 3
 
 
-def _headlines(outcome: Outcome) -> list[tuple[str, str]]:
-    paced = outcome.paced
-    return [
-        *protocol_section.headlines(paced),
-        *overview.headlines(outcome),
-        *band_section.headlines(paced),
-        *protocol_section.baroreflex_headlines(paced),
-    ]
-
-
 def findings_markup(outcome: Outcome, tables: list[str]) -> str:
     """Return the main findings, to stand within another page."""
     return TEMPLATES.get_template("findings.html").render(
         summary=outcome.summary,
         first_line=next(summary_lines(outcome.summary)),
-        headlines=_headlines(outcome),
+        headlines=front_page.all_findings(outcome),
         tables=tables,
     )
 
@@ -67,8 +57,9 @@ class SessionReport:
     def __init__(self, outcome: Outcome, heart: PairMeasures | Absent | None) -> None:
         """`heart` holds the pairwise measures of breathing and the heart, if both were recorded."""
         self._outcome, self._heart, self._brain = outcome, heart, heart_and_brain(outcome.whole)
-        self._maps = [*band_section.maps(outcome.paced), *overview.maps(outcome.whole)]
-        self._maps += direction_text.heart_and_brain_maps(self._brain)
+        self._verdict_maps = overview.verdict_maps(outcome.whole)
+        self._maps = [*band_section.maps(outcome.paced), *self._verdict_maps, *overview.synchrony_maps(outcome.whole)]
+        self._maps += overview.heart_and_brain_maps(self._brain)
         self._times = pair_figures.pair_times(
             outcome.whole.view.second, outcome.whole.view.second - outcome.whole.start_s
         )
@@ -79,13 +70,13 @@ class SessionReport:
             makers["signals"] = lambda: Section(
                 "The signals and their marks", beat_section.paragraphs(whole), beat_section.pictures(whole)
             )
-        if (found := paced_text.following_finding(paced)) and len(paced.breaths):
+        if (found := findings.following(paced)) and len(paced.breaths):
             tables, notes = protocol_section.lapse_tables(paced), operators_notes(outcome.snapshot.markers)
             makers["following"] = lambda: Section(
-                "Did the subject follow?", [" ".join(found)], following_plots(paced, notes), tables=tables
+                "Did the subject follow?", [str(found)], following_plots(paced, notes), tables=tables
             )
         if paced.resonance and paced.swings:
-            text = " ".join(paced_text.resonance_finding(paced.resonance))
+            text = str(findings.resonance(paced.resonance))
             makers["resonance"] = lambda: Section("The heart's answer to each breath", [text], resonance_plots(paced))
         shapes = zip(block_names(paced.blocks), paced.shapes, strict=True)
         if cycles := {name: one.heart for name, one in shapes if one.heart}:
@@ -105,7 +96,7 @@ class SessionReport:
             )
         for one in self._chapters:
             assert isinstance(heart, PairMeasures)
-            makers[one.title.lower().replace(" ", "_")] = partial(chapter_section, heart, one, _HEART)
+            makers[one.name] = partial(chapter_section, heart, one, _HEART)
         for pair in [
             *(name for name, one in outcome.snapshot.pairs.items() if not one.band),
             *band_section.deepest_pairs(paced),
@@ -113,7 +104,7 @@ class SessionReport:
             if outcome.summary["pairs"].get(pair, {}).get("windows"):
                 makers[pair] = partial(self._pair_section, pair)
         self._sections = {name: cache(make) for name, make in makers.items()}
-        self.figure_names = [*self._sections, *[_MAPS] * bool(self._maps)]
+        self.figure_names = [*self._sections, *([_MAPS] if self._maps else [])]
 
     def figure_page(self, name: str) -> str:
         sections, maps = ([], self._maps) if name == _MAPS else ([self._sections[name]()], [])
@@ -121,25 +112,28 @@ class SessionReport:
 
     def drawings(self, name: str) -> list[Drawing]:
         """Return a group's figures, for a paper."""
-        return [map_drawing(*one) for one in self._maps] if name == _MAPS else self._sections[name]().drawings
+        return [*map(map_drawing, self._maps)] if name == _MAPS else self._sections[name]().drawings
 
     def page(self, progress: Callable[[float, float], object] | None = None) -> str:
         outcome, whole, summary, heart = self._outcome, self._outcome.whole, self._outcome.summary, self._heart
-        headlines, methods = _headlines(outcome), methods_paragraph(whole, summary) + protocol_section.methods(outcome)
+        headlines, methods = (
+            front_page.all_findings(outcome),
+            methods_paragraph(whole, summary) + protocol_section.methods(outcome),
+        )
         methods += band_section.methods(outcome.paced)
-        headlines += direction_text.heart_and_brain_headlines(self._brain)
-        headlines += [(f"{_HEART}{one.title.lower()}.", one.finding) for one in self._chapters]
+        headlines += findings.heart_and_brain(self._brain)
+        headlines += [Finding(f"{_HEART}{chapter.title.lower()}.", chapter.finding.text) for chapter in self._chapters]
         if isinstance(heart, PairMeasures):
             methods += f" In the cardiorespiratory analysis, {pair_methods(heart)}"
         elif heart:
-            headlines.append((f"{_HEART}no synchrogram, surrogate test or twin test.", heart.reason))
+            headlines.append(Finding(f"{_HEART}no synchrogram, surrogate test or twin test.", heart.reason))
         sections = []
         for done, make in enumerate(self._sections.values()):
             if progress:
                 progress(done, len(self._sections))
             sections.append(make())
         notes, folded = front_page.notes(outcome)
-        findings, (picture, main_map) = front_page.findings(outcome), self._picture()
+        picture, main_map = self._picture()
         return render_page(
             "session_report.html",
             self._captions,
@@ -149,7 +143,7 @@ class SessionReport:
             facts=front_page.facts(outcome),
             warnings=notes,
             folded=folded,
-            findings=findings,
+            findings=front_page.main_findings(outcome),
             picture=picture,
             main_map=main_map,
             headlines=headlines,
@@ -179,18 +173,14 @@ class SessionReport:
             lines.append(("No γ, and so no plots.", f"{named(titles)}."))
         return lines
 
-    def _picture(self) -> tuple[Section | None, TitledMap | None]:
+    def _picture(self) -> tuple[Section | None, ScalpMap | None]:
         """Return the one plot, or the one map, that best shows the main finding."""
         whole, paced = self._outcome.whole, self._outcome.paced
         if front_page.resonance_leads(self._outcome) and paced.swings:
             return Section("", [], resonance_plots(paced)[:1]), None
         decided = [pair for pair in whole.pairs if whole.varied and whole.verdict(pair).kind != UNDECIDED]
-        if len({*decided} & {*whole.electrodes}) >= _LEAST_MAPPED:
-            drawn = [
-                one for one in self._maps if one[0].lower().endswith(overview.VERDICT_MAP.lower()) and "<svg" in one[2]
-            ]
-            if drawn:
-                return None, drawn[0]
+        if len({*decided} & {*whole.electrodes}) >= _LEAST_MAPPED and self._verdict_maps[0].has_head:
+            return None, self._verdict_maps[0]
         for pair in sorted(decided, key=lambda pair: [*KIND_WORDS].index(whole.verdict(pair).kind)):
             if portrait := whole.portrait(pair):
                 return Section(sentences.pair_title(pair, whole.view), [], [spectrogram_plot(portrait)]), None
@@ -205,7 +195,7 @@ class SessionReport:
     def _pair_section(self, pair: str) -> Section:
         whole, snapshot, times = self._outcome.whole, self._outcome.snapshot, self._times
         view, tally = snapshot.pairs[pair], self._outcome.summary["pairs"][pair]
-        title, text = sentences.pair_title(pair, whole.view), overview.in_step(self._outcome, pair)
+        title, text = sentences.pair_title(pair, whole.view), findings.pair_in_full(self._outcome, pair).in_full
         has_orders = pair in whole.pairs
         wanted = {
             pair_figures.gamma_plot: view.kind != EEG or view.band,
@@ -217,7 +207,7 @@ class SessionReport:
         plots = [plot(view, times) for plot, is_wanted in wanted.items() if is_wanted]
         if has_orders and whole.varied:
             verdict = whole.verdict(pair)
-            title, text = f"{title}: {KIND_WORDS[verdict.kind]}", f"{verdict.evidence} {text}"
+            title += f": {KIND_WORDS[verdict.kind]}"
             if portrait := whole.portrait(pair):
                 plots = [
                     *sweep_plots(portrait, verdict)[: None if portrait.judged else 3],

@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from breathsync.dashboard.figures.scalp import Spot, TitledMap, phase_spot, scalp_map, shade
-from breathsync.dashboard.report.rendering import Shown
+from breathsync.dashboard.figures.scalp import ScalpMap, Spot, phase_spot, shade
 from breathsync.dashboard.words import sentences
+from breathsync.dashboard.words.findings import Finding
 from breathsync.dashboard.words.number_text import counted, p_text
 from breathsync.stream.study.band_maps import DEPTH
 from breathsync.stream.study.contrasts import ABOVE_CHANCE, LOCKED_SHARE
@@ -43,15 +43,15 @@ def _whose(row: Mapping[str, Any]) -> str:
     return ", ".join(filter(None, (row["group"], row["condition"])))
 
 
-def _drawn(title: str, key: str, rows: Rows, spots: Mapping[str, Spot]) -> TitledMap:
+def _drawn(title: str, key: str, rows: Rows, spots: Mapping[str, Spot]) -> ScalpMap:
     title, counts = ": ".join(filter(None, (title, _whose(rows[0])))), sorted(row["subjects"] for row in rows)
-    who = f"{f'{counts[0]} to ' * (counts[0] < counts[-1])}{counted(counts[-1], 'subject')}"
+    who = f"{f'{counts[0]} to ' if counts[0] < counts[-1] else ''}{counted(counts[-1], 'subject')}"
     if rate := max(rows, key=lambda row: row["subjects"])["breathing_per_min"]:
         who += f", at {rate:.1f} breaths a minute"
-    return title, f"{key} {who}.", scalp_map(spots, title)
+    return ScalpMap(title, f"{key} {who}.", spots)
 
 
-def slow_wave_maps(rows: Rows) -> Iterator[TitledMap]:
+def slow_wave_maps(rows: Rows) -> Iterator[ScalpMap]:
     has_bands, rows = any(row.get("band") for row in rows), [row for row in rows if not row.get("band")]
     tops = {measure: max((row["mean"] for row in rows if row["measure"] == measure), default=0) for measure in _MAPS}
     for _, listed in itertools.groupby(rows, lambda row: (row["group"], row["condition"], row["measure"])):
@@ -76,7 +76,7 @@ def _by_band(rows: Rows) -> dict[tuple[str, ...], list[Mapping[str, Any]]]:
     return maps
 
 
-def band_maps(rows: Rows) -> Iterator[TitledMap]:
+def band_maps(rows: Rows) -> Iterator[ScalpMap]:
     for (*_, band), own in _by_band(rows).items():
         title, found = sentences.band_title(band), {row["electrode"] for row in own if row["p_corrected"] <= _ALPHA}
         depths, phases = (
@@ -90,7 +90,7 @@ def band_maps(rows: Rows) -> Iterator[TitledMap]:
             yield _drawn(f"{title} phase", sentences.PHASE_KEY, own, spots)
 
 
-def band_headlines(rows: Rows) -> Iterator[tuple[str, str]]:
+def band_headlines(rows: Rows) -> Iterator[Finding]:
     maps, any_found = _by_band(rows), False
     for (*_, band), own in maps.items():
         if found := [row for row in own if row["measure"] == DEPTH and row["p_corrected"] <= _ALPHA]:
@@ -100,15 +100,16 @@ def band_headlines(rows: Rows) -> Iterator[tuple[str, str]]:
                 f"±{row['mean']:.1%} at {row['electrode']} (p = {p_text(row['p_corrected'])})"
                 for row in found[:_MOST_NAMED]
             )
-            yield Shown(
+            yield Finding(
                 f"{sentences.band_title(band)} waxes and wanes with breathing at "
-                f"{', '.join(row['electrode'] for row in found)}{f' ({whose})' * bool(whose)}.",
+                f"{', '.join(row['electrode'] for row in found)}{f' ({whose})' if whose else ''}.",
                 f"The mean depth is {each}, in {counted(found[0]['subjects'], 'subject')}. The p-values are corrected. "
                 "What an artefact could explain was left out.",
+                positive=True,
             )
     if maps and not any_found:
         most = max(row["subjects"] for own in maps.values() for row in own)
-        yield (
+        yield Finding(
             "EEG bands: no modulation by breathing is shown for the group.",
             "That needs six subjects at the least."
             if most < 6

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from breathsync.dashboard.figures.paper import Drawing, dots_drawing, map_drawing
-from breathsync.dashboard.figures.scalp import TitledMap
+from breathsync.dashboard.figures.scalp import ScalpMap
 from breathsync.dashboard.report import study_maps
-from breathsync.dashboard.report.rendering import MOST_FINDINGS, Shown, render_page
+from breathsync.dashboard.report.rendering import MOST_FINDINGS, render_page
 from breathsync.dashboard.words import paced_text, sentences
+from breathsync.dashboard.words.findings import Finding
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.group.chance import WINDOW_S
 from breathsync.dsp.group.permutation import PERMUTATIONS
@@ -67,8 +68,8 @@ def _where(row: Mapping[str, Any], *keys: str) -> str:
     return ", ".join(row[key] for key in keys if row[key] not in ("", WHOLE))
 
 
-def _p(value: float) -> str:
-    return "" if math.isnan(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
+def _p(value: float, equals: str = "") -> str:
+    return "" if math.isnan(value) else "< 0.001" if value < 0.001 else f"{equals}{value:.3f}"
 
 
 def _figure(value: float, sign: str = "") -> str:
@@ -107,6 +108,10 @@ class _Contrast:
     def differing(self, topic: str) -> Rows:
         return [row for row in self.tested(topic) if row["p_corrected"] <= ALPHA]
 
+    def could_tell(self, topic: str) -> bool:
+        """Say whether any test was made with enough subjects to show a difference."""
+        return any(row["least_p"] <= ALPHA for row in self.tested(topic))
+
     @property
     def has_finding(self) -> bool:
         return any(map(self.differing, _TOPICS))
@@ -122,8 +127,7 @@ class _Contrast:
         tested, differing = self.tested(topic), self.differing(topic)
         if differing:
             named = "; ".join(
-                f"{_title(row)} {_difference(row)}, p {'= ' * (row['p_corrected'] >= 0.001)}{_p(row['p_corrected'])}"
-                for row in differing[:_MOST_NAMED]
+                f"{_title(row)} {_difference(row)}, p {_p(row['p_corrected'], '= ')}" for row in differing[:_MOST_NAMED]
             )
             verb = "differs" if len(differing) == 1 else "differ"
             return (
@@ -134,11 +138,11 @@ class _Contrast:
             reasons = Counter(row["reason"] for row in self.rows if row["topic"] in (topic, ""))
             needs = "It needs measured breathing, and an ECG or EEG." if topic == COUPLING else "It needs heartbeats."
             return "cannot be compared", reasons.most_common(1)[0][0] if reasons else needs
-        if min(row["least_p"] for row in tested) > ALPHA:
+        if not self.could_tell(topic):
             return "cannot tell", "There are too few subjects for any difference to be shown."
         return f"no difference found in {counted(len(tested), 'measure')}", "That does not show that there is none."
 
-    def headline(self, topic: str) -> tuple[str, str]:
+    def headline(self, topic: str) -> Finding:
         (words, grounds), (second, first) = self.outcome(topic), self.rates
         if self.differing(topic) and not (first and second):
             words, grounds = f"{words}, at unknown breathing rates", f"{grounds} A change of rate alone can do that."
@@ -147,8 +151,7 @@ class _Contrast:
             grounds += f" {_RATE_CAVEATS[topic]}"
         elif topic == COUPLING and self.tested(topic) and not self.differing(topic):
             grounds += " Steady breathing, as when paced, can hide a large one."
-        finding = f"{_TOPICS[topic]}, {self.title}: {words}.", grounds
-        return Shown(*finding) if self.differing(topic) else finding
+        return Finding(f"{_TOPICS[topic]}, {self.title}: {words}.", grounds, positive=bool(self.differing(topic)))
 
 
 def _contrasts(rows: Rows) -> list[_Contrast]:
@@ -164,8 +167,8 @@ def _contrasts(rows: Rows) -> list[_Contrast]:
                 name if block in (name, WHOLE) else f"{name} [{block}]"
                 for name, block in ((first, first_block), (second, second_block))
             )
-        where = _where(own[0], "condition", "name") or "verdicts" * (own[0]["measure"] == LOCKED_SHARE)
-        contrasts.append(_Contrast(f"{second} against {first} ({kind}{f'; {where}' * bool(where)})", own))
+        where = _where(own[0], "condition", "name") or ("verdicts" if own[0]["measure"] == LOCKED_SHARE else "")
+        contrasts.append(_Contrast(f"{second} against {first} ({kind}{f'; {where}' if where else ''})", own))
     return contrasts
 
 
@@ -178,41 +181,42 @@ def _topics(contrast: _Contrast) -> list[str]:
     return [COUPLING] if contrast.rows[0]["measure"] == LOCKED_SHARE else [*_TOPICS]
 
 
-def _contrast_headlines(contrasts: Sequence[_Contrast], topic: str) -> Iterator[tuple[str, str]]:
+def _contrast_headlines(contrasts: Sequence[_Contrast], topic: str) -> Iterator[Finding]:
     own = [one for one in contrasts if topic in _topics(one)]
     named = [one for one in own if one.differing(topic) or len(contrasts) <= _MOST_CONTRASTS]
     yield from (one.headline(topic) for one in named)
     if rest := len(own) - len(named):
-        yield (
+        yield Finding(
             f"{_TOPICS[topic]}: nothing found in {counted(rest, 'other contrast' if named else 'contrast')}.",
             "That does not show that there is nothing. The report lists each, and says why any could not be made.",
         )
 
 
-def _swapped_headlines(rows: Rows) -> Iterator[tuple[str, str]]:
+def _swapped_headlines(rows: Rows) -> Iterator[Finding]:
     differing = [row for row in rows if row["p_corrected"] <= ALPHA]
     for row in differing:
-        where = f" ({row['condition']})" * bool(row["condition"])
-        yield Shown(
+        where = f" ({row['condition']})" if row["condition"] else ""
+        yield Finding(
             f"{_MEASURES[row['measure']]}{where}: {'higher' if row['difference'] > 0 else 'lower'} with a person's "
             "own breathing.",
             f"It is {row['own']:.2f} with their own and {row['swapped']:.2f} with another's, "
             f"in {counted(row['subjects'], 'subject')}.",
+            positive=True,
         )
     if rest := [row for row in rows if row not in differing]:
         measures = ", ".join(dict.fromkeys(_MEASURES[row["measure"]] for row in rest))
         outcome = "too few subjects to tell" if min(row["least_p"] for row in rest) > ALPHA else "no clear difference"
-        yield f"{measures}: {outcome}", "between a person's own breathing and another's."
+        yield Finding(f"{measures}: {outcome}", "between a person's own breathing and another's.")
 
 
-def _direction_headlines(rows: Rows) -> Iterator[tuple[str, str]]:
+def _direction_headlines(rows: Rows) -> Iterator[Finding]:
     for row in rows:
         if (row["pair"], row["method"], row["direction"]) == (HRV_PAIR, "prediction", FROM_RESP) and row["of"] > 1:
             lead = f"Breathing leads heart rate variability in {row['subjects']} of {counted(row['of'], 'subject')}."
-            yield lead, "That rests on prediction. It is consistent with a drive, and no proof of one."
+            yield Finding(lead, "That rests on prediction. It is consistent with a drive, and no proof of one.")
 
 
-def headlines(tables: Mapping[str, Rows]) -> list[tuple[str, str]]:
+def headlines(tables: Mapping[str, Rows]) -> list[Finding]:
     """Return those of coupling, and then those of the HRV figures."""
     contrasts = _contrasts(tables["comparisons"])
     found = list(_contrast_headlines(contrasts, COUPLING))
@@ -221,15 +225,15 @@ def headlines(tables: Mapping[str, Rows]) -> list[tuple[str, str]]:
     found += _swapped_headlines(tables["swapped"])
     found += _contrast_headlines(contrasts, HRV)
     if not found:
-        return [("No group result.", "That needs at least two subjects with measured breathing, and an ECG or EEG.")]
+        return [
+            Finding("No group result.", "That needs at least two subjects with measured breathing, and an ECG or EEG.")
+        ]
     if not contrasts:
         cure = "Name groups or conditions in subjects.csv, or record a protocol with more than one kind of block."
-        found.append(("Nothing is compared.", f"The recordings are all of one group, condition and block. {cure}"))
+        found.append(
+            Finding("Nothing is compared.", f"The recordings are all of one group, condition and block. {cure}")
+        )
     return found
-
-
-def _main_first(found: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
-    return sorted(found, key=lambda one: not isinstance(one, Shown))
 
 
 def cautions(tables: Mapping[str, Rows]) -> list[str]:
@@ -267,7 +271,7 @@ def _strip(row: Mapping[str, Any]) -> dict[str, Any]:
     return {"title": _title(row), "key": key, "sides": sides, "ends": [_figure(one) for one in (low, max(every))]}
 
 
-def _maps(tables: Mapping[str, Rows]) -> list[TitledMap]:
+def _maps(tables: Mapping[str, Rows]) -> list[ScalpMap]:
     return [*study_maps.band_maps(tables["maps"]), *study_maps.slow_wave_maps(tables["maps"])]
 
 
@@ -287,7 +291,7 @@ def drawings(tables: Mapping[str, Rows]) -> Iterator[tuple[str, Drawing]]:
             sides = {f"{row[side]} ({row[f'{side}_subjects']})": row[f"{side}_values"] for side in ("first", "second")}
             label = _MEASURES[row["measure"]] + _UNITS.get(row["measure"], "").replace(" ", ", ", 1)
             yield title, dots_drawing(_title(row), _strip(row)["key"], label, sides)
-    yield from (("map", map_drawing(*one)) for one in _maps(tables))
+    yield from (("map", map_drawing(drawn)) for drawn in _maps(tables))
 
 
 def _directions(rows: Rows) -> Iterator[dict[str, Any]]:
@@ -308,7 +312,8 @@ def _directions(rows: Rows) -> Iterator[dict[str, Any]]:
 
 def _breathing_table(rows: Rows) -> list[list[str]]:
     named = [(title, key) for title, key in _WHOSE if any(row[key] not in ("", WHOLE) for row in rows)]
-    return [[*(title for title, _ in named), "Subjects", "Mean length", "Breaths a minute (SD)"]] * bool(rows) + [
+    heading = [*(title for title, _ in named), "Subjects", "Mean length", "Breaths a minute (SD)"]
+    return ([heading] if rows else []) + [
         [
             *(row[key] for _, key in named),
             str(row["subjects"]),
@@ -323,9 +328,10 @@ def _breathing_table(rows: Rows) -> list[list[str]]:
 def _contrast_table(contrasts: Sequence[_Contrast]) -> list[list[str]]:
     def cell(contrast: _Contrast, topic: str) -> str:
         words, grounds = contrast.outcome(topic)
-        return f"{words.capitalize()}. {grounds * words.startswith('cannot')}" * (topic in _topics(contrast))
+        text = f"{words.capitalize()}. {'' if contrast.could_tell(topic) else grounds}"
+        return text if topic in _topics(contrast) else ""
 
-    return [["Contrast", "Breaths a minute", *_TOPICS.values()]] * bool(contrasts) + [
+    return ([["Contrast", "Breaths a minute", *_TOPICS.values()]] if contrasts else []) + [
         [
             one.title,
             " against ".join(map(_rate, one.rates)) if any(one.rates) else _rate(None),
@@ -342,8 +348,12 @@ def _untested_table(contrasts: Sequence[_Contrast]) -> list[list[str]]:
         for row in one.rows:
             if row["reason"] and one.tested(row["topic"]):
                 missing.setdefault((one.title, row["reason"]), []).append(_title(row))
-    return [["Contrast", "Not compared", "Why"]] * bool(missing) + [
-        [title, "; ".join(names[:_MOST_NAMED]) + f"; {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED), why]
+    return ([["Contrast", "Not compared", "Why"]] if missing else []) + [
+        [
+            title,
+            "; ".join(names[:_MOST_NAMED]) + (f"; {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""),
+            why,
+        ]
         for (title, why), names in missing.items()
     ]
 
@@ -388,7 +398,7 @@ def write_study_report(
             ("Compared", _compared(contrasts)),
             ("Can the data be trusted?", trust),
         ],
-        findings=_main_first(found)[:MOST_FINDINGS],
+        findings=sorted(found, key=lambda finding: not finding.positive)[:MOST_FINDINGS],
         headlines=found if len(found) > MOST_FINDINGS else [],
         warnings=warnings,
         breathing=_breathing_table(tables["conditions"]),
@@ -421,7 +431,6 @@ def write_study_report(
         "which n beats fit one to three breaths with γ above 0.75 over 30 s. In the swapped-person control, which "
         "always uses windows of 100 s, each subject's heart and EEG "
         "were also set against the breathing of up to three other subjects in the same condition, over the same time."
-        + study_maps.BAND_METHODS
-        * bool(tables["modulation"]),
+        + (study_maps.BAND_METHODS if tables["modulation"] else ""),
     )
     save_result(path, page)

@@ -22,6 +22,8 @@ _SUBJECTS_PATHS = "/subject", "/subject/", "/subject/state"
 
 
 class Right(IntEnum):
+    """What a request may do. Each right includes those before it."""
+
     NONE = 0
     SUBJECT = 1
     VIEW = 2
@@ -120,6 +122,8 @@ class _Headers(web.OutputTransform):
 
 
 class Gate(routing.Router):
+    """Refuses a request that lacks the right, and passes on the rest."""
+
     def __init__(self, application: web.Application, access: Access, controlled: Collection[str]) -> None:
         """Paths in `controlled` need the right to command."""
         self._application, self._access, self._controlled = application, access, controlled

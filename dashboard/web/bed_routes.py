@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from breathsync.dashboard.pages.bed_status import SPANS_S, bed_status, bed_trends
+from breathsync.dashboard.pages.bed_text import GAMMA_KEY, bed_title
 from breathsync.dashboard.pages.templates import REVIEW_SCRIPTS, review_markup
 from breathsync.dashboard.web.access import Access, Right
 from breathsync.dashboard.web.handler import Route
-from breathsync.dashboard.words.bed_text import GAMMA_KEY, bed_title
 from breathsync.stream.review.review_session import Review
 from breathsync.stream.ward.bed.bed import Bed
 

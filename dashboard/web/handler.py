@@ -9,6 +9,8 @@ from breathsync.stream.core.supervision import report
 
 
 class Route(web.RequestHandler):
+    """A handler whose answers are never cached. What it is given becomes its attributes."""
+
     def initialize(self, **given: Any) -> None:
         vars(self).update(given)
         self.set_header("Cache-Control", "no-store")

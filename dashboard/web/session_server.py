@@ -12,6 +12,7 @@ from tornado import web
 from tornado.ioloop import PeriodicCallback
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
+from breathsync.dashboard.pages.bed_text import bed_title
 from breathsync.dashboard.pages.monitor_page import REFRESH_MS, Page
 from breathsync.dashboard.pages.templates import bokeh_script
 from breathsync.dashboard.web.access import Right
@@ -20,7 +21,6 @@ from breathsync.dashboard.web.handler import Route
 from breathsync.dashboard.web.review_routes import review_routes
 from breathsync.dashboard.web.server import Server
 from breathsync.dashboard.web.session_routes import CONTROLLED, routes
-from breathsync.dashboard.words.bed_text import bed_title
 from breathsync.stream.core.supervision import reported
 from breathsync.stream.review.review_session import Review
 from breathsync.stream.session.snapshot import Session

@@ -1,6 +1,7 @@
 """Numbers as people read them."""
 
 import re
+from collections.abc import Sequence
 
 BLANK = "–"
 
@@ -36,6 +37,14 @@ def _clocked(text: str) -> str:
 def p_text(p_value: float) -> str:
     """Two decimals would show the smallest p of many surrogates as zero."""
     return f"{p_value:.{2 if p_value >= 0.0095 else 3}f}"
+
+
+def shown(value: float | None, form: str) -> str:
+    return BLANK if value is None else format(value, form).replace("-", "−")
+
+
+def named(labels: Sequence[str], most: int = 21) -> str:
+    return ", ".join(labels[:most]) + (f" and {len(labels) - most} more" if len(labels) > most else "")
 
 
 def counted(count: int, noun: str) -> str:

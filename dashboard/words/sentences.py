@@ -1,4 +1,4 @@
-"""Results in plain words. A sentence never claims more than its test shows."""
+"""Names, and one window's result in plain words. A sentence never claims more than its test shows."""
 
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.eeg_bands import band_of
@@ -10,10 +10,20 @@ from breathsync.dsp.phase.bands import ONE_TO_ONE, Ratio
 from breathsync.dsp.pipeline.absence import Absent, Reason
 from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR, PAIR_PREFIX, SYSTOLIC
 from breathsync.dsp.pipeline.view import PipelineView
-from breathsync.dsp.sweep.decision import ABSENT, LOCKED, MIXED, RESONANT
+from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.sweep.decision import ABSENT, LOCKED, MIXED, RESONANT, UNDECIDED
 from breathsync.dsp.sweep.verdict import SweepVerdict
 from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM
 
+# On a scalp map, "absent" would read as a missing electrode. The most telling kind comes first.
+KIND_WORDS = {LOCKED: "locked", RESONANT: "resonant", MIXED: "mixed", ABSENT: "no link", UNDECIDED: "undecided"}
+KIND_MEANINGS = {
+    LOCKED: "breathing captures a rhythm of the signal's own",
+    RESONANT: "the signal rings with breathing, but has no rhythm of its own to lock",
+    MIXED: "breathing only leaks into the signal",
+    ABSENT: "neither locking nor mixing was found",
+    UNDECIDED: "the evidence is not enough to tell",
+}
 PHASE_KEY = "Where in the breath it is highest: 0° is inhale onset, and near 180° the lungs are fullest."
 _CALLS = {FROM_RESP: "from breathing", TO_RESP: "to breathing", UNDETERMINED: "no call"}
 _DIRECTIONS = {
@@ -53,6 +63,10 @@ def rate_source(source: str | None, beat_source: str | None) -> str:
     first = KINDS.get(beat_source or "") if beat_source != source else None
     lost = f", as the {first.noun} gives none" if first else ""
     return f"from the {source}{lost}"
+
+
+def rhythm_now(view: PipelineView) -> str:
+    return "not sinus rhythm" if Fault.NOT_SINUS in view.faults.get(view.beat_source, {}).values() else ""
 
 
 def ratio_text(pair: str, ratio: Ratio) -> str:

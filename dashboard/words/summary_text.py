@@ -3,26 +3,15 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from breathsync.dashboard.words.findings import NO_RESONANCE, coverage, not_sinus
 from breathsync.dashboard.words.number_text import p_text
-from breathsync.dashboard.words.rhythm_text import MEANING, not_sinus_lead
-from breathsync.dashboard.words.verdict_text import KIND_WORDS
+from breathsync.dashboard.words.sentences import KIND_WORDS
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import PRESSURE, PULSE
 from breathsync.dsp.pipeline.absence import Reason, main_reason
 from breathsync.stream.outputs.question import RESONANCE
 
-NO_RESONANCE = "It needs both the beats and the breaths."
-
 _MOST_PAIRS_LISTED = 4
-_ENOUGH_MEASURED = 0.8
-
-
-def coverage_text(pair: Mapping[str, Any]) -> str:
-    """Take a pair's entry in the summary. Return a sentence if faults cost it many of its windows."""
-    waiting = Reason.WARMING_UP, Reason.NOT_SETTLED
-    lost = sum(count for reason, count in pair["reasons"].items() if reason not in waiting)
-    share = pair["windows"] / max(pair["windows"] + lost, 1)
-    return f"γ could be measured in only {max(share, 0.01):.0%} of the windows." if share < _ENOUGH_MEASURED else ""
 
 
 def _resonance_lines(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -34,15 +23,14 @@ def _resonance_lines(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
-    heart = "pulse" if summary.get("beat_source") in (PULSE, PRESSURE) else "heart"
+    heart = "pulse" if summary["beat_source"] in (PULSE, PRESSURE) else "heart"
     rates = [
         f"{name} {summary[key]:.1f} a minute"
         for name, key in ((heart, "heart_rate_bpm"), ("breathing", "breathing_rate_per_min"))
         if summary[key] is not None
     ]
     yield ", ".join([f"{summary['duration_s']:.0f} s analysed", *rates]) + "."
-    if not_sinus_s := summary.get("not_sinus_s"):
-        yield f"{not_sinus_lead(not_sinus_s, summary['duration_s'])} {MEANING}"
+    yield from map(str, not_sinus(summary["not_sinus_s"], summary["duration_s"]))
     if summary["question"] == RESONANCE:
         yield from _resonance_lines(summary)
 
@@ -52,7 +40,7 @@ def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
         if pair["windows"]:
             share = f"above chance in {pair['significant_share']:.0%} of {pair['windows']} windows"
             verdict = f"; {KIND_WORDS[pair['verdict']['kind']]}" if summary["varied"] and "verdict" in pair else ""
-            gap = f". {text}" if (text := coverage_text(pair)) else ""
+            gap = f". {text}" if (text := coverage(pair)) else ""
             yield f"  {name}: median γ {pair['median_gamma']:.2f}, {share}{verdict}{gap}"
         else:
             window_s = summary["settings"]["analysis"]["window_s"]
@@ -61,7 +49,7 @@ def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
             yield f"  {name}: no result ({short if reason == Reason.WARMING_UP else reason})"
     if len(pairs) > listed:
         yield f"  and {len(pairs) - listed} more"
-    if bands := summary.get("eeg_bands"):
+    if bands := summary["eeg_bands"]:
         found = summary["modulation"]
         answer = f"{len(found) or 'none'} found to wax and wane with breathing"
         yield f"  bands {', '.join(bands)}: {answer if summary['bands_tested'] else 'no result'}"

@@ -24,7 +24,7 @@ _LONGEST_BRIDGE_S = 5.0
 
 @dataclass(frozen=True, kw_only=True)
 class Baroreflex:
-    """A gain that cannot be given is None, and `reason` says why."""
+    """A gain that cannot be given is None, and `reasons` say why."""
 
     systolic_mmhg: float | None = None
     diastolic_mmhg: float | None = None
@@ -34,7 +34,7 @@ class Baroreflex:
     """Its magnitude, in that band."""
     sequence_gain_ms_per_mmhg: float | None = None
     sequences: int | None = None
-    reason: str = ""
+    reasons: tuple[str, ...] = ()
 
 
 def _slopes(pressures: FloatArray, intervals_ms: FloatArray) -> FloatArray:
@@ -97,31 +97,31 @@ def _by_transfer(beats: FloatArray, settings: AnalysisSettings) -> tuple[float |
 def baroreflex(pulses: FloatArray, knots: FloatArray, settings: AnalysisSettings) -> Baroreflex:
     """Take normal beats: `pulses` as rows of time, systolic and diastolic; `knots` of time and the interval before."""
     if len(pulses) < LEAST_BEATS or len(knots) < LEAST_BEATS:
-        return Baroreflex(reason=f"fewer than {LEAST_BEATS} normal beats")
+        return Baroreflex(reasons=(f"fewer than {LEAST_BEATS} normal beats",))
     times_s, pressures, diastolic = pulses.T
     if not _MMHG[0] < pressures.mean() < _MMHG[1]:
-        return Baroreflex(reason="the pressure is not in mmHg")
+        return Baroreflex(reasons=("the pressure is not in mmHg",))
     # Each systolic peak goes with the interval in which it falls.
     closing = knots[knots[:, 0].searchsorted(times_s + 0.02).clip(max=len(knots) - 1)]
     inside = (closing[:, 0] - closing[:, 1] < times_s + 0.02) & (closing[:, 0] > times_s + 0.02)
     beats = np.column_stack((times_s, pressures, 1000 * closing[:, 1]))[inside]
     means = {"systolic_mmhg": float(pressures.mean()), "diastolic_mmhg": float(diastolic.mean())}
     if len(beats) < LEAST_BEATS:
-        return Baroreflex(**means, sequences=None, reason=f"fewer than {LEAST_BEATS} normal beats")
+        return Baroreflex(**means, sequences=None, reasons=(f"fewer than {LEAST_BEATS} normal beats",))
     usual_s = ndimage.median_filter(np.diff(beats[:, 0]), 5, mode="nearest")
     broken = np.insert(beats, np.flatnonzero(np.diff(beats[:, 0]) > 1.5 * usual_s) + 1, np.nan, axis=0)
     sequence_gain, sequences = _by_sequences(broken[:, 1], broken[:, 2], settings.alpha)
     gain, coherence = _by_transfer(beats, settings)
-    reasons = [
-        *[f"the gain needs {2 * SEGMENT_S} s with no gap"] * (coherence is None),
-        *["pressure and intervals are no more coherent than chance"] * (coherence is not None and gain is None),
-        *["there are no more sequences than chance gives"] * (sequence_gain is None),
-    ]
+    reasons = {
+        f"the gain needs {2 * SEGMENT_S} s with no gap": coherence is None,
+        "pressure and intervals are no more coherent than chance": coherence is not None and gain is None,
+        "there are no more sequences than chance gives": sequence_gain is None,
+    }
     return Baroreflex(
         **means,
         gain_ms_per_mmhg=gain,
         coherence=coherence,
         sequence_gain_ms_per_mmhg=sequence_gain,
         sequences=sequences,
-        reason="; ".join(reasons),
+        reasons=tuple(reason for reason, holds in reasons.items() if holds),
     )

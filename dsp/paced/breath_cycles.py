@@ -25,6 +25,8 @@ _TOP = 0.02  # Of the depth. The middle of a top that is so level is where exhal
 
 @dataclass(frozen=True)
 class BreathCycle:
+    """The parts of one breath."""
+
     time_s: float
     """The inhale onset."""
     inhale_s: float

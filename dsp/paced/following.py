@@ -28,6 +28,8 @@ _FOLLOWED_SHARE, _MOSTLY_SHARE = 0.9, 0.7
 
 
 class Answer(IntEnum):
+    """How the subject answered a cue."""
+
     UNKNOWN = 0
     SETTLING = 1
     FOLLOWED = 2
@@ -43,6 +45,8 @@ class Answer(IntEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class CuedBreath:
+    """One cue, and the breath that answered it."""
+
     time_s: float
     length_s: float
     """Until the next inhale cue, as the protocol has it."""
@@ -63,6 +67,8 @@ class CuedBreath:
 
 @dataclass(frozen=True)
 class Lapse:
+    """A stretch in which the cues were not followed."""
+
     start_s: float
     end_s: float
     tally: "Tally"
@@ -102,6 +108,8 @@ class _Cue:
 
 
 class Follower:
+    """Judges each cue once the breaths around it are known."""
+
     def __init__(self) -> None:
         self._waiting: deque[_Cue] = deque()
         self._newest: _Cue | None = None

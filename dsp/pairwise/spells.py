@@ -21,6 +21,8 @@ _HUMAN_WINDOW_S, _FASTEST_HUMAN_HZ = 30.0, 0.7
 
 @dataclass(frozen=True, kw_only=True)
 class SpellSearch:
+    """The spells of one recording, and what chance and each filter give."""
+
     beats_s: FloatArray
     phase: FloatArray
     """Of breathing, by the chosen method."""

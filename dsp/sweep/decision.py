@@ -40,12 +40,22 @@ LEAST_QUALITY, _SHARP = 1.0, 3.0
 _UNSEEN_RESPONSE = 1.5  # Times the amplitude that noise alone gives a passive rhythm.
 _LEAST_RESPONSE = 0.15  # Of the mixing. Less may be only the error in the mixing's shape.
 _LEAST_MIXING = 0.02  # Of the rhythm.
-PEAK_LEAD, NO_RHYTHM_LEAD = "It rings most at", "Nothing sustains itself or resonates as breathing goes"
+
+
+def _p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
+def ringing_text(p_value: float, quality: float, interval: tuple[float, float]) -> str:
+    return (
+        f"The response to breathing swells and fades as a passive resonator's does ({_p_text(p_value)}); an oscillator "
+        f"would keep its amplitude. Its Q is {quality:.1f} (95%: {interval[0]:.1f} to {interval[1]:.1f})."
+    )
 
 
 def peak_text(peak_hz: float, interval_hz: tuple[float, float]) -> str:
     low, high = (60 * edge_hz for edge_hz in interval_hz)
-    return f"{PEAK_LEAD} {60 * peak_hz:.1f} a minute ({peak_hz:.3f} Hz; 95%: {low:.1f} to {high:.1f})."
+    return f"It rings most at {60 * peak_hz:.1f} a minute ({peak_hz:.3f} Hz; 95%: {low:.1f} to {high:.1f})."
 
 
 @dataclass(frozen=True)
@@ -64,15 +74,13 @@ class Thresholds:
         return min(LOOK_P, FAMILY_P / self.tests / 10) if self.look else min(PULL_P, FAMILY_P / self.tests)
 
 
-def _p_text(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
-
-
 def _rate_text(hz: float) -> str:
     return f"{60 * hz:.1f} a minute ({hz:.3f} Hz)"
 
 
 class Decision:
+    """One signal's verdict, as its `kind` and its `reason`."""
+
     def __init__(
         self, evidence: Evidence, breathing_hz: FloatArray, mixing_p_value: float, thresholds: Thresholds
     ) -> None:
@@ -84,6 +92,7 @@ class Decision:
         self.has_rhythm = (self._pulled or evidence.visible) and not self._at_edge
         self._rates_hz = np.sort(self.rhythm.breathing_hz[np.isfinite(self.rhythm.breathing_hz)])
         self._low_hz, self._high_hz = self._rates_hz[[_HELD_S // 2, -_HELD_S // 2]].tolist()
+        self.peak, self.free_rhythm = "", False
         self.kind, self.reason = self._decide()
 
     def _decide(self) -> tuple[str, str]:
@@ -98,7 +107,7 @@ class Decision:
             return self._of_pulled()
         negligible = evidence.p_value > PULL_P and self.rhythm.kappa_at_most_hz < _NEGLIGIBLE_HZ
         if evidence.p_value <= SUSPECT_P and self._can_settle() and not negligible:
-            among = " among so many electrodes" * (evidence.p_value <= PULL_P and not self._thresholds.look)
+            among = " among so many electrodes" if evidence.p_value <= PULL_P and not self._thresholds.look else ""
             seems = f"Breathing seems to act on a {self._name} ({_p_text(evidence.p_value)})"
             return self._undecided(f"{seems}, but not beyond doubt{among}.")
         if evidence.visible and evidence.for_sustained > -FOR_RESONANT / 2:
@@ -183,15 +192,11 @@ class Decision:
                 "itself, and so locks, or only resonates."
             )
         if not sustained:
-            low, high = rhythm.quality_interval
-            unseen = " Breathing did not go well past that rate, so it is only rough." * (not rhythm.peak_was_passed)
-            return RESONANT, (
-                f"The response to breathing swells and fades as a passive resonator's does ({p_text}); an oscillator "
-                f"would keep its amplitude. Its Q is {rhythm.quality:.1f} (95%: {low:.1f} to {high:.1f}). "
-                f"{peak_text(rhythm.own_hz, rhythm.own_interval_hz)}{unseen}"
-            )
+            unseen = "" if rhythm.peak_was_passed else " Breathing did not go well past that rate, so it is only rough."
+            self.peak = peak_text(rhythm.own_hz, rhythm.own_interval_hz) + unseen
+            return RESONANT, f"{ringing_text(evidence.p_value, rhythm.quality, rhythm.quality_interval)} {self.peak}"
         low_hz, high_hz = rhythm.range_hz
-        unseen = " Breathing did not pass both edges, so they are the model's." * (not self._passed(rhythm.kappa_hz))
+        unseen = "" if self._passed(rhythm.kappa_hz) else " Breathing did not pass both edges, so they are the model's."
         return LOCKED, (
             f"With the mixing removed, the {self._name} sustains itself, and breathing pulls its phase ({p_text}) far "
             f"enough to hold it from {60 * low_hz:.1f} to {60 * high_hz:.1f} a minute ({low_hz:.3f} to {high_hz:.3f} "
@@ -203,8 +208,9 @@ class Decision:
         if not self._passed(_PASSED_HZ if self._thresholds.look else 0.0):
             return self._unreached()
         if (unseen_hz := rhythm.kappa_at_most_hz) > _WIDEST_UNSEEN_HZ:
-            mixed = ", though breathing is mixed in" * (self._mixing_p_value <= MIXING_P)
+            mixed = ", though breathing is mixed in" if self._mixing_p_value <= MIXING_P else ""
             return self._undecided(f"There is too little to show locking of the {self._name} or to rule it out{mixed}.")
+        self.free_rhythm = True
         return self._unlocked(
             f"The {self._name} keeps its own pace as breathing crosses it (any locking is within "
             f"±{max(60 * unseen_hz, 0.1):.1f} a minute)",
@@ -212,7 +218,8 @@ class Decision:
         )
 
     def _of_no_rhythm(self) -> tuple[str, str]:
-        finding = f"{NO_RHYTHM_LEAD} from {60 * self._low_hz:.1f} to {60 * self._high_hz:.1f} a minute"
+        rates = f"from {60 * self._low_hz:.1f} to {60 * self._high_hz:.1f} a minute"
+        finding = f"Nothing sustains itself or resonates as breathing goes {rates}"
         self.has_rhythm &= self._evidence.visible and self.rhythm.own_hz < _FASTEST_USUAL_HZ
         jumps = self._rates_hz[4 * _HELD_S :] / self._rates_hz[: -4 * _HELD_S]
         # While a protocol runs, a rhythm or a resonance may yet turn up at a faster rate.

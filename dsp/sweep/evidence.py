@@ -90,6 +90,8 @@ class RhythmFits:
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
+    """The fits of one signal that its verdict rests on."""
+
     observed: Observed
     harmonics: FloatArray
     """The rhythm's own, which are taken out of `observed`."""

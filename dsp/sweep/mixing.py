@@ -22,6 +22,8 @@ _NOISE_DEGREES = 200  # About what the smoothed spectrum is worth, as an F test'
 
 @dataclass(frozen=True)
 class Mixture:
+    """A signal made ready for the oscillator, with a first estimate of its mixing."""
+
     observed: Observed
     unit: float
     """What 1 in `observed` is in the signal's own unit."""

@@ -175,6 +175,8 @@ def _settings(values: FloatArray, widest: float | None = None) -> Singles:
 
 @dataclass(frozen=True)
 class Fit:
+    """The oscillator at one set of parameters, and how well it explains the signal."""
+
     values: FloatArray
     deviance: float
     """−2 log likelihood, less a constant, with the penalty on the mixing's gains. Lower is better."""

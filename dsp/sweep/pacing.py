@@ -31,6 +31,8 @@ _ENOUGH = ((6.2 / 60, 6, 1.3), (8.2 / 60, 14, 1.3), (11 / 60, 14, 2.5))
 
 @dataclass(frozen=True)
 class Span:
+    """A stretch of time, with the breathing rate at its two ends."""
+
     start_s: float
     end_s: float
     start_hz: float

@@ -9,7 +9,7 @@ from scipy import ndimage
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.phase.wavelet import Samples, WaveletTransform, morlet_transform, morlet_transform_uneven
 from breathsync.dsp.settings import SLOW_HZ
-from breathsync.dsp.sweep.scales import difference_along, energy_share
+from breathsync.dsp.sweep.scales import Track, energy_share
 from breathsync.dsp.sweep.verdict import EvidenceTraces
 
 FREQUENCIES_HZ = np.linspace(0.035, 0.42, 78)
@@ -18,6 +18,7 @@ DETUNINGS_S = (-0.75, 0.75)
 _COLUMNS = 400
 _WEAK = 0.35
 _THINNED = 4  # Every fourth sample (1.25 Hz) is enough, because the signals are smooth and every scale is slow.
+_RATE_HZ = SLOW_HZ / _THINNED
 _RIDGE_HZ = (0.045, 0.3)
 _SHARE_WINDOW_S = 100
 
@@ -72,27 +73,43 @@ def _between(values: FloatArray, places: FloatArray) -> FloatArray:
     return ndimage.map_coordinates(np.nan_to_num(values), [places], mode="nearest") + gaps
 
 
+class Backdrop:
+    """Breathing's side of the portraits, which all of a recording's signals share. It takes series on the slow grid."""
+
+    def __init__(self, times_s: FloatArray, wave: FloatArray, breathing_hz: FloatArray) -> None:
+        self.times_s, self.wave, self.breathing_hz = (series[::_THINNED] for series in (times_s, wave, breathing_hz))
+        self.transform = morlet_transform(self.wave, _RATE_HZ, 1 / FREQUENCIES_HZ)
+        self._steps_s = self.times_s[::2]  # Unwrapping needs finer steps than the picture has.
+        drive, periods_s = Samples(self.times_s, self.wave), 1 / self.breathing_hz[::2]
+        self._tracks = {
+            detuning_s: Track(drive, self._steps_s, np.maximum(periods_s + detuning_s, 2 / _RATE_HZ))
+            for detuning_s in (0.0, *DETUNINGS_S)
+        }
+
+    def difference(self, signal: Samples, detuning_s: float, at_s: FloatArray) -> FloatArray:
+        """Return the signal's phase less breathing's, in cycles."""
+        return np.interp(at_s, self._steps_s, self._tracks[detuning_s].difference(signal)) / math.tau
+
+
 def draw_portrait(
-    times_s: FloatArray,
-    signal: FloatArray,
-    wave: FloatArray,
-    breathing_hz: FloatArray,
-    beats: FloatArray | None,
-    traces: EvidenceTraces | None,
-    first: int,
+    backdrop: Backdrop, signal: FloatArray, beats: FloatArray | None, traces: EvidenceTraces | None, first: int
 ) -> Portrait:
-    """Take series on the slow grid. With `beats`, rows of time and RR interval, those are transformed directly.
+    """Take a signal on the slow grid. With `beats`, rows of time and RR interval, those are transformed directly.
 
     The verdict's `traces` begin at sample `first`.
     """
     # A second's mean belongs to its middle.
-    seconds = (np.arange(0, len(times_s), _THINNED) - first - (SLOW_HZ - 1) / 2) / SLOW_HZ
+    seconds = (np.arange(0, len(signal), _THINNED) - first - (SLOW_HZ - 1) / 2) / SLOW_HZ
     unmixed, size, size_at_hz, for_pull, for_sustained = [seconds * np.nan] * 5
     if traces:
         series = traces.remainder, traces.sizes, traces.breathing_hz, traces.for_pull, traces.for_sustained
         unmixed, size, size_at_hz, for_pull, for_sustained = (_between(one, seconds) for one in series)
-    times_s, signal, wave, breathing_hz = (one[::_THINNED] for one in (times_s, signal, wave, breathing_hz))
-    rate_hz, scales_s = SLOW_HZ / _THINNED, 1 / FREQUENCIES_HZ
+    times_s, breathing_hz, signal, scales_s = (
+        backdrop.times_s,
+        backdrop.breathing_hz,
+        signal[::_THINNED],
+        1 / FREQUENCIES_HZ,
+    )
     columns = slice(None, None, math.ceil(len(times_s) / _COLUMNS))
     at_s, period_s = times_s[columns], 1 / breathing_hz[columns]
     # A DC amplifier's drift would ring at every end and gap.
@@ -101,8 +118,8 @@ def draw_portrait(
         if (known := np.isfinite(signal)).sum() > 1
         else 0
     )
-    own, drive, rest = (morlet_transform(one, rate_hz, scales_s) for one in (signal - drift, wave, unmixed))
-    samples, drive_samples = Samples(times_s, signal - drift), Samples(times_s, wave)
+    own, rest = (morlet_transform(series, _RATE_HZ, scales_s) for series in (signal - drift, unmixed))
+    samples = Samples(times_s, signal - drift)
     amplitude = _amplitude(own, columns)
     if beats is not None and len(beats) > 2:
         samples = Samples(beats[:, 0].copy(), beats[:, 1].copy())
@@ -111,11 +128,6 @@ def draw_portrait(
         if resolved.any():
             direct = morlet_transform_uneven(beats[:, 0], beats[:, 1], scales_s[resolved], at_s)
             amplitude[resolved] = _amplitude(direct, slice(None))
-
-    def difference(of: Samples, detuning_s: float) -> FloatArray:
-        """Unwrapping needs finer steps than the picture has."""
-        scales = np.maximum(1 / breathing_hz[::2] + detuning_s, 2 / rate_hz)
-        return np.interp(at_s, times_s[::2], difference_along(of, drive_samples, times_s[::2], scales)) / math.tau
 
     def where_strong(phases: FloatArray, sizes: FloatArray) -> FloatArray:
         """Blank the phases where the signal is so weak at the breathing rate that they are only noise."""
@@ -126,16 +138,16 @@ def draw_portrait(
     # A running median of breaths cuts the corners of a quick ramp, and the ridge would seem to break away from it.
     closest_hz = np.where(np.isfinite(size_at_hz), size_at_hz, breathing_hz)
     unmixed_amplitude = _amplitude(rest, columns)
-    differences = np.array([difference(samples, detuning_s) for detuning_s in (0.0, *DETUNINGS_S)])
+    differences = np.array([backdrop.difference(samples, detuning_s, at_s) for detuning_s in (0.0, *DETUNINGS_S)])
     return Portrait(
         times_s=at_s,
-        breathing_hz=np.where(np.isfinite(wave), closest_hz, np.nan)[columns],
+        breathing_hz=np.where(np.isfinite(backdrop.wave), closest_hz, np.nan)[columns],
         amplitude=amplitude,
         differences=where_strong(differences, amplitude),
-        unmixed_difference=where_strong(difference(Samples(times_s, unmixed), 0.0), unmixed_amplitude),
+        unmixed_difference=where_strong(backdrop.difference(Samples(times_s, unmixed), 0.0, at_s), unmixed_amplitude),
         ridge_hz=_ridge_hz(amplitude),
         unmixed_ridge_hz=_ridge_hz(unmixed_amplitude),
-        energy_share=energy_share(own, drive, round(_SHARE_WINDOW_S * rate_hz))[columns],
+        energy_share=energy_share(own, backdrop.transform, round(_SHARE_WINDOW_S * _RATE_HZ))[columns],
         size=size[columns],
         size_at_hz=size_at_hz[columns],
         for_pull=for_pull[columns],

@@ -10,12 +10,19 @@ from breathsync.dsp.phase.wavelet import Samples, WaveletTransform, morlet_trans
 _SHARE_SCALES_S = np.linspace(2, 30, 113)
 
 
-def difference_along(signal: Samples, drive: Samples, at_s: FloatArray, scales_s: FloatArray) -> FloatArray:
-    """Return the signal's phase less the drive's, unwrapped; NaN in the cone of influence."""
-    trusted = scales_s <= np.minimum(signal.clear_for(at_s), drive.clear_for(at_s))
-    at_s, scales_s, difference = at_s[trusted], scales_s[trusted], np.full(len(at_s), np.nan)
-    difference[trusted] = np.unwrap(np.angle(signal.along(at_s, scales_s) * drive.along(at_s, scales_s).conj()))
-    return difference
+class Track:
+    """A drive's wavelet transform along one path through time and scale."""
+
+    def __init__(self, drive: Samples, at_s: FloatArray, scales_s: FloatArray) -> None:
+        self._at_s, self._scales_s, self._trusted = at_s, scales_s, scales_s <= drive.clear_for(at_s)
+        self._drive = drive.along(at_s[self._trusted], scales_s[self._trusted])
+
+    def difference(self, signal: Samples) -> FloatArray:
+        """Return the signal's phase less the drive's, unwrapped; NaN in the cone of influence."""
+        trusted = self._trusted & (self._scales_s <= signal.clear_for(self._at_s))
+        own, difference = signal.along(self._at_s[trusted], self._scales_s[trusted]), np.full(len(trusted), np.nan)
+        difference[trusted] = np.unwrap(np.angle(own * self._drive[trusted[self._trusted]].conj()))
+        return difference
 
 
 def sweep_phase_difference(
@@ -45,7 +52,7 @@ def sweep_phase_difference(
     with np.errstate(divide="ignore"):
         scales_s = 2 * np.pi / np.gradient(phase, times_s) + detuning_s
     scales_s[~(scales_s >= 2 / rate_hz)] = np.nan
-    return difference_along(Samples(times_s, values), Samples(times_s, np.sin(phase)), times_s, scales_s)
+    return Track(Samples(times_s, np.sin(phase)), times_s, scales_s).difference(Samples(times_s, values))
 
 
 def energy_share(signal: WaveletTransform, drive: WaveletTransform, count: int) -> FloatArray:

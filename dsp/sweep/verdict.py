@@ -43,6 +43,8 @@ class SweepVerdict:
     power_ratio : the rhythm's power as the drive crosses it, divided by its power when the drive is far away.
     harmonic_following : how far the second harmonic's frequency follows the drive: near 1 if locked, near 0 if not.
     sweep_hz : the drive's rate at the sweep's start and end; with no sweep, its slowest and fastest.
+    peak : if `resonant`, the end of `evidence`, which says at what rate it rings most.
+    free_rhythm : whether a rhythm was seen to keep its own pace as the drive crossed it.
 
     Examples
     --------
@@ -69,6 +71,8 @@ class SweepVerdict:
     quality_interval: Interval | None = None
     for_pull: float | None = None
     for_sustained: float | None = None
+    peak: str = ""
+    free_rhythm: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,6 +131,8 @@ class VerdictMaker:
         verdict = SweepVerdict(
             kind=decision.kind,
             evidence=decision.reason,
+            peak=decision.peak,
+            free_rhythm=decision.free_rhythm,
             p_value=evidence.p_value,
             for_pull=evidence.for_pull,
             mixing=rhythm.mixing_amplitude * unit,

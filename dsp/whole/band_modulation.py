@@ -21,6 +21,8 @@ PICTURE_BINS = 12
 
 @dataclass(frozen=True)
 class BandResult:
+    """One band at one electrode, in one block."""
+
     modulation: Modulation
     test: BlockGamma
     """The block's γ, whose p-value is corrected over electrodes and bands."""

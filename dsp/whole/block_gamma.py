@@ -32,6 +32,8 @@ _SHORTEST_PIECE = 60 * SLOW_HZ
 
 @dataclass(frozen=True, kw_only=True)
 class BlockGamma:
+    """One pair's γ over a whole block, with its test."""
+
     ratio: Ratio
     gamma: float
     p_value: float

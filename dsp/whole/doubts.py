@@ -30,6 +30,8 @@ class Suspicion(Enum):
 
 
 class Doubt(NamedTuple):
+    """A beat or a breath that is worth a look."""
+
     suspicion: Suspicion
     start_s: float
     end_s: float

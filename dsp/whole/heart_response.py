@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,14 +14,12 @@ from breathsync.dsp.paced.swings import Swing, breath_swings, without_clipped_de
 from breathsync.dsp.phase.breathing import momentary_rate_hz
 from breathsync.dsp.pipeline.breath_lane import BREATHING
 from breathsync.dsp.pipeline.view import RR_TRACE
-from breathsync.dsp.sweep.decision import ABSENT, MIXED, NO_RHYTHM_LEAD, PEAK_LEAD, RESONANT, UNDECIDED, peak_text
+from breathsync.dsp.sweep.decision import ABSENT, MIXED, RESONANT, UNDECIDED, peak_text, ringing_text
 from breathsync.dsp.sweep.verdict import SweepVerdict
 from breathsync.dsp.whole.not_sinus import NOT_SINUS_REASON
+from breathsync.dsp.whole.slow_grid import SlowGrid
 
-if TYPE_CHECKING:
-    from breathsync.dsp.whole.whole_recording import WholeRecording
-
-NO_PEAK = "The rate at which it rings most cannot be told."
+_NO_PEAK = "The rate at which it rings most cannot be told."
 _WEAK_PEAK = "Nothing locks. The heart's swing has a peak, but too weak a one to tell ringing from mixing."
 _LEAST_IN_STEP = 0.4  # The length of the mean arrow of the heart's lags behind the cues.
 _OUT_OF_STEP = (
@@ -43,7 +40,7 @@ class HeartResponse:
     """By the swings alone. None unless there are both beats and breaths."""
 
 
-def heart_response(whole: "WholeRecording") -> HeartResponse:
+def heart_response(whole: SlowGrid) -> HeartResponse:
     swings = _swings(whole)
     usual_per_min = _usual_per_min(whole, swings)
     steady = _steady(whole, swings, usual_per_min)
@@ -57,31 +54,33 @@ def one_resonance(verdict: SweepVerdict, resonance: Resonance) -> tuple[SweepVer
     have none and do not speak against it.
     """
     if verdict.kind != RESONANT:
-        if resonance.rate_per_min and verdict.kind in (MIXED, ABSENT) and verdict.evidence.startswith(NO_RHYTHM_LEAD):
+        if resonance.rate_per_min and verdict.kind in (MIXED, ABSENT) and not verdict.free_rhythm:
             verdict = replace(verdict, kind=UNDECIDED, evidence=_WEAK_PEAK)
         return verdict, resonance
     assert verdict.own_hz and verdict.own_interval_hz and verdict.sweep_hz
-    finding, (low, high) = verdict.evidence.partition(PEAK_LEAD)[0], (60 * hz for hz in verdict.own_interval_hz)
+    assert verdict.p_value is not None and verdict.quality and verdict.quality_interval
+    low, high = (60 * hz for hz in verdict.own_interval_hz)
     crossed = 60 * min(verdict.sweep_hz) <= low and high <= 60 * max(verdict.sweep_hz)
     if not (resonance.rate_per_min or resonance.overtopped) and crossed and high - low <= WIDEST_PER_MIN:
         resonance = replace(
             resonance, rate_per_min=60 * verdict.own_hz, interval_per_min=(low, high), modelled=True, reason=""
         )
-    if not (resonance.rate_per_min and resonance.interval_per_min):
-        return replace(verdict, own_hz=None, own_interval_hz=None, evidence=finding + NO_PEAK), resonance
-    first, last = resonance.interval_per_min
-    own_hz, interval_hz = resonance.rate_per_min / 60, (first / 60, last / 60)
-    evidence = finding + peak_text(own_hz, interval_hz)
-    if last < low or high < first:
-        evidence += f" That is in doubt: with the mixing removed, the peak lies between {low:.1f} and {high:.1f}."
-    return replace(verdict, own_hz=own_hz, own_interval_hz=interval_hz, evidence=evidence), resonance
+    own_hz, interval_hz, peak = None, None, _NO_PEAK
+    if resonance.rate_per_min and resonance.interval_per_min:
+        first, last = resonance.interval_per_min
+        own_hz, interval_hz = resonance.rate_per_min / 60, (first / 60, last / 60)
+        peak = peak_text(own_hz, interval_hz)
+        if last < low or high < first:
+            peak += f" That is in doubt: with the mixing removed, the peak lies between {low:.1f} and {high:.1f}."
+    evidence = f"{ringing_text(verdict.p_value, verdict.quality, verdict.quality_interval)} {peak}"
+    return replace(verdict, own_hz=own_hz, own_interval_hz=interval_hz, evidence=evidence, peak=peak), resonance
 
 
 def swing_column(swings: Sequence[Swing], name: str) -> FloatArray:
     return np.array([getattr(swing, name) for swing in swings], dtype=float)
 
 
-def _swings(whole: "WholeRecording") -> list[Swing]:
+def _swings(whole: SlowGrid) -> list[Swing]:
     view = whole.view
     if view.breathing_derived and not view.breathing_from_tone:
         return []
@@ -94,7 +93,7 @@ def _swings(whole: "WholeRecording") -> list[Swing]:
     return without_clipped_depths(swings, view.clipped_s)
 
 
-def _usual_per_min(whole: "WholeRecording", swings: Sequence[Swing]) -> FloatArray:
+def _usual_per_min(whole: SlowGrid, swings: Sequence[Swing]) -> FloatArray:
     """For each swing, the breathing rate around the breath before it, since a resonance takes one to build up.
 
     A single breath's own length is mostly the jitter of its two onsets.
@@ -106,7 +105,7 @@ def _usual_per_min(whole: "WholeRecording", swings: Sequence[Swing]) -> FloatArr
     return 60 / lengths_s[np.maximum(cues_s.searchsorted(middles_s) - 1, 0)]
 
 
-def _steady(whole: "WholeRecording", swings: Sequence[Swing], usual_per_min: FloatArray) -> BoolArray:
+def _steady(whole: SlowGrid, swings: Sequence[Swing], usual_per_min: FloatArray) -> BoolArray:
     view, starts_s, lengths_s = whole.view, swing_column(swings, "time_s"), swing_column(swings, "length_s")
     if view.breathing_from_tone or view.breathing_derived:
         return np.full(len(starts_s), view.breathing_from_tone)
@@ -125,7 +124,7 @@ def _steady(whole: "WholeRecording", swings: Sequence[Swing], usual_per_min: Flo
 
 
 def _resonance(
-    whole: "WholeRecording", swings: Sequence[Swing], steady: BoolArray, usual_per_min: FloatArray
+    whole: SlowGrid, swings: Sequence[Swing], steady: BoolArray, usual_per_min: FloatArray
 ) -> Resonance | None:
     view = whole.view
     measured = BREATHING in view.traces and not view.breathing_derived

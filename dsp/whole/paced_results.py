@@ -67,6 +67,8 @@ class PairInBlock:
 
 @dataclass(frozen=True, kw_only=True)
 class BlockResults:
+    """What was measured in one block."""
+
     block: PlayedBlock
     spans_s: list[tuple[float, float]]
     """Those of the block, as far as they were recorded and are still kept."""

@@ -27,6 +27,8 @@ _UPRIGHT_SKEW, _INVERTED_SKEW = 0.4, -0.3
 
 
 class Polarity(Enum):
+    """Which way up the breathing signal seems to be."""
+
     UPRIGHT = "upright"
     UNKNOWN = "unknown"
     INVERTED = "inverted"

@@ -1,13 +1,10 @@
 """What needs all of the recording so far: the sweep and its verdicts, fixed-rate blocks, and coherence."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.direction.granger import predict_along, timing_doubt
 from breathsync.dsp.group.swapping import Rhythms
 from breathsync.dsp.kinds import EEG
@@ -15,29 +12,28 @@ from breathsync.dsp.measures.gamma import Gamma, gamma_details
 from breathsync.dsp.paced.resonance import Resonance
 from breathsync.dsp.pairwise.pair_measures import LEAST_CYCLES, LEAST_SAMPLES, PairInput, longest_run
 from breathsync.dsp.phase.bands import ONE_TO_ONE, ORDERS, Ratio
-from breathsync.dsp.phase.breathing import band_holding, breathing_phase, momentary_rate_hz
+from breathsync.dsp.phase.breathing import band_holding
 from breathsync.dsp.pipeline.absence import Absent, Reason
-from breathsync.dsp.pipeline.breath_lane import BREATHING, onset_angle
+from breathsync.dsp.pipeline.breath_lane import BREATHING
 from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX, HEARTBEAT_PAIR, HRV_PAIR
 from breathsync.dsp.pipeline.view import PipelineView
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.high_pass import looks_high_passed
 from breathsync.dsp.sweep.decision import UNDECIDED, Thresholds
 from breathsync.dsp.sweep.pacing import Span, find_fixed_blocks, find_sweep, find_varied
-from breathsync.dsp.sweep.portrait import Portrait, draw_portrait
+from breathsync.dsp.sweep.portrait import Backdrop, Portrait, draw_portrait
 from breathsync.dsp.sweep.verdict import NO_BREATHING, NOT_VARIED, EvidenceTraces, SweepVerdict, VerdictMaker
 from breathsync.dsp.synchrony.coherence import Coherence, coherences
 from breathsync.dsp.whole.heart_response import HeartResponse, heart_response, one_resonance
-from breathsync.dsp.whole.not_sinus import NOT_SINUS_REASON, is_mostly_not_sinus
+from breathsync.dsp.whole.not_sinus import NOT_SINUS_REASON
 from breathsync.dsp.whole.slow_grid import SlowGrid
 
-_LONGEST_CUE_S = 30
 _SHORTEST_PORTRAIT_S = 30
 _TWO_SLOW_BREATHS_S = 40
 _MOST_CLIPPED = 0.1  # Of all seconds.
 
 
-class WholeRecording:
+class WholeRecording(SlowGrid):
     """Each result is worked out when it is first asked for. Short bad stretches are filled, and long ones are gaps."""
 
     def __init__(self, view: PipelineView, *, look: bool = False, last_s: int | None = None) -> None:
@@ -45,19 +41,13 @@ class WholeRecording:
 
         `last_s` leaves out what came before so many seconds ago.
         """
+        super().__init__(view, max(view.second - min(view.settings.kept_s, last_s or view.second), view.start_s))
         self.look = look
-        self.view, self.settings = view, view.settings
         self.pairs = [pair for pair, one in view.pairs.items() if pair != HEARTBEAT_PAIR and not one.band]
         """Those that get a verdict."""
         self.band_pairs = [pair for pair, one in view.pairs.items() if one.band]
         self.electrodes = [pair for pair in self.pairs if pair.startswith(EEG_PAIR_PREFIX)]
-        self.start_s = max(view.second - min(self.settings.kept_s, last_s or view.second), view.start_s)
-        self.cued = [one for one in view.cued if one.start_s >= self.start_s - one.length_s]
-        self._grid = SlowGrid(view, self.start_s)
-        self.times_s, self.places, self.knots = self._grid.times_s, self._grid.places, self._grid.knots
         self._judged: dict[str, tuple[SweepVerdict, EvidenceTraces | None]] = {}
-        self._resonance: Resonance | None = None
-        self._good: dict[str, BoolArray] = {}
 
     @cached_property
     def sweep(self) -> Span | None:
@@ -74,7 +64,7 @@ class WholeRecording:
 
     @cached_property
     def high_passed(self) -> bool:
-        votes = [looks_high_passed(self._grid.filled(name)) for name in self.view.faults.get(EEG, ())]
+        votes = [looks_high_passed(self.filled(name)) for name in self.view.faults.get(EEG, ())]
         return votes.count(True) > votes.count(False)
 
     @cached_property
@@ -89,45 +79,39 @@ class WholeRecording:
             found |= coherences(self.wave, signals, (low_hz, high_hz), self.settings.surrogates)
         return found
 
-    @property
-    def onsets_s(self) -> FloatArray:
-        return self.view.cues_s if self.view.breathing_from_tone else self.view.onsets_s
-
-    @cached_property
-    def intervals(self) -> FloatArray:
-        """Rows of a closing beat's time and its normal interval."""
-        return self.knots(self.view.heart_channel)
-
     @cached_property
     def heart_response(self) -> HeartResponse:
         return heart_response(self)
 
-    @property
+    @cached_property
     def resonance(self) -> Resonance | None:
         """It agrees with the heart's verdict. None unless there are both beats and breaths."""
-        if HRV_PAIR in self.pairs:
-            self._judgement(HRV_PAIR)
-        return self._resonance or self.heart_response.resonance
-
-    def is_mostly_not_sinus(self, spans_s: Sequence[tuple[float, float]] = ()) -> bool:
-        """Judge these spans, or else all of the recording."""
-        stretches = self.view.bad_stretches.get(self.view.heart_channel, ())
-        return is_mostly_not_sinus(stretches, spans_s or [(self.start_s, self.view.second)])
+        by_swings = self.heart_response.resonance
+        if by_swings and HRV_PAIR in self.pairs:
+            return one_resonance(self._judgement(HRV_PAIR)[0], by_swings)[1]
+        return by_swings
 
     def family(self, pair: str) -> tuple[str, ...]:
         """Return the pairs that this one is tested among: all the electrodes, say, or itself alone."""
         own = self.view.pairs[pair].family
         return tuple(name for name, one in self.view.pairs.items() if name == pair or (own and one.family == own))
 
+    @property
+    def verdicts(self) -> dict[str, SweepVerdict]:
+        return {pair: self.verdict(pair) for pair in self.pairs}
+
     def verdict(self, pair: str) -> SweepVerdict:
-        return self._judgement(pair)[0]
+        verdict = self._judgement(pair)[0]
+        if pair == HRV_PAIR and (by_swings := self.heart_response.resonance):
+            return one_resonance(verdict, by_swings)[0]
+        return verdict
 
     def portrait(self, pair: str) -> Portrait | None:
         if np.isfinite(self.phase).sum() < _SHORTEST_PORTRAIT_S * SLOW_HZ:
             return None
         beats = self.intervals if pair == HRV_PAIR else None
         traces, first = self._judgement(pair)[1], round(self._varied.start_s * SLOW_HZ) if self._varied else 0
-        return draw_portrait(self.times_s, self.signal(pair), self.wave, self.rates_hz, beats, traces, first)
+        return draw_portrait(self._backdrop, self.signal(pair), beats, traces, first)
 
     @cached_property
     def heart_and_breathing(self) -> PairInput | Absent | None:
@@ -170,7 +154,7 @@ class WholeRecording:
             phase=self.phase,
             rates_hz=self.rates_hz,
             intervals_s=self.signal(HRV_PAIR) if HRV_PAIR in self.pairs else np.full(len(self.times_s), np.nan),
-            beats_s=self._grid.places_s(self.view.beats_s),
+            beats_s=self.places_s(self.view.beats_s),
             eeg=np.array([self.signal(pair) for pair in self.electrodes]).reshape(-1, len(self.times_s)),
         )
 
@@ -193,7 +177,7 @@ class WholeRecording:
 
     def _judgement(self, pair: str) -> tuple[SweepVerdict, EvidenceTraces | None]:
         judged_s = [(self.varied.start_s, self.varied.end_s)] if self.varied else []
-        if self._grid.is_by_beat(self.view.pairs[pair].channel) and self.is_mostly_not_sinus(judged_s):
+        if self.is_by_beat(self.view.pairs[pair].channel) and self.is_mostly_not_sinus(judged_s):
             return SweepVerdict(kind=UNDECIDED, evidence=NOT_SINUS_REASON), None
         if self._judge is None:
             too_short = self.view.second - self.start_s < _TWO_SLOW_BREATHS_S
@@ -202,10 +186,7 @@ class WholeRecording:
             thresholds = Thresholds(
                 len(self.family(pair)), self.look, self.view.breathing_from_tone and pair == HRV_PAIR
             )
-            verdict, traces = self._judge(self.signal(pair), thresholds, self.good(pair) & self.good_breathing)
-            if pair == HRV_PAIR and (by_swings := self.heart_response.resonance):
-                verdict, self._resonance = one_resonance(verdict, by_swings)
-            self._judged[pair] = verdict, traces
+            self._judged[pair] = self._judge(self.signal(pair), thresholds, self.good(pair) & self.good_breathing)
         return self._judged[pair]
 
     @cached_property
@@ -216,58 +197,16 @@ class WholeRecording:
         return VerdictMaker(self.phase, SLOW_HZ, self._varied, wave) if self._varied else None
 
     @cached_property
+    def _backdrop(self) -> Backdrop:
+        return Backdrop(self.times_s, self.wave, self.rates_hz)
+
+    @cached_property
     def _varied(self) -> Span | None:
         return find_varied(self.phase, SLOW_HZ, self._sweep)
 
     def _from_start(self, span: Span) -> Span:
-        return replace(span, start_s=self._grid.time_s(span.start_s), end_s=self._grid.time_s(span.end_s))
+        return replace(span, start_s=self.time_s(span.start_s), end_s=self.time_s(span.end_s))
 
     @cached_property
     def _sweep(self) -> Span | None:
         return find_sweep(self.phase, SLOW_HZ)
-
-    @cached_property
-    def rates_hz(self) -> FloatArray:
-        return momentary_rate_hz(self.times_s, self.onsets_s)
-
-    @cached_property
-    def phase(self) -> FloatArray:
-        return breathing_phase(self.times_s, self.wave, self.rates_hz)
-
-    @cached_property
-    def onset_phase(self) -> FloatArray:
-        """`phase`, turned so that it is 0 at inhale onset."""
-        return self.phase + (math.pi if self.view.breathing_from_tone else onset_angle(self.view.sensor))
-
-    @cached_property
-    def wave(self) -> FloatArray:
-        cues_s = self.view.cues_s
-        if not self.view.breathing_from_tone or len(cues_s) < 2:
-            return self._grid.filled(BREATHING)
-        turns = np.interp(self.times_s, cues_s, np.arange(len(cues_s)), left=np.nan, right=np.nan)
-        paced = np.diff(cues_s)[np.clip(cues_s.searchsorted(self.times_s) - 1, 0, len(cues_s) - 2)] < _LONGEST_CUE_S
-        return np.where(paced, -np.cos(math.tau * turns), np.nan)
-
-    @cached_property
-    def good_breathing(self) -> BoolArray:
-        """Where `wave` was measured, and not filled."""
-        return np.isfinite(self.wave if self.view.breathing_from_tone else self._grid.measured(BREATHING))
-
-    @cached_property
-    def unfilled_wave(self) -> FloatArray:
-        return np.where(self.good_breathing, self.wave, np.nan)
-
-    def inside(self, spans_s: Sequence[tuple[float, float]]) -> BoolArray:
-        inside = np.zeros(len(self.times_s), dtype=bool)
-        for span_s in spans_s:
-            inside[slice(*self.times_s.searchsorted(span_s))] = True
-        return inside
-
-    def signal(self, pair: str) -> FloatArray:
-        return self._grid.filled(self.view.pairs[pair].channel)
-
-    def good(self, pair: str) -> BoolArray:
-        """Say where the pair's `signal` was measured, and not filled."""
-        if (channel := self.view.pairs[pair].channel) not in self._good:
-            self._good[channel] = np.isfinite(self._grid.measured(channel))
-        return self._good[channel]

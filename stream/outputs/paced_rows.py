@@ -123,7 +123,7 @@ def _baroreflex_cells(reflex: Baroreflex) -> Row:
         "baroreflex_coherence": number_cell(reflex.coherence),
         "sequence_ms_per_mmhg": number_cell(reflex.sequence_gain_ms_per_mmhg),
         "sequences": number_cell(reflex.sequences, 0),
-        "baroreflex_reason": reflex.reason,
+        "baroreflex_reason": "; ".join(reflex.reasons),
     }
 
 

@@ -44,6 +44,8 @@ def rounded(value: Any) -> Any:
 
 @dataclass
 class PairTally:
+    """Counts of one pair's windows, for the summary."""
+
     gammas: Counter[float] = field(default_factory=Counter)
     ratios: Counter[Ratio] = field(default_factory=Counter)
     deltas: Counter[float] = field(default_factory=Counter)

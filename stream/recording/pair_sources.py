@@ -53,15 +53,6 @@ def _edited(trace: Trace, markers: list[Marker], edits: Edits) -> Trace:
     )
 
 
-def longest_unmarked_s(traces: list[Trace], start_s: float, end_s: float) -> tuple[float, float]:
-    """Return the longest part of this stretch that is marked bad in neither channel."""
-    free_s = []
-    for first_s, last_s in sorted(span_s for one in traces for span_s in one.marked_s if span_s[0] < end_s):
-        free_s.append((start_s, first_s))
-        start_s = max(start_s, last_s)
-    return max([*free_s, (min(start_s, end_s), end_s)], key=lambda one: one[1] - one[0])
-
-
 def read_pair(
     paths: tuple[Path, Path | None],
     names: tuple[str, str],
@@ -86,10 +77,10 @@ def read_pair(
         raise InputError(problem)
     traces, markers = list[Trace](), list[Marker]()
     for at, recording in enumerate(recordings):
-        recording.settings = {**recording.settings, **selection.model_dump(exclude_none=True)}
+        recording.settings = recording.settings.updated(**selection.model_dump(exclude_none=True))
         own, noted = read_channels(recording, names if len(recordings) == 1 else names[at : at + 1])
         drawn = [Marker(one.time_s, one.text, one.duration_s) for one in recording.edits.conditions]
-        start_s = at * (second_start_s or 0.0)
+        start_s = (second_start_s or 0.0) if at else 0.0
         markers += [one._replace(time_s=one.time_s + start_s) for one in noted + drawn]
         for trace in (_edited(one, noted, recording.edits) for one in own):
             if len(recordings) > 1:
@@ -103,8 +94,8 @@ def read_pair(
                 )
             if trace.times_s[-1] <= 0:
                 raise InputError(f"{recording.name} would end before the first file begins. Check --y-start.")
-            falls = recording.edits.falls.get(trace.label, recording.settings.get("flip_belt"))
-            sensor = breath_sensor(trace.channel, {**recording.settings, "flip_belt": falls})
+            falls = recording.edits.falls.get(trace.label, recording.settings.flip_belt)
+            sensor = breath_sensor(trace.channel, recording.settings.updated(flip_belt=falls))
             traces.append(trace.upright(sensor) if trace.role == RESP else trace)
     notes = [one.edits.note for one in recordings if one.edits.made]
     return " and ".join(one.name for one in recordings), traces, sorted(markers), notes

@@ -3,29 +3,31 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from breathsync.dsp import detect_beats, peak_intervals
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp import peak_intervals
+from breathsync.dsp.arrays import FloatArray, true_runs
+from breathsync.dsp.breath_sensors import BELT, sensor_of
 from breathsync.dsp.direction.granger import predict_along, timing_doubt
 from breathsync.dsp.eeg_bands import edges_hz, is_held
 from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP, RR
 from breathsync.dsp.pairwise.pair_measures import LEAST_CYCLES, LEAST_SAMPLES, PairInput, longest_run
 from breathsync.dsp.phase.breathing import band_holding, momentary_rate_hz
 from breathsync.dsp.phase.offline import strongest_hz
+from breathsync.dsp.pipeline.breath_lane import BREATHING
+from breathsync.dsp.pipeline.corrections import BEAT, Corrections
+from breathsync.dsp.pipeline.findings import SYSTOLIC
 from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
-from breathsync.dsp.signals import band_amplitudes, breath_tracker, pulses
+from breathsync.dsp.signals import band_amplitudes
 from breathsync.dsp.signals.beats import LOWEST_RATE_HZ
-from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.clearness import breathing_share
-from breathsync.dsp.signals.holes import bridged, levelled
-from breathsync.dsp.signals.intervals import LONGEST_S, IntervalCleaner, interpolate
-from breathsync.dsp.signals.pacing_spikes import paced_beats
-from breathsync.dsp.signals.qrs_filters import GRID_HZ
-from breathsync.dsp.signals.sinus import not_sinus
+from breathsync.dsp.signals.holes import bridged
+from breathsync.dsp.signals.intervals import interpolate
+from breathsync.dsp.whole.slow_grid import SlowGrid
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.formats.opening import may_need_rate, open_recording
 from breathsync.stream.recording.channels import Trace, read_channels
@@ -38,6 +40,7 @@ _MOST_OUTSIDE = 0.05  # Of the time.
 _FLAT_CYCLES = 3
 _LEAST_SINUS_S = 90
 _LONGEST_BRIDGE = 10  # Usual intervals.
+_FASTEST_HUMAN_HZ = 0.7
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,10 @@ class Rhythm:
     trace: Trace
     events_s: FloatArray | None = None
     is_amplitude: bool = False
+    breaths_s: FloatArray | None = None
+    """The inhale onsets, if it is a person's breathing."""
+    bad_s: tuple[tuple[float, float], ...] = ()
+    """The stretches that a session would leave out, and that are too long to fill."""
 
     def on_grid(self, grid_hz: float, end_s: float) -> FloatArray:
         if self.events_s is None:
@@ -59,79 +66,79 @@ class Rhythm:
         return np.where(bridged_s <= _LONGEST_BRIDGE / self.trace.rate_hz, series, np.nan)
 
 
-def _holed(times_s: FloatArray, grid: FloatArray, grid_hz: float) -> np.ndarray:
-    """Say which of the intervals that end at these times span a gap. The first is taken to span none."""
-    missing = np.cumsum(np.isnan(grid))[np.clip((times_s * grid_hz).astype(int), 0, len(grid) - 1)]
-    return np.diff(missing, prepend=missing[:1]) > 0
-
-
-def _normal_intervals(trace: Trace, beats_s: FloatArray, paced: np.ndarray | None = None) -> FloatArray:
-    """Return rows of a closing beat and its interval, without the ectopic ones and those that are not sinus."""
-    intervals_s = np.diff(beats_s, prepend=np.nan)
-    left_out = not_sinus(beats_s, np.where(intervals_s <= LONGEST_S, intervals_s, np.nan), paced)
-    knots = np.array(IntervalCleaner().process(beats_s)).reshape(-1, 2)
-    knots = knots[~np.isin(knots[:, 0], beats_s[left_out])]
-    if left_out.sum() > len(beats_s) / 2 and knots[:, 1].sum() < _LEAST_SINUS_S:
-        raise InputError(
-            f'"{trace.label}" is not sinus rhythm, so its intervals cannot show how the heart follows another signal.'
-        )
-    return knots
+def _analysed(trace: Trace, role: str, **setup: Any) -> SlowGrid:
+    """Put one channel through a session's own detectors and checks of quality."""
+    end_s = max(float(trace.times_s[-1]), 1.0)
+    pipeline = Pipeline(AnalysisSettings(kept_s=max(AnalysisSettings.kept_s, math.ceil(end_s) + 60)), (), watched=False)
+    pipeline.corrector.corrections = Corrections({(BEAT, trace.label): trace.beat_edits})
+    pipeline.add(role, [trace.label], **setup).feed(trace.times_s, trace.values[:, None], trace.rate_hz)
+    pipeline.finish(pipeline.advance(end_s))
+    return SlowGrid(pipeline.view(), 0)
 
 
 def as_rhythm(trace: Trace, kind: str) -> Rhythm:
     """`kind` is `wave`, `beats`, `peaks`, `systolic`, or `auto`, which takes beats for an ECG and else the wave."""
-    if kind == "systolic" or (kind == "beats" and trace.role in (PULSE, PRESSURE)):
-        return _pulses(trace, systolic=kind == "systolic")
-    if trace.role == RR:
-        knots = _normal_intervals(trace, beats_s := trace.beat_edits.applied(trace.times_s))
-        return _intervals(trace, knots[~np.isin(knots[:, 0], trace.times_s[~(trace.values > 0)])], beats_s, "beats")
+    if kind == "systolic":
+        return _beats(trace, PRESSURE, systolic=True)
+    if trace.role == RR or (kind == "beats" and trace.role in (PULSE, PRESSURE)):
+        return _beats(trace, trace.role)
+    if kind == "peaks":
+        return _peaks(trace)
     if kind == "wave" or (kind == "auto" and trace.role != ECG):
-        return Rhythm(trace.label, trace)
-    if kind != "peaks" and trace.rate_hz < LOWEST_RATE_HZ:
+        return _breathing(trace) if trace.role == RESP else Rhythm(trace.label, trace)
+    if trace.rate_hz < LOWEST_RATE_HZ:
         raise InputError(
             f'"{trace.label}" has {trace.rate_hz:.3g} samples a second, too few for beats. Take it as a wave.'
         )
-    grid_hz = trace.rate_hz if kind == "peaks" else GRID_HZ
-    grid = trace.on_grid(grid_hz, trace.times_s[-1])
-    if kind == "peaks":
-        try:
-            events_s, intervals_s = peak_intervals(np.nan_to_num(grid, nan=np.nanmedian(grid)), grid_hz)
-        except ValueError:
-            events_s = intervals_s = np.empty(0)
-        knots = np.column_stack((events_s, intervals_s))
-    else:
-        events_s = trace.beat_edits.applied(detect_beats(grid, grid_hz))
-        knots = _normal_intervals(trace, events_s, paced_beats(grid, np.rint(events_s * grid_hz).astype(int)))
-    whole = knots[~_holed(knots[:, 0], grid, grid_hz)] if len(knots) else knots
-    return _intervals(trace, whole, events_s, "peaks" if kind == "peaks" else "beats")
+    return _beats(trace, ECG)
 
 
-def _pulses(trace: Trace, *, systolic: bool) -> Rhythm:
-    grid = trace.on_grid(pulses.GRID_HZ, trace.times_s[-1])
-    found = pulses.find_pulses(grid, pulses.GRID_HZ, either_way_up=not systolic and trace.role == PULSE)
-    kept = [one for one in found if not trace.beat_edits.replacing(one.time_s)]
-    added = [(time_s, pulses.Clarity.CLEAR, math.nan, math.nan, 0.0) for time_s in trace.beat_edits.added_s]
-    beats_s, clarity, peaks, _, _ = np.array(sorted([*kept, *added]), dtype=float).reshape(-1, 5).T
-    knots = _normal_intervals(trace, beats_s)
-    at, clear = beats_s.searchsorted(knots[:, 0]), clarity == pulses.Clarity.CLEAR
-    normal = clear[at] & clear[at - 1] & ~_holed(beats_s, grid, pulses.GRID_HZ)[at]
-    normal &= np.isfinite(peaks[at]) | (not systolic)
-    rhythm = _intervals(trace, knots[normal], beats_s, "beats")
-    if not systolic:
-        return replace(rhythm, name=f"{trace.label} pulse intervals")
-    return replace(rhythm, name=f"{trace.label} systolic", trace=replace(rhythm.trace, values=peaks[at[normal]]))
+def _beats(trace: Trace, role: str, *, systolic: bool = False) -> Rhythm:
+    grid = _analysed(trace, role)
+    if grid.is_mostly_not_sinus() and grid.intervals[:, 1].sum() < _LEAST_SINUS_S:
+        raise InputError(
+            f'"{trace.label}" is not sinus rhythm, so its intervals cannot show how the heart follows another signal.'
+        )
+    knots = grid.knots(SYSTOLIC) if systolic else grid.intervals
+    what = "systolic" if systolic else "pulse intervals" if role in (PULSE, PRESSURE) else "intervals"
+    series = _by_event(trace, knots, grid.intervals[:, 1], "beats")
+    holes = np.flatnonzero(np.diff(knots[:, 0]) > _LONGEST_BRIDGE / series.rate_hz)
+    bad_s = tuple(zip(knots[holes, 0].tolist(), knots[holes + 1, 0].tolist(), strict=True))
+    return Rhythm(f"{trace.label} {what}", series, grid.view.beats_s, bad_s=bad_s)
 
 
-def _without_artefacts(trace: Trace, band: str, samples: int) -> FloatArray:
-    """Return an electrode's band as a session has it: less the heartbeat, and level through blinks and muscle."""
-    end_s = math.ceil(trace.times_s[-1]) + 5
-    pipeline = Pipeline(AnalysisSettings(kept_s=max(AnalysisSettings.kept_s, end_s + 60)), (), watched=False)
-    lane = pipeline.add(EEG, [trace.label], bands=[band], rate_hz=trace.rate_hz)
-    lane.feed(trace.times_s, trace.values[:, None], trace.rate_hz)
-    pipeline.advance(end_s)
-    series, times_s = lane.derived[0], np.arange(samples) / SLOW_HZ
-    values = np.interp(times_s, *lane.traces()[series.channel].T)
-    return levelled(np.where(series.bad(0, samples), np.nan, values))
+def _peaks(trace: Trace) -> Rhythm:
+    wave = trace.on_grid(trace.rate_hz, trace.times_s[-1])
+    try:
+        events_s, intervals_s = peak_intervals(np.nan_to_num(wave, nan=np.nanmedian(wave)), trace.rate_hz)
+    except ValueError:
+        events_s = intervals_s = np.empty(0)
+    missing = np.cumsum(np.isnan(wave))[np.clip((events_s * trace.rate_hz).astype(int), 0, len(wave) - 1)]
+    knots = np.column_stack((events_s, intervals_s))[np.diff(missing, prepend=missing[:1]) == 0]
+    return Rhythm(f"{trace.label} intervals", _by_event(trace, knots, knots[:, 1], "peaks"), events_s)
+
+
+def _by_event(trace: Trace, knots: FloatArray, intervals_s: FloatArray, events: str) -> Trace:
+    """`knots` has rows of an event's time and its value."""
+    if len(knots) < 20:
+        cure = "The recording is too short" if trace.times_s[-1] - trace.times_s[0] < 60 else "Check the channel"
+        raise InputError(f'"{trace.label}" has too few {events}. {cure}.')
+    (times_s, values), timing = knots.T.copy(), replace(trace.timing, intervals=True)
+    return Trace(trace.label, None, times_s, values, 1 / float(np.median(intervals_s)), timing)
+
+
+def _breathing(trace: Trace) -> Rhythm:
+    """Fill its short faults and blank its long ones, as a session does. That is for people, and not for animals."""
+    rhythm, end_s = Rhythm(trace.label, trace), float(trace.times_s[-1])
+    if _centre_hz(rhythm, end_s, trace.rate_hz / 2) > _FASTEST_HUMAN_HZ:
+        return rhythm
+    # The trace is already upright and on time.
+    grid = _analysed(trace, RESP, sensor=replace(sensor_of(trace.label) or BELT, falls=False, lag_s=0.0))
+    filled = np.interp(trace.times_s, grid.times_s, grid.wave)
+    mended = replace(trace, values=np.where(grid.clear(BREATHING, trace.times_s), trace.values, filled))
+    holes = [(first, end) for first, end in true_runs(np.isnan(grid.wave)).tolist() if first and end < len(grid.wave)]
+    bad_s = tuple((grid.times_s.item(first - 1), grid.times_s.item(end)) for first, end in holes)
+    return Rhythm(trace.label, mended, breaths_s=grid.onsets_s, bad_s=bad_s)
 
 
 def as_amplitude(trace: Trace, band: str) -> Rhythm:
@@ -142,7 +149,10 @@ def as_amplitude(trace: Trace, band: str) -> Rhythm:
         )
     values = band_amplitudes.amplitude_series(trace.on_grid(band_amplitudes.GRID_HZ, trace.times_s[-1]), edges_hz(band))
     if trace.role == EEG:
-        values = np.where(np.isnan(values), np.nan, _without_artefacts(trace, band, len(values)))
+        # A session takes the heartbeat out, and keeps the band level through blinks and muscle.
+        grid = _analysed(trace, EEG, bands=[band], rate_hz=trace.rate_hz)
+        cleaned = np.interp(np.arange(len(values)) / SLOW_HZ, grid.times_s, grid.filled(f"{band}:{trace.label}"))
+        values = np.where(np.isnan(values), np.nan, cleaned)
     amplitude = Trace(trace.label, None, np.arange(len(values)) / SLOW_HZ, values, SLOW_HZ, trace.timing)
     return Rhythm(f"{trace.label} {band} amplitude", amplitude, is_amplitude=True)
 
@@ -163,46 +173,31 @@ def _refuse_fast_band(rhythms: list[Rhythm], band_hz: tuple[float, float]) -> No
             )
 
 
-def _intervals(trace: Trace, knots: FloatArray, events_s: FloatArray, events: str) -> Rhythm:
-    if len(knots) < 20:
-        cure = "The recording is too short" if trace.times_s[-1] - trace.times_s[0] < 60 else "Check the channel"
-        raise InputError(f'"{trace.label}" has too few {events}. {cure}.')
-    intervals = Trace(
-        trace.label,
-        None,
-        knots[:, 0].copy(),
-        knots[:, 1].copy(),
-        1 / float(np.median(knots[:, 1])),
-        replace(trace.timing, intervals=True),
-    )
-    return Rhythm(f"{trace.label} intervals", intervals, events_s)
-
-
-def _highest_hz(rhythms: list[Rhythm]) -> float:
-    return min(one.trace.rate_hz for one in rhythms) / 2
+def _centre_hz(rhythm: Rhythm, end_s: float, highest_hz: float) -> float:
+    """Return the frequency of its strongest rhythm."""
+    searched_hz = max(_SEARCHED_HZ[0], 4 / end_s), min(_SEARCHED_HZ[1], 0.9 * highest_hz)
+    series = rhythm.on_grid(4 * searched_hz[1], end_s)
+    series = series[longest_run(np.isfinite(series))]
+    if len(series) < 16 or searched_hz[0] >= searched_hz[1]:
+        raise InputError(f'"{rhythm.name}" is too short or too slowly sampled to have a rhythm. Check the channel.')
+    return strongest_hz(series, 4 * searched_hz[1], searched_hz)
 
 
 def _holding_the_breaths(lead: Rhythm, end_s: float, band_hz: tuple[float, float]) -> tuple[float, float]:
     """Widen the band if a person's breathing often leaves it."""
-    if lead.trace.role != RESP or lead.events_s is not None or band_hz[1] > _FASTEST_BREATHING_HZ:
+    if lead.breaths_s is None:
         return band_hz
-    onsets_s = BreathDetector(0).process(lead.on_grid(breath_tracker.GRID_HZ, end_s))
-    rates_hz = momentary_rate_hz(np.arange(end_s), onsets_s)
+    rates_hz = momentary_rate_hz(np.arange(end_s), lead.breaths_s)
     outside = (rates_hz < band_hz[0]) | (rates_hz > band_hz[1])
     return band_holding(band_hz, rates_hz) if outside.mean() > _MOST_OUTSIDE else band_hz
 
 
 def choose_band(rhythms: list[Rhythm], end_s: float, band_hz: tuple[float, float] | None) -> tuple[float, float]:
     """Check the band, or take an octave either side of the strongest rhythm of the first wave."""
-    highest_hz = _highest_hz(rhythms)
+    highest_hz = min(rhythm.trace.rate_hz for rhythm in rhythms) / 2
     if band_hz is None:
         lead = min(rhythms, key=lambda one: (one.events_s is not None, one.is_amplitude))
-        searched_hz = max(_SEARCHED_HZ[0], 4 / end_s), min(_SEARCHED_HZ[1], 0.9 * highest_hz)
-        series = lead.on_grid(4 * searched_hz[1], end_s)
-        series = series[longest_run(np.isfinite(series))]
-        if len(series) < 16 or searched_hz[0] >= searched_hz[1]:
-            raise InputError(f'"{lead.name}" is too short or too slowly sampled to have a rhythm. Check the channel.')
-        centre_hz = strongest_hz(series, 4 * searched_hz[1], searched_hz)
+        centre_hz = _centre_hz(lead, end_s, highest_hz)
         low_hz, high_hz = _holding_the_breaths(lead, end_s, (centre_hz / 2, 2 * centre_hz))
         return low_hz, min(high_hz, highest_hz)
     _refuse_fast_band(rhythms, band_hz)
@@ -223,6 +218,16 @@ def _usable(rhythm: Rhythm, series: FloatArray, flat_samples: int) -> np.ndarray
     # Rounding leaves even perfectly regular events some jitter.
     floor = 1e-9 * np.abs(level) + (0 if rhythm.events_s is None else 1e-4 * level)
     return known & ~ndimage.maximum_filter1d(spread <= floor, flat_samples)
+
+
+def longest_sound_s(traces: list[Trace], rhythms: list[Rhythm], start_s: float, end_s: float) -> tuple[float, float]:
+    """Return the longest part of this stretch that is bad, or marked as bad, in neither channel."""
+    marked_s = [span_s for trace in traces for span_s in trace.marked_s]
+    free_s = []
+    for first_s, last_s in sorted([*marked_s, *(span_s for rhythm in rhythms for span_s in rhythm.bad_s)]):
+        free_s.append((start_s, min(first_s, end_s)))
+        start_s = max(start_s, last_s)
+    return max([*free_s, (min(start_s, end_s), end_s)], key=lambda span_s: span_s[1] - span_s[0])
 
 
 def prepare_pair(
@@ -246,7 +251,8 @@ def prepare_pair(
             raise InputError(f'"{rhythm.name}" is constant or missing throughout. Choose another channel.')
         if len(holes := np.flatnonzero(~good[good.argmax() : len(good) - good[::-1].argmax()])):
             cure = f"The longest whole stretch is --during {math.ceil(start_s)}:{math.floor(end_s)}."
-            faults = "flat" if rhythm.events_s is None else "not sinus, flat"
+            faults = "flat" if rhythm.breaths_s is None else "noisy, flat"
+            faults = faults if rhythm.events_s is None else "not sinus, noisy, flat"
             raise InputError(
                 f'"{rhythm.name}" is missing, {faults} or marked bad at '
                 f"{(first + good.argmax() + holes[0]) / grid_hz:.0f} s, and nothing is computed across a gap. "

@@ -96,7 +96,7 @@ def test_a_run_with_no_rates_is_not_trusted(length_s, answer):
     outcome = breathsync.analyze(signals, rate_hz=250)._outcome
     trust = dict(front_page.facts(outcome))[TRUST]
     assert trust.startswith(answer) and ("good throughout" in trust) == (answer == "Yes")
-    assert "Check its sensor" not in str(front_page.findings(outcome))
+    assert "Check its sensor" not in str(front_page.main_findings(outcome))
 
 
 def test_a_belt_that_slips_off_is_not_in_step_for_most_of_the_time(data):

@@ -18,7 +18,8 @@ def ramps(data, tmp_path_factory):
 
 
 def test_the_first_page_gives_a_weak_resonance_with_its_doubt_and_claims_nothing_about_pacing(ramps):
-    lead, text = front_page.findings(ramps)[0]
+    first = front_page.main_findings(ramps)[0]
+    lead, text = first.lead, first.text
     assert lead.endswith("resonant.") and "cannot be told" in text and "could pass for mixing" in text
     assert dict(front_page.facts(ramps))["Did the subject follow?"] == "No pacer's cues were recorded."
 

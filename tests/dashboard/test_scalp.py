@@ -2,7 +2,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from breathsync.dashboard.figures.scalp import Spot, scalp_map
+from breathsync.dashboard.figures.scalp import ScalpMap, Spot
 from breathsync.stream.roles.scalp_sites import layout, site
 
 
@@ -35,7 +35,7 @@ def test_the_nose_is_up_and_left_is_left():
 
 def test_names_stay_text_and_those_with_no_position_are_listed():
     labels = ['O1 "><script>', "<b>x</b>"]
-    markup = scalp_map({label: Spot("<i>", "#ffffff") for label in labels}, "<map>")
+    markup = ScalpMap("<map>", "", {label: Spot("<i>", "#ffffff") for label in labels}).markup()
     root = ElementTree.fromstring(f"<div>{markup}</div>")
     assert [(node.tag, node.get("data-label")) for node in root.iterfind(".//*[@data-label]")] == [
         ("g", labels[0]),

@@ -92,6 +92,6 @@ def test_a_heart_that_ignores_the_pressure_seldom_gets_a_gain():
 
 
 def test_a_short_block_and_a_pressure_in_volts_say_why_they_have_no_gain():
-    assert "fewer than 60" in reflex(15, 0, beats=40).reason
-    assert "needs 100 s" in reflex(15, 0, beats=80).reason
-    assert reflex(15, 0, unit=0.01).reason == "the pressure is not in mmHg"
+    assert "fewer than 60" in reflex(15, 0, beats=40).reasons[0]
+    assert "needs 100 s" in reflex(15, 0, beats=80).reasons[0]
+    assert reflex(15, 0, unit=0.01).reasons == ("the pressure is not in mmHg",)

@@ -10,13 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from breathsync.dashboard.pages.ward_status import ward_status
-from breathsync.dashboard.words.bed_text import standing
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.ward.mqtt import connection
 from breathsync.stream.ward.mqtt.broker import PASSWORD_VARIABLE, find_broker
 from breathsync.stream.ward.mqtt.known_beds import MOST_BEDS, Ward
 from breathsync.stream.ward.mqtt.listener import Listener
-from breathsync.stream.ward.mqtt.messages import PairResult, moment, topic
+from breathsync.stream.ward.mqtt.messages import moment, topic
 from breathsync.stream.ward.mqtt.outbox import Outbox
 from support.programs import wait_for
 from validation.mosquitto import Mosquitto, subscribed
@@ -175,12 +174,6 @@ def test_two_monitors_of_one_name_are_not_mixed_up_and_beds_are_bounded():
         ward.receive(f"breathsync/{number}/status", message(state="lost"), NOW, retained=True)
     assert len(ward.beds()) == MOST_BEDS
     assert "1" in ward.beds()
-
-
-@pytest.mark.parametrize(("mcr_direction", "shown"), [("undetermined", True), (None, False)])
-def test_the_mcr_call_of_an_older_bed_is_not_shown_as_the_direction(mcr_direction, shown):
-    pair = PairResult(gamma=0.5, delta_mcr=-0.02, direction="to_resp", mcr_direction=mcr_direction)
-    assert bool(standing(pair)["direction"]) is shown
 
 
 def test_a_cleared_broker_error_does_not_replace_what_happened_to_the_person():

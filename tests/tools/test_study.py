@@ -84,7 +84,7 @@ def test_a_groups_band_maps_have_the_depth_the_phase_and_a_test():
     assert found["O1", "depth"]["p_corrected"] <= 0.05 < found["Cz", "depth"]["p_corrected"]
     assert found["O1", "depth"]["mean"] == pytest.approx(0.52)
     assert np.cos(np.radians(found["O1", "phase_deg"]["mean"])) > 0.95
-    assert [lead for lead, _ in study_maps.band_headlines(rows)] == ["Alpha waxes and wanes with breathing at O1."]
+    assert [found.lead for found in study_maps.band_headlines(rows)] == ["Alpha waxes and wanes with breathing at O1."]
     assert len([*study_maps.band_maps(rows)]) == 2
 
 
@@ -255,7 +255,7 @@ def compared(*recordings):
 
 
 def said(rows):
-    return [" ".join(one) for one in headlines({"comparisons": rows, "swapped": [], "maps": []})]
+    return [str(found) for found in headlines({"comparisons": rows, "swapped": [], "maps": []})]
 
 
 def test_many_recordings_of_few_people_are_still_few_people():

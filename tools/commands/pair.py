@@ -11,6 +11,8 @@ from breathsync.tools.commands.shared import groups, options
 
 
 class Taken(StrEnum):
+    """What of a channel is analysed."""
+
     auto = "auto"
     wave = "wave"
     beats = "beats"
@@ -93,8 +95,15 @@ def pair(
     from breathsync.stream.outputs.folder import PAIR_RESULTS, REPORT, choose_pair_folder, create_folder
     from breathsync.stream.outputs.pair_results import write_pair_results
     from breathsync.stream.recording import stretch
-    from breathsync.stream.recording.pair_sources import longest_unmarked_s, read_pair
-    from breathsync.stream.recording.pairing import as_amplitude, as_rhythm, choose_band, prepare_pair, read_stranger
+    from breathsync.stream.recording.pair_sources import read_pair
+    from breathsync.stream.recording.pairing import (
+        as_amplitude,
+        as_rhythm,
+        choose_band,
+        longest_sound_s,
+        prepare_pair,
+        read_stranger,
+    )
     from breathsync.stream.recording.spans import parse_span
 
     selection = Config().with_settings(delays=options.parse_delays(delay), resp_lag_s=resp_lag).signals
@@ -109,10 +118,12 @@ def pair(
     spans = {name: parse_span(text, markers, end_s, f"--{name}") for name, text in named.items()}
     if not spans:
         asked_s = from_s or 0, min(stretch.end_s(from_s, to_s, None) or end_s, end_s)
-        spans["whole"] = longest_unmarked_s(traces, *asked_s)
+        spans["whole"] = longest_sound_s(traces, rhythms, *asked_s)
         if spans["whole"] != asked_s:
             notes.append(
-                "The longest stretch between those marked bad is used: {:.0f}–{:.0f} s.".format(*spans["whole"])
+                "The longest stretch between those that are bad or marked bad is used: {:.0f}–{:.0f} s.".format(
+                    *spans["whole"]
+                )
             )
     band_hz, stranger = choose_band(rhythms, end_s, band_hz), read_stranger(control, **reading) if control else None
     sources = {name: prepare_pair(rhythms, band_hz, span_s, stranger) for name, span_s in spans.items()}
@@ -131,7 +142,7 @@ def pair(
     for note in notes:
         print(note)
     for measures in stretches.values():
-        print("\n  ".join([scope(measures), *(chapter.finding for chapter in chapters(measures))]))
+        print("\n  ".join([scope(measures), *(chapter.finding.text for chapter in chapters(measures))]))
     if y_file and y_start is None:
         print("The two files are taken to begin together. If you know when the second began, give --y-start.")
     print(f"The report is {folder / REPORT}")

@@ -156,6 +156,5 @@ def study(
         print(f"Note: {warning}", file=sys.stderr)
     if not any(one.digest for one in cases):
         raise InputError(f"No recording could be analysed. The reasons are above, and in {out / 'recordings.csv'}.")
-    for lead, text in study_report.headlines(tables):
-        print(f"{lead} {text}")
+    print(*study_report.headlines(tables), sep="\n")
     print(f"The report is {out / REPORT}")

@@ -47,8 +47,6 @@ def standing(pair: PairResult | None) -> PairRow:
     if pair is None or pair.gamma is None:
         return {"gamma": BLANK, "in_step": "", "direction": ""}
     direction = _DIRECTIONS.get(pair.direction or "", "no clear direction" if pair.direction else "")
-    if pair.mcr_direction is None and pair.delta_mcr is not None:
-        direction = ""  # A bed of an earlier release sends MCR's call as the direction.
     return {"gamma": f"{pair.gamma:.2f}", "in_step": _IN_STEP.get(pair.in_step or "", ""), "direction": direction}
 
 
