@@ -34,6 +34,7 @@ _STYLE: Any = {
     "svg.hashsalt": "breathsync",
     "pdf.fonttype": 42,
 }
+_MEASURING_DPI = 200
 _POINTS_A_PIXEL = 0.55
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "inverted_triangle": "v", "diamond": "D", "x": "x"}
 _MARKERS["ring"] = "o"
@@ -160,13 +161,16 @@ def paper_file(drawings: Sequence[Drawing], suffix: str) -> bytes:
     """Return an `svg`, `pdf` or `png` file, with these drawings one above another."""
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     width, heights, file = COLUMN_MM / 25.4, [drawing.height for drawing in drawings], io.BytesIO()
     with matplotlib.rc_context(_STYLE):
-        sheet = Figure((width, width * sum(heights)), layout="constrained")
+        sheet = Figure((width, width * sum(heights)), _MEASURING_DPI, layout=(engine := ConstrainedLayoutEngine()))
         parts = sheet.subfigures(len(drawings), height_ratios=heights, squeeze=False)[:, 0]
         for part, drawing in zip(parts, drawings, strict=True):
             drawing.draw(axes := part.subplots())
             axes.set_title(textwrap.fill(drawing.title, 50))
+        engine.execute(sheet)
+        sheet.set_layout_engine(None)  # With one, saving would draw everything twice.
         sheet.savefig(file, format=suffix, dpi=600)
     return file.getvalue()
