@@ -7,13 +7,14 @@ from breathsync.dashboard.figures import pairwise_figures
 from breathsync.dashboard.figures.plots import Plot
 from breathsync.dashboard.report.rendering import Section, Table
 from breathsync.dashboard.words.findings import Finding
-from breathsync.dashboard.words.number_text import clock, counted
+from breathsync.dashboard.words.number_text import clock, counted, p_text
 from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY, AnyPredictions
 from breathsync.dsp.direction.phase_model import LARGEST_RHO
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.pairwise.spells import SpellSearch
 from breathsync.dsp.surrogates.ladder import NULLS
 from breathsync.dsp.surrogates.redundancy import RedundancyTest
+from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM
 from breathsync.stream.core.errors import setting
 
 _ALPHA = 0.05
@@ -96,9 +97,13 @@ def _surrogates(measures: PairMeasures) -> Chapter:
         (name, f"{max(test.z, key=abs):.1f}", f"{test.p_value:.2f}", f"{test.linear_p_value:.2f}", _nonlinearity(test))
         for name, test in zip(titles, (measures.between, *measures.within), strict=True)
     ]
+    tested = ""
+    if null := measures.null:
+        steady = f"; {measures.source.names[0]} is so steady that this shows only a rhythm at its rate"
+        tested = f" (p = {p_text(null.p_value(measures.gamma))}{steady if null.kind == SMOOTH_SPECTRUM else ''})"
     detail = (
         f"The phases share {ladder.information:.2f} nats, and one γ at 1:1 over all of this stretch is "
-        f"{measures.model.rho:.2f}. A signal whose rate or depth "
+        f"{measures.gamma:.2f}{tested}. A signal whose rate or depth "
         "changes over the stretch also departs from a steady linear process."
     )
     start_s, end_s = measures.tested_span_s
@@ -117,11 +122,11 @@ def _surrogates(measures: PairMeasures) -> Chapter:
             else ""
         )
         finding = (
-            f"{own} swings by ±{swing.depth:.0%} with {other}{when} (γ {measures.model.rho:.2f}; against independent "
+            f"{own} swings by ±{swing.depth:.0%} with {other}{when} (γ {measures.gamma:.2f}; against independent "
             f"rhythms, p = {ladder.p_values['ft1']:.2f}). {finding}"
         )
     answer = "The two rhythms are related" if ladder.synchronised else "No link between the rhythms was shown"
-    answer += f" (γ {measures.model.rho:.2f})."
+    answer += f" (γ {measures.gamma:.2f})."
     return Chapter(
         "surrogate_tests", Finding(answer, finding), detail, tables, pairwise_figures.surrogate_plots(measures)
     )
@@ -224,7 +229,7 @@ def comparison(stretches: Mapping[str, PairMeasures]) -> Table:
         (
             name.capitalize(),
             f"{clock(one.source.start_s)}–{clock(one.source.end_s)}",
-            f"{one.model.rho:.2f}",
+            f"{one.gamma:.2f}",
             "yes" if one.ladder.synchronised else "no",
             f"{one.twins.mcr.delta:+.4f} (Z = {one.twins.z:.1f})",
             _predicted(one.source.predictions, one.source.names),

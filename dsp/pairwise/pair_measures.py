@@ -13,11 +13,15 @@ from breathsync.dsp.direction.mcr import FULL_LOCK_GAMMA, recurrence_plot
 from breathsync.dsp.direction.phase_model import PhaseCoupling, phase_coupling
 from breathsync.dsp.direction.twins import TwinTest, twin_test
 from breathsync.dsp.pairwise.spells import SpellSearch, search_spells
+from breathsync.dsp.phase.bands import ONE_TO_ONE, Band
 from breathsync.dsp.phase.offline import band_analytic, extract_phase, strongest_hz
+from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.surrogates.ladder import NullLadder, null_ladder
 from breathsync.dsp.surrogates.redundancy import RedundancyTest, redundancy_test
 from breathsync.dsp.synchrony.index import sync_index
 from breathsync.dsp.synchrony.modulation import Modulation, modulation
+from breathsync.dsp.synchrony.null import Null
+from breathsync.dsp.synchrony.stretch import Piece, phasors, stretch_gammas
 
 LEAST_CYCLES = 25
 LEAST_SAMPLES = 420
@@ -26,6 +30,7 @@ _MOST_POINTS = 2500
 _POINTS_A_CYCLE = 10
 _TESTED_POINTS_A_CYCLE = 4  # At the band's upper edge.
 _LEAST_TESTED_POINTS = 1400
+_LONGEST_HALF_S = 120
 _PLOTTED_POINTS = 400
 _CYCLES_A_PIECE = 15
 
@@ -78,6 +83,10 @@ class PairMeasures:
     source: PairInput
     options: PairOptions
     phases: FloatArray
+    gamma: float
+    """At 1:1, over the whole stretch."""
+    null: Null | None
+    """What chance gives for that γ. Only the windows' own phase has a null."""
     ladder: NullLadder
     between: RedundancyTest
     within: tuple[RedundancyTest, ...]
@@ -124,6 +133,18 @@ def _usual_gamma(phases: FloatArray) -> float:
     return float(np.median([sync_index(x, y) for x, y in np.array_split(phases, pieces, axis=1)]))
 
 
+def _as_a_block(raw: FloatArray, rate_hz: float, band_hz: tuple[float, float]) -> tuple[FloatArray, Null]:
+    """Return the phases and γ's null, as a session finds them. Time is scaled so that the samples come at 5 Hz."""
+    band = Band(*(edge_hz * SLOW_HZ / rate_hz for edge_hz in band_hz))
+    # A band that is very low or very narrow needs a longer filter.
+    needed_s = math.ceil(1 / min(2 * band.low_hz, band.high_hz - band.low_hz))
+    half_s = min(max(AnalysisSettings.filter_half_s, needed_s), _LONGEST_HALF_S)
+    everything, good = slice(0, raw.shape[1]), np.ones(raw.shape[1], dtype=bool)
+    piece = Piece(raw[0], good, everything, band, {ONE_TO_ONE: band}, AnalysisSettings(filter_half_s=half_s))
+    phases = np.unwrap(np.angle([phasors(series, everything, band, half_s) for series in raw]))
+    return phases, stretch_gammas([piece], [(raw[1], good, [ONE_TO_ONE])])[0][2]
+
+
 def _middle(count: int, stride: int, most: float) -> slice:
     """Return as many whole strides from the middle of `count` samples as there are, up to `most`."""
     length = int(min(count // stride, most)) * stride
@@ -139,10 +160,10 @@ def measure_pair(source: PairInput, options: PairOptions, most_tested: float = m
     rate_hz, band_hz = source.rate_hz, source.band_hz
     raw = np.array([standardised(source.x), standardised(source.y)])
     waves = np.array([band_analytic(one, rate_hz, band_hz).real for one in raw])
-    phases = {
-        method: np.array([extract_phase(one, rate_hz, band_hz, method) for one in raw])
-        for method in dict.fromkeys((options.phase, "hilbert", "emd"))
-    }
+    phases: dict[str, FloatArray] = {}
+    phases["hilbert"], null = _as_a_block(raw, rate_hz, band_hz)
+    for method in sorted({options.phase, "emd"} - {"hilbert"}):
+        phases[method] = np.array([extract_phase(series, rate_hz, band_hz, method) for series in raw])
     cycle = rate_hz / max(strongest_hz(one, rate_hz, band_hz) for one in raw)
 
     # Surrogates need no more samples than the band does.
@@ -176,6 +197,8 @@ def measure_pair(source: PairInput, options: PairOptions, most_tested: float = m
         source=source,
         options=options,
         phases=phases[options.phase],
+        gamma=sync_index(*phases[options.phase]),
+        null=null if options.phase == "hilbert" else None,
         ladder=null_ladder(x, y, rate_hz / step, band_hz),
         between=replace(between, lags=step * between.lags),
         within=tuple(redundancy_test(wave, lags[lags > 0]) for wave in sparse),

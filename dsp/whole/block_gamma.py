@@ -6,27 +6,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray
+from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.measures.gamma import LEAST_BEATS, OUTSIDE_BAND, beats_problem, ratio_bands
-from breathsync.dsp.phase.bands import Band, Ratio, bands_for, breathing_band
+from breathsync.dsp.phase.bands import Ratio, bands_for, breathing_band
 from breathsync.dsp.phase.breathing import usual_length_s
-from breathsync.dsp.phase.settled import analytic, unit
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.breathing_phase import beyond_gamma
 from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR
 from breathsync.dsp.settings import LEAST_CLEAN_SHARE, SLOW_HZ
-from breathsync.dsp.signals.holes import bridged
 from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT, beat_gammas, beat_ratios, breath_shifts
-from breathsync.dsp.synchrony.index import mean_turns
 from breathsync.dsp.synchrony.null import Null, corrected_p_values
-from breathsync.dsp.synchrony.rhythm_surrogates import FOURIER, SMOOTH_SPECTRUM, filtered_surrogates, is_steady
+from breathsync.dsp.synchrony.stretch import Piece, stretch_gammas
 from breathsync.dsp.whole.whole_recording import WholeRecording
 
 LEAST_BREATHS = 8
 
 _ONE_BAND = 1.5  # The fastest over the slowest rate that a band is held for.
-# A block has no history at other rates, so its Fourier surrogates lose their power sooner than a window's.
-_STEADY_GAMMA = 0.8
 _SHORTEST_PIECE = 60 * SLOW_HZ
 
 
@@ -54,53 +49,10 @@ def _pieces(rates_hz: FloatArray) -> list[slice]:
     return pieces
 
 
-class _Piece:
-    """Breathing's phase in a part of the grid."""
-
-    def __init__(self, whole: WholeRecording, part: slice, rate_hz: float, weights: BoolArray) -> None:
-        self.part, self.bands, self.settings = part, bands_for(rate_hz, whole.settings.band_hz), whole.settings
-        history, band = self.history(whole.wave), breathing_band(rate_hz)
-        self.breathing = self.phasors(history, band)
-        self.steady = is_steady(history, self.breathing * weights[part], band, self.settings, part.stop, _STEADY_GAMMA)
-
-    def history(self, series: FloatArray) -> FloatArray:
-        """Return the part with what the filter reads on either side. At the recording's ends, that is a reflection."""
-        reach, part = self.settings.filter_half_s * SLOW_HZ, self.part
-        lacking = max(reach - part.start, 0), max(part.stop + reach - len(series), 0)
-        run = bridged(series[max(part.start - reach, 0) : part.stop + reach].copy())
-        return np.pad(run, lacking, "reflect", reflect_type="odd")
-
-    def phasors(self, history: FloatArray, band: Band) -> ComplexArray:
-        return unit(analytic(history, band, self.settings.filter_half_s, self.part.stop - self.part.start))
-
-    def sums(self, series: FloatArray, good: BoolArray, ratios: Sequence[Ratio], kind: str) -> ComplexArray:
-        """Return the summed phase differences, with a row a ratio: of the series, and then of each surrogate."""
-        history, breathing = self.history(series), self.breathing.conj() * good[self.part]
-        bands, rows = {ratio: self.bands[ratio] for ratio in ratios}, []
-        for ratio, signals in filtered_surrogates(history, len(breathing), bands, kind, self.settings, self.part.stop):
-            target = breathing**ratio.cycles
-            own = mean_turns(self.phasors(history, bands[ratio])[None], ratio.breaths, target)
-            rows.append(np.append(own, mean_turns(signals, ratio.breaths, target[::2].copy())))
-        return np.array(rows) * int(good[self.part].sum())
-
-
-def _of_rhythm(
-    pieces: list[_Piece], series: FloatArray, good: BoolArray, *, amplitude: bool
-) -> tuple[Ratio, float, Null] | Absent:
-    pieces = [one for one in pieces if good[one.part].any()]
-    ratios = [
-        ratio
-        for ratio in ratio_bands(pieces[0].bands, amplitude=amplitude)
-        if all(ratio in one.bands for one in pieces)
-    ]
-    if not ratios:
-        return OUTSIDE_BAND
-    kinds = [SMOOTH_SPECTRUM if one.steady else FOURIER for one in pieces]
-    sums = np.sum([one.sums(series, good, ratios, kind) for one, kind in zip(pieces, kinds, strict=True)], axis=0)
-    gammas = np.minimum(np.abs(sums) / sum(int(good[one.part].sum()) for one in pieces), 1)
-    best = int(gammas[:, 0].argmax())
-    null = Null(SMOOTH_SPECTRUM if SMOOTH_SPECTRUM in kinds else FOURIER, gammas[:, 1:].max(axis=0))
-    return ratios[best], float(gammas[best, 0]), null
+def _ratios(pieces: Sequence[Piece], good: BoolArray, *, amplitude: bool) -> list[Ratio]:
+    """Return those that can be sought wherever the series is good."""
+    first, *others = (piece.bands for piece in pieces if good[piece.part].any())
+    return [ratio for ratio in ratio_bands(first, amplitude=amplitude) if all(ratio in bands for bands in others)]
 
 
 def _of_beats(
@@ -149,32 +101,34 @@ def block_gammas(whole: WholeRecording, spans_s: Sequence[tuple[float, float]]) 
     rates_hz = whole.rates_hz[first : last + 1]
     # At a block's ends, the running rate is partly that of its neighbours.
     rates_hz = rates_hz.clip(*np.percentile(rates_hz, (15, 85)) * (0.9, 1.1))
-    pieces = [
-        _Piece(whole, slice(first + one.start, first + one.stop), float(np.median(rates_hz[one])), weights)
-        for one in _pieces(rates_hz)
-        if weights[first + one.start : first + one.stop].any()
-    ]
+    pieces = []
+    for within in _pieces(rates_hz):
+        part, own_hz = slice(first + within.start, first + within.stop), float(np.median(rates_hz[within]))
+        if weights[part].any():
+            bands = bands_for(own_hz, whole.settings.band_hz)
+            pieces.append(Piece(whole.wave, weights, part, breathing_band(own_hz), bands, whole.settings))
+    measured: dict[str, tuple[Ratio, float, Null] | Absent] = {}
+    goods, rhythms = {pair: weights & whole.good(pair) for pair in whole.view.pairs}, {}
+    for pair, view in whole.view.pairs.items():
+        if absent := _unclean("the pair", good := goods[pair], samples):
+            measured[pair] = absent
+        elif pair == HEARTBEAT_PAIR:
+            measured[pair] = _of_beats(whole, slice(first, last + 1), good, rate_hz)
+        elif whole.is_by_beat(view.channel) and (absent := _beats_problem(whole, view.channel, good, rate_hz)):
+            measured[pair] = absent
+        elif ratios := _ratios(pieces, good, amplitude=bool(view.band)):
+            rhythms[pair] = whole.signal(pair), good, ratios
+        else:
+            measured[pair] = OUTSIDE_BAND
+    measured |= zip(rhythms, stretch_gammas(pieces, [*rhythms.values()]), strict=True)
     found: dict[str, BlockGamma | Absent] = {}
     nulls: dict[str, Null] = {}
-    for pair, view in whole.view.pairs.items():
-        good = weights & whole.good(pair)
-        share = int(good.sum()) / samples
-        measured: tuple[Ratio, float, Null] | Absent
-        if absent := _unclean("the pair", good, samples):
-            measured = absent
-        elif pair == HEARTBEAT_PAIR:
-            measured = _of_beats(whole, slice(first, last + 1), good, rate_hz)
-        elif whole.view.timings[view.channel].intervals and (
-            absent := _beats_problem(whole, view.channel, good, rate_hz)
-        ):
-            measured = absent
+    for pair, good in goods.items():
+        if isinstance(result := measured[pair], Absent):
+            found[pair] = result
         else:
-            measured = _of_rhythm(pieces, whole.signal(pair), good, amplitude=bool(view.band))
-        if isinstance(measured, Absent):
-            found[pair] = measured
-        else:
-            ratio, gamma, null = measured
-            p_value, nulls[pair] = null.p_value(gamma), null
+            ratio, gamma, null = result
+            p_value, nulls[pair], share = null.p_value(gamma), null, int(good.sum()) / samples
             found[pair] = BlockGamma(
                 ratio=ratio, gamma=gamma, p_value=p_value, p_corrected=p_value, null=null.kind, clean_share=share
             )

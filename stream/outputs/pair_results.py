@@ -35,7 +35,9 @@ def _described(measures: PairMeasures) -> dict[str, Any]:
         "end_s": source.end_s,
         "band_hz": source.band_hz,
         "rate_hz": source.rate_hz,
-        "gamma": model.rho,
+        "gamma": measures.gamma,
+        "gamma_p_value": measures.null and measures.null.p_value(measures.gamma),
+        "gamma_null": measures.null and measures.null.kind,
         "direction": _WAYS[(predictions := source.predictions).way],
         "prediction": {
             "windows": predictions.count,

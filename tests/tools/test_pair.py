@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from breathsync.dsp.models.subject import Subject
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.recording.placing import Marker
 from breathsync.stream.recording.spans import parse_span
 from support.pages import flaws_at_each_size, open_report
 from support.programs import table
+from validation.runs import virtual_person
 
 
 def stretches(folder):
@@ -147,3 +149,19 @@ def test_one_sides_amplitude_can_come_from_a_second_file_and_a_band_on_both_is_r
     programs.run(*command, "--y-amplitude", "8,12")
     found = stretches(tmp_path / "out")["whole"]
     assert found["y"] == "O1 8-12Hz amplitude" and found["gamma"] > 0.9
+
+
+def test_pair_and_a_session_give_one_gamma_and_leave_out_the_same_noise(programs, tmp_path):
+    person = virtual_person(Subject(seed=1), 500, None)
+    lead, rate_hz = person.ecg.values.copy(), person.ecg.rate_hz
+    noisy = slice(round(400 * rate_hz), round(430 * rate_hz))
+    lead[noisy] += np.random.default_rng(0).normal(0, 3 * lead.std(), noisy.stop - noisy.start)
+    signals = ("ECG", lead, rate_hz), ("Resp", person.resp.values, person.resp.rate_hz)
+    edfio.Edf([edfio.EdfSignal(values, hz, label=label) for label, values, hz in signals]).write(tmp_path / "in.edf")
+    assert "bad or marked bad" in programs.run("pair", "in.edf", "Resp", "ECG", "--out", "pair")
+    found = stretches(tmp_path / "pair")["whole"]
+    assert 390 < found["end_s"] < 402
+    programs.run("analyze", "in.edf", "--to", 398, "--out", "session")
+    (block,) = (row for row in table(tmp_path / "session", "protocol_pairs") if row["pair"] == "resp~hrv")
+    assert found["gamma"] == pytest.approx(float(block["gamma"]), abs=0.03)
+    assert (found["gamma_p_value"], found["gamma_null"]) == (float(block["p_value"]), block["null"])

@@ -1,0 +1,81 @@
+"""One γ and its null for a whole stretch of two series at 5 Hz, by the filter and the surrogates of the windows."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray
+from breathsync.dsp.phase.bands import Band, Ratio
+from breathsync.dsp.phase.settled import analytic, unit
+from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
+from breathsync.dsp.signals.holes import bridged
+from breathsync.dsp.synchrony.index import mean_turns
+from breathsync.dsp.synchrony.null import Null
+from breathsync.dsp.synchrony.rhythm_surrogates import FOURIER, SMOOTH_SPECTRUM, filtered_surrogates, is_steady
+
+# A stretch has no history at other rates, so its Fourier surrogates lose their power sooner than a window's.
+_STEADY_GAMMA = 0.8
+
+
+def _history(series: FloatArray, part: slice, half_s: int) -> FloatArray:
+    """Return the part with what the filter reads on either side. At the series' ends, that is a reflection."""
+    reach = half_s * SLOW_HZ
+    lacking = max(reach - part.start, 0), max(part.stop + reach - len(series), 0)
+    run = bridged(series[max(part.start - reach, 0) : part.stop + reach].copy())
+    return np.pad(run, lacking, "reflect", reflect_type="odd")
+
+
+def phasors(series: FloatArray, part: slice, band: Band, half_s: int) -> ComplexArray:
+    """Return exp(i·phase) of a part of a series, in a band."""
+    return unit(analytic(_history(series, part, half_s), band, half_s, part.stop - part.start))
+
+
+class Piece:
+    """Breathing's phase in a part of the stretch that one band can hold."""
+
+    def __init__(
+        self,
+        wave: FloatArray,
+        good: BoolArray,
+        part: slice,
+        band: Band,
+        bands: Mapping[Ratio, Band],
+        settings: AnalysisSettings,
+    ) -> None:
+        """`band` is breathing's own, and `bands` are those of the other series."""
+        self.part, self.bands, self._settings = part, bands, settings
+        self._breathing = phasors(wave, part, band, settings.filter_half_s)
+        history = _history(wave, part, settings.filter_half_s)
+        steady = is_steady(history, self._breathing * good[part], band, settings, part.stop, _STEADY_GAMMA)
+        self.null = SMOOTH_SPECTRUM if steady else FOURIER
+
+    def sums(self, series: FloatArray, good: BoolArray, ratios: Sequence[Ratio]) -> ComplexArray:
+        """Return the summed phase differences, with a row a ratio: of the series, and then of each surrogate."""
+        part, settings, bands = self.part, self._settings, {ratio: self.bands[ratio] for ratio in ratios}
+        history, breathing, rows = (
+            _history(series, part, settings.filter_half_s),
+            self._breathing.conj() * good[part],
+            [],
+        )
+        for ratio, signals in filtered_surrogates(history, len(breathing), bands, self.null, settings, part.stop):
+            target, own = breathing**ratio.cycles, phasors(series, part, bands[ratio], settings.filter_half_s)
+            turns = mean_turns(own[None], ratio.breaths, target), mean_turns(signals, ratio.breaths, target[::2].copy())
+            rows.append(np.concatenate(turns))
+        return np.array(rows) * int(good[part].sum())
+
+
+def stretch_gammas(
+    pieces: Sequence[Piece], rhythms: Sequence[tuple[FloatArray, BoolArray, Sequence[Ratio]]]
+) -> list[tuple[Ratio, float, Null]]:
+    """Take each series, where it is good, and the ratios to try. Return each one's best ratio, its γ and its null."""
+    sums: list[list[ComplexArray]] = [[] for _ in rhythms]
+    for piece in pieces:  # A piece's random draws serve every series, so they are made once.
+        for own, (series, good, ratios) in zip(sums, rhythms, strict=True):
+            own += [piece.sums(series, good, ratios)] if good[piece.part].any() else []
+    found = []
+    for own, (_, good, ratios) in zip(sums, rhythms, strict=True):
+        gammas = np.minimum(np.abs(np.sum(own, axis=0)) / sum(int(good[piece.part].sum()) for piece in pieces), 1)
+        steady = any(piece.null == SMOOTH_SPECTRUM and good[piece.part].any() for piece in pieces)
+        best, null = int(gammas[:, 0].argmax()), Null(SMOOTH_SPECTRUM if steady else FOURIER, gammas[:, 1:].max(axis=0))
+        found.append((ratios[best], float(gammas[best, 0]), null))
+    return found
