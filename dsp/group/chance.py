@@ -36,6 +36,8 @@ difference) by ratio, window and sample."""
 
 @dataclass(frozen=True, kw_only=True)
 class AboveChance:
+    """A block's γ beside the γ that chance gives at its rate of breathing."""
+
     own_gamma: float
     """The mean γ of the block's windows, each at its best ratio."""
     chance_gamma: float

@@ -14,6 +14,7 @@ from breathsync.dsp.pipeline.findings import Findings
 from breathsync.dsp.pipeline.lanes import LaneSetup
 from breathsync.dsp.pipeline.signal_kind import SignalKind
 from breathsync.dsp.signals.beats import BeatDetector
+from breathsync.dsp.signals.clearness import ECG_HZ, qrs_share
 from breathsync.dsp.signals.known_beat import KnownBeat
 from breathsync.dsp.signals.pacing_spikes import paced_beats
 from breathsync.dsp.signals.qrs_filters import GRID_HZ
@@ -106,4 +107,7 @@ KIND = SignalKind(
     is_usual_label=_is_lead,
     rank=_rank,
     flat_alert="The ECG is flat. Check the electrodes, and the person.",
+    clearness=lambda wave, label: qrs_share(wave),
+    judged_hz=ECG_HZ,
+    bids_measure="ECG",
 )

@@ -123,4 +123,5 @@ KIND = SignalKind(
     lane=EegLane,
     is_usual_label=lambda label, unit: bool(_ELECTRODE.fullmatch(label)),
     flat_alert="An EEG channel is flat. Check the electrodes.",
+    bids_measure="EEG",
 )

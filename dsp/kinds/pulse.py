@@ -12,10 +12,12 @@ from breathsync.dsp.pipeline.beat_lane import BeatLane
 from breathsync.dsp.pipeline.findings import Findings
 from breathsync.dsp.pipeline.lanes import LaneSetup
 from breathsync.dsp.pipeline.signal_kind import SignalKind
+from breathsync.dsp.signals.clearness import is_pulse_wave, pulse_share
 from breathsync.dsp.signals.known_pulse import KnownPulse
 from breathsync.dsp.signals.pulses import GRID_HZ, LOWEST_RATE_HZ, Clarity, Pulse, PulseDetector
 from breathsync.dsp.signals.quality import PULSE_LIMITS, QualityLimits
 
+_WORDS = r"ppg|bvp|(photo)?plet(h(ysmo(gram|graph|graphy))?)?"
 _PULSE = re.compile(r"((finger|ear) ?)?puls(e|o)?([ _-]?(wave(form)?|ox[a-z]*|sensor|signal))? ?\d*")
 
 
@@ -71,7 +73,7 @@ class PulseLane(BeatLane):
 KIND = SignalKind(
     name="pulse",
     title="Pulse",
-    words=r"ppg|bvp|(photo)?plet(h(ysmo(gram|graph|graphy))?)?",
+    words=_WORDS,
     not_words="induct(ance|ive)|resp(iratory)?|impedance|body",
     lowest_rate_hz=LOWEST_RATE_HZ,
     lane=PulseLane,
@@ -81,4 +83,8 @@ KIND = SignalKind(
     rank=lambda label: 0 if has_word("ir|infrared|green", label) else 2 if has_word("amb(ient)?", label) else 1,
     noun="pulse wave",
     adjective="pulse",
+    clearness=lambda wave, label: pulse_share(wave),
+    judged_hz=GRID_HZ,
+    passes_for_ecg=is_pulse_wave,
+    may_be_a_reading=lambda label: not has_word(_WORDS, label),
 )

@@ -1,9 +1,11 @@
 """Breathing, from any of the sensors in `breath_sensors`."""
 
-from breathsync.dsp.breath_sensors import BELT, SENSORS, sensor_of
+from breathsync.dsp.breath_sensors import BELT, CO2, SENSORS, sensor_of
 from breathsync.dsp.pipeline.breath_lane import BreathLane
 from breathsync.dsp.pipeline.lanes import LaneSetup
 from breathsync.dsp.pipeline.signal_kind import SignalKind
+from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.signals.clearness import breathing_share
 
 
 def _lane(setup: LaneSetup) -> BreathLane:
@@ -22,4 +24,8 @@ KIND = SignalKind(
     noun="breathing signal",
     adjective="breathing",
     flat_alert="The breathing signal is flat. Check the sensor, and the person.",
+    clearness=lambda wave, label: breathing_share(wave, square=sensor_of(label) is CO2),
+    judged_hz=SLOW_HZ,
+    may_be_a_reading=lambda label: sensor_of(label) is CO2,
+    bids_measure="Respiratory",
 )

@@ -26,7 +26,7 @@ _TONES = 48
 # Each wave's time from the peak and its width, in seconds, and its height in normal R waves.
 _VENTRICULAR_WAVES = np.array([(0, 0.028, 1.3), (0.075, 0.03, -0.55), (0.27, 0.07, -0.45)])
 _COUPLING = 0.62  # An ectopic beat comes after this share of the usual interval.
-_BEFORE_R_S, _AFTER_R_S = 0.25, 0.45
+_BEFORE_R_S = 0.25
 
 
 def _noise(times_s: FloatArray, low_hz: float, high_hz: float, seed: Sequence[int]) -> FloatArray:
@@ -112,25 +112,6 @@ def ventricular_beats(times_s: FloatArray, peaks_s: Sequence[float]) -> FloatArr
         return np.asarray((heights * np.exp(-0.5 * apart**2)).sum(axis=1))
 
     return _bursts(times_s, [Episode(peak_s - _BEFORE_R_S, peak_s + 0.6) for peak_s in peaks_s], shape)
-
-
-def with_ectopics(times_s: FloatArray, ecg: FloatArray, beats_s: FloatArray, episodes: Sequence[Episode]) -> FloatArray:
-    """Return a whole recorded ECG in which a premature beat replaces one normal beat after each episode starts.
-
-    `beats_s` holds the ECG's R peaks, in order.
-    """
-    spoilt = np.array(ecg, dtype=np.float64)
-    for at in np.unique(beats_s.searchsorted([one.start_s for one in episodes])):
-        if at + 1 >= len(beats_s):
-            break
-        before_s, beat_s = beats_s[at : at + 2]
-        squeeze = min(beat_s - before_s, 1.0)
-        edges_s = beat_s + squeeze * np.array([-_BEFORE_R_S, 0, _AFTER_R_S])
-        start, peak, end = np.minimum(times_s.searchsorted(edges_s), len(times_s) - 1)
-        height = ecg[peak] - ecg[start]
-        spoilt[start:end] = np.linspace(ecg[start], ecg[end], end - start)
-        spoilt += height * ventricular_beats(times_s, [ectopic_time_s(before_s, beat_s - before_s)])
-    return spoilt
 
 
 def with_filled_dropouts(

@@ -8,6 +8,8 @@ import numpy as np
 
 
 class Episode(NamedTuple):
+    """One occurrence of a fault."""
+
     start_s: float
     end_s: float
     seed: int = 0

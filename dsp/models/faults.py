@@ -13,6 +13,8 @@ from breathsync.dsp.models.episodes import Episode, Schedule
 
 
 class SimulatedFault(StrEnum):
+    """What can go wrong with the virtual subject and its sensors."""
+
     COUGHS = "coughs"
     DROPOUTS = "dropouts"
     FILLED_DROPOUTS = "filled-dropouts"
@@ -78,7 +80,7 @@ class FaultPlan:
         if blinks := self._among(SimulatedFault.BLINKS, times_s):
             eeg_uv = eeg_uv + np.outer(blink_waves(times_s, blinks), [_BLINK_UV[label[:-1]] for label in labels])
         if SimulatedFault.BAD_ELECTRODE in self:
-            sizes_uv = [_LOOSE_UV * (label == BAD_ELECTRODE) for label in labels]
+            sizes_uv = [_LOOSE_UV if label == BAD_ELECTRODE else 0.0 for label in labels]
             eeg_uv = eeg_uv + np.outer(loose_electrode(times_s, seed=self._seed), sizes_uv)
         return eeg_uv
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.pipeline.lanes import Lane, LaneSetup, WaveLane
 
 
@@ -46,6 +47,16 @@ class SignalKind:
     """For labels that hold none of `words`, such as a lead's or an electrode's name."""
     rank: Callable[[str], int | None] = lambda label: None
     """Orders one person's channels, best first, where only one is taken. None if the label does not tell."""
+    clearness: Callable[[FloatArray, str], float] | None = None
+    """Scores a channel's first minutes and its label, from 0 to 1, so that the clearest of several is taken."""
+    judged_hz: int = 0
+    """The rate at which `clearness` and `passes_for_ecg` take a wave."""
+    passes_for_ecg: Callable[[FloatArray], bool] | None = None
+    """Whether a wave is of this kind, though its vague label was taken for an ECG's."""
+    may_be_a_reading: Callable[[str], bool] = lambda label: False
+    """Whether a label may also be that of a monitor's number, stored at the rate of the waves."""
+    bids_measure: str = ""
+    """Its MeasureType in BIDS."""
     noun: str = ""
     """As in "the breathing signal is …". By default it is the title, as is the next."""
     adjective: str = ""

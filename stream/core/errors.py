@@ -53,6 +53,11 @@ def plain(text: str) -> str:
     return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
 
 
+def first_few(items: Sequence[str], most: int) -> str:
+    """List them in a message, with an ellipsis for any beyond the first `most`."""
+    return ", ".join(items[:most]) + (" …" if len(items) > most else "")
+
+
 def unknown_key(key: str, known: Sequence[str]) -> str:
     near = [name for name in known if name.startswith(f"{key.lower()}_")] or get_close_matches(key.lower(), known, 1)
     cure = f"Did you mean {' or '.join(near)}?" if near else f"The keys here are {', '.join(known)}."

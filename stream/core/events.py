@@ -21,6 +21,8 @@ Roles = Mapping[int, str]
 
 @dataclass(frozen=True)
 class Channel:
+    """One column of a stream, as its header describes it."""
+
     label: str
     kind: str = ""
     unit: str = ""
@@ -34,6 +36,8 @@ class Channel:
 
 @dataclass(frozen=True, kw_only=True)
 class Header:
+    """What a stream says of itself."""
+
     name: str
     kind: str
     rate_hz: float
@@ -62,6 +66,8 @@ class Header:
 
 @dataclass(frozen=True)
 class Opened:
+    """A stream begins. `stream` is its number in the events that follow."""
+
     stream: int
     header: Header
     roles: Roles = field(default_factory=dict)
@@ -69,6 +75,8 @@ class Opened:
 
 @dataclass(frozen=True)
 class Samples:
+    """The next samples of a stream."""
+
     stream: int
     stamps: NDArray[np.float64]
     """As the source made them, on its own clock."""
@@ -78,6 +86,8 @@ class Samples:
 
 @dataclass(frozen=True)
 class ClockOffset:
+    """A measurement of a stream's clock against the recorder's."""
+
     stream: int
     stamp: float
     offset_s: float
@@ -86,6 +96,8 @@ class ClockOffset:
 
 @dataclass(frozen=True)
 class Closed:
+    """A stream has ended, or was lost."""
+
     stream: int
 
 

@@ -95,7 +95,7 @@ def write_result(path: Path, content: str | bytes) -> list[str]:
     with _written_aside([path]):
         unfinished(path).write_bytes(content.encode() if isinstance(content, str) else content)
         placed = put_in_place(path)
-    return [held_open(path, placed)] * (placed != path)
+    return [] if placed == path else [held_open(path, placed)]
 
 
 @contextmanager

@@ -142,7 +142,7 @@ def read_bids(path: Path, options: ReadOptions) -> TrackRecording:
         events = [(float(own.after_pauses(np.array(onset_s))), text, length_s) for onset_s, text, length_s in events]
     sidecars = {one: _sidecar(one, options.encoding) for one in of_the_run(path, _PHYSIO)}
     starts_s = {one: float(described.get("StartTime", 0)) for one, described in sidecars.items()}
-    zero_s = min([*starts_s.values(), *[0.0] * bool(eeg)])
+    zero_s = min([*starts_s.values(), *([0.0] if eeg else [])])
     if not all(math.isfinite(one) and one - zero_s < LONGEST_GAP_S for one in starts_s.values()):
         raise InputError(f"The StartTime of {path.name}, or of a table beside it, is days from the rest. Correct it.")
     tracks = [_track(one, described, starts_s[one] - zero_s, options.encoding) for one, described in sidecars.items()]

@@ -16,6 +16,8 @@ class RateNeededError(InputError):
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """What the user has said about how to read a file."""
+
     rate_hz: float | None = None
     intervals: str | None = None
     """The label of a column of beat intervals."""

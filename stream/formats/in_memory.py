@@ -37,7 +37,7 @@ def raw_recording(name: str, raw: Any, header: Header, title: str, pauses: Seque
     notes = [
         (
             one["onset"] - raw.first_time,
-            one["duration"] * (one["duration"] * raw.info["sfreq"] > 1.5 or is_bad(text)),
+            one["duration"] if one["duration"] * raw.info["sfreq"] > 1.5 or is_bad(text) else 0.0,
             text,
         )
         for one in raw.annotations
@@ -63,7 +63,7 @@ def _read_raw(name: str, raw: Any, rate_hz: float | None) -> TrackRecording:
         Channel(
             plain(label),
             "" if untyped else kind,
-            units.get(label, "µV" * (kind == "eeg")),
+            units.get(label, "µV" if kind == "eeg" else ""),
             raw.info["highpass"],
             kind_is_stated=not untyped and not {*kinds} <= {"eeg", "stim"},
             bad=label in raw.info["bads"],

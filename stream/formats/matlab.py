@@ -129,7 +129,7 @@ def read_mat(path: Path, options: ReadOptions) -> TrackRecording:
         if not all(names_time(one.label) for one in group):
             parts.append(read_arrays(name, columns, replace(options, intervals=intervals), rate_hz))
     notice = f"These variables of {path.name} are shorter than the rest, and are left out: {', '.join(left_out[:20])}."
-    return side_by_side(path.name, parts, [notice] * bool(left_out))
+    return side_by_side(path.name, parts, [notice] if left_out else [])
 
 
 def _belongs_to_wfdb(path: Path) -> bool:

@@ -39,7 +39,7 @@ def read_vital(path: Path) -> TrackRecording:
     waves = [one for one in tracks if one.type == _WAVE and one.srate > 0 and one.recs]
     zero_s = min((packet["dt"] for one in waves for packet in one.recs), default=0.0)
     events = [(packet["dt"] - zero_s, packet["val"]) for one in tracks if one.type == _TEXT for packet in one.recs]
-    notices = [f"{path.name} is damaged, and is read up to there."] * bool(printed.getvalue())
+    notices = [f"{path.name} is damaged, and is read up to there."] if printed.getvalue() else []
     markers = marker_track(f"{path.stem} events", events)
     return TrackRecording(path.name, [*(_wave(one, zero_s) for one in waves), markers], notices=notices)
 

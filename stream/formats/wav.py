@@ -19,11 +19,11 @@ def read_wav(path: Path) -> TrackRecording:
         rate_hz, samples = wavfile.read(path)
     samples = samples.reshape(len(samples), -1) if len(samples) else samples.reshape(0, 1)
     check_signal(path.name, count := samples.shape[1], rate_hz or -1)
-    channels = tuple(Channel(str(at + 1), kind_in_name(path.stem) * (count == 1)) for at in range(count))
+    channels = tuple(Channel(str(at + 1), kind_in_name(path.stem) if count == 1 else "") for at in range(count))
     header = Header(name=plain(path.stem), kind="", rate_hz=float(rate_hz), channels=channels)
     track = even_track(header, len(samples), lambda first, end: samples[first:end].astype(float))
     cut = any("EOF" in str(one.message) for one in warned)
-    return TrackRecording(path.name, [track], notices=[f"{path.name} ends sooner than its header says."] * cut)
+    return TrackRecording(path.name, [track], notices=[f"{path.name} ends sooner than its header says."] if cut else [])
 
 
 WAV = Format("WAV", (".wav",), read_wav, states_rate=True)

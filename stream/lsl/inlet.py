@@ -19,6 +19,8 @@ _MOST_VALUES = 2**18
 
 
 class Inlet:
+    """A connection to one LSL stream."""
+
     def __init__(self, info: Any) -> None:
         """Fetch the header. Raise one of `lsl_errors()`, ValueError or InputError if the stream does not give one."""
         check_signal(f'The stream "{plain(info.name())}"', info.channel_count(), info.nominal_srate())

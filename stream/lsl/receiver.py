@@ -201,7 +201,8 @@ class Receiver:
 
     def _ignore(self, inlet: Inlet, reason: str) -> Notice:
         header: Header = self._waiting.pop(inlet.header.uid).header
-        self._ignored += [header.uid] * (self._reconsider_at < math.inf)
+        if self._reconsider_at < math.inf:
+            self._ignored.append(header.uid)
         return Notice(f'"{header.name}" on {header.host} is ignored: {reason}.')
 
     def _close(self, stream: int) -> Closed:

@@ -10,41 +10,25 @@ from functools import lru_cache
 
 import numpy as np
 
-from breathsync.stream.core.events import CUES, Channel, Header, Opened, Samples, plain
+from breathsync.stream.core.events import CUES, Header, Opened, Samples, plain
+from breathsync.stream.core.own_markers import text_header
 from breathsync.stream.pacer.protocol import IN_PERIOD, REST, Block, Protocol, ramp
 from breathsync.stream.pacer.protocol_file import LONGEST_S, MOST_BLOCKS, POSSIBLE_PER_MIN
 
 START, PAUSE, RESUME, STOP = "start", "pause", "resume", "stop"
 
-CUE_STREAM = Opened(
-    0,
-    Header(
-        name="breathsync pacer",
-        kind="Markers",
-        rate_hz=0,
-        channels=(Channel("cue"), Channel("details")),
-        sample_format="string",
-    ),
-    {0: CUES},
-)
+CUE_STREAM = Opened(0, text_header("pacer", "cue", "details"), {0: CUES})
 
 SHOWN, PLAYED = "shown", "played"
 
 # A page can tell what it did with a cue only afterwards, and after a stall much later. A marker has its cue's stamp.
-GUIDE_STREAM = Opened(
-    2**31 - 5,
-    Header(
-        name="breathsync guide",
-        kind="Markers",
-        rate_hz=0,
-        channels=(Channel("cue"), Channel("given")),
-        sample_format="string",
-    ),
-)
+GUIDE_STREAM = Opened(2**31 - 5, text_header("guide", "cue", "given"))
 
 
 @dataclass(frozen=True)
 class Cue:
+    """One thing that the pacer has asked of the subject, or one change in its state."""
+
     time: float
     kind: str
     protocol: Protocol

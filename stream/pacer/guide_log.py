@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from breathsync.stream.core.events import ClockOffset, Event, Samples
+from breathsync.stream.core.events import Event, Samples
+from breathsync.stream.core.own_markers import OwnStream
 from breathsync.stream.pacer.cues import GUIDE_STREAM, PLAYED, SHOWN, Cue
 from breathsync.stream.pacer.protocol import EXHALE, INHALE
 
@@ -23,7 +24,7 @@ class GuideLog:
     def __init__(self) -> None:
         self._unconfirmed: deque[tuple[Cue, str]] = deque(maxlen=MOST_REPORTED)
         self._reported: dict[tuple[int, str], None] = {}
-        self._opened = self._has_news = False
+        self._stream, self._has_news = OwnStream(GUIDE_STREAM), False
 
     def begin(self, from_s: float) -> None:
         """The protocol is played anew from here, so what is reported from here on is about new cues."""
@@ -47,10 +48,8 @@ class GuideLog:
             return []
         for confirmed in given:
             self._unconfirmed.remove(confirmed)
-        opening: list[Event] = [] if self._opened else [GUIDE_STREAM, ClockOffset(GUIDE_STREAM.stream, now, 0.0)]
-        self._opened = True
         rows = np.array([(cue.kind, how) for cue, how in given], dtype=object)
-        return [*opening, Samples(GUIDE_STREAM.stream, np.array([cue.time for cue, _ in given]), rows)]
+        return self._stream.events([Samples(GUIDE_STREAM.stream, np.array([cue.time for cue, _ in given]), rows)], now)
 
     def _is_reported(self, cue: Cue, how: str) -> bool:
         # A page rounds in its own way.

@@ -9,7 +9,8 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from breathsync.stream.core.events import ClockOffset, Event, Notice
+from breathsync.stream.core.events import Event, Notice
+from breathsync.stream.core.own_markers import OwnStream
 from breathsync.stream.pacer.cues import CUE_STREAM, PAUSE, PLAYED, SHOWN, STOP, Cue, to_samples
 from breathsync.stream.pacer.guide_log import GuideLog
 from breathsync.stream.pacer.pacer import Pacer
@@ -24,6 +25,8 @@ _PAGE_PATIENCE_S = 2.0
 
 
 class Pacing(StrEnum):
+    """What the pacer is doing."""
+
     IDLE = "idle"
     RUNNING = "running"
     PAUSED = "paused"
@@ -79,7 +82,7 @@ class PacerControl:
         self._pages: deque[PageReport] = deque(maxlen=100)
         self._played_s: tuple[float, ...] = ()
         self._guide_log = GuideLog()
-        self._opened = self._warned_of_lock = False
+        self._cue_stream, self._warned_of_lock = OwnStream(CUE_STREAM), False
         self._begun = False
         """Whether this run has given its first cue."""
         self._page_heard_at = -math.inf
@@ -163,11 +166,7 @@ class PacerControl:
         if not self._warned_of_lock and any(one.may_lock for one in pages):
             self._warned_of_lock = True
             events.append(Notice(MAY_LOCK))
-        if cues and not self._opened:
-            self._opened = True
-            events += [CUE_STREAM, ClockOffset(CUE_STREAM.stream, now, 0.0)]
-        if cues:
-            events.append(to_samples(cues))
+        events += self._cue_stream.events([to_samples(cues)] if cues else [], now)
         events += self._guide_log.to_record(cues, now)
         if state.problem and state.problem != before.problem:
             silent = f"No sound: {state.problem}. The subject's page can stand in for a speaker."

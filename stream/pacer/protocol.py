@@ -20,6 +20,8 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True)
 class Block:
+    """One stretch of a protocol: a rest, a fixed rate or a sweep."""
+
     kind: str
     duration_s: float
     start_hz: float = 0.0
@@ -73,6 +75,8 @@ class Block:
 
 @dataclass(frozen=True)
 class Step:
+    """One part of a cued breath, or a block's start."""
+
     time_s: float
     kind: str
     length_s: float

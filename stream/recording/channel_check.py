@@ -6,23 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.breath_sensors import CO2, sensor_of
-from breathsync.dsp.kinds import BITALINO, ECG, KINDS, PULSE, RESP, RR, has_word
+from breathsync.dsp.kinds import BITALINO, ECG, KINDS, RESP, RR, has_word
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals import breath_tracker
-from breathsync.dsp.signals.clearness import (
-    ECG_HZ,
-    breathing_share,
-    is_airflow,
-    is_breathing,
-    is_ecg,
-    is_pulse_wave,
-    is_slow,
-    on_grid,
-    pulse_share,
-    qrs_share,
-)
-from breathsync.dsp.signals.pulses import GRID_HZ
+from breathsync.dsp.signals.clearness import ECG_HZ, is_airflow, is_breathing, is_ecg, is_slow, on_grid
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.stream.core.events import Channel, Samples
 from breathsync.stream.formats.text.interval_lists import interval_unit_s
@@ -36,6 +23,7 @@ from breathsync.stream.settings.recorded import RecordedSettings
 
 _LOOKED_AT_S = 300
 _NEARLY_AS_CLEAR, _HARDLY_CLEAR = 0.25, 0.05
+_READING_HZ = 100
 _MOST_EXAMINED = 32
 _MOST_BELTS = 3  # If more unlabelled channels show breathing, it is leaking into them.
 _Place = tuple[int, int]
@@ -73,15 +61,11 @@ def _beginnings(recording: Recording, places: Sequence[_Place], grid_hz: int) ->
 
 def _clearness(role: str, label: str, wave: FloatArray) -> float:
     """A flat channel scores less than any other."""
-    share = (
-        breathing_share(wave, square=sensor_of(label) is CO2)
-        if role == RESP
-        else (qrs_share if role == ECG else pulse_share)(wave)
-    )
-    return share + 0.01 * (np.unique(wave[np.isfinite(wave)].astype(np.float32)).size > 1)
+    share = judge(wave, label) if (judge := KINDS[role].clearness) else 0.0
+    return share + 0.01 if np.unique(wave[np.isfinite(wave)].astype(np.float32)).size > 1 else share
 
 
-def _take_clearest(recording: Recording, selection: ChannelSelection, role: str, grid_hz: int) -> list[str]:
+def _take_clearest(recording: Recording, selection: ChannelSelection, role: str) -> list[str]:
     """Keep to the labels' order, but pass over a channel that is far less clear than another. Return those labels."""
     holders, streams = _holders(recording, role), recording.streams
     others = [
@@ -93,7 +77,10 @@ def _take_clearest(recording: Recording, selection: ChannelSelection, role: str,
     if not others:
         return []
     places = [holders[0], *sorted(others, key=lambda one: KINDS[role].rank(_channel(recording, one).label) or 0)]
-    labels, waves = [_channel(recording, one).label for one in places], _beginnings(recording, places, grid_hz)
+    labels, waves = (
+        [_channel(recording, one).label for one in places],
+        _beginnings(recording, places, KINDS[role].judged_hz),
+    )
     shares = np.array([_clearness(role, *one) for one in zip(labels, waves, strict=True)])
     if best := int(np.argmax(shares >= _NEARLY_AS_CLEAR * shares.max())):
         _give(recording, places[0], None)
@@ -102,15 +89,15 @@ def _take_clearest(recording: Recording, selection: ChannelSelection, role: str,
 
 
 def _is_a_reading(recording: Recording, where: _Place, role: str) -> bool:
-    """Say whether it is a monitor's number, such as EtCO2 or a pulse rate, stored at the rate of the waves."""
-    label = _channel(recording, where).label
-    if sensor_of(label) is not CO2 if role == RESP else has_word(KINDS[PULSE].words, label):
+    """Say whether it is a monitor's number, such as EtCO2, stored at the rate of the waves."""
+    kind, label = KINDS[role], _channel(recording, where).label
+    if not kind.may_be_a_reading(label):
         return False
-    wave = _beginnings(recording, [where], GRID_HZ)[0]
+    wave = _beginnings(recording, [where], max(kind.judged_hz, _READING_HZ))[0]
     if not len(known := wave[np.isfinite(wave)]):
         return False
     low, high = np.percentile(known, (10, 90))
-    return bool(0 < 0.5 * high < low and (role == RESP or not pulse_share(wave)))
+    return bool(0 < 0.5 * high < low and not (kind.stands_by and kind.clearness and kind.clearness(wave, label)))
 
 
 def _holds_intervals(recording: Recording, where: _Place) -> bool:
@@ -151,7 +138,7 @@ def _recognised(recording: Recording, role: str, selection: ChannelSelection, fr
     waves = dict(zip(places, _beginnings(recording, places, ECG_HZ), strict=True)) if places else {}
     waves = {where: wave for where, wave in waves.items() if not (where in belts and is_slow(wave))}
     shares = {
-        where: qrs_share(wave) if role == ECG else breathing_share(on_grid(wave, ECG_HZ, SLOW_HZ))
+        where: _clearness(role, "", wave if role == ECG else on_grid(wave, ECG_HZ, SLOW_HZ))
         for where, wave in waves.items()
         if (is_ecg if role == ECG else is_breathing)(wave)
     }
@@ -169,7 +156,7 @@ def _fill_in(
     if holder and holder in _holders(recording, RR):
         return
     if holder:
-        wave = _beginnings(recording, [holder], ECG_HZ if role == ECG else SLOW_HZ)[0]
+        wave = _beginnings(recording, [holder], KINDS[role].judged_hz)[0]
         if _clearness(role, _channel(recording, holder).label, wave) > _HARDLY_CLEAR:
             return
     found = _recognised(recording, role, selection, freed)
@@ -182,6 +169,18 @@ def _fill_in(
         recognised.append(found)
 
 
+def _check_vague_ecg(recording: Recording, where: _Place) -> None:
+    """A channel that does not call itself an ECG, such as "cardiac" in BIDS, may be another wave of the heart."""
+    channel = _channel(recording, where)
+    named = has_word(f"e[ck]g{BITALINO}", f"{channel.label} {channel.kind}")
+    if named or KINDS[ECG].is_usual_label(channel.label, channel.unit):
+        return
+    for role, kind in KINDS.items():
+        looks_so = None if _holders(recording, role) else kind.passes_for_ecg
+        if looks_so and looks_so(_beginnings(recording, [where], kind.judged_hz)[0]):
+            _give(recording, where, role)
+
+
 def assign_checked_roles(recording: Recording, selection: ChannelSelection) -> None:
     """Assign roles by the labels, and then let the samples settle what the labels leave open."""
     chosen = recording.assign_roles(selection, by_labels_alone=False)
@@ -191,12 +190,11 @@ def assign_checked_roles(recording: Recording, selection: ChannelSelection) -> N
     for where in _holders(recording, RR)[:1] if RR in guessed else ():
         if not _holds_intervals(recording, where):
             _give(recording, where, None)
-    for role, grid_hz in ((ECG, ECG_HZ), (RESP, SLOW_HZ), (PULSE, GRID_HZ)):
-        if role in guessed:
-            unclear += _take_clearest(recording, selection, role, grid_hz)
-            for where in _holders(recording, role)[:1] if role != ECG else ():
-                if _is_a_reading(recording, where, role):
-                    _give(recording, where, None)
+    for role in (role for role in guessed if KINDS[role].clearness):
+        unclear += _take_clearest(recording, selection, role)
+        for where in _holders(recording, role)[:1]:
+            if _is_a_reading(recording, where, role):
+                _give(recording, where, None)
     freed: list[_Place] = []
     recognised: list[_Place] = []
     for role in (ECG, RESP):
@@ -212,11 +210,5 @@ def assign_checked_roles(recording: Recording, selection: ChannelSelection) -> N
         vague = breath_sensor(_channel(recording, where), RecordedSettings()).guessed
         if vague and is_airflow(_beginnings(recording, [where], breath_tracker.GRID_HZ)[0]):
             recording.settings = recording.settings.updated(looks_like_airflow=True)
-    # In BIDS, "cardiac" is mostly a pulse wave. So may be any channel that does not call itself an ECG.
-    for where in _holders(recording, ECG)[:1] if ECG in chosen and not _holders(recording, PULSE) else ():
-        channel = _channel(recording, where)
-        stated = has_word(f"e[ck]g{BITALINO}", f"{channel.label} {channel.kind}") or KINDS[ECG].is_usual_label(
-            channel.label, channel.unit
-        )
-        if not stated and is_pulse_wave(_beginnings(recording, [where], GRID_HZ)[0]):
-            _give(recording, where, PULSE)
+    for where in _holders(recording, ECG)[:1] if ECG in chosen else ():
+        _check_vague_ecg(recording, where)

@@ -25,6 +25,8 @@ from breathsync.stream.timing.timeline import Timeline
 
 @dataclass(frozen=True, eq=False)
 class Trace:
+    """One whole channel, with the time of each sample."""
+
     label: str
     role: str | None
     times_s: FloatArray

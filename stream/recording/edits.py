@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 
 from breathsync.dsp.pipeline.corrections import BREATH, SAME_WITHIN_S, BadSpan, Corrections, EventEdits
 from breathsync.dsp.pipeline.findings import Marker
-from breathsync.stream.core.errors import setting
+from breathsync.stream.core.errors import first_few, setting
 from breathsync.stream.core.events import plain
 
 _Seconds = Annotated[float, Field(ge=0, lt=1e9, strict=True), AfterValidator(lambda value: round(value, 4))]
@@ -28,6 +28,8 @@ class _Edit(BaseModel):
 
 
 class EventEdit(_Edit):
+    """Adds, deletes or moves one beat or one breath."""
+
     do: Literal["add", "delete", "move"]
     what: Literal["beat", "breath"]
     channel: str
@@ -64,22 +66,30 @@ class _SpanEdit(_Edit):
 
 
 class MarkBad(_SpanEdit):
+    """Leaves a stretch out of the analysis."""
+
     do: Literal["mark_bad"]
     channel: str = ""
     """As quality.csv names it. Empty for every channel."""
 
 
 class Condition(_SpanEdit):
+    """Names a stretch, which becomes a block."""
+
     do: Literal["condition"]
     name: Annotated[str, AfterValidator(plain), Field(min_length=1, max_length=80)]
 
 
 class DropElectrode(_Edit):
+    """Leaves one EEG channel out."""
+
     do: Literal["drop_electrode"]
     channel: str
 
 
 class FlipBelt(_Edit):
+    """States which way up a breathing signal is."""
+
     do: Literal["flip_belt"]
     channel: str
     falls: bool
@@ -159,7 +169,7 @@ class Edits:
         spans = Counter(_NOUNS[type(one)] for one in self.made if type(one) in _NOUNS)
         return ", ".join(
             [
-                *(f"{count} {what}{'s' * (count > 1)} {_PAST[do]}" for (what, do), count in events.items()),
+                *(f"{count} {what}{'s' if count > 1 else ''} {_PAST[do]}" for (what, do), count in events.items()),
                 *(f"{count} {nouns[count > 1]}" for nouns, count in spans.items()),
                 *(f"electrode {label} left out" for label in self.dropped_electrodes),
                 *(f"{label} taken to {'fall' if falls else 'rise'} on inhaling" for label, falls in self.falls.items()),
@@ -190,7 +200,7 @@ class Edits:
         idle += [(one.start_s, "bad stretch") for one in self.corrections.bad if one.channel not in ("", *channels)]
         if listed := [f"{what} at {time_s:.2f} s" for time_s, what in sorted(idle) if start_s < time_s < end_s - 1]:
             yield (
-                f"Some edits changed nothing: {', '.join(listed[:_MOST_LISTED])}{' …' * (len(listed) > _MOST_LISTED)}. "
+                f"Some edits changed nothing: {first_few(listed, _MOST_LISTED)}. "
                 "They were made on another channel, with other settings, or before the belt was flipped. Look at them "
                 "in `breathsync replay`."
             )

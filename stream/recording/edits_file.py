@@ -56,6 +56,8 @@ def problem_text(error: ValidationError) -> str:
 
 
 class EditsFile:
+    """Reads and writes one recording's edits."""
+
     def __init__(self, recording: Recording, given: GivenEdits, *, may_be_new: bool = False) -> None:
         self.recording, self.path = recording, edits_path(recording.path, given)
         self._clock_at_zero: float | None = None

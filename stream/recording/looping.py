@@ -10,6 +10,8 @@ from breathsync.stream.recording.recording import Recording
 
 
 class Looped(Recording):
+    """Plays a recording without end, with stamps that run on."""
+
     def __init__(self, recording: Recording) -> None:
         self.name, self.duration_s, self.streams = recording.name, math.inf, recording.streams
         self._recording = recording

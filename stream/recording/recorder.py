@@ -24,6 +24,7 @@ from breathsync.stream.core.events import (
     Tick,
     Trouble,
 )
+from breathsync.stream.core.own_markers import text_header
 from breathsync.stream.files.writing import create_file, new_files
 from breathsync.stream.formats.xdf.chunks import BOUNDARY, MAGIC, Tag, chunk, pack_samples
 from breathsync.stream.outputs.folder import create_folder
@@ -40,16 +41,8 @@ OWN_HEADERS = {
     CLOCK_STREAM: Header(
         name="breathsync clock", kind="Clock", rate_hz=0, channels=(Channel("tick"),), sample_format="int8"
     ),
-    LOG_STREAM: Header(
-        name="breathsync log", kind="Log", rate_hz=0, channels=(Channel("notice"),), sample_format="string"
-    ),
-    TROUBLE_STREAM: Header(
-        name="breathsync status",
-        kind="Log",
-        rate_hz=0,
-        channels=(Channel("name"), Channel("text")),
-        sample_format="string",
-    ),
+    LOG_STREAM: text_header("log", "notice", kind="Log"),
+    TROUBLE_STREAM: text_header("status", "name", "text", kind="Log"),
 }
 _BOUNDARY_EVERY_S = 2
 

@@ -48,13 +48,15 @@ def explained(name: str, kind: str = "") -> Iterator[None]:
                 f"{name} cannot be read: {error.strerror}. Check its permissions, and the disk."
             ) from error
         raise InputError(
-            f"{name} is not a readable {kind}{' ' * bool(kind)}file: "
+            f"{name} is not a readable {f'{kind} file'.strip()}: "
             f"{plain(repr(error) if isinstance(error, KeyError) else str(error))[:200] or type(error).__name__}. "
             "Check that it is whole, and that its suffix is right."
         ) from error
 
 
 class Recording(ABC):
+    """Streams and their events, which can be played any number of times."""
+
     name: str
     duration_s: float
     streams: dict[int, Opened]

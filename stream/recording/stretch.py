@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from breathsync.stream.core.errors import InputError, setting
+from breathsync.stream.core.errors import InputError, first_few, setting
 from breathsync.stream.core.events import Samples, marker_names, marker_texts, plain
 from breathsync.stream.pacer.cues import is_guide_stream
 from breathsync.stream.recording.recording import Recording
@@ -54,7 +54,7 @@ def choose_stretch(recording: Recording, from_s: float | None, conditions: str |
     given = map(str, conditions if isinstance(conditions, list | tuple) else [conditions])
     names = [*{name.casefold(): name for name in map(plain, given) if name}.values()]
     if not any(name.casefold() in known for name in names):
-        listed = ", ".join(f'"{text}"' for text in texts[:_MOST_LISTED]) + " …" * (len(texts) > _MOST_LISTED)
+        listed = first_few([f'"{text}"' for text in texts], _MOST_LISTED)
         raise InputError(
             f"{setting('conditions')} names no marker or annotation of {recording.name}. "
             + (f"Choose from {listed}." if texts else "It has none, so leave that out.")

@@ -24,6 +24,8 @@ BLOCK_VALUES = 2**19
 
 @dataclass(frozen=True)
 class Track:
+    """A stream's header, and a way to read its samples."""
+
     header: Header
     last_s: float | None
     """The latest stamp; None if it has no samples."""

@@ -1,10 +1,11 @@
 """The channels that a session uses: what the user named, and else the one clear guess."""
 
+import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
 
 from breathsync.dsp.breath_sensors import CO2, SENSORS
-from breathsync.dsp.kinds import BEATS, ECG, EEG, KINDS, PULSE, RESP, RR
+from breathsync.dsp.kinds import BEATS, ECG, EEG, KINDS, RESP, RR
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.events import Channel, Header, Roles
 from breathsync.stream.roles.guess import MOST_BEATS_A_SECOND, guess_role
@@ -145,11 +146,14 @@ def unrecognised(what: str, headers: Sequence[Header]) -> str:
 
 
 def as_meant(headers: Sequence[Header], selection: ChannelSelection) -> ChannelSelection:
-    """A pulse or a pressure that is named as the ECG gives the beats, but R peaks must not be sought in it."""
+    """Another wave of the heart that is named as the ECG gives the beats, but R peaks must not be sought in it."""
     for name in selection.names(ECG) or ():
         own = {guess_role(header, index) for header in headers for index in matches(name, ECG, header)}
         if len(own) == 1 and (role := own.pop()) and KINDS[role].stands_by:
-            others = {ECG: NONE, RR: NONE, PULSE: getattr(selection, PULSE) or NONE}
+            preferred = itertools.takewhile(role.__ne__, (name for name, kind in KINDS.items() if kind.stands_by))
+            others = dict.fromkeys(KINDS.rivals(ECG), NONE) | {
+                name: getattr(selection, name) or NONE for name in preferred
+            }
             return ChannelSelection(**selection.model_dump() | others | {role: name})
     return selection
 

@@ -13,6 +13,8 @@ from breathsync.stream.settings.channel_selection import DERIVED_BREATHING, NONE
 
 @dataclass(frozen=True)
 class Picked:
+    """Each stream's roles, and by role what is still wrong."""
+
     roles: list[Roles]
     problems: dict[str, str]
 

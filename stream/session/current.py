@@ -53,4 +53,6 @@ def health(snapshot: Snapshot, role: str) -> str:
     if fault is None:
         return "unknown" if source.link is Link.LIVE else source.link.value
     count = sum(map(bool, snapshot.faults.get(role, {}).values()))
-    return fault.text + f" on {count}" * (len(source.labels) > 1) if fault else "good"
+    if not fault:
+        return "good"
+    return f"{fault.text} on {count}" if len(source.labels) > 1 else fault.text

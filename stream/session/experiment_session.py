@@ -29,7 +29,8 @@ from breathsync.stream.session.sink import Sink
 from breathsync.stream.session.snapshot import Answer, Command, Snapshot, Stage
 from breathsync.stream.settings.channel_selection import DERIVED_BREATHING, NONE, ChannelSelection
 from breathsync.stream.settings.config import Config
-from breathsync.stream.settings.recorded import NO_SETTINGS, RecordedSettings
+from breathsync.stream.settings.recorded import NO_SETTINGS
+from breathsync.stream.simulation.rehearsal import Rehearsal
 
 SOUND_TEST = ramp("sound test", 0.2, 0.2, 5)
 
@@ -75,9 +76,7 @@ class Experiment:
         *,
         subject: str = "",
         session: str = "1",
-        is_ours: Callable[[str], bool] = is_incoming,
-        settings: RecordedSettings = NO_SETTINGS,
-        notices: tuple[str, ...] = (),
+        rehearsal: Rehearsal | None = None,
     ) -> None:
         """Each run gets a folder in `parent`."""
         self.runs: list[Run] = []
@@ -90,9 +89,9 @@ class Experiment:
         self.failure: str | None = None
         """Why the last run did not start, or has no report."""
         self.stopping = _Stopping()
-        self.is_rehearsal = settings.simulated_subject is not None
+        self._rehearsal, self.is_rehearsal = rehearsal, rehearsal is not None
         self._locking_at = self._sounding_at = -math.inf
-        self._is_ours, self._settings, self._notices = is_ours, settings, notices
+        self._is_ours = rehearsal.is_ours if rehearsal else is_incoming
         self._named_protocol = config.protocol
         self._lock = threading.Lock()
         self._stage, self._generation = Stage.SETUP, 0
@@ -266,11 +265,10 @@ class Experiment:
             self.parent / name,
             [tables, *filter(None, [self._outlets])],
             speaker=True,
-            is_ours=self._is_ours,
+            rehearsal=self._rehearsal,
             name=name,
             ends_with_protocol=True,
-            settings=self._settings.updated(**self.codes, run=run, protocol=protocol.name, expected=expected),
-            notices=self._notices,
+            settings=NO_SETTINGS.updated(**self.codes, run=run, protocol=protocol.name, expected=expected),
         )
         session.pacer_control.start()
         self.stopping.follow(session)

@@ -1,5 +1,6 @@
 """A live session's analysis. It follows the recording at its own pace, and begins again if it fails."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 
@@ -11,11 +12,15 @@ from breathsync.stream.session.sink import Sink, finish_sinks
 from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.session.watchdog import Watchdog
 
+_UNWATCHED_EVERY_S = 0.25  # With no page, only a bed or the line of progress reads the snapshot.
 _OVERFLOWED = "The analysis fell too far behind and missed samples. The recording is whole: replay it."
 
 
 class LiveAnalysis:
-    def __init__(self, first: Snapshot, sinks: Sequence[Sink]) -> None:
+    """Analyses the events that are put in, in the thread that calls `run`."""
+
+    def __init__(self, first: Snapshot, sinks: Sequence[Sink], *, has_page: bool) -> None:
+        self._snapshot_every_s, self._snapshot_at = 0.0 if has_page else _UNWATCHED_EVERY_S, -math.inf
         self.snapshot = first
         self.reached_at: float | None = None
         """The recorder's clock at the last tick that was analysed."""
@@ -49,7 +54,7 @@ class LiveAnalysis:
             analysis.restart()
         self._begun = True
         while (events := self._backlog.get()) is not None:
-            self._batch.extend([*[Notice(_OVERFLOWED)] * self._backlog.overflowed, *events])
+            self._batch.extend([Notice(_OVERFLOWED), *events] if self._backlog.overflowed else events)
             while self._batch:
                 self._take(analysis, self._batch.popleft())
 
@@ -59,5 +64,7 @@ class LiveAnalysis:
                 with reported("output of results"):
                     sink.take(findings, analysis)
         if isinstance(event, Tick):
-            self.snapshot, self.reached_at, self.origin = analysis.snapshot(), event.now, analysis.origin
+            if abs(event.now - self._snapshot_at) >= self._snapshot_every_s:
+                self.snapshot, self._snapshot_at = analysis.snapshot(), event.now
+            self.reached_at, self.origin = event.now, analysis.origin
             self._watchdog.beat()

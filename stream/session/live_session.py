@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
@@ -35,6 +35,8 @@ from breathsync.stream.session.staying_awake import MAY_SLEEP, kept_awake
 from breathsync.stream.session.warm_up import warm_up
 from breathsync.stream.settings.config import Config
 from breathsync.stream.settings.recorded import NO_SETTINGS, RecordedSettings
+from breathsync.stream.simulation.rehearsal import Rehearsal
+from breathsync.stream.simulation.virtual_devices import SIMULATED
 
 _STEP_S = 0.04
 _IDLE_AFTER_S, _IDLE_STEP_S = 15.0, 1.0  # While no samples come, fewer ticks are recorded, to save disk.
@@ -52,26 +54,25 @@ class LiveSession:
         sinks: Sequence[Sink],
         *,
         speaker: bool = False,
-        is_ours: Callable[[str], bool] = is_incoming,
+        has_page: bool = True,
+        rehearsal: Rehearsal | None = None,
         measures: Sequence[MeasureType] = MEASURES,
         name: str | None = None,
         duration_s: float = math.inf,
-        head_start_s: float = 0.0,
         ends_with_protocol: bool = False,
         settings: RecordedSettings = NO_SETTINGS,
-        notices: tuple[str, ...] = (),
         unattended: bool = False,
     ) -> None:
-        """`is_ours` says which streams to read, by source id. `settings` and `notices` go into the recording.
-
-        With `head_start_s`, the streams begin that long before the first signal arrived.
-        """
+        """`settings` go into the recording. With a `rehearsal`, only its virtual subject's streams are read."""
+        is_ours, head_start_s = (rehearsal.is_ours, rehearsal.head_start_s) if rehearsal else (is_incoming, 0.0)
+        settings = settings.merged(rehearsal.settings) if rehearsal else settings
         self.path = folder / f"{name or moment()}.xdf"
         self.receiver, self.biofeedback = Receiver(config.signals, is_ours), config.biofeedback
         self.pacer_control = PacerControl(find_protocol(config.protocol), config.sound, speaker=speaker)
         self.stopping = threading.Event()
         self._duration_s, self._head_start_s, self._ends_with_protocol = duration_s, head_start_s, ends_with_protocol
-        self._sinks, self._measures, self._notices = sinks, measures, notices
+        self._sinks, self._measures, self._has_page = sinks, measures, has_page
+        self._notices = [SIMULATED] if rehearsal else []
         self._part_s = 60 * config.recording.part_minutes
         self._settings = settings.merged(config.signals.recorded_settings).updated(
             reference=config.signals.reference,
@@ -80,7 +81,10 @@ class LiveSession:
             head_start_s=head_start_s,
             biofeedback=config.biofeedback,
         )
-        self._note_book, self._analysis = NoteBook(), LiveAnalysis(Snapshot(measures=tuple(measures)), sinks)
+        self._note_book, self._analysis = (
+            NoteBook(),
+            LiveAnalysis(Snapshot(measures=tuple(measures)), sinks, has_page=has_page),
+        )
         self._news = deque(["Biofeedback was on from the start."] if config.biofeedback else [])
         self._open: set[int] = set()
         self._failures: dict[str, str] = {}
@@ -176,6 +180,7 @@ class LiveSession:
                     name=self.path.name,
                     measures=self._measures,
                     spread=on_two_cores,
+                    watched=self._has_page,
                     survives=True,
                 )
                 for sink in self._sinks:

@@ -6,21 +6,17 @@ import threading
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-import numpy as np
-
 from breathsync.dsp.pipeline.findings import Marker
 from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.events import Channel, ClockOffset, Event, Header, Opened, Samples, plain
+from breathsync.stream.core.events import Event, Header, Opened, Samples, plain
+from breathsync.stream.core.own_markers import OwnStream, text_header, text_samples
 
 LONGEST_NOTE = 1000
 _MOST_IDS = 100
 _LATE_STREAMS = 2**31 - 100  # A closed stream cannot go on, so each late note has one of its own.
 
 # Far above the numbers that devices' streams get, and below the recorder's own.
-NOTE_STREAM = Opened(
-    2**31 - 3,
-    Header(name="breathsync notes", kind="Markers", rate_hz=0, channels=(Channel("note"),), sample_format="string"),
-)
+NOTE_STREAM = Opened(2**31 - 3, text_header("notes", "note"))
 
 
 def operators_notes(markers: Iterable[Marker]) -> list[Marker]:
@@ -28,6 +24,8 @@ def operators_notes(markers: Iterable[Marker]) -> list[Marker]:
 
 
 class Note(NamedTuple):
+    """An operator's note."""
+
     stamp: float
     """On the recorder's clock."""
     text: str
@@ -46,7 +44,7 @@ class NoteBook:
         self._abandoned = False
         self._waiting: list[Note] = []
         self._by_id: dict[str, Note] = {}
-        self._opened = False
+        self._stream = OwnStream(NOTE_STREAM)
         self._append: Callable[[Header, Samples], None] | None = None
 
     def add(self, text: str, stamp: float, note_id: str = "") -> tuple[Note, bool]:
@@ -96,11 +94,7 @@ class NoteBook:
         """A note that has waited for the recording, which `began_at` that stamp, is marked at its start."""
         with self._lock:
             notes, self._waiting = [Note(max(stamp, began_at), text) for stamp, text in self._waiting], []
-        opening: list[Event] = (
-            [] if self._opened or not notes else [NOTE_STREAM, ClockOffset(NOTE_STREAM.stream, now, 0.0)]
-        )
-        self._opened |= bool(notes)
-        return [*opening, *(_samples(NOTE_STREAM.stream, one) for one in notes)]
+        return self._stream.events([text_samples(NOTE_STREAM.stream, *note) for note in notes], now)
 
     def close(self, append: Callable[[Header, Samples], None], unwritten: Iterable[Samples]) -> None:
         """From now on, each note is appended to the file. Those that found no room on the disk are printed."""
@@ -118,11 +112,7 @@ class NoteBook:
     def _add_late(self, note: Note) -> None:
         assert self._append
         try:
-            self._append(NOTE_STREAM.header, _samples(_LATE_STREAMS - len(self.late), note))
+            self._append(NOTE_STREAM.header, text_samples(_LATE_STREAMS - len(self.late), *note))
         except OSError as error:
             raise InputError(f"The note was not saved: {error.strerror}. Free some space, and add it again.") from None
         self.late.append(note)
-
-
-def _samples(stream: int, note: Note) -> Samples:
-    return Samples(stream, np.array([note.stamp]), np.array([[note.text]], dtype=object))

@@ -53,6 +53,8 @@ class PreviewState:
 
 
 class Preview:
+    """Reads every stream during the set-up, and analyses the picked ones. `state` is the newest result."""
+
     def __init__(self, selection: Callable[[], ChannelSelection], is_ours: Callable[[str], bool]) -> None:
         self.state = PreviewState()
         self._selection = selection

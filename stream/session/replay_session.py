@@ -21,6 +21,8 @@ from breathsync.stream.settings.config import AnalysisTable
 
 
 class Replay:
+    """Plays a recording once through the analysis, into its sinks."""
+
     def __init__(
         self,
         recording: Recording,

@@ -10,6 +10,8 @@ _EVERY_S = 1.0
 
 
 class Watchdog:
+    """Tells systemd that the analysis is alive."""
+
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "") if hasattr(socket, "AF_UNIX") else ""
         self._address = "\0" + address[1:] if address.startswith("@") else address

@@ -22,6 +22,8 @@ _CUES_JUDGED = 12
 
 @dataclass(frozen=True)
 class SweepView:
+    """The newest verdicts and blocks' results, for the pages."""
+
     time_s: int = 0
     generation: int = 0
     varied: bool = False

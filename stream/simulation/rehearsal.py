@@ -16,7 +16,7 @@ from breathsync.stream.core.supervision import reported
 from breathsync.stream.lsl.library import pylsl
 from breathsync.stream.lsl.sender import SEND_STEP_S, Sender
 from breathsync.stream.pacer.pacer_control import PacerState, Pacing
-from breathsync.stream.simulation.virtual_devices import Simulation
+from breathsync.stream.simulation.virtual_devices import Simulation, truth_settings
 
 
 def _lived_ahead(events: Iterator[Event], until_s: float) -> Iterator[Event]:
@@ -30,9 +30,11 @@ def _lived_ahead(events: Iterator[Event], until_s: float) -> Iterator[Event]:
 
 
 class Rehearsal:
+    """A virtual subject, sent over LSL while `seated`."""
+
     def __init__(self, truth: Subject, head_start_s: float = 0.0) -> None:
         """With `head_start_s`, the subject has already followed the protocol for that long."""
-        self._truth, self._head_start_s = truth, head_start_s
+        self._truth, self.head_start_s, self.settings = truth, head_start_s, truth_settings(truth)
         self._source_id = f"breathsync-demo-{uuid.uuid4().hex}"
 
     def is_ours(self, source_id: str) -> bool:
@@ -45,18 +47,18 @@ class Rehearsal:
         def follow(times_s: FloatArray) -> FloatArray:
             if (shown := pacer_state()) is None:
                 return np.full(len(times_s), np.nan)
-            early = self._head_start_s and (times_s[0] < self._head_start_s or shown.pacing is Pacing.IDLE)
+            early = self.head_start_s and (times_s[0] < self.head_start_s or shown.pacing is Pacing.IDLE)
             return shown.protocol.phase(times_s) if early else shown.phase(times_s + zero_at)
 
         def live() -> None:
             nonlocal zero_at
-            while self._head_start_s and not sender.heard and not leaving.wait(0.02):
+            while self.head_start_s and not sender.heard and not leaving.wait(0.02):
                 pass
-            zero_at = pylsl.local_clock() - self._head_start_s
+            zero_at = pylsl.local_clock() - self.head_start_s
             sender.send(leaving, zero_at=zero_at)
 
-        events = Simulation(self._truth, math.inf, follow=follow, head_start_s=self._head_start_s).events(SEND_STEP_S)
-        sender = Sender(_lived_ahead(events, self._head_start_s), self._source_id)
+        events = Simulation(self._truth, math.inf, follow=follow, head_start_s=self.head_start_s).events(SEND_STEP_S)
+        sender = Sender(_lived_ahead(events, self.head_start_s), self._source_id)
         thread = threading.Thread(target=reported("virtual subject")(live), name="subject", daemon=True)
         thread.start()
         try:

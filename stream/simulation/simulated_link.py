@@ -10,6 +10,8 @@ from breathsync.stream.core.events import Opened, Samples
 
 
 class SimulatedLink:
+    """Carries one virtual device's samples, with the planned faults."""
+
     def __init__(self, opened: Opened, faults: FaultPlan, seed: int) -> None:
         self._stream, self._faults, self._seed = opened.stream, faults, seed
         self._by_radio = SimulatedFault.WANDERING_DELAY in faults and ECG in opened.roles.values()

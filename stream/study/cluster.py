@@ -26,6 +26,8 @@ class StoppedError(Exception):
 
 
 class Cluster(ExitStack):
+    """Runs a study's jobs on Dask workers."""
+
     def __init__(self, scheduler: str | None, workers: int | None, stopping: threading.Event) -> None:
         super().__init__()
         if not find_spec("distributed"):

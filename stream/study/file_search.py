@@ -24,6 +24,8 @@ UNKNOWN = "not of a known kind"
 
 
 class Found(NamedTuple):
+    """A folder's recordings, and what was passed over."""
+
     recordings: list[Path]
     passed_over: dict[Path, str]
     """Every other file or folder that no recording uses, with the reason."""
@@ -40,7 +42,7 @@ def _why_not_a_recording(path: Path, *, in_bids: bool) -> str:
         return UNKNOWN
     if path.name in (*TABLES, SPELLS) and any(path.with_name(one).exists() for one in ("windows.csv", "pair.json")):
         return "a table of results"
-    return "not a recording by itself" * any(one.is_part(path) for one in FORMATS)
+    return "not a recording by itself" if any(known.is_part(path) for known in FORMATS) else ""
 
 
 def _why_not_entered(path: Path, seen: set[Path], *, in_bids: bool) -> str:
@@ -52,7 +54,7 @@ def _why_not_entered(path: Path, seen: set[Path], *, in_bids: bool) -> str:
         return "a link to a folder that was searched"
     if os.path.exists(path / MARK):  # noqa: PTH110 - it must not raise
         return "a study's results"
-    return "not raw data, in a BIDS data set" * (in_bids and path.name in _NOT_RAW)
+    return "not raw data, in a BIDS data set" if in_bids and path.name in _NOT_RAW else ""
 
 
 def _walk(

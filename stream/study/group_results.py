@@ -169,7 +169,7 @@ def swapped(cases: Sequence[Case], tables: Mapping[str, Sequence[Row]], error_sh
 
 
 def with_group_results(cases: Sequence[Case], tables: Mapping[str, list[Row]]) -> dict[str, list[Row]]:
-    compared = comparisons(tables, 1 - _CONTROL_SHARE * any(one.swapped for one in cases))
+    compared = comparisons(tables, 1 - _CONTROL_SHARE if any(case.swapped for case in cases) else 1)
     return {
         **tables,
         "conditions": conditions(tables),

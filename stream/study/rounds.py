@@ -24,6 +24,8 @@ DONORS = 3
 
 @dataclass
 class Case:
+    """One recording of a study, and what has been worked out about it."""
+
     entry: Entry
     job: Job
     key: str

@@ -31,6 +31,8 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 class Store:
+    """Keeps each recording's results, under a key for all that they depend on."""
+
     def __init__(self, folder: Path, names: Sequence[str]) -> None:
         """Only the results of the same study, known by its recordings' names, may be replaced."""
         check_folder(folder)

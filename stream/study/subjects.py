@@ -10,25 +10,22 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path, PurePosixPath
 
-from breathsync.dsp.kinds import KINDS, PRESSURE, PULSE
-from breathsync.stream.core.errors import InputError
+from breathsync.dsp.kinds import KINDS
+from breathsync.stream.core.errors import InputError, first_few
 from breathsync.stream.core.events import plain
 from breathsync.stream.core.limits import check_size
 from breathsync.stream.files.decoding import check_encoding, decode
 
 USUAL_TABLES = ("subjects.csv", "subjects.tsv", "participants.tsv")
 OPTIONS = (*KINDS, "reference", "rate", "flip_belt")
+# A column with only such a heading more often holds the subject's own value than a channel's label.
+_VITAL_SIGNS = [name for name, kind in KINDS.items() if kind.stands_by]
 _COLUMNS = {
     **dict.fromkeys(("file", "filename", "recording", "path"), "file"),
     **dict.fromkeys(("subject", "subjectid", "participant", "participantid", "sub"), "subject"),
     **dict.fromkeys(("session", "sessionid", "ses"), "session"),
-    **{
-        name.replace("_", ""): name
-        for name in ("task", "group", "condition", *OPTIONS)
-        if name not in (PULSE, PRESSURE)
-    },
-    # A column that is headed only "pulse" or "pressure" more often holds the subject's own.
-    **{f"{name}channel": name for name in (PULSE, PRESSURE)},
+    **{name.replace("_", ""): name for name in ("task", "group", "condition", *OPTIONS) if name not in _VITAL_SIGNS},
+    **{f"{name}channel": name for name in _VITAL_SIGNS},
     "ratehz": "rate",
 }
 _EMPTY = ("", "n/a", "na", "#n/a", "nan", "null", "-", "–", "—")
@@ -40,6 +37,8 @@ _Row = tuple[int, dict[str, str]]
 
 @dataclass(frozen=True)
 class Entry:
+    """A recording's subject, group and condition."""
+
     name: str
     """The recording's path within the study."""
     subject: str
@@ -179,5 +178,5 @@ def identify(names: Sequence[str], table: Path | None, encoding: str | None = No
     if rows and not used:
         raise InputError(f"No row of {title} matches a recording, such as {names[0]}. Name them in a column `file`.")
     idle = [f'"{row.get("file") or row["subject"]}" (line {line})' for line, row in rows if line not in used]
-    notice = f"{title} has rows that match no recording: {', '.join(idle[:10])}{' …' * (len(idle) > 10)}."
+    notice = f"{title} has rows that match no recording: {first_few(idle, 10)}."
     return [replace(one, group=groups.get(one.subject, "")) for one in found], [notice] if idle else []

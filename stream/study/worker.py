@@ -47,6 +47,8 @@ Digest = dict[str, Any]
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
+    """What a worker needs to analyse one recording."""
+
     path: str
     analyze: Callable[..., Outcome]
     """Takes the path and the settings of `breathsync.analyze`."""
@@ -58,6 +60,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Failure:
+    """Why a job gave no result."""
+
     reason: str
 
 

@@ -10,6 +10,7 @@ from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Samples, Tick
 from breathsync.stream.simulation.virtual_devices import Simulation
 from breathsync.tools.commands.simulate import Faults, parse_faults
+from support.ectopics import with_ectopics
 from support.signals import ecg
 
 ECG, BELT, EEG = 1, 2, 3
@@ -106,7 +107,7 @@ def test_an_ectopic_beat_comes_early_and_its_pause_keeps_the_rhythm(clean):
 
 def test_ectopic_beats_can_be_put_into_a_recorded_ecg():
     times_s, beats_s = np.arange(2500) / 250, np.arange(0.5, 10)
-    spoilt = artefacts.with_ectopics(times_s, 5 + ecg(beats_s, 10), beats_s, [Episode(3, 4), Episode(9, 10)])
+    spoilt = with_ectopics(times_s, 5 + ecg(beats_s, 10), beats_s, [Episode(3, 4), Episode(9, 10)])
     np.testing.assert_allclose(r_peaks_s(times_s, spoilt - 5), np.where(beats_s == 4.5, 4.12, beats_s), atol=0.01)
 
 

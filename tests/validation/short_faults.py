@@ -11,9 +11,10 @@ import numpy as np
 from breathsync.dsp import detect_beats
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.measures.coupling import FROM_RESP, TO_RESP
-from breathsync.dsp.models.artefacts import cough_jerks, during, muscle_bursts, with_ectopics, with_filled_dropouts
+from breathsync.dsp.models.artefacts import cough_jerks, during, muscle_bursts, with_filled_dropouts
 from breathsync.dsp.models.episodes import Episode, Schedule
 from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR
+from support.ectopics import with_ectopics
 from validation.runs import RESTING, Person, Run, Signal, analyse, marked_records, real_person
 from validation.section import Section, on_all_cores, percent
 from validation.significance import Tally, pooled, tally

@@ -22,7 +22,7 @@ from breathsync.dsp.pipeline.findings import HRV_PAIR, PAIR_PREFIX, Findings
 from breathsync.dsp.pipeline.measure import MeasureType
 from breathsync.stream.core.errors import InputError, UnsavedError
 from breathsync.stream.core.supervision import failures
-from breathsync.stream.lsl.library import configure, is_incoming, pylsl
+from breathsync.stream.lsl.library import configure, pylsl
 from breathsync.stream.outputs.folder import choose_folder
 from breathsync.stream.outputs.lsl_outlets import Outlets
 from breathsync.stream.outputs.tables import Tables
@@ -36,10 +36,8 @@ from breathsync.stream.session.sink import Sink
 from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.session.warm_up import warm_up
 from breathsync.stream.settings.config import AnalysisTable
-from breathsync.stream.settings.recorded import RecordedSettings
 from breathsync.stream.settings.wiring import Wiring
 from breathsync.stream.simulation.rehearsal import Rehearsal
-from breathsync.stream.simulation.virtual_devices import SIMULATED, truth_settings
 from breathsync.tools.api.extending import with_measures
 from breathsync.tools.api.keywords import FilePath, check_keywords, check_positive, configured, with_keywords
 from breathsync.tools.api.results import Results
@@ -339,11 +337,10 @@ def live(
         folder,
         [tables, updates, *([Outlets()] if setup.lsl_out else [])],
         speaker=sound,
-        is_ours=rehearsal.is_ours if rehearsal else is_incoming,
+        has_page=page,
+        rehearsal=rehearsal,
         measures=all_measures,
         duration_s=duration_s or math.inf,
-        settings=truth_settings(Subject()) if demo else RecordedSettings(),
-        notices=(SIMULATED,) if demo else (),
     )
     with ExitStack() as stack:
         url = None

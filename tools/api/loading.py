@@ -11,7 +11,7 @@ import pandas as pd
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breath_sensors import BELT, sensor_of
-from breathsync.dsp.kinds import ECG, EEG, PRESSURE, PULSE, RESP, RR
+from breathsync.dsp.kinds import KINDS, RESP, RR
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.recording.channel_check import assign_checked_roles
@@ -60,7 +60,7 @@ class Signals(Mapping[str, Signal]):
 
     Attributes
     ----------
-    ecg, resp, rr, pulse, pressure : The signal of that kind, or None.
+    ecg, resp, rr, pulse, pressure : The signal of that kind, or None. A kind of your own has its name too.
     eeg : A list of signals.
     markers : A DataFrame of `time_s`, `text` and `duration_s`.
 
@@ -73,11 +73,12 @@ class Signals(Mapping[str, Signal]):
 
     def __init__(self, signals: Mapping[str, Signal], markers: pd.DataFrame, recording: Recording) -> None:
         self._signals, self.markers, self._recording = signals, markers, recording
-        self.eeg = [one for one in signals.values() if one.kind == EEG]
-        self.ecg, self.resp, self.rr, self.pulse, self.pressure = (
-            next((one for one in signals.values() if one.kind == kind), None)
-            for kind in (ECG, RESP, RR, PULSE, PRESSURE)
-        )
+
+    def __getattr__(self, kind: str) -> Any:
+        if kind not in KINDS:
+            raise AttributeError(kind)
+        found = [signal for signal in self._signals.values() if signal.kind == kind]
+        return found if KINDS[kind].many else next(iter(found), None)
 
     def __getitem__(self, label: str) -> Signal:
         return self._signals[label]

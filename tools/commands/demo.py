@@ -28,8 +28,8 @@ def demo(
     from breathsync.stream.session.live_session import LiveSession
     from breathsync.stream.session.warm_up import warm_up
     from breathsync.stream.settings.config import Config
+    from breathsync.stream.settings.recorded import RecordedSettings
     from breathsync.stream.simulation.rehearsal import Rehearsal
-    from breathsync.stream.simulation.virtual_devices import SIMULATED, truth_settings
 
     truth = Subject(faults=parse_faults(faults))
     setup = Config(protocol="quick-sweep").with_settings(stop_when_sure=stop_when_sure, **analysis)
@@ -43,11 +43,10 @@ def demo(
             folder,
             [tables, bed.alert_log] if bed else [tables],
             speaker=not page.headless,
-            is_ours=rehearsal.is_ours,
+            has_page=not page.headless,
+            rehearsal=rehearsal,
             duration_s=duration or math.inf,
-            head_start_s=_HEAD_START_S,
-            notices=(SIMULATED,),
-            settings=truth_settings(truth).updated(protocol=setup.protocol),
+            settings=RecordedSettings(protocol=setup.protocol),
         )
         session.pacer_control.start(0, since=lambda: session.receiver.started_at - _HEAD_START_S)
         with terminal.stop_on_interrupt(session.stopping), bedside.attended(session, bed) as shown:

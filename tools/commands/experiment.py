@@ -71,13 +71,11 @@ def experiment(
 
     from breathsync.dsp.models.subject import Subject
     from breathsync.stream.config.config_file import USUAL_FILE, load_config
-    from breathsync.stream.lsl.library import configure, is_incoming
+    from breathsync.stream.lsl.library import configure
     from breathsync.stream.outputs.folder import REHEARSALS, SESSIONS, check_folder
     from breathsync.stream.pacer.catalogue import find_protocol
     from breathsync.stream.session.experiment_session import Experiment
-    from breathsync.stream.settings.recorded import RecordedSettings
     from breathsync.stream.simulation.rehearsal import Rehearsal
-    from breathsync.stream.simulation.virtual_devices import SIMULATED, truth_settings
 
     path = config or (Path("rehearsal.toml") if demo else USUAL_FILE)
     print(f"The set-up {'comes from' if path.exists() else 'can be saved to'} {path}")
@@ -88,18 +86,8 @@ def experiment(
         find_protocol(protocol)
     check_folder(out := out or (SESSIONS / REHEARSALS if demo else SESSIONS))
     configure(local=local or demo)
-    truth = Subject(resonance_per_min=_DEMO_RESONANCE_PER_MIN)
-    rehearsal = Rehearsal(truth) if demo else None
-    experiment_session = Experiment(
-        setup,
-        path,
-        out,
-        subject=subject or "",
-        session=session,
-        is_ours=rehearsal.is_ours if rehearsal else is_incoming,
-        settings=truth_settings(truth) if demo else RecordedSettings(),
-        notices=(SIMULATED,) if demo else (),
-    )
+    rehearsal = Rehearsal(Subject(resonance_per_min=_DEMO_RESONANCE_PER_MIN)) if demo else None
+    experiment_session = Experiment(setup, path, out, subject=subject or "", session=session, rehearsal=rehearsal)
     with (
         terminal.reserve_page(port, headless=False, host=host) as dashboard,
         terminal.stop_on_interrupt(experiment_session.stopping),

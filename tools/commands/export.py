@@ -15,6 +15,8 @@ from breathsync.tools.commands.shared import groups, options
 
 
 class Target(StrEnum):
+    """The formats that `export` writes."""
+
     edf = "edf"
     csv = "csv"
     bids = "bids"

@@ -70,6 +70,7 @@ def monitor(
             folder,
             [tables, *([Outlets()] if setup.lsl_out else []), *([bed.alert_log] if bed else [])],
             speaker=not page.headless,
+            has_page=not page.headless,
             name=name,
             duration_s=duration or math.inf,
             settings=settings,

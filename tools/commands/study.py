@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from breathsync.stream.core.errors import InputError, name_settings_as_flags
+from breathsync.stream.core.errors import InputError, first_few, name_settings_as_flags
 from breathsync.tools.commands.shared import groups, options, terminal
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ def study(
         )
     warnings += study_report.cautions(tables)
     if unknown := [one["file"] for one in passed_over if one["reason"] == UNKNOWN]:
-        listed = ", ".join(unknown[:5]) + " …" * (len(unknown) > 5)
+        listed = first_few(unknown, 5)
         warnings.append(f"Files of no known kind were passed over: {listed}. passed_over.csv lists them.")
     warnings += [*store.notes, *write_tables(out, tables | {"passed_over": passed_over})]
     study_report.write_study_report(out / REPORT, name, tables, warnings, analysis_settings)

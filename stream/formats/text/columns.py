@@ -90,7 +90,7 @@ def _signals(
         read = spool.blocks if header.rate_hz == rate_hz else partial(_filled, spool)
         last_s = (spool.last_s or 0.0) - 1 / header.rate_hz + 1 / rate_hz
         tracks.append(Track(header, last_s, partial(read, [kept[at] for at in indices])))
-    notices = clock.notices if clock else [_UNTIMED.format(table.name, rate_hz)] * bool(timed)
+    notices = clock.notices if clock else [_UNTIMED.format(table.name, rate_hz)] if timed else []
     recording = TrackRecording(table.name, [*tracks, marker_track(f"{table.stem} notes", markers)], notices=notices)
     recording.first_stamp_s = clock.first_s if clock else None
     return recording

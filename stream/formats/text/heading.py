@@ -13,6 +13,8 @@ _LABELS = re.compile(r"(?i)^\W*(labels?|columns?|channel names?)\s*:=?\s*")
 
 
 class Heading(NamedTuple):
+    """Each column's label and unit, and the rate if it is stated."""
+
     labels: list[str]
     units: list[str]
     rate_hz: float | None

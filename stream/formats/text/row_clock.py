@@ -71,7 +71,7 @@ class RowClock:
         changed = np.diff(times, prepend=self._last) != 0
         since = rows - np.maximum.accumulate(np.where(changed, rows, -1 - self._since))
         stamps_s = (times - self._first + self._late * (np.cumsum(changed) == 0)) * self._unit_s + since / self.rate_hz
-        self._last, self._since, self._late = times[-1], int(since[-1]), self._late * (not changed.any())
+        self._last, self._since, self._late = times[-1], int(since[-1]), 0.0 if changed.any() else self._late
         if np.isnan(self._last_s):
             opening = rows[: max(round(_PACKETS_S * self.rate_hz), 1)]
             late_s = stamps_s[opening] - opening / self.rate_hz
@@ -108,11 +108,11 @@ class RowClock:
                 return stated_hz
             if given_hz or counts_rows:
                 self._unit_s *= measured_hz / stated_hz
-                self.notices += [f"{shown}. It is read at {stated_hz:g}, as {setting('rate_hz')} says."] * (
-                    not counts_rows
-                )
+                if not counts_rows:
+                    self.notices.append(f"{shown}. It is read at {stated_hz:g}, as {setting('rate_hz')} says.")
                 return stated_hz
-            self.notices += [f"{shown}, and its heading says {stated_hz:g}. The column is believed."] * (not agrees)
+            if not agrees:
+                self.notices.append(f"{shown}, and its heading says {stated_hz:g}. The column is believed.")
         if self.even:
             return float(f"{measured_hz:.7g}")
         return float(round(measured_hz) if abs(round(measured_hz) / measured_hz - 1) < 1e-3 else f"{measured_hz:.5g}")
@@ -126,7 +126,7 @@ class RowClock:
         fitting = [unit_s for unit_s, size_s in step_s.items() if 1 / _FASTEST_GUESSED_HZ <= size_s <= slowest_s]
         if len(fitting) > 1 or not any(roles):
             shown = [one for one in fitting if one != 1 and self._shows_a_rhythm(first, 1 / step_s[one])]
-            fitting = shown or [1.0] * (1.0 in fitting)
+            fitting = shown or ([1.0] if 1.0 in fitting else [])
         if fitting == [1.0]:
             return 1.0
         # A column that rises by one may just count the samples.

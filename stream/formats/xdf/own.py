@@ -63,6 +63,8 @@ def _parts(path: Path, own: Element) -> dict[int, Chunks]:
 
 
 class SessionRecording(Recording):
+    """A recording that breathsync made, in one or more parts."""
+
     one_person = False
 
     def __init__(self, path: Path, own: Element) -> None:

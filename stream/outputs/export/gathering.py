@@ -23,6 +23,8 @@ LARGEST_ERROR_S = 0.01
 
 @dataclass(frozen=True)
 class Signal:
+    """One device's channels, evenly sampled."""
+
     name: str
     channels: tuple[Channel, ...]
     roles: Roles
@@ -40,6 +42,8 @@ class Signal:
 
 @dataclass
 class Content:
+    """All that an export writes."""
+
     signals: list[Signal] = field(default_factory=list)
     beats: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
     """If the recording has beat intervals, a row for each: the time of its end and its length, in seconds."""

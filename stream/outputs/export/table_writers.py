@@ -14,9 +14,8 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.kinds import ECG, EEG, RESP
+from breathsync.dsp.kinds import KINDS
 from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.events import CUES
 from breathsync.stream.files.writing import new_files
 from breathsync.stream.outputs.cells import text_cell
 from breathsync.stream.outputs.export.gathering import Content, Signal
@@ -24,7 +23,6 @@ from breathsync.stream.outputs.folder import create_folder
 from breathsync.stream.recording.placing import Marker
 from breathsync.stream.recording.tracks import BLOCK_VALUES
 
-_MEASURES = {ECG: "ECG", RESP: "Respiratory", EEG: "EEG"}
 _README = """These recordings were exported by breathsync, which is for research and is not a medical device.
 Each sampling rate has a physio table of its own, in which n/a is a missing sample. The events are the pacer's cues,
 the operator's notes and other markers. Add a description of your study here, and its authors to
@@ -94,7 +92,7 @@ def _sidecar(signal: Signal, task: str) -> dict[str, object]:
     ]
     described = {"TaskName": task, "SamplingFrequency": signal.rate_hz, "StartTime": 0, "Columns": columns}
     for at, (name, channel) in enumerate(zip(columns, signal.channels, strict=True)):
-        kind = _MEASURES.get(signal.roles.get(at, CUES))
+        kind = KINDS[role].bids_measure if (role := signal.roles.get(at, "")) in KINDS else ""
         told = {"Description": f"The channel {name}", "Units": channel.unit, "MeasureType": kind}
         described[name] = {key: value for key, value in told.items() if value}
     return described

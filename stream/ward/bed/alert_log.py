@@ -12,12 +12,11 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from breathsync.dsp.pipeline.alert import Alert, Change
 from breathsync.dsp.pipeline.fields import Output
 from breathsync.dsp.pipeline.findings import HRV_PAIR, Findings
-from breathsync.stream.core.events import Channel, ClockOffset, Event, Header, Notice, Opened, Samples, Tick, Trouble
+from breathsync.stream.core.events import Event, Notice, Opened, Tick, Trouble
+from breathsync.stream.core.own_markers import OwnStream, text_header, text_samples
 from breathsync.stream.core.supervision import FAILED
 from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.notes import operators_notes
@@ -27,12 +26,7 @@ from breathsync.stream.ward.bed.history import TREND_STEP_S, Entry, History
 from breathsync.stream.ward.mqtt.messages import FORMAT_VERSION, ActiveAlert, AlertMessage, Origin, moment, worst_first
 from breathsync.stream.ward.mqtt.outbox import Outbox
 
-ALERT_STREAM = Opened(
-    2**31 - 4,
-    Header(name="breathsync alerts", kind="Markers", rate_hz=0, channels=(Channel("alert"),), sample_format="string"),
-)
-
-
+ALERT_STREAM = Opened(2**31 - 4, text_header("alerts", "alert"))
 _RATES = {"heart": "heart_rate_bpm", "breathing": "breathing_rate_per_min"}
 
 
@@ -51,7 +45,7 @@ class AlertLog(Sink):
         self._since_s: dict[tuple[str, str], float] = {}
         self._paused_until: float | None = None
         self._unrecorded: queue.SimpleQueue[Trouble | str] = queue.SimpleQueue()
-        self._logging = False
+        self._stream = OwnStream(ALERT_STREAM)
         self._measured: dict[str, float | None] = {}
         self._clock_to_unix = 0.0
 
@@ -133,11 +127,8 @@ class AlertLog(Sink):
         while not self._unrecorded.empty():
             if isinstance(item := self._unrecorded.get(), Trouble):
                 events.append(item)
-                continue
-            if not self._logging:
-                self._logging = True
-                events += [ALERT_STREAM, ClockOffset(ALERT_STREAM.stream, now, 0.0)]
-            events.append(Samples(ALERT_STREAM.stream, np.array([now]), np.array([[item]], dtype=object)))
+            else:
+                events += self._stream.events([text_samples(ALERT_STREAM.stream, now, item)], now)
         return events
 
     def recorded(self, events: Sequence[Event]) -> None:

@@ -44,6 +44,8 @@ class _LogFile(logging.handlers.RotatingFileHandler):
 
 
 class BedFolder:
+    """Holds a bed's history, log and recordings."""
+
     def __init__(self, bed: str, folder: Path, keep_days: float | None = None) -> None:
         self.folder = folder
         self._bed, self._keep_days = bed, keep_days

@@ -39,6 +39,8 @@ COMMIT;
 
 @dataclass(frozen=True)
 class Entry:
+    """One line of a bed's history."""
+
     time: float
     state: str
     """An alert's new state, or `note`, `paused`, `resumed`, `started` or `stopped`."""
@@ -85,8 +87,8 @@ class History:
     def add_trend(self, values: Mapping[str, float | None]) -> None:
         row = np.array([values.get(name) for name in self.columns], dtype=float).tolist()
         self._trend.extend(row)
-        if self._file:
-            self._unsaved.extend([row] * (len(self._unsaved) < _MOST_UNSAVED))
+        if self._file and len(self._unsaved) < _MOST_UNSAVED:
+            self._unsaved.append(row)
 
     def add(self, entry: Entry) -> None:
         (self._notes if entry.state == "note" else self._entries).append(entry)

@@ -16,6 +16,8 @@ _LONGEST_PASSWORD = 4096
 
 @dataclass(frozen=True, kw_only=True)
 class Broker:
+    """An MQTT broker's address and credentials."""
+
     host: str
     port: int
     user: str | None = None

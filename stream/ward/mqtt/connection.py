@@ -50,6 +50,8 @@ def _cure(error: Exception) -> str:
 
 
 class Connection(ABC):
+    """A connection to the broker, in a thread of its own, that is made again whenever it fails."""
+
     def __init__(self, broker: Broker) -> None:
         self.broker = broker
         self.connected = False

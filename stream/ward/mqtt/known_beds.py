@@ -28,6 +28,8 @@ _MODELS: dict[str, type[Message]] = {
 
 @dataclass(frozen=True)
 class BedState:
+    """What a ward knows of one bed."""
+
     name: str
     known_since: float
     results: ResultsMessage | None = None
@@ -59,6 +61,8 @@ class BedState:
 
 
 class Ward:
+    """Every bed's state, built from the messages that are received."""
+
     def __init__(
         self,
         known: Mapping[str, bool] = {},
@@ -74,7 +78,7 @@ class Ward:
         self._expected = {messages.level(name) for name in expected}
         self._forgotten = {*forgotten}
         self._beds = {
-            key: replace(_new_bed(key, now), ending="stopped" * stopped)
+            key: replace(_new_bed(key, now), ending="stopped" if stopped else "")
             for key, stopped in [*(dict.fromkeys(self._expected, False) | dict(known)).items()][:MOST_BEDS]
         }
         self._lock = threading.Lock()

@@ -19,6 +19,8 @@ _QUIET_S = 6.0  # A bed sends its status every five.
 
 
 class Listener(Connection):
+    """Hands every bed's messages to a `Ward`."""
+
     def __init__(self, broker: Broker, ward: Ward) -> None:
         super().__init__(broker)
         self._ward, self._identifier, self._heard_at = ward, f"breathsync{secrets.token_hex(6)}", 0.0

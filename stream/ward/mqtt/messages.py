@@ -51,6 +51,8 @@ class _Model(BaseModel):
 
 
 class Message(_Model):
+    """What every message holds."""
+
     format_version: int
     time: AwareDatetime
     bed: Text
@@ -60,6 +62,8 @@ class Message(_Model):
 
 
 class ActiveAlert(_Model):
+    """An alert that has been raised and has not ended."""
+
     alert: Text
     """The same from its raising to its end."""
     kind: Text
@@ -76,6 +80,8 @@ def worst_first(alerts: Iterable[ActiveAlert]) -> list[ActiveAlert]:
 
 
 class AlertMessage(ActiveAlert, Message):
+    """A change in an alert's state."""
+
     id: Text
     """The same in every copy of this message, and in no other."""
     state: Change
@@ -101,6 +107,8 @@ class PairResult(_Model):
 
 
 class ResultsMessage(Message):
+    """A bed's current numbers and alerts, sent once a second."""
+
     elapsed_s: float = 0.0
     heart_rate_bpm: Rate | None = None
     heart_reason: Text | None = None
@@ -117,5 +125,7 @@ class ResultsMessage(Message):
 
 
 class Status(Message):
+    """Whether a bed is running. The broker retains it."""
+
     state: Literal["online", "stopped", "lost"]
     dropped_alerts: Annotated[int, Field(ge=0, le=10**12)] = 0

@@ -12,6 +12,8 @@ SETTLED_S = 5.0
 
 
 class Outbox:
+    """Holds alert messages until they are surely delivered."""
+
     def __init__(self, most: int = MOST_WAITING) -> None:
         self.dropped = 0
         self._most = most

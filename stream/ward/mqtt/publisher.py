@@ -20,6 +20,8 @@ _RETRY_S = 2.0
 
 
 class Publisher(Connection):
+    """Sends a bed's status, alerts and results."""
+
     def __init__(self, broker: Broker, outbox: Outbox, heading: Callable[[], dict[str, Any]]) -> None:
         """`heading` gives the fields that every message has."""
         super().__init__(broker)

@@ -27,6 +27,8 @@ class _Terminal(logging.Handler):
 
 @dataclass(frozen=True)
 class BedOptions:
+    """A bed's name and broker, as the command line gave them."""
+
     name: str
     broker: "Broker | None"
 

@@ -60,6 +60,8 @@ def parse_band(text: str | None, flag: str) -> tuple[float, float] | None:
 
 
 class PhaseMethod(StrEnum):
+    """The choices of --phase."""
+
     hilbert = "hilbert"
     wavelet = "wavelet"
     synchrosqueezed = "synchrosqueezed"
@@ -67,6 +69,8 @@ class PhaseMethod(StrEnum):
 
 
 class FigureFormat(StrEnum):
+    """The choices of --figures."""
+
     svg = "svg"
     pdf = "pdf"
     png = "png"

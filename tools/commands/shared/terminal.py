@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from breathsync.stream.core.errors import UnsavedError
+from breathsync.stream.core.errors import UnsavedError, first_few
 
 if TYPE_CHECKING:
     from breathsync.dashboard.web.session_server import Dashboard
@@ -105,7 +105,7 @@ def narrate(session: "Session") -> Iterator[set[str]]:
         if not (snapshot := session.snapshot()).begun:
             return Text("Starting.")
         lines = [
-            f'{role.upper()}: {", ".join(source.labels[:24])}{" …" * (len(source.labels) > 24)} from "{source.stream}"'
+            f'{role.upper()}: {first_few(source.labels, 24)} from "{source.stream}"'
             for role, source in snapshot.sources.items()
         ]
         for line in (*lines, *snapshot.warnings, *snapshot.notes):
@@ -170,7 +170,7 @@ def save_report(results: "Results", *, browser: bool, figures: str | None = None
     with progress("Making the report") as report:
         report(0, 1)
         path = results.save(figures=figures, progress=report) / REPORT
-    print(f"The report is {path}" + f", and its figures are in {path.with_name(FIGURES)}" * bool(figures))
+    print(f"The report is {path}" + (f", and its figures are in {path.with_name(FIGURES)}" if figures else ""))
     if browser:
         webbrowser.open(path.resolve().as_uri())
     return path

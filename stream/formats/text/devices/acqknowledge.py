@@ -36,7 +36,10 @@ def as_table(name: str, head: list[Line], lines: Iterator[Line]) -> Iterator[Lin
     timed = bool(seconds_in(unit))
     text = io.StringIO()
     csv.writer(text, delimiter=separator, quoting=csv.QUOTE_ALL).writerows(
-        (["time"] * timed + described[::2], [f"({one})" for one in [unit] * timed + described[1::2]])
+        (
+            (["time"] if timed else []) + described[::2],
+            [f"({one})" for one in ([unit] if timed else []) + described[1::2]],
+        )
     )
     rate_hz = next(stated_rate_hz(line) for _, line in head if TITLE.match(line))
     rest = itertools.dropwhile(lambda one: one[0] <= number or not one[1].strip(f'"\t {separator}'), lines)
