@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from breathsync.dashboard.pages.bed_text import GAMMA_KEY
 from breathsync.dashboard.pages.ward_status import ward_status, ward_trends
 from breathsync.dashboard.web.handler import Route
-from breathsync.dashboard.words.bed_text import GAMMA_KEY
 from breathsync.stream.core.supervision import failures
 from breathsync.stream.ward.mqtt.known_beds import Ward
 
