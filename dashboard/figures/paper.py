@@ -23,6 +23,8 @@ _STYLE: Any = {
     "font.size": 7,
     "axes.titlesize": 7.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # Finding a title's place would measure every label again.
+    "image.interpolation": "none",
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -79,6 +79,9 @@ class Access:
         offered = [cookies.get(self.cookie(right), "") for right in self.tokens]
         return max(map(self.granted, [*offered, request.headers.get("Authorization", "").removeprefix("Bearer ")]))
 
+    def may_command(self, request: httputil.HTTPServerRequest) -> bool:
+        return self.right(request) is Right.CONTROL
+
     def stranger(self, request: httputil.HTTPServerRequest) -> str | None:
         """Say why a request seems to come from another site's page, if it does."""
         name, origin = request.host_name.strip("[]"), request.headers.get("Origin")

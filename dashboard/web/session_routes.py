@@ -1,23 +1,28 @@
 """All that is served besides the dashboard itself. Commands come here alone, so that one check guards them all."""
 
 import json
+import math
 import re
 import time
+from collections.abc import Callable
 from datetime import datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
-from tornado import ioloop
+from tornado.ioloop import IOLoop
 
 from breathsync.dashboard.figures.protocol_plot import draw
+from breathsync.dashboard.pages.bed_status import SPANS_S, bed_status, bed_trends
+from breathsync.dashboard.pages.bed_text import GAMMA_KEY, bed_title
 from breathsync.dashboard.pages.control_names import naming_controls
-from breathsync.dashboard.pages.review_status import made_edit
+from breathsync.dashboard.pages.review_signals import review_signals
+from breathsync.dashboard.pages.review_status import made_edit, position, review_overview
 from breathsync.dashboard.pages.setup_status import setup_status
 from breathsync.dashboard.pages.status_types import ClockAnswer
 from breathsync.dashboard.pages.subject_status import subject_status
-from breathsync.dashboard.pages.templates import TEMPLATES, static
-from breathsync.dashboard.web.access import Access, Right
-from breathsync.dashboard.web.handler import Route
+from breathsync.dashboard.pages.templates import REVIEW_SCRIPTS, TEMPLATES, review_markup, static
+from breathsync.dashboard.web.access import Access
+from breathsync.dashboard.web.handler import Answer, RefusalError, Request, page, routed
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.outputs.folder import REPORT
 from breathsync.stream.pacer.catalogue import find_protocol
@@ -25,96 +30,60 @@ from breathsync.stream.pacer.guide_log import MOST_REPORTED
 from breathsync.stream.pacer.pacer_control import PageReport
 from breathsync.stream.pacer.protocol import SAFETY_NOTICE, Protocol
 from breathsync.stream.review.editor import parse_edit
+from breathsync.stream.review.review_session import Review
 from breathsync.stream.session.experiment_session import Experiment
 from breathsync.stream.session.snapshot import Session
+from breathsync.stream.ward.bed.bed import Bed
 
 CONTROLLED = ("/command", "/reports", "/setup", "/setup/state", "/setup/protocol.svg")
 
-
-class _Route(Route):
-    session: Session
-    access: Access
+_MOST_STEPS = 4000
+_BED_FILES = "dark.css", "alerts.css", "alarm.js", "alerts.js", "notes.js", "drawing.js"
 
 
-class _Command(_Route):
-    def post(self) -> None:
-        try:
-            command = json.loads(self.request.body)
-            if not isinstance(command, dict):
-                raise TypeError
-        except (ValueError, TypeError, RecursionError):
-            return self.refuse(400, "A command is a JSON object.")
-        try:
-            answer = self.session.obey(command)
-        except InputError as error:
-            return self.refuse(409, naming_controls(str(error)) if isinstance(self.session, Experiment) else str(error))
-        if answer and "edit" in answer:
-            answer = {**made_edit(parse_edit(answer["edit"]))}
-        return self.write(answer) if answer else None
+def _command(session: Session, asked: Request) -> object:
+    try:
+        command = json.loads(asked.request.body)
+    except (ValueError, RecursionError):
+        command = None
+    if not isinstance(command, dict):
+        raise RefusalError(400, "A command is a JSON object.")
+    try:
+        answer = session.obey(command)
+    except InputError as error:
+        raise RefusalError(
+            409, naming_controls(str(error)) if isinstance(session, Experiment) else str(error)
+        ) from None
+    return made_edit(parse_edit(answer["edit"])) if answer and "edit" in answer else answer or None
 
 
-class _Rights(_Route):
-    def get(self) -> None:
-        self.finish({"control": self.access.right(self.request) is Right.CONTROL})
+def _subject_state(session: Session, asked: Request) -> object:
+    def places_s(name: str) -> tuple[float, ...]:
+        return tuple(map(float, re.findall(r"-?\d{1,6}\.\d+", asked.get_argument(name, ""))[:MOST_REPORTED]))
+
+    status = subject_status(session.snapshot(), asked.get_argument("plan", ""))
+    # A page that is sent a new plan has been playing an old one.
+    played_s, shown_s = (() if status.get("plan") else places_s(name) for name in ("played", "shown"))
+    sounding, may_lock = (bool(asked.get_argument(name, "")) for name in ("sounding", "may_lock"))
+    session.hear_page(PageReport(sounding=sounding, played_s=played_s, shown_s=shown_s, may_lock=may_lock))
+    return status
 
 
-class _Clock(_Route):
-    def get(self) -> None:
-        self.finish({**ClockAnswer(now=time.time())})
+def _report(session: Session, _: Request) -> bytes:
+    if (path := session.snapshot().report) is None or not path.is_file():
+        raise RefusalError(404, "There is no report yet. It is made when a run ends.")
+    return path.read_bytes()
 
 
-class _SubjectPage(_Route):
-    def get(self) -> None:
-        self.page("subject", safety=SAFETY_NOTICE)
-
-
-class _SubjectState(_Route):
-    def get(self) -> None:
-        status = subject_status(self.session.snapshot(), self.get_argument("plan", ""))
-        # A page that is sent a new plan has been playing an old one.
-        played_s, shown_s = (() if status.get("plan") else self._places_s(name) for name in ("played", "shown"))
-        sounding, may_lock = (bool(self.get_argument(name, "")) for name in ("sounding", "may_lock"))
-        self.session.hear_page(PageReport(sounding=sounding, played_s=played_s, shown_s=shown_s, may_lock=may_lock))
-        self.finish({**status})
-
-    def _places_s(self, name: str) -> tuple[float, ...]:
-        return tuple(map(float, re.findall(r"-?\d{1,6}\.\d+", self.get_argument(name, ""))[:MOST_REPORTED]))
-
-
-class _Report(_Route):
-    def get(self) -> None:
-        path = self.session.snapshot().report
-        if path is None or not path.is_file():
-            return self.refuse(404, "There is no report yet. It is made when a run ends.")
-        return self.write(path.read_bytes())
-
-
-class _SetupRoute(_Route):
-    session: Experiment
-
-
-class _SetupPage(_SetupRoute):
-    def get(self) -> None:
-        self.page("setup", "figures.css", "controls.css", safety=SAFETY_NOTICE)
-
-
-class _SetupState(_SetupRoute):
-    def get(self) -> None:
-        rows = [int(one) for one in self.get_argument("rows", "").split(",")[:64] if one.isdecimal() and len(one) < 9]
-        self.finish({**setup_status(self.session, rows)})
-
-
-class _EarlierReports(_SetupRoute):
-    def get(self) -> None:
-        reports = {path.parent.name: path for path in self.session.parent.glob(f"*/{REPORT}")}
-        if name := self.get_argument("run", ""):
-            return self.write(reports[name].read_bytes()) if name in reports else self.refuse(404, "It has no report.")
-        made = sorted(((path.stat().st_mtime, name) for name, path in reports.items()), reverse=True)
-        runs = [(name, f"{datetime.fromtimestamp(at):%Y-%m-%d %H:%M}") for at, name in made]
-        style = static("figures.css") + static("controls.css")
-        return self.write(
-            TEMPLATES.get_template("reports.html").render(style=style, runs=runs, folder=self.session.parent)
-        )
+def session_routes(session: Session, access: Access) -> list[Any]:
+    answers: dict[str, Answer] = {
+        "/rights": lambda asked: {"control": access.may_command(asked.request)},
+        "/clock": lambda _: ClockAnswer(now=time.time()),
+        "/subject/?": lambda _: page("subject", safety=SAFETY_NOTICE),
+        "/subject/state": partial(_subject_state, session),
+        "/report": partial(_report, session),
+    }
+    return routed(answers) + routed({"/command": partial(_command, session)}, "POST")
 
 
 @lru_cache(16)
@@ -122,26 +91,83 @@ def _picture(protocol: Protocol) -> bytes:
     return draw(protocol, "svg", small=True)
 
 
-class _ProtocolPicture(_SetupRoute):
-    async def get(self) -> None:
+def setup_routes(experiment: Experiment) -> list[Any]:
+    def state(asked: Request) -> object:
+        rows = asked.get_argument("rows", "").split(",")[:64]
+        return setup_status(experiment, [int(row) for row in rows if row.isdecimal() and len(row) < 9])
+
+    async def picture(asked: Request) -> bytes:
         try:
-            protocol = find_protocol(self.session.config.protocol)
+            protocol = find_protocol(experiment.config.protocol)
         except InputError as error:
-            return self.refuse(404, str(error))
-        self.set_header("Content-Type", "image/svg+xml")
-        return self.write(await ioloop.IOLoop.current().run_in_executor(None, _picture, protocol))
+            raise RefusalError(404, str(error)) from None
+        asked.set_header("Content-Type", "image/svg+xml")
+        return await IOLoop.current().run_in_executor(None, _picture, protocol)
+
+    def earlier_reports(asked: Request) -> str | bytes:
+        reports = {path.parent.name: path for path in experiment.parent.glob(f"*/{REPORT}")}
+        if name := asked.get_argument("run", ""):
+            if name not in reports:
+                raise RefusalError(404, "It has no report.")
+            return reports[name].read_bytes()
+        made = sorted(((path.stat().st_mtime, name) for name, path in reports.items()), reverse=True)
+        runs = [(name, f"{datetime.fromtimestamp(at):%Y-%m-%d %H:%M}") for at, name in made]
+        style = static("figures.css") + static("controls.css")
+        return TEMPLATES.get_template("reports.html").render(style=style, runs=runs, folder=experiment.parent)
+
+    def markup(_: Request) -> str:
+        return page("setup", "figures.css", "controls.css", safety=SAFETY_NOTICE)
+
+    return routed(
+        {"/setup": markup, "/setup/state": state, r"/setup/protocol\.svg": picture, "/reports": earlier_reports}
+    )
 
 
-def routes(session: Session, access: Access) -> list[Any]:
-    handlers: dict[str, type[_Route]] = {
-        "/command": _Command,
-        "/rights": _Rights,
-        "/clock": _Clock,
-        "/subject/?": _SubjectPage,
-        "/subject/state": _SubjectState,
-        "/report": _Report,
+async def _beside_the_server(work: Callable[[], object]) -> object:
+    """Work in another thread, so that no page waits."""
+    try:
+        return await IOLoop.current().run_in_executor(None, work)
+    except InputError as error:
+        raise RefusalError(409, str(error)) from None
+
+
+def review_routes(review: Review, access: Access) -> list[Any]:
+    """These only read: seeks and edits are commands."""
+
+    def signals(asked: Request) -> object:
+        try:
+            start_s, end_s = float(asked.get_argument("from", "")), float(asked.get_argument("to", ""))
+            steps = int(asked.get_argument("steps", "1000"))
+        except ValueError:
+            start_s = end_s = steps = 0
+        if not (1e-3 < end_s - start_s < math.inf and 0 < steps <= _MOST_STEPS):
+            raise RefusalError(400, f"Give `from` and a later `to` in seconds, and 1 to {_MOST_STEPS} `steps`.")
+        electrode = asked.get_argument("electrode", "")
+        return _beside_the_server(lambda: review_signals(review.overview, start_s, end_s, steps, electrode))
+
+    answers: dict[str, Answer] = {
+        "/review/position": lambda asked: position(review, control=access.may_command(asked.request)),
+        "/review/overview": lambda _: _beside_the_server(lambda: review_overview(review)),
+        "/review/signals": signals,
     }
-    if isinstance(session, Experiment):
-        handlers |= {"/setup": _SetupPage, "/setup/state": _SetupState, r"/setup/protocol\.svg": _ProtocolPicture}
-        handlers["/reports"] = _EarlierReports
-    return [(path, handler, {"session": session, "access": access}) for path, handler in handlers.items()]
+    return routed(answers)
+
+
+def bed_routes(bed: Bed, access: Access, note_viewer: Callable[[], None]) -> list[Any]:
+    """The bedside page asks for its numbers, so it is back by itself after a restart."""
+
+    def markup(_: Request) -> str:
+        review, scripts = (review_markup(), REVIEW_SCRIPTS) if isinstance(bed.session, Review) else ("", ())
+        values = {"name_of_bed": bed_title(bed.name), "spans": SPANS_S, "review": review, "gamma_key": GAMMA_KEY}
+        return page("bedside", *_BED_FILES, *scripts, **values)
+
+    def state(asked: Request) -> object:
+        note_viewer()
+        return bed_status(bed, access.may_command(asked.request))
+
+    def trends(asked: Request) -> object:
+        if (span_s := SPANS_S.get(asked.get_argument("span", "10 min"))) is None:
+            raise RefusalError(400, f"A span is one of {', '.join(SPANS_S)}.")
+        return bed_trends(bed, span_s)
+
+    return routed({"/(?:bedside/?)?": markup, "/bedside/state": state, "/bedside/trends": trends})

@@ -16,13 +16,12 @@ from breathsync.dashboard.pages.bed_text import bed_title
 from breathsync.dashboard.pages.monitor_page import REFRESH_MS, Page
 from breathsync.dashboard.pages.templates import bokeh_script
 from breathsync.dashboard.web.access import Right
-from breathsync.dashboard.web.bed_routes import bed_routes
-from breathsync.dashboard.web.handler import Route
-from breathsync.dashboard.web.review_routes import review_routes
+from breathsync.dashboard.web.handler import Request, routed
 from breathsync.dashboard.web.server import Server
-from breathsync.dashboard.web.session_routes import CONTROLLED, routes
+from breathsync.dashboard.web.session_routes import CONTROLLED, bed_routes, review_routes, session_routes, setup_routes
 from breathsync.stream.core.supervision import reported
 from breathsync.stream.review.review_session import Review
+from breathsync.stream.session.experiment_session import Experiment
 from breathsync.stream.session.snapshot import Session
 from breathsync.stream.session.watcher import SweepWatcher
 from breathsync.stream.ward.bed.bed import Bed
@@ -30,13 +29,6 @@ from breathsync.stream.ward.bed.bed import Bed
 _RELOAD_GRACE_S = 5.0
 _PING_S = 30
 _LONGEST_MESSAGE = 2**12
-
-
-class _MonitorPage(Route):
-    markup: Callable[[], str]
-
-    def get(self) -> None:
-        self.finish(self.markup())
 
 
 class _Socket(WebSocketHandler):
@@ -101,21 +93,23 @@ class Dashboard(Server):
     def _site(self, session: Session) -> Iterator[None]:
         watcher, played = SweepWatcher(session.snapshot), session.session if isinstance(session, Bed) else session
         # A page that an earlier program served must not show this one's numbers, so its socket has another address.
-        socket, patterns = f"/ws/{secrets.token_hex(8)}", list[Any](routes(session, self.access))
+        socket, patterns = f"/ws/{secrets.token_hex(8)}", session_routes(session, self.access)
         path, bed, reviewed = "/", None, isinstance(played, Review)
+        if isinstance(session, Experiment):
+            patterns += setup_routes(session)
         if isinstance(played, Review):
             patterns += review_routes(played, self.access)
         if isinstance(session, Bed):
             path, bed = "/dashboard/?", bed_title(session.name)
             patterns += bed_routes(session, self.access, self._note_viewer)
 
-        def markup() -> str:
+        def markup(_: Request) -> str:
             return Page(session, watcher).markup(
                 reviewed=reviewed, bed=bed, socket=socket, bokeh_version=version("bokeh")
             )
 
         patterns += [
-            (path, _MonitorPage, {"markup": markup}),
+            *routed({path: markup}),
             (socket, _Socket, {"make_page": lambda: Page(session, watcher), "note_viewer": self._note_viewer}),
             (r"/static/js/(bokeh\.min\.js)", web.StaticFileHandler, {"path": bokeh_script().parent}),
         ]

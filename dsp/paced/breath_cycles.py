@@ -66,9 +66,9 @@ def _turn(wave: FloatArray, *, flow: bool) -> tuple[float, float]:
         volume = np.cumsum(wave - wave.mean()) / _FINE_HZ
         top = int(volume.argmax())
         return top, float(volume[top] - min(volume[: top + 1].min(), 0))
-    depth = float((wave - np.linspace(wave[0], wave[-1], len(wave))).max())
-    level = np.flatnonzero(wave >= wave.max() - _TOP * depth)
-    return float(level.mean()), depth
+    depth = float((wave - np.arange(len(wave)) * ((wave[-1] - wave[0]) / (len(wave) - 1))).max() - wave[0])
+    (level,) = (wave >= wave.max() - _TOP * depth).nonzero()
+    return int(level.sum()) / len(level), depth
 
 
 def _holds(wave: FloatArray, *, flow: bool) -> tuple[tuple[int, int], int]:
@@ -92,8 +92,12 @@ def breath_cycles(
 ) -> list[BreathCycle]:
     """`breaths` has rows of onset and length. `wave` is NaN where bad, and `clipped_s` ends each clipped second."""
     cycles = []
-    for onset_s, length_s in breaths[breaths[:, 1] <= _LONGEST_BREATH_S].tolist():
-        first, end = times_s.searchsorted((onset_s, onset_s + length_s)).tolist()
+    breaths = breaths[breaths[:, 1] <= _LONGEST_BREATH_S]
+    edges_s = breaths.cumsum(axis=1)
+    known = (np.diff(clipped_s.searchsorted(edges_s))[:, 0] == 0) & sensor.has_depth
+    for (onset_s, length_s), (first, end), has_depth in zip(
+        breaths.tolist(), times_s.searchsorted(edges_s).tolist(), known.tolist(), strict=True
+    ):
         near = slice(max(first - 1, 0), end + 1)
         if end - first < 4 or not np.isfinite(wave[near]).all():
             continue
@@ -101,12 +105,12 @@ def breath_cycles(
         top, depth = _turn(fine, flow=sensor.flow)
         if 0.1 < top / len(fine) < 0.9:
             (inhaled, released), exhaled = _holds(fine, flow=sensor.flow)
-            turns_s = np.array([top, top] if inhaled == released else [inhaled, released]) / _FINE_HZ
-            exhaled_s = exhaled / _FINE_HZ if top < exhaled < len(fine) else length_s
-            inhale_s, inhale_hold_s, exhale_s, exhale_hold_s = np.diff([0, *turns_s, exhaled_s, length_s]).tolist()
-            known = sensor.has_depth and not np.ptp(clipped_s.searchsorted((onset_s, onset_s + length_s)))
-            depth = depth if known else math.nan
-            cycles.append(BreathCycle(onset_s, inhale_s, exhale_s, depth, inhale_hold_s, exhale_hold_s))
+            full_s, release_s = (
+                place / _FINE_HZ for place in ((top, top) if inhaled == released else (inhaled, released))
+            )
+            empty_s = exhaled / _FINE_HZ if top < exhaled < len(fine) else length_s
+            holds_s = release_s - full_s, length_s - empty_s
+            cycles.append(BreathCycle(onset_s, full_s, empty_s - release_s, depth if has_depth else math.nan, *holds_s))
     return cycles
 
 

@@ -53,14 +53,15 @@ def block_rsa_ms(cycles: Sequence[BreathCycle], knots: FloatArray) -> float | No
     return float(np.ptp(_harmonics(np.arange(64) / 64, harmonics) @ (weights * np.tile(kept, 2))))
 
 
-def breath_rsa_ms(cycle: BreathCycle, knots: FloatArray) -> float:
-    """Return the longest interval of exhaling less the shortest of inhaling, or 0 (Grossman et al. 1990).
+def breath_rsas_ms(cycles: Sequence[BreathCycle], knots: FloatArray) -> FloatArray:
+    """Return each breath's longest interval of exhaling less its shortest of inhaling, or 0 (Grossman et al. 1990).
 
     Each part reaches a little past its end, since the heart answers late. It is NaN if a part has no interval.
     """
-    edges_s = np.array([cycle.time_s, cycle.exhale_onset_s, cycle.time_s + cycle.length_s])
-    firsts, ends = (knots[:, 0].searchsorted(times_s) for times_s in (edges_s[:2], edges_s[1:] + _LATEST_RESPONSE_S))
-    inhaling, exhaling = (knots[first:end, 1] for first, end in zip(firsts, ends, strict=True))
-    if not (len(inhaling) and len(exhaling)):
-        return math.nan
-    return 1000 * max(float(exhaling.max() - inhaling.min()), 0.0)
+    rows = [(cycle.time_s, cycle.exhale_onset_s, cycle.time_s + cycle.length_s) for cycle in cycles]
+    edges_s, intervals_s = np.reshape(rows, (-1, 3)), np.append(knots[:, 1], np.nan)
+    inhaling, exhaling = (knots[:, 0].searchsorted(edges_s[:, k : k + 2] + (0, _LATEST_RESPONSE_S)) for k in (0, 1))
+    shortest_s = np.minimum.reduceat(intervals_s, inhaling.ravel())[::2]
+    longest_s = np.maximum.reduceat(intervals_s, exhaling.ravel())[::2]
+    has_both = (np.diff(inhaling) * np.diff(exhaling))[:, 0] > 0
+    return np.where(has_both, 1000 * np.maximum(longest_s - shortest_s, 0), np.nan)

@@ -62,12 +62,15 @@ def breath_swings(
     whole &= _count_between(np.abs(np.diff(knots[:, 0]) - knots[1:, 1]) > 1e-3, firsts - 1, lasts) == 0
     whole &= _count_between(~np.isfinite(wave), samples[0] - 1, samples[1] + 1) == 0
     starts_s, ends_s = edges_s[:, whole]
-    points_s = np.linspace(starts_s, ends_s, _POINTS + 1, axis=1).ravel()
+    points_s = np.linspace(starts_s, ends_s, _POINTS + 1, axis=1).copy()
     lungs = _fundamentals(np.interp(points_s, times_s, wave))
     if airflow:
         lungs *= -1j * (ends_s - starts_s) / math.tau  # Volume is the integral of flow.
-    heart = _fundamentals(interpolate(middles_s, rates_bpm, points_s))
     bounds = np.column_stack((firsts, lasts))[whole].ravel()
+    # Each breath has only its own beats and their neighbours, since an interval beyond those may have been dropped.
+    nears = (slice(first - 1, last + 1) for first, last in bounds.reshape(-1, 2).tolist())
+    curves = [interpolate(middles_s[near], rates_bpm[near], own_s) for near, own_s in zip(nears, points_s, strict=True)]
+    heart = _fundamentals(np.array(curves))
     swings_bpm = (np.maximum.reduceat(rates_bpm, bounds) - np.minimum.reduceat(rates_bpm, bounds))[::2]
     lags_deg = np.degrees(np.angle(lungs * heart.conj()))
     rows = np.column_stack((starts_s, ends_s - starts_s, swings_bpm, 2 * np.abs(heart), lags_deg, 2 * np.abs(lungs)))

@@ -17,7 +17,7 @@ from breathsync.dsp.paced.baroreflex import Baroreflex, baroreflex
 from breathsync.dsp.paced.breath_cycles import BreathCycle, HeartCycle, breath_cycles, heart_cycle
 from breathsync.dsp.paced.following import CuedBreath, Lapse, Tally, find_lapses, tally
 from breathsync.dsp.paced.resonance import Resonance
-from breathsync.dsp.paced.sinus_arrhythmia import block_rsa_ms, breath_rsa_ms
+from breathsync.dsp.paced.sinus_arrhythmia import block_rsa_ms, breath_rsas_ms
 from breathsync.dsp.paced.swings import Swing
 from breathsync.dsp.paced.variability import Variability
 from breathsync.dsp.phase.breathing import usual_length_s
@@ -155,8 +155,9 @@ class PacedResults:
     @cached_property
     def rsas_ms(self) -> dict[float, float]:
         """By inhale onset, for the breaths in which no interval was dropped."""
-        whole_s, knots = {swing.time_s for swing in self.swings}, np.asfortranarray(self.whole.intervals)
-        return {cycle.time_s: breath_rsa_ms(cycle, knots) for cycle in self.cycles if cycle.time_s in whole_s}
+        whole_s = {swing.time_s for swing in self.swings}
+        rsas_ms = zip(self.cycles, breath_rsas_ms(self.cycles, self.whole.intervals).tolist(), strict=True)
+        return {cycle.time_s: rsa_ms for cycle, rsa_ms in rsas_ms if cycle.time_s in whole_s}
 
     @property
     def steady(self) -> BoolArray:
