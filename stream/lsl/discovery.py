@@ -68,7 +68,7 @@ class StreamFinder:
         resolver = pylsl.ContinuousResolver(forget_after=_FORGET_S)
         self._tried &= self._headers.keys()  # After a failure, one may have been left untried.
         with ThreadPoolExecutor(8) as pool:
-            while not self._stopping.wait(0.05):
+            while not self._stopping.wait(0.1):
                 infos = {info.uid(): info for info in resolver.results() if self._is_ours(info.source_id())}
                 self.visible = frozenset(infos)
                 for uid in infos.keys() - self._tried:

@@ -38,7 +38,8 @@ from breathsync.stream.settings.recorded import NO_SETTINGS, RecordedSettings
 from breathsync.stream.simulation.rehearsal import Rehearsal
 from breathsync.stream.simulation.virtual_devices import SIMULATED
 
-_STEP_S = 0.04
+# Each step costs about the same, so steps are as long as whoever waits for them allows.
+_STEP_FOR_OUTLETS_S, _STEP_FOR_PAGE_S, _UNWATCHED_STEP_S = 0.04, 0.06, 0.1
 _IDLE_AFTER_S, _IDLE_STEP_S = 15.0, 1.0  # While no samples come, fewer ticks are recorded, to save disk.
 _AFTER_PROTOCOL_S = 4.0  # For the last beats to be confirmed.
 _LONGEST_TYPING_S = 60.0  # After the protocol, the recording waits this long for a note that is being typed.
@@ -73,6 +74,7 @@ class LiveSession:
         self._duration_s, self._head_start_s, self._ends_with_protocol = duration_s, head_start_s, ends_with_protocol
         self._sinks, self._measures, self._has_page = sinks, measures, has_page
         self._notices = [SIMULATED] if rehearsal else []
+        self._step_s = _STEP_FOR_OUTLETS_S if config.lsl_out else _STEP_FOR_PAGE_S if has_page else _UNWATCHED_STEP_S
         self._part_s = 60 * config.recording.part_minutes
         self._settings = settings.merged(config.signals.recorded_settings).updated(
             reference=config.signals.reference,
@@ -233,7 +235,7 @@ class LiveSession:
     def _take_steps(self, recorder: RotatingRecorder) -> None:
         last, heard_at, ticked_at = False, pylsl.local_clock(), -math.inf
         while not last:
-            if last := self.stopping.wait(_STEP_S) or pylsl.local_clock() >= self._ends_at():
+            if last := self.stopping.wait(self._step_s) or pylsl.local_clock() >= self._ends_at():
                 self.stopping.set()
                 self.pacer_control.stop()
                 self.save_drafts()
