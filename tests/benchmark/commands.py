@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 
+from benchmark.beside_release import RELEASE, beside_release
 from breathsync.dsp.models.subject import Subject
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.core.events import Event
@@ -17,6 +18,7 @@ from breathsync.stream.recording.recorder import write_recording
 from breathsync.stream.simulation.virtual_devices import Simulation
 from validation.browser import Running, chromium
 from validation.memory import cost
+from validation.nights import write_night
 from validation.runs import VERDICT_ONLY, analyse, virtual_person
 from validation.section import Section
 
@@ -51,7 +53,27 @@ def _verdicts_s() -> float:
     return time.monotonic() - began
 
 
-def measure(_: Path, section: Section) -> None:
+def _files_beside_release(data: Path, section: Section) -> None:
+    section.say(
+        f"""Processor time beside commit {RELEASE}, by turns, on a real ECG and belt at 250 Hz. The least of two
+        counts."""
+    )
+    rows = []
+    with tempfile.TemporaryDirectory() as place:
+        folder = Path(place)
+        for name, duration_s in (("five-minutes.edf", 300), ("night.edf", 8 * 3600)):
+            write_night(data, folder / name, duration_s)
+            for command in (
+                f"streams {name}",
+                *(f"export {name} --to {to} --out out" for to in ("edf", "csv", "bids")),
+            ):
+                rows.append([f"`{command.removesuffix(' --out out')}`", beside_release(folder, command)[0], ""])
+        words, ratio = beside_release(folder, "analyze five-minutes.edf --out out", turns=3)
+        rows.append(["`analyze five-minutes.edf`", section.judged(words, ratio >= 2), "2×"])
+    section.table(["Command", "Result", "Target"], rows)
+
+
+def measure(data: Path, section: Section) -> None:
     section.say(
         """Each is a whole process, start-up included, with the kernels already compiled. The sessions are 30-minute
         sweeps of the virtual subject with 19 EEG channels, the ECG and a belt, in chunks of 40 ms as the monitor
@@ -91,3 +113,4 @@ def measure(_: Path, section: Section) -> None:
                 ["The first compilation", f"{time.monotonic() - began:.0f} s, with progress from {told_s:.1f} s", ""]
             )
     section.table(["Command", "Result", "Target"], rows)
+    _files_beside_release(data, section)

@@ -1,10 +1,7 @@
 """A night's recording: its analysis, and its review."""
 
 import json
-import os
 import re
-import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -17,29 +14,12 @@ import edfio
 import numpy as np
 
 import breathsync
+from benchmark.beside_release import RELEASE, processor_s, released_python
 from validation.browser import Running, chromium
 from validation.nights import Night, write_night
 from validation.section import Section
 
-RELEASE = "711a977"
 _NIGHT_S, _HOUR_S = 8 * 3600, 3600
-_CHECKOUT = Path(__file__).parents[2]
-
-
-def _processor_s(folder: Path, python: Path | str, command: str) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    program = [python, "-m", "breathsync.tools.cli", *command.split()]
-    subprocess.run(program, cwd=folder, check=True, capture_output=True, env={**os.environ, "PYTHONPATH": ""})
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
-def _released_python(folder: Path) -> Path:
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=_CHECKOUT, check=True, capture_output=True).stdout
-    (folder := folder / RELEASE).mkdir()
-    subprocess.run(["tar", "x"], cwd=folder, input=archive, check=True)
-    subprocess.run([sys.executable, "run.py", "--help"], cwd=folder, check=True, capture_output=True)
-    return folder / ".venv" / "bin" / "python"
 
 
 def _beside_neurokit(path: Path) -> tuple[float, float]:
@@ -118,9 +98,9 @@ def measure(data: Path, section: Section) -> None:
         folder = Path(place)
         night, hour = write_night(data, folder / "night.edf", _NIGHT_S), write_night(data, folder / "hour.edf", _HOUR_S)
         times_s = []
-        for name, python in (("old", _released_python(folder)), ("new", sys.executable)):
-            _processor_s(folder, python, f"analyze hour.edf --out {name}-first")
-            times_s.append(_processor_s(folder, python, f"analyze night.edf --out {name}"))
+        for name, python in (("old", released_python()), ("new", sys.executable)):
+            processor_s(folder, python, f"analyze hour.edf --out {name}-first")
+            times_s.append(processor_s(folder, python, f"analyze night.edf --out {name}"))
         (old_s, new_s), (ours_s, theirs_s) = times_s, _beside_neurokit(hour.path)
         first_s, seeks_s, edits_s, peak_mb = _review(night)
 

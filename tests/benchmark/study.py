@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmark.beside_release import RELEASE, beside_release
 from breathsync.dsp.models.subject import Subject
 from breathsync.stream.recording.recorder import write_recording
 from breathsync.stream.simulation.virtual_devices import Simulation
@@ -105,6 +106,8 @@ def measure(_: Path, section: Section) -> None:
         for path in sorted(data.glob("*.xdf"))[:2]:
             shutil.copy(path, few)
         cost(folder, "study few --eeg O1,Fp1 --workers 1")  # So that nothing is compiled on the clock.
+        small = beside_release(folder, "study few --eeg O1,Fp1 --workers 1 --out out")[0]
+        large = beside_release(folder, f"{command} --workers 1 --out out", turns=1)[0]
         one_s, two_s = (cost(folder, f"{command} --out {count} --workers {count}")[0] for count in (1, 2))
         again_s = cost(folder, f"{command} --out 2")[0]
         kill_midway(folder, command, "killed", _SUBJECTS // 2)
@@ -125,6 +128,8 @@ def measure(_: Path, section: Section) -> None:
             section.judged(f"{one_s:.0f} s and {two_s:.0f} s: {one_s / two_s:.2f}×", one_s / two_s >= 1.7)
             + " (target: 1.7×)",
         ],
+        [f"Two recordings, in processor time beside {RELEASE}", small],
+        [f"All {_SUBJECTS}, likewise", large],
         ["Run again, unchanged", f"{again_s:.0f} s"],
         [
             "On `dask scheduler`, with one of two workers killed halfway",
