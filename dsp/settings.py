@@ -54,7 +54,7 @@ def _slow_band(given: Any) -> tuple[float, float]:
         if 0 < 1.1 * low_hz <= high_hz <= HIGHEST_BAND_HZ:
             return low_hz, high_hz
         if SLOW_HZ / 2 <= low_hz < high_hz:
-            cure = f"For a faster rhythm's waxing and waning, give {low_hz:g}-{high_hz:g} among the EEG bands"
+            cure = f"For a faster rhythm's waxing and waning, give `eeg_bands` {low_hz:g}-{high_hz:g}"
     raise ValueError(
         f"it should be two rising frequencies in Hz, at least 10% apart and up to {HIGHEST_BAND_HZ}. {cure}"
     )

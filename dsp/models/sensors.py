@@ -24,13 +24,13 @@ class MoreSensors:
     """Call `follow` after each second that the subject lives. Their noise is their own, and changes nothing else."""
 
     def __init__(self, subject: VirtualSubject) -> None:
-        self._subject, self._random = subject, np.random.default_rng([subject.truth.seed, 1])
+        self.subject, self._random = subject, np.random.default_rng([subject.truth.seed, 1])
         self._pulses = np.empty((0, 2))
         """Rows of a pulse's start, and its height in mmHg."""
         self._last_beat_s = -math.inf
 
     def follow(self) -> None:
-        subject, truth = self._subject, self._subject.truth
+        subject, truth = self.subject, self.subject.truth
         self._pulses = self._pulses[self._pulses[:, 0] > subject.second - 1 - _LASTS_S]
         for beat_s in sorted([*subject.beats_s.tolist(), *subject.ectopics_s]):
             if self._last_beat_s < beat_s < subject.second - _ARRIVAL_S + 2 * _ARRIVAL_SWING_S:
@@ -46,7 +46,7 @@ class MoreSensors:
         return _DIASTOLIC_MMHG + self._beats(times_s) + self._hiss(0.2, len(times_s))
 
     def pulse(self, times_s: FloatArray) -> FloatArray:
-        return self._beats(times_s) / 45 + 0.2 * self._subject.lungs(times_s) + self._hiss(0.02, len(times_s))
+        return self._beats(times_s) / 45 + 0.2 * self.subject.lungs(times_s) + self._hiss(0.02, len(times_s))
 
     def co2_mmhg(self, times_s: FloatArray) -> FloatArray:
         return 19 * (1 - np.tanh(5 * self._flow(times_s, CO2.lag_s))) + self._hiss(0.2, len(times_s))
@@ -62,8 +62,8 @@ class MoreSensors:
         return _pulse_shape(times_s[:, None] - self._pulses[:, 0]) @ self._pulses[:, 1]
 
     def _flow(self, times_s: FloatArray, lag_s: float) -> FloatArray:
-        phase = self._subject.breathing_phase(times_s)
+        phase = self.subject.breathing_phase(times_s)
         return np.sin(phase - lag_s * np.gradient(phase, times_s))
 
     def _hiss(self, size: float, count: int) -> FloatArray:
-        return size * self._subject.truth.noise * self._random.standard_normal(count)
+        return size * self.subject.truth.noise * self._random.standard_normal(count)

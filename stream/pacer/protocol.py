@@ -92,6 +92,10 @@ class Protocol:
     blocks: tuple[Block, ...]
     description: str = ""
 
+    def __deepcopy__(self, memo: object) -> "Protocol":
+        """It never changes, so a review's checkpoints share it."""
+        return self
+
     @cached_property
     def starts_s(self) -> list[float]:
         """Each block's start, and then the end."""

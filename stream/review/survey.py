@@ -79,7 +79,9 @@ def _part_s(analysis: Analysis, duration_s: float) -> int:
     count = len(analysis.pipeline.series)
     quick_s = _USUAL_PART_S if count <= 4 else 30 if count <= 12 else 10
     analysed_s = min(duration_s, analysis.limit_s) - analysis.from_s
-    return max(quick_s, math.ceil(analysed_s * (count + 2) / _MOST_SERIES_COPIES))
+    # The costly measures are renewed on a grid, and a part that ends on it has the fewest renewals to redo.
+    grid_s = analysis.pipeline.settings.refresh_s
+    return max(quick_s, grid_s * round(analysed_s * (count + 2) / _MOST_SERIES_COPIES / grid_s))
 
 
 def _copied(analysis: Analysis, place: Place) -> tuple[Analysis, Place]:

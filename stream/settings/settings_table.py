@@ -1,5 +1,6 @@
 """What every table of settings is."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -47,7 +48,7 @@ def _explain(error: ValidationError, place: str | None) -> str:
     if first["type"] == "model_type":
         wanted = "it should be a table"
     if not place:
-        key = setting(str(path[-1]))
+        key, wanted = setting(str(path[-1])), re.sub(r"`(\w+)`", lambda found: setting(found[1]), wanted)
     else:
         key = f"{place}: in [{path[0]}], {path[1]}" if len(path) > 1 else f"{place}: {path[0]}"
     return f"{key} is {plain(repr(first['input']))[:60]}, but {wanted}."

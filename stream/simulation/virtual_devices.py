@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import asdict
-from functools import partial
 
 import numpy as np
 
@@ -23,24 +22,28 @@ SIMULATED = "The subject is simulated."
 
 USUAL_SENSORS = "ecg", "belt", "eeg"
 # Of the breathing sensors, the best comes first.
-_CHANNELS = {
-    "ecg": Channel("ECG", "ECG", "mV"),
-    "belt": Channel("Belt", "Respiration"),
-    "pulse": Channel("PPG", "PPG"),
-    "pressure": Channel("ABP", "ABP", "mmHg"),
-    "nasal-pressure": Channel("Nasal pressure", "Respiration", "cmH2O"),
-    "thermistor": Channel("Thermistor", "Respiration"),
-    "co2": Channel("CO2", "Respiration", "mmHg"),
+_SENSORS: dict[str, tuple[Channel, Callable[[MoreSensors, FloatArray], FloatArray]]] = {
+    "ecg": (Channel("ECG", "ECG", "mV"), lambda more, times_s: more.subject.ecg_mv(times_s)),
+    "belt": (Channel("Belt", "Respiration"), lambda more, times_s: more.subject.belt(times_s)),
+    "pulse": (Channel("PPG", "PPG"), MoreSensors.pulse),
+    "pressure": (Channel("ABP", "ABP", "mmHg"), MoreSensors.pressure_mmhg),
+    "nasal-pressure": (Channel("Nasal pressure", "Respiration", "cmH2O"), MoreSensors.nasal_pressure),
+    "thermistor": (Channel("Thermistor", "Respiration"), MoreSensors.thermistor),
+    "co2": (Channel("CO2", "Respiration", "mmHg"), MoreSensors.co2_mmhg),
 }
-SENSORS = (*_CHANNELS, "eeg")
+SENSORS = (*_SENSORS, "eeg")
 _COUNTER = Channel("Counter", "Misc")
 _COUNTER_WRAPS = 2**24  # Single precision counts exactly up to here.
 _HIGH_PASS_HZ = 0.5
 
 
 def _streams(sensors: Collection[str], amplifier_hz: int | None, *, high_passed: bool) -> list[Opened]:
-    eeg = [Channel(label, "EEG", "microvolts", _HIGH_PASS_HZ * high_passed) for label in MONTAGE if "eeg" in sensors]
-    own = {name: channel for name, channel in _CHANNELS.items() if name in sensors}
+    eeg = [
+        Channel(label, "EEG", "microvolts", _HIGH_PASS_HZ if high_passed else 0.0)
+        for label in MONTAGE
+        if "eeg" in sensors
+    ]
+    own = {name: channel for name, (channel, _) in _SENSORS.items() if name in sensors}
     roles = dict.fromkeys(eeg, EEG) | {channel: name for name, channel in own.items() if name in KINDS}
     roles |= dict.fromkeys([channel for name, channel in own.items() if name not in KINDS][:1], RESP)
     devices = [
@@ -105,7 +108,7 @@ class Simulation(Recording):
             subject.live_a_second(self._follow(second + np.arange(STEP_HZ + 1) / STEP_HZ))
             more.follow()
             for link, opened in zip(links, self._signals, strict=True):
-                link.send(*self._sample(subject, more, second, opened))
+                link.send(*self._sample(more, second, opened))
             edges_s = np.minimum(second + np.arange(steps + 1) / steps, self.duration_s)
             for step in range(math.ceil(steps * (edges_s[-1] - second) - 1e-9)):
                 for link in links:
@@ -116,22 +119,15 @@ class Simulation(Recording):
                 yield Tick(float(edges_s[step + 1]))
 
     @staticmethod
-    def _sample(
-        subject: VirtualSubject, more: MoreSensors, second: int, opened: Opened
-    ) -> tuple[FloatArray, FloatArray]:
+    def _sample(more: MoreSensors, second: int, opened: Opened) -> tuple[FloatArray, FloatArray]:
         rate_hz, channels = round(opened.header.rate_hz), opened.header.channels
         index = second * rate_hz + np.arange(rate_hz)
         times_s = index / rate_hz
-        sensors: dict[str, Callable[[FloatArray], FloatArray]] = {
-            MONTAGE[0]: partial(subject.eeg_uv, high_passed=bool(channels[0].high_pass_hz)),
-            "ECG": subject.ecg_mv,
-            "Belt": subject.belt,
-            "PPG": more.pulse,
-            "ABP": more.pressure_mmhg,
-            "Nasal pressure": more.nasal_pressure,
-            "Thermistor": more.thermistor,
-            "CO2": more.co2_mmhg,
-            "Counter": lambda _: (index % _COUNTER_WRAPS).astype(float),
-        }
-        columns = [sensors[channel.label](times_s) for channel in channels if channel.label in sensors]
-        return times_s, np.column_stack(columns)
+        eeg = (
+            [more.subject.eeg_uv(times_s, high_passed=bool(channels[0].high_pass_hz))]
+            if channels[0].kind == "EEG"
+            else []
+        )
+        others = [read(more, times_s) for channel, read in _SENSORS.values() if channel in channels]
+        counter = [(index % _COUNTER_WRAPS).astype(float)] if _COUNTER in channels else []
+        return times_s, np.column_stack([*eeg, *others, *counter])

@@ -1,4 +1,5 @@
 import json
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,9 @@ import pyxdf
 
 from breathsync.dsp.models.subject import Subject
 from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.events import Notice, Samples
+from breathsync.stream.core.events import Channel, Header, Notice, Samples
 from breathsync.stream.formats.opening import open_recording
+from breathsync.stream.formats.xdf.chunks import DAMAGE, unpack_samples
 from breathsync.stream.pacer.catalogue import SWEEP
 from breathsync.stream.recording.recorder import FORMAT_VERSION, write_recording
 from breathsync.stream.settings.channel_selection import ChannelSelection
@@ -92,3 +94,20 @@ def test_a_recording_of_each_format_still_replays(tmp_path, version):
     assert summary["breathing_rate_per_min"] == pytest.approx(18, rel=0.15)
     assert len(summary["channels"]["eeg"]) == 19
     assert version == 1 or summary["following"]["followed"] >= 8
+
+
+def test_samples_with_any_mixture_of_stamps_are_unpacked():
+    random = np.random.default_rng(0)
+    header = Header(name="a", kind="", rate_hz=1, channels=(Channel("x"), Channel("y")), sample_format="int16")
+    for share in (0, 0.001, 0.5, 0.999):
+        stamped, values = random.random(1500) < share, random.integers(-9, 9, (1500, 2)).astype("<i2")
+        stamps = np.where(stamped, np.arange(1500.0), np.nan)
+        rows = [
+            (b"\0" if np.isnan(stamp) else struct.pack("<Bd", 8, stamp)) + row.tobytes()
+            for stamp, row in zip(stamps, values, strict=True)
+        ]
+        content = struct.pack("<BI", 4, 1500) + b"".join(rows)
+        found = unpack_samples(header, content)
+        assert np.array_equal(found[0], stamps, equal_nan=True) and np.array_equal(found[1], values)
+        with pytest.raises(DAMAGE):
+            unpack_samples(header, content[:-1])

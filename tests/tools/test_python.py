@@ -1,6 +1,7 @@
 """The names of `breathsync`, used as a script uses them."""
 
 import doctest
+import inspect
 import json
 import pickle
 import subprocess
@@ -17,6 +18,9 @@ from nbclient import NotebookClient
 
 import breathsync
 from breathsync.dsp.models.subject import Subject
+from breathsync.stream.core.errors import flag_of
+from breathsync.stream.settings.offered import help_of
+from breathsync.tools.api.file_request import SETTINGS
 from support.devices import Device, heart
 from support.needs import uses_lsl
 from support.programs import PATIENCE_S, results, summary, table, wait_for
@@ -291,3 +295,17 @@ def test_the_notebook_runs_and_finds_the_truth(tmp_path, monkeypatch):
     (saved,) = tmp_path.glob("*/results")
     kinds = {row["pair"]: row["kind"] for row in table(saved, "verdicts")}
     assert [kinds[f"resp~eeg:{label}"] for label in ("O1", "Fp1", "Cz")] == ["locked", "mixed", "absent"]
+
+
+def test_each_declared_setting_is_an_option_and_a_keyword_with_one_help(programs):
+    shown = " ".join(programs.run("analyze", "--help").split())
+    keywords = inspect.signature(breathsync.analyze).parameters
+    for name in SETTINGS:
+        assert f"--{flag_of(name)} " in shown and name in keywords
+        assert help_of(name) in " ".join(breathsync.analyze.__doc__.split())
+    assert "--window S The length of γ's window. From 20 to 1800. By default 100." in shown
+    assert "--window is 5, but" in programs.run("analyze", "a.edf", "--window", 5, status=2)
+    assert "give --eeg-bands 8-12." in programs.run("analyze", "a.edf", "--band", "8,12", status=2)
+    assert "--from is -1.0, but" in programs.run("analyze", "a.edf", "--from", -1, status=2)
+    with pytest.raises(breathsync.InputError, match="`window_s` is 5, but"):
+        breathsync.analyze("a.edf", window_s=5)
