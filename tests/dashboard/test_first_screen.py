@@ -50,7 +50,7 @@ class LosingItsBelt(Simulation):
 def test_a_resting_recording_is_in_step_but_undecided_and_works_by_keyboard(data, page, show_as_live):
     show_as_live(open_recording(data / "cardiorespiratory/slow_breathing.edf", selection=ChannelSelection()), 280)
     expect(page.locator("#headline")).to_contain_text("In step with breathing now: heart rate variability")
-    expect(page.locator("#findings")).to_contain_text("Undecided")
+    expect(page.locator("#findings")).to_contain_text("Locking or mixing: undecided")
     expect(page.locator("#soundness")).to_contain_text("Yes")
     expect(page.locator("#outlook")).to_contain_text("quick-sweep")
     expect(page.locator("#scalp")).to_be_hidden()
