@@ -25,16 +25,16 @@ from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.whole.paced_results import WHOLE
 from breathsync.stream.outputs.folder import save_result
 from breathsync.stream.simulation.virtual_devices import SIMULATED
-from breathsync.stream.study.contrasts import ABOVE_CHANCE, COUPLING, HRV, LOCKED_SHARE, NOT_TESTED
+from breathsync.stream.study.contrasts import ABOVE_CHANCE, ADDED, COUPLING, HRV, LOCKED_SHARE, NOT_TESTED
 
 Rows = Sequence[Mapping[str, Any]]
 ALPHA = 0.05
-_MOST_PLOTTED = {COUPLING: 4, HRV: 6}
+_MOST_PLOTTED = {COUPLING: 4, HRV: 6, ADDED: 4}
 _MOST_NAMED = 3
 _MOST_CONTRASTS = 3  # With more, only those with a finding get a headline or figures.
 _WHOSE = ("Group", "group"), ("Condition", "condition"), ("Block", "name")
 _SAME_RATE = 0.1
-_TOPICS = {COUPLING: "Coupling", HRV: "HRV"}
+_TOPICS = {COUPLING: "Coupling", HRV: "HRV", ADDED: "Your measures"}
 _UNITS = {
     "heart_rate_bpm": " bpm",
     "rsa_ms": " ms",
@@ -46,6 +46,7 @@ _UNITS = {
 _RATE_CAVEATS = {
     COUPLING: "Chance is allowed for at each rate, but a body may answer one rate more than another.",
     HRV: "That alone changes HRV figures, so this is no evidence of a change in coupling or vagal tone.",
+    ADDED: "That alone may change a measure.",
 }
 _MEASURES = {
     ABOVE_CHANCE: "coupling above chance",
@@ -80,15 +81,23 @@ def _rate(per_min: float | None) -> str:
     return "not known" if per_min is None else f"{per_min:.1f}"
 
 
+def _name(row: Mapping[str, Any]) -> str:
+    return _MEASURES.get(row["measure"]) or row["measure"].replace("median_", "median ", 1)
+
+
+def _unit(row: Mapping[str, Any]) -> str:
+    return f" {row['unit']}" if row.get("unit") else _UNITS.get(row["measure"], "")
+
+
 def _difference(row: Mapping[str, Any]) -> str:
     if math.isnan(row["difference"]):
         return "too few subjects"
     interval = "" if math.isnan(row["low"]) else f" ({_figure(row['low'], '+')} to {_figure(row['high'], '+')})"
-    return f"{_figure(row['difference'], '+')}{_UNITS.get(row['measure'], '')}{interval}"
+    return f"{_figure(row['difference'], '+')}{_unit(row)}{interval}"
 
 
 def _title(row: Mapping[str, Any]) -> str:
-    measure = _MEASURES[row["measure"]]
+    measure = _name(row)
     return f"{sentences.pair_title(row['pair'])}, {measure}" if row["pair"] else measure
 
 
@@ -178,7 +187,9 @@ def _shown(contrasts: Sequence[_Contrast]) -> list[_Contrast]:
 
 def _topics(contrast: _Contrast) -> list[str]:
     """A verdict is of a whole recording, which has no HRV figures of its own."""
-    return [COUPLING] if contrast.rows[0]["measure"] == LOCKED_SHARE else [*_TOPICS]
+    if contrast.rows[0]["measure"] == LOCKED_SHARE:
+        return [COUPLING]
+    return [*_TOPICS] if any(row["topic"] == ADDED for row in contrast.rows) else [COUPLING, HRV]
 
 
 def _contrast_headlines(contrasts: Sequence[_Contrast], topic: str) -> Iterator[Finding]:
@@ -223,6 +234,7 @@ def headlines(tables: Mapping[str, Rows]) -> list[Finding]:
     found += study_maps.band_headlines(tables["maps"])
     found += [] if contrasts else _direction_headlines(tables["directions"])
     found += _swapped_headlines(tables["swapped"])
+    found += _contrast_headlines(contrasts, ADDED)
     found += _contrast_headlines(contrasts, HRV)
     if not found:
         return [
@@ -289,7 +301,7 @@ def drawings(tables: Mapping[str, Rows]) -> Iterator[tuple[str, Drawing]]:
     for title, rows in _plotted(_contrasts(tables["comparisons"])):
         for row in rows:
             sides = {f"{row[side]} ({row[f'{side}_subjects']})": row[f"{side}_values"] for side in ("first", "second")}
-            label = _MEASURES[row["measure"]] + _UNITS.get(row["measure"], "").replace(" ", ", ", 1)
+            label = _name(row) + _unit(row).replace(" ", ", ", 1)
             yield title, dots_drawing(_title(row), _strip(row)["key"], label, sides)
     yield from (("map", map_drawing(drawn)) for drawn in _maps(tables))
 
@@ -331,11 +343,12 @@ def _contrast_table(contrasts: Sequence[_Contrast]) -> list[list[str]]:
         text = f"{words.capitalize()}. {'' if contrast.could_tell(topic) else grounds}"
         return text if topic in _topics(contrast) else ""
 
-    return ([["Contrast", "Breaths a minute", *_TOPICS.values()]] if contrasts else []) + [
+    topics = [topic for topic in _TOPICS if topic != ADDED or any(ADDED in _topics(own) for own in contrasts)]
+    return ([["Contrast", "Breaths a minute", *(_TOPICS[topic] for topic in topics)]] if contrasts else []) + [
         [
             one.title,
             " against ".join(map(_rate, one.rates)) if any(one.rates) else _rate(None),
-            *(cell(one, topic) for topic in _TOPICS),
+            *(cell(one, topic) for topic in topics),
         ]
         for one in contrasts
     ]

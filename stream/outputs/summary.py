@@ -166,7 +166,7 @@ def summarise(
             pair: tally.summary() | ({"verdict": rounded(asdict(whole.verdict(pair)))} if pair in whole.pairs else {})
             for pair, tally in tallies.items()
         },
-        "settings": {**settings, "analysis": asdict(pipeline.settings)},
+        "settings": {**settings.stored(), "analysis": asdict(pipeline.settings)},
         "warnings": summary_notes(analysis, paced, polarity),
         **({"measures": added} if added else {}),
     }

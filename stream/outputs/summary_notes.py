@@ -103,7 +103,7 @@ def _of_breathing(analysis: Analysis, paced: PacedResults, polarity: Polarity | 
     if polarity is Polarity.INVERTED:
         cure = edits.flip_advice(label, falls=paced.whole.view.sensor.falls)
         yield Note(f"{inversion_warning(paced.independent_cues)} To mend it, {cure}.", Harm.SPOILS)
-    if analysis.recorded.get("flip_belt") and label and label not in edits.falls:
+    if analysis.recorded.flip_belt and label and label not in edits.falls:
         yield Note("The breathing signal was flipped, as the set-up asked, so that it rises on inhaling.")
     if breathing := pipeline.breathing:
         if (rate := breathing.median_rate_per_min) is None:

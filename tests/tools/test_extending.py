@@ -240,3 +240,4 @@ def test_a_study_compares_a_users_measure_as_it_does_ours(programs, tmp_path):
         row["pair"]: float(row["p_corrected"]) for row in table(out, "comparisons") if row["measure"] == "median_best_r"
     }
     assert p_values["resp~hrv"] <= 0.05 < p_values["resp~eeg:O1"]
+    assert "median best_r" in (out / "report.html").read_text(encoding="utf-8")
