@@ -200,7 +200,8 @@ def read_edf(path: Path, options: ReadOptions) -> TrackRecording:
         own = partial(blocks, [sampled[at] for at in indices])
         tracks.append(Track(header, end_s and end_s - 1 / header.rate_hz, own, own))
     recording = with_annotations(path.name, tracks, f"{path.stem} annotations", notes)
-    recording.settings = RecordedSettings(began=file.began) if file.began else RecordedSettings()
+    if file.began:
+        recording.settings = RecordedSettings(began=file.began)
     return recording
 
 

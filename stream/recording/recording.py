@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -23,7 +23,7 @@ from breathsync.stream.recording.edits import Edits
 from breathsync.stream.recording.tracks import Block, Track, delayed
 from breathsync.stream.roles.choice import as_meant, choose_roles, reference_columns, unmet, unrecognised
 from breathsync.stream.settings.channel_selection import ChannelSelection
-from breathsync.stream.settings.recorded import RecordedSettings
+from breathsync.stream.settings.recorded import NO_SETTINGS
 
 Place = dict[str, Any]
 """How far a recording has been read. An empty one is its start."""
@@ -62,21 +62,13 @@ class Recording(ABC):
     streams: dict[int, Opened]
     origin: float | None = 0.0
     """The clock's reading at the start; None if that is the first sample's time."""
-    _settings = RecordedSettings()
+    settings = NO_SETTINGS
     one_person = True
     notices: Sequence[str] = ()
     """What its reader has to say. They come first among its events."""
     path: Path | None = None
     """Its file, or the first of its files."""
     edits = Edits()
-
-    @property
-    def settings(self) -> RecordedSettings:
-        return self._settings
-
-    @settings.setter
-    def settings(self, given: RecordedSettings | Mapping[str, Any]) -> None:  # pair_sources.py still gives a mapping.
-        self._settings = RecordedSettings.model_validate(given)
 
     @abstractmethod
     def events(self, step_s: float = 0.2) -> Iterator[Event]:

@@ -1,8 +1,6 @@
 """Which sensor a breathing channel comes from, and how its samples are put upright and on time."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from breathsync.dsp.breath_sensors import AIRFLOW, BELT, SENSORS, BreathSensor, sensor_of
 from breathsync.dsp.direction.granger import Timing
@@ -15,9 +13,8 @@ from breathsync.stream.settings.recorded import RecordedSettings
 _ON_THE_BODY = r"belt|rb|rip|pzt|thor.*|chest|abd.*|effort|force|impedance"
 
 
-def breath_sensor(channel: Channel, settings: RecordedSettings | Mapping[str, Any]) -> BreathSensor:
+def breath_sensor(channel: Channel, settings: RecordedSettings) -> BreathSensor:
     """Go by the channel's label or type, and by what the recording's settings state."""
-    settings = RecordedSettings.model_validate(settings)  # pair_sources.py still gives a mapping.
     labelled = sensor_of(channel.label, channel.unit) or sensor_of(channel.kind, channel.unit) or BELT
     if labelled is BELT and not has_word(_ON_THE_BODY, f"{channel.label} {channel.kind}"):
         labelled = replace(AIRFLOW if settings.looks_like_airflow else BELT, guessed=True)

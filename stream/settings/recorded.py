@@ -76,15 +76,5 @@ class RecordedSettings(Wiring):
     def stored(self) -> dict[str, Any]:
         return self.model_dump(include=self.model_fields_set)
 
-    # For pair_sources.py and the summary, which still read this as a mapping.
-    def keys(self) -> set[str]:
-        return self.model_fields_set
-
-    def __getitem__(self, key: str) -> Any:
-        return self.stored()[key]
-
-    def get(self, key: str) -> Any:
-        return getattr(self, key)
-
 
 NO_SETTINGS = RecordedSettings()
