@@ -1,6 +1,7 @@
 """One γ and its null for a whole stretch of two series at 5 Hz, by the filter and the surrogates of the windows."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -45,9 +46,12 @@ class Piece:
         """`band` is breathing's own, and `bands` are those of the other series."""
         self.part, self.bands, self._settings = part, bands, settings
         self._breathing = phasors(wave, part, band, settings.filter_half_s)
-        history = _history(wave, part, settings.filter_half_s)
-        steady = is_steady(history, self._breathing * good[part], band, settings, part.stop, _STEADY_GAMMA)
-        self.null = SMOOTH_SPECTRUM if steady else FOURIER
+        self._own = _history(wave, part, settings.filter_half_s), self._breathing * good[part], band
+
+    @cached_property
+    def null(self) -> str:
+        """The kind of surrogate that suits this breathing. It is asked for late, so that `sums` reuses its draws."""
+        return SMOOTH_SPECTRUM if is_steady(*self._own, self._settings, self.part.stop, _STEADY_GAMMA) else FOURIER
 
     def sums(self, series: FloatArray, good: BoolArray, ratios: Sequence[Ratio]) -> ComplexArray:
         """Return the summed phase differences, with a row a ratio: of the series, and then of each surrogate."""
@@ -75,7 +79,7 @@ def stretch_gammas(
     found = []
     for own, (_, good, ratios) in zip(sums, rhythms, strict=True):
         gammas = np.minimum(np.abs(np.sum(own, axis=0)) / sum(int(good[piece.part].sum()) for piece in pieces), 1)
-        steady = any(piece.null == SMOOTH_SPECTRUM and good[piece.part].any() for piece in pieces)
+        steady = any(good[piece.part].any() and piece.null == SMOOTH_SPECTRUM for piece in pieces)
         best, null = int(gammas[:, 0].argmax()), Null(SMOOTH_SPECTRUM if steady else FOURIER, gammas[:, 1:].max(axis=0))
         found.append((ratios[best], float(gammas[best, 0]), null))
     return found
