@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
+
+from breathsync.dsp.kernels import kernel
 
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
@@ -60,16 +61,24 @@ def counted_median(counts: Mapping[Any, int]) -> float:
     return float(np.median(np.repeat(list(counts), list(counts.values()))))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def true_runs(flags: BoolArray) -> IntArray:
     """Return a row for each run of true values: its first index, and the one after its last."""
-    edges, count, inside = np.empty(len(flags) + 1, dtype=np.int64), 0, False
+    edges, count, inside = np.empty((len(flags) // 2 + 1, 2), dtype=np.int64), 0, False
     for i in range(len(flags) + 1):
         if (i < len(flags) and flags[i]) != inside:
-            edges[count], count, inside = i, count + 1, not inside
-    return edges[:count].reshape(-1, 2)
+            edges[count // 2, count % 2], count, inside = i, count + 1, not inside
+    return edges[: count // 2]
 
 
 def standardised(series: FloatArray) -> FloatArray:
     scaled = (series - series[0]) / np.ptp(series)
     return (scaled - scaled.mean()) / scaled.std()
+
+
+@kernel
+def has_nan(values: FloatArray) -> bool:
+    found = False
+    for at in range(len(values)):
+        found |= values[at] != values[at]
+    return found

@@ -11,6 +11,8 @@ SLOW_HZ = 5
 """The rate of the grid that breathing, RR intervals and EEG share."""
 LEAST_CLEAN_SHARE = 0.6
 """A window with less than this outside bad stretches has no number."""
+DIRECTION_EVERY_S = 30
+"""How often the measures of direction are renewed. Each window then still shares eight ninths with the last."""
 EVIDENCE_BREATHS = 12
 """A p-value is drawn from at least so many breaths, where the history has them."""
 HEART_RANGE_BPM, BREATHING_RANGE_PER_MIN, GAMMA_RANGE_PER_MIN = (20, 300), (2, 90), (2.5, 60)

@@ -1,9 +1,33 @@
 """A bounded table of the recent past."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import DTypeLike
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import inner, kernel
+
+
+@inner
+def first_after(rows: FloatArray, time: float) -> int:
+    """Return the place of the first row whose first column, a rising time, is after this one."""
+    low, high = 0, len(rows)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rows[middle, 0] <= time else (low, middle)
+    return low
+
+
+@kernel
+def _places(rows: FloatArray, start: float, end: float) -> tuple[int, int]:
+    return first_after(rows, start), first_after(rows, end)
+
+
+def between(rows: FloatArray, start: float, end: float) -> FloatArray:
+    """Return the rows whose first column, a rising time, is in (start, end]."""
+    first, last = _places(rows, float(start), float(end))
+    return rows[first:last]
 
 
 class Trail:
@@ -25,33 +49,31 @@ class Trail:
         return copied
 
     def _hold(self, store: FloatArray, filled: int) -> None:
-        self._store, self._readable, self._filled = store, store.view(), filled
+        self._store, self._readable = store, store.view()
         self._readable.flags.writeable = False
         self._publish(filled)
 
     def _publish(self, filled: int) -> None:
-        self._filled, self.rows = filled, self._readable[max(0, filled - self._capacity) : filled]
+        self._filled = filled
+        self.rows = self._readable[filled - self._capacity if filled > self._capacity else 0 : filled]
 
-    def extend(self, rows: ArrayLike) -> None:
-        new = np.asarray(rows, dtype=np.float64).reshape(-1, self._store.shape[1])
-        if not len(new):
+    def extend(self, rows: FloatArray | Sequence[Sequence[float]]) -> None:
+        if not (count := len(rows)):
             return
-        if self._filled + len(new) > len(self._store):
+        if self._filled + count > len(self._store):
             kept = self.rows
-            store = np.empty((2 * len(kept) + len(new) + 16, kept.shape[1]), kept.dtype)
+            store = np.empty((2 * len(kept) + count + 16, kept.shape[1]), kept.dtype)
             store[: len(kept)] = kept
             self._hold(store, len(kept))
-        self._store[self._filled : self._filled + len(new)] = new
-        self._publish(self._filled + len(new))
+        self._store[self._filled : self._filled + count] = rows
+        self._publish(self._filled + count)
 
     def append(self, *row: float) -> None:
         if self._filled == len(self._store):
-            self.extend(row)
+            self.extend([row])
         else:
             self._store[self._filled] = row
             self._publish(self._filled + 1)
 
     def between(self, start: float, end: float) -> FloatArray:
-        """Return the rows whose first column, a rising time, is in (start, end]."""
-        times = (rows := self.rows)[:, 0]
-        return rows[times.searchsorted(start, "right") : times.searchsorted(end, "right")]
+        return between(self.rows, start, end)

@@ -4,7 +4,8 @@ import numpy as np
 
 from breathsync.dashboard.pages.status_types import Dial, Hands
 from breathsync.dsp.kinds import ECG, RESP
-from breathsync.dsp.measures.gamma import Gamma, Synchrony, gamma_details
+from breathsync.dsp.measures.gamma import Gamma, gamma_details
+from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.phase.bands import ONE_TO_ONE
 from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR
 from breathsync.dsp.pipeline.view import RR_TRACE

@@ -10,7 +10,8 @@ from breathsync.dashboard.words.sentences import KIND_WORDS
 from breathsync.dsp.measures import added_measures
 from breathsync.dsp.measures.coupling import Coupling, Mcr
 from breathsync.dsp.measures.driver import Conclusion, Driver
-from breathsync.dsp.measures.gamma import Gamma, Synchrony, gamma_details
+from breathsync.dsp.measures.gamma import Gamma, gamma_details
+from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.pipeline.breathing_phase import MEASURED_RATE, PACER, SETTING
 from breathsync.dsp.pipeline.fields import Output
 from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, Window

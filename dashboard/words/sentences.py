@@ -5,7 +5,7 @@ from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import KINDS, PRESSURE, PULSE, RESP, RR
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP, UNDETERMINED, Coupling
 from breathsync.dsp.measures.driver import Conclusion
-from breathsync.dsp.measures.gamma import Synchrony
+from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.phase.bands import ONE_TO_ONE, Ratio
 from breathsync.dsp.pipeline.absence import Absent, Reason
 from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR, PAIR_PREFIX, SYSTOLIC

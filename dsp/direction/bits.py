@@ -1,15 +1,15 @@
 """Square matrices of bits, with each row packed into 64-bit words."""
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import BitMatrix, FloatArray, IntArray
+from breathsync.dsp.kernels import compiled, long_kernel
 from breathsync.dsp.vectors import popcount
 
 _ONE = np.uint64(1)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inner=True, inline="always")
 def _swap_corners(block: BitMatrix, size: int, mask: np.uint64) -> None:
     for first in range(0, 64, 2 * size):
         for k in range(size):
@@ -19,7 +19,7 @@ def _swap_corners(block: BitMatrix, size: int, mask: np.uint64) -> None:
             block[lower] ^= changed
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def mirror(bits: BitMatrix) -> None:
     """Copy the upper triangle onto the lower, by transposing blocks of 64 × 64."""
     count, words = bits.shape
@@ -38,7 +38,7 @@ def mirror(bits: BitMatrix) -> None:
                 bits[64 * across + k, down] |= block[k]
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def upper_words(bits: BitMatrix) -> BitMatrix:
     """Pack a symmetric matrix into half the memory, by keeping each row only from the word with its diagonal on."""
     count, words = bits.shape
@@ -50,7 +50,7 @@ def upper_words(bits: BitMatrix) -> BitMatrix:
     return packed
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def keep_shared(bits: BitMatrix, packed: BitMatrix) -> None:
     """AND `bits`, in place, with another symmetric matrix that `upper_words` has packed."""
     at = 0
@@ -61,7 +61,7 @@ def keep_shared(bits: BitMatrix, packed: BitMatrix) -> None:
     mirror(bits)
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def shared_counts(x: BitMatrix, y: BitMatrix) -> IntArray:
     """Count, in each row, the bits that are set in both matrices."""
     counts = np.empty(len(x), dtype=np.int64)
@@ -73,7 +73,7 @@ def shared_counts(x: BitMatrix, y: BitMatrix) -> IntArray:
     return counts
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def by_lag(bits: BitMatrix) -> BitMatrix:
     """Rotate each row to start at the diagonal, and store the rows as columns, with all of them repeated once.
 
@@ -96,7 +96,7 @@ def by_lag(bits: BitMatrix) -> BitMatrix:
     return out
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def shifted_sums(
     x: BitMatrix, y: BitMatrix, x_weights: FloatArray, y_weights: FloatArray, shifts: IntArray
 ) -> FloatArray:

@@ -1,6 +1,6 @@
 """Which of two signals helps to predict the other: Granger's test, by the cross-correlation of residuals.
 
-Each signal is first predicted from its own past. What is left is its surprises. If X drives Y, then X's surprises turn
+Each signal is first predicted from its own past. What is left is its residuals. If X drives Y, then X's residuals turn
 up in Y's a little later, and not the other way round. docs/methods.md gives the rule and its reasons.
 """
 
@@ -10,10 +10,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import fft
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
+from breathsync.dsp.kernels import long_kernel
 from breathsync.dsp.settings import LEAST_CLEAN_SHARE
 
 FORWARD, BACKWARD, BOTH_WAYS, NO_WAY = "forward", "backward", "both", "none"
@@ -25,7 +25,7 @@ CHANCE_P, OVER_FLANKS, OVER_OTHER = 0.02, 2.0, 1.5
 
 _PIECE = 340  # Each piece of so many samples has its own predictor, since the breathing rate changes.
 _BORROWED = 0.05  # The weight in it of the whole window, which carries a piece that is mostly holes.
-_RIDGE = 3e-3  # As if the signal had this share of noise. Without it, a smooth signal's surprises are its rounding.
+_RIDGE = 3e-3  # As if the signal had this share of noise. Without it, a smooth signal's residuals are its rounding.
 _LEAK = 0.975  # Of the high-pass that takes out drift: 0.02 Hz at 5 Hz.
 _LEVELLED, _CLIPPED = 25, 3.0
 _WINDOW, _STEP = 1350, 50  # At 5 Hz, these are the live measure's 270 s and 10 s.
@@ -62,7 +62,7 @@ class Prediction:
     """The call if the clocks were exactly right."""
     forward_gain: float
     backward_gain: float
-    """The share of Y's surprises that X's past explains beyond chance, and the reverse."""
+    """The share of Y's residuals that X's past explains beyond chance, and the reverse."""
     p_value: float
     """Of the greater gain, against every shift of one signal in time."""
 
@@ -136,7 +136,7 @@ def why_no_way(prediction: Prediction, doubt: TimingDoubt) -> str:
     return "the two move at almost the same moment"
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _high_passed(signal: FloatArray) -> FloatArray:
     """The filter looks only backwards, so it moves nothing into the past."""
     out, slope = np.zeros(len(signal)), (signal[-1] - signal[0]) / len(signal)
@@ -145,7 +145,7 @@ def _high_passed(signal: FloatArray) -> FloatArray:
     return out
 
 
-def surprises(signal: FloatArray, good: BoolArray) -> FloatArray | None:
+def residuals(signal: FloatArray, good: BoolArray) -> FloatArray | None:
     """Return what the signal's own past does not predict, at an even loudness. It is 0 in and just after each hole.
 
     None if the signal is constant, or too little of it is good.
@@ -172,7 +172,7 @@ def _cross(x: FloatArray, y: FloatArray) -> FloatArray:
 
 
 def compare(x: FloatArray, y: FloatArray, doubt: TimingDoubt) -> Prediction:
-    """Take two signals' `surprises`."""
+    """Take two signals' `residuals`."""
     here_x, here_y, count = x != 0, y != 0, len(x)
     squares = _cross(x, y) ** 2 / (np.mean(x[here_x] ** 2) * np.mean(y[here_y] ** 2))
     # Holes line up at small lags and not at large ones, so each lag is scaled by the samples that it compares.
@@ -234,7 +234,7 @@ def predict_along(
         part = slice(first, first + _WINDOW)
         if good[part].mean() >= LEAST_CLEAN_SHARE:
             both = (one[part] if less is None else _less(one[part], less[part], good[part]) for one in (x, y))
-            own, other = (surprises(one, good[part]) for one in both)
+            own, other = (residuals(one, good[part]) for one in both)
             found += [] if own is None or other is None else [compare(own, other, doubt)]
     return Predictions(tuple(found), doubt)
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import BoolArray, FloatArray, IntArray, as_whole_pair, check_counts
+from breathsync.dsp.kernels import long_kernel
 
 LARGEST_RHO = 0.6
 
@@ -71,7 +71,7 @@ class PhaseCoupling:
     reason: str = ""
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _waves(own: FloatArray, other: FloatArray, terms: IntArray) -> FloatArray:
     """Return rows of 1, each term's cosine, and each term's sine. Products cost far less than more sines."""
     out = np.ones((len(own), 1 + 2 * len(terms)))

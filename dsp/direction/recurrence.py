@@ -8,10 +8,10 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import BitMatrix, FloatArray, IntArray
 from breathsync.dsp.direction.bits import mirror
+from breathsync.dsp.kernels import compiled, long_kernel
 from breathsync.dsp.vectors import distance_bits, lowest_bit, popcount
 
 _ONE = np.uint64(1)
@@ -24,7 +24,7 @@ def embed(series: FloatArray, dimension: int, delay: int) -> FloatArray:
     return np.stack([series[k * delay : k * delay + count] for k in range(dimension)])
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inner=True, inline="always")
 def _distance(points: FloatArray, i: int, j: int) -> float:
     total = 0.0
     for k in range(len(points)):
@@ -33,7 +33,7 @@ def _distance(points: FloatArray, i: int, j: int) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _split(points: FloatArray, gap: int, low: float, high: float, bits: BitMatrix) -> tuple[int, BitMatrix, IntArray]:
     """Set the bits of pairs surely nearer than `low`. Return their count, and the pairs that may lie up to `high`."""
     count, words = bits.shape
@@ -62,7 +62,7 @@ def _split(points: FloatArray, gap: int, low: float, high: float, bits: BitMatri
     return below, doubtful[:kept], places[:kept]
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _survey(
     points: FloatArray, doubtful: BitMatrix, places: IntArray, low: float, high: float, between: FloatArray
 ) -> tuple[int, int, int, int]:
@@ -83,7 +83,7 @@ def _survey(
     return below, at_low, inside, at_high
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _settle(
     points: FloatArray,
     doubtful: BitMatrix,
@@ -116,7 +116,7 @@ def _sampled_pairs(count: int, gap: int, size: int) -> tuple[IntArray, IntArray]
     return np.minimum(a, b)[a != b], np.maximum(a, b)[a != b] + gap - 1
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _distances(points: FloatArray, firsts: IntArray, seconds: IntArray) -> FloatArray:
     out = np.empty(len(firsts))
     for at in range(len(out)):
@@ -135,19 +135,19 @@ def _set_nearest(points: FloatArray, gap: int, wanted: int, pairs: int, bits: Bi
         low = float(sample[first]) if first >= 0 else -1.0
         high = float(sample[last]) if last < len(sample) else math.inf
         between = np.empty(min(int(4 * margin / len(sample) * pairs), pairs) + 1)
-        below, *doubtful = _split(points, gap, low, high, bits)
-        more, at_low, inside, at_high = _survey(points, *doubtful, low, high, between)
+        below, doubtful, places = _split(points, gap, low, high, bits)
+        more, at_low, inside, at_high = _survey(points, doubtful, places, low, high, between)
         rank = wanted - below - more - at_low
         if -at_low < rank <= 0:
-            return _settle(points, *doubtful, low, at_low, rank + at_low, bits)
+            return _settle(points, doubtful, places, low, at_low, rank + at_low, bits)
         if 0 < rank <= inside < len(between):
             kept = between[:inside]
             kept.partition(rank - 1)
             value = float(kept[rank - 1])
             ties, nearer = np.count_nonzero(kept == value), np.count_nonzero(kept < value)
-            return _settle(points, *doubtful, value, int(ties), rank - int(nearer), bits)
+            return _settle(points, doubtful, places, value, int(ties), rank - int(nearer), bits)
         if 0 < rank - inside <= at_high:
-            return _settle(points, *doubtful, high, at_high, rank - inside, bits)
+            return _settle(points, doubtful, places, high, at_high, rank - inside, bits)
         margin *= 3
 
 
@@ -182,5 +182,6 @@ def recurrence_matrix(points: FloatArray, rate: float, theiler: int) -> BitMatri
 
 def within_radius(points: FloatArray, radius: float, theiler: int) -> BitMatrix:
     bits, limit = _blank(points.shape[1]), float(radius) ** 2
-    _settle(points, *_split(points, max(theiler, 1), limit, limit, bits)[1:], limit, 1, 1, bits)
+    _, doubtful, places = _split(points, max(theiler, 1), limit, limit, bits)
+    _settle(points, doubtful, places, limit, 1, 1, bits)
     return _whole(bits, theiler)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import BitMatrix, FloatArray, IntArray, as_whole, check_counts
 from breathsync.dsp.direction.mcr import McrResult, Recurrences, checked_pair
 from breathsync.dsp.direction.recurrence import embed, recurrence_matrix
+from breathsync.dsp.kernels import long_kernel
 
 _Z = 1.96
 
@@ -47,7 +47,7 @@ def twin_families(bits: BitMatrix) -> IntArray:
     return np.array([numbers.setdefault(row, len(numbers)) for row in rows])
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _walk(family: IntArray, members: IntArray, starts: IntArray, draws: FloatArray) -> IntArray:
     """Follow the trajectory from a random point, wrapping at its end. At a twin, go on from any of its twins."""
     path, at = np.empty(len(family), dtype=np.int64), int(draws[-1] * len(family))

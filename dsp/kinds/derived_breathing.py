@@ -4,6 +4,7 @@ The chest's movement turns the heart's axis, so the height of each QRS complex f
 are not used: breathing taken from them would agree with them by construction.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +16,7 @@ from breathsync.dsp.kinds.ecg import EcgLane
 from breathsync.dsp.pipeline.breath_lane import BreathLane
 from breathsync.dsp.pipeline.findings import DERIVED, Findings
 from breathsync.dsp.pipeline.lanes import LaneSetup
-from breathsync.dsp.pipeline.pipeline import Pipeline
+from breathsync.dsp.pipeline.signal_kind import SignalKind
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.clearness import rhythmicity
 from breathsync.dsp.signals.intervals import interpolate
@@ -28,24 +29,26 @@ _CLEAR, _UNCLEAR = 0.6, 0.5
 
 
 class DerivedLane(BreathLane):
+    """Follows the heights of the QRS complexes, while they have a clear rhythm."""
+
     origin = DERIVED
 
     def __init__(self, heart: EcgLane, setup: LaneSetup) -> None:
         super().__init__(setup, BELT)
-        self._heart = heart
+        self._ecg = heart
         self._clear = False
 
-    def put_off(self, until_s: float) -> None:
-        """Do nothing: this lane runs a few seconds behind the ECG, and moves in `close_second`."""
+    def reduce(self, until_s: float) -> None:
+        """Do nothing: this lane runs a few seconds behind the ECG, and moves by whole seconds in `close_second`."""
 
-    def advance(self, until_s: float, findings: Findings) -> None:
-        """It moves only by whole seconds, so that what it knows does not depend on how the ECG was cut up."""
+    def samples_after(self, time_s: float) -> Sequence[float]:
+        return self._ecg.samples_after(time_s)
 
     def close_second(self, now_s: int, findings: Findings) -> None:
-        if (end_s := now_s - _BEHIND_S) <= self._reached_s:
+        if (end_s := now_s - _BEHIND_S) <= self._reduced_s:
             return
         times_s = end_s - 1 + np.arange(SLOW_HZ) / SLOW_HZ
-        beats_s, heights = self._heart.heights.between(end_s - 30, now_s).T
+        beats_s, heights = self._ecg.heights.between(end_s - 30, now_s).T
         if len(beats_s) >= 3:
             # An ectopic beat has a height of its own.
             usual = np.abs(heights - np.median(heights)) <= 5 * np.percentile(np.abs(heights - np.median(heights)), 60)
@@ -53,12 +56,13 @@ class DerivedLane(BreathLane):
             after = beats_s.searchsorted(times_s).clip(1, len(beats_s) - 1)
             nearest_s = np.minimum(np.abs(beats_s[after] - times_s), np.abs(beats_s[after - 1] - times_s))
             values = np.where(nearest_s < _LONGEST_BRIDGE_S / 2, interpolate(beats_s, heights, times_s), np.nan)
-            self.feed(times_s, values[:, None], SLOW_HZ)
-        super().advance(end_s, findings)
+            self._waiting.append((times_s, values[:, None], SLOW_HZ))
+        super().reduce(end_s)
+        self.accept(end_s, findings)
         super().close_second(now_s, findings)
 
     def _own_fault(self, now_s: int) -> tuple[Fault, float]:
-        if self._heart.intervals.lasting_fault > Fault.NOT_SINUS:
+        if self._ecg.intervals.lasting_fault > Fault.NOT_SINUS:
             return Fault.NOISY, 1
         recent = self._trail.rows[-_JUDGED_S * SLOW_HZ :, 1]
         recent = recent[np.isfinite(recent)]
@@ -69,7 +73,6 @@ class DerivedLane(BreathLane):
         return super()._own_fault(now_s) if self._clear else (Fault.UNCLEAR, 1)
 
 
-def derive_breathing(pipeline: Pipeline) -> None:
-    """If the pipeline has an ECG, take breathing from it until a sensor's lane is added."""
-    if isinstance(pipeline.heart, EcgLane):
-        pipeline.add(replace(KINDS[RESP], lane=partial(DerivedLane, pipeline.heart)))
+def derived_kind(heart: object) -> SignalKind | None:
+    """Return a kind that takes breathing from this lane, if it is an ECG's."""
+    return replace(KINDS[RESP], lane=partial(DerivedLane, heart)) if isinstance(heart, EcgLane) else None

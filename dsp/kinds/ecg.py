@@ -4,10 +4,8 @@ import math
 import re
 from typing import Self
 
-import numpy as np
-from numba import njit
-
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import kernel
 from breathsync.dsp.kinds import BEATS, BITALINO, has_word
 from breathsync.dsp.pipeline.beat_lane import BeatLane
 from breathsync.dsp.pipeline.findings import Findings
@@ -16,25 +14,31 @@ from breathsync.dsp.pipeline.signal_kind import SignalKind
 from breathsync.dsp.signals.beats import BeatDetector
 from breathsync.dsp.signals.clearness import ECG_HZ, qrs_share
 from breathsync.dsp.signals.known_beat import KnownBeat
-from breathsync.dsp.signals.pacing_spikes import paced_beats
+from breathsync.dsp.signals.pacing_spikes import has_spike
 from breathsync.dsp.signals.qrs_filters import GRID_HZ
+from breathsync.dsp.signals.scanning import mean_present
 from breathsync.dsp.trail import Trail
 
 _WORDS = rf"e[ck]g{BITALINO}|ele[ck]tro[ck]ardiogram(a|me?)?|cardio|cardiac|экг|心電図|心电图?"
 _LEAD = re.compile(r"(?i)(lead ?)?(ml)?(i{1,3}|av[rlf]|v[1-6]?|mcl[1-6]?)")
 _QRS_REACH = 15
-_RAMP = np.linspace(-1, 1, 2 * _QRS_REACH + 1)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _size(qrs: FloatArray) -> float:
     """Return the spread about the baseline's slope, which noise moves less than it moves the peak."""
-    level = qrs - qrs.sum() / len(qrs)
-    rest = level - _RAMP * (level * _RAMP).sum() / (_RAMP * _RAMP).sum()
-    return math.sqrt((rest * rest).sum())
+    mean, rise, width, power = mean_present(qrs), 0.0, 0.0, 0.0
+    for at in range(len(qrs)):
+        level, ramp = qrs[at] - mean, at - (len(qrs) - 1) / 2
+        rise, width, power = rise + level * ramp, width + ramp * ramp, power + level * level
+    return math.sqrt(abs(power - rise * rise / width))
 
 
 class EcgLane(BeatLane):
+    """Finds the R peaks."""
+
+    has_exact_beats = True
+
     def __init__(self, setup: LaneSetup) -> None:
         super().__init__(setup)
         self.heights = Trail(2, 200)
@@ -56,27 +60,20 @@ class EcgLane(BeatLane):
         self._restart(self.setup.start_s)
 
     def _is_paced(self, beat_s: float) -> bool:
-        return bool(paced_beats(self._ecg, np.array([round(beat_s * GRID_HZ) - self._ecg_first]))[0])
+        return has_spike(self._detector.lead, round(beat_s * GRID_HZ) - self._detector.first)
 
     def _restart(self, second: int) -> None:
-        self._detector, self._ecg_first = BeatDetector(second * GRID_HZ, self._known), second * GRID_HZ
-        self._ecg: FloatArray = np.empty(0)
+        self._detector = BeatDetector(second * GRID_HZ, self._known)
 
     def _detect(self, samples: FloatArray, findings: Findings) -> None:
-        spent = max(len(self._ecg) - 2 * GRID_HZ, 0)
-        self._ecg, self._ecg_first = np.concatenate((self._ecg[spent:], samples)), self._ecg_first + spent
-        beats_s, unclear_s = self._detector.process(samples)
-        unclear = unclear_s.tolist()
-        for beat_s in sorted(beats_s.tolist() + unclear):
-            if beat_s in unclear:
-                self._unclear_s.append(beat_s)
-                continue
-            if not self._take_beat(beat_s, findings):
-                continue
-            at = round(beat_s * GRID_HZ) - self._ecg_first
-            qrs = self._ecg[max(at - _QRS_REACH, 0) : at + _QRS_REACH + 1]
-            if len(qrs) == len(_RAMP) and math.isfinite(size := _size(qrs)):
-                self.heights.extend((beat_s, size))
+        detector = self._detector
+        for index, is_clear in detector.peaks(samples).tolist():
+            if not is_clear:
+                self._unclear_s.append(index / GRID_HZ)
+            elif self._take_beat(index / GRID_HZ, findings):
+                at = round(index) - detector.first
+                if math.isfinite(size := _size(detector.lead[at - _QRS_REACH : at + _QRS_REACH + 1])):
+                    self.heights.append(index / GRID_HZ, size)
 
 
 def _is_lead(label: str, unit: str) -> bool:
@@ -102,6 +99,7 @@ KIND = SignalKind(
     title="ECG",
     words=_WORDS,
     lowest_rate_hz=40,
+    shown=(250, 12),
     lane=EcgLane,
     gives=BEATS,
     is_usual_label=_is_lead,

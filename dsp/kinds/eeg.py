@@ -1,30 +1,35 @@
 """EEG in; each electrode's slow wave out, against its reference, and the amplitudes of any bands."""
 
 import re
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray, IntArray
-from breathsync.dsp.eeg_bands import band_of
-from breathsync.dsp.kinds import BITALINO, ECG, EEG
-from breathsync.dsp.pipeline.band_guards import Spectrum
+from breathsync.dsp.eeg_bands import band_of, edges_hz
+from breathsync.dsp.kinds import BITALINO, EEG
+from breathsync.dsp.pipeline.band_guards import Spectrum, suspicion
 from breathsync.dsp.pipeline.band_stage import BandStage
-from breathsync.dsp.pipeline.beat_lane import BeatLane
-from breathsync.dsp.pipeline.findings import PAIR_PREFIX, Findings
+from breathsync.dsp.pipeline.findings import PAIR_PREFIX, Findings, electrode_of
 from breathsync.dsp.pipeline.heartbeat_remover import LEARNT_FROM_S
-from breathsync.dsp.pipeline.lanes import LaneSetup, Pair, WaveLane
+from breathsync.dsp.pipeline.lanes import FINE, HeartSource, LaneSetup, WaveLane
+from breathsync.dsp.pipeline.pair import Pair
+from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.pipeline.signal_kind import SignalKind
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.electrodes import SPIKE_REACH, SpikeFinder, reference_wave
 from breathsync.dsp.signals.quality import EEG_LIMITS, Fault
+from breathsync.dsp.trail import Trail
 
 _HELD = 2 * SLOW_HZ  # The reference waits this long, until it is known which electrodes were good.
 _ELECTRODE = re.compile(r"(?is)((fp|af|f|ft|fc|t|c|tp|cp|p|po|o)(z|[1-9]|10)|iz)([-:_ .].*)?")
 _BANDS = "bands"  # Every band at every electrode is tested as one family.
-_FINE = (Fault.NONE, 0.0)
 
 
 class EegLane(WaveLane):
+    """Judges each electrode, and subtracts the reference."""
+
     def __init__(self, setup: LaneSetup) -> None:
         super().__init__(setup, EEG_LIMITS)
         columns, reference = self._columns, setup.reference
@@ -39,15 +44,22 @@ class EegLane(WaveLane):
                 series.late_s = 3
         self._bands = BandStage(setup, self.series, columns) if setup.bands else None
         self.derived = self._bands.series if self._bands else ()
-        self._heart: BeatLane | None = None
+        self._beats: Trail | None = None
 
     @property
     def pairs(self) -> list[Pair]:
         bands = [
-            Pair(PAIR_PREFIX + one.channel, EEG, one, _BANDS, band=band_of(one.channel), band_stage=self._bands)
-            for one in self.derived
+            Pair(
+                PAIR_PREFIX + own.channel, EEG, own, _BANDS, band=band_of(own.channel), guard=partial(self._guard, own)
+            )
+            for own in self.derived
         ]
         return super().pairs + bands
+
+    def _guard(self, series: Series, times_s: FloatArray, phase: FloatArray) -> str:
+        assert self._bands
+        band_hz = edges_hz(band_of(series.channel))
+        return suspicion(self._bands.spectrum, electrode_of(series.channel), band_hz, times_s, phase)
 
     def traces(self) -> dict[str, FloatArray]:
         return super().traces() | (self._bands.traces() if self._bands else {})
@@ -55,14 +67,18 @@ class EegLane(WaveLane):
     def details(self) -> Spectrum | None:
         return self._bands.spectrum if self._bands else None
 
-    def meet_heart(self, heart: BeatLane) -> None:
-        # A pulse comes too late to place the QRS complex, and a strap's times are too coarse.
-        self._heart = heart if heart.setup.kind == ECG else None
+    def meet_heart(self, heart: HeartSource) -> None:
+        self._beats = heart.beats if heart.is_exact else None
 
-    def _take(self, times_s: FloatArray, rows: FloatArray, rate_hz: float) -> None:
-        super()._take(times_s, rows, rate_hz)
+    def _take(self, times_s: FloatArray, rows: FloatArray, rate_hz: float, seconds: range) -> None:
+        super()._take(times_s, rows, rate_hz, seconds)
         if self._bands:
             self._bands.resampler.add(times_s, rows, rate_hz)
+
+    def _cut(self, ends_s: Sequence[float]) -> None:
+        super()._cut(ends_s)
+        if self._bands:
+            self._bands.cut(ends_s)
 
     def skip_to(self, second: int) -> None:
         super().skip_to(second)
@@ -75,7 +91,7 @@ class EegLane(WaveLane):
 
     def close_second(self, now_s: int, findings: Findings) -> None:
         # Quality is judged before re-referencing, which would hide a flat channel.
-        verdicts = self._meter.close_second()
+        verdicts = np.array(self._verdicts.popleft())
         grid, self._fresh = self._fresh, self._fresh[:0]
         if len(self._reference):
             if now_s % 5 == 0:
@@ -86,11 +102,11 @@ class EegLane(WaveLane):
         self._mark_spikes(self._spikes.process(grid), end)
         reference = max(verdicts[self._reference].tolist(), default=[0]) if np.isnan(self._level) else [0]
         for column, verdict in enumerate(verdicts[: len(self.series)].tolist()):
-            own = (Fault.NOISY, 1.0) if self._noisy[column] else _FINE
+            own = (Fault.NOISY, 1.0) if self._noisy[column] else FINE
             # If the reference has no good electrode left, every channel gets the reference's fault.
             self._judge(now_s, column, max(verdict, [*reference[:2], 0]) if reference[0] else verdict, own)
         if self._bands:
-            beats_s = self._heart.beats.between(now_s - LEARNT_FROM_S, now_s)[:, 0] if self._heart else np.empty(0)
+            beats_s = self._beats.between(now_s - LEARNT_FROM_S, now_s)[:, 0] if self._beats else np.empty(0)
             self._bands.close_second(now_s, beats_s, (verdicts[:, 0] == 0) & ~self._noisy)
 
     def _mark_spikes(self, spikes: list[tuple[int, int]], end: int) -> None:

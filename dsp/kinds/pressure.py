@@ -8,7 +8,8 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.kinds.pulse import PulseLane
 from breathsync.dsp.pipeline.beat_series import BeatSeries
 from breathsync.dsp.pipeline.findings import DIASTOLIC, PAIR_PREFIX, SYSTOLIC, Findings
-from breathsync.dsp.pipeline.lanes import LaneSetup, Pair
+from breathsync.dsp.pipeline.lanes import LaneSetup
+from breathsync.dsp.pipeline.pair import Pair
 from breathsync.dsp.pipeline.signal_kind import SignalKind
 from breathsync.dsp.signals.damping import DampingWatch, RippleWatch
 from breathsync.dsp.signals.pulses import LOWEST_RATE_HZ, Clarity, Pulse
@@ -77,6 +78,7 @@ KIND = SignalKind(
     words=r"[aic]?bp|arterial|finap|fiap|rebap|finapres|cnap",
     not_words="mean|map|cuff|pulm(onary)?|p?co|p?o|eeg|filter(ed)?",
     lowest_rate_hz=LOWEST_RATE_HZ,
+    shown=(50, 12),
     lane=PressureLane,
     stands_by=True,
     is_usual_label=lambda label, unit: bool(_ARTERIAL.fullmatch(label)) and unit.lower() in ("", "mmhg", "kpa", "v"),

@@ -76,6 +76,7 @@ KIND = SignalKind(
     words=_WORDS,
     not_words="induct(ance|ive)|resp(iratory)?|impedance|body",
     lowest_rate_hz=LOWEST_RATE_HZ,
+    shown=(50, 12),
     lane=PulseLane,
     stands_by=True,
     is_usual_label=lambda label, unit: bool(_PULSE.fullmatch(label)) and not re.search(r"(?i)bpm|min", unit),

@@ -17,6 +17,7 @@ KIND = SignalKind(
     title="Breathing",
     words="|".join(one.words for one in SENSORS.values()),
     not_words="limitation|snor(e|ing)|blood",
+    shown=(20, 65),
     lane=_lane,
     gives="breathing",
     is_usual_label=lambda label, unit: sensor_of(label) is not None,

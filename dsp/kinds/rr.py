@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.kinds import BEATS
@@ -12,6 +13,8 @@ from breathsync.dsp.pipeline.signal_kind import SignalKind
 
 
 class IntervalLane(BeatLane):
+    """Takes beats as they are given."""
+
     abnormal = "labelled abnormal"
 
     def __init__(self, setup: LaneSetup) -> None:
@@ -19,15 +22,16 @@ class IntervalLane(BeatLane):
         self._given: deque[tuple[float, float]] = deque()
         self._last_given_s = -math.inf
 
-    @property
-    def next_sample_s(self) -> float:
-        return self._given[0][0] if self._given else math.inf
-
     def feed(self, times_s: FloatArray, values: FloatArray, rate_hz: float) -> None:
         """Take each interval at its closing beat. A negative one is known not to be normal."""
-        self._given.extend(zip(times_s.tolist(), values[:, 0].tolist(), strict=True))
+        if len(times_s):
+            self._given.extend(zip(times_s.tolist(), values[:, 0].tolist(), strict=True))
+            self._note_samples(times_s)
 
-    def advance(self, until_s: float, findings: Findings) -> None:
+    def _cut(self, ends_s: Sequence[float]) -> None:
+        """Intervals have no grid."""
+
+    def accept(self, until_s: float, findings: Findings) -> None:
         while self._given and self._given[0][0] < until_s:
             beat_s, interval_s = self._given.popleft()
             opening_s = beat_s - abs(interval_s)
@@ -42,7 +46,7 @@ class IntervalLane(BeatLane):
             self._last_given_s = beat_s
 
     def finish(self, findings: Findings) -> None:
-        self.advance(math.inf, findings)
+        self.accept(math.inf, findings)
 
 
 KIND = SignalKind(

@@ -1,5 +1,6 @@
 """MCR and the phase model for breathing and a slow rhythm, as their papers define them. `driver.py` concludes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -13,18 +14,18 @@ from breathsync.dsp.measures.gamma import Gamma
 from breathsync.dsp.phase.bands import Band
 from breathsync.dsp.phase.settled import analytic, unit
 from breathsync.dsp.pipeline.absence import Absent, Reason
-from breathsync.dsp.pipeline.breathing_phase import BreathingPhase
-from breathsync.dsp.pipeline.clean import clean
+from breathsync.dsp.pipeline.breathing_phase import BreathingBlock
 from breathsync.dsp.pipeline.fields import TEXT, Field, Output
-from breathsync.dsp.pipeline.lanes import Pair
-from breathsync.dsp.pipeline.measure import Measure, PairWindow
-from breathsync.dsp.pipeline.series import Series
-from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
+from breathsync.dsp.pipeline.measure import Measure, PairBlock
+from breathsync.dsp.pipeline.pair import Pair
+from breathsync.dsp.pipeline.series_block import SeriesBlock, clean
+from breathsync.dsp.settings import DIRECTION_EVERY_S, SLOW_HZ, AnalysisSettings
 
 FROM_RESP, TO_RESP, BOTH, UNDETERMINED = WAYS = "from_resp", "to_resp", "both", "undetermined"
 _LEAST_BREATHS = 15
 _NEARLY_LOCKED_GAMMA = 0.8
 _LARGEST_CHANGE = 0.4
+_STATES_A_BREATH = 8  # At least. Neighbouring states are nearly the same, and the work grows with their square.
 _LEAST_POINTS = 0.4  # Of those of a clean window.
 
 
@@ -34,6 +35,8 @@ def direction_name(from_breathing: bool, to_breathing: bool) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Coupling:
+    """MCR and the phase model in the window that ends at `time_s`."""
+
     time_s: int
     mcr: McrResult
     """Breathing is x."""
@@ -48,7 +51,7 @@ class Coupling:
 class Mcr(Measure[Coupling]):
     """Mean conditional recurrence, and beside it the phase model. docs/results.md explains each field."""
 
-    name, reason_column, every_s = "mcr", "mcr_reason", 10
+    name, reason_column, every_s = "mcr", "mcr_reason", DIRECTION_EVERY_S
     fields = (
         Field("delta_mcr", format=".5f", outputs=~Output.HISTORY, read=attrgetter("mcr.delta")),
         Field("mcr_direction", format=TEXT, read=attrgetter("direction")),
@@ -77,45 +80,42 @@ class Mcr(Measure[Coupling]):
 
     @classmethod
     def for_pair(cls, pair: Pair, settings: AnalysisSettings) -> "Mcr | None":
-        """It costs more than all else, and a montage has a hundred band amplitudes."""
+        """Skip beat and band pairs, because MCR is slow."""
         return None if pair.beats or pair.band else cls(pair, settings)
 
-    def take(self, window: PairWindow) -> Coupling | Absent:
-        """It has a longer window than the other measures, and is renewed whenever the band is."""
-        phase, series = window.phase, self.pair.series
-        if window.long_absent:
-            return window.long_absent
-        if isinstance(synchrony := window.results[Gamma], Absent):
-            return synchrony
-        if isinstance(self.result, Coupling) and phase.tuned_s != phase.end_s:
-            return self.result
-        return phase.shared(_DirectionTest).test(series)
+    def _absences(self, block: PairBlock) -> Sequence[Absent | None]:
+        """It has a longer window than γ, and needs γ too."""
+        both = zip(block.long_absent, block.results[Gamma], strict=True)
+        return [absent or (gamma if isinstance(gamma, Absent) else None) for absent, gamma in both]
+
+    def _result(self, block: PairBlock, at: int) -> Coupling | Absent:
+        return block.breathing.shared(_DirectionTest, at).test(block)
 
 
 class _DirectionTest:
     """Breathing's recurrences in one window, against which any number of rhythms can be tested."""
 
-    def __init__(self, phase: BreathingPhase) -> None:
-        self.end_s = phase.end_s
-        self._phase = phase
-        self._breath = round(SLOW_HZ / phase.rate_hz)
-        self._wave = self._band_passed(phase.source.wave, phase.own_band)
-        self._delay = max(round(self._breath / 4), 1)
+    def __init__(self, breathing: BreathingBlock, at: int) -> None:
+        self._settings, self._at, self._tuning = breathing.settings, at, breathing.tuning(at)
+        self._end_s = breathing.wave.ends_s[at]
+        self._breath = round(SLOW_HZ / self._tuning.rate_hz)
+        self._wave = self._band_passed(breathing.wave, self._tuning.own_band)
+        self._delay, self._stride = max(round(self._breath / 4), 1), min(max(self._breath // _STATES_A_BREATH, 1), 2)
         self._breathing: dict[bytes, Recurrences] = {}
 
-    def _band_passed(self, series: Series, band: Band) -> ComplexArray:
-        settings = self._phase.settings
-        run = series.run(self.end_s + settings.filter_half_s, settings.mcr_window_s + 2 * settings.filter_half_s)
-        return analytic(run, band, settings.filter_half_s, settings.mcr_window_s * SLOW_HZ)
+    def _band_passed(self, series: SeriesBlock, band: Band) -> ComplexArray:
+        half_s, window_s = self._settings.filter_half_s, self._settings.mcr_window_s
+        return analytic(
+            series.run(self._at, self._end_s + half_s, window_s + 2 * half_s), band, half_s, window_s * SLOW_HZ
+        )
 
     def _recurrences(self, wave: ComplexArray, kept: BoolArray) -> Recurrences:
-        settings = self._phase.settings
-        points = delay_vectors(wave.real, settings.mcr_dimension, self._delay)
-        return Recurrences(np.ascontiguousarray(points[:, kept]), settings.recurrence_rate, self._breath)
+        points = delay_vectors(wave.real, self._settings.mcr_dimension, self._delay)[:, kept][:, :: self._stride]
+        return Recurrences(points.copy(), self._settings.recurrence_rate, round(self._breath / self._stride))
 
-    def test(self, series: Series) -> Coupling | Absent:
-        settings = self._phase.settings
-        good = clean(self.end_s, settings.mcr_window_s, self._phase.source.wave, series)
+    def test(self, block: PairBlock) -> Coupling | Absent:
+        settings = self._settings
+        good = clean(block.both, range(self._at, self._at + 1), settings.mcr_window_s)[0]
         if len(good) - (settings.mcr_dimension - 1) * self._delay < 3 * self._breath:
             return Absent(Reason.TOO_FEW_BREATHS)
         # A delay vector that touches a hole is taken out of both signals, so that shifted ones lose just as many.
@@ -124,18 +124,18 @@ class _DirectionTest:
             return Absent("too many short faults")
         if (breathing := self._breathing.get(kept.tobytes())) is None:
             breathing = self._breathing[kept.tobytes()] = self._recurrences(self._wave, kept)
-        wave = self._band_passed(series, Band(*settings.band_hz) if settings.band_hz else self._phase.own_band)
+        wave = self._band_passed(block.other, Band(*settings.band_hz) if settings.band_hz else self._tuning.own_band)
         other = self._recurrences(wave, kept)
         result = breathing.join(other)
-        p_value, direction, doubt = None, UNDETERMINED, self._doubt((unit(wave) * unit(self._wave).conj())[good])
+        p_value, direction, doubt = None, UNDETERMINED, self._doubt(unit(wave * self._wave.conj())[good])
         phase_direction, phase_note = UNDETERMINED, doubt
         if not doubt:
-            p_value = shift_test(breathing, other, 2 * self._breath, settings.surrogates)
+            p_value = shift_test(breathing, other, 2 * self._breath // self._stride, settings.surrogates)
             direction = UNDETERMINED if p_value > settings.alpha else FROM_RESP if result.delta > 0 else TO_RESP
             model = coupling_between_holes(np.angle(self._wave), np.angle(wave), self._breath, good)
             phase_direction, phase_note = direction_name(model.x_drives_y, model.y_drives_x), model.reason
         return Coupling(
-            time_s=self.end_s,
+            time_s=self._end_s,
             mcr=result,
             p_value=p_value,
             direction=direction,
@@ -146,15 +146,14 @@ class _DirectionTest:
 
     def _doubt(self, difference: ComplexArray) -> str:
         """Say why ΔMCR's sign means nothing here, given exp(i·phase difference)."""
-        phase = self._phase
         thirds = [abs(part.mean()) for part in np.array_split(difference, 3)]
-        if len(difference) / SLOW_HZ * phase.rate_hz < _LEAST_BREATHS:
+        if len(difference) / SLOW_HZ * self._tuning.rate_hz < _LEAST_BREATHS:
             return "too few breaths"
-        if phase.steady:
+        if self._tuning.steady:
             return "breathing is too regular"
-        if np.mean(thirds) > FULL_LOCK_GAMMA:
+        if sum(thirds) / 3 > FULL_LOCK_GAMMA:
             return "too tightly in step"
         # A rhythm that falls into step or out of it looks like the driver, though it is driven.
-        if max(thirds) > _NEARLY_LOCKED_GAMMA and np.ptp(thirds) > _LARGEST_CHANGE:
+        if max(thirds) > _NEARLY_LOCKED_GAMMA and max(thirds) - min(thirds) > _LARGEST_CHANGE:
             return "the coupling changes within the window"
         return ""

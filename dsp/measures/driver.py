@@ -3,6 +3,7 @@
 MCR and the phase model are shown beside it, but have no vote: on real signals, MCR is wrong about as often as right.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -11,13 +12,12 @@ from breathsync.dsp.direction import granger
 from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY, Prediction
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP, UNDETERMINED, WAYS
 from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.breathing_phase import BreathingPhase
-from breathsync.dsp.pipeline.clean import clean
+from breathsync.dsp.pipeline.breathing_phase import BreathingBlock
 from breathsync.dsp.pipeline.fields import TEXT, Field, Output
 from breathsync.dsp.pipeline.findings import MEASURED
-from breathsync.dsp.pipeline.measure import Measure, PairWindow
-from breathsync.dsp.pipeline.series import Series
-from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.pipeline.measure import Measure, PairBlock
+from breathsync.dsp.pipeline.series_block import SeriesBlock, clean
+from breathsync.dsp.settings import DIRECTION_EVERY_S, SLOW_HZ
 
 WAY_NAMES = {FORWARD: FROM_RESP, BACKWARD: TO_RESP, BOTH_WAYS: BOTH, NO_WAY: UNDETERMINED}
 NOT_MEASURED = "it needs breathing that was measured"
@@ -25,25 +25,27 @@ NOT_MEASURED = "it needs breathing that was measured"
 
 @dataclass(frozen=True)
 class Conclusion:
+    """Which signal drives the other in one window."""
+
     direction: str
     reason: str
     """Why it is undetermined."""
     prediction: Prediction
 
 
-def _breathing_surprises(phase: BreathingPhase) -> FloatArray | None:
-    return _surprises(phase, phase.source.wave)
+def _breathing_residuals(breathing: BreathingBlock, at: int) -> FloatArray | None:
+    return _residuals(breathing.wave, at, breathing.settings.mcr_window_s)
 
 
-def _surprises(phase: BreathingPhase, series: Series) -> FloatArray | None:
-    end_s, window_s = phase.end_s, phase.settings.mcr_window_s
-    return granger.surprises(series.run(end_s, window_s), clean(end_s, window_s, series))
+def _residuals(series: SeriesBlock, at: int, window_s: int) -> FloatArray | None:
+    good = clean([series], range(at, at + 1), window_s)[0]
+    return granger.residuals(series.run(at, series.ends_s[at], window_s), good)
 
 
 class Driver(Measure[Conclusion]):
     """docs/results.md explains each field."""
 
-    name, reason_column, every_s = "direction", "direction_reason", 10
+    name, reason_column, every_s = "direction", "direction_reason", DIRECTION_EVERY_S
     fields = (
         Field("direction", format=TEXT),
         Field("direction_reason", format=TEXT, read=lambda one: one.reason or None),
@@ -63,18 +65,17 @@ class Driver(Measure[Conclusion]):
         Field("way", outputs=Output.PLOT, read=lambda one: WAYS.index(one.direction)),
     )
 
-    def take(self, window: PairWindow) -> Conclusion | Absent:
-        """It has MCR's window, and is renewed with it."""
-        phase, series = window.phase, self.pair.series
-        if phase.source.origin != MEASURED:
-            return Absent(NOT_MEASURED)
-        if absent := window.long_absent or window.absent:
-            return absent
-        if isinstance(self.result, Conclusion) and phase.tuned_s != phase.end_s:
-            return self.result
-        breathing, other = phase.shared(_breathing_surprises), _surprises(phase, series)
+    def _absences(self, block: PairBlock) -> Sequence[Absent | None]:
+        """It has MCR's window."""
+        if block.breathing.origin != MEASURED:
+            return [Absent(NOT_MEASURED)] * len(block.absent)
+        return [long or short for long, short in zip(block.long_absent, block.absent, strict=True)]
+
+    def _result(self, block: PairBlock, at: int) -> Conclusion | Absent:
+        breathing = block.breathing.shared(_breathing_residuals, at)
+        other = _residuals(block.other, at, self.settings.mcr_window_s)
         if breathing is None or other is None:
             return Absent("a signal is constant, or has too many short faults")
-        doubt = granger.timing_doubt(phase.source.wave.timing, series.timing, SLOW_HZ)
+        doubt = granger.timing_doubt(block.breathing.wave.known[at].timing, block.other.known[at].timing, SLOW_HZ)
         prediction = granger.compare(breathing, other, doubt)
         return Conclusion(WAY_NAMES[prediction.way], granger.why_no_way(prediction, doubt), prediction)

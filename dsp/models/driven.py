@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import FloatArray, as_series
+from breathsync.dsp.kernels import long_kernel
 
 _STEP_S = 0.02
 _SETTLE_S = 100.0
@@ -33,7 +33,7 @@ def sweep_phase(start_hz: float, end_hz: float, duration_s: float, rate_hz: floa
     return math.tau * times_s * (start_hz + (end_hz - start_hz) * times_s / (2 * duration_s))
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _integrate(
     force: FloatArray,
     kicks: FloatArray,

@@ -11,9 +11,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import long_kernel
 from breathsync.dsp.models.artefacts import ectopic_time_s, ventricular_beats
 from breathsync.dsp.models.faults import RACING_BREATHS_PER_MIN, RACING_HEART_BPM, FaultPlan, SimulatedFault
 
@@ -84,7 +84,7 @@ class Subject:
             raise ValueError("A baroreflex makes its own resonance. Give it or a resonance rate, and not both.")
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _step(
     cue: FloatArray,
     draws: FloatArray,

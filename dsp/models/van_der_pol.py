@@ -3,16 +3,16 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import long_kernel
 
 STEP_S = 0.03
 _SUBSTEPS = 6
 _SETTLE_S = 100
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _integrate(start: FloatArray, kicks: FloatArray, coupling: float) -> FloatArray:
     dt = STEP_S / _SUBSTEPS
     x, u, y, v = start

@@ -1,16 +1,18 @@
 """The band that each ratio looks in, and the filter for it."""
 
-from dataclasses import dataclass
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from breathsync.dsp.arrays import ComplexArray
 from breathsync.dsp.settings import SLOW_HZ
 
 _SLOWEST_RHYTHM_HZ = 0.05
 _FASTEST_RHYTHM_HZ = 0.5
+_STEPS_AN_OCTAVE = 48
 
 
 class Ratio(NamedTuple):
@@ -20,8 +22,9 @@ class Ratio(NamedTuple):
     breaths: int
 
 
-@dataclass(frozen=True)
-class Band:
+class Band(NamedTuple):
+    """A range of frequencies."""
+
     low_hz: float
     high_hz: float
 
@@ -39,14 +42,20 @@ _EDGES = {
 ORDERS = tuple(_EDGES)
 
 
+def _rounded_hz(breathing_hz: float) -> float:
+    """Return the nearest of the rates that bands are made for. It is within 1%, and lets filters be used again."""
+    return 2 ** (round(_STEPS_AN_OCTAVE * math.log2(breathing_hz)) / _STEPS_AN_OCTAVE)
+
+
 def bands_for(breathing_hz: float, fixed_hz: tuple[float, float] | None = None) -> dict[Ratio, Band]:
     """Return the ratios worth searching at this breathing rate, 1:1 first, each with its band.
 
     With a fixed band, they are those whose rhythm would lie in it. There may be none.
     """
     low_hz, high_hz = fixed_hz or (_SLOWEST_RHYTHM_HZ, _FASTEST_RHYTHM_HZ)
+    rounded_hz = _rounded_hz(breathing_hz)
     return {
-        ratio: Band(*fixed_hz) if fixed_hz else Band(low * breathing_hz, high * breathing_hz)
+        ratio: Band(*fixed_hz) if fixed_hz else Band(low * rounded_hz, high * rounded_hz)
         for ratio, (low, high) in _EDGES.items()
         if (ratio == ONE_TO_ONE and not fixed_hz) or low_hz <= breathing_hz * ratio.cycles / ratio.breaths <= high_hz
     }
@@ -59,10 +68,10 @@ def breathing_band(breathing_hz: float) -> Band:
 
 def fundamental_band(breathing_hz: float) -> Band:
     """Return a band without the second harmonic, whose ripple a high ratio would multiply."""
-    return Band(breathing_hz / 2, 1.55 * breathing_hz)
+    return Band(_rounded_hz(breathing_hz) / 2, 1.55 * _rounded_hz(breathing_hz))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=512)
 def analytic_taps(band: Band, half_s: int) -> ComplexArray:
     """Return a zero-phase filter that passes the band's positive frequencies, to be used as a correlation.
 
@@ -78,7 +87,8 @@ def analytic_taps(band: Band, half_s: int) -> ComplexArray:
     return taps - shapes @ np.linalg.solve(powers.T @ shapes, powers.T @ taps)
 
 
-@lru_cache(maxsize=16)
-def response(band: Band, half_s: int, length: int) -> ComplexArray:
-    """Return the filter's gain at the first half of the frequencies of an FFT of this length."""
-    return np.abs(np.fft.ifft(analytic_taps(band, half_s), length)[: length // 2]) * (length + 0j)
+@lru_cache(maxsize=256)
+def responses(bands: tuple[Band, ...], half_s: int, length: int, count: int) -> NDArray[np.float32]:
+    """Return each band's gain at the first `count` frequencies of an FFT of this length."""
+    gains = np.fft.ifft([analytic_taps(band, half_s) for band in bands], length, norm="forward")
+    return np.abs(gains[:, :count]).astype(np.float32)

@@ -9,11 +9,11 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy import fft
 
 from breathsync.dsp.arrays import FloatArray, IntArray
+from breathsync.dsp.kernels import compiled, long_kernel
 from breathsync.dsp.vectors import WAYS, weighted_sum, weighted_sums
 
 NORM = math.pi**-0.25
@@ -57,7 +57,7 @@ def _droop(taps: int) -> FloatArray:
     return np.polyfit(offsets**2, 1 / gains, 8)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _bands(spectrum: NDArray[Any], widths: FloatArray, heights: FloatArray, reach: float, out: NDArray[Any]) -> None:
     """Multiply by each scale's Gaussian, which peaks at the bin 2π / width. A recurrence avoids calls to exp."""
     for row, width in enumerate(widths):
@@ -75,7 +75,7 @@ def _bands(spectrum: NDArray[Any], widths: FloatArray, heights: FloatArray, reac
             gain, ratio = gain * ratio, ratio * bend
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _interpolate(coarse: NDArray[Any], table: NDArray[Any], step: int, rows: IntArray, out: NDArray[Any]) -> None:
     """All arrays are real views of complex ones."""
     width = table.shape[1]

@@ -4,15 +4,15 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import FloatArray, as_whole, check_counts
+from breathsync.dsp.kernels import inner, long_kernel
 
 _MIRRORED = 2
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _peaks(wave: FloatArray, sign: float, at: FloatArray, height: FloatArray) -> int:
     """Write the maxima of sign·wave from place `_MIRRORED + 1` on, and return their number. A plateau counts once."""
     count, rose_at = _MIRRORED + 1, -1
@@ -28,7 +28,7 @@ def _peaks(wave: FloatArray, sign: float, at: FloatArray, height: FloatArray) ->
     return count - _MIRRORED - 1
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _add_spline(at: FloatArray, height: FloatArray, out: FloatArray) -> None:
     """Add half of the natural cubic spline through the knots, which reach past both ends of `out`."""
     bend, ratio = np.zeros(len(at)), np.zeros(len(at))
@@ -48,7 +48,7 @@ def _add_spline(at: FloatArray, height: FloatArray, out: FloatArray) -> None:
             out[i] += 0.5 * (height[k] + u * (slope + u * (square + u * cube)))
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _sift(wave: FloatArray, sifts: int) -> bool:
     """Take the envelopes' mean out of `wave`, so many times. Return False if it is only a trend.
 

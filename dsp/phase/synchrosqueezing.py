@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import ComplexArray, FloatArray, IntArray, as_whole
+from breathsync.dsp.kernels import long_kernel
 from breathsync.dsp.phase.wavelet import morlet_transform
 
 _VOICES = 24
@@ -62,7 +62,7 @@ def synchrosqueezed_transform(
     return hz, squeezed
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _best_path(gain: FloatArray, penalty: float) -> IntArray:
     columns, rows = gain.shape
     came_from, total = np.zeros((columns, rows), dtype=np.int16), gain[0].copy()

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from breathsync.dsp.arrays import ComplexArray, FloatArray, as_pair, as_series, true_runs
+from breathsync.dsp.kernels import compiled
 from breathsync.dsp.phase.filter_bank import NORM, REACH, morlet_rows
 
 _CONE = math.sqrt(2)  # In scales: how far from an edge its effect on power falls by e².
@@ -97,7 +97,7 @@ def morlet_transform(
     return WaveletTransform(times_s, scales, coefficients, trusted)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _sums(
     times_s: FloatArray,
     values: FloatArray,

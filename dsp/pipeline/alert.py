@@ -5,6 +5,8 @@ from enum import StrEnum
 
 
 class Priority(StrEnum):
+    """How urgent an alert is."""
+
     LOW = "low"
     MEDIUM = "medium"
     HIGH = "high"
@@ -15,6 +17,8 @@ class Priority(StrEnum):
 
 
 class Change(StrEnum):
+    """What can happen to an alert."""
+
     RAISED = "raised"
     ACKNOWLEDGED = "acknowledged"
     CLEARED = "cleared"
@@ -28,6 +32,8 @@ NO_HEARTBEAT = "no_heartbeat"
 
 @dataclass(frozen=True)
 class Alert:
+    """Something that needs a person's attention."""
+
     kind: str
     signal: str
     """The role that it concerns; empty for the monitor itself."""
@@ -42,6 +48,8 @@ class Alert:
 
 @dataclass(frozen=True)
 class AlertChange:
+    """What happened to an alert, and when."""
+
     time_s: float
     state: Change
     alert: Alert

@@ -1,6 +1,7 @@
 """The part of the EEG's lane that gives each band's amplitude at each electrode."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,7 +17,7 @@ from breathsync.dsp.pipeline.band_guards import (
 )
 from breathsync.dsp.pipeline.heartbeat_remover import HeartbeatRemover
 from breathsync.dsp.pipeline.lanes import LaneSetup
-from breathsync.dsp.pipeline.series import Series, TrailColumn
+from breathsync.dsp.pipeline.series import Known, Series, TrailColumn, with_holes
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.band_amplitudes import (
     BLOCK,
@@ -43,15 +44,15 @@ class _Amplitude(TrailColumn):
         if fault is not Fault.SPIKE:
             self.mark(start_s - 0.2, end_s + 0.2, fault)
 
-    def _bridged(self, first: int, end: int) -> FloatArray:
+    def bridged(self, known: Known, first: int, end: int) -> FloatArray:
         """An amplitude is mostly noise from one second to the next, so a line across a hole would be a false wave."""
-        samples = self._samples(first, end)
-        if self.stretches.any_since(first / SLOW_HZ):
-            samples = np.where(self.bad(first, end, margin=False), np.nan, samples)
-        return samples if math.isfinite(samples.sum()) else levelled(np.ascontiguousarray(samples))
+        samples, has_holes = with_holes(known.rows, self._column, known.stretches, first, end)
+        return levelled(samples) if has_holes else samples
 
 
 class BandStage:
+    """Removes the heartbeat, measures the amplitudes, and marks the bursts that spoil them."""
+
     def __init__(self, setup: LaneSetup, electrodes: Sequence[Series], columns: int) -> None:
         self._labels, self._reference, kept = setup.labels, list(setup.reference), setup.settings.kept_s * SLOW_HZ
         self._bands_hz = [edges_hz(band) for band in setup.bands]
@@ -65,7 +66,8 @@ class BandStage:
         for at, series in enumerate(self.series):
             series.follow(electrodes[at % len(electrodes)])
         self.resampler = Resampler(GRID_HZ, columns, setup.start_s)
-        self._rows = np.full((_KEPT, columns), np.nan)
+        self._rows, self._end = np.full((_KEPT, columns), np.nan), self.resampler.next_index
+        self._seconds: deque[FloatArray] = deque()
         self._remover = HeartbeatRemover(columns)
         notes = setup.settings.kept_s // _HEARTBEAT_NOTED_EVERY_S + 1
         self._heartbeat = Trail(1 + len(self._narrow_hz) * len(electrodes), notes)
@@ -82,15 +84,20 @@ class BandStage:
 
     def skip_to(self, second: int) -> None:
         self.resampler.restart(second)
-        self._rows[:] = np.nan
+        self._rows[:], self._end = np.nan, self.resampler.next_index
         self._remover = HeartbeatRemover(self._rows.shape[1])
+
+    def cut(self, ends_s: Sequence[float]) -> None:
+        """Queue the part of the grid that is complete at each of these whole seconds."""
+        self._seconds += self.resampler.take_each(ends_s)
 
     def close_second(self, now_s: int, beats_s: FloatArray, sound: BoolArray) -> None:
         """`beats_s` are the ECG's recent R peaks, if any, and `sound` says which columns may be in the reference."""
-        fresh = self.resampler.take(now_s)
+        fresh = self._seconds.popleft()
+        self._end += len(fresh)
         self._rows = np.concatenate((self._rows, fresh))[-_KEPT:]
-        first = self.resampler.next_index - _KEPT
-        self._remover.close_second(self._rows, len(fresh), self.resampler.next_index, beats_s)
+        first = self._end - _KEPT
+        self._remover.close_second(self._rows, len(fresh), self._end, beats_s)
         if now_s % _HEARTBEAT_NOTED_EVERY_S == 0 or not len(self._heartbeat.rows):
             self._note_heartbeat(now_s)
         start = now_s * GRID_HZ - _BEHIND - first
@@ -111,7 +118,7 @@ class BandStage:
         sizes = np.full((len(self._labels), len(self._narrow_hz)), np.nan)
         if mean := self._remover.mean:
             sizes = mean.amplitudes(self._reference)[: len(self._labels), : len(self._narrow_hz)]
-        self._heartbeat.extend(np.append(now_s, sizes))
+        self._heartbeat.append(now_s, *sizes.ravel())
 
     def _referenced(self, block: FloatArray, sound: BoolArray) -> tuple[FloatArray, BoolArray]:
         """Return the electrodes with their holes bridged, and which of the middle second's samples have no value."""

@@ -1,18 +1,21 @@
 """Beats in; the heart rate and the RR series out. A kind of signal that gives beats subclasses `BeatLane`."""
 
 import math
+import statistics
 from collections import deque
 from typing import Self
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray, true_runs
+from breathsync.dsp.arrays import FloatArray, has_nan, true_runs
+from breathsync.dsp.kernels import kernel
 from breathsync.dsp.pipeline.absence import Absent, within_range
 from breathsync.dsp.pipeline.beat_ledger import AFTER_GAP, UNJUDGED, BeatLedger
 from breathsync.dsp.pipeline.beat_series import LONGEST_BRIDGE_S, BeatSeries
 from breathsync.dsp.pipeline.corrections import BEAT
 from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR, Findings, JudgedBeat
-from breathsync.dsp.pipeline.lanes import Lane, LaneSetup, Pair
+from breathsync.dsp.pipeline.lanes import HeartSource, Lane, LaneSetup
+from breathsync.dsp.pipeline.pair import Pair
 from breathsync.dsp.pipeline.view import RR_TRACE
 from breathsync.dsp.settings import HEART_RANGE_BPM
 from breathsync.dsp.signals.beats import BeatDetector
@@ -20,7 +23,7 @@ from breathsync.dsp.signals.intervals import IntervalCleaner
 from breathsync.dsp.signals.qrs_filters import GRID_HZ
 from breathsync.dsp.signals.quality import ECG_LIMITS, Fault, QualityLimits
 from breathsync.dsp.signals.sinus import SinusJudge
-from breathsync.dsp.trail import Trail
+from breathsync.dsp.trail import Trail, first_after
 
 HEART = "ecg"
 """The name of its channel, for an ECG and for a list of intervals."""
@@ -33,11 +36,23 @@ _LEAST_INTERVALS = 5
 _PAST_THE_BEAT_S = 0.05  # So that a stretch holds its last beat.
 
 
+@kernel
+def _tally(rows: FloatArray, start_s: float, end_s: float) -> tuple[int, float, float]:
+    """Return the count, the sum and the last of the intervals that end in this time. Rows are (time, interval)."""
+    first, end, total_s = first_after(rows, start_s), first_after(rows, end_s), 0.0
+    for at in range(first, end):
+        total_s += rows[at, 1]
+    return end - first, total_s, rows[end - 1, 1] if end > first else 0.0
+
+
 class BeatLane(Lane):
+    """Judges each beat's interval, and each second of the heart's signal."""
+
     standby_rank = 0
     """Of several such lanes, the lowest gives the session's beats. The others stand by for the heart rate."""
     delay_s = BeatDetector.DELAY_S
     """How late a beat is confirmed."""
+    has_exact_beats = False
     abnormal = "misshapen"
     """Why an interval is dropped if this lane's detector finds that it is not normal."""
 
@@ -91,7 +106,11 @@ class BeatLane(Lane):
     def heart_pairs(self) -> list[Pair]:
         """Those that it gives while it leads."""
         kind = self.setup.kind
-        return [Pair(HEARTBEAT_PAIR, kind, self.intervals, beats=self), Pair(HRV_PAIR, kind, self.intervals)]
+        return [Pair(HEARTBEAT_PAIR, kind, self.intervals, beats=self.beats), Pair(HRV_PAIR, kind, self.intervals)]
+
+    @property
+    def source(self) -> HeartSource:
+        return HeartSource(self.beats, self.intervals.knots, self.has_exact_beats)
 
     def traces(self) -> dict[str, FloatArray]:
         return {RR_TRACE: self.intervals.knots.rows} if self.leads else {}
@@ -106,15 +125,15 @@ class BeatLane(Lane):
         if (fault := self.intervals.lasting_fault) > Fault.NOT_SINUS:
             return Absent(fault.text)
         span_s = max(_RATE_WINDOW_S - 1, 3.5 * self._last_length_s)
-        since_s = max(now_s - self.delay_s - span_s, self._rate_from_s)
-        lengths_s, normal_s = self._lengths.between(since_s, now_s)[:, 1], self.intervals.knots.between(since_s, now_s)
-        if len(lengths_s) < 3 or self._left_out_s[0] > max(since_s, now_s - _FADING_S):
+        since_s = float(max(now_s - self.delay_s - span_s, self._rate_from_s))
+        count, total_s, last_s = _tally(self._lengths.rows, since_s, float(now_s))
+        if count < 3 or self._left_out_s[0] > max(since_s, now_s - _FADING_S):
             return Absent("too few beats")
         # A few odd intervals are left out, since a cough may have hidden or faked a beat. Many are real, and stay.
-        few_odd = 3 <= len(normal_s) < len(lengths_s) - 1 and normal_s[:, 1].sum() > 0.6 * lengths_s[:-1].sum()
-        if few_odd and self._is_sinus:
-            lengths_s = normal_s[:, 1]
-        return within_range(60 / float(lengths_s.mean()), HEART_RANGE_BPM)
+        normal, normal_s, _ = _tally(self.intervals.knots.rows, since_s, float(now_s))
+        if self._is_sinus and 3 <= normal < count - 1 and normal_s > 0.6 * (total_s - last_s):
+            count, total_s = normal, normal_s
+        return within_range(60 * count / total_s, HEART_RANGE_BPM)
 
     def skip_to(self, second: int) -> None:
         super().skip_to(second)
@@ -128,7 +147,11 @@ class BeatLane(Lane):
     def close_ledger(self, end_s: float, findings: Findings) -> None:
         """Call it last, when the bad stretches are final."""
         self._add_beats(end_s, findings)
-        findings.judged_beats += self.ledger.release(math.inf, self.intervals.stretches, unsettled=False) * self.leads
+        self._release(self.ledger.release(math.inf, self.intervals.stretches, unsettled=False), findings)
+
+    def _release(self, beats: list[JudgedBeat], findings: Findings) -> None:
+        if self.leads:
+            findings.judged_beats += beats
 
     def _restart(self, second: int) -> None:
         """Begin to detect afresh."""
@@ -137,12 +160,13 @@ class BeatLane(Lane):
         """Find the beats in these samples, and pass each to `_take_beat`."""
 
     def _accept(self, first: int, grid: FloatArray, findings: Findings) -> None:
-        missing = np.isnan(grid[:, 0])
-        if missing.any():
-            for low, high in true_runs(missing).tolist():
+        if not len(samples := grid.ravel()):
+            return
+        if has_nan(samples):
+            for low, high in true_runs(np.isnan(samples)).tolist():
                 self._note_gap((first + low) / self._grid_hz, (first + high) / self._grid_hz)
-        self.ledger.hear(first, grid[:, 0])
-        self._detect(grid[:, 0], findings)
+        self.ledger.hear(first, samples)
+        self._detect(samples, findings)
 
     def _filled(self, column: int, start_s: float, end_s: float) -> None:
         self._note_gap(start_s, end_s, Fault.FILLED)
@@ -171,10 +195,10 @@ class BeatLane(Lane):
     def _count_beat(self, beat_s: float, findings: Findings, flaw: str) -> None:
         length_s = beat_s - self._last_beat_s
         spans = self.setup.corrector.bad_between(beat_s - min(length_s, _LONGEST_INTERVAL_S), beat_s)
-        marked = any(one.channel in ("", self.intervals.channel) for one in spans)
+        marked = bool(spans) and any(span.channel in ("", self.intervals.channel) for span in spans)
         if marked:  # Such beats are no sign that the heart is irregular.
             self._marked_s, self._normal_due_from_s = beat_s, max(self._normal_due_from_s, beat_s)
-        if any(start_s < beat_s for start_s, _ in self._gaps_s):
+        if self._gaps_s and any(start_s < beat_s for start_s, _ in self._gaps_s):
             self._gaps_s, length_s = [gap for gap in self._gaps_s if gap[1] > beat_s], math.inf
         if length_s > _LONGEST_INTERVAL_S:
             self._cleaner.interrupt()
@@ -187,18 +211,17 @@ class BeatLane(Lane):
                 self._judge_rhythm(beat_s, length_s)
         # The cleaner judges each interval a beat late.
         last_flaw, self._flaw = self._flaw, Fault.MARKED.text if marked else flaw
-        self.beats.extend(beat_s)
-        findings.beats_s += [beat_s] * self.leads
-        knots = self._cleaner.process(np.array([beat_s]))
+        self.beats.append(beat_s)
+        if self.leads:
+            findings.beats_s.append(beat_s)
+        knots = self._cleaner.process([beat_s])
         for knot in () if last_flaw else knots:
             self._take_normal(*knot)
         follows = length_s <= _LONGEST_INTERVAL_S
         self.ledger.settle_last(last_flaw or ("" if knots else self._cleaner.reason if follows else UNJUDGED))
-        reason = UNJUDGED if follows else AFTER_GAP * (self._last_beat_s > -math.inf)
+        reason = UNJUDGED if follows else AFTER_GAP if self._last_beat_s > -math.inf else ""
         self.ledger.add(
-            JudgedBeat(
-                beat_s, length_s if follows else math.nan, reason, self._edited, timing_noise_s=self._timing_noise_s
-            )
+            JudgedBeat(beat_s, length_s if follows else math.nan, reason, self._edited, False, self._timing_noise_s)
         )
         self._last_beat_s = beat_s
 
@@ -216,8 +239,7 @@ class BeatLane(Lane):
         return False
 
     def _judge_rhythm(self, beat_s: float, length_s: float) -> None:
-        columns = np.array([beat_s]), np.array([length_s]), np.array([self._is_paced(beat_s)])
-        start_s = float(self._sinus.process(*columns)[0])
+        start_s = self._sinus.take(beat_s, length_s, self._is_paced(beat_s))
         self._is_sinus = math.isnan(start_s)
         if not self._is_sinus:
             self.intervals.mark(start_s, beat_s + _PAST_THE_BEAT_S, Fault.NOT_SINUS)
@@ -231,13 +253,14 @@ class BeatLane(Lane):
         if self._unclear_s[-1] >= self._last_beat_s or self.intervals.fault is Fault.NOISY:
             return False
         calm = self._unclear_s[-1] < beat_s - 2 * _SILENCE_S
-        return calm or abs(length_s / float(np.median(self._lengths.rows[-15:, 1])) - 1) < 0.2
+        return calm or abs(length_s / statistics.median(self._lengths.rows[-15:, 1].tolist()) - 1) < 0.2
 
     def close_second(self, now_s: int, findings: Findings) -> None:
         self._add_beats(now_s - self.delay_s - 0.5, findings)
-        code, reach_s, grazed = self._meter.close_second()[0].tolist()
-        fault = max(Fault(code), self._kind_of_gap(0, now_s) if self._gapped else Fault.NONE)
-        self._gapped = False
+        code, reach_s, grazed = self._verdicts.popleft()[0]
+        fault = Fault(code) if code else Fault.NONE
+        if self._gapped:
+            fault, self._gapped = max(fault, self._kind_of_gap(0, now_s)), False
         # At 20 a minute, each wait for a beat is longer.
         silence_s = max(_SILENCE_S, 1.3 * self._last_length_s + 2.5)
         if self._unclear_s[0] > now_s - _SILENCE_S and fault is Fault.NONE:
@@ -260,7 +283,7 @@ class BeatLane(Lane):
         if self.heartbeat_lost and fault <= Fault.NOT_SINUS:
             rate = self.rate_bpm(now_s)
             self.heartbeat_lost = isinstance(rate, Absent) and rate.beyond is None
-        findings.judged_beats += self.ledger.release(now_s, self.intervals.stretches) * self.leads
+        self._release(self.ledger.release(now_s, self.intervals.stretches), findings)
 
     def _mostly_dropped(self, now_s: int) -> bool:
         """Say whether so much of the last half minute was bridged that the series would be an invention."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
-from breathsync.dsp.pipeline.findings import BadStretch, JudgedBeat
-from breathsync.dsp.pipeline.stretches import Stretches
+from breathsync.dsp.pipeline.findings import JudgedBeat
+from breathsync.dsp.pipeline.stretches import BadStretch, Stretches
 from breathsync.dsp.signals.holes import LONGEST_FILLED_S
 from breathsync.dsp.trail import Trail
 
@@ -38,6 +38,8 @@ def clear_of(stretches: Iterable[BadStretch], times_s: FloatArray, brief_margin_
 
 @dataclass(frozen=True)
 class BeatAccount:
+    """How many intervals were kept, dropped and edited."""
+
     rows: FloatArray
     """Each beat's time, its interval or NaN, 1 or 0 for whether that was dropped and was edited, and timing noise."""
     intervals: int
@@ -49,6 +51,8 @@ class BeatAccount:
 
 
 class BeatLedger:
+    """Holds each beat until any fault around it is known."""
+
     def __init__(self, start_s: int, kept_s: int, grid_hz: int) -> None:
         self._start_s, self._grid_hz = start_s, grid_hz
         self._open: deque[JudgedBeat] = deque()
@@ -70,17 +74,18 @@ class BeatLedger:
     def settle_last(self, reason: str) -> None:
         """Say why the newest interval is dropped. An empty reason keeps it."""
         if self._open and math.isfinite(self._open[-1].interval_s):
-            self._open[-1] = self._open[-1]._replace(dropped=reason, normal=not reason)
+            time_s, interval_s, _, edited, _, noise_s = self._open[-1]
+            self._open[-1] = JudgedBeat(time_s, interval_s, reason, edited, not reason, noise_s)
 
     def release(self, now_s: float, stretches: Stretches, *, unsettled: bool = True) -> list[JudgedBeat]:
         """Return the beats that are final, each once. The newest is `unsettled` until another follows it."""
         final = []
         while len(self._open) > unsettled and self._open[0].time_s < now_s - FINAL_AFTER_S:
             beat = self._open.popleft()
-            for one in stretches.since(beat.time_s - 1) if beat.normal else ():
-                start_s, end_s = spoilt_span_s(one)
+            for stretch in stretches.since(beat.time_s - 1) if beat.normal else ():
+                start_s, end_s = spoilt_span_s(stretch)
                 if start_s <= beat.time_s < end_s:
-                    beat = beat._replace(dropped=one.fault.text)
+                    beat = beat._replace(dropped=stretch.fault.text)
             self._count(beat)
             final.append(beat)
         return final

@@ -2,21 +2,23 @@
 
 import math
 import statistics
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray, counted_median
+from breathsync.dsp.arrays import FloatArray, counted_median, has_nan
 from breathsync.dsp.breath_sensors import AIRFLOW, BreathSensor
+from breathsync.dsp.kernels import kernel
 from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.pipeline.absence import Absent, Reason, within_range
 from breathsync.dsp.pipeline.breath_witnesses import OtherSensors, heart_vote, pacer_vote
 from breathsync.dsp.pipeline.corrections import BREATH
 from breathsync.dsp.pipeline.cue_series import Cues
 from breathsync.dsp.pipeline.findings import MEASURED, Findings
-from breathsync.dsp.pipeline.lanes import LaneSetup, Pair, WaveLane
+from breathsync.dsp.pipeline.lanes import FINE, HeartSource, LaneSetup, WaveLane
+from breathsync.dsp.pipeline.pair import Pair
 from breathsync.dsp.settings import BREATHING_RANGE_PER_MIN, SLOW_HZ
 from breathsync.dsp.signals import roughness
 from breathsync.dsp.signals.breath_sieve import LONGEST_BREATH_S, BreathSieve
@@ -25,16 +27,15 @@ from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.holes import bridged
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.signals.resample import Resampler
+from breathsync.dsp.signals.scanning import range_present
 from breathsync.dsp.trail import Trail
-
-if TYPE_CHECKING:
-    from breathsync.dsp.pipeline.beat_lane import BeatLane
 
 BREATHING = "resp"
 """The name of its channel."""
 LONGEST_DROP_S = 60
 """A pause in breathing is taken to go on through a shorter gap."""
 
+_FLAT, _JOLT = int(Fault.FLAT), int(Fault.JOLT)
 _SLOW_BREATH_S = 30
 _RATE_BREATHS, _RATE_SPAN_S = 5, 7  # The rate is that of whichever is longer.
 _UNEVEN = 1.6  # If the mean breath is this many times the median, no one rate describes the breaths.
@@ -43,6 +44,21 @@ _OFF_S = 4
 _PAUSE_S = 20  # A rest that lasts so long is a pause.
 _NOISE_REACH_S, _NOISE_LEAD_S = 120, 25
 _ADDED_AFTER_S = 3  # By then, the onset before an added one has been found.
+
+
+@kernel
+def _recent(rows: FloatArray, stretches: FloatArray, first: int, end: int, fault: int, longer_s: float) -> FloatArray:
+    """Return the wave in these rows, with NaN in each stretch of this fault and for `longer_s` after it."""
+    wave = np.empty(end - first)
+    for at in range(len(wave)):
+        wave[at] = rows[first + at, 1]
+    for stretch in range(len(stretches) - 1, -1, -1):
+        if not len(wave) or stretches[stretch, 1] <= rows[first, 0]:
+            break
+        for at in range(len(wave) if stretches[stretch, 2] == fault else 0):
+            if stretches[stretch, 0] <= rows[first + at, 0] < stretches[stretch, 1] + longer_s:
+                wave[at] = np.nan
+    return wave
 
 
 def onset_angle(sensor: BreathSensor) -> float:
@@ -66,9 +82,12 @@ class BreathLane(WaveLane):
         self.is_off = False
         """Whether the sensor has come off: the wave is only noise, and too large for a chest at rest."""
         self.cues: Cues | None = None
-        self._beat_lane: BeatLane | None = None
+        self._heart: HeartSource | None = None
         self._sieve, self._rate_hz = BreathSieve(self._trail, airflow=sensor.flow), float(SLOW_HZ)
         self._fine = Resampler(GRID_HZ, 1, start_s)
+        self._fine_seconds: deque[tuple[FloatArray, float]] = deque()
+        self._usual_s: float | Absent | None = None
+        """What `_usual_length_s` gave, until the breaths change."""
         self._others = OtherSensors(setup.witnesses, start_s) if setup.witnesses else None
         self._detector = BreathDetector(start_s * GRID_HZ, airflow=sensor.flow)
         self._edits = setup.merger(BREATH)
@@ -114,24 +133,28 @@ class BreathLane(WaveLane):
     def rate_per_min(self, now_s: int) -> float | Absent:
         if (fault := self.wave.lasting_fault) is not Fault.NONE:
             return Absent(fault.text)
-        if not len(breaths := self.breaths.between(self._rate_from_s, now_s)):
-            return Absent(Reason.TOO_FEW_BREATHS)
-        count = len(self.breaths.between(max(breaths[-1, 0] - _RATE_SPAN_S, self._rate_from_s), now_s))
-        lengths_s = breaths[-max(count, _RATE_BREATHS) :, 1].tolist()
-        if len(lengths_s) < 2 or (len(lengths_s) == 2 and max(lengths_s) > _UNEVEN * min(lengths_s)):
-            return Absent(Reason.TOO_FEW_BREATHS)
-        usual_s = statistics.median(lengths_s)
-        # Two breaths that are far from the rest are a new rate. One may be a sigh or a pause.
-        if min(lengths_s[-2:]) > 2 * usual_s or max(lengths_s[-2:]) < usual_s / 2:
-            usual_s = statistics.fmean(lengths_s[-2:])
-        elif statistics.fmean(lengths_s) > _UNEVEN * usual_s:
-            return Absent("uneven breaths")
+        usual_s = self._usual_s = self._usual_s or self._usual_length_s()
+        if isinstance(usual_s, Absent):
+            return usual_s
         if self._detector.may_be_fast and usual_s > _SLOWER_THAN_FAST_S:
             return Absent("uneven breaths")
         waiting_s = -math.inf if self._sieve.evidence.is_doubtful else self._sieve.latest_s
         if now_s - max(self._due_from_s, waiting_s) > 2 * usual_s + 5:
             return Absent("no breath lately")
         return within_range(60 / usual_s, BREATHING_RANGE_PER_MIN)
+
+    def _usual_length_s(self) -> float | Absent:
+        if not len(breaths := self.breaths.between(self._rate_from_s, math.inf)):
+            return Absent(Reason.TOO_FEW_BREATHS)
+        count = len(self.breaths.between(max(breaths[-1, 0] - _RATE_SPAN_S, self._rate_from_s), math.inf))
+        lengths_s = breaths[-max(count, _RATE_BREATHS) :, 1].tolist()
+        if len(lengths_s) < 2 or (len(lengths_s) == 2 and max(lengths_s) > _UNEVEN * min(lengths_s)):
+            return Absent(Reason.TOO_FEW_BREATHS)
+        usual_s = statistics.median(lengths_s)
+        # Two breaths that are far from the rest are a new rate. One may be a sigh or a pause.
+        if min(lengths_s[-2:]) > 2 * usual_s or max(lengths_s[-2:]) < usual_s / 2:
+            return statistics.fmean(lengths_s[-2:])
+        return Absent("uneven breaths") if statistics.fmean(lengths_s) > _UNEVEN * usual_s else usual_s
 
     def keep_usual_depth(self, earlier: "BreathLane") -> None:
         """Take over from a lane that failed. A pause that has begun could not be told without the depth."""
@@ -148,10 +171,8 @@ class BreathLane(WaveLane):
         """Say whether the chest has been at rest for this long; None if that cannot be told."""
         if self.has_panted(now_s, seconds):
             return False  # The test below smooths away the heartbeat's ripple, and with it fast breaths.
-        times_s, wave = self._trail.between(from_s := now_s - seconds - LONGEST_DROP_S, math.inf).T
-        for stretch in self.wave.stretches.since(from_s):
-            if stretch.fault is Fault.FLAT:
-                wave = np.where((times_s >= stretch.start_s) & (times_s < stretch.end_s + 1), np.nan, wave)
+        rows = self._trail.between(now_s - seconds - LONGEST_DROP_S, math.inf)
+        wave = _recent(rows, self.wave.stretches.rows, 0, len(rows), _FLAT, 1.0)
         has_breath = self._breathed_s > now_s - seconds
         still = self._sieve.stillness.judge(wave, seconds * SLOW_HZ, has_breath=has_breath, noise=self._noise_size)
         return (still or None) if self.is_off else still
@@ -166,8 +187,8 @@ class BreathLane(WaveLane):
         """Say whether these last seconds hold a fast breath that was too deep for the heartbeat's ripple."""
         return self._panted_s > now_s - seconds + 1
 
-    def meet_heart(self, heart: "BeatLane") -> None:
-        self._beat_lane = heart
+    def meet_heart(self, heart: HeartSource) -> None:
+        self._heart = heart
 
     def hear_heart(self, rate_bpm: float | Absent) -> None:
         """Take the heart's rate, by which its ripple is told from fast breathing."""
@@ -179,43 +200,51 @@ class BreathLane(WaveLane):
         if self._others:
             self._others.resampler.restart(second)
         self._detector = BreathDetector(second * GRID_HZ, airflow=self.sensor.flow)
-        self._due_from_s = self._rate_from_s = second
+        self._restart_rate(second)
+
+    def _restart_rate(self, now_s: int) -> None:
+        self._due_from_s = self._rate_from_s = now_s
+        self._usual_s = None
 
     def feed(self, times_s: FloatArray, values: FloatArray, rate_hz: float) -> None:
         """The sensor's lag is taken off, so the pipeline must stay that far behind the newest sample."""
         super().feed(*self.sensor.corrected(times_s, values), rate_hz)
 
-    def _take(self, times_s: FloatArray, rows: FloatArray, rate_hz: float) -> None:
+    def _take(self, times_s: FloatArray, rows: FloatArray, rate_hz: float, seconds: range) -> None:
         if self._others:
             self._others.resampler.add(times_s, rows[:, 1:].copy(), rate_hz)
             rows = rows[:, :1].copy()
-        super()._take(times_s, rows, rate_hz)
+        super()._take(times_s, rows, rate_hz, seconds)
         self._fine.add(times_s, rows, rate_hz)
         self._rate_hz = rate_hz
+
+    def _cut(self, ends_s: Sequence[float]) -> None:
+        super()._cut(ends_s)
+        self._fine_seconds += [(second.ravel(), self._rate_hz) for second in self._fine.take_each(ends_s)]
+        if self._others:
+            self._others.cut(ends_s)
 
     def _accept(self, first: int, grid: FloatArray, findings: Findings) -> None:
         self._keep(first, grid)
         if self._others:
-            self._others.advance(self._reached_s)
-        self._sieve.evidence.take_wave(grid[:, 0], self._rate_hz)
-        self._sieve.add(self._detector.process(self._fine.take(self._reached_s)[:, 0]))
-        if self.sensor.guessed and self._sieve.airflow_vote.is_won and not self.sensor.flow:
-            self._take_as_airflow()
+            self._others.accept()
+        fine, rate_hz = self._fine_seconds.popleft()
+        self._sieve.evidence.take_wave(self._trail, len(grid), rate_hz)
+        if onsets_s := self._detector.process(fine):
+            self._sieve.add(onsets_s)
+            if self.sensor.guessed and self._sieve.airflow_vote.is_won and not self.sensor.flow:
+                self._take_as_airflow()
         for start_s, end_s in self._detector.take_jolts():
             self.wave.mark(start_s, end_s, Fault.JOLT)
 
     def _weigh_roughness(self) -> None:
-        times_s, wave = self._trail.rows[-(roughness.SPAN_S + 1) * SLOW_HZ : -SLOW_HZ].T.copy()
-        if len(wave) < roughness.SPAN_S * SLOW_HZ:
-            return
-        for one in self.wave.stretches.since(times_s[0]):
-            if one.fault is Fault.JOLT:
-                wave[slice(*times_s.searchsorted((one.start_s, one.end_s)))] = np.nan
-        self._roughness.weigh(bridged(wave), self._recent_range(), self._detector)
+        end = len(self._trail.rows) - SLOW_HZ
+        if (first := end - roughness.SPAN_S * SLOW_HZ) >= 0:
+            wave = _recent(self._trail.rows, self.wave.stretches.rows, first, end, _JOLT, 0.0)
+            self._roughness.weigh(bridged(wave) if has_nan(wave) else wave, self._recent_range, self._detector)
 
     def _recent_range(self) -> float:
-        recent = self._trail.rows[-_SLOW_BREATH_S * SLOW_HZ :, 1]
-        return float(np.fmax.reduce(recent) - np.fmin.reduce(recent))
+        return range_present(self._trail.rows[-_SLOW_BREATH_S * SLOW_HZ :, 1].copy())
 
     def _own_fault(self, now_s: int) -> tuple[Fault, float]:
         self._weigh_roughness()
@@ -236,10 +265,10 @@ class BreathLane(WaveLane):
             return Fault.NOISY, min(evidence.doubted_s + _NOISE_LEAD_S, _NOISE_REACH_S) if began else 1
         if now_s - self._due_from_s > LONGEST_BREATH_S and (still or not self.undecided):
             return Fault.NO_BREATHS, 1 if self.wave.fault is Fault.NO_BREATHS else LONGEST_BREATH_S - 10
-        return Fault.NONE, 0
+        return FINE
 
     def close_second(self, now_s: int, findings: Findings) -> None:
-        verdict = self._meter.close_second()[0].tolist()
+        verdict = self._verdicts.popleft()[0]
         if self._in_burst and verdict[0] != Fault.NOISY:
             self._sieve.evidence.resume()
         self._in_burst = verdict[0] == Fault.NOISY
@@ -247,7 +276,7 @@ class BreathLane(WaveLane):
         if verdict[2]:
             self.clipped.append(now_s)
         if self.wave.lasting_fault > Fault.NO_BREATHS:
-            self._due_from_s = self._rate_from_s = now_s
+            self._restart_rate(now_s)
         if not self._roughness.may_be_noise:
             self._release(now_s, findings, final=False)
             if not self._sieve.undecided:
@@ -260,6 +289,8 @@ class BreathLane(WaveLane):
         self._add_onsets(end_s, findings)
 
     def _release(self, now_s: float, findings: Findings, *, final: bool) -> None:
+        if not self._sieve.undecided:
+            return
         detector = self._detector
         for onset_s in self._sieve.release(
             now_s, self._votes, quick=detector.quick, more_coming=detector.waits_for_peak, final=final
@@ -271,7 +302,7 @@ class BreathLane(WaveLane):
     def _votes(self, *onsets_s: float) -> list[float]:
         return [
             *(self._others.votes(onsets_s) if self._others else ()),
-            heart_vote(self._beat_lane.intervals.knots, onsets_s) if self._beat_lane else 0.0,
+            heart_vote(self._heart.knots, onsets_s) if self._heart else 0.0,
             pacer_vote(self.cues.onsets, onsets_s) if self.cues else 0.0,
         ]
 
@@ -282,7 +313,7 @@ class BreathLane(WaveLane):
 
     def _take_onset(self, onset_s: float, findings: Findings, *, added: bool = False) -> None:
         self._due_from_s = max(self._due_from_s, onset_s)
-        previous_s = self.onsets.rows[-1, 0] if len(self.onsets.rows) else onset_s
+        previous_s = self.onsets.rows.item(-1) if len(self.onsets.rows) else onset_s
         holes = [one for one in self.wave.stretches.since(previous_s) if one.start_s <= onset_s]
         # An onset in a brief hole is near enough to the truth. One that ends a pause is true.
         inside = [one for one in holes if one.end_s > onset_s and one.fault is not Fault.NO_BREATHS]
@@ -291,11 +322,12 @@ class BreathLane(WaveLane):
         length_s = onset_s - previous_s
         if length_s and sum(one.end_s - one.start_s for one in holes) < min(0.2 * length_s, _OFF_S):
             self.breaths.append(onset_s, length_s)
+            self._usual_s = None
             self._lengths_ms[round(1000 * length_s)] += 1
-            breath = self._trail.between(previous_s, onset_s)[:, 1]
+            breath = self._trail.between(previous_s, onset_s)[:, 1].copy()
             sure = self._sieve.evidence.is_trusted or not self.usual_depth
             if self._sieve.stillness.learn(breath, fast=self._detector.fast, sure=sure):
                 self._breathed_s = onset_s
                 self._panted_s = onset_s if self._detector.fast else self._panted_s
-        self.onsets.extend(onset_s)
+        self.onsets.append(onset_s)
         findings.onsets_s.append(onset_s)

@@ -3,12 +3,14 @@
 Each vote runs from 1, for one breath, to −1, for two. A signal that shows neither votes near 0.
 """
 
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.paced.following import REACTION_S
+from breathsync.dsp.pipeline.lanes import stamped
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.trail import Trail
@@ -49,11 +51,18 @@ class OtherSensors:
     def __init__(self, count: int, start_s: int) -> None:
         self.resampler = Resampler(SLOW_HZ, count, start_s)
         self._waves = Trail(1 + count, _KEPT_S * SLOW_HZ)
+        self._seconds: deque[FloatArray] = deque()
 
-    def advance(self, until_s: float) -> None:
+    def cut(self, ends_s: Sequence[float]) -> None:
+        """Queue the rows that are complete at each of these whole seconds."""
         first = self.resampler.next_index
-        grid: FloatArray = self.resampler.take(until_s)
-        self._waves.extend(np.column_stack((np.arange(first, first + len(grid)) / SLOW_HZ, grid)))
+        for grid in self.resampler.take_each(ends_s):
+            self._seconds.append(stamped(first, grid)[0])
+            first += len(grid)
+
+    def accept(self) -> None:
+        """Let the next second count."""
+        self._waves.extend(self._seconds.popleft())
 
     def votes(self, onsets_s: Sequence[float]) -> list[float]:
         return _votes(self._waves, onsets_s)

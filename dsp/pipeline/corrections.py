@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -49,6 +49,8 @@ _UNEDITED = EventEdits()
 
 @dataclass(frozen=True)
 class BadSpan:
+    """A stretch that is marked bad."""
+
     start_s: float
     end_s: float
     channel: str = ""
@@ -57,6 +59,8 @@ class BadSpan:
 
 @dataclass(frozen=True)
 class Corrections:
+    """All the edits of one recording that change its analysis."""
+
     events: Mapping[tuple[str, str], EventEdits] = field(default_factory=dict)
     """By `BEAT` or `BREATH`, and the channel's label."""
     bad: tuple[BadSpan, ...] = ()
@@ -78,9 +82,11 @@ class Corrector:
         """Take a bad stretch that the recording itself marks. They come in order of time."""
         self._annotated = [*(one for one in self._annotated if one.end_s > span.start_s - _REMEMBERED_S), span]
 
-    def bad_between(self, start_s: float, end_s: float) -> Iterator[BadSpan]:
-        for spans in (self._annotated, self.corrections.bad):
-            yield from (one for one in spans if one.start_s < end_s and one.end_s > start_s)
+    def bad_between(self, start_s: float, end_s: float) -> Sequence[BadSpan]:
+        if not (self._annotated or self.corrections.bad):
+            return ()
+        spans = *self._annotated, *self.corrections.bad
+        return [span for span in spans if span.start_s < end_s and span.end_s > start_s]
 
 
 class EventMerger:
@@ -92,8 +98,10 @@ class EventMerger:
 
     def due(self, until_s: float) -> tuple[float, ...]:
         """Return the added events up to this time that have not been returned yet."""
-        added_s = self._corrector.corrections.of(*self._key).added_between(self._added_until_s, until_s)
-        self._added_until_s = max(self._added_until_s, until_s)
+        events = self._corrector.corrections.events
+        added_s = events[self._key].added_between(self._added_until_s, until_s) if self._key in events else ()
+        if until_s > self._added_until_s:
+            self._added_until_s = until_s
         for time_s in added_s:
             self._corrector.used.add((self._key[0], time_s))
             self._last_added_s = time_s
@@ -101,6 +109,8 @@ class EventMerger:
 
     def keeps(self, detected_s: float) -> bool:
         """Call `due` up to this time first."""
-        edits_s = self._corrector.corrections.of(*self._key).replacing(detected_s)
-        self._corrector.used.update((self._key[0], one) for one in edits_s)
-        return not edits_s and detected_s > self._last_added_s
+        events = self._corrector.corrections.events
+        if self._key in events and (edits_s := events[self._key].replacing(detected_s)):
+            self._corrector.used.update((self._key[0], time_s) for time_s in edits_s)
+            return False
+        return detected_s > self._last_added_s

@@ -1,16 +1,18 @@
 """What the analysis has made final, on its way to the tables and the other outputs."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from breathsync.dsp.paced.following import CuedBreath
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.alert import AlertChange
 from breathsync.dsp.pipeline.fields import TEXT, Field, Output
-from breathsync.dsp.pipeline.measure import Measure, Result, ResultsByMeasure, flatten
+from breathsync.dsp.pipeline.measure import Measure, MeasureType, Result, ResultsByMeasure, flatten
+from breathsync.dsp.pipeline.stretches import BadStretch
 from breathsync.dsp.signals.pulses import Pulse
-from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.synchrony.epochs import Epoch
 
 PAIR_PREFIX = "resp~"
@@ -42,7 +44,7 @@ WINDOW_FIELDS = (
     Field("breathing_source", format=TEXT, outputs=Output.TABLE),
     Field("clean_share", format="z.3f", outputs=Output.TABLE | Output.MQTT),
 )
-_OWN_FIELDS = {output: [one for one in WINDOW_FIELDS if one.goes_to(output)] for output in Output}
+_OWN_FIELDS = {output: [own for own in WINDOW_FIELDS if own.goes_to(output)] for output in Output}
 
 
 @dataclass(frozen=True)
@@ -67,23 +69,39 @@ class Window:
 
     def flat(self, output: Output) -> list[tuple[Field, Any]]:
         """Return every field that goes to this output, with its value or None."""
-        return [(one, getattr(self, one.name)) for one in _OWN_FIELDS[output]] + flatten(self.results, output)
+        return [(own, getattr(self, own.name)) for own in _OWN_FIELDS[output]] + flatten(self.results, output)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """One pair's results for a block of windows. Each column has a value for each of `times_s`, as in `Window`."""
+
+    times_s: range
+    pair: str
+    results: Mapping[MeasureType, Sequence[Any]]
+    breathing_source: str
+    followed_shares: Sequence[float | None]
+    clean_shares: Sequence[float | None]
+
+    def __getitem__(self, at: int) -> Window:
+        results = {measure: column[at] for measure, column in self.results.items()}
+        shares = self.followed_shares[at], self.clean_shares[at]
+        return Window(self.times_s[at], self.pair, results, self.breathing_source, *shares)
+
+    def part(self, places: slice) -> "Windows":
+        results = {measure: column[places] for measure, column in self.results.items()}
+        shares = self.followed_shares[places], self.clean_shares[places]
+        return Windows(self.times_s[places], self.pair, results, self.breathing_source, *shares)
 
 
 @dataclass(frozen=True)
 class Marker:
+    """A device's trigger, a file's annotation or an operator's note."""
+
     time_s: float
     source: str
     text: str
     duration_s: float = 0.0
-
-
-@dataclass(frozen=True)
-class BadStretch:
-    channel: str
-    start_s: float
-    end_s: float
-    fault: Fault
 
 
 class JudgedBeat(NamedTuple):
@@ -101,7 +119,7 @@ class JudgedBeat(NamedTuple):
     """The standard deviation that a pulse wave's noise gives to `time_s`."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Findings:
     """What one step of the pipeline has made final."""
 
@@ -111,7 +129,8 @@ class Findings:
     onsets_s: list[float] = field(default_factory=list)
     pressures: list[Pulse] = field(default_factory=list)
     """Each beat of the arterial pressure."""
-    windows: list[Window] = field(default_factory=list)
+    blocks: list[Windows] = field(default_factory=list)
+    """Block after block, and within each, pair after pair."""
     epochs: list[Epoch] = field(default_factory=list)
     bad_stretches: list[BadStretch] = field(default_factory=list)
     cued: list[CuedBreath] = field(default_factory=list)
@@ -119,6 +138,22 @@ class Findings:
     alerts: list[AlertChange] = field(default_factory=list)
     rates: list[tuple[int, Mapping[str, float | Absent]]] = field(default_factory=list)
     """Each whole second, with the rates of `heart` and `breathing` where there is such a signal."""
+
+    @property
+    def side_by_side(self) -> list[list[Windows]]:
+        """`blocks`, with those of the same times together."""
+        return [list(pairs) for _, pairs in itertools.groupby(self.blocks, attrgetter("times_s"))]
+
+    @property
+    def windows(self) -> list[Window]:
+        """The same results as single windows, in order of time."""
+        return [pair[at] for pairs in self.side_by_side for at in range(len(pairs[0].times_s)) for pair in pairs]
+
+    def __eq__(self, other: object) -> bool:
+        """It does not matter how the windows were cut into blocks."""
+        if not isinstance(other, Findings):
+            return NotImplemented
+        return vars(self) | {"blocks": self.windows} == vars(other) | {"blocks": other.windows}
 
     def extend(self, later: "Findings") -> None:
         for own, more in zip(vars(self).values(), vars(later).values(), strict=True):

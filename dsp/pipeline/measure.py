@@ -2,30 +2,68 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from operator import attrgetter
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.pipeline.absence import Absent
+from breathsync.dsp.pipeline.breathing_phase import BreathingBlock
 from breathsync.dsp.pipeline.fields import TEXT, Field, Output
+from breathsync.dsp.pipeline.pair import Pair
+from breathsync.dsp.pipeline.series_block import SeriesBlock, clean, lacking
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
-
-if TYPE_CHECKING:
-    from breathsync.dsp.pipeline.breathing_phase import BreathingPhase
-    from breathsync.dsp.pipeline.findings import Findings
-    from breathsync.dsp.pipeline.lanes import Pair
+from breathsync.dsp.synchrony.epochs import Epoch
 
 Result = TypeVar("Result")
 MeasureType = type["Measure[Any]"]
 ResultsByMeasure = Mapping[MeasureType, Any]
 """For each measure, its result or an `Absent`."""
 _TAKEN = "time time_s pair followed_share breathing_source clean_share heart_rate_bpm breathing_rate_per_min"
+
+
+@dataclass
+class PairBlock:
+    """Breathing and one other signal through a block of windows, which end a second apart."""
+
+    breathing: BreathingBlock
+    other: SeriesBlock
+    good: BoolArray
+    """A row for each window: the samples at which both are good."""
+    absent: list[Absent | None]
+    """For each window, why nothing can be measured in it."""
+    failures: dict[str, str] | None
+    """Takes the error of each measure that raises one, by its name. If it is None, the error stops the analysis."""
+    results: dict[MeasureType, list[Any]] = field(default_factory=dict)
+    """Of the measures that have run."""
+
+    @property
+    def ends_s(self) -> range:
+        return self.other.ends_s
+
+    @property
+    def both(self) -> tuple[SeriesBlock, SeriesBlock]:
+        return self.breathing.wave, self.other
+
+    @cached_property
+    def long_absent(self) -> list[Absent | None]:
+        """The same as `absent`, for the longer window that the measures of direction use."""
+        settings = self.breathing.settings
+        return lacking(self.both, clean(self.both, range(len(self.good)), settings.mcr_window_s), 0, settings.delay_s)
+
+    def failed(self, name: str, error: Exception) -> Absent:
+        """Note a measure's error, and return what stands in for its result."""
+        if self.failures is None:
+            raise error
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        self.failures.setdefault(name, f"{error!r:.200}, in {place.name}, line {place.lineno}")
+        return Absent(f"{name} failed")
 
 
 @dataclass
@@ -46,39 +84,43 @@ class PairWindow:
     `Measure` has an example.
     """
 
-    pair: "Pair"
-    phase: "BreathingPhase"
-    good: BoolArray
-    absent: Absent | None
-    """Why nothing can be measured in it, if so."""
-    long_absent: Absent | None
-    """The same for the longer window that the measures of direction use."""
-    results: dict[MeasureType, Any] = field(default_factory=dict)
+    _block: PairBlock
+    _at: int
     rate_hz: ClassVar[int] = SLOW_HZ
 
     @property
     def end_s(self) -> int:
-        return self.phase.end_s
+        return self._block.ends_s[self._at]
+
+    @property
+    def good(self) -> BoolArray:
+        return self._block.good[self._at].copy()
 
     @property
     def breathing_hz(self) -> float:
-        return self.phase.rate_hz
+        return self._block.breathing.tuning(self._at).rate_hz
 
     @property
     def breathing(self) -> FloatArray:
-        return self.phase.source.wave.run(self.end_s, self.phase.settings.window_s).copy()
+        return self._block.breathing.wave.run(self._at, self.end_s, self._window_s)
 
     @property
     def signal(self) -> FloatArray:
-        return self.pair.series.run(self.end_s, self.phase.settings.window_s).copy()
+        return self._block.other.run(self._at, self.end_s, self._window_s)
 
     @property
     def breathing_phase(self) -> FloatArray:
-        return np.angle(self.phase.phasors[-len(self.good) :])
+        tuning = self._block.breathing.tuning(self._at)
+        return np.angle(tuning.phasors[tuning.phases.span(self.end_s - self._window_s, self.end_s)])
 
     @property
     def earlier(self) -> dict[str, Any]:
-        return {one.name: value for one, value in flatten(self.results, Output.TABLE) if one.name != "p_corrected"}
+        results = {measure: column[self._at] for measure, column in self._block.results.items()}
+        return {field.name: value for field, value in flatten(results, Output.TABLE) if field.name != "p_corrected"}
+
+    @property
+    def _window_s(self) -> int:
+        return self._block.breathing.settings.window_s
 
 
 class Measure(Generic[Result]):
@@ -112,12 +154,10 @@ class Measure(Generic[Result]):
     fields: ClassVar[Sequence[Field]]
     every_s: ClassVar[int] = 1
     reason_column: ClassVar[str] = ""
-    result_types: ClassVar[Any] = ()
-    """A built-in measure returns a dataclass, and declares its own reason among its fields."""
-    result: Result | Absent = Absent("")
-    _updated = False
+    """A built-in measure declares its own reason among its fields."""
+    _held: Result | Absent | None = None
 
-    def __init__(self, pair: "Pair", settings: AnalysisSettings) -> None:
+    def __init__(self, pair: Pair, settings: AnalysisSettings) -> None:
         self.pair, self.settings = pair, settings
 
     def update(self, window: PairWindow) -> Result | Mapping[str, Any] | Absent:
@@ -127,33 +167,44 @@ class Measure(Generic[Result]):
     # The rest is for the built-in measures.
 
     @classmethod
-    def for_pair(cls, pair: "Pair", settings: AnalysisSettings) -> "Measure[Result] | None":
+    def for_pair(cls, pair: Pair, settings: AnalysisSettings) -> "Measure[Result] | None":
         """Return this pair's instance, or None to leave the pair out. Single beats are no series to measure."""
         return None if pair.beats else cls(pair, settings)
 
-    def take(self, window: PairWindow) -> Result | Absent:
-        """Return this second's result."""
-        if window.absent:
-            self._updated = False
-            return window.absent
-        if self._updated and window.end_s % self.every_s:
-            return self.result
-        self._updated = True
-        result: Any = self.update(window)
-        return result if type(result) in (Absent, *self.result_types) else self._checked(result)
+    def take(self, block: PairBlock) -> list[Result | Absent]:
+        """Return a result for each window. This is the one adapter from blocks to a measure of single windows."""
+        results: list[Result | Absent] = []
+        for at, (end_s, absent) in enumerate(zip(block.ends_s, self._absences(block), strict=True)):
+            if absent:
+                self._held = None
+            elif self._held is None or end_s % self.every_s == 0:
+                try:
+                    self._held = self._result(block, at)
+                except Exception as error:
+                    self._held = block.failed(self.name, error)
+            results.append(absent or self._held or Absent(""))
+        return results
+
+    def _absences(self, block: PairBlock) -> Sequence[Absent | None]:
+        return block.absent
+
+    def _result(self, block: PairBlock, at: int) -> Result | Absent:
+        result: Any = self.update(PairWindow(block, at))
+        return result if isinstance(result, Absent) else self._checked(result)
 
     @classmethod
-    def correct(cls, family: Sequence[Any]) -> None:
-        """Change the `result` of each of these instances, to allow for testing so many channels at once."""
+    def correct(cls, family: Sequence[tuple[Self, list[Any]]]) -> None:
+        """Change these instances' results of one block, to allow for testing so many channels at once."""
 
-    def record(self, time_s: int, findings: "Findings") -> None:
-        """Called each second once `result` is final. γ uses it to add the epochs that end to the findings."""
+    def epochs(self, ends_s: range, results: Sequence[Result | Absent]) -> list[tuple[int, Epoch]]:
+        """Take a block's final results. Return the epochs that they end, each after the window that ends it."""
+        return []
 
     def details(self) -> Any:
         """Return what this measure's own figures need besides its fields."""
 
     def _checked(self, values: Any) -> Any:
-        names = [one.name for one in self.fields]
+        names = [field.name for field in self.fields]
         checked: dict[str, Any] = dict.fromkeys([*names, f"{self.name}_reason"])
         try:
             for name, value in values.items():
@@ -167,27 +218,35 @@ class Measure(Generic[Result]):
 
 
 @cache
-def _fields(measure: Any, output: Output) -> tuple[tuple[Field, ...], str]:
-    """Return the fields that go to this output, each with its reader, and the name of the reason's."""
-    reason, fields = measure.reason_column or f"{measure.name}_reason", list(measure.fields)
-    fields += [] if measure.reason_column else [Field(reason, "Why there are no values.", format=TEXT)]
-    return tuple(replace(one, read=one.read or attrgetter(one.name)) for one in fields if one.goes_to(output)), reason
+def _reader(measure: Any, output: Output) -> tuple[tuple[Field, ...], Callable[[Any], list[Any]]]:
+    """Return the fields that go to this output, and a function that gives a result's value for each, or None."""
+    reason, declared = measure.reason_column or f"{measure.name}_reason", list(measure.fields)
+    if not measure.reason_column:
+        declared.append(Field(reason, "Why there are no values.", format=TEXT))
+    fields = tuple(field for field in declared if field.goes_to(output))
+    reads, names = [field.read or attrgetter(field.name) for field in fields], [field.name for field in fields]
+
+    def values(result: Any) -> list[Any]:
+        if isinstance(result, Absent):
+            return [str(result.reason) if name == reason else None for name in names]
+        return [read(result) for read in reads]
+
+    return fields, values
 
 
 def fields_of(measures: Sequence[MeasureType], output: Output) -> list[Field]:
-    return [one for measure in measures for one in _fields(cast(Any, measure), output)[0]]
+    return [field for measure in measures for field in _reader(cast(Any, measure), output)[0]]
+
+
+def values_of(measure: MeasureType, output: Output) -> Callable[[Any], list[Any]]:
+    """Return a function that gives a result's value, or None, for each of `fields_of`. All outputs read by it."""
+    return _reader(cast(Any, measure), output)[1]
 
 
 def flatten(results: ResultsByMeasure, output: Output) -> list[tuple[Field, Any]]:
-    """Return each field that goes to this output, with its value or None. Every output reads a window through this."""
-    flat: list[tuple[Field, Any]] = []
-    for measure, result in results.items():
-        fields, reason = _fields(cast(Any, measure), output)
-        if isinstance(result, Absent):
-            flat += [(one, str(result.reason) if one.name == reason else None) for one in fields]
-        else:
-            flat += [(one, one.read(result)) for one in fields if one.read]
-    return flat
+    """Return each field that goes to this output, with its value or None."""
+    values = [value for measure, result in results.items() for value in values_of(measure, output)(result)]
+    return list(zip(fields_of(list(results), output), values, strict=True))
 
 
 def check_measures(measures: Sequence[Any]) -> None:
@@ -201,7 +260,7 @@ def check_measures(measures: Sequence[Any]) -> None:
             raise ValueError(f"{title} needs `fields`, a list of breathsync.Field.")
         if not (isinstance(measure.every_s, int) and measure.every_s >= 1):
             raise ValueError(f"{title}'s every_s is {measure.every_s!r}, but must be a whole number of seconds.")
-        own = [one.name for one in fields] + [f"{name}_reason"] * (not measure.reason_column)
+        own = [field.name for field in fields] + ([] if measure.reason_column else [f"{name}_reason"])
         for text in (name, *own):
             if not re.fullmatch(r"[a-z][a-z0-9_]{0,47}", str(text)):
                 raise ValueError(f'{title} has the name "{text}". Give it and each field a short one, such as lag_s.')

@@ -1,76 +1,83 @@
-"""Every measure of one pair, second by second."""
+"""Every measure of one pair, block by block."""
 
-import math
-import traceback
 from collections.abc import Sequence
 
 import numpy as np
 
 from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.breathing_phase import EDGE_S, BreathingPhase
-from breathsync.dsp.pipeline.clean import clean, lacking
+from breathsync.dsp.pipeline.breathing_phase import EDGE_S, BreathingBlock, stretches_of
 from breathsync.dsp.pipeline.fields import Output
-from breathsync.dsp.pipeline.findings import Findings, Window
-from breathsync.dsp.pipeline.lanes import Pair
-from breathsync.dsp.pipeline.measure import MeasureType, PairWindow, fields_of, flatten
+from breathsync.dsp.pipeline.findings import Window, Windows
+from breathsync.dsp.pipeline.measure import MeasureType, PairBlock, fields_of, values_of
+from breathsync.dsp.pipeline.pair import Pair
+from breathsync.dsp.pipeline.series_block import SeriesBlock, clean, clean_counts, lacking
 from breathsync.dsp.pipeline.view import PairView, Past
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.trail import Trail
 
 _NOTHING_YET = Absent("")
-_NO_SAMPLES = np.empty(0, dtype=bool)
+_PLOTTED_EVERY_S = 5  # A slow measure has a row for each result, and one more each time that its values end.
 
 
 class PairAnalysis:
+    """Runs a pair's measures, and keeps what its figures need."""
+
     def __init__(self, pair: Pair, measures: Sequence[MeasureType], settings: AnalysisSettings) -> None:
         self.pair = pair
-        self.measures = {one: own for one in measures if (own := one.for_pair(pair, settings))}
-        self.clean_share: float | None = None
-        self._window: Window | None = None
-        self._names = {one: tuple(field.name for field in fields_of([one], Output.PLOT)) for one in measures}
+        self.measures = {measure: own for measure in measures if (own := measure.for_pair(pair, settings))}
+        self._newest: Window | None = None
+        self._names = {
+            measure: tuple(field.name for field in fields_of([measure], Output.PLOT)) for measure in measures
+        }
         self._past = {
-            one: Trail(1 + len(names), min(settings.kept_s, 2 * settings.kept_s // one.every_s + 1))
-            for one, names in self._names.items()
+            measure: Trail(1 + len(names), settings.kept_s // max(min(measure.every_s // 2, _PLOTTED_EVERY_S), 1) + 1)
+            for measure, names in self._names.items()
         }
 
-    def measure(self, phase: BreathingPhase, failures: dict[str, str] | None) -> None:
-        """Renew each measure's result. With `failures`, a measure that raises is noted there and stops no other."""
-        both, window_s = (phase.source.wave, self.pair.series), phase.settings.window_s
-        full = max(one.begun_s for one in both) <= phase.end_s - window_s - EDGE_S
-        good = clean(phase.end_s, window_s, *both) if full else _NO_SAMPLES
-        long_absent = lacking(phase.end_s, phase.settings.mcr_window_s, 0, phase.settings, *both)
-        window = PairWindow(self.pair, phase, good, phase.lacking(self.pair.series) or phase.absent, long_absent)
-        self.clean_share = np.count_nonzero(good) / len(good) if full else None
+    def measure(self, breathing: BreathingBlock, other: SeriesBlock, failures: dict[str, str] | None) -> PairBlock:
+        """Return the block with each measure's results. With `failures`, one that raises stops no other."""
+        settings, both = breathing.settings, (breathing.wave, other)
+        good = clean(both, range(len(other.ends_s)), settings.window_s)
+        absent = [
+            reason or (tuning if isinstance(tuning, Absent) else None)
+            for reason, tuning in zip(lacking(both, good, EDGE_S, settings.delay_s), breathing.tunings, strict=True)
+        ]
+        block = PairBlock(breathing, other, good, absent, failures)
         for declared, measure in self.measures.items():
             try:
-                measure.result = measure.take(window)
+                block.results[declared] = measure.take(block)
             except Exception as error:
-                if failures is None:
-                    raise
-                place = traceback.extract_tb(error.__traceback__)[-1]
-                failures.setdefault(measure.name, f"{error!r:.200}, in {place.name}, line {place.lineno}")
-                measure.result = Absent(f"{measure.name} failed")
-            window.results[declared] = measure.result
+                block.results[declared] = [block.failed(measure.name, error)] * len(good)
+        return block
 
-    def record(self, window: Window, findings: Findings) -> None:
-        """Keep what is new in this window for the figures. One row of NaN breaks their lines where values end."""
-        before, self._window = self._window.results if self._window else {}, window
-        for declared, result in window.results.items():
-            self.measures[declared].record(window.time_s, findings)
-            last = before.get(declared, _NOTHING_YET)
-            if result is not last and not (isinstance(result, Absent) and isinstance(last, Absent)):
-                values = [math.nan if value is None else value for _, value in flatten({declared: result}, Output.PLOT)]
-                self._past[declared].append(window.time_s, *values)
+    def windows(self, block: PairBlock, followed_shares: Sequence[float | None]) -> Windows:
+        """Return a block's final results, and keep what is new in them for the figures."""
+        good, ends_s, wave = block.good, block.ends_s, block.breathing.wave
+        full_from_s = np.maximum(wave.begun_s, block.other.begun_s) + block.breathing.settings.window_s + EDGE_S
+        shares = zip((clean_counts(good) / good.shape[1]).tolist(), ends_s, full_from_s.tolist(), strict=True)
+        clean_shares = [share if end_s >= from_s else None for share, end_s, from_s in shares]
+        windows = Windows(ends_s, self.pair.name, block.results, block.breathing.origin, followed_shares, clean_shares)
+        for declared, results in block.results.items():
+            last, rows = self._newest.results[declared] if self._newest else _NOTHING_YET, []
+            values = values_of(declared, Output.PLOT)
+            for result, places in stretches_of(results):
+                # One row of NaN breaks a figure's line where values end.
+                if result is not last and not (isinstance(result, Absent) and isinstance(last, Absent)):
+                    rows.append([ends_s[places.start], *values(result)])
+                last = result
+            self._past[declared].extend(rows)
+        self._newest = windows[-1]
+        return windows
 
     def view(self) -> PairView | None:
-        if self._window is None:
+        if self._newest is None:
             return None
         return PairView(
-            window=self._window,
+            window=self._newest,
             kind=self.pair.kind,
             channel=self.pair.series.channel,
             family=self.pair.family,
             band=self.pair.band,
-            past={one: Past(self._names[one], trail.rows) for one, trail in self._past.items()},
+            past={measure: Past(self._names[measure], trail.rows) for measure, trail in self._past.items()},
             details={declared: measure.details() for declared, measure in self.measures.items()},
         )

@@ -1,8 +1,8 @@
 """The whole online analysis. It never reads a clock: the caller says how far the samples reach."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,19 +10,18 @@ from breathsync.dsp.breath_sensors import BELT
 from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.paced.following import Answer, CuedBreath, Follower
-from breathsync.dsp.pipeline.absence import Absent, Reason
+from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.beat_lane import HEART, BeatLane
 from breathsync.dsp.pipeline.breath_lane import BREATHING, BreathLane
-from breathsync.dsp.pipeline.breathing_phase import BreathingPhase
 from breathsync.dsp.pipeline.corrections import BadSpan, Corrector
 from breathsync.dsp.pipeline.cue_series import Cues
-from breathsync.dsp.pipeline.findings import DERIVED, Findings, Window
-from breathsync.dsp.pipeline.lanes import Lane, LaneSetup, Pair
+from breathsync.dsp.pipeline.findings import DERIVED, Findings
+from breathsync.dsp.pipeline.lanes import Lane, LaneSetup
 from breathsync.dsp.pipeline.measure import MeasureType
-from breathsync.dsp.pipeline.pair_analysis import PairAnalysis
 from breathsync.dsp.pipeline.series import Series
 from breathsync.dsp.pipeline.signal_kind import SignalKind
 from breathsync.dsp.pipeline.view import PipelineView
+from breathsync.dsp.pipeline.windowing import LONGEST_BLOCK_S, MapFunction, Windowing
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.quality import Fault
 
@@ -30,42 +29,54 @@ _SHORTEST_REST_S = 10
 _HEART_TOLD_EVERY_S = 3
 _FINDING_BEATS_S = 15
 _MARKED_BACK_S, _MARKED_LASTING_S = 2, 5
-Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+
+class Watch(Protocol):
+    """Looks at the pipeline at the end of each second, as the alerts' rules do."""
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether more seconds like the last would change nothing, so that a long gap may be passed at once."""
+
+    def close_second(self, pipeline: "Pipeline", findings: Findings) -> None: ...
 
 
 class Pipeline:
-    """Add lanes at any time, feed them samples, and call `advance`. Times are seconds from the recording's start."""
+    """Add lanes at any time, feed them samples, and call `advance`. Times are seconds from the recording's start.
+
+    A block of any length goes through three stages: each lane reduces its raw samples; the rules for beats, breaths
+    and faults judge each second in turn; and the windows are measured.
+    """
 
     def __init__(
         self,
         settings: AnalysisSettings,
         measures: Sequence[MeasureType] = MEASURES,
         *,
-        spread: Spread = map,
-        watched: bool = True,
-        survives: bool = False,
+        map_function: MapFunction = map,
+        has_viewers: bool = True,
+        continue_on_error: bool = False,
         start_s: int = 0,
     ) -> None:
-        """`spread` is `map`, or one that uses more cores. Unless `watched`, what only viewers need is left out.
+        """Without viewers, what only they need is left out. Samples before `start_s` are dropped.
 
-        If it `survives`, a measure that raises gives no values, and its error goes into `failures`. Samples before
-        `start_s` are dropped.
+        With `continue_on_error`, a measure that raises gives no values, and its error goes into `windowing.failures`.
         """
-        self.settings, self.measures, self.spread, self.watched = settings, tuple(measures), spread, watched
-        self.failures: dict[str, str] | None = {} if survives else None
+        self.settings, self.has_viewers = settings, has_viewers
+        self.windowing = Windowing(settings, measures, start_s, map_function, continue_on_error=continue_on_error)
+        self.lanes: list[Lane] = []
+        self.series: list[Series] = []
+        self.beat_lanes: list[BeatLane] = []
+        """The best first, which is `heart`."""
+        self.beat_kinds: list[str] = []
+        self.sensor_series: dict[str, list[Series]] = {}
+        """By kind of signal. It leaves out the series that are made from others."""
         self.heart: BeatLane | None = None
-        self._beat_lanes: list[BeatLane] = []
         self.breathing: BreathLane | None = None
-        self.cues = Cues(settings)
-        self.follower = Follower()
-        self.second = self.start_s = start_s
-        self.corrector = Corrector()
+        self.cues, self.follower, self.corrector = Cues(settings), Follower(), Corrector()
+        self.second = self.start_s = self._heard_s = self._woken_s = start_s
         self._cued: tuple[CuedBreath, ...] = ()
         self._reached_s = float(start_s)
-        self._lanes: list[Lane] = []
-        self._pairs: list[PairAnalysis] = []
-        self._phase: BreathingPhase | None = None
-        self._heard_s = self._woken_s = start_s
         self._resting = False
 
     def add(
@@ -78,59 +89,49 @@ class Pipeline:
         kind = KINDS[kind] if isinstance(kind, str) else kind
         setup["corrector"] = self.corrector
         lane = kind.lane(LaneSetup(kind.name, kind.many, self.second, self.settings, labels, reference, **setup))
-        self._pairs += self._analyses(lane.pairs)
+        self.windowing.add(lane.pairs)
         if isinstance(lane, BreathLane):
-            self._lanes = [one for one in self._lanes if one is not self.breathing]
-            self.breathing, self._phase = lane, BreathingPhase(lane, self.cues, self.settings)
-            lane.cues = self.cues
+            self.lanes = [other for other in self.lanes if other is not self.breathing]
+            self.breathing, lane.cues = lane, self.cues
+            self.windowing.follow(lane)
         if isinstance(lane, BeatLane):
-            self._beat_lanes = sorted([lane, *self._beat_lanes], key=lambda one: one.standby_rank)
-            if lane is self._beat_lanes[0]:
-                self._lead_with(lane)
-        self._lanes.append(lane)
-        for one in self._lanes if self.heart else ():
-            one.meet_heart(self._beat_lanes[0])
+            self.beat_lanes = sorted([lane, *self.beat_lanes], key=lambda other: other.standby_rank)
+            self.heart = self.beat_lanes[0]
+            for rival in self.beat_lanes:
+                rival.leads = rival is self.heart
+            self.windowing.add(lane.heart_pairs if lane.leads else (), first=True)
+        self.lanes.append(lane)
+        self.series = [series for other in self.lanes for series in (*other.series, *other.derived)]
+        self.beat_kinds = [other.setup.kind for other in self.beat_lanes]
+        self.sensor_series[kind.name] = [
+            own for other in self.lanes if other.setup.kind == kind.name for own in other.series
+        ]
+        if self.heart:
+            for other in self.lanes:
+                other.meet_heart(self.heart.source)
         return lane
 
-    def _analyses(self, pairs: Sequence[Pair]) -> list[PairAnalysis]:
-        return [PairAnalysis(pair, self.measures, self.settings) for pair in pairs]
-
-    def _lead_with(self, heart: BeatLane) -> None:
-        for lane in self._beat_lanes:
-            lane.leads = lane is heart
-        self.heart, taken = heart, [pair.name for pair in heart.heart_pairs]
-        self._pairs = self._analyses(heart.heart_pairs) + [one for one in self._pairs if one.pair.name not in taken]
-
-    @property
-    def beat_lanes(self) -> Sequence[BeatLane]:
-        return self._beat_lanes
-
-    def remember_heart(self, earlier: "Pipeline") -> None:
-        """Take over what an earlier pipeline has learnt of this person's heart."""
+    def remember(self, earlier: "Pipeline") -> None:
+        """Take over what an earlier pipeline has learnt of this person."""
         known = {lane.setup.kind: lane for lane in earlier.beat_lanes}
-        for lane in self._beat_lanes:
+        for lane in self.beat_lanes:
             if lane.setup.kind in known:
                 lane.remember(known[lane.setup.kind])
+        if earlier.breathing and self.breathing:
+            self.breathing.keep_usual_depth(earlier.breathing)
 
     def heart_rate(self) -> tuple[float | Absent, str] | None:
         """Return the rate, and the kind of signal that gives it. A pulse takes over while the ECG gives none."""
         rates = []
-        for lane in self._beat_lanes if self.second > self.start_s + _FINDING_BEATS_S else self._beat_lanes[:1]:
+        for lane in self.beat_lanes if self.second > self.start_s + _FINDING_BEATS_S else self.beat_lanes[:1]:
             rates.append((rate := lane.rate_bpm(self.second), lane.setup.kind))
             if not isinstance(rate, Absent) or rate.beyond is not None:
                 return rates[-1]
         return rates[0] if rates else None
 
     @property
-    def series(self) -> list[Series]:
-        return [series for lane in self._lanes for series in (*lane.series, *lane.derived)]
-
-    @property
     def faults(self) -> dict[str, dict[str, Fault]]:
-        faults: dict[str, dict[str, Fault]] = {}
-        for lane in self._lanes:
-            faults.setdefault(lane.setup.kind, {}).update({one.channel: one.fault for one in lane.series})
-        return faults
+        return {kind: {series.channel: series.fault for series in own} for kind, own in self.sensor_series.items()}
 
     @property
     def breathing_derived(self) -> bool:
@@ -138,58 +139,70 @@ class Pipeline:
 
     @property
     def breathing_from_tone(self) -> bool:
-        return self._phase is not None and self._phase.source is self.cues
+        return self.windowing.source is self.cues
 
-    def advance(self, until_s: float, findings: Findings | None = None) -> Findings:
+    def advance(self, until_s: float, findings: Findings | None = None, watch: Watch | None = None) -> Findings:
         """Analyse up to a time before which every sample has been fed. What is found is added to `findings`."""
-        findings = findings or Findings()
-        while self._reached_s < until_s:
-            if self._reached_s == self.second and self._rest(until_s):
-                continue
-            if self._reached_s == self.second and self.rests_until_s >= until_s:
-                break  # Whether this second is part of a rest is not yet known.
-            if self._next_sample_s < min(until_s, self.second + 1):
-                self._heard_s = self.second + 1
-            self._reached_s = min(until_s, self.second + 1)
-            for lane in self._lanes:
-                # Within a second, only beats are wanted, and only by viewers.
-                if self._reached_s == self.second + 1 or (self.watched and lane is self.heart):
-                    lane.advance(self._reached_s, findings)
-                else:
-                    lane.put_off(self._reached_s)
-            if self._reached_s == self.second + 1:
-                self.second += 1
-                self._close_second(findings)
+        self.judge(until_s, findings := findings or Findings(), watch)
+        self.windowing.hand_over(findings, has_viewers=self.has_viewers)
+        # Within a second, only beats are wanted, and only by viewers.
+        if self.has_viewers and self.heart and self.second < self._reached_s:
+            self.heart.reduce(self._reached_s)
+            self.heart.accept(self._reached_s, findings)
         return findings
 
+    def judge(self, until_s: float, findings: Findings, watch: Watch | None = None) -> None:
+        """Do the first two stages of `advance`. The windows wait, so that more of them can be measured at once."""
+        while self._reached_s < until_s:
+            if self._reached_s == self.second:
+                if self._rest(until_s if not watch or watch.is_settled else min(until_s, self.second + 1)):
+                    if watch:
+                        watch.close_second(self, findings)
+                    continue
+                if self._rests_until_s >= until_s:
+                    break  # Whether this second is part of a rest is not yet known.
+            spans_s = [lane.samples_after(self.second) for lane in self.lanes]
+            heard_s = [end_s // 1 + 1 for start_s, end_s in spans_s if start_s < min(until_s, self.second + 1)]
+            self._reached_s = min(until_s, self.second + LONGEST_BLOCK_S, max(heard_s, default=self.second + 1))
+            if heard_s:
+                self._heard_s = math.ceil(self._reached_s)
+            end_s = math.floor(self._reached_s)
+            for lane in self.lanes if end_s > self.second else ():
+                lane.reduce(end_s)
+            while self.second < end_s:
+                self._close_second(findings)
+                if watch:
+                    watch.close_second(self, findings)
+        self.close_before(until_s)
+
+    def close_before(self, time_s: float) -> None:
+        """Drop any samples that are fed from now on and are from before this time."""
+        for lane in self.lanes:
+            lane.closed_s = max(lane.closed_s, time_s)
+
     @property
-    def rests_until_s(self) -> float:
+    def _rests_until_s(self) -> float:
         """In a long gap in every signal, the time of the next sample or cue that has been fed; else the present."""
         # A few seconds of signal fill no window, so there are no last results to wait for.
         scrap = self._heard_s - self._woken_s < _SHORTEST_REST_S
         wait_s = _SHORTEST_REST_S if scrap else self.settings.window_s + self.settings.delay_s + _SHORTEST_REST_S
-        paced = len(self.cues.onsets.between(self.second - self.settings.window_s, math.inf))
-        if self.second < self._heard_s + wait_s or paced or not self._lanes:
+        if self.second < self._heard_s + wait_s or not self.lanes:
             return self.second
-        return min(self._next_sample_s, self.cues.next_cue_s)
-
-    @property
-    def _next_sample_s(self) -> float:
-        return min((lane.next_sample_s for lane in self._lanes), default=math.inf)
+        if len(self.cues.onsets.between(self.second - self.settings.window_s, math.inf)):
+            return self.second
+        return min(self.cues.next_cue_s, *(lane.samples_after(self.second)[0] for lane in self.lanes))
 
     def _rest(self, until_s: float) -> bool:
         """Pass over whole seconds of a long gap at no cost, and say whether there were any. They get no windows."""
-        wakes_s = self.rests_until_s
+        wakes_s = self._rests_until_s
         if (end_s := math.floor(min(until_s, wakes_s))) > self.second:
             for series in self.series:
                 series.judge(end_s, Fault.GAP, end_s - self.second + _SHORTEST_REST_S / 2)
-            for lane in self._lanes:
-                lane.put_off(end_s)
             self._reached_s = self.second = end_s
             self._resting = True
             return True
         if self._resting and wakes_s < min(until_s, self.second + 1):
-            for lane in self._lanes:
+            for lane in self.lanes:
                 lane.skip_to(self.second)
             self._resting, self._woken_s = False, self.second
         return False
@@ -197,8 +210,9 @@ class Pipeline:
     def finish(self, findings: Findings | None = None) -> Findings:
         """Close what is open. The last windows never settle, and say so."""
         findings = findings or Findings()
-        for lane in () if self._resting else self._beat_lanes:
-            lane.advance(self._reached_s, findings)
+        for lane in () if self._resting else self.beat_lanes:
+            lane.reduce(self._reached_s)
+            lane.accept(self._reached_s, findings)
             lane.finish(findings)
         if self.breathing:
             self.breathing.finish(self._reached_s, findings)
@@ -207,18 +221,7 @@ class Pipeline:
             self.heart.close_ledger(self._reached_s, findings)
         for series in self.series:
             findings.bad_stretches += series.stretches.close(math.inf)
-        if self._phase:
-            for measure in (measure for one in self._pairs for measure in one.measures.values()):
-                measure.result = Absent(Reason.NOT_SETTLED)
-                measure.record(self.second, findings)
-            for end_s in range(max(self.second - self.settings.delay_s, self.start_s) + 1, self.second + 1):
-                absent = Absent(
-                    Reason.WARMING_UP if end_s < self.start_s + self.settings.window_s else Reason.NOT_SETTLED
-                )
-                findings.windows += [
-                    Window(end_s, one.pair.name, dict.fromkeys(one.measures, absent), self._phase.source.origin)
-                    for one in self._pairs
-                ]
+        self.windowing.finish(self.second, findings)
         return findings
 
     def view(self) -> PipelineView:
@@ -228,7 +231,7 @@ class Pipeline:
             second=self.second,
             start_s=self.start_s,
             settings=self.settings,
-            measures=self.measures,
+            measures=self.windowing.measures,
             beat_source=heart.setup.kind if heart else "",
             heart_channel=heart.intervals.channel if heart else "",
             heart_rate_source=rate_source,
@@ -237,37 +240,40 @@ class Pipeline:
             breathing_from_tone=self.breathing_from_tone,
             breathing_derived=self.breathing_derived,
             sensor=breathing.sensor if breathing else BELT,
-            beat_sizes={lane.setup.kind: lane.usual_size for lane in self._beat_lanes},
+            beat_sizes={lane.setup.kind: lane.usual_size for lane in self.beat_lanes},
             usual_depth=breathing.usual_depth if breathing else 0.0,
             faults=self.faults,
-            pairs={one.pair.name: view for one in self._pairs if (view := one.view())},
+            pairs=self.windowing.views(),
             beats_s=heart.beats.rows[:, 0] if heart else np.empty(0),
             beat_account=heart.ledger.account if heart else None,
             not_sinus_s=heart.intervals.stretches.seconds.get(Fault.NOT_SINUS.text, 0.0) if heart else 0.0,
-            pulses_s={one.setup.kind: one.beats.rows[:, 0] for one in self._beat_lanes if one.standby_rank},
+            pulses_s={one.setup.kind: one.beats.rows[:, 0] for one in self.beat_lanes if one.standby_rank},
             onsets_s=breathing.onsets.rows[:, 0] if breathing else np.empty(0),
             cues_s=self.cues.onsets.rows[:, 0],
             cued=self._cued,
             bad_stretches={series.channel: series.stretches.all for series in self.series},
             timings={series.channel: series.timing for series in self.series},
             clipped_s=breathing.clipped.rows[:, 0] if breathing else np.empty(0),
-            traces={name: rows for lane in self._lanes for name, rows in lane.traces().items()},
-            details={one.channel: own for lane in self._lanes if (own := lane.details()) for one in lane.series},
+            traces={name: rows for lane in self.lanes for name, rows in lane.traces().items()},
+            details={one.channel: own for lane in self.lanes if (own := lane.details()) for one in lane.series},
         )
 
     def _marked(self) -> list[tuple[Series, BadSpan]]:
         """Return the stretches that are marked bad just now. Breathing that is derived shares those of the ECG."""
         marked = []
         for span in self.corrector.bad_between(self.second - _MARKED_BACK_S, self.second):
-            names = {span.channel, *[BREATHING] * (span.channel == HEART and self.breathing_derived)}
-            marked += [(one, span) for lane in self._lanes for one in lane.series if names & {"", one.channel}]
+            names = {HEART, BREATHING} if span.channel == HEART and self.breathing_derived else {span.channel}
+            marked += [(one, span) for lane in self.lanes for one in lane.series if names & {"", one.channel}]
         return marked
 
     def _close_second(self, findings: Findings) -> None:
+        self.second += 1
+        for lane in self.lanes:
+            lane.accept(self.second, findings)
         marked = self._marked()
         for series, span in marked:
             series.mark(max(span.start_s, self.second - _MARKED_BACK_S), min(span.end_s, self.second), Fault.MARKED)
-        for lane in self._lanes:
+        for lane in self.lanes:
             lane.close_second(self.second, findings)
         for series, span in marked:
             if span.end_s >= self.second:
@@ -277,29 +283,10 @@ class Pipeline:
         for series in self.series:
             findings.bad_stretches += series.stretches.close(self.second)
         self.cues.close_second(self.second)
-        self.cues.stretches.close(self.second)
         self._judge_cues(findings, final=False)
         if self.cues.audible and not self.breathing_from_tone and (self.breathing is None or self.breathing_derived):
-            self._phase = BreathingPhase(self.cues, self.cues, self.settings)
-        if self._phase and self._pairs:
-            self._measure(self._phase, findings)
-
-    def _measure(self, phase: BreathingPhase, findings: Findings) -> None:
-        phase.update(self.second, provisional=self.watched)
-        # The heavy work comes when the bands are renewed.
-        spread = self.spread if phase.tuned_s == phase.end_s and len(self._pairs) > 2 else map
-        list(spread(lambda one: one.measure(phase, self.failures), self._pairs))
-        for family in {one.pair.family for one in self._pairs} - {""}:
-            members = [one.measures for one in self._pairs if one.pair.family == family]
-            for declared in members[0]:
-                declared.correct([own[declared] for own in members])
-        followed_share = self._followed_share(phase.end_s)
-        for one in self._pairs:
-            results = {declared: measure.result for declared, measure in one.measures.items()}
-            window = Window(phase.end_s, one.pair.name, results, phase.source.origin, followed_share, one.clean_share)
-            one.record(window, findings)
-            if window.time_s > self.start_s:
-                findings.windows.append(window)
+            self.windowing.follow(self.cues)
+        self.windowing.note(self.second, self.cues, self._followed_share() if self._cued else None)
 
     def _judge_cues(self, findings: Findings, *, final: bool) -> None:
         if not self.follower.waiting:
@@ -321,7 +308,8 @@ class Pipeline:
             findings.cued += judged
             self._cued = (*(one for one in self._cued if one.time_s > self.second - self.settings.kept_s), *judged)
 
-    def _followed_share(self, end_s: int) -> float | None:
+    def _followed_share(self) -> float | None:
+        end_s = self.second - self.settings.delay_s
         start_s = end_s - self.settings.window_s
         recent = self._cued[-2 * self.settings.window_s :]
         answers = [one.answer is Answer.FOLLOWED for one in recent if one.judged and start_s < one.time_s <= end_s]

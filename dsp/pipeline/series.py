@@ -2,33 +2,76 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.direction.granger import Timing
+from breathsync.dsp.kernels import inner, kernel
 from breathsync.dsp.pipeline.stretches import Stretches
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.holes import CONTEXT, bridged
 from breathsync.dsp.signals.quality import Fault
-from breathsync.dsp.trail import Trail
+from breathsync.dsp.trail import Trail, first_after
 
 _LATE_START_S = 10
 _BRIEF_S = 5
-_LONGEST_BRIDGE_S = 60
+LONGEST_BRIDGE_S = 60
+"""The filters do not read back across a longer hole."""
 
 
-@njit(cache=True, nogil=True)
-def _covered(stretches: FloatArray, first: int, end: int, widest_margin_s: float, margin: bool) -> BoolArray:
-    bad = np.zeros(end - first, dtype=np.bool_)
-    for start_s, end_s, _ in stretches[::-1]:
-        if end_s <= first / SLOW_HZ - widest_margin_s:
+class Known(NamedTuple):
+    """What was known of a series at the end of one second. None of it changes afterwards."""
+
+    rows: FloatArray
+    """Its samples or its beats, each with its time first."""
+    stretches: FloatArray
+    """Rows of start, end and fault."""
+    begun_s: float
+    fault: Fault
+    lasting_fault: Fault
+    timing: Timing
+
+
+@inner
+def spoilt_samples(start_s: float, end_s: float, widest_margin_s: float) -> tuple[int, int]:
+    """Return the grid's indices from the first that a bad stretch spoils up to the first that it does not."""
+    margin_s = min(max(end_s - start_s - 1.5, 0.0), widest_margin_s)
+    low = round((start_s - margin_s) * SLOW_HZ)
+    return low, max(round((end_s + margin_s) * SLOW_HZ), low + 1)
+
+
+@kernel
+def clear_spoilt(good: BoolArray, stretches: FloatArray, first: int, widest_margin_s: float) -> None:
+    """Clear what the stretches spoil. Row 0 begins at the grid's index `first`, and each other row a second later."""
+    for at in range(len(stretches) - 1, -1, -1):
+        if stretches[at, 1] <= first / SLOW_HZ - widest_margin_s:
             break
-        margin_s = min(max(end_s - start_s - 1.5, 0), widest_margin_s) if margin else 0
-        low, high = round((start_s - margin_s) * SLOW_HZ) - first, round((end_s + margin_s) * SLOW_HZ) - first
-        bad[max(low, 0) : max(high, low + 1, 0)] = True
-    return bad
+        low, high = spoilt_samples(stretches[at, 0], stretches[at, 1], widest_margin_s)
+        for row in range(len(good)):
+            own_first = first + row * SLOW_HZ
+            for column in range(max(low - own_first, 0), min(high - own_first, good.shape[1])):
+                good[row, column] = False
+
+
+@kernel
+def with_holes(rows: FloatArray, column: int, stretches: FloatArray, first: int, end: int) -> tuple[FloatArray, bool]:
+    """Return a column at the grid's indices from `first` up to `end`, with NaN where it is bad; and if it has NaN."""
+    samples, present = np.empty(end - first), 0
+    for at in range(len(samples)):
+        samples[at] = np.nan
+    for row in range(first_after(rows, (first - 0.5) / SLOW_HZ), first_after(rows, (end - 0.5) / SLOW_HZ)):
+        samples[int(rows[row, 0] * SLOW_HZ - first + 0.5)] = rows[row, column]
+    for row in range(len(stretches) - 1, -1, -1):
+        if stretches[row, 1] <= first / SLOW_HZ:
+            break
+        low, high = spoilt_samples(stretches[row, 0], stretches[row, 1], 0.0)
+        for at in range(max(low - first, 0), min(high - first, len(samples))):
+            samples[at] = np.nan
+    for at in range(len(samples)):
+        present += samples[at] == samples[at]
+    return samples, present < len(samples)
 
 
 class Series(ABC):
@@ -39,11 +82,13 @@ class Series(ABC):
     widest_margin_s = 1.0
     """Beside a hole, the filter works partly on the bridge. A hole of under a second and a half needs no margin."""
 
-    def __init__(self, channel: str, start_s: int, settings: AnalysisSettings) -> None:
-        self.channel = channel
+    def __init__(self, channel: str, start_s: int, settings: AnalysisSettings, trail: Trail) -> None:
+        self.channel, self.trail = channel, trail
         self.begun_s = math.inf
         self.fault = Fault.NONE
         """Of the last second."""
+        self.lasting_fault = Fault.NONE
+        """The same, unless it may yet turn out to be brief."""
         self.stretches = Stretches(channel, start_s, settings.kept_s)
         self.grazed_seconds = 0
         self.timing = Timing()
@@ -59,52 +104,30 @@ class Series(ABC):
         """Take a bad stretch of the series that this one follows."""
         self.mark(start_s, end_s, fault)
 
+    def known(self) -> Known:
+        return Known(self.trail.rows, self.stretches.rows, self.begun_s, self.fault, self.lasting_fault, self.timing)
+
     @abstractmethod
-    def _samples(self, first: int, end: int) -> FloatArray:
-        """Return the grid's samples from index `first` up to `end`, with NaN where there are none."""
+    def bridged(self, known: Known, first: int, end: int) -> FloatArray:
+        """Return the grid's samples from index `first` up to `end`, carried across the bad stretches."""
 
     @property
     def clean_from_s(self) -> float:
         """The end of the last bad stretch."""
-        return next((max(one.end_s, self.begun_s) for one in self.stretches.since(-math.inf)), self.begun_s)
+        return max(stretches[-1].end_s, self.begun_s) if (stretches := self.stretches.all) else self.begun_s
 
     @property
     def whole_from_s(self) -> float:
         """The end of the last bad stretch that was not brief. It looks back a minute."""
-        recent = self.stretches.since((clean_from_s := self.clean_from_s) - _LONGEST_BRIDGE_S)
-        ends_s = (one.end_s for one in recent if one.end_s - one.start_s > _BRIEF_S)
-        return max(next(ends_s, clean_from_s - _LONGEST_BRIDGE_S), self.begun_s)
-
-    @property
-    def lasting_fault(self) -> Fault:
-        """The fault of the last second, unless it may yet turn out to be brief."""
-        return self.fault if self._faulty_s >= _BRIEF_S or self.begun_s == math.inf else Fault.NONE
-
-    def run(self, end_s: float, seconds: float, least_s: float = 0) -> FloatArray:
-        """Return up to `seconds` of bridged samples before `end_s`. Beyond `least_s`, it stops at a long hole."""
-        start_s = max(end_s - seconds, min(self.begun_s, end_s))
-        for one in self.stretches.since(start_s) if least_s else ():
-            if one.end_s - one.start_s > _LONGEST_BRIDGE_S and one.start_s < end_s - least_s:
-                start_s = max(start_s, min(one.end_s, end_s - least_s))
-                break
-        return self._bridged(math.ceil(start_s * SLOW_HZ - 1e-6), round(end_s * SLOW_HZ))
-
-    def _bridged(self, first: int, end: int) -> FloatArray:
-        if not self.stretches.any_since(first / SLOW_HZ):
-            samples = self._samples(first, end)
-            if math.isfinite(samples.sum()):
-                return samples
-        samples = self._samples(first - CONTEXT, end)
-        return bridged(np.where(self.bad(first - CONTEXT, end, margin=False), np.nan, samples))[CONTEXT:]
-
-    def bad(self, first: int, end: int, *, margin: bool = True) -> BoolArray:
-        """Say which of the grid's samples from index `first` up to `end` get no weight."""
-        return _covered(self.stretches.rows, first, end, self.widest_margin_s, margin)
+        recent = self.stretches.since((clean_from_s := self.clean_from_s) - LONGEST_BRIDGE_S)
+        ends_s = (stretch.end_s for stretch in recent if stretch.end_s - stretch.start_s > _BRIEF_S)
+        return max(next(ends_s, clean_from_s - LONGEST_BRIDGE_S), self.begun_s)
 
     def begin(self, time_s: float) -> None:
         """Note good data at this time. Only the first call counts."""
         if self.begun_s == math.inf:
             self.begun_s = time_s
+            self._take_fault(self.fault, self._faulty_s)
 
     def mark(self, start_s: float, end_s: float, fault: Fault) -> None:
         """Note a bad stretch. A stream that is a little late to start has none."""
@@ -115,30 +138,34 @@ class Series(ABC):
 
     def judge(self, now_s: int, fault: Fault, reach_s: float = 1.0) -> None:
         """Close the second before `now_s`. A fault covers the last `reach_s`, besides what has been marked."""
+        if not (fault or self.fault or self._followers):
+            return
         if now_s < self._start_s + _LATE_START_S:
             fault = Fault.NONE if fault is Fault.GAP and self.begun_s == math.inf else fault
-        elif fault is not Fault.NONE and self.begun_s == math.inf:
+        elif fault and self.begun_s == math.inf:
             self.begun_s = self._start_s + _LATE_START_S
             self.stretches.mark(self._start_s, now_s, fault)
-        if fault is not Fault.NONE:
+        if fault:
             self.mark(now_s - reach_s, now_s, fault)
-        self.fault, self._faulty_s = fault, max(self._faulty_s + 1, reach_s) if fault is not Fault.NONE else 0
-        for follower in self._followers:
-            follower.fault, follower._faulty_s = fault, self._faulty_s
+        faulty_s = max(self._faulty_s + 1, reach_s) if fault else 0
+        for series in (self, *self._followers):
+            if fault or series.fault:
+                series._take_fault(fault, faulty_s)
+
+    def _take_fault(self, fault: Fault, faulty_s: float) -> None:
+        self.fault, self._faulty_s = fault, faulty_s
+        self.lasting_fault = fault if faulty_s >= _BRIEF_S or self.begun_s == math.inf else Fault.NONE
 
 
 class TrailColumn(Series):
     """A series that is kept as one column of a trail."""
 
     def __init__(self, channel: str, start_s: int, settings: AnalysisSettings, trail: Trail, column: int) -> None:
-        super().__init__(channel, start_s, settings)
-        self._trail = trail
+        super().__init__(channel, start_s, settings, trail)
         self._column = column
 
-    def _samples(self, first: int, end: int) -> FloatArray:
-        rows = self._trail.between((first - 0.5) / SLOW_HZ, (end - 0.5) / SLOW_HZ)
-        if len(rows) == end - first:
-            return rows[:, self._column]
-        samples = np.full(end - first, np.nan)
-        samples[np.rint(rows[:, 0] * SLOW_HZ).astype(int) - first] = rows[:, self._column]
-        return samples
+    def bridged(self, known: Known, first: int, end: int) -> FloatArray:
+        samples, has_holes = with_holes(known.rows, self._column, known.stretches, first, end)
+        if not has_holes:
+            return samples
+        return bridged(with_holes(known.rows, self._column, known.stretches, first - CONTEXT, end)[0])[CONTEXT:]

@@ -62,6 +62,8 @@ class SignalKind:
     adjective: str = ""
     """As in "the breathing stream"."""
     flat_alert: str = ""
+    shown: tuple[int, int] = (0, 0)
+    """How its raw samples are kept for viewers: so many a second, for so many seconds."""
 
     def __post_init__(self) -> None:
         for name in ("noun", "adjective"):

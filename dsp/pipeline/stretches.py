@@ -3,12 +3,11 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.pipeline.findings import BadStretch
 from breathsync.dsp.signals.quality import Fault
 
 _OPEN_S = 15  # For so long after its end, a stretch may still grow.
@@ -17,21 +16,30 @@ _AFTER_EFFECT_S = 8
 _SHORTEST_FLAT_S = 10
 
 
+class BadStretch(NamedTuple):
+    """A time in which a channel gives no number, and why."""
+
+    channel: str
+    start_s: float
+    end_s: float
+    fault: Fault
+
+
 def _joined(stretches: list[BadStretch]) -> list[BadStretch]:
     out: list[BadStretch] = []
-    for one in stretches:
-        if out and out[-1].end_s >= one.start_s and out[-1].fault is one.fault:
-            one = replace(one, start_s=out.pop().start_s)
-        out.append(one)
+    for stretch in stretches:
+        if out and out[-1].end_s >= stretch.start_s and out[-1].fault is stretch.fault:
+            stretch = BadStretch(stretch.channel, out.pop().start_s, stretch.end_s, stretch.fault)
+        out.append(stretch)
     return out
 
 
 def _painted(stretches: list[BadStretch]) -> list[BadStretch]:
     """Return stretches that do not overlap. Where two did, the greater fault stays."""
-    edges_s = sorted({time_s for one in stretches for time_s in (one.start_s, one.end_s)})
+    edges_s = sorted({time_s for stretch in stretches for time_s in (stretch.start_s, stretch.end_s)})
     pieces = []
     for start_s, end_s in itertools.pairwise(edges_s):
-        if faults := [one.fault for one in stretches if one.start_s <= start_s < one.end_s]:
+        if faults := [stretch.fault for stretch in stretches if stretch.start_s <= start_s < stretch.end_s]:
             pieces.append(BadStretch(stretches[0].channel, start_s, end_s, max(faults)))
     return _joined(pieces)
 
@@ -39,22 +47,24 @@ def _painted(stretches: list[BadStretch]) -> list[BadStretch]:
 def _named(stretches: list[BadStretch]) -> list[BadStretch]:
     """Name each stretch for its cause: a brief, lesser fault that touches a longer one is its after-effect."""
     out = []
-    for at, one in enumerate(stretches):
-        near = stretches[max(at - 1, 0) : at + 2]
-        touching = [other for other in near if other.start_s <= one.end_s and one.start_s <= other.end_s]
-        cause = one
-        if one.end_s - one.start_s < _AFTER_EFFECT_S:
+    for at, stretch in enumerate(stretches):
+        cause, near = stretch, stretches[max(at - 1, 0) : at + 2]
+        touching = [other for other in near if other.start_s <= stretch.end_s and stretch.start_s <= other.end_s]
+        if len(touching) > 1 and stretch.end_s - stretch.start_s < _AFTER_EFFECT_S:
             cause = max(touching, key=lambda other: (other.fault > Fault.UNCLEAR, other.end_s - other.start_s))
         dropout = cause.fault is Fault.FLAT and cause.end_s - cause.start_s < _SHORTEST_FLAT_S
-        out.append(replace(one, fault=Fault.GAP if dropout or cause.fault is Fault.FILLED else cause.fault))
+        fault = Fault.GAP if dropout or cause.fault is Fault.FILLED else cause.fault
+        out.append(stretch if fault is stretch.fault else stretch._replace(fault=fault))
     return _joined(out)
 
 
 def _as_rows(stretches: Sequence[BadStretch]) -> FloatArray:
-    return np.array([(one.start_s, one.end_s, one.fault) for one in stretches], dtype=float).reshape(-1, 3)
+    return np.array([stretch[1:] for stretch in stretches], dtype=float).reshape(-1, 3)
 
 
 class Stretches:
+    """Joins and names the marks of one channel, and gives each stretch out once it is final."""
+
     def __init__(self, channel: str, start_s: float, kept_s: int) -> None:
         self._channel, self._kept_s = channel, kept_s
         self._closed_until_s = start_s
@@ -70,7 +80,8 @@ class Stretches:
             kept = len(self._open)
             while kept and self._open[kept - 1].end_s >= start_s:
                 kept -= 1
-            self._open[kept:] = _painted([*self._open[kept:], BadStretch(self._channel, start_s, end_s, fault)])
+            new = BadStretch(self._channel, start_s, end_s, fault)
+            self._open[kept:] = _painted([*self._open[kept:], new]) if kept < len(self._open) else [new]
             self._all = None
 
     def since(self, time_s: float) -> Iterator[BadStretch]:
@@ -79,9 +90,6 @@ class Stretches:
             if one.end_s <= time_s:
                 return
             yield one
-
-    def any_since(self, time_s: float) -> bool:
-        return bool(every := self.all) and every[-1].end_s > time_s
 
     @property
     def all(self) -> tuple[BadStretch, ...]:
@@ -94,7 +102,8 @@ class Stretches:
     @property
     def rows(self) -> FloatArray:
         """`all` as rows of start, end and fault, for the work that is done for every pair in every second."""
-        _ = self.all
+        if self._all is None:
+            _ = self.all
         return self._rows
 
     @property

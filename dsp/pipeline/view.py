@@ -14,8 +14,9 @@ from breathsync.dsp.kinds import RESP
 from breathsync.dsp.paced.following import CuedBreath
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.beat_ledger import BeatAccount
-from breathsync.dsp.pipeline.findings import DERIVED, MEASURED, TONE, BadStretch, Window
+from breathsync.dsp.pipeline.findings import DERIVED, MEASURED, TONE, Window
 from breathsync.dsp.pipeline.measure import MeasureType
+from breathsync.dsp.pipeline.stretches import BadStretch
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.quality import Fault
 

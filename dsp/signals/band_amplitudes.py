@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from scipy import fft
 
 from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from breathsync.dsp.kernels import kernel
 from breathsync.dsp.settings import SLOW_HZ
 
 GRID_HZ = 250
@@ -99,7 +99,7 @@ class BurstFinder:
         return Bursts(swinging, fast > _MUSCLE, sharp | (fast > _STRONG_MUSCLE))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _lower_middles(rows: FloatArray) -> FloatArray:
     """Return each column's 40th percentile, which even frequent bursts move little."""
     out = np.full(rows.shape[1], np.nan)

@@ -1,8 +1,7 @@
 """Whether a peak of the envelope is a beat, by the recent beats' height and rhythm. Lengths are in samples."""
 
-from numba import njit
-
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import compiled, inner
 from breathsync.dsp.signals.qrs_filters import AHEAD, HALF, SLOW, SMOOTH, range_of
 from breathsync.dsp.signals.scanning import greatest, highest, ranked
 
@@ -12,26 +11,26 @@ HEIGHTS, INTERVALS, CONTRASTS, SIZES = range(4)
 """The rows of `memory`, which has a column for each recent beat."""
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inner=True, inline="always")
 def stands_out(envelope: FloatArray, at: int) -> bool:
     if max(envelope[at - 24], envelope[at - 12], envelope[at + 12], envelope[at + 24]) > envelope[at]:
         return False
     return greatest(envelope, at - 25, at) < envelope[at] >= greatest(envelope, at + 1, at + 26)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inner=True, inline="always")
 def usual_beat(memory: FloatArray) -> tuple[float, float]:
     """Return the recent beats' usual height and interval."""
     return ranked(memory[HEIGHTS], 0.5), ranked(memory[INTERVALS], 0.5) or 200.0
 
 
-@njit(cache=True, nogil=True)
+@inner
 def contrast_at(envelope: FloatArray, at: int) -> float:
     """Return how many times higher the peak is than the quiet parts around it."""
     return envelope[at] / (ranked(envelope[at - 375 : at + AHEAD : 5].copy(), 0.25) or envelope[at])
 
 
-@njit(cache=True, nogil=True)
+@inner
 def is_beat(
     envelope: FloatArray, at: int, since: float, last_height: float, level: float, interval: float, memory: FloatArray
 ) -> bool:
@@ -69,7 +68,7 @@ def is_beat(
     return height > max(0.12 * level, 2 * floor) and height >= greatest(envelope, at, at + reach)
 
 
-@njit(cache=True, nogil=True)
+@inner
 def survives_pause(
     ecg: FloatArray, at: int, since: float, height: float, contrast: float, interval: float, memory: FloatArray
 ) -> bool:
@@ -85,7 +84,7 @@ def survives_pause(
     return contrast > 4.0 and (size > 0.45 or (share > 0.6 * size and not early))
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inner=True, inline="always")
 def remember(
     memory: FloatArray,
     slot: int,

@@ -10,10 +10,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from breathsync.dsp.arrays import FloatArray, IntArray, as_series
+from breathsync.dsp.kernels import compiled, inner, long_kernel
 from breathsync.dsp.signals.beat_rules import (
     CONTRASTS,
     INTERVALS,
@@ -64,7 +64,7 @@ _CLEAR = 6.0  # The contrast above which a peak is not noise.
 _LAST, _LAST_HEIGHT, _POLARITY, _COUNT, _NEXT, _LAST_IN_RUN = range(6)
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _locate(ecg: FloatArray, at: int, taps: FloatArray, state: FloatArray) -> tuple[float, float]:
     """Return how far the R peak is from `at`, in samples; NaN for a step into or out of a flat line."""
     reach = SMOOTH
@@ -89,7 +89,7 @@ def _locate(ecg: FloatArray, at: int, taps: FloatArray, state: FloatArray) -> tu
     return peak - reach + min(max(fraction, -1.0), 1.0), size
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _summits(envelope: FloatArray) -> IntArray:
     places, count = np.empty(len(envelope) // 2 + 1, dtype=np.int64), np.uint64(0)
     middle, after = envelope[1:], envelope[2:]
@@ -99,7 +99,7 @@ def _summits(envelope: FloatArray) -> IntArray:
     return places[:count]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inner=True, inline="always")
 def _any(flags: NDArray[np.bool_], start: int, end: int) -> bool:
     found = False
     for i in range(np.uint64(start), np.uint64(end)):
@@ -107,7 +107,7 @@ def _any(flags: NDArray[np.bool_], start: int, end: int) -> bool:
     return found
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _scan(
     ecg: FloatArray,
     envelope: FloatArray,
@@ -196,13 +196,13 @@ def _scan(
     return found[:count]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inner=True, inline="always")
 def _copy(source: NDArray[Any], target: NDArray[Any]) -> None:
     for i in range(len(source)):
         target[i] = source[i]  # Numba's assignment to a slice is several times slower.
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _advance(
     samples: FloatArray,
     recent_ecg: FloatArray,
@@ -240,10 +240,11 @@ class BeatDetector:
         """`known` is what an earlier detector has learnt of this lead."""
         self._known = known or KnownBeat()
         self._envelope = np.zeros(BEHIND + AHEAD)
-        self._ecg = np.full(len(self._envelope) + HALF + SMOOTH, np.nan)
-        self._missing = np.zeros(len(self._ecg), dtype=np.bool_)
+        self.lead = np.full(len(self._envelope) + HALF + SMOOTH, np.nan)
+        """The last four seconds with their gaps bridged, from the grid's index `first` on."""
+        self._missing = np.zeros(len(self.lead), dtype=np.bool_)
         self._gap_state = np.full(2, np.nan)
-        self._first = first_index - len(self._ecg)
+        self.first = first_index - len(self.lead)
         self._state = np.array([-np.inf, 0.0, 0.0, 0.0, np.inf, -np.inf])
         self._shape = np.zeros(2 * REACH + 1)
         self._memory = np.zeros((4, _MEMORY))
@@ -253,16 +254,17 @@ class BeatDetector:
         """Whether the person's beat is known, and the last seconds were quiet enough for it to show."""
         return self._known.would_show_in(self._envelope)
 
+    def peaks(self, samples: FloatArray) -> FloatArray:
+        """Return the peaks that these samples confirm: rows of a grid index, and 1 for a beat or 0 if lost in noise."""
+        recent = self.lead, self._envelope, self._missing
+        learnt = self._state, self._memory, self._shape, self._known.rows
+        first, self.first = self.first, self.first + len(samples)
+        return _advance(samples, *recent, first, self._gap_state, *learnt)
+
     def process(self, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the times, in seconds, of the beats that these samples confirm, and of peaks lost in noise."""
-        recent = self._ecg, self._envelope, self._missing
-        learnt = self._state, self._memory, self._shape, self._known.rows
-        found = _advance(np.ascontiguousarray(samples), *recent, self._first, self._gap_state, *learnt)
-        self._first += len(samples)
-        if not len(found):
-            return np.empty(0), np.empty(0)
-        times, clear = found[:, 0] / GRID_HZ, found[:, 1] > 0
-        return times[clear], times[~clear]
+        indices, clear = self.peaks(np.ascontiguousarray(samples)).T
+        return indices[clear > 0] / GRID_HZ, indices[clear == 0] / GRID_HZ
 
 
 def detect_beats(ecg: ArrayLike, rate_hz: float) -> FloatArray:

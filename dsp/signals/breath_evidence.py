@@ -6,13 +6,17 @@ breath is much like the last. Each witness adds to a running sum of evidence, in
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray, IntArray
+from breathsync.dsp.arrays import FloatArray, IntArray, has_nan
+from breathsync.dsp.kernels import inner, kernel
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.holes import bridged
+from breathsync.dsp.signals.scanning import greatest, range_present
+from breathsync.dsp.trail import Trail, first_after
 
 _SPAN, _SHORTEST_SPAN, _STEP = 30 * SLOW_HZ, 15 * SLOW_HZ, 5 * SLOW_HZ
 _HIGHEST_HZ = 1.6
@@ -35,7 +39,7 @@ _LONGEST_START_S = 30
 
 @lru_cache(maxsize=32)
 def _noise_models(length: int, rate_hz: float) -> tuple[FloatArray, FloatArray, IntArray]:
-    """Return a taper, the reciprocal spectra of the steps of each kind of noise, and where each band begins."""
+    """Return a tapered Fourier basis, the reciprocal spectra of each kind of noise's steps, and the bands' edges."""
     hz = np.fft.rfftfreq(length, 1 / SLOW_HZ)[1:]
     hz = hz[hz < min(_HIGHEST_HZ, 0.41 * rate_hz)]
     resampled = np.sin(np.pi * hz / SLOW_HZ) ** 2 * np.sinc(hz / rate_hz) ** 8
@@ -43,50 +47,104 @@ def _noise_models(length: int, rate_hz: float) -> tuple[FloatArray, FloatArray, 
         [hz**2 / (hz**2 + low**2) / (1 + (hz / high) ** (2 * order)) for low, high, order in _SENSOR_FILTERS]
     )
     spectra = resampled * filters[:, None] * hz ** -_NOISE_SLOPES[:, None]
-    firsts = [0]
-    while (first := max(firsts[-1] + 2, round(1.25 * firsts[-1]))) < len(hz):
-        firsts.append(first)
+    edges = [0]
+    while (edge := max(edges[-1] + 2, round(1.25 * edges[-1]))) < len(hz):
+        edges.append(edge)
     from_edge = np.minimum(np.arange(length), np.arange(length)[::-1]) / (0.1 * length)
-    return np.sin(np.pi / 2 * np.minimum(from_edge, 1)) ** 2, 1 / spectra, np.array(firsts)
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(length) / SLOW_HZ, hz))
+    basis = np.sin(np.pi / 2 * np.minimum(from_edge, 1))[:, None] ** 2 * waves
+    return basis.view(np.float64), (1 / spectra).reshape(-1, len(hz)).T.copy(), np.array([*edges, len(hz)])
 
 
-def weigh_spectra(spans: FloatArray, rate_hz: float) -> tuple[FloatArray, FloatArray]:
-    """Return the evidence of each row's spectrum, and how far the row can testify to noise, from 0 to 1.
+@kernel
+def _powers(span: FloatArray, basis: FloatArray) -> tuple[FloatArray, float]:
+    """Return the power of a span's steps by frequency, and their root mean square over their mean size."""
+    drift, size, power, parts = (span[-1] - span[0]) / len(basis), 0.0, 0.0, np.zeros(basis.shape[1])
+    for at in range(len(basis)):
+        step = span[at + 1] - span[at] - drift
+        size, power = size + abs(step) / len(basis), power + step * step / len(basis)
+        for k in range(len(parts)):
+            parts[k] += step * basis[at, k]
+    for k in range(len(parts) // 2):
+        parts[k] = (parts[2 * k] * parts[2 * k] + parts[2 * k + 1] * parts[2 * k + 1]) / (size * size) + 1e-20
+    return parts[: len(parts) // 2], math.sqrt(power) / size
 
-    The misfit is Whittle's log likelihood ratio for each band, of free band powers against the best noise. Noise that
+
+@kernel
+def _likelihoods(powers: FloatArray, reciprocals: FloatArray, edges: IntArray) -> FloatArray:
+    """Return Whittle's likelihood ratio of each kind of noise, against free band powers."""
+    kinds = reciprocals.shape[1]
+    means, own, ratios = np.zeros(kinds), np.empty(kinds), np.empty(kinds)
+    for k in range(len(powers)):
+        for kind in range(kinds):
+            means[kind] += powers[k] / len(powers) * reciprocals[k, kind]
+            ratios[kind] = 1.0
+    for band in range(len(edges) - 1):
+        for k in range(edges[band], edges[band + 1]):
+            for kind in range(kinds):
+                own[kind] = powers[k] * reciprocals[k, kind] + (own[kind] if k > edges[band] else 0.0)
+        for kind in range(kinds):
+            own[kind] /= (edges[band + 1] - edges[band]) * means[kind]
+        for _ in range(edges[band], edges[band + 1]):
+            for kind in range(kinds):
+                ratios[kind] *= own[kind]
+    return ratios
+
+
+def weigh_spectrum(span: FloatArray, rate_hz: float) -> tuple[float, float]:
+    """Return the evidence of a span's spectrum, and how far the span can testify to noise, from 0 to 1.
+
+    The misfit is the log likelihood ratio for each band, of free band powers against the best noise. Noise that
     needs a sensor's filters to fit counts as a little worse. Speech, movement and sleep apnoea have
     no spectral peak either, but they come in bursts, so a span with bursts is no witness to noise.
     """
-    steps = np.diff(spans)
-    steps -= steps.mean(axis=1, keepdims=True)
-    steps /= np.abs(steps).mean(axis=1, keepdims=True)
-    taper, reciprocals, firsts = _noise_models(steps.shape[1], min(round(rate_hz, 1), SLOW_HZ))
-    power = np.abs(np.fft.rfft(steps * taper)[:, 1 : 1 + reciprocals.shape[-1]]) ** 2 + 1e-20
-    widths = np.diff(firsts, append=power.shape[1])
-    bands = np.add.reduceat(power[:, None, None] * reciprocals, firsts, axis=-1)
-    misfits = widths.sum() * np.log(bands.sum(axis=-1) / widths.sum()) - (np.log(bands / widths) * widths).sum(axis=-1)
-    plain, filtered = misfits[:, 0].min(axis=1) / len(widths), misfits.min(axis=(1, 2)) / len(widths)
-    misfit = filtered + np.minimum((plain - filtered) / 2, _MOST_FOR_FILTER)
-    calm = np.interp(np.sqrt((steps**2).mean(axis=1)), (_CALM, _BURSTY), (1, 0))
-    seen = min(len(widths) / _FULL_BANDS, 1)
-    evidence = np.minimum(_MISFIT_WEIGHT * (misfit - _NEUTRAL_MISFIT), _MOST_BY_SPECTRUM)
-    against = calm * seen**2
-    return np.where(evidence < 0, against, np.maximum(calm, _BURSTY_WEIGHT) * seen) * evidence, against
+    basis, reciprocals, edges = _noise_models(len(span) - 1, min(round(rate_hz, 1), SLOW_HZ))
+    (powers, burstiness), bands = _powers(span, basis), len(edges) - 1
+    ratios = _likelihoods(powers, reciprocals, edges)
+    plain, filtered = (
+        -math.log(greatest(ratios, 0, end) + 1e-300) / bands for end in (len(_NOISE_SLOPES), len(ratios))
+    )
+    misfit = filtered + min((plain - filtered) / 2, _MOST_FOR_FILTER)
+    calm, seen = min(max((_BURSTY - burstiness) / (_BURSTY - _CALM), 0), 1), min(bands / _FULL_BANDS, 1)
+    evidence, against = min(_MISFIT_WEIGHT * (misfit - _NEUTRAL_MISFIT), _MOST_BY_SPECTRUM), calm * seen**2
+    return (against if evidence < 0 else max(calm, _BURSTY_WEIGHT) * seen) * evidence, against
 
 
-def weigh_likeness(rows: FloatArray, onsets_s: FloatArray) -> FloatArray:
+@inner
+def _value_at(rows: FloatArray, time_s: float) -> float:
+    after = first_after(rows, time_s)
+    if after == 0 or after == len(rows):
+        return rows[max(after - 1, 0), 1]
+    share = (time_s - rows[after - 1, 0]) / (rows[after, 0] - rows[after - 1, 0])
+    return rows[after - 1, 1] + share * (rows[after, 1] - rows[after - 1, 1])
+
+
+@kernel
+def _unlikeness(rows: FloatArray, first_s: float, middle_s: float, last_s: float) -> float:
+    """Return how much the two breaths between these onsets differ in shape and level, for their size."""
+    level, before, after, powers, change = _value_at(rows, middle_s), 0.0, 0.0, 0.0, 0.0
+    for point in range(_SHAPE_POINTS):
+        share = (point + 0.5) / _SHAPE_POINTS
+        x = _value_at(rows, first_s + share * (middle_s - first_s)) - level
+        y = _value_at(rows, middle_s + share * (last_s - middle_s)) - level
+        before, after = before + x / _SHAPE_POINTS, after + y / _SHAPE_POINTS
+        powers, change = powers + (x * x + y * y) / _SHAPE_POINTS, change + (y - x) * (y - x) / _SHAPE_POINTS
+    spreads = abs(powers - before * before - after * after)
+    return (change - 2 / 3 * (after - before) * (after - before)) / (spreads + 1e-300)
+
+
+def weigh_likeness(rows: FloatArray, onsets_s: Sequence[float]) -> list[float]:
     """Return the evidence of each breath but the first, by its likeness to the one before. `rows` are (time, wave)."""
-    lengths_s = np.diff(onsets_s)
-    times_s = onsets_s[:-1, None] + lengths_s[:, None] * (np.arange(_SHAPE_POINTS) + 0.5) / _SHAPE_POINTS
-    shapes = np.interp(times_s, rows[:, 0], rows[:, 1])
-    spreads, changes = shapes.var(axis=1), np.diff(shapes, axis=0)
-    in_shape = (changes.var(axis=1) + changes.mean(axis=1) ** 2 / 3) / (spreads[1:] + spreads[:-1] + 1e-300)
-    in_length = np.abs(np.diff(np.log(lengths_s)))
-    difference = in_shape + in_length / 2 + 1e-9
-    evidence = np.clip(1.1 * np.log(_NEUTRAL_DIFFERENCE / difference), _LEAST_BY_LIKENESS, _MOST_BY_LIKENESS)
-    in_time = in_length < _IN_TIME
-    evidence[1:] = np.where(in_time[1:] & in_time[:-1], np.maximum(evidence[1:], _BY_TIMING), evidence[1:])
-    return np.nan_to_num(evidence) * np.clip(lengths_s[1:] / 4, 0.5, 2)
+    evidences, was_in_time = [], False
+    for first_s, middle_s, last_s in zip(onsets_s, onsets_s[1:], onsets_s[2:], strict=False):
+        in_length = abs(math.log((last_s - middle_s) / (middle_s - first_s)))
+        difference = abs(_unlikeness(rows, first_s, middle_s, last_s)) + in_length / 2 + 1e-9
+        evidence = min(max(1.1 * math.log(_NEUTRAL_DIFFERENCE / difference), _LEAST_BY_LIKENESS), _MOST_BY_LIKENESS)
+        if was_in_time and in_length < _IN_TIME:
+            evidence = max(evidence, _BY_TIMING)
+        evidences.append(0.0 if math.isnan(difference) else evidence * min(max((last_s - middle_s) / 4, 0.5), 2))
+        was_in_time = in_length < _IN_TIME
+    return evidences
 
 
 class BreathEvidence:
@@ -97,8 +155,8 @@ class BreathEvidence:
         self.doubted_s = 0.0
         """How much of the wave has come since the evidence was last strong, or since the start."""
         self._sum, self._weight, self._started = 0.0, 1.0, False
-        self._recent = np.empty(0)
-        self._waiting = 0
+        self._waiting = self._counted = 0
+        """How many samples have come since the last spectrum, and since the evidence began."""
 
     @property
     def is_trusted(self) -> bool:
@@ -115,30 +173,33 @@ class BreathEvidence:
         """The best guess, for when no more samples will come."""
         return self.is_noise or self._sum < (_DOUBTFUL + _NOISE) / 2
 
-    def take_wave(self, wave: FloatArray, rate_hz: float) -> None:
-        """Take the next samples. `rate_hz` is the sensor's own rate."""
-        recent = np.concatenate((self._recent, wave))
-        ends = np.arange(len(self._recent) - self._waiting + _STEP, len(recent) + 1, _STEP)
-        self._recent, self._waiting = recent[-_SPAN:], (self._waiting + len(wave)) % _STEP
-        for end in ends.tolist():
-            span = recent[max(end - _SPAN, 0) : end]
-            if len(known := np.flatnonzero(np.isfinite(span))):
+    def take_wave(self, wave: Trail, count: int, rate_hz: float) -> None:
+        """Take the `count` newest rows of time and value. `rate_hz` is the sensor's own rate."""
+        self._waiting, self._counted = self._waiting + count, self._counted + count
+        while self._waiting >= _STEP:
+            self._waiting -= _STEP
+            end = len(wave.rows) - self._waiting
+            span = wave.rows[max(end - min(_SPAN, self._counted - self._waiting), 0) : end, 1].copy()
+            known = len(span)
+            if has_nan(span):
+                known = len(present := np.flatnonzero(np.isfinite(span)))
+                span = bridged(span[present[0] : present[-1] + 1]) if known else span
+            if known:
                 self.doubted_s += _STEP / SLOW_HZ
-                span = bridged(span[known[0] : known[-1] + 1].copy())
-            if len(known) >= max(_SHORTEST_SPAN - SLOW_HZ, 0.8 * len(span)) and _varies(span):
-                (evidence,), (self._weight,) = weigh_spectra(span[None], rate_hz)
+            if known >= max(_SHORTEST_SPAN - SLOW_HZ, 0.8 * len(span)) and _varies(span):
+                evidence, self._weight = weigh_spectrum(span, rate_hz)
                 self._add(evidence)
 
-    def take_likeness(self, evidences: FloatArray) -> None:
+    def take_likeness(self, evidences: Sequence[float]) -> None:
         """Take what `weigh_likeness` gave."""
-        for evidence in evidences.tolist():
+        for evidence in evidences:
             self._add(evidence if evidence > 0 else evidence * self._weight)
 
     def resume(self) -> None:
         """A pause or a burst has ended, and its noise says nothing against what follows."""
         if self._sum < 0 or self.is_noise:
             self._sum, self.is_noise, self._started, self.doubted_s = 0.0, False, False, 0.0
-            self._recent = np.full_like(self._recent, np.nan)
+            self._counted = 0
 
     def _add(self, evidence: float) -> None:
         self._sum = min(max(self._sum + evidence, _LEAST), _MOST)
@@ -149,4 +210,4 @@ class BreathEvidence:
 
 
 def _varies(span: FloatArray) -> bool:
-    return bool(np.ptp(np.diff(span)) > 1e-9 * abs(span[0]))
+    return range_present(span[1:] - span[:-1]) > 1e-9 * abs(span.item(0))

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import FloatArray, has_nan
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.airflow_vote import AirflowVote
 from breathsync.dsp.signals.breath_evidence import BreathEvidence, weigh_likeness
+from breathsync.dsp.signals.scanning import extremes
 from breathsync.dsp.signals.stillness import Quick, Size, Stillness
 from breathsync.dsp.trail import Trail
 
@@ -58,23 +59,20 @@ class BreathSieve:
         """The chest has been at rest until now."""
         self._paused_s = now_s
 
-    def add(self, onsets_s: FloatArray) -> None:
+    def add(self, onsets_s: Sequence[float]) -> None:
         """Take the detector's next onsets."""
-        if not len(onsets_s):
-            return
         # An onset that was moved to the end of a pause may have passed those that the detector still held.
-        onsets_s = onsets_s[onsets_s > max([self._passed_s, *self._pending]) + 0.1]
-        known_s = np.concatenate((self._found, onsets_s))
-        self._pending.extend(onsets_s.tolist())
-        self._found.extend(onsets_s.tolist())
-        if not len(onsets_s) or len(known_s) < 3:
+        after_s = max([self._passed_s, *self._pending]) + 0.1
+        onsets_s = [onset_s for onset_s in onsets_s if onset_s > after_s]
+        known_s = [*self._found, *onsets_s]
+        self._pending += onsets_s
+        self._found += onsets_s
+        if not onsets_s or len(known_s) < 3:
             return
-        rows = self._wave.between(max(known_s[0], known_s[-1] - 3 * LONGEST_BREATH_S) - 1, math.inf)
-        likeness = weigh_likeness(rows, known_s)[-len(onsets_s) :]
-        known_s = known_s[-len(likeness) - 1 :]
+        likeness = weigh_likeness(self._wave.rows, known_s)[-len(onsets_s) :]
         self.evidence.take_likeness(likeness)
-        self._likeness.extend(likeness.tolist())
-        self.airflow_vote.take(rows, known_s, likeness)
+        self._likeness += likeness
+        self.airflow_vote.take(self._wave, known_s[-len(likeness) - 1 :], likeness)
 
     def release(
         self, now_s: float, witnesses: Witnesses, *, quick: Quick, more_coming: bool, final: bool
@@ -103,12 +101,12 @@ class BreathSieve:
         return passed
 
     def _between(self, start_s: float, end_s: float) -> FloatArray:
-        return self._wave.between(start_s, min(end_s, start_s + LONGEST_BREATH_S))[:, 1]
+        return self._wave.between(start_s, min(end_s, start_s + LONGEST_BREATH_S))[:, 1].copy()
 
     def _judge(self, onset_s: float, next_s: float, waited_s: float, witnesses: Witnesses, quick: Quick) -> bool | None:
         """Return None while it is too soon to say."""
         cycle, whole = self._between(onset_s - 1 / SLOW_HZ, next_s), next_s < math.inf
-        if not np.isfinite(cycle).all() or not len(cycle):
+        if has_nan(cycle) or not len(cycle):
             return self.stillness.size_of(cycle[np.isfinite(cycle)], math.inf, quick=quick) > Size.TINY
         ends_pause = self.has_paused(onset_s - _SHALLOW_WAIT_S)
         size = self.stillness.size_of(cycle, next_s - onset_s, quick=quick, in_pause=ends_pause)
@@ -143,9 +141,9 @@ class BreathSieve:
     ) -> bool | None:
         """Between two humps of one breath is a notch, which stays well above the troughs on either side."""
         before = self._between(self._passed_s - 1 / SLOW_HZ, onset_s)
-        if not SLOW_HZ <= len(before) < _HUMP_WAIT_S * SLOW_HZ or not np.isfinite(before).all():
+        if not SLOW_HZ <= len(before) < _HUMP_WAIT_S * SLOW_HZ or has_nan(before):
             return True
-        notch, trough, top = cycle[: SLOW_HZ // 2 + 1].min(), before[0], np.max(before)
+        notch, trough, top = extremes(cycle[: SLOW_HZ // 2 + 1])[0], before.item(0), extremes(before)[1]
         if notch - trough < (_NOTCH - _BY_WITNESSES) * (top - trough) or cycle.max() - top > _HIGHER * (top - trough):
             return True
         if next_s - self._passed_s < _SHORTEST_HUMPS_S:

@@ -7,11 +7,11 @@ again from the last turn, so shallow breaths after deep ones are found as soon a
 import math
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import inner, kernel
 from breathsync.dsp.signals.rests import rest_end
-from breathsync.dsp.signals.scanning import ranked
+from breathsync.dsp.signals.scanning import mean_present, range_present, ranked
 
 GRID_HZ = 20
 KEPT = 60 * GRID_HZ
@@ -32,44 +32,40 @@ _RISING, _TURN_AT, _LAST_ONSET, _LASTING_DEPTH, _SEEN, _MISSING, _COUNT, _TROUGH
 _DEPTHS, _LENGTHS = range(2)
 
 
-@njit(cache=True, nogil=True)
-def _smooth(signal: FloatArray, taps: FloatArray) -> FloatArray:
-    """Smooth where the taps fit, ignoring NaN. The result reaches a little way into a hole, and is NaN further in."""
-    out = np.empty(len(signal) - len(taps) + 1)
-    for i in range(len(out)):
+@kernel
+def _push(second: FloatArray, taps: FloatArray, raw: FloatArray, wave: FloatArray) -> None:
+    """Move both arrays on by a second. The smoothed wave reaches a little way into a hole, and is NaN further in."""
+    for at in range(len(raw) - GRID_HZ):
+        raw[at] = raw[at + GRID_HZ]
+    for at in range(len(wave) - GRID_HZ):
+        wave[at] = wave[at + GRID_HZ]
+    for at in range(GRID_HZ):
+        raw[len(raw) - GRID_HZ + at] = second[at]
+    for at in range(GRID_HZ):
         total = weight = 0.0
         for k in range(len(taps)):
-            if not math.isnan(signal[i + k]):
-                total, weight = total + taps[k] * signal[i + k], weight + taps[k]
-        out[i] = total / weight if weight > 0.3 else np.nan
-    return out
+            if not math.isnan(raw[at + k]):
+                total, weight = total + taps[k] * raw[at + k], weight + taps[k]
+        wave[len(wave) - GRID_HZ + at] = total / weight if weight > 0.3 else np.nan
 
 
-@njit(cache=True, nogil=True)
-def _range(wave: FloatArray) -> float:
-    low, high = np.inf, -np.inf
-    for value in wave:
-        low, high = value if value < low else low, value if value > high else high
-    return max(high - low, 0.0)
-
-
-@njit(cache=True, nogil=True)
+@inner
 def _last_range(wave: FloatArray, count: int) -> float:
     """Return the range of the last `count` samples that are there."""
     start = len(wave)
     while start and count:
         start -= 1
         count -= not math.isnan(wave[start])
-    return _range(wave[start:])
+    return range_present(wave[start:])
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _last_trough(wave: FloatArray, lowest: int, now: int, depth: float, rest: int) -> float:
     """Return where inhaling starts: the last dip near the bottom, or the end of a later rest of `rest` samples."""
     at = now - 1
     while at > lowest:
         if wave[at] <= wave[at - 1] and wave[at] <= wave[at + 1]:
-            resting = at - rest > lowest and _range(wave[at - rest : at + 1]) < 0.08 * depth
+            resting = at - rest > lowest and range_present(wave[at - rest : at + 1]) < 0.08 * depth
             if resting or wave[at] < wave[lowest] + 0.08 * depth:
                 break
         at -= 1
@@ -79,10 +75,10 @@ def _last_trough(wave: FloatArray, lowest: int, now: int, depth: float, rest: in
     return at + 0.5 * (wave[at - 1] - wave[at + 1]) / curvature
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _flow_start(wave: FloatArray, peak: int, trough: int, depth: float) -> float:
     """Return where the flow last left its resting level before `peak`."""
-    rest = np.nanmean(wave)
+    rest = mean_present(wave)
     # A sensor that drifts, as a thermistor does, may not cross its mean in every breath.
     lowest = wave[trough] if wave[trough] < wave[peak] else wave[peak] - depth
     rest = min(max(rest, lowest + 0.1 * (wave[peak] - lowest)), lowest + 0.8 * (wave[peak] - lowest))
@@ -93,7 +89,7 @@ def _flow_start(wave: FloatArray, peak: int, trough: int, depth: float) -> float
     return np.nan
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _depth(wave: FloatArray, state: FloatArray, memory: FloatArray) -> float:
     """Return the breath depth that sets the threshold for a turn. A median ignores a sigh or a step."""
     usual, length = ranked(memory[_DEPTHS], 0.5), ranked(memory[_LENGTHS], 0.75)
@@ -101,10 +97,10 @@ def _depth(wave: FloatArray, state: FloatArray, memory: FloatArray) -> float:
     depth = min(depth, usual) if usual else depth
     lasting = state[_LASTING_DEPTH] or depth
     state[_LASTING_DEPTH] = lasting + (min(depth, 3 * lasting) - lasting) / _FORGETTING_S
-    return max(depth, _LEAST_DEPTH * lasting, 1e-9 * np.nanmax(np.abs(wave[-GRID_HZ:])))
+    return max(depth, _LEAST_DEPTH * lasting, 1e-9 * abs(mean_present(wave[-GRID_HZ:])))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _scan(
     wave: FloatArray, first: int, airflow: bool, least: float, state: FloatArray, memory: FloatArray
 ) -> FloatArray:
@@ -113,13 +109,16 @@ def _scan(
     No swing under `least` is a turn. Behind a high-pass filter, a belt creeps up through the pause after exhaling, and
     the breath starts well above its trough. Until a breath has shown otherwise, each onset waits for its peak.
     """
-    onsets, count = np.empty(len(wave) // 2), 0
-    present = np.isfinite(wave[-GRID_HZ:]).sum()
+    onsets, count, present = np.empty(len(wave) // 2), 0, 0
+    for value in wave[-GRID_HZ:]:
+        present += not math.isnan(value)
     state[_MISSING] = 0 if present else state[_MISSING] + GRID_HZ
     if state[_MISSING] >= _LONGEST_HOLE:  # A sensor that was off may come back with another gain.
         state[_RISING] = state[_SEEN] = state[_LASTING_DEPTH] = 0
-        state[_TURN_AT], state[_TROUGH], memory[:] = first + len(wave), np.nan, 0.0
-        state[_LAST_ONSET], state[_EARLY_ONSET], state[_RAISED], wave[:] = -np.inf, np.nan, _RAISED_FOR, np.nan
+        state[_TURN_AT], state[_TROUGH] = first + len(wave), np.nan
+        state[_LAST_ONSET], state[_EARLY_ONSET], state[_RAISED] = -np.inf, np.nan, _RAISED_FOR
+        for at in range(len(wave)):
+            wave[at], memory[_DEPTHS, at % _MEMORY], memory[_LENGTHS, at % _MEMORY] = np.nan, 0.0, 0.0
     state[_SEEN] += present
     if not present or state[_SEEN] < LEARNING_S * GRID_HZ:
         return onsets[:0]
@@ -172,7 +171,7 @@ class BreathTracker:
         half = round(3 * smoothing_s * GRID_HZ)
         taps = np.exp(-0.5 * (np.arange(-half, half + 1) / (smoothing_s * GRID_HZ)) ** 2)
         self._taps, self.airflow = taps / taps.sum(), airflow
-        self._raw = np.full(2 * half, np.nan)
+        self._raw = np.full(2 * half + GRID_HZ, np.nan)
         self.wave = np.full(KEPT, np.nan)
         """The smoothed wave's last minute, from the grid index `first` on."""
         self.first = first_index - half - KEPT
@@ -182,15 +181,15 @@ class BreathTracker:
 
     @property
     def learning(self) -> bool:
-        return bool(self._state[_SEEN] < LEARNING_S * GRID_HZ)
+        return self._state.item(_SEEN) < LEARNING_S * GRID_HZ
 
     @property
     def waits_for_peak(self) -> bool:
-        return not math.isnan(self._state[_EARLY_ONSET])
+        return not math.isnan(self._state.item(_EARLY_ONSET))
 
     @property
     def lasting_depth(self) -> float:
-        return float(self._state[_LASTING_DEPTH])
+        return self._state.item(_LASTING_DEPTH)
 
     @property
     def usual_depth(self) -> float:
@@ -201,9 +200,8 @@ class BreathTracker:
         self._state[_LASTING_DEPTH] = depth
         self._memory[_DEPTHS], self._memory[_LENGTHS] = depth, 0.0
 
-    def process(self, second: FloatArray, least: float = 0.0) -> list[float]:
+    def process(self, second: FloatArray, least: float) -> list[float]:
         """Return the onsets that this second confirms, as grid indices. A swing under `least` is no breath."""
-        raw = np.concatenate((self._raw, second))
-        self._raw, self.first = raw[GRID_HZ:], self.first + GRID_HZ
-        self.wave = np.concatenate((self.wave[GRID_HZ:], _smooth(raw, self._taps)))
+        self.first += GRID_HZ
+        _push(second, self._taps, self._raw, self.wave)
         return _scan(self.wave, self.first, self.airflow, least, self._state, self._memory).tolist()

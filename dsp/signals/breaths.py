@@ -12,9 +12,11 @@ from collections import deque
 
 import numpy as np
 
-from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.arrays import FloatArray, has_nan
+from breathsync.dsp.kernels import kernel
 from breathsync.dsp.signals.breath_tracker import GRID_HZ, BreathTracker
 from breathsync.dsp.signals.jolts import JoltFinder
+from breathsync.dsp.signals.scanning import range_present
 from breathsync.dsp.signals.slow_breaths import distance_from_rest, least_swing
 from breathsync.dsp.signals.stillness import Quick
 
@@ -27,6 +29,19 @@ _UNSMOOTHED = 1.4  # How much larger a ripple is in the sharp wave.
 _RIVAL = 0.3  # Of the range of all that is compared.
 _RIPPLE_LAG = 7  # Half a cycle at 85 a minute.
 _LEAST_DEPTH, _LARGEST_RIPPLE = 0.15, 0.4  # Of the slower breaths before.
+
+
+@kernel
+def _ripple(sharp: FloatArray) -> float:
+    """Return the size, from top to bottom, of the fast ripple in the last two seconds; NaN if they have a hole.
+
+    Differences of the fourth order pass 50 to 150 a minute, and next to nothing of a breath and its harmonics.
+    """
+    wave, lag, out = sharp[-2 * GRID_HZ - 4 * _RIPPLE_LAG :], _RIPPLE_LAG, np.empty(2 * GRID_HZ)
+    for at in range(len(out)):
+        outer, inner = wave[at] + wave[at + 4 * lag], wave[at + lag] + wave[at + 3 * lag]
+        out[at] = (outer - 4 * inner + 6 * wave[at + 2 * lag]) / 16
+    return np.nan if has_nan(out) else range_present(out)
 
 
 class BreathDetector:
@@ -48,6 +63,9 @@ class BreathDetector:
         self._jolts: list[tuple[float, float]] = []
         self._onsets: deque[float] = deque(maxlen=_CYCLES + 1)
         self._sharp_onsets: deque[float] = deque(maxlen=60)
+        self._cycles: list[float] = []
+        """The newest of those, which bound cycles of the sorted `_lengths`."""
+        self._lengths: list[float] = []
         self._past: deque[tuple[float, float]] = deque(maxlen=60)
 
     @property
@@ -87,44 +105,39 @@ class BreathDetector:
         jolts, self._jolts = self._jolts, []
         return jolts
 
-    def process(self, samples: FloatArray) -> FloatArray:
+    def process(self, samples: FloatArray) -> list[float]:
         """Return the onsets, in seconds, that these samples confirm."""
-        samples, onsets = np.concatenate((self._waiting, samples)), []
+        samples, onsets_s = np.concatenate((self._waiting, samples)) if len(self._waiting) else samples, []
         whole = len(samples) // GRID_HZ * GRID_HZ
         self._waiting = samples[whole:]
-        for second in samples[:whole].reshape(-1, GRID_HZ):
-            known, jolt = self._finder.process(second, self._smooth.lasting_depth)
-            self._jolts += [jolt] if jolt else []
-            for one in known.reshape(-1, GRID_HZ):
-                onsets += self._search(one)
-        return np.array(onsets) / GRID_HZ
+        for first in range(0, whole, GRID_HZ):
+            known, jolt = self._finder.process(samples[first : first + GRID_HZ], self._smooth.lasting_depth)
+            if jolt:
+                self._jolts.append(jolt)
+            for at in range(0, len(known), GRID_HZ):
+                onsets_s += self._search(known[at : at + GRID_HZ])
+        return onsets_s
 
     def _search(self, second: FloatArray) -> list[float]:
+        """Return the onsets that this second confirms, in seconds."""
         wave, usual_depth = self._smooth.wave, self._smooth.usual_depth
         self._least_swing = least_swing(wave, GRID_HZ, usual_depth, False)
         if self._smooth.airflow:  # Flow rests midway, so a breath is a hump in its distance from there.
             self._least_swing = max(self._least_swing, least_swing(distance_from_rest(wave), GRID_HZ, 0.0, True))
         slow, onsets = self._smooth.process(second, self._least_swing), []
-        self._sharp_onsets += self._sharp.process(second)
-        if np.isfinite(second[-1]):
+        if sharp := self._sharp.process(second, 0.0):
+            self._sharp_onsets += sharp
+            self._cycles = list(self._sharp_onsets)[-_CYCLES - 1 :]
+            self._lengths = sorted(after - before for before, after in itertools.pairwise(self._cycles))
+        if not math.isnan(second.item(-1)):
             self.fast = self._is_fast()
         if not self.fast and not self._smooth.learning:
-            self._past.append((self._ripple(), self._smooth.lasting_depth))
+            self._past.append((_ripple(self._sharp.wave), self._smooth.lasting_depth))
         for onset in self._fast_run() if self.fast else slow:
             if not self._onsets or onset > self._onsets[-1] + (0.2 if self.fast else 0.6) * GRID_HZ:
                 self._onsets.append(onset)
-                onsets.append(onset)
+                onsets.append(onset / GRID_HZ)
         return onsets
-
-    def _ripple(self) -> float:
-        """Return the size, from top to bottom, of the fast ripple in the last two seconds.
-
-        Differences of this order pass 50 to 150 a minute, and next to nothing of a breath and its harmonics.
-        """
-        wave = self._sharp.wave[-2 * GRID_HZ - 4 * _RIPPLE_LAG :]
-        for _ in range(4):
-            wave = (wave[_RIPPLE_LAG:] - wave[:-_RIPPLE_LAG]) / 2
-        return float(wave.max() - wave.min())
 
     def _fast_run(self) -> list[float]:
         """Return the newest onsets of the sharp wave, back to the last slow cycle."""
@@ -135,22 +148,20 @@ class BreathDetector:
     def _is_fast(self) -> bool:
         wave, first = self._sharp.wave, self._sharp.first
         self.with_heart = self.may_be_fast = False
-        onsets = list(self._sharp_onsets)[-_CYCLES - 1 :]
+        onsets, lengths = self._cycles, self._lengths
         if len(onsets) <= _CYCLES or onsets[-1] < first + len(wave) - 2 * _FAST or onsets[0] < first:
             return False
-        lengths = sorted(after - before for before, after in itertools.pairwise(onsets))
-        length = statistics.median(lengths)
+        length = (lengths[_CYCLES // 2 - 1] + lengths[_CYCLES // 2]) / 2
         if length > (1.1 if self.fast else 1) * _FAST:
             return False
         cycles = [wave[round(a) - first : round(b) - first] for a, b in itertools.pairwise(onsets)]
-        cycles = [one for one in cycles if np.isfinite(one).all()]
+        cycles = [cycle for cycle in cycles if not has_nan(cycle)]
         if len(cycles) < 2:
             return self.fast
-        size = statistics.median(float(np.ptp(one)) for one in cycles)
+        size = statistics.median(map(range_present, cycles))
         shallow, from_heart = size < _LARGEST_RIPPLE * self._deepest(), abs(length / GRID_HZ / self.beat_s - 1)
         self.with_heart = from_heart < (0.1 if shallow else 0.04)
-        recent = wave[-_COMPARED:]
-        rivals = size > _RIVAL * float(np.ptp(recent[np.isfinite(recent)]))
+        rivals = size > _RIVAL * range_present(wave[-_COMPARED:])
         self.may_be_fast = rivals and from_heart > 0.2 and lengths[-1] < 1.4 * lengths[0]
         if self.with_heart or size < _UNSMOOTHED * self._least_swing:
             return False

@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import inner
 
 
-@njit(cache=True, nogil=True)
+@inner
 def bridge(samples: FloatArray, state: FloatArray, filled: FloatArray, missing: NDArray[np.bool_]) -> None:
     """Write the samples to `filled`, and mark each NaN in `missing`.
 

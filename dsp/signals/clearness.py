@@ -12,6 +12,7 @@ from breathsync.dsp.signals.breath_evidence import weigh_likeness
 from breathsync.dsp.signals.breaths import BreathDetector
 from breathsync.dsp.signals.pulses import GRID_HZ, Clarity, find_pulses
 from breathsync.dsp.signals.resample import Resampler
+from breathsync.dsp.trail import Trail
 
 _PIECE = 40 * SLOW_HZ
 _RHYTHMIC = 0.5
@@ -101,9 +102,8 @@ def is_breathing(wave: FloatArray) -> bool:
 def is_airflow(wave: FloatArray) -> bool:
     """Say whether breathing on the breath detector's grid rests as airflow does."""
     onsets_s, slow = BreathDetector(0).process(wave), on_grid(wave, breath_tracker.GRID_HZ, SLOW_HZ)
-    rows, vote = np.column_stack((np.arange(len(slow)) / SLOW_HZ, slow)), AirflowVote()
-    if len(onsets_s) > 2:
-        vote.take(rows, onsets_s[1:], weigh_likeness(rows, onsets_s))
+    (trail := Trail(2, len(slow))).extend(np.column_stack((np.arange(len(slow)) / SLOW_HZ, slow)))
+    (vote := AirflowVote()).take(trail, onsets_s[1:], weigh_likeness(trail.rows, onsets_s))
     return vote.is_won
 
 

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import BoolArray, FloatArray, IntArray
+from breathsync.dsp.kernels import kernel
 from breathsync.dsp.settings import SLOW_HZ
 
 SPIKE_REACH = 2
@@ -17,7 +17,7 @@ _NOISIER = 8.0
 _LEAST_ELECTRODES = 4
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _usual_bends(rows: FloatArray, lag: int) -> FloatArray:
     """Return each channel's second difference at its 40th percentile, which even frequent blinks move little."""
     out = np.full(rows.shape[1], np.nan)
@@ -30,7 +30,7 @@ def _usual_bends(rows: FloatArray, lag: int) -> FloatArray:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _peaks(rows: FloatArray, fresh: int, limits: FloatArray) -> list[tuple[int, int]]:
     found = [(0, 0) for _ in range(0)]
     for channel in range(rows.shape[1]):
@@ -68,7 +68,7 @@ class SpikeFinder:
         return noisy
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def reference_wave(rows: FloatArray, level: float, least: int) -> FloatArray:
     """Return the mean of the electrodes for all rows but the first, where it was `level`. Bad samples are NaN.
 

@@ -8,9 +8,9 @@ samples of the 250 Hz grid.
 import math
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import compiled, inner
 from breathsync.dsp.signals.qrs_filters import AHEAD, BEHIND, HALF, SLOW, SMOOTH, shape_wave
 from breathsync.dsp.signals.scanning import extremes, greatest, highest
 
@@ -22,7 +22,7 @@ _SPIKE_REACH = 5
 _WAVE_REACH = 40  # A peak nearer than this to a beat may be one of its own waves.
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(inner=True, fastmath=True)
 def likeness_at(wave: FloatArray, shape: FloatArray, start: int) -> float:
     """Return 1 if the wave from `start` is the shape, at the same size; 0 if it is unrelated; -1 if it is inverted."""
     piece, shared, total = wave[start : start + len(shape)], 0.0, 1e-300
@@ -32,7 +32,7 @@ def likeness_at(wave: FloatArray, shape: FloatArray, start: int) -> float:
     return 2 * shared / total
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _next_alike(
     wave: FloatArray, envelope: FloatArray, shape: FloatArray, at: int, step: int, least: float
 ) -> tuple[int, float]:
@@ -59,7 +59,7 @@ def _next_alike(
     return 0, 0.0
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _alternates(wave: FloatArray, at: int, lag: int, earlier_lag: int) -> bool:
     """Say whether the lead up to `at` repeats far better every second copy, as it does if half of them are T waves."""
     both = lag + earlier_lag
@@ -73,7 +73,7 @@ def _alternates(wave: FloatArray, at: int, lag: int, earlier_lag: int) -> bool:
     return 1 - likeness_at(wave, shape, start - lag) > 0.05 + 2.5 * (1 - likeness_at(wave, shape, start - both))
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inner=True, inline="always")
 def is_crowded(envelope: FloatArray, at: int, within: int) -> bool:
     """Say whether a peak of about this height follows `within` samples, and no taller one soon. This test is quick."""
     height = envelope[at]
@@ -83,7 +83,7 @@ def is_crowded(envelope: FloatArray, at: int, within: int) -> bool:
     return greatest(envelope, at + within, at + 2 * LONGEST) <= height * _TALLER
 
 
-@njit(cache=True, nogil=True)
+@inner
 def is_dwarfed(ecg: FloatArray, envelope: FloatArray, at: int) -> bool:
     """Say whether the last 3 s hold a far larger complex. Atrial flutter looks like a run, but has beats among it."""
     if envelope[at] > 0.45 * greatest(envelope, at - 6 * LONGEST, at):
@@ -95,7 +95,7 @@ def is_dwarfed(ecg: FloatArray, envelope: FloatArray, at: int) -> bool:
     return high - low < 0.4 * (top - lowest)
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _evidence(wave: FloatArray, envelope: FloatArray, at: int, since: float) -> float:
     """Weigh the copies of the complex at `at` that lead up to it and follow it. A close copy counts for about 3.
 
@@ -133,7 +133,7 @@ def _evidence(wave: FloatArray, envelope: FloatArray, at: int, since: float) -> 
     return total
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _repeats(ecg: FloatArray, at: int, since: int, gain: float) -> float:
     """Return the likeness of the complex at `at`, times `gain`, to the last beat."""
     last, wave = (
@@ -145,7 +145,7 @@ def _repeats(ecg: FloatArray, at: int, since: int, gain: float) -> float:
     return max(likeness_at(wave, last, 0), likeness_at(wave, last, 1), likeness_at(wave, last, 2))
 
 
-@njit(cache=True, nogil=True)
+@inner
 def is_skipped_beat(
     ecg: FloatArray, envelope: FloatArray, at: int, since: int, last_height: float, level: float
 ) -> bool:
@@ -158,7 +158,7 @@ def is_skipped_beat(
     return midway and _repeats(ecg, at, since, last_height / height) > 0.95
 
 
-@njit(cache=True, nogil=True)
+@inner
 def starts_run(ecg: FloatArray, envelope: FloatArray, at: int, since: float, resuming: bool) -> bool:
     """Say whether the peak at `at` is one of a run. Little evidence is needed to resume a run that has just broken."""
     if math.isnan(ecg[at - SLOW]):
@@ -172,7 +172,7 @@ def starts_run(ecg: FloatArray, envelope: FloatArray, at: int, since: float, res
     return weight > (1.0 if resuming else 8.0)
 
 
-@njit(cache=True, nogil=True)
+@inner
 def follow_run(ecg: FloatArray, envelope: FloatArray, at: int, last_lag: int, level: float, shape: FloatArray) -> float:
     """Mix the complex at `at` into the run's `shape`, and return the lag to the next one, or infinity.
 

@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import BoolArray, FloatArray, true_runs
+from breathsync.dsp.kernels import inner, kernel
 from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.signals.scanning import at_rank, mean_present, range_present
 
 LONGEST_FILLED_S = 8
 """A longer bad stretch parts a signal in two."""
@@ -15,62 +16,86 @@ CONTEXT = 20 * SLOW_HZ
 _LARGEST_STEP = 3.0  # Times the wave's range.
 
 
-@njit(cache=True, nogil=True)
-def _trend(wave: FloatArray) -> tuple[float, float]:
+@inner
+def trend(wave: FloatArray) -> tuple[float, float]:
     """Return the slope per sample, and the range about it."""
-    if len(wave) < 2 * SLOW_HZ:
-        return 0.0, np.inf
-    ramp = np.arange(len(wave)) - (len(wave) - 1) / 2
-    slope = (ramp * (wave - wave[0])).sum() / (ramp * ramp).sum()
-    return slope, np.ptp(wave - slope * ramp)
+    middle, rise, width, rest = (len(wave) - 1) / 2, 0.0, 0.0, np.empty(len(wave))
+    for at in range(len(wave)):
+        rise, width = rise + (at - middle) * (wave[at] - wave[0]), width + (at - middle) * (at - middle)
+    for at in range(len(wave)):
+        rest[at] = wave[at] - rise / width * (at - middle)
+    return rise / width, range_present(rest)
 
 
-@njit(cache=True, nogil=True)
+@inner
+def _sure_trend(wave: FloatArray) -> tuple[float, float]:
+    return trend(wave) if len(wave) >= 2 * SLOW_HZ else (0.0, np.inf)
+
+
+@inner
+def _next_hole(wave: FloatArray, first: int) -> tuple[int, int]:
+    """Return the start and end of the first run of NaN from this place on. With none, both are the wave's end."""
+    while first < len(wave) and not math.isnan(wave[first]):
+        first += 1
+    end = first
+    while end < len(wave) and math.isnan(wave[end]):
+        end += 1
+    return first, end
+
+
+@kernel
 def bridged(wave: FloatArray) -> FloatArray:
     """Return the wave with a straight line through each run of NaN. Holes at the ends follow the trend.
 
     An electrode or a belt that was knocked may come back at another level. Such a step would ring in the filter for
     much longer than the hole lasts, so it is taken out.
     """
-    out, holes = wave.copy(), true_runs(np.isnan(wave))
-    for k, (first, end) in enumerate(holes):
+    out, end = np.empty(len(wave)), 0
+    for at in range(len(wave)):
+        out[at] = wave[at]
+    while end < len(out):
+        first, end = _next_hole(wave, end)
+        if first == end:
+            break
         if first == 0 and end == len(out):
-            out[:] = 0.0
+            known, level, slope = 0, 0.0, 0.0
         elif first == 0:
-            after = out[end : min(end + CONTEXT, holes[k + 1, 0] if k + 1 < len(holes) else len(out))]
-            out[:end] = out[end] + _trend(after)[0] * np.arange(-end, 0)
+            known, level, slope = end, out[end], _sure_trend(out[end : min(end + CONTEXT, _next_hole(wave, end)[0])])[0]
         else:
-            slope, spread = _trend(out[max(first - CONTEXT, 0) : first])
+            known, level = first - 1, out[first - 1]
+            slope, spread = _sure_trend(out[max(first - CONTEXT, 0) : first])
             if end < len(out):
-                step = out[end] - out[first - 1] - slope * (end - first + 1)
-                if abs(step) > _LARGEST_STEP * spread:
-                    out[end:] -= step
-                slope = (out[end] - out[first - 1]) / (end - first + 1)
-            out[first:end] = out[first - 1] + slope * np.arange(1, end - first + 1)
+                step = out[end] - level - slope * (end - known)
+                for at in range(end, len(out) if abs(step) > _LARGEST_STEP * spread else end):
+                    out[at] -= step
+                slope = (out[end] - level) / (end - known)
+        for at in range(first, end):
+            out[at] = level + slope * (at - known)
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def levelled(wave: FloatArray) -> FloatArray:
     """Return the wave with each run of NaN at the mean of the samples around it."""
-    out = wave.copy()
-    for first, end in true_runs(np.isnan(wave)):
-        around = wave[max(first - CONTEXT // 2, 0) : end + CONTEXT // 2]
-        out[first:end] = np.nanmean(around) if end - first < len(around) else 0.0
+    out, end = np.empty(len(wave)), 0
+    for at in range(len(wave)):
+        out[at] = wave[at]
+    while end < len(out):
+        first, end = _next_hole(wave, end)
+        level = mean_present(wave[max(first - CONTEXT // 2, 0) : end + CONTEXT // 2])
+        for at in range(first, end):
+            out[at] = 0.0 if math.isnan(level) else level
     return out
 
 
-@njit(cache=True, nogil=True)
 def mended_steps(steps: FloatArray, bad: BoolArray) -> FloatArray:
     """Return a phase's steps with the whole turns put back that it lost or gained in each hole."""
     out = steps.copy()
-    for first, end in true_runs(bad):
+    for first, end in true_runs(bad).tolist():
         near = slice(max(first - CONTEXT, 0), end + CONTEXT)
-        usual = steps[near][~bad[near]]
-        if len(usual):
+        if len(usual := steps[near][~bad[near]]):
             # The slip may come just beside the hole.
-            low, high = max(first - SLOW_HZ, 0), min(end + SLOW_HZ, len(out))
-            turns = np.rint((np.median(usual) * (high - low) - out[low:high].sum()) / math.tau)
-            if turns:
-                out[low:high] = (out[low:high].sum() + math.tau * turns) / (high - low)
+            around = out[max(first - SLOW_HZ, 0) : end + SLOW_HZ]
+            if turns := round((at_rank(usual, len(usual) // 2) * len(around) - around.sum()) / math.tau):
+                around[:] = (around.sum() + math.tau * turns) / len(around)
     return out

@@ -1,12 +1,13 @@
 """Beat times to a series of normal RR intervals."""
 
 from collections import deque
+from collections.abc import Iterable
 from statistics import median
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import kernel
 
 EARLY, AFTER_EARLY, LATE, UNEVEN, OUT_OF_RANGE = "early", "after an early beat", "late", "uneven", "out of range"
 """Why an interval is dropped."""
@@ -29,6 +30,8 @@ class IntervalCleaner:
         self._before_gap: list[tuple[float, float]] = []
         self._normal: float | None = None
         self._after_gap = self._after_early_beat = False
+        self._limit = 0.2
+        """The relative change from one interval to the next that is a jump, for this heart."""
         self.reason = ""
         """Why the interval that was last judged is dropped. Empty if it is kept."""
 
@@ -42,10 +45,10 @@ class IntervalCleaner:
         self._dropped.clear()
         self._after_gap, self._after_early_beat = True, False
 
-    def process(self, beats: FloatArray) -> list[tuple[float, float]]:
+    def process(self, beats: Iterable[float]) -> list[tuple[float, float]]:
         """Return (time of the closing beat, interval) for the normal intervals that these beats confirm."""
         kept, self._before_gap = self._before_gap, []
-        for beat in beats.tolist():
+        for beat in beats:
             self._beats.append(beat)
             if len(self._beats) == 3:
                 opening, closing, following = self._beats
@@ -54,12 +57,8 @@ class IntervalCleaner:
                     kept.append((closing, closing - opening))
         return kept
 
-    def _limit(self) -> float:
-        """Return the relative change from one interval to the next that is a jump, for this heart."""
-        return min(max(4 * median(self._changes), 0.1), 0.3) if len(self._changes) >= 5 else 0.2
-
     def _is_usual(self, interval: float) -> bool:
-        return self._normal is not None and abs(interval / self._normal - 1) <= self._limit()
+        return self._normal is not None and abs(interval / self._normal - 1) <= self._limit
 
     def _is_new_rate(self, interval: float, following: float, normal: float) -> bool:
         # A faster rate needs one more interval as proof, because premature beats often come in runs.
@@ -79,7 +78,7 @@ class IntervalCleaner:
         elif self._is_new_rate(interval, following, normal):
             reason = ""
         else:
-            limit = self._limit()
+            limit = self._limit
             change, rebound = interval / normal - 1, following / interval - 1
             split = abs((interval + following) / normal - 1) < 0.1
             early = change < -min(2.5 * limit, 0.38) or (change < -limit and (abs(rebound) > limit or split))
@@ -91,6 +90,7 @@ class IntervalCleaner:
             self._after_early_beat = early and not (rejoined and self._is_usual(following))
             if not reason:
                 self._changes.append(abs(change))
+                self._limit = min(max(4 * median(self._changes), 0.1), 0.3) if len(self._changes) >= 5 else self._limit
         if not reason:
             self._normal, self._after_gap = interval, False
             self._dropped.clear()
@@ -101,7 +101,7 @@ class IntervalCleaner:
         return reason
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def interpolate(knots_s: FloatArray, values: FloatArray, times_s: FloatArray) -> FloatArray:
     """Return a local cubic through the intervals, held level beyond the first and the last."""
     out = np.empty(len(times_s))

@@ -3,9 +3,9 @@
 from collections import deque
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import kernel
 from breathsync.dsp.signals.breath_tracker import GRID_HZ
 
 _SHARPER = 4.0  # Times the 80th percentile, over the last minute, of each second's largest second difference.
@@ -15,11 +15,16 @@ _CALM_S = 2
 _LAG, _MARGIN = 2, GRID_HZ // 4
 
 
-@njit(cache=True, nogil=True)
-def _bends(wave: FloatArray) -> FloatArray:
-    """Return the size of the second difference that ends at each sample after the first few; 0 beside a hole."""
-    out = np.abs(wave[2 * _LAG :] - 2 * wave[_LAG:-_LAG] + wave[: -2 * _LAG])
-    return np.where(np.isnan(out), 0.0, out)
+@kernel
+def _bends(tail: FloatArray, second: FloatArray) -> tuple[FloatArray, float]:
+    """Return the size of the second difference that ends at each sample, and the largest. It is 0 beside a hole."""
+    out, largest = np.empty(len(second)), 0.0
+    for at in range(len(second)):
+        middle = second[at - _LAG] if at >= _LAG else tail[at + _LAG]
+        bend = abs(second[at] - 2 * middle + (second[at - 2 * _LAG] if at >= 2 * _LAG else tail[at]))
+        out[at] = bend if bend > 0 else 0.0
+        largest = max(largest, out[at])
+    return out, largest
 
 
 class JoltFinder:
@@ -38,19 +43,19 @@ class JoltFinder:
 
     def process(self, second: FloatArray, depth: float) -> tuple[FloatArray, tuple[float, float] | None]:
         """Return the samples that are now known, with NaN in a jolt, and that jolt's start and end in seconds."""
-        bends, self._tail = _bends(np.concatenate((self._tail, second))), second[-2 * _LAG :]
+        (bends, sharpest), self._tail = _bends(self._tail, second), second[-2 * _LAG :]
         self._next += GRID_HZ
-        sharpest = float(bends.max())
         if not self._held:
-            ranked = sorted(self._sharpest)
             self._limit = np.inf
-            if len(ranked) >= 10 and depth:
+            if len(self._sharpest) >= 10 and 0 < _LEAST_BEND * depth < sharpest:
+                ranked = sorted(self._sharpest)
                 self._limit = max(_SHARPER * ranked[4 * len(ranked) // 5], _LEAST_BEND * depth)
             if sharpest <= self._limit:
-                self._sharpest.extend([sharpest] if sharpest else [])
+                if sharpest:
+                    self._sharpest.append(sharpest)
                 return second, None
         self._held.append((second, bends))
-        calm = max(one.max() for _, one in self._held[-_CALM_S:]) <= self._limit / 2
+        calm = max(own.max() for _, own in self._held[-_CALM_S:]) <= self._limit / 2
         if not calm and len(self._held) < _LONGEST_S + _CALM_S:
             return second[:0], None
         wave, bends = (np.concatenate(column) for column in zip(*self._held, strict=True))

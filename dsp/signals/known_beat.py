@@ -8,9 +8,9 @@ or by what `small_waves` finds around it, as on a lead that was moved. Lengths a
 import math
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import inner
 from breathsync.dsp.signals.beat_rules import contrast_at
 from breathsync.dsp.signals.qrs_filters import AHEAD, HALF, SMOOTH, range_of, shape_wave, sharpness
 from breathsync.dsp.signals.scanning import greatest
@@ -45,7 +45,7 @@ class KnownBeat:
         return self.is_known and bool(np.median(envelope) < 0.22 * self.rows[_NUMBERS, _HEIGHT])
 
 
-@njit(cache=True, nogil=True)
+@inner
 def learn(
     known: FloatArray,
     ecg: FloatArray,
@@ -79,7 +79,7 @@ def learn(
         mean[i] += (beat[i] - level) * scale - weight * mean[i]
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _like_p_wave(known: FloatArray, ecg: FloatArray, at: int) -> float:
     """Return the likeness, in shape and size, to what comes before the known QRS complex."""
     alone, size = np.empty(known.shape[1]), known[_NUMBERS, _SIZE]
@@ -90,7 +90,7 @@ def _like_p_wave(known: FloatArray, ecg: FloatArray, at: int) -> float:
     return best_match(around(ecg, at, _P_REACH), before, True)[0]
 
 
-@njit(cache=True, nogil=True)
+@inner
 def like_known_complex(known: FloatArray, ecg: FloatArray, at: int, sized: bool) -> float:
     """Return the likeness of the wave at `at` to the known QRS complex, or 0 while none is known."""
     if known[_NUMBERS, _LEARNT] < _LEAST_LEARNT:
@@ -99,13 +99,13 @@ def like_known_complex(known: FloatArray, ecg: FloatArray, at: int, sized: bool)
     return best_match(usual, around(ecg, at, REACH + SLACK), sized)[0]
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _beside(ecg: FloatArray, peak: int) -> FloatArray:
     """Return the stretches in which a complex at `peak` has its P and T waves."""
     return np.concatenate((levelled(ecg[peak - 75 : peak - 20]), levelled(ecg[peak + 20 : peak + 85])))
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _is_known_beat(known: FloatArray, ecg: FloatArray, at: int) -> bool:
     """Say whether this is the known beat at another gain. A P wave may resemble a wide complex, but it stands alone."""
     usual = around(known[_BEAT], BEFORE, REACH)
@@ -116,14 +116,14 @@ def _is_known_beat(known: FloatArray, ecg: FloatArray, at: int) -> bool:
     return best_match(gain * _beside(known[_BEAT], BEFORE), _beside(ecg, at + place - SLACK), True)[0] > 0.82
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _is_known_complex(known: FloatArray, ecg: FloatArray, at: int, as_p_wave: float) -> bool:
     """Say whether the complex alone tells that this is the known beat. It must be too sharp for a P wave."""
     sharp = sharpness(ecg, at) > max(0.2, 0.7 * sharpness(known[_BEAT], BEFORE))
     return sharp and as_p_wave < 0.6 and like_known_complex(known, ecg, at, False) > 0.93
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _small_waves_are_beats(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: int) -> bool:
     """Add the wave at `at` to the small waves, and judge their mean, which has less noise."""
     numbers, waves = known[_NUMBERS], known[_SMALL:]
@@ -148,7 +148,7 @@ def _small_waves_are_beats(known: FloatArray, ecg: FloatArray, envelope: FloatAr
     return shown
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _is_tall_p_wave(known: FloatArray, ecg: FloatArray, at: int, share: float, stopped: bool) -> bool:
     """On a few leads, the P wave's envelope is nearly as high as the complex's. Only its shape tells it there."""
     if share > 2.5 * known[_NUMBERS, _P_SHARE] or math.isnan(ecg[at - BEFORE - SLACK]):
@@ -156,19 +156,19 @@ def _is_tall_p_wave(known: FloatArray, ecg: FloatArray, at: int, share: float, s
     return _like_p_wave(known, ecg, at) > max(0.55 if stopped else 0.8, like_known_complex(known, ecg, at, True))
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _is_narrowed(ecg: FloatArray, envelope: FloatArray, at: int, size: float) -> bool:
     """Fast complexes may narrow, which lowers their envelope. Flutter waves are as fast, but blunt."""
     very_fast = greatest(envelope, at + 33, at + 70) > 0.6 * envelope[at]
     return (very_fast or range_of(ecg[at - 8 : at + 9]) > 0.3 * size) and sharpness(ecg, at) > 0.5
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _t_wave_size(ecg: FloatArray, at: int) -> float:
     return range_of(levelled(ecg[at + 30 : at + AFTER]))
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _is_ectopic_beat(known: FloatArray, ecg: FloatArray, at: int, share: float, in_run: bool) -> bool:
     """Such a beat is large or wide. In a pause it must have a T wave too, which a burst of noise has not."""
     numbers = known[_NUMBERS]
@@ -179,7 +179,7 @@ def _is_ectopic_beat(known: FloatArray, ecg: FloatArray, at: int, share: float, 
     )
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _is_faded_beat(known: FloatArray, ecg: FloatArray, at: int, share: float, as_p_wave: float) -> bool:
     """A lead may fade for too few beats to gather evidence. So just after good beats, one sign is enough."""
     if share > _LARGE / 2 and as_p_wave < 0.8 and _t_wave_size(ecg, at) > 0.06 * known[_NUMBERS, _SIZE]:
@@ -189,7 +189,7 @@ def _is_faded_beat(known: FloatArray, ecg: FloatArray, at: int, share: float, as
     return _is_known_complex(known, ecg, at, as_p_wave)
 
 
-@njit(cache=True, nogil=True)
+@inner
 def is_too_small(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: int, in_run: bool) -> bool:
     """Say whether the peak at `at` is too small for this person's QRS complex, and does not show that it is one."""
     numbers, tally = known[_NUMBERS], known[_SMALL + TALLY]

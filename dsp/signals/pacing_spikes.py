@@ -1,17 +1,20 @@
 """A pacemaker's spikes, where the ECG's filters and sampling rate have left them. Lengths are in samples."""
 
 import numpy as np
-from numba import njit
 
-from breathsync.dsp.arrays import BoolArray, FloatArray, IntArray
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import kernel
 from breathsync.dsp.signals.qrs_filters import range_of
 from breathsync.dsp.signals.scanning import ranked
 
 _BEFORE, _AFTER, _WIDE = 75, 20, 6  # An atrial spike comes up to 0.3 s before the R peak.
 
 
-@njit(cache=True, nogil=True)
-def _has_spike(ecg: FloatArray, peak: int) -> bool:
+@kernel
+def has_spike(ecg: FloatArray, peak: int) -> bool:
+    """Say whether the R peak at this place in a lead on the 250 Hz grid follows a spike."""
+    if not _BEFORE + 2 * _WIDE < peak < len(ecg) - _AFTER:
+        return False
     bends = np.empty(_BEFORE - _WIDE)
     for i in range(len(bends)):
         at = peak - _BEFORE + i
@@ -26,12 +29,3 @@ def _has_spike(ecg: FloatArray, peak: int) -> bool:
         if range_of(ecg[at - _WIDE - 2 : at - 1]) < 0.35 * bends[i] > range_of(ecg[at + 2 : at + 5]):
             return True
     return False
-
-
-@njit(cache=True, nogil=True)
-def paced_beats(ecg: FloatArray, peaks: IntArray) -> BoolArray:
-    """Say which of these R peaks, as places in a lead on the 250 Hz grid, follow a spike."""
-    paced = np.zeros(len(peaks), dtype=np.bool_)
-    for k, peak in enumerate(peaks):
-        paced[k] = _BEFORE + 2 * _WIDE < peak < len(ecg) - _AFTER and _has_spike(ecg, peak)
-    return paced

@@ -10,10 +10,10 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import BoolArray, FloatArray, IntArray, as_series
+from breathsync.dsp.kernels import inner, kernel
 from breathsync.dsp.signals.known_pulse import KnownPulse, PulseLook
 from breathsync.dsp.signals.resample import Resampler
 
@@ -54,7 +54,7 @@ class Pulse(NamedTuple):
     """The standard deviation that the wave's noise gives to `time_s`."""
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _slope(wave: FloatArray) -> FloatArray:
     """Return the smoothed slope, less its local mean. It is 0 beside a gap and at the ends."""
     places = np.arange(-_HALF, _HALF + 1)
@@ -75,19 +75,19 @@ def _slope(wave: FloatArray) -> FloatArray:
     return slope
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _middle(values: FloatArray) -> float:
     """Return the median of the values above zero, or zero."""
     ordered = np.sort(values[values > 0])
     return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2 if len(ordered) else 0.0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _usual_upstroke(slope: FloatArray) -> float:
     return _middle(np.array([slope[i : i + 2 * GRID_HZ].max() for i in range(0, len(slope), 2 * GRID_HZ)]))
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _picked(slope: FloatArray, peaks: IntArray, usual: float, period: float) -> IntArray:
     """Go through the slope's peaks from the steepest down. With no `period` yet, take only the strong ones."""
     taken = np.zeros(len(slope), dtype=np.bool_)
@@ -108,7 +108,7 @@ def _picked(slope: FloatArray, peaks: IntArray, usual: float, period: float) -> 
     return np.flatnonzero(taken)
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _with_premature(slope: FloatArray, peaks: IntArray, usual: float, beats: IntArray) -> IntArray:
     """Add the small pulses of premature beats. They come too late to be a dicrotic wave, and stand out of the noise."""
     least = max(_PREMATURE * usual, 4 * _roughness(slope))
@@ -121,7 +121,7 @@ def _with_premature(slope: FloatArray, peaks: IntArray, usual: float, beats: Int
     return beats
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _upstrokes(slope: FloatArray) -> tuple[IntArray, float]:
     """Return where the beats are, and their usual interval."""
     inner, usual = slope[1:-1], _usual_upstroke(slope)
@@ -132,7 +132,7 @@ def _upstrokes(slope: FloatArray) -> tuple[IntArray, float]:
     return _with_premature(slope, peaks, usual, _picked(slope, peaks, usual, period)), period
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _likeness(slope: FloatArray, beats: IntArray, period: float) -> FloatArray:
     """Return each beat's correlation with the mean shape of the others."""
     before, after = int(min(max(0.3 * period, 15), 30)), int(min(max(0.55 * period, 25), 55))
@@ -148,7 +148,7 @@ def _likeness(slope: FloatArray, beats: IntArray, period: float) -> FloatArray:
     return likeness
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _is_noise(slope: FloatArray, beats: IntArray, likeness: FloatArray, period: float) -> bool:
     """Movement makes smooth humps too, but they are less alike, come unevenly, and fall as they rise."""
     if len(beats) < 3:
@@ -158,12 +158,12 @@ def _is_noise(slope: FloatArray, beats: IntArray, likeness: FloatArray, period: 
     return float(np.median(likeness)) < (_SMOOTH_NOISE if uneven or symmetric else _NOISE)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _roughness(wave: FloatArray) -> float:
     return _middle(np.abs(wave[8:] - 2 * wave[4:-4] + wave[:-8]))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _timing_noise(slope: FloatArray, beats: IntArray) -> float:
     """Return how far noise moves an upstroke's steepest point, in samples.
 

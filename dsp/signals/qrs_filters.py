@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import inner
 from breathsync.dsp.signals.scanning import convolve, extremes
 
 GRID_HZ = 250
@@ -31,7 +31,7 @@ _SHARP_TAPS = _band_pass(18.0, 36.0)
 SMOOTH_TAPS = np.hanning(2 * SMOOTH + 3)[1:-1]
 
 
-@njit(cache=True, nogil=True)
+@inner
 def envelope_of(ecg: FloatArray, qrs_taps: FloatArray, smooth_taps: FloatArray) -> FloatArray:
     band = convolve(ecg, qrs_taps)
     for i in range(len(band)):
@@ -44,7 +44,7 @@ def envelope_of(ecg: FloatArray, qrs_taps: FloatArray, smooth_taps: FloatArray) 
     return envelope
 
 
-@njit(cache=True, nogil=True)
+@inner
 def shape_wave(ecg: FloatArray, start: int, end: int) -> FloatArray:
     """Return the lead from `start` to `end`, band-passed for comparing shapes. Before its start it is zero."""
     wave = convolve(ecg[start - HALF : end + HALF], _SHAPE_TAPS)
@@ -53,7 +53,7 @@ def shape_wave(ecg: FloatArray, start: int, end: int) -> FloatArray:
     return wave
 
 
-@njit(cache=True, nogil=True)
+@inner
 def sharpness(ecg: FloatArray, at: int) -> float:
     """Return the size of the wave at `at` above 18 Hz, over that in the QRS band: 0.2 to 1 for a QRS complex."""
     piece = ecg[at - SMOOTH - HALF : at + SMOOTH + HALF + 1]
@@ -64,7 +64,7 @@ def sharpness(ecg: FloatArray, at: int) -> float:
     return math.sqrt(sharp / whole)
 
 
-@njit(cache=True, nogil=True)
+@inner
 def range_of(values: FloatArray) -> float:
     low, high = extremes(values)
     return high - low

@@ -1,17 +1,19 @@
 """Samples at any times, onto a regular grid."""
 
+import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import compiled, long_kernel
 
 # One missing sample leaves a third of the weight and is bridged. Two in a row make a gap.
 _LEAST_WEIGHT = 0.3
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _spread(
     cells: FloatArray,
     values: FloatArray,
@@ -36,7 +38,7 @@ def _spread(
                 weights[row, channel] += weight if present else 0.0
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(nogil=True, fastmath={"contract"})
 def _spread_one(
     cells: FloatArray, values: FloatArray, first: int, sums: FloatArray, weights: FloatArray, gain: float
 ) -> None:
@@ -67,7 +69,7 @@ def _spread_one(
     weights[row], weights[row + 1], weights[row + 2], weights[row + 3] = w0, w1, w2, w3
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@long_kernel
 def _means(sums: FloatArray, weights: FloatArray) -> FloatArray:
     out = np.empty(len(sums))
     for i in range(len(out)):
@@ -111,13 +113,22 @@ class Resampler:
 
     def take(self, until_s: float) -> FloatArray:
         """Return the cells that no sample at or after `until_s` can change."""
-        end = max(self.next_index, math.floor(until_s * self._grid_hz - 2 * self._width) + 1)
+        end = max(self.next_index, self._end(until_s))
         self._reach(end)
         count = end - self.next_index
         sums, weights = self._sums[:count], self._weights[:count]
         self._sums, self._weights = self._sums[count:], self._weights[count:]
         self.next_index = end
         return _means(sums.ravel(), weights.ravel()).reshape(sums.shape)
+
+    def take_each(self, times_s: Sequence[float]) -> list[FloatArray]:
+        """Return what `take` would at each of these rising times."""
+        first, grid = self.next_index, self.take(times_s[-1])
+        ends = [max(self._end(time_s) - first, 0) for time_s in times_s]
+        return [grid[start:end] for start, end in itertools.pairwise([0, *ends])]
+
+    def _end(self, until_s: float) -> int:
+        return math.floor(until_s * self._grid_hz - 2 * self._width) + 1
 
     def _reach(self, end: int) -> None:
         missing = end - self.next_index - len(self._sums)

@@ -4,9 +4,9 @@ A rest need not be level: behind a high-pass filter, a held breath drifts back t
 """
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import inner
 
 _RESTING, _NEAR_REST = 0.4, 0.15  # A rest's greatest slope, and its margin, as shares of the movement's.
 _SLOPE_S, _SLOPE_SHARE = 0.25, 0.07  # Slopes are taken over this long on either side, or this share of the wave.
@@ -14,7 +14,7 @@ _NOTCH = 0.6
 SHORTEST_HOLD_S = 2.0
 
 
-@njit(cache=True, nogil=True)
+@inner
 def rest_end(rise: FloatArray, grid_hz: int) -> int:
     """Take a wave from its trough to its peak. Return where its main rise leaves a rest, or 0 if it has none."""
     reach = round(max(_SLOPE_S * grid_hz, _SLOPE_SHARE * len(rise)))

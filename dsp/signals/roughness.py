@@ -1,11 +1,13 @@
 """Broadband noise in a breathing signal, which is known within seconds by how sharply the wave bends."""
 
-import numpy as np
-from numba import njit
+import math
+from collections.abc import Callable
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import kernel
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.breaths import BreathDetector
+from breathsync.dsp.signals.scanning import mean_present, range_present
 
 SPAN_S = 10
 """Roughness is judged over this long."""
@@ -17,11 +19,18 @@ _ROUGH, _SMOOTH = 0.85, 0.4
 _RIPPLE_SHARE = 0.35
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _roughness(breathing: FloatArray) -> float:
     """Return how sharply a stretch of the slow grid bends, for its size. Breathing at 40 a minute gives 0.7."""
-    size, steps = breathing.std(), breathing[1:] - breathing[:-1]
-    return (steps[1:] - steps[:-1]).std() / size if size > 1e-9 * abs(breathing[0]) else 0.0
+    mean, count = mean_present(breathing), len(breathing) - 2
+    power = bends = bend_power = 0.0
+    for at in range(len(breathing)):
+        power += (breathing[at] - mean) * (breathing[at] - mean)
+    for at in range(count):
+        bend = breathing[at + 2] - 2 * breathing[at + 1] + breathing[at]
+        bends, bend_power = bends + bend / count, bend_power + bend * bend / count
+    size = math.sqrt(power / len(breathing))
+    return math.sqrt(abs(bend_power - bends * bends)) / size if size > 1e-9 * abs(breathing[0]) else 0.0
 
 
 class Roughness:
@@ -42,10 +51,10 @@ class Roughness:
         """Whether the wave is rough, but not yet for long enough to be called noisy."""
         return self._doubting and not self.is_noise
 
-    def weigh(self, wave: FloatArray, wider_range: float, detector: BreathDetector) -> None:
-        """Take the last `SPAN_S` of the slow grid, once a second. `wider_range` is the wave's over a slow breath."""
+    def weigh(self, wave: FloatArray, wider_range: Callable[[], float], detector: BreathDetector) -> None:
+        """Take the last `SPAN_S` of the slow grid, once a second. `wider_range` gives the wave's over a slow breath."""
         # The pause between slow breaths holds only ripple and noise, and that is no fault.
-        rough, self._doubting = _roughness(wave) > _ROUGH and np.ptp(wave) > _RIPPLE_SHARE * wider_range, False
+        rough, self._doubting = _roughness(wave) > _ROUGH and range_present(wave) > _RIPPLE_SHARE * wider_range(), False
         if not (rough or self._rough_s):
             return
         # Noise looks smooth or even now and then, so only clear breathing lowers the count of rough seconds fast.

@@ -7,10 +7,10 @@ Sinus arrhythmia can be as large as any of them, but it comes in waves, which ca
 import math
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
-from breathsync.dsp.signals.scanning import ranked
+from breathsync.dsp.kernels import inner, kernel
+from breathsync.dsp.signals.scanning import mean_present, ranked
 
 _LAGS = 3
 _WINDOW, _LEAST = 40, 14  # Intervals.
@@ -20,7 +20,7 @@ _COUNT, _EVIDENCE, _ERRATIC, _RUN_LOG, _RUN_COUNT = range(5)
 _ENOUGH = 0.8
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _least_error(logs: FloatArray) -> float:
     """Return the lower third of the best simple forecast's errors. A few ectopic beats do not move it."""
     middle, errors = ranked(logs, 0.5), np.empty((5, len(logs) - _LAGS))
@@ -35,10 +35,10 @@ def _least_error(logs: FloatArray) -> float:
     return least
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _wave_share(logs: FloatArray) -> float:
     """Return the share of the variance that the last three intervals explain (Levinson's recursion), less chance's."""
-    mean, sums = logs.sum() / len(logs), np.zeros(_LAGS + 1)
+    mean, sums = mean_present(logs), np.zeros(_LAGS + 1)
     for lag in range(_LAGS + 1):
         for i in range(lag, len(logs)):
             sums[lag] += (logs[i] - mean) * (logs[i - lag] - mean)
@@ -50,7 +50,7 @@ def _wave_share(logs: FloatArray) -> float:
     return 1 - left * (1 - third**2) - _LAGS / len(logs)
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _is_erratic(logs: FloatArray, state: FloatArray) -> bool:
     """Gather evidence beat by beat. It takes more to begin a stretch than to go on with one."""
     # A fast sinus rhythm hardly varies, and fast fibrillation varies less than slow, so the error then counts for more.
@@ -67,7 +67,7 @@ def _is_erratic(logs: FloatArray, state: FloatArray) -> bool:
     return state[_ERRATIC] > 0
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _alternating(logs: FloatArray) -> int:
     """Return how many intervals ago every second or third beat began to be early; or 0."""
     count, first = 0, 0
@@ -80,7 +80,7 @@ def _alternating(logs: FloatArray) -> int:
     return first if count >= 7 else 0
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _sudden_run(logs: FloatArray, state: FloatArray) -> int:
     """Return the length of a fast run that began in one beat, which no sinus node does; or 0 while under three."""
     newest = logs[-1]
@@ -93,50 +93,45 @@ def _sudden_run(logs: FloatArray, state: FloatArray) -> int:
     return int(state[_RUN_COUNT]) if state[_RUN_COUNT] >= 3 else 0
 
 
-@njit(cache=True, nogil=True)
-def _judge(
-    beats_s: FloatArray, intervals_s: FloatArray, paced: BoolArray, past: FloatArray, state: FloatArray
-) -> FloatArray:
-    starts_s = np.full(len(beats_s), np.nan)
-    for k in range(len(beats_s)):
-        if not intervals_s[k] > 0.01:
-            continue
-        for row in range(len(past)):
-            for i in range(past.shape[1] - 1):
-                past[row, i] = past[row, i + 1]
-        # In milliseconds, so that the logarithms are positive, as `ranked` needs.
-        past[_TIME, -1], past[_LOG, -1], past[_PACED, -1] = beats_s[k], math.log(1000 * intervals_s[k]), paced[k]
-        state[_COUNT] = min(state[_COUNT] + 1, past.shape[1])
-        logs = past[_LOG, past.shape[1] - int(state[_COUNT]) :]
-        back = max(_alternating(logs), _sudden_run(logs, state))
-        if paced[k] and past[_PACED, -8:].sum() >= 4:
-            back = max(back, 8)
-        was_erratic = state[_ERRATIC]
-        if len(logs) >= _LEAST + _LAGS and _is_erratic(logs, state):
-            back = max(back, 1 if was_erratic else _WINDOW)
-        if back:
-            first = past.shape[1] - min(back, len(logs))
-            opening_s = past[_TIME, first] - math.exp(past[_LOG, first]) / 1000
-            starts_s[k] = max(opening_s, beats_s[k] - _LONGEST_LOOK_BACK_S)
-    return starts_s
+@kernel
+def _judge(beat_s: float, interval_s: float, paced: bool, past: FloatArray, state: FloatArray) -> float:
+    if not interval_s > 0.01:
+        return np.nan
+    for row in range(len(past)):
+        for i in range(past.shape[1] - 1):
+            past[row, i] = past[row, i + 1]
+    # In milliseconds, so that the logarithms are positive, as `ranked` needs.
+    past[_TIME, -1], past[_LOG, -1], past[_PACED, -1] = beat_s, math.log(1000 * interval_s), paced
+    state[_COUNT] += state[_COUNT] < past.shape[1]
+    logs = past[_LOG, past.shape[1] - int(state[_COUNT]) :]
+    back = max(_alternating(logs), _sudden_run(logs, state))
+    if paced and mean_present(past[_PACED, -8:]) >= 0.5:
+        back = max(back, 8)
+    was_erratic = state[_ERRATIC]
+    if len(logs) >= _LEAST + _LAGS and _is_erratic(logs, state):
+        back = max(back, 1 if was_erratic else _WINDOW)
+    if not back:
+        return np.nan
+    first = past.shape[1] - min(back, len(logs))
+    return max(past[_TIME, first] - math.exp(past[_LOG, first]) / 1000, beat_s - _LONGEST_LOOK_BACK_S)
 
 
 class SinusJudge:
-    """Says, beat by beat, since when the rhythm has not been sinus. Any chunking gives the same result."""
+    """Says, beat by beat, since when the rhythm has not been sinus."""
 
     def __init__(self) -> None:
         self._past, self._state = np.zeros((3, _WINDOW + _LAGS)), np.zeros(5)
 
-    def process(self, beats_s: FloatArray, intervals_s: FloatArray, paced: BoolArray) -> FloatArray:
-        """Take closing beats, their intervals (NaN where in doubt) and whether each has a pacemaker's spike.
+    def take(self, beat_s: float, interval_s: float, paced: bool) -> float:
+        """Take a closing beat, its interval (NaN if in doubt) and whether it has a pacemaker's spike.
 
-        Return for each the start of a stretch that is not sinus and lasts up to it, or NaN.
+        Return the start of a stretch that is not sinus and lasts up to it, or NaN.
         """
-        return _judge(beats_s, intervals_s, paced, self._past, self._state)
+        return _judge(beat_s, interval_s, paced, self._past, self._state)
 
 
 def not_sinus(beats_s: FloatArray, intervals_s: FloatArray, paced: BoolArray | None = None) -> BoolArray:
-    """Say which intervals of a whole recording are not sinus. The arguments are those of `SinusJudge.process`."""
-    paced = np.zeros(len(beats_s), dtype=bool) if paced is None else paced
-    starts_s = SinusJudge().process(np.array(beats_s), np.array(intervals_s), paced)
+    """Say which intervals of a whole recording are not sinus. The arguments are those of `SinusJudge.take`."""
+    spikes = [False] * len(beats_s) if paced is None else paced.tolist()
+    starts_s = np.array(list(map(SinusJudge().take, beats_s.tolist(), intervals_s.tolist(), spikes)))
     return np.fmin.accumulate(starts_s[::-1])[::-1] < beats_s - 1e-6

@@ -1,10 +1,12 @@
 """Small swings between deep, slow breaths are ripple. With no deep ones about, they may be shallow breaths."""
 
+import math
+
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.signals.scanning import extremes, ranked
+from breathsync.dsp.kernels import inner, kernel
+from breathsync.dsp.signals.scanning import extremes, mean_present, ranked
 
 _MEAN_S = 1.2  # A mean over this long takes out most of any ripple.
 _PIECE_S, _HALF_RISE_S = 2, 3
@@ -15,25 +17,28 @@ _OF_USUAL_AFTER_SIGH = 0.3
 _RIPPLE_PIECES = 8
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _split(wave: FloatArray, width: int) -> tuple[FloatArray, FloatArray]:
     """Return the running mean and what is left, from the first sample that is there. A hole holds its last value."""
-    held, count = np.empty(len(wave)), 0
-    for value in wave:
-        if count or np.isfinite(value):
-            held[count] = value if np.isfinite(value) else held[count - 1]
-            count += 1
-    sums = np.zeros(count + 1)
+    first = 0
+    while first < len(wave) and math.isnan(wave[first]):
+        first += 1
+    held, count = np.empty(len(wave) - first), max(len(wave) - first - width + 1, 0)
+    slow, quick, total, last = np.empty(count), np.empty(count), 0.0, 0.0
+    for at in range(len(held)):
+        value = wave[first + at] - wave[first]
+        held[at] = last = last if math.isnan(value) else value
+    for at in range(width - 1 if count else 0):
+        total += held[at]
+    newest, middle, dropped = held[width - 1 :], held[width // 2 :], 0.0
     for at in range(count):
-        sums[at + 1] = sums[at] + (held[at] - held[0])
-    slow, quick = np.empty(max(count - width + 1, 0)), np.empty(max(count - width + 1, 0))
-    for at in range(len(slow)):
-        slow[at] = (sums[at + width] - sums[at]) / width
-        quick[at] = held[at + width // 2] - held[0] - slow[at]
+        total, dropped = total + (newest[at] - dropped), held[at]
+        slow[at] = total * (1 / width)
+        quick[at] = middle[at] - slow[at]
     return slow, quick
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _last_humps(slow: FloatArray, reach: int) -> FloatArray:
     """Return rows of the middle, width and depth of the last two humps that span half of the range, or zeros.
 
@@ -54,23 +59,22 @@ def _last_humps(slow: FloatArray, reach: int) -> FloatArray:
                 first -= 1
             lowest, highest = extremes(slow[max(first - reach, trough) : min(first + reach, peak) + 1])
             depth = highest - lowest
-            for column, value in enumerate(((first + at) / 2, float(at - first), depth)):
-                humps[0, column], humps[1, column] = humps[1, column], value
+            humps[0, 0], humps[0, 1], humps[0, 2] = humps[1, 0], humps[1, 1], humps[1, 2]
+            humps[1, 0], humps[1, 1], humps[1, 2] = (first + at) / 2, at - first, depth
             trough, peak = at, -1
     return humps
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def distance_from_rest(flow: FloatArray) -> FloatArray:
     """Return the distance from the mean, scaled so that a breath's smoothed hump has about the breath's depth."""
-    total, count = 0.0, 0
-    for value in flow:
-        if np.isfinite(value):
-            total, count = total + value, count + 1
-    return 2.6 * np.abs(flow - total / max(count, 1))
+    rest, out = mean_present(flow), np.empty(len(flow))
+    for at in range(len(flow)):
+        out[at] = 2.6 * abs(flow[at] - rest)
+    return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def least_swing(wave: FloatArray, grid_hz: int, usual_depth: float, needs_two: bool) -> float:
     """Return the size below which a swing at the end of this minute is only ripple; 0 with no deep breath about."""
     slow, quick = _split(wave, round(_MEAN_S * grid_hz) + 1)

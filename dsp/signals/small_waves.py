@@ -6,9 +6,8 @@ samples.
 
 import math
 
-from numba import njit
-
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import inner
 from breathsync.dsp.signals.qrs_filters import range_of, sharpness
 from breathsync.dsp.signals.scanning import greatest
 from breathsync.dsp.signals.wave_shapes import AFTER, BEFORE, REACH, SLACK, around, best_match, levelled
@@ -19,13 +18,13 @@ COUNT, RECURRENCE, _P_RECURRENCE, _T_RECURRENCE, _P_SIZE, _T_SIZE = range(6)
 _P_START, _P_END, _T_START = -70, -18, 42  # From the complex. A P wave's own tail is over before `_T_START`.
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _correlation(first: FloatArray, second: FloatArray) -> float:
     first, second = levelled(first), levelled(second)
     return (first * second).sum() / math.sqrt((first * first).sum() * (second * second).sum() + 1e-300)
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _neighbours_apart(envelope: FloatArray, at: int) -> tuple[int, int, int]:
     """Return where a P wave may start, and a T wave start and end, short of the next waves of this one's kind."""
     p_start, t_end, tall = _P_START, AFTER, 0.7 * envelope[at]
@@ -36,7 +35,7 @@ def _neighbours_apart(envelope: FloatArray, at: int) -> tuple[int, int, int]:
     return p_start, min(_T_START, t_end - 30), t_end
 
 
-@njit(cache=True, nogil=True)
+@inner
 def add_wave(waves: FloatArray, ecg: FloatArray, envelope: FloatArray, at: int, size: float) -> None:
     """Take the wave at `at`, whose range is `size`."""
     mean, tally, peak = waves[MEAN], waves[TALLY], at
@@ -56,7 +55,7 @@ def add_wave(waves: FloatArray, ecg: FloatArray, envelope: FloatArray, at: int, 
     tally[_T_SIZE] = range_of(levelled(mean[BEFORE + t_start : BEFORE + t_end])) / own
 
 
-@njit(cache=True, nogil=True)
+@inner
 def are_complexes(waves: FloatArray, as_p_wave: float) -> bool:
     """`as_p_wave` is their likeness to this person's P wave."""
     tally, sharp = waves[TALLY], sharpness(waves[MEAN], BEFORE)

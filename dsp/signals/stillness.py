@@ -6,11 +6,12 @@ from collections import deque
 from enum import Enum, IntEnum, auto
 
 import numpy as np
-from numba import njit
 
-from breathsync.dsp.arrays import FloatArray, true_runs
+from breathsync.dsp.arrays import FloatArray, has_nan
+from breathsync.dsp.kernels import kernel
 from breathsync.dsp.settings import SLOW_HZ
-from breathsync.dsp.signals.scanning import extremes
+from breathsync.dsp.signals.holes import trend
+from breathsync.dsp.signals.scanning import range_present
 
 _LEAST_BREATHS = 3
 # Sleep scoring calls a fall of 90% an apnoea. A little above that, ripples count as breathing only if breaths are found
@@ -43,19 +44,42 @@ class Size(IntEnum):
     FULL = 4
 
 
-@njit(cache=True, nogil=True)
-def _movement(wave: FloatArray) -> float:
-    """Return the range about the trend. A one-second mean takes out most of the heartbeat's ripple."""
-    smooth = np.zeros(len(wave) - SLOW_HZ + 1)
-    middle, slope, width = (len(smooth) - 1) / 2, 0.0, 0.0
+@kernel
+def _smoothed(wave: FloatArray) -> FloatArray:
+    """Return the one-second mean, less the first value. It takes out most of the heartbeat's ripple."""
+    smooth = np.empty(len(wave) - SLOW_HZ + 1)
     for i in range(len(smooth)):
+        total = 0.0
         for k in range(SLOW_HZ):
-            smooth[i] += (wave[i + k] - wave[0]) / SLOW_HZ
-        slope, width = slope + smooth[i] * (i - middle), width + (i - middle) ** 2
-    for i in range(len(smooth)):
-        smooth[i] -= slope / width * i
-    low, high = extremes(smooth)
-    return high - low
+            total += wave[i + k] - wave[0]
+        smooth[i] = total * (1 / SLOW_HZ)
+    return smooth
+
+
+@kernel
+def _movement(wave: FloatArray) -> float:
+    """Return the smoothed wave's range about its trend."""
+    return trend(_smoothed(wave))[1]
+
+
+@kernel
+def _is_at_rest(wave: FloatArray, count: int, dead: float, limit: float) -> int:
+    """Return 1 if no piece among the last `count` samples that are there moves by `limit`, 0 if one does, else −1."""
+    end = len(wave)
+    while end > 0:
+        first = end
+        while first and not math.isnan(wave[first - 1]) and end - first < max(count, _SHORTEST_PIECE):
+            first -= 1
+        is_short = end - first < _SHORTEST_PIECE
+        if end == len(wave) and (is_short or not range_present(wave[max(first, end - count // 2) :]) > dead):
+            return -1
+        if not is_short:
+            if _movement(wave[first:end]) >= limit:
+                return 0
+            if (count := count - (end - first)) <= 0:
+                return 1
+        end = first - 1
+    return -1
 
 
 class Stillness:
@@ -70,7 +94,7 @@ class Stillness:
         """Say whether the samples between two onsets are deep enough for a breath. Learn from them only if `sure`."""
         if len(breath) <= (1 if fast else SLOW_HZ):
             return False
-        depth = float(np.ptp(breath)) if fast else _movement(breath.copy())
+        depth = math.nan if has_nan(breath) else range_present(breath) if fast else _movement(breath)
         if not depth > (_SHALLOW_SHARE if fast else _STILL_SHARE) * self.usual_depth:
             # So many tiny but regular breaths are no pause. The belt has slipped, or come back with another gain.
             self._tiny_breaths = self._tiny_breaths + 1 if sure and len(breath) > _SLOWEST_RIPPLE_S * SLOW_HZ else 0
@@ -87,14 +111,14 @@ class Stillness:
         self, cycle: FloatArray, length_s: float, *, quick: Quick = Quick.UNKNOWN, in_pause: bool = False
     ) -> Size:
         """Judge the samples since an onset. `length_s` is infinite until the next onset is known."""
-        depth, with_heart = float(np.ptp(cycle)) if len(cycle) else 0.0, quick is Quick.HEARTBEATS
+        depth, with_heart = range_present(cycle), quick is Quick.HEARTBEATS
         if length_s <= _LONGEST_RIPPLE_S:
             depth /= float(np.sinc(1 / (max(length_s, 0.4) * SLOW_HZ))) ** 4  # The grid's smoothing has shrunk it.
             least = _SHALLOW_SHARE if quick is Quick.BREATHS else _RIPPLE_SHARE
             if with_heart or depth < least * self.usual_depth:
                 return Size.RIPPLE
         elif len(cycle) > SLOW_HZ + 1 and (with_heart or depth < _FULL_SHARE * self.usual_depth):
-            slow_depth = float(np.ptp(np.convolve(cycle, np.full(SLOW_HZ, 1 / SLOW_HZ), "valid")))
+            slow_depth = range_present(_smoothed(cycle))
             if (with_heart or slow_depth < _TINY_SHARE * self.usual_depth) and slow_depth < 0.4 * depth:
                 return Size.RIPPLE
             depth = slow_depth
@@ -107,22 +131,7 @@ class Stillness:
         Return None if the depth is unknown, if there are too few samples, or if the sensor is dead or off just now.
         If the wave has been `noise` of that size, a rest must lie well under that too.
         """
-        whole = len(wave) >= count and math.isfinite(wave[-count:].sum())
-        runs = [[0, len(wave)]] if whole else true_runs(np.isfinite(wave)).tolist()
-        if not (
-            self.usual_depth and runs and runs[-1][1] == len(wave) and runs[-1][1] - runs[-1][0] >= _SHORTEST_PIECE
-        ):
-            return None
-        low, high = extremes(wave[max(runs[-1][0], len(wave) - count // 2) :].copy())
-        if not high - low > _DEAD_SHARE * self.usual_depth:
+        if not self.usual_depth:
             return None
         limit = min((_STILL_SHARE if has_breath else _SHALLOW_SHARE) * self.usual_depth, _SHALLOW_SHARE * noise)
-        for first, end in reversed(runs):
-            if end - first < _SHORTEST_PIECE:
-                continue
-            piece = wave[max(first, end - max(count, _SHORTEST_PIECE)) : end].copy()
-            if _movement(piece) >= limit:
-                return False
-            if (count := count - len(piece)) <= 0:
-                return True
-        return None
+        return (False, True, None)[_is_at_rest(wave, count, _DEAD_SHARE * self.usual_depth, limit)]

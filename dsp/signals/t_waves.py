@@ -2,9 +2,8 @@
 
 import math
 
-from numba import njit
-
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import inner
 from breathsync.dsp.signals.beat_rules import contrast_at
 from breathsync.dsp.signals.fast_runs import likeness_at
 from breathsync.dsp.signals.known_beat import like_known_complex
@@ -17,7 +16,7 @@ _LONGEST_PR = 55  # From peak to peak.
 _ALIKE, _BLUNTEST_QRS = 0.75, 0.13
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _recurrence(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: int, since: int) -> float:
     """Return how well a sharp complex and the blunt wave at `at` match an earlier pair; 0 if they are no such pair.
 
@@ -43,13 +42,13 @@ def _recurrence(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: in
     return best
 
 
-@njit(cache=True, nogil=True)
+@inner
 def is_t_wave(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: int, since: int) -> bool:
     """Say whether the wave at `at` is the T wave of the beat `since` samples before it."""
     return _recurrence(known, ecg, envelope, at, since) > _ALIKE
 
 
-@njit(cache=True, nogil=True)
+@inner
 def has_tall_t_wave(known: FloatArray, ecg: FloatArray, envelope: FloatArray, at: int) -> bool:
     """Say whether the peak at `at` is a QRS complex that fails to stand out only because its T wave is so tall."""
     later = highest(envelope, at + EARLIEST_T, at + LATEST_T)

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import inner
 from breathsync.dsp.signals.qrs_filters import shape_wave
 
 BEFORE, AFTER = 150, 100
@@ -14,7 +14,7 @@ REACH, SLACK = 22, 14
 """Half of a shape that is compared, and how far it is slid."""
 
 
-@njit(cache=True, nogil=True)
+@inner
 def best_match(shape: FloatArray, wave: FloatArray, sized: bool) -> tuple[float, int]:
     """Slide `shape` along `wave`; return the best likeness and its place. Unless `sized`, size and sign are ignored."""
     best, place = 0.0, (len(wave) - len(shape)) // 2
@@ -30,12 +30,12 @@ def best_match(shape: FloatArray, wave: FloatArray, sized: bool) -> tuple[float,
     return best, place
 
 
-@njit(cache=True, nogil=True)
+@inner
 def around(ecg: FloatArray, at: int, reach: int) -> FloatArray:
     return shape_wave(ecg, at - reach, at + reach + 1)
 
 
-@njit(cache=True, nogil=True)
+@inner
 def levelled(piece: FloatArray) -> FloatArray:
     """Return the means of each five samples, less the straight line that fits them best."""
     count = len(piece) // 5

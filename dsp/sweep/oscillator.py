@@ -9,10 +9,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from breathsync.dsp.arrays import ComplexArray, FloatArray
+from breathsync.dsp.kernels import compiled, long_kernel
 
 OWN_HZ = (0.045, 0.3)
 
@@ -56,7 +56,7 @@ def first_guess(own_hz: float, gains: FloatArray) -> FloatArray:
     return values
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(nogil=True, fastmath=True)
 def _filter(p: Singles, inputs: Singles, nudged: Singles) -> tuple[Singles, Singles, Singles]:
     """Run one Kalman filter in each lane. It is written out in full so that the compiler does eight lanes at a time.
 
@@ -130,7 +130,7 @@ def _filter(p: Singles, inputs: Singles, nudged: Singles) -> tuple[Singles, Sing
     return errors, variances, track
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def _simulate(settings: FloatArray, force: ComplexArray, carrier: ComplexArray, draws: FloatArray) -> FloatArray:
     gain, saturation, cos, sin, _, _, kicks, of_b, of_c, background, hiss, depth_wander, phase_wander = settings
     out, z, b, c, d, e = np.empty(len(force)), complex(draws[0, -1], draws[1, -1]), 0.0, 0.0, 0.0, 0.0

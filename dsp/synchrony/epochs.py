@@ -32,31 +32,33 @@ class EpochFinder:
     def __init__(self, pair: str, settings: AnalysisSettings) -> None:
         self._pair = pair
         self._settings = settings
-        self._run: Epoch | None = None
+        self._ratio: Ratio | None = None
+        """That of the run which is going on."""
+        self._start_s = self._end_s = self._least_p = 0.0
         self._nulls: Counter[str] = Counter()
 
     def process(self, end_s: float, ratio: Ratio, p_value: float, p_corrected: float, null: str) -> Epoch | None:
         """Take the window that ends at `end_s`, and return the epoch that it closes, if any."""
-        centre_s = end_s - self._settings.window_s / 2
+        centre_s, closed = end_s - self._settings.window_s / 2, None
         significant = p_value <= self._settings.alpha
-        run, closed = self._run, None
-        if run and significant and ratio == run.ratio:
-            self._nulls[null] += 1
-            usual = max(self._nulls, key=self._nulls.__getitem__)
-            self._run = Epoch(self._pair, run.start_s, centre_s, ratio, min(run.p_corrected, p_corrected), usual)
-        elif run and centre_s - run.end_s > self._settings.refresh_s:
-            # One draw of surrogates may dip a true epoch just under the level, so a short break does not end it.
+        # One draw of surrogates may dip a true epoch just under the level, so a short break does not end it.
+        if not (significant and ratio == self._ratio) and centre_s - self._end_s > self._settings.refresh_s:
             closed = self.close()
-        if significant and self._run is None:
-            self._run, self._nulls = Epoch(self._pair, centre_s, centre_s, ratio, p_corrected, null), Counter([null])
+        if significant and self._ratio is None:
+            self._ratio, self._start_s, self._least_p, self._nulls = ratio, centre_s, p_corrected, Counter()
+        if significant and ratio == self._ratio:
+            self._end_s, self._least_p = centre_s, min(self._least_p, p_corrected)
+            self._nulls[null] += 1
         return closed
 
     @property
     def current(self) -> Epoch | None:
-        run = self._run
-        lasting = run is not None and run.end_s - run.start_s >= self._settings.shortest_epoch_s
-        return run if run and lasting and run.p_corrected <= STRONG_P else None
+        lasting = self._end_s - self._start_s >= self._settings.shortest_epoch_s
+        if self._ratio is None or not lasting or self._least_p > STRONG_P:
+            return None
+        usual = self._nulls.most_common(1)[0][0]
+        return Epoch(self._pair, self._start_s, self._end_s, self._ratio, self._least_p, usual)
 
     def close(self) -> Epoch | None:
-        epoch, self._run = self.current, None
+        epoch, self._ratio = self.current, None
         return epoch

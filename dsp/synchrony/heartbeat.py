@@ -4,20 +4,25 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
-from breathsync.dsp.arrays import FloatArray, IntArray
+from breathsync.dsp.arrays import BoolArray, FloatArray, IntArray
+from breathsync.dsp.kernels import compiled, inner
 from breathsync.dsp.phase.bands import Ratio
 from breathsync.dsp.settings import SLOW_HZ
 
 BREATH_SHIFT = "breath shift"
+_SINGLE = np.float32
+_LANES = 16  # The shifts are padded to a multiple of this, so that whole vectors serve them all.
 
 
-def beat_ratios(beats_per_breath: float) -> list[Ratio]:
+def beat_ratios(beats_per_breath: float) -> tuple[Ratio, ...]:
     """Return the ratios over one and two breaths on either side of the measured one. No other can hold."""
-    whole = max(math.floor(beats_per_breath), 2)
-    odd = max(2 * math.floor(beats_per_breath - 0.5) + 1, 3)
-    return [Ratio(whole, 1), Ratio(whole + 1, 1), Ratio(odd, 2), Ratio(odd + 2, 2)]
+    return _ratios(max(math.floor(beats_per_breath), 2), max(2 * math.floor(beats_per_breath - 0.5) + 1, 3))
+
+
+@lru_cache(maxsize=64)
+def _ratios(whole: int, odd: int) -> tuple[Ratio, ...]:
+    return Ratio(whole, 1), Ratio(whole + 1, 1), Ratio(odd, 2), Ratio(odd + 2, 2)
 
 
 def breath_shifts(phase: FloatArray, rate_hz: float, surrogates: int) -> IntArray:
@@ -25,86 +30,84 @@ def breath_shifts(phase: FloatArray, rate_hz: float, surrogates: int) -> IntArra
     return _shifts(round(SLOW_HZ / rate_hz), len(phase) - 1, surrogates)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=64)
 def _shifts(least: int, steps: int, surrogates: int) -> IntArray:
     return np.append(0, np.linspace(least, 2 * steps - least, surrogates).astype(np.int64))
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _cos_sin(angle: float) -> tuple[float, float]:
-    """Unlike the C library's, these vectorise. Taylor series of a quarter of the angle are good to 1e-12."""
-    quarter = (angle - math.tau * np.rint(angle / math.tau)) / 4
-    cosine = sine = 1.0
-    for order in (12, 10, 8, 6, 4, 2):
-        cosine = 1 - cosine * quarter * quarter * (1 / (order * (order - 1)))
-        sine = 1 - sine * quarter * quarter * (1 / (order * (order + 1)))
-    sine *= quarter
-    cosine, sine = cosine * cosine - sine * sine, 2 * cosine * sine
-    return cosine * cosine - sine * sine, 2 * cosine * sine
+@compiled(inner=True, fastmath=True, forceinline=True)
+def _cos_sin(turns: np.float32) -> tuple[np.float32, np.float32]:
+    """Unlike the C library's, these vectorise. Taylor series of half of the angle are good to 1e-5."""
+    half = _SINGLE(math.pi) * (turns - np.rint(turns))
+    x = half * half
+    cosine = _SINGLE(1 / 24) + x * (_SINGLE(-1 / 720) + x * (_SINGLE(1 / 40320) - x * _SINGLE(1 / 3628800)))
+    cosine = _SINGLE(1) + x * (_SINGLE(-1 / 2) + x * cosine)
+    sine = _SINGLE(1 / 120) + x * (_SINGLE(-1 / 5040) + x * _SINGLE(1 / 362880))
+    sine = half * (_SINGLE(1) + x * (_SINGLE(-1 / 6) + x * sine))
+    return cosine * cosine - sine * sine, _SINGLE(2) * cosine * sine
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _multiply(x: FloatArray, y: FloatArray, by_x: FloatArray, by_y: FloatArray) -> None:
-    for i in range(len(x)):
-        x[i], y[i] = x[i] * by_x[i] - y[i] * by_y[i], x[i] * by_y[i] + y[i] * by_x[i]
+@inner
+def _shifted(phase: FloatArray, known: int, shift: int, place: int) -> float:
+    """Return the phase `shift` steps before a place, on a circle of the first `known` steps and then their reverse."""
+    if not shift:
+        return phase[place]
+    place, laps = place - shift, 0.0
+    while place < 0:
+        place, laps = place + 2 * known, laps - 1
+    while place > 2 * known:
+        place, laps = place - 2 * known, laps + 1
+    within = phase[place] if place <= known else 2 * phase[known] - phase[2 * known - place]
+    return within + laps * 2 * (phase[known] - phase[0])
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _square(x: FloatArray, y: FloatArray) -> None:
-    for i in range(len(x)):
-        x[i], y[i] = x[i] * x[i] - y[i] * y[i], 2 * x[i] * y[i]
+@compiled(nogil=True, fastmath=True)
+def sliding_beat_gammas(
+    phase: FloatArray, known: int, window: int, places: FloatArray, kept: BoolArray, cycles: IntArray, shifts: IntArray
+) -> FloatArray:
+    """Return γ by window, ratio and shift. The windows are `window` steps long, a second apart, and end with `phase`.
 
-
-@njit(cache=True, nogil=True, fastmath=True)
-def beat_gammas(phase: FloatArray, window: int, beats: FloatArray, cycles: IntArray, shifts: IntArray) -> FloatArray:
-    """Return γ by shift and ratio, for beats placed in samples within the last `window` steps of `phase`.
+    `places` are the beats' in samples. `kept` says which of them each window has, and `cycles` has a row for each too.
 
     At a beat the heart's phase is a whole turn, so γ is |mean(exp(i·cycles·breathing phase))| over the beats,
-    and a missing beat costs nothing. A shift takes the breaths from earlier in the history, circularly, and
+    and a missing beat costs nothing. A shift takes the breaths from elsewhere in the first `known` steps, and
     scales them to the window's own mean rate. So rates that merely stand in a whole ratio are not significant:
     only beats that follow the lengths of single breaths are. The circle is the history and then its reverse:
     joining the end of a sweep to its start would give surrogates a jump in rate that the data never have.
     """
-    steps = len(phase) - 1
-    looped = np.empty(4 * steps + 1)
-    for i in range(steps + 1):
-        looped[i], looped[2 * steps - i] = phase[i], 2 * phase[steps] - phase[i]
-    for i in range(1, 2 * steps + 1):
-        looped[2 * steps + i] = looped[i] + 2 * (phase[steps] - phase[0])
-    places = np.minimum(beats.astype(np.uint64), np.uint64(window - 1))
-    shares, order = beats - places, np.argsort(cycles)
-    gained = phase[steps] - phase[steps - window]
-    out = np.empty((len(shifts), len(cycles)))
-    scratch = np.empty((6, len(beats)))
-    cosines, sines, square_x, square_y, x, y = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
-    for row, shift in enumerate(shifts):
-        start = (steps - window - shift) % (2 * steps)
-        scale = gained / max(looped[start + window] - looped[start], 1e-9)
-        own = looped[start:]
-        for i in range(len(beats)):
-            before, after = own[places[i]], own[places[i] + np.uint64(1)]
-            x[i] = scale * (before + shares[i] * (after - before) - own[0])
-        for i in range(len(beats)):
-            cosines[i], sines[i] = _cos_sin(x[i])
-        # Products cost far less than more sines. The ratios lie close together, so each power starts from the last.
-        power = 0
-        for i in range(len(beats)):
-            x[i], y[i] = 1.0, 0.0
-        for k in order:
-            if 0 < 2 * power <= cycles[k]:
-                power *= 2
-                _square(x, y)
-            left, power = cycles[k] - power, cycles[k]
-            if left & 1:
-                _multiply(x, y, cosines, sines)
-            for i in range(len(beats) if left > 1 else 0):
-                square_x[i], square_y[i] = cosines[i], sines[i]
-            while left := left >> 1:
-                _square(square_x, square_y)
-                if left & 1:
-                    _multiply(x, y, square_x, square_y)
-            total_x = total_y = 0.0
-            for i in range(len(beats)):
-                total_x, total_y = total_x + x[i], total_y + y[i]
-            out[row, k] = min(math.sqrt(total_x * total_x + total_y * total_y) / len(beats), 1.0)
+    lanes = (len(shifts) + _LANES - 1) // _LANES * _LANES
+    turns = np.zeros((len(places) + 3, lanes), dtype=_SINGLE)
+    scales, x, y = turns[-3], turns[-2], turns[-1]
+    for lane in range(len(shifts)):
+        origin = _shifted(phase, known, shifts[lane], known)
+        for beat in range(len(places)):
+            place = min(int(places[beat]), len(phase) - 2)
+            before, after = _shifted(phase, known, shifts[lane], place), _shifted(phase, known, shifts[lane], place + 1)
+            turns[beat, lane] = (before + (places[beat] - place) * (after - before) - origin) / math.tau
+    out = np.empty((len(kept), cycles.shape[1], len(shifts)))
+    for row in range(len(kept)):
+        end = len(phase) - 1 - (len(kept) - 1 - row) * SLOW_HZ
+        for lane in range(len(shifts)):
+            gained = _shifted(phase, known, shifts[lane], end) - _shifted(phase, known, shifts[lane], end - window)
+            scales[lane] = (phase[end] - phase[end - window]) / (gained if gained > 1e-9 else 1e-9)
+        for ratio in range(cycles.shape[1]):
+            times, count = _SINGLE(cycles[row, ratio]), 0
+            for lane in range(lanes):
+                x[lane] = y[lane] = 0
+            for beat in range(len(places)):
+                if kept[row, beat]:
+                    own, count = turns[beat], count + 1
+                    for lane in range(lanes):
+                        cosine, sine = _cos_sin(times * scales[lane] * own[lane])
+                        x[lane] += cosine
+                        y[lane] += sine
+            for lane in range(len(shifts)):
+                size = math.sqrt(x[lane] * x[lane] + y[lane] * y[lane]) / (count or 1)
+                out[row, ratio, lane] = size if size < 1 else 1.0
     return out
+
+
+def beat_gammas(phase: FloatArray, window: int, beats: FloatArray, cycles: IntArray, shifts: IntArray) -> FloatArray:
+    """Return γ by shift and ratio, for beats placed in samples within the last `window` steps of `phase`."""
+    known, kept = len(phase) - 1, np.ones((1, len(beats)), dtype=bool)
+    return sliding_beat_gammas(phase, known, window, beats + (known - window), kept, cycles[None], shifts)[0].T

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray, IntArray, as_pair
+from breathsync.dsp.kernels import compiled
 
 
 def sync_index(phase_a: ArrayLike, phase_b: ArrayLike, n: int = 1, m: int = 1) -> float:
@@ -42,42 +42,50 @@ def running_gamma(turns: FloatArray, firsts: IntArray, ends: IntArray) -> FloatA
     return np.minimum(np.hypot(x[ends] - x[firsts], y[ends] - y[firsts]) / (ends - firsts), 1.0)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def mean_turns(signals: ComplexArray, power: int, reference: ComplexArray) -> ComplexArray:
-    """Return mean((signal / |signal|)^power · reference) of each row, for a power of 1, 2 or 3.
-
-    The reference has size 1, or is 0 at the samples that get no weight.
-    """
+@compiled(nogil=True, fastmath=True)
+def _mean_turns(signals: NDArray[np.float32], power: int, reference: NDArray[np.float32]) -> ComplexArray:
+    """The arrays hold real and imaginary parts by turns."""
     out, weight = np.empty(len(signals), dtype=np.complex128), 1e-9
-    for value in reference:
-        weight += value.real * value.real + value.imag * value.imag
+    for i in range(len(reference)):
+        weight += reference[i] * reference[i]
     for row in range(len(signals)):
-        total_x = total_y = 0.0
-        for i in range(len(reference)):
-            x, y = float(signals[row, i].real), float(signals[row, i].imag)
-            scale = 1.0 / math.sqrt(x * x + y * y + 1e-300)
+        signal, total_x, total_y = signals[row], np.float32(0), np.float32(0)
+        for i in range(len(reference) // 2):
+            x, y, by_x, by_y = signal[2 * i], signal[2 * i + 1], reference[2 * i], reference[2 * i + 1]
+            scale = np.float32(1) / np.sqrt(x * x + y * y + np.float32(1e-36))
             x, y = x * scale, y * scale
             if power == 2:
-                x, y = x * x - y * y, 2 * x * y
+                x, y = x * x - y * y, np.float32(2) * x * y
             elif power == 3:
-                x, y = x * (x * x - 3 * y * y), y * (3 * x * x - y * y)
-            total_x += x * reference[i].real - y * reference[i].imag
-            total_y += x * reference[i].imag + y * reference[i].real
+                x, y = x * (x * x - np.float32(3) * y * y), y * (np.float32(3) * x * x - y * y)
+            total_x += x * by_x - y * by_y
+            total_y += x * by_y + y * by_x
         out[row] = complex(total_x / weight, total_y / weight)
     return out
 
 
-@njit(cache=True, nogil=True)
-def resultants(signals: ComplexArray, power: int, reference: ComplexArray) -> FloatArray:
-    """Return the sizes of `mean_turns`, which are γ."""
-    return np.minimum(np.abs(mean_turns(signals, power, reference)), 1.0)
+def mean_turns(signals: NDArray[np.complexfloating], power: int, reference: ComplexArray) -> ComplexArray:
+    """Return mean((signal / |signal|)^power · reference) of each row, for a power of 1, 2 or 3. Its size is γ.
+
+    The reference has size 1, or is 0 at the samples that get no weight.
+    """
+    single = np.ascontiguousarray(signals, np.complex64), reference.astype(np.complex64)
+    return _mean_turns(single[0].view(np.float32), power, single[1].view(np.float32))
 
 
-@njit(cache=True, nogil=True)
-def paired_resultants(signals: ComplexArray, powers: IntArray, references: ComplexArray, good: BoolArray) -> FloatArray:
-    """Return γ over the last `len(good)` samples, where each row has its own power and its own reference."""
-    out, count = np.empty(len(signals)), len(good)
-    for row in range(len(signals)):
-        signal = signals[row, -count:].copy().reshape(1, count)
-        out[row] = resultants(signal, powers[row], references[row, -count:] * good)[0]
+@compiled(nogil=True, fastmath=True)
+def sliding_gammas(turns: ComplexArray, good: BoolArray, step: int) -> FloatArray:
+    """Return γ by window and row, given exp(i·phase difference). The windows end with `turns`, `step` samples apart.
+
+    `good` has a row for each window, which says which of its samples have weight.
+    """
+    count, length = good.shape
+    out = np.empty((count, len(turns)))
+    for window in range(count):
+        first, weights = turns.shape[1] - length - (count - 1 - window) * step, good[window]
+        for row in range(len(turns)):
+            own, x, y, weight = turns[row, first:], 0.0, 0.0, 1e-9
+            for i in range(length):
+                x, y, weight = x + weights[i] * own[i].real, y + weights[i] * own[i].imag, weight + weights[i]
+            out[window, row] = math.sqrt(x * x + y * y) / weight
     return out

@@ -1,6 +1,6 @@
 """Surrogates of a slow rhythm: its spectrum, with no tie to breathing."""
 
-from collections.abc import Iterator
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from breathsync.dsp.arrays import ComplexArray, FloatArray
-from breathsync.dsp.phase.bands import ONE_TO_ONE, Band, Ratio, response
+from breathsync.dsp.phase.bands import ONE_TO_ONE, Band, Ratio, responses
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
-from breathsync.dsp.synchrony.index import resultants
+from breathsync.dsp.synchrony.index import mean_turns
 from breathsync.dsp.synchrony.null import Null
 
 FOURIER = "fourier"
@@ -19,6 +19,8 @@ SMOOTH_SPECTRUM = "smooth spectrum"
 _SMOOTHING_HZ = 0.08
 _SLOW_WAVES_HZ = 0.5
 _STEADY_GAMMA = 0.95
+_OVERSAMPLING, _LONGEST_STRIDE = 1.8, 8
+_LEAST_POOL = 2**17
 
 
 @lru_cache(maxsize=4)
@@ -27,60 +29,82 @@ def _cubics(length: int) -> FloatArray:
 
 
 @lru_cache(maxsize=4)
-def _draws(seed: tuple[int, int], rows: int, length: int, kind: str) -> NDArray[np.complexfloating]:
-    """Return random factors. All channels get the same ones, which keeps the correlation between them."""
-    random = np.random.default_rng(seed)
-    draws = random.standard_normal((rows, length, 2), dtype=np.float32).view(np.complex64)[..., 0]
+def _pool(seed: int, size: int, kind: str) -> NDArray[np.complexfloating]:
+    draws = np.random.default_rng(seed).standard_normal(2 * size, dtype=np.float32).view(np.complex64)
     return draws / (np.abs(draws) + 1e-30) if kind == FOURIER else draws
 
 
-def _spectrum(history: FloatArray, kind: str) -> ComplexArray:
-    """Return the lower half of the spectrum, without the leakage that drift and unequal ends would add."""
+def _draws(seed: int, time_s: int, rows: int, length: int, kind: str) -> NDArray[np.complexfloating]:
+    """Return random factors. All channels get the same ones, which keeps the correlation between them.
+
+    Drawing them would cost more than all the rest. So they are cut from one long draw, at a place that the time sets.
+    """
+    count = rows * length
+    size = max(2 ** math.ceil(math.log2(2 * count)), _LEAST_POOL)
+    first = int(time_s * (math.sqrt(5) - 1) / 2 % 1 * (size - count))
+    return _pool(seed, size, kind)[first : first + count].reshape(rows, length)
+
+
+def _spectrum(history: FloatArray, count: int, kind: str) -> ComplexArray:
+    """Return the spectrum's first `count` values, without the leakage that drift and unequal ends would add."""
     length = len(history)
     basis = _cubics(length)
     signal = history - history[0]
-    signal = signal - np.einsum("k,kn->n", np.einsum("kn,n->k", basis, signal), basis)
+    signal -= (basis @ signal) @ basis
     if kind == FOURIER:
         # Ends are matched on half a second each, so that fast noise does not set the ramp.
-        step = signal[-3:].mean() - signal[:3].mean()
-        spectrum = fft.rfft(signal - np.linspace(0, step, length))[: length // 2]
+        step = (sum(signal[-3:].tolist()) - sum(signal[:3].tolist())) / 3
+        spectrum = np.fft.rfft(signal - step * _ramp(length))[:count]
     else:
         # A running median keeps the spectrum's broad shape, and removes its narrow peaks.
         width = round(_SMOOTHING_HZ * length / SLOW_HZ) | 1
-        own = fft.rfft(signal * np.hanning(length))[: length // 2]
+        own = np.fft.rfft(signal * np.hanning(length))[:count]
         spectrum = ndimage.median_filter(np.abs(own), width, mode="mirror") * np.exp(1j * np.angle(own))
     spectrum[0] = 0
     return spectrum / (np.abs(spectrum).max() + 1e-300)
 
 
-def _made_its_own(draws: NDArray[np.complexfloating], spectrum: ComplexArray) -> NDArray[np.complexfloating]:
+@lru_cache(maxsize=4)
+def _ramp(length: int) -> FloatArray:
+    return np.linspace(0, 1, length)
+
+
+def _made_its_own(
+    draws: NDArray[np.complexfloating], spectrum: ComplexArray, stride: int
+) -> NDArray[np.complexfloating]:
     """Return Gaussian draws that are as alike between two channels as the channels' slow waves are.
 
     A smooth spectrum has nothing of its channel left. With the very same draws, a hundred channels would get one
     surrogate, and the correction would count them as one test.
     """
-    slow = spectrum[1 : 2 + round(2 * len(spectrum) * _SLOW_WAVES_HZ / SLOW_HZ)]
+    slow = spectrum[1 : 2 + round(stride * len(spectrum) * _SLOW_WAVES_HZ / SLOW_HZ)]
     phases = np.resize(np.exp(1j * np.angle(slow)).astype(np.complex64), len(spectrum))
     return fft.fft(draws * phases, norm="ortho", overwrite_x=True)
 
 
+def surrogate_stride(bands: dict[Ratio, Band]) -> int:
+    """Return how many of the grid's samples one sample of a surrogate stands for. Its rate still holds every band."""
+    top_hz = max(band.high_hz for band in bands.values())
+    return min(max(int(SLOW_HZ / (_OVERSAMPLING * top_hz)), 2), _LONGEST_STRIDE)
+
+
 def filtered_surrogates(
     history: FloatArray, samples: int, bands: dict[Ratio, Band], kind: str, settings: AnalysisSettings, time_s: int
-) -> Iterator[tuple[Ratio, ComplexArray]]:
-    """Yield surrogates of `history` through each band's filter, with a column for every second one of `samples`.
+) -> NDArray[np.complex64]:
+    """Return surrogates of `history` through each band's filter, of shape (bands, surrogates, columns).
 
-    Half the grid's rate holds all positive frequencies. Each long surrogate is cut into several rows.
+    There is a column for every `surrogate_stride` of `samples`. Each long surrogate is cut into several rows.
     """
-    columns = (samples + 1) // 2
-    length = 2 * max(fft.prev_fast_len(len(history) // 2), columns)
-    spectrum, windows = _spectrum(history[-length:], kind), length // 2 // columns
-    draws = _draws((settings.seed, time_s), -(-settings.surrogates // windows), length // 2, kind)
+    stride = surrogate_stride(bands)
+    columns = -(-samples // stride)
+    count = max(fft.prev_fast_len(len(history) // stride), columns)
+    spectrum, windows = _spectrum(history[-count * stride :], count, kind), count // columns
+    draws = _draws(settings.seed, time_s, -(-settings.surrogates // windows), count, kind)
     if kind == SMOOTH_SPECTRUM:
-        draws, spectrum = _made_its_own(draws, spectrum), np.abs(spectrum) + 0j
-    for ratio, band in bands.items():
-        filtered = (spectrum * response(band, settings.filter_half_s, length)).astype(np.complex64)
-        signals = fft.ifft(draws * filtered, overwrite_x=True)[:, : windows * columns]
-        yield ratio, np.ascontiguousarray(signals.reshape(-1, columns)[: settings.surrogates])
+        draws, spectrum = _made_its_own(draws, spectrum, stride), np.abs(spectrum) + 0j
+    gains = responses(tuple(bands.values()), settings.filter_half_s, count * stride, count)
+    signals = fft.ifft(draws * (spectrum.astype(np.complex64) * gains)[:, None], overwrite_x=True)
+    return signals[..., : windows * columns].reshape(len(bands), -1, columns)[:, : settings.surrogates]
 
 
 def rhythm_nulls(
@@ -96,15 +120,19 @@ def rhythm_nulls(
     Each surrogate passes through the filters and the search over ratios that the data do. It has their holes too,
     where the phasors are 0.
     """
-    samples, breathing, last = len(breathing), breathing[::2], (settings.window_s * SLOW_HZ + 1) // 2
-    best, best_lately = np.zeros(settings.surrogates), np.zeros(settings.surrogates)
-    for ratio, signals in filtered_surrogates(history, samples, bands, kind, settings, time_s):
-        target = np.conj(breathing) ** ratio.cycles
-        best = np.maximum(best, resultants(signals, ratio.breaths, target))
-        if len(breathing) > last:
-            best_lately = np.maximum(best_lately, resultants(signals[:, -last:].copy(), ratio.breaths, target[-last:]))
-    null = Null(kind, best)
-    return null, Null(kind, best_lately) if len(breathing) > last else null
+    surrogates = filtered_surrogates(history, len(breathing), bands, kind, settings, time_s)
+    stride = surrogate_stride(bands)
+    against, last = breathing[::stride].conj(), -(-settings.window_s * SLOW_HZ // stride)
+
+    def null(count: int) -> Null:
+        turns = [
+            mean_turns(signals[:, -count:], ratio.breaths, against[-count:] ** ratio.cycles)
+            for ratio, signals in zip(bands, surrogates, strict=True)
+        ]
+        return Null(kind, np.minimum(np.abs(turns).max(axis=0), 1.0))
+
+    whole = null(len(against))
+    return whole, null(last) if len(against) > last else whole
 
 
 def is_steady(

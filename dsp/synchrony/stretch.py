@@ -12,7 +12,13 @@ from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.holes import bridged
 from breathsync.dsp.synchrony.index import mean_turns
 from breathsync.dsp.synchrony.null import Null
-from breathsync.dsp.synchrony.rhythm_surrogates import FOURIER, SMOOTH_SPECTRUM, filtered_surrogates, is_steady
+from breathsync.dsp.synchrony.rhythm_surrogates import (
+    FOURIER,
+    SMOOTH_SPECTRUM,
+    filtered_surrogates,
+    is_steady,
+    surrogate_stride,
+)
 
 # A stretch has no history at other rates, so its Fourier surrogates lose their power sooner than a window's.
 _STEADY_GAMMA = 0.8
@@ -61,9 +67,14 @@ class Piece:
             self._breathing.conj() * good[part],
             [],
         )
-        for ratio, signals in filtered_surrogates(history, len(breathing), bands, self.null, settings, part.stop):
+        for ratio, signals in zip(
+            bands, filtered_surrogates(history, len(breathing), bands, self.null, settings, part.stop), strict=True
+        ):
             target, own = breathing**ratio.cycles, phasors(series, part, bands[ratio], settings.filter_half_s)
-            turns = mean_turns(own[None], ratio.breaths, target), mean_turns(signals, ratio.breaths, target[::2].copy())
+            turns = (
+                mean_turns(own[None], ratio.breaths, target),
+                mean_turns(signals, ratio.breaths, target[:: surrogate_stride(bands)]),
+            )
             rows.append(np.concatenate(turns))
         return np.array(rows) * int(good[part].sum())
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
-from breathsync.dsp.measures.gamma import LEAST_BEATS, OUTSIDE_BAND, beats_problem, ratio_bands
+from breathsync.dsp.measures.beat_gamma import LEAST_BEATS
+from breathsync.dsp.measures.rhythm_gamma import OUTSIDE_BAND, beats_problem, ratio_bands
 from breathsync.dsp.phase.bands import Ratio, bands_for, breathing_band
 from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.pipeline.absence import Absent

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.paced.variability import Variability, variability
 from breathsync.dsp.pipeline.beat_ledger import clear_of
-from breathsync.dsp.pipeline.findings import BadStretch
+from breathsync.dsp.pipeline.stretches import BadStretch
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.quality import Fault
 

@@ -71,6 +71,8 @@ class Opened:
     stream: int
     header: Header
     roles: Roles = field(default_factory=dict)
+    exact: bool = False
+    """Whether its stamps are worked out from its rate, as in most files, and so have no jitter."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,21 @@
 """Results of synchrony, as the rows of their tables."""
 
+import csv
+import io
 import math
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from functools import lru_cache
+from typing import Any
 
 from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.pipeline.alert import AlertChange
-from breathsync.dsp.pipeline.fields import TEXT, Output
-from breathsync.dsp.pipeline.findings import BadStretch, JudgedBeat, Marker, Window
+from breathsync.dsp.pipeline.breathing_phase import stretches_of
+from breathsync.dsp.pipeline.fields import TEXT, Field, Output
+from breathsync.dsp.pipeline.findings import WINDOW_FIELDS, JudgedBeat, Marker, Windows
+from breathsync.dsp.pipeline.measure import fields_of, values_of
+from breathsync.dsp.pipeline.stretches import BadStretch
 from breathsync.dsp.signals.pulses import Clarity, Pulse
 from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.synchrony.epochs import Epoch
@@ -14,13 +23,47 @@ from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.outputs.cells import number_cell, text_cell
 from breathsync.stream.outputs.folder import COLUMNS
 
+_PLAIN = re.compile(r"[a-z0-9][a-z0-9 :=.~_]*")  # Such text needs no quotes, and is no formula.
 
-def window_row(window: Window) -> dict[str, object]:
-    return {
-        field.name: text_cell(value) if field.format == TEXT else format(value, field.format)
-        for field, value in window.flat(Output.TABLE)
-        if value is not None
+
+@lru_cache(maxsize=4096)
+def _quoted(text: str) -> str:
+    """Return text as a CSV writer would."""
+    csv.writer(line := io.StringIO(newline=""), lineterminator="\r\n").writerow([text_cell(text), ""])
+    return line.getvalue().removesuffix(",\r\n")
+
+
+def _cells(field: Field, values: Sequence[Any]) -> list[str]:
+    """A value that is the very one before it, as most are, is not formatted again."""
+    last, cell, form, cells = None, "", field.format, []
+    for value in values:
+        if value is not last:
+            last = value
+            cell = "" if value is None else _text(value) if form == TEXT else format(value, form)
+        cells.append(cell)
+    return cells
+
+
+def _text(text: str) -> str:
+    return text if _PLAIN.fullmatch(text) else _quoted(text)
+
+
+def window_lines(windows: Windows, names: Sequence[str]) -> Iterator[str]:
+    """Yield each window's line of `windows.csv`, which has these columns."""
+    count = len(windows.times_s)
+    own = windows.times_s, [windows.pair] * count, windows.followed_shares, [windows.breathing_source] * count
+    columns = {
+        field.name: _cells(field, values)
+        for field, values in zip(WINDOW_FIELDS, (*own, windows.clean_shares), strict=True)
     }
+    for measure, results in windows.results.items():
+        stretches, read = list(stretches_of(results)), values_of(measure, Output.TABLE)
+        repeats = [at for at, (_, places) in enumerate(stretches) for _ in places]
+        values = zip(*[read(result) for result, _ in stretches], strict=True)
+        for field, column in zip(fields_of([measure], Output.TABLE), values, strict=True):
+            cells = _cells(field, column)
+            columns[field.name] = cells if len(cells) == count else [cells[at] for at in repeats]
+    return map(",".join, zip(*(columns.get(name, [""] * count) for name in names), strict=True))
 
 
 def epoch_row(epoch: Epoch) -> dict[str, object]:

@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from breathsync.dsp.arrays import counted_median
 from breathsync.dsp.direction.granger import CountedPredictions, usual_way
 from breathsync.dsp.eeg_bands import band_of
@@ -16,7 +18,8 @@ from breathsync.dsp.measures.driver import WAY_NAMES, Conclusion, Driver
 from breathsync.dsp.measures.gamma import Gamma
 from breathsync.dsp.phase.bands import Ratio
 from breathsync.dsp.pipeline.absence import Absent, main_reason
-from breathsync.dsp.pipeline.findings import Window
+from breathsync.dsp.pipeline.breathing_phase import stretches_of
+from breathsync.dsp.pipeline.findings import Windows
 from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.polarity import judge_polarity
 from breathsync.dsp.whole.whole_recording import WholeRecording
@@ -61,20 +64,22 @@ class PairTally:
     channels: dict[str, str] = field(default_factory=dict)
     """The channel at fault, for each of `reasons`."""
 
-    def add(self, window: Window) -> None:
-        if isinstance(result := window[Gamma], Absent):
-            self.reasons[result.reason] += 1
-            self.channels[result.reason] = result.channel
-        else:
-            self.gammas[round(result.gamma, 3)] += 1
-            self.ratios[result.ratio] += 1
-            self.significant += result.significant
-        if isinstance(coupling := window.get(Mcr), Coupling):
-            self.deltas[round(coupling.mcr.delta, 4)] += 1
-            self.mcr_directions[coupling.direction] += 1
-        if isinstance(conclusion := window.get(Driver), Conclusion):
-            self.directions[conclusion.direction] += 1
-            self.undirected[conclusion.reason] += bool(conclusion.reason)
+    def add(self, windows: Windows) -> None:
+        measured = [result for result in windows.results[Gamma] if not isinstance(result, Absent)]
+        self.gammas.update(np.round([result.gamma for result in measured], 3).tolist())
+        self.ratios.update([result.ratio for result in measured])
+        self.significant += sum([result.significant for result in measured])
+        for absent in (result for result in windows.results[Gamma] if isinstance(result, Absent)):
+            self.reasons[absent.reason] += 1
+            self.channels[absent.reason] = absent.channel
+        for coupling, places in stretches_of(windows.results.get(Mcr, ())):
+            if isinstance(coupling, Coupling):
+                self.deltas[round(coupling.mcr.delta, 4)] += len(places)
+                self.mcr_directions[coupling.direction] += len(places)
+        for conclusion, places in stretches_of(windows.results.get(Driver, ())):
+            if isinstance(conclusion, Conclusion):
+                self.directions[conclusion.direction] += len(places)
+                self.undirected[conclusion.reason] += len(places) if conclusion.reason else 0
 
     @property
     def absence(self) -> Absent:
@@ -122,13 +127,13 @@ def summarise(
     paced: PacedResults,
     tallies: Mapping[str, PairTally],
 ) -> dict[str, Any]:
-    pipeline, labels, settings = analysis.pipeline, analysis.labels, analysis.recorded
+    pipeline, labels, settings = analysis.pipeline, analysis.routing.labels, analysis.recorded
     heart = pipeline.heart.mean_rate_bpm if pipeline.heart else None
     breathing = pipeline.breathing.median_rate_per_min if pipeline.breathing else None
     polarity, edits = judge_polarity(whole, paced.independent_cues), analysis.edits
     added = {
         measure.name: {one.name: {"unit": one.unit, "meaning": one.meaning} for one in measure.fields}
-        for measure in added_measures(pipeline.measures)
+        for measure in added_measures(pipeline.windowing.measures)
     }
     return {
         "format_version": FORMAT_VERSION,
@@ -157,7 +162,7 @@ def summarise(
         "eeg_bands": [*dict.fromkeys(map(band_of, whole.band_pairs))],
         "bands_tested": max((block.tested for block in paced.modulations), default=0),
         "breathing_polarity": polarity and polarity.value,
-        "protocol": (protocol := analysis.cue_log.protocol) and describe_protocol(protocol),
+        "protocol": (protocol := analysis.markers.cue_log.protocol) and describe_protocol(protocol),
         "question": protocol_question(protocol),
         **rounded(paced_summary(paced)),
         "sweep": whole.sweep and rounded(asdict(whole.sweep)),

@@ -99,7 +99,7 @@ def _faults(analysis: Analysis) -> Iterator[str]:
 
 
 def _of_breathing(analysis: Analysis, paced: PacedResults, polarity: Polarity | None) -> Iterator[Note]:
-    pipeline, edits, label = analysis.pipeline, analysis.edits, analysis.labels.get(RESP, [""])[0]
+    pipeline, edits, label = analysis.pipeline, analysis.edits, analysis.routing.labels.get(RESP, [""])[0]
     if polarity is Polarity.INVERTED:
         cure = edits.flip_advice(label, falls=paced.whole.view.sensor.falls)
         yield Note(f"{inversion_warning(paced.independent_cues)} To mend it, {cure}.", Harm.SPOILS)
@@ -126,13 +126,13 @@ def _of_beats(analysis: Analysis, paced: PacedResults) -> Iterator[Note]:
         return
     kind = KINDS[heart.setup.kind]
     if kind.stands_by and heart.mean_rate_bpm:
-        yield Note(PULSE_INTERVALS.format(f'the {kind.noun} "{analysis.labels[kind.name][0]}"'))
+        yield Note(PULSE_INTERVALS.format(f'the {kind.noun} "{analysis.routing.labels[kind.name][0]}"'))
     if heart.mean_rate_bpm is None:
         yield Note(f"{heart.intervals.channel}: too few beats for a heart rate.", Harm.SPOILS)
     if noisy := [block.heart.too_noisy for block in paced.blocks if block.heart and block.heart.too_noisy]:
         where = f" in {len(noisy)} of {len(paced.blocks)} blocks" if len(paced.blocks) > 1 else ""
         yield Note(f"Figures of HRV are withheld{where}: {max(noisy, key=len)}.", Harm.SPOILS)
-    for source, seconds in analysis.stood_in_s.items():
+    for source, seconds in analysis.rules.stood_in_s.items():
         mostly = seconds > analysis.analysed_s / 2
         cure = f" {setting(kind.name, 'none')} takes the beats from it throughout." if mostly else ""
         yield Note(
@@ -144,9 +144,9 @@ def _of_beats(analysis: Analysis, paced: PacedResults) -> Iterator[Note]:
 
 def _of_eeg(analysis: Analysis, paced: PacedResults) -> Iterator[Note]:
     whole = paced.whole
-    if whole.high_passed and not analysis.high_pass_stated:
+    if whole.high_passed and not analysis.routing.high_pass_stated:
         yield Note(high_pass_warning(BY_SPECTRUM, has_bands=bool(whole.band_pairs)))
-    if whole.settings.eeg_bands and EEG not in analysis.labels:
+    if whole.settings.eeg_bands and EEG not in analysis.routing.labels:
         yield Note(f"{setting('eeg_bands')} names bands, but there is no EEG. Name its channels with {setting(EEG)}.")
     spectra = {id(own): own for own in whole.view.details.values() if isinstance(own, Spectrum)}
     # At an ECG's beats a mean is always subtracted, though it may be only noise. With no ECG, the EEG showed the beats.
@@ -161,21 +161,28 @@ def _of_eeg(analysis: Analysis, paced: PacedResults) -> Iterator[Note]:
 
 def _of_stretch(analysis: Analysis, start_s: float) -> Iterator[Note]:
     pipeline, edits = analysis.pipeline, analysis.edits
-    if start_s > analysis.from_s + 1:
+    if start_s > analysis.recorded.from_s + 1:
         text = f"The verdict and the report start at {start_s:.0f} s. `breathsync analyze` covers it all."
         yield Note(text, Harm.LOSES)
-    yield from _all(Harm.LIMITS, analysis.conditions.notes(edits.conditions, start_s, analysis.time_s))
+    yield from _all(Harm.LIMITS, analysis.markers.conditions.notes(edits.conditions, start_s, analysis.time_s))
     if edits.made:
         channels = [one.channel for one in pipeline.series]
-        unused = edits.unused(pipeline.corrector.used, channels, analysis.from_s, analysis.time_s)
+        unused = edits.unused(pipeline.corrector.used, channels, analysis.recorded.from_s, analysis.time_s)
         yield from _all(Harm.LIMITS, (edits.note, *unused))
 
 
 def summary_notes(analysis: Analysis, paced: PacedResults, polarity: Polarity | None) -> list[str]:
     notes = [
-        *_all(Harm.LOSES, (*analysis.losses(final=True), *_faults(analysis), *analysis.troubles.values())),
-        *analysis.cue_log.notes,
-        *(text for text in analysis.warnings if text not in analysis.troubles.values()),
+        *_all(
+            Harm.LOSES,
+            (
+                *analysis.routing.losses(analysis.time_s, final=True),
+                *_faults(analysis),
+                *analysis.notices.troubles.values(),
+            ),
+        ),
+        *analysis.markers.cue_log.notes,
+        *(text for text in analysis.notices.warnings if text not in analysis.notices.troubles.values()),
         *_of_stretch(analysis, paced.whole.start_s),
         *_of_breathing(analysis, paced, polarity),
         *_of_beats(analysis, paced),

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -43,6 +44,8 @@ def _as_csv(cells: Iterable[Iterable[object]]) -> str:
 
 
 class Tables(Sink):
+    """Writes each table's rows as they become final, and the rest at the end."""
+
     outcome: Outcome
     """Set when the session has finished."""
 
@@ -57,7 +60,9 @@ class Tables(Sink):
     def open(self, analysis: Analysis) -> None:
         self._columns = {name: columns.split() for name, columns in COLUMNS.items()}
         known = self._columns["windows"]
-        known += [one.name for one in fields_of(analysis.pipeline.measures, Output.TABLE) if one.name not in known]
+        known += [
+            one.name for one in fields_of(analysis.pipeline.windowing.measures, Output.TABLE) if one.name not in known
+        ]
         self._files = TableFiles(self.folder, COLUMNS, live=self._live)
         self._told_of_error = False
         for name, columns in self._columns.items():
@@ -102,8 +107,11 @@ class Tables(Sink):
         if not any(vars(findings).values()):
             return
         self._alerts.update(one.alert.kind for one in findings.alerts if one.state is Change.RAISED)
-        for window in findings.windows:
-            self._tallies[window.pair].add(window)
+        for pairs in findings.side_by_side:
+            for windows in pairs:
+                self._tallies[windows.pair].add(windows)
+            by_time = zip(*(rows.window_lines(windows, self._columns["windows"]) for windows in pairs), strict=True)
+            self._files.add("windows", "\r\n".join(itertools.chain.from_iterable(by_time)) + "\r\n")
         for epoch in findings.epochs:
             self._tallies[epoch.pair].epochs += 1
             self._tallies[epoch.pair].epochs_s += epoch.end_s - epoch.start_s
@@ -111,7 +119,6 @@ class Tables(Sink):
             beats=map(rows.beat_row, findings.judged_beats),
             breaths=({"time_s": f"{time_s:.2f}"} for time_s in findings.onsets_s),
             pressure=map(rows.pressure_row, findings.pressures),
-            windows=map(rows.window_row, findings.windows),
             epochs=map(rows.epoch_row, findings.epochs),
             quality=map(rows.quality_row, findings.bad_stretches),
             markers=map(rows.marker_row, findings.markers),
@@ -122,7 +129,7 @@ class Tables(Sink):
     def finish(self, analysis: Analysis) -> None:
         """Add what needs the whole recording."""
         whole = WholeRecording(snapshot := analysis.snapshot())
-        list(analysis.pipeline.spread(whole.verdict, whole.pairs))
+        list(analysis.pipeline.windowing.map_function(whole.verdict, whole.pairs))
         paced = PacedResults(whole, analysis.blocks)
         self._add(
             verdicts=(rows.verdict_row(whole, pair) for pair in whole.pairs),

@@ -69,7 +69,9 @@ class Rhythm:
 def _analysed(trace: Trace, role: str, **setup: Any) -> SlowGrid:
     """Put one channel through a session's own detectors and checks of quality."""
     end_s = max(float(trace.times_s[-1]), 1.0)
-    pipeline = Pipeline(AnalysisSettings(kept_s=max(AnalysisSettings.kept_s, math.ceil(end_s) + 60)), (), watched=False)
+    pipeline = Pipeline(
+        AnalysisSettings(kept_s=max(AnalysisSettings.kept_s, math.ceil(end_s) + 60)), (), has_viewers=False
+    )
     pipeline.corrector.corrections = Corrections({(BEAT, trace.label): trace.beat_edits})
     pipeline.add(role, [trace.label], **setup).feed(trace.times_s, trace.values[:, None], trace.rate_hz)
     pipeline.finish(pipeline.advance(end_s))

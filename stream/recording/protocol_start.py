@@ -55,7 +55,7 @@ def read_breaths(recording: Recording, duration_s: float) -> Search:
     channel = recording.streams[first].header.channels[columns[first]]
     sensor = breath_sensor(channel, recording.settings)
     settings = AnalysisSettings()
-    pipeline = Pipeline(replace(settings, kept_s=max(settings.kept_s, int(duration_s) + 60)), (), watched=False)
+    pipeline = Pipeline(replace(settings, kept_s=max(settings.kept_s, int(duration_s) + 60)), (), has_viewers=False)
     lane = pipeline.add(RESP, sensor=sensor)
     for stream, piece in place(recording, {stream: {index: RESP} for stream, index in columns.items()}, []):
         lane.feed(piece.times, piece.values[:, [columns[stream]]], piece.rate_hz)

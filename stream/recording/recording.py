@@ -28,10 +28,13 @@ from breathsync.stream.settings.recorded import NO_SETTINGS
 Place = dict[str, Any]
 """How far a recording has been read. An empty one is its start."""
 
+Goal = Callable[[], float]
+"""Returns the next time at which results are wanted."""
+
 _OF_THE_SENSOR = "flip_belt", "resp_sensor", "resp_lag_s"
 _LONGEST_WAIT_S = 300  # A gap in every signal that is longer is passed in one step.
 _SKIPPED_AT_ONCE_S = 600
-_JOINED = 5  # So many steps are one, while every signal flows.
+_FLOWING_S = 1.5  # A stream with no longer wait between its samples is never taken for silent.
 _SILENT_TICKS = 50  # By then the streams are known to be silent.
 
 
@@ -74,10 +77,10 @@ class Recording(ABC):
     def events(self, step_s: float = 0.2) -> Iterator[Event]:
         """Yield it from the start. Ticks come every `step_s`, unless the recording has its own or a long gap."""
 
-    def resumed(self, place: Place, step_s: float = 0.2, *, hurried: bool = False) -> Iterator[Event]:
+    def resumed(self, place: Place, step_s: float = 0.2, *, goal: Goal | None = None) -> Iterator[Event]:
         """Yield it from `place` on, and keep that up to date. A copy that is taken at a tick can be resumed from.
 
-        If `hurried`, it may leave out ticks that change no result.
+        Given a `goal`, it may leave out ticks before that time, if that changes no result.
         """
         for event in itertools.islice(self.events(step_s), place.get("taken", 0), None):
             place["taken"] = place.get("taken", 0) + 1
@@ -143,10 +146,13 @@ class _Cursor:
         """When the next sample arrives."""
         return float(self._arrivals[0]) if len(self._arrivals) else math.inf
 
-    def is_steady(self, edges_s: NDArray[np.float64]) -> bool:
-        """Say whether samples arrive between each two of these times."""
-        counts = self._arrivals.searchsorted(edges_s).tolist()
-        return len({*counts}) == len(counts)
+    def flows_until_s(self, from_s: float, goal_s: float) -> float:
+        """Return how far towards the goal samples keep arriving, as far as the block at hand shows."""
+        arrivals = self._arrivals[: self._arrivals.searchsorted(goal_s) + 1]
+        if not len(arrivals) or arrivals[0] - from_s > _FLOWING_S / 2:
+            return from_s
+        waits = np.flatnonzero(arrivals[1:] - arrivals[:-1] > _FLOWING_S)
+        return float(arrivals[waits[0] if len(waits) else -1])
 
     def take(self, before_s: float) -> Block | None:
         parts = []
@@ -200,7 +206,7 @@ class TrackRecording(Recording):
                 "rate and times."
             )
         self.streams = {
-            stream: Opened(stream, track.header, CUE_STREAM.roles if is_cue_stream(track.header) else {})
+            stream: Opened(stream, track.header, CUE_STREAM.roles if is_cue_stream(track.header) else {}, track.exact)
             for stream, track in self._tracks.items()
         }
 
@@ -224,7 +230,7 @@ class TrackRecording(Recording):
     def events(self, step_s: float = 0.2) -> Iterator[Event]:
         return self.resumed({}, step_s)
 
-    def resumed(self, place: Place, step_s: float = 0.2, *, hurried: bool = False) -> Iterator[Event]:
+    def resumed(self, place: Place, step_s: float = 0.2, *, goal: Goal | None = None) -> Iterator[Event]:
         if not place:
             yield from (Notice(text) for text in self.notices)
             yield from self.streams.values()
@@ -232,18 +238,19 @@ class TrackRecording(Recording):
             step, heard = place.get("step", 0), place.get("heard", 0)
             cursors = {stream: _Cursor(track, step * step_s) for stream, track in self._tracks.items()}
             markers = [cursors[stream] for stream, track in self._tracks.items() if track.header.is_markers]
-            signals = [one for one in cursors.values() if one not in markers]
+            signals = [
+                cursors[stream] for stream, opened in self.streams.items() if KINDS.keys() & opened.roles.values()
+            ]
             while step <= (last := math.floor(self.duration_s / step_s)):
                 if step - heard > max(_SILENT_TICKS, _SILENT_TICKS * 0.2 / step_s):
                     next_s = min(self.duration_s, *(cursor.next_s for cursor in cursors.values()))
                     if next_s - step * step_s > _LONGEST_WAIT_S:
                         step = min(math.floor(next_s / step_s), last) - 2
-                if hurried and step % _JOINED == 0 and step + _JOINED <= last:
-                    edges_s = (step + np.arange(_JOINED + 1)) * step_s
-                    if all(one.is_steady(edges_s) for one in signals) and all(
-                        one.next_s >= edges_s[-1] for one in markers
-                    ):
-                        step += _JOINED - 1
+                if goal and goal() > step * step_s:
+                    goal_s = min(goal(), last * step_s, *(cursor.next_s for cursor in markers))
+                    for cursor in signals:
+                        goal_s = min(goal_s, cursor.flows_until_s(step * step_s, goal_s))
+                    step = max(step, math.floor(goal_s / step_s + 1e-6) - 1)
                 step += 1
                 for stream, cursor in cursors.items():
                     if block := cursor.take(step * step_s):

@@ -14,7 +14,7 @@ from breathsync.stream.pacer.cues import CUE_STREAM, to_samples
 from breathsync.stream.pacer.pacer import Pacer
 from breathsync.stream.pacer.protocol import Protocol
 from breathsync.stream.recording.protocol_start import find_start, read_breaths
-from breathsync.stream.recording.recording import Place, Recording
+from breathsync.stream.recording.recording import Goal, Place, Recording
 from breathsync.stream.roles.choice import stated_delay_s
 from breathsync.stream.timing.timeline import Timeline
 
@@ -93,7 +93,7 @@ class Scheduled(Recording):
     def events(self, step_s: float = 0.2) -> Iterator[Event]:
         return self.resumed({}, step_s)
 
-    def resumed(self, place: Place, step_s: float = 0.2, *, hurried: bool = False) -> Iterator[Event]:
+    def resumed(self, place: Place, step_s: float = 0.2, *, goal: Goal | None = None) -> Iterator[Event]:
         if not place:
             yield Notice(self._notice)
             yield self._cues
@@ -101,7 +101,10 @@ class Scheduled(Recording):
             place |= {"pacer": Pacer(self._protocol, self._zero + max(self._start_s, 0), resume_s=missed_s), "own": {}}
             place["pacer"].heard_elsewhere = True
         pacer = place["pacer"]
-        for event in self._recording.resumed(place["own"], step_s, hurried=hurried):
+        # A cue must not come much later than it would have live.
+        near = goal and (lambda: min(goal(), place.get("now", 0) + 1))
+        for event in self._recording.resumed(place["own"], step_s, goal=near):
+            place["now"] = event.now if isinstance(event, Tick) else place.get("now", 0)
             if isinstance(event, Tick) and (cues := pacer.poll(event.now)):
                 samples = to_samples([replace(cue, start_found=self._found) for cue in cues])
                 yield replace(samples, stream=self._cues.stream)

@@ -32,6 +32,8 @@ class Track:
     blocks: Callable[[], Iterable[Block]]
     blocks_near: Callable[[float], Iterable[Block]] | None = None
     """The same, less some that end before this time. It only saves time."""
+    exact: bool = False
+    """As for `Opened`."""
 
 
 def delayed(track: Track, by_s: float) -> Track:
@@ -80,7 +82,7 @@ def even_track(header: Header, count: int, read: Callable[[int, int], NDArray[An
             values = read(first, min(first + size, count))
             yield (first + np.arange(len(values))) / header.rate_hz, values
 
-    return Track(header, float(count - 1) / header.rate_hz if count else None, blocks, blocks)
+    return Track(header, float(count - 1) / header.rate_hz if count else None, blocks, blocks, exact=True)
 
 
 def _discard(file: Any) -> None:

@@ -16,7 +16,8 @@ from breathsync.dsp.pipeline.alert import Alert, Change
 from breathsync.dsp.pipeline.beat_ledger import clear_of
 from breathsync.dsp.pipeline.breath_lane import BREATHING
 from breathsync.dsp.pipeline.corrections import BEAT, BREATH, SAME_WITHIN_S
-from breathsync.dsp.pipeline.findings import BadStretch, Marker
+from breathsync.dsp.pipeline.findings import Marker
+from breathsync.dsp.pipeline.stretches import BadStretch
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.intervals import AFTER_EARLY, EARLY, LATE, OUT_OF_RANGE, UNEVEN
 from breathsync.dsp.signals.quality import Fault

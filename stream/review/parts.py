@@ -21,7 +21,7 @@ from breathsync.stream.session.condition_log import ConditionLog
 from breathsync.stream.ward.bed.history import TREND_STEP_S
 
 _COARSE_STEP_S = 0.5
-_LOOK_EVERY_S = 5  # The analysis keeps the raw samples of twice as long.
+_LOOK_EVERY_S = 10  # The analysis keeps the raw samples of a little longer.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +50,7 @@ def layout_of(analysis: Analysis) -> Layout:
     pairs = [pair for pair in view.pairs if pair != HEARTBEAT_PAIR]
     return Layout(
         settings=view.settings,
-        start_s=analysis.from_s,
+        start_s=analysis.recorded.from_s,
         origin=analysis.origin,
         pair=HRV_PAIR if HRV_PAIR in pairs else next(iter(pairs), ""),
         beat_source=view.beat_source,
@@ -59,9 +59,9 @@ def layout_of(analysis: Analysis) -> Layout:
         breath_label=breathing.setup.label if breathing else None,
         breathing_measured=bool(breathing and breathing.origin == MEASURED),
         falls=view.sensor.falls,
-        electrodes=tuple(analysis.labels.get(EEG, ())),
-        played=analysis.cue_log.blocks,
-        conditions=copy.deepcopy(analysis.conditions),
+        electrodes=tuple(analysis.routing.labels.get(EEG, ())),
+        played=analysis.markers.cue_log.blocks,
+        conditions=copy.deepcopy(analysis.markers.conditions),
     )
 
 
@@ -121,15 +121,21 @@ def part_of(
 ) -> Part:
     """`found` is `findings` and, in the last part, what the recording's end adds to them."""
     rates = [(second, own) for second, own in found.rates if second % TREND_STEP_S == 0]
-    windows = [one for one in found.windows if one.pair == layout.pair]
-    gammas = [(one.time_s, result) for one in windows if not isinstance(result := one[Gamma], Absent)]
+    blocks = [block for block in found.blocks if block.pair == layout.pair]
+    trend_s = [-(block.times_s[0] + layout.settings.delay_s) % TREND_STEP_S for block in blocks]
+    gammas = [
+        (time_s, result.gamma)
+        for block in blocks
+        for time_s, result in zip(block.times_s, block.results[Gamma], strict=True)
+        if not isinstance(result, Absent)
+    ]
     return Part(
         end_s=end_s,
         checkpoint=checkpoint,
         findings=findings,
         waves=waves,
         outline=Findings(
-            windows=[one for one in windows if (one.time_s + layout.settings.delay_s) % TREND_STEP_S == 0],
+            blocks=[block.part(slice(first, None, TREND_STEP_S)) for block, first in zip(blocks, trend_s, strict=True)],
             bad_stretches=[one for one in found.bad_stretches if not band_of(one.channel)],
             markers=found.markers,
             alerts=found.alerts,
@@ -141,7 +147,7 @@ def part_of(
         dropped=tuple(one.dropped for one in found.judged_beats),
         onsets_s=np.array(found.onsets_s),
         rates=_rows([(second, _number(own.get("heart")), _number(own.get("breathing"))) for second, own in rates], 3),
-        gammas=_rows([(time_s, one.gamma) for time_s, one in gammas], 2),
+        gammas=_rows([*gammas], 2),
     )
 
 
@@ -149,7 +155,7 @@ def _waves(analysis: Analysis) -> Mapping[str, FloatArray]:
     """Return the raw samples of the signals that have marks, and the slow waves of the others."""
     view = analysis.pipeline.view()
     slow = {name: view.traces[name] for own in view.faults.values() for name in own if name in view.traces}
-    return slow | {kind: rows for kind, rows in analysis.raw.items() if len(rows)}
+    return slow | {kind: rows for kind, rows in analysis.routing.raw.items() if len(rows)}
 
 
 class WaveCollector:
@@ -160,8 +166,12 @@ class WaveCollector:
         self._newest_s = {name: rows[-1, 0] for name, rows in _waves(analysis).items() if len(rows)}
         self._pieces: dict[str, list[FloatArray]] = {}
 
+    @property
+    def next_look_s(self) -> float:
+        return self._looked_s + _LOOK_EVERY_S
+
     def look(self, *, now: bool = False) -> None:
-        if now or self._analysis.time_s >= self._looked_s + _LOOK_EVERY_S:
+        if now or self._analysis.time_s >= self.next_look_s:
             self._looked_s = self._analysis.time_s
             for name, rows in _waves(self._analysis).items():
                 if len(new := rows[rows[:, 0].searchsorted(self._newest_s.get(name, -math.inf), "right") :]):

@@ -145,8 +145,10 @@ class Review:
                 self._tables.wait()
 
     def _begin(self, recording: Recording) -> Analysis:
-        given: dict[str, Any] = {"name": recording.name, "measures": MEASURES, "spread": on_two_cores}
-        return Analysis(self._settings, recording.origin, self._limit_s, recording.settings, survives=True, **given)
+        given: dict[str, Any] = {"name": recording.name, "measures": MEASURES, "map_function": on_two_cores}
+        return Analysis(
+            self._settings, recording.origin, self._limit_s, recording.settings, continue_on_error=True, **given
+        )
 
     def _new_survey(self) -> Survey:
         recording = self.editor.recording
@@ -215,14 +217,12 @@ class Review:
         number, passed, at_end = state.checkpoint_for(asked.time_s), Findings(), False
         with survey.held():
             playhead = survey.playhead(state, number)
+            playhead.analysis.pipeline.has_viewers = True
             while not at_end and (playhead.analysis.time_s < asked.time_s or not playhead.place):
                 if self._asked is not asked or self.stopping.is_set():
                     return
-                pipeline = playhead.analysis.pipeline
-                pipeline.watched = pipeline.second >= asked.time_s - self._settings.delay_s - 1  # For the page's plots.
-                at_end = not (findings := playhead.step())
+                at_end = not (findings := playhead.step(asked.time_s))
                 passed.extend(findings or Findings())
-            playhead.analysis.pipeline.watched = True
             for sink in self._followers:
                 sink.jump([*(part.outline for part in state.parts[:number]), passed], playhead.analysis)
         self._playhead, self._at_end, self._generation = playhead, at_end, self._generation + 1

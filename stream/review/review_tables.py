@@ -59,7 +59,7 @@ class ReviewTables:
     def _write(self, survey: Survey, state: Surveyed) -> None:
         analysis, tables = survey.playhead(state, state.exact).analysis, Tables(self._folder)
         if not state.final:
-            analysis.warnings.append(
+            analysis.notices.warnings.append(
                 f"The replay was stopped, so the tables end at {analysis.time_s:.0f} s. `breathsync analyze` covers "
                 "it all."
             )

@@ -78,7 +78,7 @@ def _part_s(analysis: Analysis, duration_s: float) -> int:
     """Return a part's length: short, since a seek analyses up to one part, unless its checkpoints would fill memory."""
     count = len(analysis.pipeline.series)
     quick_s = _USUAL_PART_S if count <= 4 else 30 if count <= 12 else 10
-    analysed_s = min(duration_s, analysis.limit_s) - analysis.from_s
+    analysed_s = min(duration_s, analysis.limit_s) - analysis.recorded.from_s
     # The costly measures are renewed on a grid, and a part that ends on it has the fewest renewals to redo.
     grid_s = analysis.pipeline.settings.refresh_s
     return max(quick_s, grid_s * round(analysed_s * (count + 2) / _MOST_SERIES_COPIES / grid_s))
@@ -121,11 +121,11 @@ class Survey:
             self.state = replace(state, edits=edits, exact=exact, urgent=frozenset(urgent), version=next(_VERSIONS))
             self._changed.notify()
 
-    def playhead(self, state: Surveyed, number: int, *, hurried: bool = False) -> Playhead:
+    def playhead(self, state: Surveyed, number: int) -> Playhead:
         """Return a new playhead that stands at the start of this part."""
         analysis, place = _copied(*state.parts[number - 1].checkpoint) if number else (self._begin(), {})
         analysis.take_edits(state.edits)
-        return Playhead(self.recording, analysis, place, hurried=hurried)
+        return Playhead(self.recording, analysis, place)
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -156,8 +156,8 @@ class Survey:
                 state = self.state
                 number = min(state.urgent, default=state.exact)
                 if not (playhead and stands_at == number and playhead.analysis.edits is state.edits):
-                    playhead = self.playhead(state, number, hurried=True)
-                    playhead.analysis.pipeline.watched = False
+                    playhead = self.playhead(state, number)
+                    playhead.analysis.pipeline.has_viewers = False
                 self._analyse(playhead, number, state)
                 stands_at = number + 1
         except Exception as error:
@@ -167,12 +167,14 @@ class Survey:
         """Work one part out, and keep it unless an edit has come in the meantime."""
         analysis, found, new = playhead.analysis, Findings(), number == len(state.parts)
         start_s, collector, last = math.floor(analysis.time_s), WaveCollector(analysis), False
-        length_s = _LEAD_IN_S if not number and analysis.from_s else _part_s(analysis, self.recording.duration_s)
+        length_s = (
+            _LEAD_IN_S if not number and analysis.recorded.from_s else _part_s(analysis, self.recording.duration_s)
+        )
         while not last and analysis.time_s < start_s + length_s:
             self.wait_for_seeks()
             if self._stopping or self.state.edits is not state.edits:
                 return
-            last = not (step := playhead.step())
+            last = not (step := playhead.step(min(start_s + length_s, collector.next_look_s)))
             found.extend(step or Findings())
             collector.look()
         waves = collector.waves() if new else state.parts[number].waves

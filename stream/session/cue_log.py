@@ -51,7 +51,7 @@ class CueLog:
                 self._open(cue, index)
         rate_hz = 0.0 if index is None else protocol.rate_hz(cue.elapsed_s)
         if cue.kind in (INHALE, EXHALE):
-            self.recent.extend((cue.time, cue.kind == INHALE))
+            self.recent.append(cue.time, cue.kind == INHALE)
         if cue.kind == INHALE and (breath := protocol.breath_at(cue.elapsed_s)):
             pipeline.cues.add(cue.time, rate_hz, audible=cue.audible)
             pipeline.follower.cue(cue.time, breath.breath_s)

@@ -181,9 +181,9 @@ class LiveSession:
                     recorded=self._settings,
                     name=self.path.name,
                     measures=self._measures,
-                    spread=on_two_cores,
-                    watched=self._has_page,
-                    survives=True,
+                    map_function=on_two_cores,
+                    has_viewers=self._has_page,
+                    continue_on_error=True,
                 )
                 for sink in self._sinks:
                     sink.open(analysis)

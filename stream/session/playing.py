@@ -5,6 +5,7 @@ import threading
 import time
 
 from breathsync.dsp.pipeline.findings import Findings
+from breathsync.stream.core.events import Tick
 from breathsync.stream.recording.recording import Place, Recording
 from breathsync.stream.session.analysis import Analysis
 
@@ -15,19 +16,21 @@ _PUBLISH_EVERY_S, _HURRIED_EVERY_S = 0.04, 0.2
 class Playhead:
     """An analysis, and how far it has read its recording. Copies of the two can start another."""
 
-    def __init__(
-        self, recording: Recording, analysis: Analysis, place: Place | None = None, *, hurried: bool = False
-    ) -> None:
-        """If `hurried`, a step may be a second long."""
-        self.analysis, self.place = analysis, place or {}
-        self._events = recording.resumed(self.place, hurried=hurried)
+    def __init__(self, recording: Recording, analysis: Analysis, place: Place | None = None) -> None:
+        self.analysis, self.place, self._goal_s = analysis, place or {}, -math.inf
+        self._events = recording.resumed(self.place, goal=lambda: self._goal_s)
 
-    def step(self) -> Findings | None:
-        """Take the events up to the next tick. None is the end."""
-        for event in self._events if self.analysis.time_s < self.analysis.limit_s else ():
-            if findings := self.analysis.process(event):
-                return findings
-        return None
+    def step(self, until_s: float = -math.inf) -> Findings | None:
+        """Analyse up to the first tick that reaches this time, as one block. None is the end."""
+        analysis, has_ticked = self.analysis, False
+        self._goal_s = min(until_s, analysis.limit_s)
+        for event in self._events if analysis.time_s < analysis.limit_s else ():
+            analysis.take(event)
+            if isinstance(event, Tick):
+                has_ticked = True
+                if analysis.time_s >= self._goal_s:
+                    break
+        return analysis.catch_up() if has_ticked else None
 
 
 class Pace:
@@ -41,7 +44,7 @@ class Pace:
         self._due_at = time.monotonic()
 
     def is_due(self, stopping: threading.Event) -> bool:
-        """If it is not, this waits a little."""
+        """Return whether a step is due; otherwise wait up to 50 ms."""
         if (early_s := self._due_at - time.monotonic()) > 0:
             stopping.wait(min(early_s, 0.05))
         return early_s <= 0

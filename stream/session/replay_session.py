@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.pipeline.measure import MeasureType
-from breathsync.dsp.pipeline.pipeline import Spread
+from breathsync.dsp.pipeline.windowing import LONGEST_BLOCK_S, MapFunction
 from breathsync.dsp.settings import for_days
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.pacer.pacer_control import PageReport
@@ -34,8 +34,8 @@ class Replay:
         duration_s: float = math.inf,
         whole: bool = False,
         unattended: bool = False,
-        watched: bool = True,
-        spread: Spread = on_two_cores,
+        has_viewers: bool = True,
+        map_function: MapFunction = on_two_cores,
     ) -> None:
         """With `whole`, the verdict and the report cover all of it, and not only what a live session would keep.
 
@@ -56,9 +56,9 @@ class Replay:
             recording.settings,
             name=recording.name,
             measures=measures,
-            spread=spread,
-            watched=watched,
-            survives=not whole,
+            map_function=map_function,
+            has_viewers=has_viewers,
+            continue_on_error=not whole,
         )
         self._analysis.take_edits(recording.edits)
         for sink in sinks:
@@ -78,12 +78,13 @@ class Replay:
     def run(self, progress: Callable[[float, float], object] | None = None) -> None:
         """It stops early if `progress` returns True."""
         analysis, pace = self._analysis, Pace(self._speed)
-        playhead = Playhead(self._recording, analysis, hurried=math.isinf(self._speed))
+        playhead = Playhead(self._recording, analysis)
+        block_s = LONGEST_BLOCK_S if math.isinf(self._speed) else -math.inf
         while not self.stopping.is_set():
             if not pace.is_due(self.stopping):
                 continue
             before_s = analysis.time_s
-            if not (findings := playhead.step()):
+            if not (findings := playhead.step(before_s + block_s)):
                 break
             for sink in self._sinks:
                 sink.take(findings, analysis)

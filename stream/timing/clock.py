@@ -4,9 +4,12 @@ import math
 from collections import deque
 from collections.abc import Callable
 from statistics import median
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from breathsync.dsp.arrays import FloatArray
 from breathsync.stream.core.events import ClockOffset, Samples
 from breathsync.stream.timing.beat_clock import BeatClock
 from breathsync.stream.timing.dejitter import Dejitter, Piece
@@ -24,11 +27,36 @@ _LARGEST_WANDER_S = 0.25
 _LONGEST_LAG_S = 10.0
 
 
+class _AsStamped:
+    """Stands in for a `Dejitter` where a file's samples are evenly spaced."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz, self._next_s = rate_hz, -math.inf
+
+    def process(self, stamps: FloatArray, values: NDArray[Any]) -> list[Piece]:
+        follows, self._next_s = abs(stamps[0] - self._next_s) * self._rate_hz < 0.5, stamps[-1] + 1 / self._rate_hz
+        return [Piece(stamps, values, self._rate_hz, not follows)]
+
+    def flush(self) -> list[Piece]:
+        return []
+
+
 class StreamClock:
+    """Evens a stream's stamps, moves them to the recorder's clock, and says whether the stream is live."""
+
     def __init__(
-        self, declared_hz: float, opened_at: float, *, intervals: int | None = None, delay_s: float = 0.0
+        self,
+        declared_hz: float,
+        opened_at: float,
+        *,
+        intervals: int | None = None,
+        delay_s: float = 0.0,
+        exact: bool = False,
     ) -> None:
-        """`intervals` is the column of RR intervals, in a stream that has a sample for each beat."""
+        """`intervals` is the column of RR intervals, in a stream that has a sample for each beat.
+
+        Stamps that are `exact` are believed as they are.
+        """
         self.reach = -math.inf
         """Every sample before this time has been given out."""
         self.rate_hz = declared_hz
@@ -37,7 +65,7 @@ class StreamClock:
         self.silent_s = math.inf
         self._owed_s, self._has_stalled = 0.0, False
         self._opened_at = opened_at
-        self._dejitter = Dejitter(declared_hz) if intervals is None else BeatClock(intervals)
+        self._dejitter = (_AsStamped if exact else Dejitter)(declared_hz) if intervals is None else BeatClock(intervals)
         self._delay_s, self._by_beats = delay_s, intervals is not None
         self._arrived: list[Samples] = []
         self._measured: deque[float] = deque(maxlen=5)

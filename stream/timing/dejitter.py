@@ -10,10 +10,10 @@ from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import kernel
 from breathsync.stream.timing.lateness import EARLIEST_S, HOLD_S, count_on_time, wanders
 from breathsync.stream.timing.radio import RadioSegment
 
@@ -51,7 +51,7 @@ def _first_period(stamps: FloatArray, declared_hz: float) -> float:
     return measured if refuted and 0.1 < measured * declared_hz < 10 else 1 / declared_hz
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _all_sound(stamps: FloatArray) -> bool:
     sound = True
     for stamp in stamps:
@@ -59,7 +59,7 @@ def _all_sound(stamps: FloatArray) -> bool:
     return sound
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _survey(
     stamps: FloatArray,
     line: float,
@@ -82,7 +82,7 @@ def _survey(
     return at, lowest, highest, widest
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _fit_line(points: FloatArray, before: int, clock: float) -> tuple[float, float, float, float, float]:
     """Return the mean index and stamp, the indices' sum of squares, the slope, and the scatter about the line."""
     index, stamps = points[:, 0] - before, points[:, 1] - clock

@@ -4,9 +4,9 @@ Lateness is a stamp less the time that counting samples gives.
 """
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import kernel
 
 HOLD_S = 1.2
 """For how long late stamps are held before they are judged: two packets of a Polar strap."""
@@ -18,7 +18,7 @@ _LEAST_PACKET_S, _LONGEST_PACKET_S = 0.2, 2.0
 _LEAST_WANDER_S = 0.02
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def count_on_time(
     stamps: FloatArray,
     line: float,

@@ -6,9 +6,9 @@ A level is the least lateness in a run of samples that is long enough to hold th
 """
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import kernel
 
 _MARGIN = 2.0  # How many times the largest known wander a rise must be.
 _LEARNING_RUNS = 12  # With only so many runs behind it, the margin is doubled.
@@ -16,7 +16,7 @@ _LONGEST_BACKLOG_S = 2.0
 _SLOWEST_DRAIN_S = 0.02  # Over one hold.
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def count_unsuspected(
     stamps: FloatArray, period_s: float, run: int, room: int, limit_s: float, hold_s: float, longest_hold: int
 ) -> tuple[int, int]:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
-from numba import njit
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.direction.granger import Timing
+from breathsync.dsp.kernels import kernel
 from breathsync.dsp.kinds import RESP, RR
 from breathsync.stream.core.events import ClockOffset, Closed, Event, Header, Opened, Roles, Samples
 from breathsync.stream.roles.choice import stated_delay_s
@@ -20,13 +20,18 @@ RADIO_DOUBT_S = 1.2
 """How late a radio may deliver, if its delay is not stated."""
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _since(times: FloatArray, origin: float) -> FloatArray:
     """Rounding keeps a sample that falls on a whole second on one side of it."""
-    return np.rint((times - origin) * 1e7) / 1e7
+    since_s = np.empty(len(times))
+    for at in range(len(times)):
+        since_s[at] = np.rint((times[at] - origin) * 1e7) / 1e7
+    return since_s
 
 
 class Timeline:
+    """Has a clock for each open stream of signals."""
+
     def __init__(self, origin: float | None) -> None:
         self.origin = origin
         """The recorder's clock at the recording's start. Unless given, it is the time of the first sample."""
@@ -48,9 +53,11 @@ class Timeline:
                 return False
         return True
 
-    def open(self, stream: int, header: Header, roles: Roles | None = None, delay_s: float = 0.0) -> None:
+    def open(
+        self, stream: int, header: Header, roles: Roles | None = None, delay_s: float = 0.0, *, exact: bool = False
+    ) -> None:
         intervals = next((index for index, role in (roles or {}).items() if role == RR), None)
-        self.clocks[stream] = StreamClock(header.rate_hz, self.now, intervals=intervals, delay_s=delay_s)
+        self.clocks[stream] = StreamClock(header.rate_hz, self.now, intervals=intervals, delay_s=delay_s, exact=exact)
 
     def close(self, stream: int) -> None:
         if clock := self.clocks.get(stream):
@@ -79,6 +86,14 @@ class Timeline:
         flowing = any(clock.silent_s < _FLOWING_S for clock in self.clocks.values())
         reaches = [one.reach for one in clocks if one.awaited or (not flowing and one.silent_s < LONGEST_STALL_S)]
         return round(max(min(reaches, default=self.now - 1) - self.origin, 0.0), 6)
+
+    @property
+    def links(self) -> list[tuple[int, bool, bool, bool]]:
+        """All of each stream's state that alerts and the doubt about timing depend on."""
+        return [
+            (stream, clock.live, clock.lagging, clock.wandering or bool(clock.shift_s))
+            for stream, clock in self.clocks.items()
+        ]
 
     def timing(self, opened: Opened, role: str | None, delays: Mapping[str, float] | None) -> Timing:
         """Say how late a stream may be. A file's streams, which have no header of their own, share one clock.

@@ -27,7 +27,7 @@ def show_as_live(page):
 
     def show(recording, time_s):
         analysis = Analysis(AnalysisSettings(), recording.origin)
-        playhead = Playhead(recording, analysis, hurried=True)
+        playhead = Playhead(recording, analysis)
         while analysis.time_s < time_s:
             assert playhead.step()
         snapshot = analysis.snapshot()

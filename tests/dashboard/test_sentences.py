@@ -1,7 +1,7 @@
 import pytest
 
 from breathsync.dashboard.words.sentences import finding
-from breathsync.dsp.measures.gamma import Synchrony
+from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.phase.bands import Band, Ratio
 from breathsync.dsp.pipeline.absence import Absent, Reason
 from breathsync.dsp.sweep.verdict import SweepVerdict

@@ -29,7 +29,7 @@ def test_each_inhale_onset_is_found_once(per_min, airflow):
     breaths = (np.arange(300 * GRID_HZ) / GRID_HZ - 1) * per_min / 60
     wave = np.sin(2 * np.pi * breaths) if airflow else -np.cos(2 * np.pi * breaths)
     noise = 0.02 * np.random.default_rng(0).standard_normal(len(wave))
-    onsets_s = BreathDetector(0, airflow=airflow).process(1e4 + 50 * (wave + noise))
+    onsets_s = np.array(BreathDetector(0, airflow=airflow).process(1e4 + 50 * (wave + noise)))
     found, last = (onsets_s - 1) * per_min / 60, int(4.9 * per_min)
     np.testing.assert_allclose(found[(found > 1.5) & (found < last - 0.5)], np.arange(2, last), atol=0.08)
 
@@ -38,7 +38,7 @@ def test_each_inhale_onset_is_found_once(per_min, airflow):
 def test_the_heartbeats_ripple_in_a_pause_is_not_breathing(ripple):
     times_s = np.arange(150 * GRID_HZ) / GRID_HZ
     wave = np.where(abs(times_s - 96) < 16, -1, -np.cos(np.pi * times_s / 2)) + ripple * np.sin(7 * times_s)
-    onsets_s = BreathDetector(0).process(wave)
+    onsets_s = np.array(BreathDetector(0).process(wave))
     assert not any((onsets_s > 81) & (onsets_s < 110))
     assert sum(onsets_s > 110) >= 9
 

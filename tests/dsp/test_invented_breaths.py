@@ -49,9 +49,11 @@ def test_a_belt_that_is_put_back_on_gives_its_rate_again():
 
 def test_the_evidence_of_the_spectrum_does_not_depend_on_the_blocks():
     wave, whole, pieces = coloured_noise(1000, 5, 1.5, 0), BreathEvidence(), BreathEvidence()
-    whole.take_wave(wave, 25)
-    for piece in np.split(wave, [0, 3, 10, 260, 261, 700]):
-        pieces.take_wave(piece, 25)
+    for evidence, cuts in ((whole, []), (pieces, [0, 3, 10, 260, 261, 700])):
+        trail = Trail(2, len(wave))
+        for rows in np.split(np.column_stack((np.arange(len(wave)) / 5, wave)), cuts):
+            trail.extend(rows)
+            evidence.take_wave(trail, len(rows), 25)
     assert whole.is_noise and (pieces.is_noise, pieces.doubted_s) == (True, whole.doubted_s)
 
 
@@ -172,7 +174,7 @@ def test_another_sensor_says_whether_two_humps_are_one_breath(cycles, per_min):
 @pytest.mark.parametrize(("cues_s", "vote"), [([0, 8], 0.5), ([0, 4, 8], -1), ([2, 10], 0)])
 def test_the_pacer_has_a_say_only_while_it_is_followed(cues_s, vote):
     cues = Trail(1, 10)
-    cues.extend(cues_s)
+    cues.extend([[cue_s] for cue_s in cues_s])
     assert pacer_vote(cues, (0.4, 4.4, 8.4)) == vote
 
 

@@ -83,7 +83,7 @@ def test_the_usual_beats_count_at_once_after_a_run_of_huge_ones():
 
 
 def test_a_standstill_is_drawn_low():
-    values, pipeline = lead((60, np.inf)).values, Pipeline(AnalysisSettings(), watched=False)
+    values, pipeline = lead((60, np.inf)).values, Pipeline(AnalysisSettings(), has_viewers=False)
     pipeline.add(ECG).feed(TIMES_S, values[:, None], 250)
     pipeline.advance(149)
     assert np.ptp(envelope(values[-1500:], 200, pipeline.view().usual_size(ECG))) < 25
@@ -161,7 +161,7 @@ def test_a_damped_line_gives_no_systolic_values():
 
 
 def test_the_known_beat_outlives_a_long_gap():
-    pipeline, values = Pipeline(AnalysisSettings(), watched=False), lead((60, np.inf)).values
+    pipeline, values = Pipeline(AnalysisSettings(), has_viewers=False), lead((60, np.inf)).values
     pipeline.add(ECG).feed((TIMES_S + 3000 * (TIMES_S >= 60))[:15_000], values[:15_000, None], 250)
     pipeline.heart.feed(TIMES_S[15_000:] + 3000, values[15_000:, None], 250)
     assert max(pipeline.advance(3150).beats_s) < 60

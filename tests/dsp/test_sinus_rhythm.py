@@ -6,7 +6,7 @@ from breathsync.dashboard.pages.found_status import found
 from breathsync.dashboard.report.front_page import facts
 from breathsync.dashboard.words.summary_text import summary_lines
 from breathsync.dsp.kinds import ECG, PULSE
-from breathsync.dsp.signals.sinus import SinusJudge, not_sinus
+from breathsync.dsp.signals.sinus import not_sinus
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.recording.pair_sources import Trace
@@ -50,14 +50,6 @@ def test_a_run_of_ectopic_beats_is_marked_and_a_single_one_is_not(run_s):
     assert marked[124:150].all()
     assert not marked[:110].any()
     assert not marked[175:].any()
-
-
-def test_any_chunking_gives_the_same_stretches():
-    intervals_s = np.concatenate((sinus(100), erratic(100), sinus(100)))
-    columns, judge = (np.cumsum(intervals_s), intervals_s, np.zeros(300, dtype=bool)), SinusJudge()
-    chunks = zip(*(np.split(column, [0, 1, 7, 130, 131, 250]) for column in columns), strict=True)
-    chunked_s = np.concatenate([judge.process(*chunk) for chunk in chunks])
-    np.testing.assert_array_equal(chunked_s, SinusJudge().process(*columns))
 
 
 @pytest.mark.parametrize("rate_hz", [250, 360, 1000])

@@ -15,7 +15,7 @@ from validation.runs import virtual_person
 
 def analysed(path, folder, **selection):
     return replayed(
-        open_recording(path, selection=ChannelSelection(**selection)), folder, whole=True, watched=False
+        open_recording(path, selection=ChannelSelection(**selection)), folder, whole=True, has_viewers=False
     ).summary
 
 
@@ -43,7 +43,7 @@ def test_a_fast_spell_sets_neither_the_band_nor_a_blocks_rate_and_the_summary_sa
     person = virtual_person(Subject(seed=1, breathing_rate_per_min=6, faults=("racing",)), 240, None)
     recording = made({"ECG": (250, person.ecg.values), "Resp": (50, person.resp.values)})
     recording.assign_roles(ChannelSelection())
-    summary = replayed(recording, tmp_path, watched=False).summary
+    summary = replayed(recording, tmp_path, has_viewers=False).summary
     assert summary["breathing_rate_per_min"] > 40
     assert any("fast spell" in one for one in summary["warnings"])
     assert float(table(tmp_path, "protocol")[0]["breathing_per_min"]) == pytest.approx(6, abs=1)

@@ -94,7 +94,7 @@ def test_hurrying_through_a_file_with_gaps_and_markers_changes_no_finding(record
     notes = marker_track("notes", [(20.1, "a"), (200.7, "BAD", 9.0)])
     gapped = TrackRecording("gapped", [ecg, held_track(belt.header, stamps[kept], values[kept]), notes])
     gapped.assign_roles(ChannelSelection())
-    expected, hurried = analysed(gapped.events())[1], list(gapped.resumed({}, hurried=True))
+    expected, hurried = analysed(gapped.events())[1], list(gapped.resumed({}, goal=lambda: np.inf))
     assert {one.alert.kind for one in expected["alerts"]} == {"stream_lost"}
     assert sum(isinstance(one, Tick) for one in hurried) < 1.5 * gapped.duration_s
     assert analysed(hurried)[1] == expected

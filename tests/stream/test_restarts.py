@@ -27,7 +27,7 @@ from support.signals import header
 
 def follow(end_s, *, still_from_s=np.inf, restart_s=None, holes_s=()):
     """Analyse a belt. Return the analysis, its tables, and every warning that it showed."""
-    analysis, tables, said = Analysis(AnalysisSettings(), 0.0, survives=True), Tables(), set()
+    analysis, tables, said = Analysis(AnalysisSettings(), 0.0, continue_on_error=True), Tables(), set()
     tables.open(analysis)
     analysis.process(Opened(1, header("belt", ["Resp"], 50), {0: "resp"}))
     for second in range(end_s):
@@ -60,7 +60,9 @@ def test_a_report_after_a_restart_vouches_only_for_what_it_has_seen():
 def test_a_loss_that_goes_on_is_not_news_every_second_and_has_its_total_at_the_end():
     analysis, _, said = follow(160, holes_s=[(30, 40), (60, 999)])
     assert len(said) <= 3
-    assert analysis.losses(final=True)[0].endswith(f"and from 60 s on. That is {analysis.time_s - 50:.0f} s in all.")
+    assert analysis.routing.losses(analysis.time_s, final=True)[0].endswith(
+        f"and from 60 s on. That is {analysis.time_s - 50:.0f} s in all."
+    )
 
 
 def test_a_late_streams_alert_is_not_withdrawn_when_the_analysis_falls_behind():

@@ -117,7 +117,7 @@ def test_a_stream_on_another_clock_is_placed_by_its_offset_or_else_by_arrival(of
     true_s = np.arange(5000) / 250
     analysis, found = analysed(arriving(true_s + 1.8e9, true_s, 10, 250.0, offset_s))
     np.testing.assert_allclose(found["beats_s"], np.arange(0.5, 20), atol=0.001 if verified else 0.02)
-    assert any("not on the LSL clock" in text for text in analysis.warnings) != verified
+    assert any("not on the LSL clock" in text for text in analysis.notices.warnings) != verified
 
 
 @pytest.mark.parametrize("jump_s", [-3e5, 3e5, -2.5])
@@ -142,7 +142,7 @@ def test_stamps_in_another_unit_are_named_and_neither_stall_nor_hurry_the_other_
     analysis, found = analysed(events)
     assert analysis.time_s == pytest.approx(24, abs=1.5)
     assert len(found["beats_s"]) >= 22
-    assert any('The stamps of "odd"' in text for text in analysis.warnings)
+    assert any('The stamps of "odd"' in text for text in analysis.notices.warnings)
 
 
 def test_a_4_to_1_lock_keeps_its_phase_for_an_hour_though_the_ecg_runs_fast():

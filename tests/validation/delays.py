@@ -96,7 +96,9 @@ def _try_strap(path: Path) -> tuple[int, float, int]:
     """Return the beats, the mean heart rate and the gaps."""
     recording = open_recording(path, None)
     recording.assign_roles(ChannelSelection())
-    analysis = Analysis(AnalysisSettings(), recording.origin, recorded=RecordedSettings(no_resp=True), watched=False)
+    analysis = Analysis(
+        AnalysisSettings(), recording.origin, recorded=RecordedSettings(no_resp=True), has_viewers=False
+    )
     steps = [step for event in recording.events() if (step := analysis.process(event))] + analysis.finish()
     beats_s = [beat_s for step in steps for beat_s in step.beats_s]
     gaps = [bad for step in steps for bad in step.bad_stretches if bad.fault is Fault.GAP]

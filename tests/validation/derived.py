@@ -6,7 +6,7 @@ import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.kinds import ECG, RESP
-from breathsync.dsp.kinds.derived_breathing import derive_breathing
+from breathsync.dsp.kinds.derived_breathing import derived_kind
 from breathsync.dsp.pipeline.pipeline import Pipeline
 from validation.paced import QUICK
 from validation.runs import INTENSIVE_CARE, RESTING, Person, real_person
@@ -19,7 +19,7 @@ def rates_per_min(person: Person, *, derived: bool) -> FloatArray:
     lane = pipeline.add(ECG) if derived else pipeline.add(RESP, ["flow"] * one.airflow)
     lane.feed(np.arange(len(one.values)) / one.rate_hz, one.values[:, None], one.rate_hz)
     if derived:
-        derive_breathing(pipeline)
+        pipeline.add(derived_kind(pipeline.heart))
     rates = []
     for second in range(40, int(one.duration_s) - 5, 5):
         pipeline.advance(second + 4 * derived)

@@ -31,16 +31,12 @@ _WAVES = ("bedside", "paced", "ventilated")
 
 def watched(signals: Mapping[str, Signal]) -> Findings:
     """Run the pipeline and the alerts' rules over signals, by their kind."""
-    pipeline, rules, findings = Pipeline(AnalysisSettings(), watched=False), Rules(AlertLimits(), None), Findings()
+    pipeline, rules, findings = Pipeline(AnalysisSettings(), has_viewers=False), Rules(AlertLimits(), None), Findings()
     for kind, signal in signals.items():
         times_s = np.arange(len(signal.values)) / signal.rate_hz
         pipeline.add(kind, [kind]).feed(times_s, signal.values[:, None], signal.rate_hz)
-    for second in range(1, int(min(signal.duration_s for signal in signals.values()))):
-        pipeline.advance(second, findings)
-        rate, source = pipeline.heart_rate()
-        findings.rates.append((second, {"heart": rate}))
-        feeds = dict.fromkeys(signals, Feed(True, False))
-        findings.alerts += rules.close_second(pipeline, feeds, {"heart": rate}, source)
+    rules.feeds = dict.fromkeys(signals, Feed(True, False))
+    pipeline.advance(int(min(signal.duration_s for signal in signals.values())) - 1, findings, rules)
     return pipeline.finish(findings)
 
 
@@ -178,7 +174,7 @@ def measure_pulse(data: Path, section: Section) -> None:
 
 def marked_not_sinus(kind: str, times_s: FloatArray, values: FloatArray, rate_hz: float) -> BoolArray:
     """Run the pipeline on one signal, and say for each second whether it is marked."""
-    pipeline = Pipeline(AnalysisSettings(), watched=False)
+    pipeline = Pipeline(AnalysisSettings(), has_viewers=False)
     pipeline.add(kind, [kind]).feed(times_s, values[:, None], rate_hz)
     stretches = pipeline.finish(pipeline.advance(times_s[-1])).bad_stretches
     marked = np.zeros(int(times_s[-1]), dtype=bool)

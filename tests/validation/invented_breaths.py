@@ -9,7 +9,8 @@ import numpy as np
 from scipy import signal
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.measures.gamma import Gamma, Synchrony
+from breathsync.dsp.measures.gamma import Gamma
+from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.pipeline.alert import AlertChange, Change
 from breathsync.dsp.pipeline.findings import HRV_PAIR, Findings
 from breathsync.dsp.settings import AnalysisSettings
@@ -64,7 +65,7 @@ def shown(step_s: float = 30.0, **signals: Signal) -> Shown:
     ]
     recording, findings = TrackRecording("made", tracks), Findings()
     recording.assign_roles(ChannelSelection())
-    analysis = Analysis(AnalysisSettings(surrogates=9), 0.0, watched=False)
+    analysis = Analysis(AnalysisSettings(surrogates=9), 0.0, has_viewers=False)
     for step in [*filter(None, map(analysis.process, recording.events(step_s))), *analysis.finish()]:
         findings.extend(step)
     return Shown(findings, analysis)

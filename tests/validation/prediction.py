@@ -35,7 +35,7 @@ def _feed(lane, signal, late_s=0.0):
 @cache
 def slow(data, name):
     """Return a person's breathing and RR series at 5 Hz, each standardised, and the beats."""
-    person, pipeline = real_person(data, name), Pipeline(QUICK, [], watched=False)
+    person, pipeline = real_person(data, name), Pipeline(QUICK, [], has_viewers=False)
     _feed(pipeline.add(RESP), person.resp)
     _feed(pipeline.add(ECG), person.ecg)
     pipeline.advance(min(person.ecg.duration_s, LENGTH_S))
@@ -50,7 +50,7 @@ def _late(series, lag_s):
 
 def calls(breathing, *, beats_s=None, wave=None, late_s=0.0, radio=False, flow=False):
     """Run the live pipeline, and count the calls of a window each minute: the product's, and MCR's as `mcr …`."""
-    pipeline = Pipeline(QUICK, MEASURES, watched=False)
+    pipeline = Pipeline(QUICK, MEASURES, has_viewers=False)
     _feed(belt := pipeline.add(RESP, ["flow"] * flow), breathing, late_s)
     belt.wave.timing = Timing("belt", RADIO_DOUBT_S * radio)
     if wave is None:

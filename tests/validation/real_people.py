@@ -10,7 +10,8 @@ import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.measures.coupling import Coupling, Mcr
-from breathsync.dsp.measures.gamma import Gamma, Synchrony
+from breathsync.dsp.measures.gamma import Gamma
+from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.pipeline.alert import Change
 from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR
 from breathsync.dsp.whole.polarity import Polarity, judge_polarity
@@ -67,7 +68,7 @@ def _found_by_neurokit(peaks_s: FloatArray, belt: FloatArray, rate_hz: float) ->
 
 def replayed(data: Path, name: str) -> Record:
     recording, belt = open_recording(data / name, selection=ChannelSelection()), real_person(data, name).resp
-    analysis = Analysis(LIVE, recording.origin, watched=False)
+    analysis = Analysis(LIVE, recording.origin, has_viewers=False)
     steps = [step for event in recording.events(1.0) if (step := analysis.process(event))]
     rates = [one for step in steps for second, one in step.rates if second >= _RATES_FROM_S]
     windows = [one for step in steps for one in step.windows if one.time_s > LIVE.window_s + 10]

@@ -36,7 +36,7 @@ def replay_summary(data: Path, name: str) -> dict[str, Any]:
     recording = open_recording(data / name, 100.0 if "100hz" in name else None)
     recording.assign_roles(ChannelSelection())
     with tempfile.TemporaryDirectory() as folder:
-        return replayed(recording, Path(folder), watched=False).summary
+        return replayed(recording, Path(folder), has_viewers=False).summary
 
 
 def hilbert_gammas(resp: Signal, run: Run) -> tuple[list[float], list[float]]:

@@ -13,7 +13,8 @@ from breathsync.dsp.breath_sensors import BELT, sensor_of
 from breathsync.dsp.kinds import ECG, EEG, RESP
 from breathsync.dsp.measures.coupling import Coupling, Mcr
 from breathsync.dsp.measures.driver import Conclusion, Driver
-from breathsync.dsp.measures.gamma import Gamma, Synchrony
+from breathsync.dsp.measures.gamma import Gamma
+from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.models.subject import MONTAGE, STEP_HZ, Subject, VirtualSubject
 from breathsync.dsp.pipeline.findings import Findings
 from breathsync.dsp.pipeline.pipeline import Pipeline

@@ -114,7 +114,7 @@ def analyze(
         measures=with_measures(measures),
         duration_s=request.until_s or math.inf,
         whole=True,
-        watched=False,
-        spread=on_two_cores if two_cores else map,
+        has_viewers=False,
+        map_function=on_two_cores if two_cores else map,
     ).run(progress=progress)
     return Results(tables, phase=phase, stranger=stranger)

@@ -37,7 +37,7 @@ def _run(settings: AnalysisSettings, rate_hz: float, *signals: tuple[str | Signa
     check_positive("rate_hz", rate_hz or 0)
     if rate_hz < KINDS[RESP].lowest_rate_hz:
         raise InputError(f"`rate_hz` is {rate_hz:g}, but breathing needs at least 1 sample a second.")
-    pipeline = Pipeline(settings, [Gamma], watched=False)
+    pipeline = Pipeline(settings, [Gamma], has_viewers=False)
     for kind, label, values in signals:
         pipeline.add(kind, [label]).feed(np.arange(len(values)) / rate_hz, values[:, None], float(rate_hz))
     return pipeline.finish(pipeline.advance(len(signals[0][2]) / rate_hz))
@@ -96,7 +96,10 @@ def clean_intervals(beats_s: ArrayLike) -> pd.DataFrame:
     if len(intervals_s) and not 0.15 < (usual := np.median(intervals_s)) < 6:
         raise InputError(f"The beats are {usual:g} apart, which is no heart's interval in seconds. Pass seconds.")
     if len(beats) > 1:
-        pipeline, times_s = Pipeline(AnalysisSettings(kept_s=max(7200, len(beats))), watched=False), beats - beats[0]
+        pipeline, times_s = (
+            Pipeline(AnalysisSettings(kept_s=max(7200, len(beats))), has_viewers=False),
+            beats - beats[0],
+        )
         pipeline.add(RR).feed(times_s[1:], intervals_s[:, None], 0.0)
         pipeline.finish(pipeline.advance(times_s[-1]))
         view = pipeline.view()

@@ -55,7 +55,7 @@ def replay(
             session = Review(editor, folder, followers, unattended=bool(bed), **playing)
         else:
             tables = Tables(folder)
-            session = Replay(editor.recording, [tables, *followers], unattended=bool(bed), watched=False, **playing)
+            session = Replay(editor.recording, [tables, *followers], unattended=bool(bed), has_viewers=False, **playing)
         with terminal.stop_on_interrupt(session.stopping), bedside.attended(session, bed) as shown:
             terminal.open_page(dashboard, shown, browser=page.browser)
             with terminal.narrate(session) as said:

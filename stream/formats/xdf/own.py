@@ -18,7 +18,7 @@ from breathsync.stream.formats.xdf.chunks import DAMAGE, MAGIC, Chunks, Tag, unp
 from breathsync.stream.formats.xdf.foreign import read_foreign
 from breathsync.stream.recording.header_xml import parse_header, parse_xml
 from breathsync.stream.recording.recorder import CLOCK_STREAM, FORMAT_VERSION, LOG_STREAM, OWN_HEADERS
-from breathsync.stream.recording.recording import Place, Recording
+from breathsync.stream.recording.recording import Goal, Place, Recording
 from breathsync.stream.recording.rotating_recorder import first_name
 from breathsync.stream.settings.recorded import RecordedSettings
 
@@ -111,7 +111,7 @@ class SessionRecording(Recording):
     def events(self, step_s: float = 0.2) -> Iterator[Event]:
         return self.resumed({}, step_s)
 
-    def resumed(self, place: Place, step_s: float = 0.2, *, hurried: bool = False) -> Iterator[Event]:
+    def resumed(self, place: Place, step_s: float = 0.2, *, goal: Goal | None = None) -> Iterator[Event]:
         yield from (Notice(text) for text in self._notices if not place)
         opened: set[int] = place.setdefault("opened", set())
         now: float | None = place.get("now")

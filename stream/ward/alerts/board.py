@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from breathsync.dsp.pipeline.alert import TECHNICAL, Alert, AlertChange, Change, Priority
 from breathsync.stream.core.events import Trouble, plain
@@ -16,8 +16,7 @@ def trouble_alert(trouble: Trouble) -> Alert:
     return Alert(plain(trouble.name), "", TECHNICAL, priority, plain(trouble.text))
 
 
-@dataclass(frozen=True)
-class Condition:
+class Condition(NamedTuple):
     """One second's evidence for an alert."""
 
     alert: Alert
@@ -30,21 +29,33 @@ class Condition:
 
 
 class AlertBoard:
+    """Counts for how long each condition has held, and knows the active alerts."""
+
     def __init__(self) -> None:
         self.active: dict[tuple[str, str], Alert] = {}
         self._held_s: Counter[tuple[str, str]] = Counter()
         self._absent_s: Counter[tuple[str, str]] = Counter()
         self._unknown_s: Counter[tuple[str, str]] = Counter()
-        self.settled = True
+        self._doubted: set[tuple[str, str]] = set()
+        """The keys whose counts are not all back at zero, or whose alert is active."""
+        self.is_settled = True
         """Whether more seconds like the last would change nothing."""
 
     def judge(self, now_s: int, conditions: Sequence[Condition]) -> list[AlertChange]:
         """Take each second's conditions, the technical ones first. An active alert takes its newest text."""
-        self.active |= {one.alert.key: one.alert for one in conditions if one.holds and one.alert.key in self.active}
-        changes = [
-            self._change(now_s, state, one.alert) for one in conditions if (state := self._next_state(one)) is not None
-        ]
-        self.settled = all(bool(one.holds) == (one.alert.key in self.active) for one in conditions)
+        conditions = [own for own in conditions if own.holds is not False or own.alert.key in self._doubted]
+        self.is_settled, changes = True, []
+        for condition in conditions:
+            alert, key = condition.alert, condition.alert.key
+            if condition.holds and key in self.active:
+                self.active[key] = alert
+            if (state := self._next_state(condition)) is not None:
+                changes.append(self._change(now_s, state, alert))
+            self.is_settled &= bool(condition.holds) == (key in self.active)
+            if self._held_s[key] or self._unknown_s[key] or key in self.active:
+                self._doubted.add(key)
+            else:
+                self._doubted.discard(key)
         return changes
 
     def take(self, time_s: float, trouble: Trouble) -> list[AlertChange]:

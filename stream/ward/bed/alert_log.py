@@ -185,7 +185,7 @@ class AlertLog(Sink):
 
     def _follow(self, analysis: Analysis, zero: float) -> None:
         """Renew the alerts' texts. Live, also make good any change that a failure has kept from coming here."""
-        alerts = {one.key: one for one in analysis.alerts if one.signal or one.kind not in analysis.troubles}
+        alerts = {one.key: one for one in analysis.alerts if one.signal or one.kind not in analysis.notices.troubles}
         now_s = analysis.time_s
         with self._lock:
             for key, alert in alerts.items():
