@@ -290,7 +290,7 @@ def test_the_notebook_runs_and_finds_the_truth(tmp_path, monkeypatch):
     notebook = nbformat.read(EXAMPLES / "tour.ipynb", as_version=4)
     NotebookClient(notebook, timeout=3 * PATIENCE_S, resources={"metadata": {"path": tmp_path}}).execute()
     shown = json.dumps([cell.get("outputs") for cell in notebook.cells], ensure_ascii=False)
-    for words in ("the EEG at 1 of 3 electrodes", "image/png", "<iframe srcdoc"):
+    for words in ("EEG: locked at O1", "image/png", "<iframe srcdoc"):
         assert words in shown
     (saved,) = tmp_path.glob("*/results")
     kinds = {row["pair"]: row["kind"] for row in table(saved, "verdicts")}
