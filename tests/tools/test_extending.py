@@ -89,7 +89,7 @@ def test_a_kind_gets_its_option_and_a_place_in_the_report(programs, recording, t
     programs.run("analyze", recording, "--skin", "ECG", "--out", "out", *PLUGINS)
     assert summary(tmp_path / "out")["channels"] == {"ecg": None, "resp": "Belt", "rr": None, "eeg": [], "skin": "ECG"}
     report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert "<b>Skin conductance.</b>" in report and "Correlation with breathing, at the best lag." in report
+    assert "<b>Skin conductance: in step" in report and "Correlation with breathing, at the best lag." in report
 
 
 @pytest.mark.slow
