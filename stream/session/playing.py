@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from types import SimpleNamespace
 
 from breathsync.dsp.pipeline.findings import Findings
 from breathsync.stream.core.events import Tick
@@ -17,18 +18,20 @@ class Playhead:
     """An analysis, and how far it has read its recording. Copies of the two can start another."""
 
     def __init__(self, recording: Recording, analysis: Analysis, place: Place | None = None) -> None:
-        self.analysis, self.place, self._goal_s = analysis, place or {}, -math.inf
-        self._events = recording.resumed(self.place, goal=lambda: self._goal_s)
+        self.analysis, self.place = analysis, place or {}
+        # The reader must not refer back to this, or a playhead that a seek replaces would keep its samples for long.
+        goal = self._goal = SimpleNamespace(time_s=-math.inf)
+        self._events = recording.resumed(self.place, goal=lambda: goal.time_s)
 
     def step(self, until_s: float = -math.inf) -> Findings | None:
         """Analyse up to the first tick that reaches this time, as one block. None is the end."""
         analysis, has_ticked = self.analysis, False
-        self._goal_s = min(until_s, analysis.limit_s)
+        self._goal.time_s = min(until_s, analysis.limit_s)
         for event in self._events if analysis.time_s < analysis.limit_s else ():
             analysis.take(event)
             if isinstance(event, Tick):
                 has_ticked = True
-                if analysis.time_s >= self._goal_s:
+                if analysis.time_s >= self._goal.time_s:
                     break
         return analysis.catch_up() if has_ticked else None
 

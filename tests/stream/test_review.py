@@ -1,6 +1,8 @@
 """The replay that can be moved and corrected, without its page."""
 
+import gc
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -152,6 +154,18 @@ def test_a_review_from_a_later_start_has_a_checkpoint_there(path):
     with reviewing(path, prepare=from_200) as review:
         assert review.survey.state.parts[0].end_s < 202 and review.survey.state.checkpoint_for(200) == 1
         assert [sought(review, time_s).time_s for time_s in (0, 230)] == pytest.approx([200, 230], abs=1.1)
+
+
+def test_a_seek_frees_the_playhead_that_it_replaces_at_once(path):
+    with reviewing(path) as review:
+        sought(review, 100)
+        earlier = weakref.ref(review._playhead)
+        gc.disable()
+        try:
+            sought(review, 200)
+            assert earlier() is None
+        finally:
+            gc.enable()
 
 
 def test_an_edit_redoes_only_what_follows_it(path, monkeypatch):
