@@ -8,7 +8,7 @@ import bisect
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -173,7 +173,7 @@ def with_annotations(name: str, tracks: list[Track], title: str, notes: list[Not
     markers = marker_track(
         title, [(at_s, text, length_s) for at_s, length_s, text in notes if not text.startswith(MISSING)]
     )
-    gapped = [Track(one.header, one.last_s, partial(blocks, one), partial(blocks, one)) for one in tracks]
+    gapped = [replace(track, blocks=partial(blocks, track), blocks_near=partial(blocks, track)) for track in tracks]
     return TrackRecording(name, [*gapped, markers])
 
 
@@ -198,7 +198,7 @@ def read_edf(path: Path, options: ReadOptions) -> TrackRecording:
     tracks = []
     for header, indices in group_by_rate(path.stem, [(one.channel, one.count / file.record_s) for one in sampled]):
         own = partial(blocks, [sampled[at] for at in indices])
-        tracks.append(Track(header, end_s and end_s - 1 / header.rate_hz, own, own))
+        tracks.append(Track(header, end_s and end_s - 1 / header.rate_hz, own, own, exact=len(breaks) == 1))
     recording = with_annotations(path.name, tracks, f"{path.stem} annotations", notes)
     if file.began:
         recording.settings = RecordedSettings(began=file.began)

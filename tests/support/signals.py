@@ -32,4 +32,5 @@ def analysed(events, origin=0.0):
     """Return the analysis, and each kind of finding as one list."""
     analysis = Analysis(AnalysisSettings(), origin, recorded=RecordedSettings(no_resp=True))
     steps = [findings for event in events if (findings := analysis.process(event))] + analysis.finish()
-    return analysis, {name: [one for step in steps for one in getattr(step, name)] for name in vars(steps[0])}
+    names = {*vars(steps[0]), "windows"} - {"blocks"}
+    return analysis, {name: [one for step in steps for one in getattr(step, name)] for name in names}
