@@ -6,7 +6,7 @@ So does plain looping: numba compiles an array expression, a copy into a slice, 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import njit, types
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -17,7 +17,15 @@ def compiled(*, inner: bool = False, **options: Any) -> Callable[[_Function], _F
     An `inner` function gets no wrapper for Python, which must never call it. It is cached as part of its callers.
     """
     usual = {"cache": not inner, "no_cpython_wrapper": inner, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Callable[[_Function], _Function], njit(**usual | options))
+
+    def decorate(function: _Function) -> _Function:
+        dispatcher = njit(**usual | options)(function)
+        # Otherwise numba compiles it again for each constant that another kernel passes to it.
+        for_types = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda given, named: for_types(tuple(map(types.unliteral, given)), named)
+        return cast(_Function, dispatcher)
+
+    return decorate
 
 
 kernel = compiled()

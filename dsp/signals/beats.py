@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from breathsync.dsp.arrays import FloatArray, IntArray, as_series
+from breathsync.dsp.arrays import BoolArray, FloatArray, IntArray, as_series
 from breathsync.dsp.kernels import compiled, inner, long_kernel
 from breathsync.dsp.signals.beat_rules import (
     CONTRASTS,
@@ -82,7 +82,8 @@ def _locate(ecg: FloatArray, at: int, taps: FloatArray, state: FloatArray) -> tu
     vote = 0.95 * state[_POLARITY] + 0.05 * (lean + 0.15 * np.sign(state[_POLARITY]))
     state[_POLARITY] = vote
     sign = np.sign(lean) if abs(lean) > 0.4 else np.sign(vote)
-    wave *= sign
+    for i in range(len(wave)):
+        wave[i] *= sign
     peak = highest(wave, 1, len(wave) - 1)
     curvature = wave[peak - 1] - 2 * wave[peak] + wave[peak + 1]
     fraction = 0.5 * (wave[peak - 1] - wave[peak + 1]) / curvature if curvature < 0 else 0.0
@@ -90,12 +91,12 @@ def _locate(ecg: FloatArray, at: int, taps: FloatArray, state: FloatArray) -> tu
 
 
 @inner
-def _summits(envelope: FloatArray) -> IntArray:
+def _summits(envelope: FloatArray, first: int) -> IntArray:
     places, count = np.empty(len(envelope) // 2 + 1, dtype=np.int64), np.uint64(0)
-    middle, after = envelope[1:], envelope[2:]
+    before, middle, after = envelope[first - 1 :], envelope[first:], envelope[first + 1 :]
     for i in range(len(after)):
-        places[count] = i + 1
-        count += np.uint64((middle[i] > envelope[i]) & (middle[i] >= after[i]))
+        places[count] = i + first
+        count += np.uint64((middle[i] > before[i]) & (middle[i] >= after[i]))
     return places[:count]
 
 
@@ -107,7 +108,7 @@ def _any(flags: NDArray[np.bool_], start: int, end: int) -> bool:
     return found
 
 
-@inner
+@long_kernel
 def _scan(
     ecg: FloatArray,
     envelope: FloatArray,
@@ -124,7 +125,7 @@ def _scan(
     """
     end = len(envelope) - AHEAD
     found, count = np.empty((len(envelope) // SMOOTH + 1, 2)), 0
-    summits, tried = _summits(envelope[BEHIND - 1 : end + 1]) + (BEHIND - 1), 0
+    summits, tried = _summits(envelope[: end + 1], BEHIND), 0
     level, interval = usual_beat(memory)
     while True:
         following = state[_NEXT] < np.inf
@@ -196,39 +197,29 @@ def _scan(
     return found[:count]
 
 
-@compiled(inner=True, inline="always")
+@inner
 def _copy(source: NDArray[Any], target: NDArray[Any]) -> None:
     for i in range(len(source)):
         target[i] = source[i]  # Numba's assignment to a slice is several times slower.
 
 
 @long_kernel
-def _advance(
-    samples: FloatArray,
-    recent_ecg: FloatArray,
-    recent_envelope: FloatArray,
-    recent_missing: NDArray[np.bool_],
-    first: int,
-    gap_state: FloatArray,
-    state: FloatArray,
-    memory: FloatArray,
-    shape: FloatArray,
-    known: FloatArray,
-) -> FloatArray:
-    """Scan the recent samples joined to the new ones, and leave the newest of them in the `recent` arrays."""
+def _filter(
+    samples: FloatArray, recent_ecg: FloatArray, recent_envelope: FloatArray, recent_missing: BoolArray, gap: FloatArray
+) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """Return the recent arrays joined to those of the new samples, and leave the newest part in the recent ones."""
     count, kept = len(samples), len(recent_ecg)
     ecg, missing = np.empty(kept + count), np.empty(kept + count, dtype=np.bool_)
     envelope = np.empty(len(recent_envelope) + count)
     _copy(recent_ecg, ecg)
     _copy(recent_missing, missing)
     _copy(recent_envelope, envelope)
-    bridge(samples, gap_state, ecg[kept:], missing[kept:])
-    fresh = envelope_of(ecg[kept - 2 * (HALF + SMOOTH) :], QRS_TAPS, SMOOTH_TAPS)
-    _copy(fresh, envelope[len(recent_envelope) :])
+    bridge(samples, gap, ecg[kept:], missing[kept:])
+    _copy(envelope_of(ecg[kept - 2 * (HALF + SMOOTH) :], QRS_TAPS, SMOOTH_TAPS), envelope[len(recent_envelope) :])
     _copy(ecg[count:], recent_ecg)
     _copy(missing[count:], recent_missing)
     _copy(envelope[count:], recent_envelope)
-    return _scan(ecg, envelope, missing, first, state, memory, shape, known)
+    return ecg, envelope, missing
 
 
 class BeatDetector:
@@ -256,10 +247,9 @@ class BeatDetector:
 
     def peaks(self, samples: FloatArray) -> FloatArray:
         """Return the peaks that these samples confirm: rows of a grid index, and 1 for a beat or 0 if lost in noise."""
-        recent = self.lead, self._envelope, self._missing
-        learnt = self._state, self._memory, self._shape, self._known.rows
+        joined = _filter(samples, self.lead, self._envelope, self._missing, self._gap_state)
         first, self.first = self.first, self.first + len(samples)
-        return _advance(samples, *recent, first, self._gap_state, *learnt)
+        return _scan(*joined, first, self._state, self._memory, self._shape, self._known.rows)
 
     def process(self, samples: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the times, in seconds, of the beats that these samples confirm, and of peaks lost in noise."""
