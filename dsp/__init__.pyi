@@ -9,6 +9,7 @@ from .direction.phase_model import phase_coupling as phase_coupling
 from .direction.twins import TwinTest as TwinTest
 from .direction.twins import twin_surrogates as twin_surrogates
 from .direction.twins import twin_test as twin_test
+from .heart.beats import detect_beats as detect_beats
 from .models.driven import driven_van_der_pol as driven_van_der_pol
 from .models.driven import sweep_phase as sweep_phase
 from .models.van_der_pol import coupled_van_der_pol as coupled_van_der_pol
@@ -18,9 +19,8 @@ from .phase.synchrosqueezing import synchrosqueezed_transform as synchrosqueezed
 from .phase.wavelet import WaveletTransform as WaveletTransform
 from .phase.wavelet import morlet_transform as morlet_transform
 from .phase.wavelet import morlet_transform_uneven as morlet_transform_uneven
-from .signals.beats import detect_beats as detect_beats
-from .signals.peaks import peak_intervals as peak_intervals
-from .signals.pulses import detect_pulses as detect_pulses
+from .pulse.peaks import peak_intervals as peak_intervals
+from .pulse.pulses import detect_pulses as detect_pulses
 from .surrogates.ladder import NullLadder as NullLadder
 from .surrogates.ladder import null_ladder as null_ladder
 from .surrogates.ladder import phase_mutual_information as phase_mutual_information

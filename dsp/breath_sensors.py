@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from breathsync.dsp.kinds import BITALINO, has_word
+from breathsync.dsp.labels import BITALINO, has_word
 
 if TYPE_CHECKING:
     from breathsync.dsp.arrays import FloatArray

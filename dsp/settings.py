@@ -13,6 +13,7 @@ LEAST_CLEAN_SHARE = 0.6
 """A window with less than this outside bad stretches has no number."""
 DIRECTION_EVERY_S = 30
 """How often the measures of direction are renewed. Each window then still shares eight ninths with the last."""
+LONGEST_BREATH_S = 50
 EVIDENCE_BREATHS = 12
 """A p-value is drawn from at least so many breaths, where the history has them."""
 HEART_RANGE_BPM, BREATHING_RANGE_PER_MIN, GAMMA_RANGE_PER_MIN = (20, 300), (2, 90), (2.5, 60)

@@ -5,9 +5,9 @@ from html import escape
 
 from breathsync.dashboard.figures.plots import PURPLE, Axis, Plot, dots, line, since
 from breathsync.dsp.measures import added_measures
-from breathsync.dsp.pipeline.fields import Field, Output
-from breathsync.dsp.pipeline.measure import MeasureType, fields_of
-from breathsync.dsp.pipeline.view import PairView
+from breathsync.dsp.stages.fields import Field, Output
+from breathsync.dsp.stages.measure import MeasureType, fields_of
+from breathsync.dsp.stages.view import PairView
 
 
 def plotted_fields(measures: Sequence[MeasureType]) -> dict[str, tuple[MeasureType, Field]]:

@@ -8,7 +8,7 @@ from breathsync.dashboard.figures import plots
 from breathsync.dashboard.figures.plots import BLUE, GREEN, GREY, ORANGE, RED, Axis, Plot, dots
 from breathsync.dsp.paced.following import Answer
 from breathsync.dsp.paced.resonance import log_gain
-from breathsync.dsp.pipeline.findings import Marker
+from breathsync.dsp.stages.findings import Marker
 from breathsync.dsp.whole.paced_results import PacedResults
 
 _SHORTEST_S = 60

@@ -9,7 +9,7 @@ from breathsync.dsp.measures.coupling import FROM_RESP, TO_RESP, WAYS, Mcr
 from breathsync.dsp.measures.driver import Driver
 from breathsync.dsp.measures.gamma import ORDER_FIELDS, Gamma, gamma_details
 from breathsync.dsp.phase.bands import ORDERS
-from breathsync.dsp.pipeline.view import PairView
+from breathsync.dsp.stages.view import PairView
 
 _SHORTEST_S = 180
 _GAMMA = Axis("γ", 0, 1.03, plots.ticks(0, 0.5, 1))

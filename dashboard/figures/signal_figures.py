@@ -6,8 +6,8 @@ from breathsync.dashboard.figures import plots
 from breathsync.dashboard.figures.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axis, Layer, Plot, dots, line
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.kinds import ECG, PRESSURE, PULSE, RESP
-from breathsync.dsp.pipeline.view import RR_TRACE
-from breathsync.stream.session.snapshot import Snapshot
+from breathsync.dsp.stages.view import RR_TRACE
+from breathsync.stream.analysis.snapshot import Snapshot
 
 _BEATS_S, _SLOW_S = 8, 60
 _MARGIN = 0.1  # Of a trace's height, above and below it.
@@ -47,7 +47,7 @@ def beat_plots(snapshot: Snapshot) -> list[Plot]:
     for role, rows in traces.items():
         (label, colour), (times_s, values) = _BEATING[role], plots.since(rows, times)
         layers = _marked(times_s, values, beats_s.get(role, _NOTHING[:, 0]), colour)
-        drawn.append(Plot(role, times, _heights(label, values, snapshot.usual_size(role)), layers))
+        drawn.append(Plot(role, times, _heights(label, values, snapshot.usual_sizes.get(role, 0.0)), layers))
     return drawn
 
 
@@ -60,7 +60,7 @@ def breathing_plot(snapshot: Snapshot) -> Plot:
         plots.uprights(cues_s[inhales == 1], ORANGE, 2),
         plots.uprights(cues_s[inhales == 0], GREY, dash="dashed"),
     )
-    return Plot("breathing", times, _heights("Breathing", values, snapshot.usual_size(RESP)), layers)
+    return Plot("breathing", times, _heights("Breathing", values, snapshot.usual_sizes.get(RESP, 0.0)), layers)
 
 
 def slow_plots(snapshot: Snapshot, eeg_channel: str) -> list[Plot]:

@@ -18,17 +18,17 @@ from breathsync.dsp.kinds import ECG, KINDS, RESP
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.measures.driver import Conclusion, Driver
 from breathsync.dsp.measures.gamma import Gamma
-from breathsync.dsp.pipeline.findings import (
+from breathsync.dsp.stages.findings import (
     EEG_PAIR_PREFIX,
     HEARTBEAT_PAIR,
     HRV_PAIR,
     PAIR_PREFIX,
     SYSTOLIC,
 )
+from breathsync.stream.analysis.current import as_current, withdrawn
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.limits import DAY_S
 from breathsync.stream.core.supervision import failures
-from breathsync.stream.session.current import as_current, withdrawn
-from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.ward.bed.bed import Bed
 from breathsync.stream.ward.bed.bed_numbers import as_live
 from breathsync.stream.ward.bed.history import TREND_STEP_S, Entry
@@ -68,7 +68,7 @@ def _traces(snapshot: Snapshot) -> dict[str, Envelope]:
     for name, role, span_s in (("heart", snapshot.heart_rate_source or ECG, 6), ("breathing", RESP, 30)):
         rows = snapshot.raw.get(role, np.empty((0, 2)))
         shown = len(rows) and not withdrawn(snapshot, role)
-        least = snapshot.usual_size(role)
+        least = snapshot.usual_sizes.get(role, 0.0)
         traces[name] = recent_envelope(rows, max(snapshot.time_s, rows[-1, 0]), span_s, 200, least) if shown else []
     return traces
 

@@ -8,8 +8,8 @@ from breathsync.dashboard.words.number_text import BLANK
 from breathsync.dashboard.words.sentences import rate_source
 from breathsync.dsp.kinds import ECG, KINDS, PRESSURE, PULSE, RESP
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP
-from breathsync.dsp.pipeline.alert import NO_HEARTBEAT, PHYSIOLOGICAL
-from breathsync.dsp.pipeline.findings import DERIVED
+from breathsync.dsp.stages.alert import NO_HEARTBEAT, PHYSIOLOGICAL
+from breathsync.dsp.stages.findings import DERIVED
 from breathsync.stream.ward.mqtt.messages import ActiveAlert, PairResult, ResultsMessage
 
 GAMMA_KEY = (

@@ -7,10 +7,10 @@ from breathsync.dsp.kinds import ECG, RESP
 from breathsync.dsp.measures.gamma import Gamma, gamma_details
 from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.phase.bands import ONE_TO_ONE
-from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR
-from breathsync.dsp.pipeline.view import RR_TRACE
-from breathsync.stream.session import current
-from breathsync.stream.session.snapshot import Snapshot
+from breathsync.dsp.stages.findings import HEARTBEAT_PAIR
+from breathsync.dsp.stages.view import RR_TRACE
+from breathsync.stream.analysis import current
+from breathsync.stream.analysis.snapshot import Snapshot
 
 _BREATHS = 6
 _LONGEST_GUESS = 2  # In breaths. An onset is confirmed late, so the hand must run on past one.

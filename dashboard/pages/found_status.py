@@ -12,15 +12,15 @@ from breathsync.dsp.kinds import EEG
 from breathsync.dsp.measures.coupling import UNDETERMINED
 from breathsync.dsp.measures.driver import Conclusion, Driver
 from breathsync.dsp.measures.gamma import Gamma, gamma_details
-from breathsync.dsp.pipeline.absence import Absent, Reason
-from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX, HRV_PAIR
+from breathsync.dsp.stages.absence import Absent, Reason
+from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, HRV_PAIR
 from breathsync.dsp.sweep.decision import LOOK_S, UNDECIDED
 from breathsync.dsp.sweep.pacing import SHORTEST_VARIED_S
+from breathsync.stream.analysis import current
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.outputs.question import RESONANCE, protocol_question
 from breathsync.stream.pacer.cues import PAUSE, STOP
 from breathsync.stream.pacer.pacer_control import Pacing
-from breathsync.stream.session import current
-from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.session.watcher import SweepView
 
 _EITHER = "Being in step may be locking, or only breathing leaking into the signal."

@@ -16,11 +16,11 @@ from breathsync.dashboard.pages.monitor_status import page_status
 from breathsync.dashboard.pages.status_types import MonitorStatus
 from breathsync.dashboard.pages.templates import REVIEW_SCRIPTS, TEMPLATES, review_markup, static
 from breathsync.dsp.kinds import EEG
-from breathsync.dsp.pipeline.findings import HRV_PAIR, PAIR_PREFIX
+from breathsync.dsp.stages.findings import HRV_PAIR, PAIR_PREFIX
 from breathsync.dsp.sweep.portrait import Portrait
 from breathsync.dsp.whole.paced_results import PacedResults
-from breathsync.stream.session.notes import operators_notes
-from breathsync.stream.session.snapshot import Session, Snapshot
+from breathsync.stream.analysis.notes import operators_notes
+from breathsync.stream.analysis.snapshot import Session, Snapshot
 from breathsync.stream.session.watcher import SweepView, SweepWatcher
 
 REFRESH_MS = 75

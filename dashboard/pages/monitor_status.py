@@ -12,8 +12,9 @@ from breathsync.dashboard.pages.status_types import Graded, MonitorStatus, PairR
 from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.number_text import BLANK, clock, counted
 from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.findings import (
+from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import (
     DERIVED_FROM_ECG,
     DIASTOLIC,
     HEARTBEAT_PAIR,
@@ -22,14 +23,13 @@ from breathsync.dsp.pipeline.findings import (
     SYSTOLIC,
     TONE_STANDS_IN,
 )
-from breathsync.dsp.pipeline.view import RR_TRACE
-from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.stages.view import RR_TRACE
+from breathsync.stream.analysis import current
+from breathsync.stream.analysis.signal_notes import BY_SPECTRUM, high_pass_warning
+from breathsync.stream.analysis.snapshot import Link, Snapshot, Stage
 from breathsync.stream.core.errors import setting
 from breathsync.stream.core.supervision import failures
 from breathsync.stream.pacer.protocol import EXHALE, INHALE
-from breathsync.stream.session import current
-from breathsync.stream.session.signal_notes import BY_SPECTRUM, high_pass_warning
-from breathsync.stream.session.snapshot import Link, Snapshot, Stage
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.simulation.virtual_devices import SIMULATED
 

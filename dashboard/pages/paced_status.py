@@ -5,12 +5,12 @@ from breathsync.dashboard.words import findings, paced_text
 from breathsync.dashboard.words.number_text import BLANK, clock, shown
 from breathsync.dsp.kinds import RESP
 from breathsync.dsp.paced.following import Answer, tally
-from breathsync.dsp.pipeline.absence import Absent
+from breathsync.dsp.stages.absence import Absent
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.lsl.library import pylsl
 from breathsync.stream.pacer.cues import PAUSE, STOP
 from breathsync.stream.pacer.pacer_control import PacerState, Pacing
 from breathsync.stream.pacer.protocol import EXHALE, HOLD, INHALE, SAFETY_NOTICE
-from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.session.watcher import SweepView
 
 _RECENT_CUES = 5

@@ -12,13 +12,13 @@ from breathsync.dsp.measures.coupling import Coupling, Mcr
 from breathsync.dsp.measures.driver import Conclusion, Driver
 from breathsync.dsp.measures.gamma import Gamma, gamma_details
 from breathsync.dsp.measures.synchrony import Synchrony
-from breathsync.dsp.pipeline.breathing_phase import MEASURED_RATE, PACER, SETTING
-from breathsync.dsp.pipeline.fields import Output
-from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, Window
-from breathsync.dsp.pipeline.measure import flatten
-from breathsync.dsp.pipeline.view import PairView
-from breathsync.stream.session import current
-from breathsync.stream.session.snapshot import Snapshot
+from breathsync.dsp.stages.breathing_phase import MEASURED_RATE, PACER, SETTING
+from breathsync.dsp.stages.fields import Output
+from breathsync.dsp.stages.findings import HEARTBEAT_PAIR, Window
+from breathsync.dsp.stages.measure import flatten
+from breathsync.dsp.stages.view import PairView
+from breathsync.stream.analysis import current
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.session.watcher import SweepView
 
 _BAND_SOURCES = {MEASURED_RATE: "the measured breathing rate", PACER: "the pacer", SETTING: "the settings"}

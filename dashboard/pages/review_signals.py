@@ -6,10 +6,10 @@ import numpy as np
 
 from breathsync.dashboard.pages.review_status import as_rows
 from breathsync.dashboard.pages.review_types import Lane, Mark, ReviewSignals
+from breathsync.dsp.breathing.breath_lane import BREATHING
 from breathsync.dsp.kinds import EEG, KINDS, RESP, RR
-from breathsync.dsp.pipeline.beat_ledger import DROPPED, EDITED, KEPT
-from breathsync.dsp.pipeline.breath_lane import BREATHING
-from breathsync.dsp.pipeline.corrections import BEAT, BREATH
+from breathsync.dsp.stages.beat_ledger import DROPPED, EDITED, KEPT
+from breathsync.dsp.stages.corrections import BEAT, BREATH
 from breathsync.stream.review.joined_parts import Overview
 from breathsync.stream.review.parts import extremes
 

@@ -10,17 +10,17 @@ from breathsync.dashboard.pages.review_types import Event, EventKind, MadeEdit, 
 from breathsync.dashboard.words import review_text, sentences
 from breathsync.dashboard.words.number_text import clock, shown
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.breathing.breath_lane import BREATHING
 from breathsync.dsp.kinds import EEG, KINDS
 from breathsync.dsp.paced.variability import Variability
-from breathsync.dsp.pipeline.breath_lane import BREATHING
-from breathsync.dsp.pipeline.findings import HRV_PAIR
 from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.stages.findings import HRV_PAIR
+from breathsync.stream.analysis.notes import operators_notes
 from breathsync.stream.core.events import is_bad
 from breathsync.stream.recording.edits import Edit, FlipBelt
 from breathsync.stream.review.joined_parts import Overview
 from breathsync.stream.review.parts import extremes
 from breathsync.stream.review.review_session import Review
-from breathsync.stream.session.notes import operators_notes
 from breathsync.stream.ward.bed.history import TREND_STEP_S
 
 _STEPS = 500

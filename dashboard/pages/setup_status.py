@@ -10,12 +10,12 @@ from breathsync.dashboard.pages.envelope import envelope
 from breathsync.dashboard.pages.status_types import SetupStatus, SignalCheck
 from breathsync.dsp.breath_sensors import BreathSensor
 from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP, RR
-from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.stages.absence import Absent
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Channel
 from breathsync.stream.core.supervision import failures
-from breathsync.stream.outputs.folder import next_run
+from breathsync.stream.files.folder import next_run
 from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.stream.pacer.pacer_control import MAY_LOCK
 from breathsync.stream.roles.breath_sensor import breath_sensor

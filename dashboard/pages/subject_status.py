@@ -4,14 +4,14 @@ from functools import lru_cache
 
 from breathsync.dashboard.pages.status_types import Feedback, Plan, SubjectStatus
 from breathsync.dsp.kinds import ECG
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.view import RR_TRACE
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.view import RR_TRACE
+from breathsync.stream.analysis.current import withdrawn
+from breathsync.stream.analysis.snapshot import Snapshot, Stage
 from breathsync.stream.lsl.library import pylsl
 from breathsync.stream.pacer.protocol import BLOCK, REST, Protocol
 from breathsync.stream.pacer.sound import Style
 from breathsync.stream.pacer.tones import compose
-from breathsync.stream.session.current import withdrawn
-from breathsync.stream.session.snapshot import Snapshot, Stage
 
 _FEEDBACK_S = 45
 

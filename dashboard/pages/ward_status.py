@@ -5,8 +5,8 @@ import re
 from breathsync.dashboard.pages import bed_text
 from breathsync.dashboard.pages.status_types import Tile, WardStatus, WardTrends
 from breathsync.dashboard.words.number_text import clock, counted
-from breathsync.dsp.pipeline.alert import Change, Priority
-from breathsync.dsp.pipeline.findings import HRV_PAIR
+from breathsync.dsp.stages.alert import Change, Priority
+from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.stream.ward.mqtt.known_beds import SILENT_S, TREND_S, TREND_STEP_S, BedState, Ward
 
 _WAITING, _STOPPED, _SILENT, _LIVE = "waiting", "stopped", "silent", "live"

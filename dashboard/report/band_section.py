@@ -10,7 +10,7 @@ from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.number_text import BLANK, counted, p_text
 from breathsync.dashboard.words.paced_text import named_modulations
 from breathsync.dsp.eeg_bands import band_of, edges_hz
-from breathsync.dsp.pipeline.findings import DERIVED, electrode_of
+from breathsync.dsp.stages.findings import DERIVED, electrode_of
 from breathsync.dsp.whole.band_modulation import BandModulation, BandResult
 from breathsync.dsp.whole.paced_results import PacedResults
 

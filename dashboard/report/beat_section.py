@@ -6,10 +6,10 @@ from breathsync.dashboard.figures import plots
 from breathsync.dashboard.figures.plots import BLUE, CLOCK_LABEL, GREEN, GREY, RED, Axis, Layer, Plot, dots, line
 from breathsync.dashboard.words.number_text import clock
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.breathing.breath_lane import BREATHING
 from breathsync.dsp.kinds import KINDS
-from breathsync.dsp.pipeline.beat_ledger import DROPPED, EDITED, KEPT, BeatAccount
-from breathsync.dsp.pipeline.breath_lane import BREATHING
-from breathsync.dsp.pipeline.findings import MEASURED
+from breathsync.dsp.stages.beat_ledger import DROPPED, EDITED, KEPT, BeatAccount
+from breathsync.dsp.stages.findings import MEASURED
 from breathsync.dsp.whole.whole_recording import WholeRecording
 
 _BREATHING_S = 120

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from breathsync.dashboard.figures.paper import Drawing, paper_file
-from breathsync.stream.outputs.folder import FIGURES, create_folder, save_result, unwritable
+from breathsync.stream.files.folder import FIGURES, create_folder, save_result, unwritable
 
 
 def write_figures(out: Path, suffix: str, figures: Iterable[tuple[str, Drawing]]) -> Path:

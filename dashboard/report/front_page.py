@@ -10,8 +10,8 @@ from breathsync.dashboard.words import findings, sentences
 from breathsync.dashboard.words.findings import Finding
 from breathsync.dashboard.words.number_text import clock, counted, in_clock_time
 from breathsync.dsp.kinds import EEG, PRESSURE, PULSE
-from breathsync.dsp.pipeline.alert import NO_HEARTBEAT
-from breathsync.dsp.pipeline.findings import HRV_PAIR
+from breathsync.dsp.stages.alert import NO_HEARTBEAT
+from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.sweep.decision import LOCKED, RESONANT, UNDECIDED
 from breathsync.stream.outputs.question import LOCKING, RESONANCE
 from breathsync.stream.outputs.summary_notes import Harm, harm_of

@@ -12,13 +12,13 @@ from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WA
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.phase.bands import ORDERS
-from breathsync.dsp.pipeline.absence import Absent, Reason
-from breathsync.dsp.pipeline.findings import (
+from breathsync.dsp.signals.quality import faults_text
+from breathsync.dsp.stages.absence import Absent, Reason
+from breathsync.dsp.stages.findings import (
     HRV_PAIR,
     SYSTOLIC,
     electrode_of,
 )
-from breathsync.dsp.signals.quality import faults_text
 from breathsync.dsp.sweep.decision import ABSENT, LOCKED, UNDECIDED
 from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.sweep.verdict import SweepVerdict

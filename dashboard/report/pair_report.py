@@ -12,7 +12,7 @@ from breathsync.dashboard.report.methods import pair_methods
 from breathsync.dashboard.report.rendering import MOST_FINDINGS, Section, render_page
 from breathsync.dashboard.words.number_text import clock, in_clock_time
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
-from breathsync.stream.outputs.folder import save_result
+from breathsync.stream.files.folder import save_result
 
 
 def write_pair_report(

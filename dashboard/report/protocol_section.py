@@ -7,12 +7,12 @@ from breathsync.dsp.kinds import EEG
 from breathsync.dsp.paced import baroreflex, following, resonance
 from breathsync.dsp.paced.variability import LEAST_SPECTRUM_S
 from breathsync.dsp.phase.bands import ONE_TO_ONE
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.findings import HRV_PAIR
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.whole.block_gamma import LEAST_BREATHS, BlockGamma
 from breathsync.dsp.whole.paced_results import WHOLE_BLOCK, PacedResults
+from breathsync.stream.analysis.condition_log import CONDITION
 from breathsync.stream.outputs.tables import Outcome
-from breathsync.stream.session.condition_log import CONDITION
 
 Table = list[list[str]]
 

@@ -30,12 +30,12 @@ from breathsync.dashboard.words.sentences import KIND_WORDS
 from breathsync.dashboard.words.summary_text import summary_lines
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import HEARTBEAT_PAIR
 from breathsync.dsp.sweep.decision import UNDECIDED
 from breathsync.dsp.whole.heart_and_brain import heart_and_brain
+from breathsync.stream.analysis.notes import operators_notes
 from breathsync.stream.outputs.tables import Outcome
-from breathsync.stream.session.notes import operators_notes
 
 _HEART, _MAPS = "Heart and breathing: ", "scalp_maps"
 _LEAST_MAPPED = 3

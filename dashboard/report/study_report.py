@@ -20,10 +20,10 @@ from breathsync.dsp.group.chance import WINDOW_S
 from breathsync.dsp.group.permutation import PERMUTATIONS
 from breathsync.dsp.group.swapping import EEG_GAMMA, HRV_GAMMA, SPELL_SHARE
 from breathsync.dsp.measures.coupling import FROM_RESP, UNDETERMINED
-from breathsync.dsp.pipeline.findings import DERIVED, HRV_PAIR, TONE
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.findings import DERIVED, HRV_PAIR, TONE
 from breathsync.dsp.whole.paced_results import WHOLE
-from breathsync.stream.outputs.folder import save_result
+from breathsync.stream.files.folder import save_result
 from breathsync.stream.simulation.virtual_devices import SIMULATED
 from breathsync.stream.study.contrasts import ABOVE_CHANCE, ADDED, COUPLING, HRV, LOCKED_SHARE, NOT_TESTED
 

@@ -23,8 +23,9 @@ from breathsync.dashboard.pages.subject_status import subject_status
 from breathsync.dashboard.pages.templates import REVIEW_SCRIPTS, TEMPLATES, review_markup, static
 from breathsync.dashboard.web.access import Access
 from breathsync.dashboard.web.handler import Answer, RefusalError, Request, page, routed
+from breathsync.stream.analysis.snapshot import Session
 from breathsync.stream.core.errors import InputError
-from breathsync.stream.outputs.folder import REPORT
+from breathsync.stream.files.folder import REPORT
 from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.stream.pacer.guide_log import MOST_REPORTED
 from breathsync.stream.pacer.pacer_control import PageReport
@@ -32,7 +33,6 @@ from breathsync.stream.pacer.protocol import SAFETY_NOTICE, Protocol
 from breathsync.stream.review.editor import parse_edit
 from breathsync.stream.review.review_session import Review
 from breathsync.stream.session.experiment_session import Experiment
-from breathsync.stream.session.snapshot import Session
 from breathsync.stream.ward.bed.bed import Bed
 
 CONTROLLED = ("/command", "/reports", "/setup", "/setup/state", "/setup/protocol.svg")

@@ -19,10 +19,10 @@ from breathsync.dashboard.web.access import Right
 from breathsync.dashboard.web.handler import Request, routed
 from breathsync.dashboard.web.server import Server
 from breathsync.dashboard.web.session_routes import CONTROLLED, bed_routes, review_routes, session_routes, setup_routes
+from breathsync.stream.analysis.snapshot import Session
 from breathsync.stream.core.supervision import reported
 from breathsync.stream.review.review_session import Review
 from breathsync.stream.session.experiment_session import Experiment
-from breathsync.stream.session.snapshot import Session
 from breathsync.stream.session.watcher import SweepWatcher
 from breathsync.stream.ward.bed.bed import Bed
 

@@ -16,9 +16,9 @@ from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.measures.gamma import gamma_details
 from breathsync.dsp.paced.following import following_answer, opposes_cues, tally
 from breathsync.dsp.paced.resonance import Resonance
-from breathsync.dsp.pipeline.absence import Absent, Reason, main_reason
-from breathsync.dsp.pipeline.findings import DERIVED, DERIVED_FROM_ECG, EEG_PAIR_PREFIX, PULSE_INTERVALS, electrode_of
-from breathsync.dsp.pipeline.view import PipelineView
+from breathsync.dsp.stages.absence import Absent, Reason, main_reason
+from breathsync.dsp.stages.findings import DERIVED, DERIVED_FROM_ECG, EEG_PAIR_PREFIX, PULSE_INTERVALS, electrode_of
+from breathsync.dsp.stages.view import PipelineView
 from breathsync.dsp.sweep.decision import ABSENT, LEAST_QUALITY, LOCKED, MIXED, RESONANT, UNDECIDED
 from breathsync.dsp.sweep.verdict import SweepVerdict
 from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM

@@ -7,10 +7,10 @@ from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP, UNDETERMI
 from breathsync.dsp.measures.driver import Conclusion
 from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.phase.bands import ONE_TO_ONE, Ratio
-from breathsync.dsp.pipeline.absence import Absent, Reason
-from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR, PAIR_PREFIX, SYSTOLIC
-from breathsync.dsp.pipeline.view import PipelineView
 from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.stages.absence import Absent, Reason
+from breathsync.dsp.stages.findings import HEARTBEAT_PAIR, HRV_PAIR, PAIR_PREFIX, SYSTOLIC
+from breathsync.dsp.stages.view import PipelineView
 from breathsync.dsp.sweep.decision import ABSENT, LOCKED, MIXED, RESONANT, UNDECIDED
 from breathsync.dsp.sweep.verdict import SweepVerdict
 from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM

@@ -8,7 +8,7 @@ from breathsync.dashboard.words.number_text import p_text
 from breathsync.dashboard.words.sentences import KIND_WORDS
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import PRESSURE, PULSE
-from breathsync.dsp.pipeline.absence import Reason, main_reason
+from breathsync.dsp.stages.absence import Reason, main_reason
 from breathsync.stream.outputs.question import RESONANCE
 
 _MOST_PAIRS_LISTED = 4

@@ -14,9 +14,9 @@ import numpy as np
 from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from breathsync.dsp.phase.bands import Band, bands_for
 from breathsync.dsp.phase.settled import analytic, unit
-from breathsync.dsp.pipeline.absence import Absent
 from breathsync.dsp.settings import LEAST_CLEAN_SHARE, SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.holes import bridged
+from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.synchrony.heartbeat import beat_ratios
 
 WINDOW_S = 60

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from breathsync.dsp.measures.coupling import Mcr
 from breathsync.dsp.measures.driver import Driver
 from breathsync.dsp.measures.gamma import Gamma
-from breathsync.dsp.pipeline.measure import MeasureType
+from breathsync.dsp.stages.measure import MeasureType
 
 MEASURES: list[MeasureType] = [Gamma, Mcr, Driver]
 """They run in this order. `breathsync.register` adds to them."""

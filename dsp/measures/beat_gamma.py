@@ -11,12 +11,12 @@ from breathsync.dsp.kernels import kernel
 from breathsync.dsp.measures.synchrony import Synchrony, SynchronyTest
 from breathsync.dsp.phase.bands import Ratio, fundamental_band
 from breathsync.dsp.phase.provisional import event_phase
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.breathing_phase import Tuning
-from breathsync.dsp.pipeline.measure import PairBlock
-from breathsync.dsp.pipeline.series_block import Seconds, clean, clean_counts
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.holes import mended_steps
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.breathing_phase import Tuning
+from breathsync.dsp.stages.measure import PairBlock
+from breathsync.dsp.stages.series_block import Seconds, clean, clean_counts
 from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT, beat_ratios, breath_shifts, sliding_beat_gammas
 from breathsync.dsp.synchrony.null import chance_levels, p_values
 from breathsync.dsp.trail import between

@@ -13,13 +13,13 @@ from breathsync.dsp.direction.recurrence import embed
 from breathsync.dsp.measures.gamma import Gamma
 from breathsync.dsp.phase.bands import Band
 from breathsync.dsp.phase.settled import analytic, unit
-from breathsync.dsp.pipeline.absence import Absent, Reason
-from breathsync.dsp.pipeline.breathing_phase import BreathingBlock
-from breathsync.dsp.pipeline.fields import TEXT, Field, Output
-from breathsync.dsp.pipeline.measure import Measure, PairBlock
-from breathsync.dsp.pipeline.pair import Pair
-from breathsync.dsp.pipeline.series_block import SeriesBlock, clean
 from breathsync.dsp.settings import DIRECTION_EVERY_S, SLOW_HZ, AnalysisSettings
+from breathsync.dsp.stages.absence import Absent, Reason
+from breathsync.dsp.stages.breathing_phase import BreathingBlock
+from breathsync.dsp.stages.fields import TEXT, Field, Output
+from breathsync.dsp.stages.measure import Measure, PairBlock
+from breathsync.dsp.stages.pair import Pair
+from breathsync.dsp.stages.series_block import SeriesBlock, clean
 
 FROM_RESP, TO_RESP, BOTH, UNDETERMINED = WAYS = "from_resp", "to_resp", "both", "undetermined"
 _LEAST_BREATHS = 15

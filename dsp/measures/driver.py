@@ -11,13 +11,13 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.direction import granger
 from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY, Prediction
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP, UNDETERMINED, WAYS
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.breathing_phase import BreathingBlock
-from breathsync.dsp.pipeline.fields import TEXT, Field, Output
-from breathsync.dsp.pipeline.findings import MEASURED
-from breathsync.dsp.pipeline.measure import Measure, PairBlock
-from breathsync.dsp.pipeline.series_block import SeriesBlock, clean
 from breathsync.dsp.settings import DIRECTION_EVERY_S, SLOW_HZ
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.breathing_phase import BreathingBlock
+from breathsync.dsp.stages.fields import TEXT, Field, Output
+from breathsync.dsp.stages.findings import MEASURED
+from breathsync.dsp.stages.measure import Measure, PairBlock
+from breathsync.dsp.stages.series_block import SeriesBlock, clean
 
 WAY_NAMES = {FORWARD: FROM_RESP, BACKWARD: TO_RESP, BOTH_WAYS: BOTH, NO_WAY: UNDETERMINED}
 NOT_MEASURED = "it needs breathing that was measured"

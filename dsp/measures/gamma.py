@@ -14,13 +14,13 @@ from breathsync.dsp.measures.beat_gamma import BeatTest
 from breathsync.dsp.measures.rhythm_gamma import RhythmTest
 from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.phase.bands import ORDERS, Ratio
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.breathing_phase import stretches_of
-from breathsync.dsp.pipeline.fields import TEXT, Field, Output
-from breathsync.dsp.pipeline.measure import Measure, PairBlock
-from breathsync.dsp.pipeline.pair import Pair
-from breathsync.dsp.pipeline.view import PairView
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.breathing_phase import stretches_of
+from breathsync.dsp.stages.fields import TEXT, Field, Output
+from breathsync.dsp.stages.measure import Measure, PairBlock
+from breathsync.dsp.stages.pair import Pair
+from breathsync.dsp.stages.view import PairView
 from breathsync.dsp.synchrony.epochs import Epoch, EpochFinder
 from breathsync.dsp.synchrony.null import Null, family_p_values
 

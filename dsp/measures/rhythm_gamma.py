@@ -11,13 +11,13 @@ from breathsync.dsp.measures.synchrony import Synchrony, SynchronyTest
 from breathsync.dsp.phase.bands import ONE_TO_ONE, Band, Ratio
 from breathsync.dsp.phase.provisional import provisional_phase
 from breathsync.dsp.phase.settled import SettledPhases
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.beat_series import good_knots
-from breathsync.dsp.pipeline.breathing_phase import SETTING, Tuning, evidence_span_s, extend_phases, history
-from breathsync.dsp.pipeline.findings import SYSTOLIC
-from breathsync.dsp.pipeline.measure import PairBlock
-from breathsync.dsp.pipeline.series_block import Seconds, clean, clean_counts
 from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.beat_series import good_knots
+from breathsync.dsp.stages.breathing_phase import SETTING, Tuning, evidence_span_s, extend_phases, history
+from breathsync.dsp.stages.findings import SYSTOLIC
+from breathsync.dsp.stages.measure import PairBlock
+from breathsync.dsp.stages.series_block import Seconds, clean, clean_counts
 from breathsync.dsp.synchrony.index import sliding_gammas
 from breathsync.dsp.synchrony.null import Null, p_values
 from breathsync.dsp.synchrony.rhythm_surrogates import FOURIER, SMOOTH_SPECTRUM, rhythm_nulls

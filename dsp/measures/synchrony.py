@@ -7,12 +7,12 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from breathsync.dsp.phase.bands import ORDERS, Band, Ratio
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.breathing_phase import Tuning, breathing_now
-from breathsync.dsp.pipeline.measure import PairBlock
-from breathsync.dsp.pipeline.pair import Pair
-from breathsync.dsp.pipeline.series_block import Seconds
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.breathing_phase import Tuning, breathing_now
+from breathsync.dsp.stages.measure import PairBlock
+from breathsync.dsp.stages.pair import Pair
+from breathsync.dsp.stages.series_block import Seconds
 from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT
 from breathsync.dsp.synchrony.null import Null
 from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM

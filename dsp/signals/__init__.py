@@ -1,1 +1,1 @@
-"""From raw samples to beats, breaths, slow waves and their quality."""
+"""What every kind of signal needs: a grid, checks of quality, and bridges across holes."""

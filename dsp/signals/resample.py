@@ -136,3 +136,12 @@ class Resampler:
             both = np.zeros((2, len(self._sums) + missing, self._sums.shape[1]))
             both[0, :-missing], both[1, :-missing] = self._sums, self._weights
             self._sums, self._weights = both
+
+
+def on_grid(values: FloatArray, rate_hz: float, grid_hz: int) -> FloatArray:
+    """Return evenly sampled values on another grid."""
+    if not len(values):
+        return np.empty(0)
+    resampler = Resampler(grid_hz, 1, 0.0)
+    resampler.add(np.arange(len(values)) / rate_hz, np.array(values[:, None], dtype=float), rate_hz)
+    return resampler.take(len(values) / rate_hz)[:, 0]

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
+from breathsync.dsp.eeg.band_guards import Spectrum, suspicion
 from breathsync.dsp.eeg_bands import edges_hz
 from breathsync.dsp.kinds import EEG
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.band_guards import Spectrum, suspicion
-from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX, electrode_of
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, electrode_of
 from breathsync.dsp.synchrony.modulation import Modulation, binned, modulation
 from breathsync.dsp.whole.block_gamma import BlockGamma
 from breathsync.dsp.whole.whole_recording import WholeRecording

@@ -11,10 +11,10 @@ from breathsync.dsp.measures.beat_gamma import LEAST_BEATS
 from breathsync.dsp.measures.rhythm_gamma import OUTSIDE_BAND, beats_problem, ratio_bands
 from breathsync.dsp.phase.bands import Ratio, bands_for, breathing_band
 from breathsync.dsp.phase.breathing import usual_length_s
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.breathing_phase import beyond_gamma
-from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR
 from breathsync.dsp.settings import LEAST_CLEAN_SHARE, SLOW_HZ
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.breathing_phase import beyond_gamma
+from breathsync.dsp.stages.findings import HEARTBEAT_PAIR
 from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT, beat_gammas, beat_ratios, breath_shifts
 from breathsync.dsp.synchrony.null import Null, corrected_p_values
 from breathsync.dsp.synchrony.stretch import Piece, stretch_gammas

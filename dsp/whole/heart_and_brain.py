@@ -1,9 +1,9 @@
 """Which of the heart and an electrode helps to predict the other, once breathing's share is taken out of both."""
 
 from breathsync.dsp.direction.granger import Predictions, predict_along, timing_doubt
-from breathsync.dsp.pipeline.findings import HRV_PAIR, MEASURED
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.holes import bridged
+from breathsync.dsp.stages.findings import HRV_PAIR, MEASURED
 from breathsync.dsp.whole.whole_recording import WholeRecording
 
 _MOST_WINDOWS = 12

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
+from breathsync.dsp.breathing.breath_lane import BREATHING
 from breathsync.dsp.paced.following import Answer
 from breathsync.dsp.paced.resonance import WIDEST_PER_MIN, Resonance, resonance_rate
 from breathsync.dsp.paced.swings import Swing, breath_swings, without_clipped_depths
 from breathsync.dsp.phase.breathing import momentary_rate_hz
-from breathsync.dsp.pipeline.breath_lane import BREATHING
-from breathsync.dsp.pipeline.view import RR_TRACE
+from breathsync.dsp.stages.view import RR_TRACE
 from breathsync.dsp.sweep.decision import ABSENT, MIXED, RESONANT, UNDECIDED, peak_text, ringing_text
 from breathsync.dsp.sweep.verdict import SweepVerdict
 from breathsync.dsp.whole.not_sinus import NOT_SINUS_REASON

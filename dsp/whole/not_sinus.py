@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.paced.variability import Variability, variability
-from breathsync.dsp.pipeline.beat_ledger import clear_of
-from breathsync.dsp.pipeline.stretches import BadStretch
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.stages.beat_ledger import clear_of
+from breathsync.dsp.stages.stretches import BadStretch
 
 NOT_SINUS_REASON = "Most of the rhythm is not sinus, so its intervals cannot show how the heart follows breathing."
 

@@ -21,11 +21,11 @@ from breathsync.dsp.paced.sinus_arrhythmia import block_rsa_ms, breath_rsas_ms
 from breathsync.dsp.paced.swings import Swing
 from breathsync.dsp.paced.variability import Variability
 from breathsync.dsp.phase.breathing import usual_length_s
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.findings import DIASTOLIC, MEASURED, SYSTOLIC
-from breathsync.dsp.pipeline.measure import MeasureType
-from breathsync.dsp.pipeline.view import Past
 from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import DIASTOLIC, MEASURED, SYSTOLIC
+from breathsync.dsp.stages.measure import MeasureType
+from breathsync.dsp.stages.view import Past
 from breathsync.dsp.whole.band_modulation import BandModulation, found_over_blocks
 from breathsync.dsp.whole.block_gamma import BlockGamma, block_gammas
 from breathsync.dsp.whole.heart_response import swing_column

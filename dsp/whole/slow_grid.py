@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray, IntArray
+from breathsync.dsp.breathing.breath_lane import BREATHING, onset_angle
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.phase.breathing import breathing_phase, momentary_rate_hz
-from breathsync.dsp.pipeline.beat_ledger import clear_of
-from breathsync.dsp.pipeline.breath_lane import BREATHING, onset_angle
-from breathsync.dsp.pipeline.view import RR_TRACE, PipelineView
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.holes import LONGEST_FILLED_S, levelled
 from breathsync.dsp.signals.intervals import interpolate
 from breathsync.dsp.signals.prediction import short_holes_filled
+from breathsync.dsp.stages.beat_ledger import clear_of
+from breathsync.dsp.stages.view import RR_TRACE, PipelineView
 from breathsync.dsp.whole.not_sinus import is_mostly_not_sinus
 
 WAVE_MARGIN_S = 0.2

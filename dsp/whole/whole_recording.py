@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from breathsync.dsp.breathing.breath_lane import BREATHING
 from breathsync.dsp.direction.granger import predict_along, timing_doubt
+from breathsync.dsp.eeg.high_pass import looks_high_passed
 from breathsync.dsp.group.swapping import Rhythms
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.measures.gamma import Gamma, gamma_details
@@ -13,12 +15,10 @@ from breathsync.dsp.paced.resonance import Resonance
 from breathsync.dsp.pairwise.pair_measures import LEAST_CYCLES, LEAST_SAMPLES, PairInput, longest_run
 from breathsync.dsp.phase.bands import ONE_TO_ONE, ORDERS, Ratio
 from breathsync.dsp.phase.breathing import band_holding
-from breathsync.dsp.pipeline.absence import Absent, Reason
-from breathsync.dsp.pipeline.breath_lane import BREATHING
-from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX, HEARTBEAT_PAIR, HRV_PAIR
-from breathsync.dsp.pipeline.view import PipelineView
 from breathsync.dsp.settings import SLOW_HZ
-from breathsync.dsp.signals.high_pass import looks_high_passed
+from breathsync.dsp.stages.absence import Absent, Reason
+from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, HEARTBEAT_PAIR, HRV_PAIR
+from breathsync.dsp.stages.view import PipelineView
 from breathsync.dsp.sweep.decision import UNDECIDED, Thresholds
 from breathsync.dsp.sweep.pacing import Span, find_fixed_blocks, find_sweep, find_varied
 from breathsync.dsp.sweep.portrait import Backdrop, Portrait, draw_portrait

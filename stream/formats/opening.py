@@ -77,7 +77,7 @@ def open_recording(
     intervals = selection.intervals if selection else None
     recording = _read(path, ReadOptions(rate_hz, intervals, duration_s or math.inf, encoding))
     if selection:
-        from breathsync.stream.recording.channel_check import assign_checked_roles  # It needs numba.
+        from breathsync.stream.formats.channel_check import assign_checked_roles  # It needs numba.
 
         assign_checked_roles(recording, selection)
     return recording

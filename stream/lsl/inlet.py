@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from breathsync.stream.core.events import ClockOffset, Event, Header, Samples, plain
+from breathsync.stream.core.header_xml import parse_header
 from breathsync.stream.core.limits import check_signal
 from breathsync.stream.lsl.library import lsl_errors, pylsl
-from breathsync.stream.recording.header_xml import parse_header
 
 _TIMEOUT_S = 2.0
 _BUFFER_S, _BUFFER_VALUES = 360, 2**26

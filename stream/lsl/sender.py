@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from breathsync.stream.core.events import ClockOffset, Closed, Event, Header, Opened, Samples, Tick
+from breathsync.stream.core.header_xml import channel_texts
 from breathsync.stream.lsl.library import check_port, pylsl
-from breathsync.stream.recording.header_xml import channel_texts
 
 SEND_STEP_S = 0.04
 _LINGER_S = 0.5  # Closing an outlet drops what its listeners have not yet read.

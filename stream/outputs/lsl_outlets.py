@@ -4,17 +4,17 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from breathsync.dsp.pipeline.fields import Output
-from breathsync.dsp.pipeline.findings import Findings
-from breathsync.dsp.pipeline.view import PipelineView
+from breathsync.dsp.stages.fields import Output
+from breathsync.dsp.stages.findings import Findings
+from breathsync.dsp.stages.view import PipelineView
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.notes import NOTE_STREAM
+from breathsync.stream.analysis.sink import Sink
 from breathsync.stream.core.events import Channel, Event, Header, Samples
 from breathsync.stream.lsl.library import OWN_SOURCE_ID
 from breathsync.stream.lsl.sender import open_outlet
 from breathsync.stream.pacer.cues import CUE_STREAM
 from breathsync.stream.roles.guess import RESULTS_KIND
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.notes import NOTE_STREAM
-from breathsync.stream.session.sink import Sink
 
 
 def _results(view: PipelineView) -> dict[str, object]:

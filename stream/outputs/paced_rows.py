@@ -11,8 +11,8 @@ from breathsync.dsp.paced.breath_cycles import POINTS, BreathCycle
 from breathsync.dsp.paced.following import CuedBreath, Lapse, Tally, following_answer, tally
 from breathsync.dsp.paced.swings import Swing
 from breathsync.dsp.paced.variability import Variability
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.findings import DERIVED, electrode_of
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import DERIVED, electrode_of
 from breathsync.dsp.whole.block_gamma import BlockGamma
 from breathsync.dsp.whole.paced_results import BlockResults, PacedResults
 from breathsync.stream.outputs.cells import number_cell, text_cell

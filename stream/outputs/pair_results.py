@@ -12,7 +12,7 @@ from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WA
 from breathsync.dsp.direction.phase_model import Influence
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.surrogates.redundancy import RedundancyTest
-from breathsync.stream.outputs.folder import SPELLS, save_result, write_json
+from breathsync.stream.files.folder import SPELLS, save_result, write_json
 from breathsync.stream.outputs.summary import FORMAT_VERSION, rounded
 
 _WAYS = {FORWARD: "x_drives_y", BACKWARD: "y_drives_x", BOTH_WAYS: "both", NO_WAY: "undetermined"}

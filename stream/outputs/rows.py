@@ -9,19 +9,18 @@ from dataclasses import asdict
 from functools import lru_cache
 from typing import Any
 
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.alert import AlertChange
-from breathsync.dsp.pipeline.breathing_phase import stretches_of
-from breathsync.dsp.pipeline.fields import TEXT, Field, Output
-from breathsync.dsp.pipeline.findings import WINDOW_FIELDS, JudgedBeat, Marker, Windows
-from breathsync.dsp.pipeline.measure import fields_of, values_of
-from breathsync.dsp.pipeline.stretches import BadStretch
-from breathsync.dsp.signals.pulses import Clarity, Pulse
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.alert import AlertChange
+from breathsync.dsp.stages.breathing_phase import stretches_of
+from breathsync.dsp.stages.fields import TEXT, Field, Output
+from breathsync.dsp.stages.findings import WINDOW_FIELDS, JudgedBeat, Marker, Pressure, Windows
+from breathsync.dsp.stages.measure import fields_of, values_of
+from breathsync.dsp.stages.stretches import BadStretch
 from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.synchrony.epochs import Epoch
 from breathsync.dsp.whole.whole_recording import WholeRecording
+from breathsync.stream.files.folder import COLUMNS
 from breathsync.stream.outputs.cells import number_cell, text_cell
-from breathsync.stream.outputs.folder import COLUMNS
 
 _PLAIN = re.compile(r"[a-z0-9][a-z0-9 :=.~_]*")  # Such text needs no quotes, and is no formula.
 
@@ -99,9 +98,9 @@ def beat_row(beat: JudgedBeat) -> dict[str, object]:
     }
 
 
-def pressure_row(pulse: Pulse) -> dict[str, object]:
-    values = {"systolic": f"{pulse.peak:.5g}", "diastolic": f"{pulse.foot:.5g}"}
-    return {"time_s": f"{pulse.time_s:.4f}", **values, "clear": int(pulse.clarity is Clarity.CLEAR)}
+def pressure_row(beat: Pressure) -> dict[str, object]:
+    values = {"systolic": f"{beat.systolic:.5g}", "diastolic": f"{beat.diastolic:.5g}"}
+    return {"time_s": f"{beat.time_s:.4f}", **values, "clear": int(beat.is_clear)}
 
 
 def marker_row(marker: Marker) -> dict[str, object]:

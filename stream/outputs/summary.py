@@ -17,17 +17,17 @@ from breathsync.dsp.measures.coupling import UNDETERMINED, Coupling, Mcr
 from breathsync.dsp.measures.driver import WAY_NAMES, Conclusion, Driver
 from breathsync.dsp.measures.gamma import Gamma
 from breathsync.dsp.phase.bands import Ratio
-from breathsync.dsp.pipeline.absence import Absent, main_reason
-from breathsync.dsp.pipeline.breathing_phase import stretches_of
-from breathsync.dsp.pipeline.findings import Windows
+from breathsync.dsp.stages.absence import Absent, main_reason
+from breathsync.dsp.stages.breathing_phase import stretches_of
+from breathsync.dsp.stages.findings import Windows
 from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.polarity import judge_polarity
 from breathsync.dsp.whole.whole_recording import WholeRecording
+from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.outputs.paced_rows import paced_summary
 from breathsync.stream.outputs.question import protocol_question
 from breathsync.stream.outputs.summary_notes import summary_notes
 from breathsync.stream.pacer.cues import describe_protocol
-from breathsync.stream.session.analysis import Analysis
 
 FORMAT_VERSION = 1
 DERIVED_LABEL = "derived from the ECG"

@@ -6,17 +6,17 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import Self
 
+from breathsync.dsp.breathing.breath_lane import BREATHING
+from breathsync.dsp.eeg.band_guards import Spectrum
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP
-from breathsync.dsp.pipeline.band_guards import Spectrum
-from breathsync.dsp.pipeline.breath_lane import BREATHING
-from breathsync.dsp.pipeline.findings import DERIVED_FROM_ECG, PULSE_INTERVALS, TONE_STANDS_IN
 from breathsync.dsp.signals.quality import Fault, faults_text
+from breathsync.dsp.stages.findings import DERIVED_FROM_ECG, PULSE_INTERVALS, TONE_STANDS_IN
 from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.polarity import Polarity, inversion_warning
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.signal_notes import BY_SPECTRUM, high_pass_warning
 from breathsync.stream.core.errors import setting
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.signal_notes import BY_SPECTRUM, high_pass_warning
 
 _SLIGHT_SHARE, _MUCH_SHARE = 0.1, 0.25
 _MOST_NAMED = 12

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
+from breathsync.stream.files.folder import SUMMARY, clear_folder, unwritable
 from breathsync.stream.files.writing import (
     held_open,
     put_in_place,
@@ -14,7 +15,6 @@ from breathsync.stream.files.writing import (
     unfinished,
     write_result,
 )
-from breathsync.stream.outputs.folder import SUMMARY, clear_folder, unwritable
 
 
 class TableFiles:

@@ -9,21 +9,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.alert import Change
-from breathsync.dsp.pipeline.fields import Output
-from breathsync.dsp.pipeline.findings import Findings, Marker
-from breathsync.dsp.pipeline.measure import fields_of
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.alert import Change
+from breathsync.dsp.stages.fields import Output
+from breathsync.dsp.stages.findings import Findings, Marker
+from breathsync.dsp.stages.measure import fields_of
 from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.whole_recording import WholeRecording
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.sink import Sink
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.events import Event, Notice
+from breathsync.stream.files.folder import COLUMNS, as_json
 from breathsync.stream.outputs import paced_rows, rows
-from breathsync.stream.outputs.folder import COLUMNS, as_json
 from breathsync.stream.outputs.summary import PairTally, summarise
 from breathsync.stream.outputs.table_files import TableFiles
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.sink import Sink
-from breathsync.stream.session.snapshot import Snapshot
 
 
 @dataclass(frozen=True)

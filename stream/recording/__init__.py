@@ -1,1 +1,1 @@
-"""Recordings: what one is, writing one, and reading its channels."""
+"""Recordings: what one is, its edits, and reading its channels."""

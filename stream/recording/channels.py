@@ -9,8 +9,8 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breath_sensors import BreathSensor
 from breathsync.dsp.direction.granger import Timing
 from breathsync.dsp.kinds import RR
-from breathsync.dsp.pipeline.corrections import EventEdits
 from breathsync.dsp.signals.resample import Resampler
+from breathsync.dsp.stages.corrections import EventEdits
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Channel, Opened
 from breathsync.stream.core.limits import LONG_GAP_S, MOST_FILLED_S

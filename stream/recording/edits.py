@@ -9,8 +9,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
-from breathsync.dsp.pipeline.corrections import BREATH, SAME_WITHIN_S, BadSpan, Corrections, EventEdits
-from breathsync.dsp.pipeline.findings import Marker
+from breathsync.dsp.stages.corrections import BREATH, SAME_WITHIN_S, BadSpan, Corrections, EventEdits
+from breathsync.dsp.stages.findings import Marker
 from breathsync.stream.core.errors import first_few, setting
 from breathsync.stream.core.events import plain
 

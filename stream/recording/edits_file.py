@@ -14,10 +14,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from breathsync.dsp.kinds import EEG, RESP
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.files.decoding import decode
+from breathsync.stream.files.folder import first_name
 from breathsync.stream.files.writing import write_whole
 from breathsync.stream.recording.edits import Edit, Edits
 from breathsync.stream.recording.recording import Recording
-from breathsync.stream.recording.rotating_recorder import first_name
 from breathsync.stream.roles.choice import NONE, reference_columns
 
 FORMAT_VERSION = 1

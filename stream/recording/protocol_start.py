@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.breathing.breath_lane import BREATHING
+from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.kinds import RESP
 from breathsync.dsp.paced.alignment import LEAST_CUES, Alignment, Breaths, align
-from breathsync.dsp.pipeline.breath_lane import BREATHING
-from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.limits import DAY_S

@@ -9,19 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
+from breathsync.dsp.breathing.breath_lane import BREATHING
 from breathsync.dsp.kinds import ECG
 from breathsync.dsp.paced.variability import Variability
 from breathsync.dsp.phase.breathing import usual_length_s
-from breathsync.dsp.pipeline.alert import Alert, Change
-from breathsync.dsp.pipeline.beat_ledger import clear_of
-from breathsync.dsp.pipeline.breath_lane import BREATHING
-from breathsync.dsp.pipeline.corrections import BEAT, BREATH, SAME_WITHIN_S
-from breathsync.dsp.pipeline.findings import Marker
-from breathsync.dsp.pipeline.stretches import BadStretch
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.intervals import AFTER_EARLY, EARLY, LATE, OUT_OF_RANGE, UNEVEN
 from breathsync.dsp.signals.quality import Fault
-from breathsync.dsp.signals.snapping import snapped_s
+from breathsync.dsp.snapping import snapped_s
+from breathsync.dsp.stages.alert import Alert, Change
+from breathsync.dsp.stages.beat_ledger import clear_of
+from breathsync.dsp.stages.corrections import BEAT, BREATH, SAME_WITHIN_S
+from breathsync.dsp.stages.findings import Marker
+from breathsync.dsp.stages.stretches import BadStretch
 from breathsync.dsp.whole.doubts import Doubt, beat_doubts, breath_doubts, pauses_s
 from breathsync.dsp.whole.not_sinus import block_variability
 from breathsync.dsp.whole.paced_results import WHOLE_BLOCK, PlayedBlock, whole_breaths, within_spans

@@ -11,13 +11,13 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.measures.gamma import Gamma
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR, MEASURED, Findings
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import HEARTBEAT_PAIR, HRV_PAIR, MEASURED, Findings
 from breathsync.dsp.whole.paced_results import PlayedBlock
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.condition_log import ConditionLog
 from breathsync.stream.recording.recording import Place
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.condition_log import ConditionLog
 from breathsync.stream.ward.bed.history import TREND_STEP_S
 
 _COARSE_STEP_S = 0.5

@@ -12,8 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from breathsync.dsp.measures import MEASURES
-from breathsync.dsp.pipeline.findings import Findings
 from breathsync.dsp.settings import for_days
+from breathsync.dsp.stages.findings import Findings
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.cores import on_two_cores
+from breathsync.stream.analysis.playing import Pace
+from breathsync.stream.analysis.sink import Sink
+from breathsync.stream.analysis.snapshot import Answer, Command, Snapshot, Transport
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.outputs.tables import Outcome
 from breathsync.stream.pacer.pacer_control import PageReport
@@ -24,11 +29,6 @@ from breathsync.stream.review.joined_parts import Overview
 from breathsync.stream.review.old_cache import delete_old_cache
 from breathsync.stream.review.review_tables import ReviewTables
 from breathsync.stream.review.survey import Survey
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.cores import on_two_cores
-from breathsync.stream.session.playing import Pace
-from breathsync.stream.session.sink import Sink
-from breathsync.stream.session.snapshot import Answer, Command, Snapshot, Transport
 from breathsync.stream.settings.config import AnalysisTable
 
 _REST_S, _SWITCH_S, _LOOK_EVERY_S = 0.02, 0.0005, 0.3

@@ -4,10 +4,10 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from breathsync.stream.outputs.folder import SUMMARY, write_json
+from breathsync.stream.analysis.sink import finish_sinks
+from breathsync.stream.files.folder import SUMMARY, write_json
 from breathsync.stream.outputs.tables import Outcome, Tables
 from breathsync.stream.review.survey import Survey, Surveyed
-from breathsync.stream.session.sink import finish_sinks
 
 _LACKING = "The replay was stopped before these tables had followed the last edits. `breathsync analyze` uses them all."
 _QUIET_S = 5.0  # So that the next edit has the processor to itself.

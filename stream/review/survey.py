@@ -15,13 +15,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from breathsync.dsp.pipeline.findings import Findings
+from breathsync.dsp.stages.findings import Findings
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.playing import Playhead
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.recording.edits import Edit, Edits, EventEdit, MarkBad
 from breathsync.stream.recording.recording import Place, Recording
 from breathsync.stream.review.parts import Layout, Part, WaveCollector, layout_of, part_of
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.playing import Playhead
 
 _USUAL_PART_S = 60
 _BEFORE_EDIT_S, _LEAD_IN_S = 1, 0.1

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from breathsync.dsp.breath_sensors import AIRFLOW, BELT, SENSORS, BreathSensor, sensor_of
 from breathsync.dsp.direction.granger import Timing
-from breathsync.dsp.kinds import RESP, has_word
+from breathsync.dsp.kinds import RESP
+from breathsync.dsp.labels import has_word
 from breathsync.stream.core.errors import setting
 from breathsync.stream.core.events import Channel, Opened
 from breathsync.stream.roles.guess import guess_role

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Collection
 
-from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP, RR, has_word
+from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP, RR
+from breathsync.dsp.labels import has_word
 from breathsync.stream.core.events import Header, plain
 
 RESULTS_KIND = "Results"

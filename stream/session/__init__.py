@@ -1,1 +1,1 @@
-"""Sources, analysis and tables, joined into a running session."""
+"""Live, replayed and experiment sessions. Each joins a source, the analysis and its outputs."""

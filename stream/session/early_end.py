@@ -5,9 +5,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from breathsync.dsp.sweep.decision import LOOK_S, UNDECIDED
 from breathsync.dsp.sweep.pacing import SHORTEST_VARIED_S
 from breathsync.dsp.whole.whole_recording import WholeRecording
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.events import Event, Notice
 from breathsync.stream.pacer.pacer_control import PacerControl
-from breathsync.stream.session.snapshot import Snapshot
 
 _LOOKER = ThreadPoolExecutor(1, "looks")
 

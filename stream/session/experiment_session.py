@@ -9,12 +9,14 @@ from pathlib import Path
 
 from breathsync.dsp.kinds import KINDS, RESP
 from breathsync.dsp.measures import MEASURES
+from breathsync.stream.analysis.sink import Sink
+from breathsync.stream.analysis.snapshot import Answer, Command, Snapshot, Stage
 from breathsync.stream.config.config_file import save_config
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import plain
 from breathsync.stream.core.supervision import reported
+from breathsync.stream.files.folder import create_folder, next_run
 from breathsync.stream.lsl.library import is_incoming, pylsl
-from breathsync.stream.outputs.folder import create_folder, next_run
 from breathsync.stream.outputs.lsl_outlets import Outlets
 from breathsync.stream.outputs.tables import Tables
 from breathsync.stream.pacer.catalogue import BUILT_IN, find_protocol, own_protocols
@@ -25,8 +27,6 @@ from breathsync.stream.roles.choice import expected_roles
 from breathsync.stream.roles.picking import pick, resolve, spelled_out
 from breathsync.stream.session.live_session import LiveSession
 from breathsync.stream.session.preview import Preview, PreviewState
-from breathsync.stream.session.sink import Sink
-from breathsync.stream.session.snapshot import Answer, Command, Snapshot, Stage
 from breathsync.stream.settings.channel_selection import DERIVED_BREATHING, NONE, ChannelSelection
 from breathsync.stream.settings.config import Config
 from breathsync.stream.settings.recorded import NO_SETTINGS

@@ -4,12 +4,12 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.sink import Sink, finish_sinks
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.events import Event, Notice, Opened, Tick
 from breathsync.stream.core.supervision import keep_up, reported
-from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.backlog import Backlog
-from breathsync.stream.session.sink import Sink, finish_sinks
-from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.session.watchdog import Watchdog
 
 _UNWATCHED_EVERY_S = 0.25  # With no page, only a bed or the line of progress reads the snapshot.

@@ -12,27 +12,27 @@ from datetime import datetime
 from pathlib import Path
 
 from breathsync.dsp.measures import MEASURES
-from breathsync.dsp.pipeline.findings import Marker
-from breathsync.dsp.pipeline.measure import MeasureType
 from breathsync.dsp.settings import AnalysisSettings, for_days
+from breathsync.dsp.stages.findings import Marker
+from breathsync.dsp.stages.measure import MeasureType
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.cores import on_two_cores
+from breathsync.stream.analysis.notes import NOTE_STREAM, NoteBook
+from breathsync.stream.analysis.sink import Sink
+from breathsync.stream.analysis.snapshot import Answer, Command, Snapshot
+from breathsync.stream.analysis.warm_up import warm_up
 from breathsync.stream.core.errors import InputError, UnsavedError
 from breathsync.stream.core.events import Closed, Event, Notice, Opened, Samples, Tick, Trouble
 from breathsync.stream.core.supervision import failures, keep_up, report, reported
+from breathsync.stream.files.folder import create_folder, moment
 from breathsync.stream.lsl.library import is_incoming, pylsl
 from breathsync.stream.lsl.receiver import Receiver
-from breathsync.stream.outputs.folder import create_folder, moment
 from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.stream.pacer.pacer_control import PacerControl, Pacing, PageReport
-from breathsync.stream.recording.rotating_recorder import RotatingRecorder
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.cores import on_two_cores
+from breathsync.stream.recorder.rotating_recorder import RotatingRecorder
 from breathsync.stream.session.early_end import EarlyEnd
 from breathsync.stream.session.live_analysis import LiveAnalysis
-from breathsync.stream.session.notes import NOTE_STREAM, NoteBook
-from breathsync.stream.session.sink import Sink
-from breathsync.stream.session.snapshot import Answer, Command, Snapshot
 from breathsync.stream.session.staying_awake import MAY_SLEEP, kept_awake
-from breathsync.stream.session.warm_up import warm_up
 from breathsync.stream.settings.config import Config
 from breathsync.stream.settings.recorded import NO_SETTINGS, RecordedSettings
 from breathsync.stream.simulation.rehearsal import Rehearsal

@@ -10,15 +10,15 @@ import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.snapshot import Snapshot
+from breathsync.stream.analysis.warm_up import warm_up
 from breathsync.stream.core.events import Event, Header, Opened, Samples, Tick
 from breathsync.stream.core.supervision import supervised
 from breathsync.stream.lsl.discovery import StreamFinder
 from breathsync.stream.lsl.inlet import Inlet
 from breathsync.stream.lsl.library import pylsl
 from breathsync.stream.roles.picking import Picked, resolve
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.snapshot import Snapshot
-from breathsync.stream.session.warm_up import warm_up
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.settings.recorded import RecordedSettings
 

@@ -5,18 +5,18 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from breathsync.dsp.engine.windowing import LONGEST_BLOCK_S, MapFunction
 from breathsync.dsp.measures import MEASURES
-from breathsync.dsp.pipeline.measure import MeasureType
-from breathsync.dsp.pipeline.windowing import LONGEST_BLOCK_S, MapFunction
 from breathsync.dsp.settings import for_days
+from breathsync.dsp.stages.measure import MeasureType
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.cores import on_two_cores
+from breathsync.stream.analysis.playing import Pace, Playhead
+from breathsync.stream.analysis.sink import Sink, finish_sinks
+from breathsync.stream.analysis.snapshot import Command, Snapshot, Transport
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.pacer.pacer_control import PageReport
 from breathsync.stream.recording.recording import Recording
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.cores import on_two_cores
-from breathsync.stream.session.playing import Pace, Playhead
-from breathsync.stream.session.sink import Sink, finish_sinks
-from breathsync.stream.session.snapshot import Command, Snapshot, Transport
 from breathsync.stream.settings.config import AnalysisTable
 
 

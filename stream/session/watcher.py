@@ -11,8 +11,8 @@ from breathsync.dsp.sweep.verdict import SweepVerdict
 from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.polarity import Polarity, inversion_warning, judge_polarity
 from breathsync.dsp.whole.whole_recording import WholeRecording
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.supervision import supervised
-from breathsync.stream.session.snapshot import Snapshot
 
 _REFRESH_S = 15
 _IDLE_S = 2.0

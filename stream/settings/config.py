@@ -8,10 +8,10 @@ from pydantic import BeforeValidator, Field, create_model
 
 from breathsync.dsp.settings import AnalysisSettings, Limits, Option, notes_of
 from breathsync.stream.core.errors import InputError, setting, unknown_key
+from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.settings.pacer_sound import Sound
 from breathsync.stream.settings.settings_table import Table
-from breathsync.stream.ward.alerts.alert_limits import AlertLimits
 
 
 def _offered_fields() -> Iterator[tuple[str, Any]]:

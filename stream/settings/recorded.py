@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.settings.wiring import Wiring
-from breathsync.stream.ward.alerts.alert_limits import AlertLimits
 
 
 def _table(given: Any, known: list[str]) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from breathsync.stream.core.errors import InputError
+from breathsync.stream.files.folder import REHEARSALS, SPELLS, TABLES
 from breathsync.stream.formats.file_format import is_hidden
 from breathsync.stream.formats.registry import FORMATS, format_of
-from breathsync.stream.outputs.folder import REHEARSALS, SPELLS, TABLES
 from breathsync.stream.recording.edits_file import edits_path
 
 MARK = "study.json"

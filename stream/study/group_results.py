@@ -8,7 +8,7 @@ import numpy as np
 from breathsync.dsp.group.permutation import share_interval, within
 from breathsync.dsp.group.swapping import SPELL_SHARE
 from breathsync.dsp.measures.coupling import BOTH, UNDETERMINED
-from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX
+from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX
 from breathsync.stream.study.band_maps import band_maps
 from breathsync.stream.study.contrasts import ABOVE_CHANCE, LOCKED_SHARE, comparisons, locked, tested_cells
 from breathsync.stream.study.pooling import breathing_rates, counted, deviation_of, matrix, mean_of, number, pool

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.pipeline.findings import DERIVED
+from breathsync.dsp.stages.findings import DERIVED
 
 Key = tuple[str, ...]
 Pooled = dict[Key, dict[str, float]]

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from breathsync.stream.core.errors import InputError
+from breathsync.stream.files.folder import REPORT, check_folder, create_folder
 from breathsync.stream.files.writing import write_result, write_whole
-from breathsync.stream.outputs.folder import REPORT, check_folder, create_folder
 from breathsync.stream.study.file_search import MARK
 
 FORMAT_VERSION = 1

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from breathsync.dsp.eeg_bands import band_of
-from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX, electrode_of
+from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, electrode_of
+from breathsync.stream.files.folder import COLUMNS as SESSION_COLUMNS
 from breathsync.stream.files.writing import write_result
 from breathsync.stream.outputs.cells import text_cell
-from breathsync.stream.outputs.folder import COLUMNS as SESSION_COLUMNS
 from breathsync.stream.roles.scalp_sites import layout, site
 from breathsync.stream.study.pooling import number
 from breathsync.stream.study.rounds import Case

@@ -20,11 +20,11 @@ from breathsync.dsp.measures import added_measures
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP, WAYS, Mcr
 from breathsync.dsp.measures.driver import Driver
 from breathsync.dsp.measures.gamma import Gamma, gamma_details
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.fields import TEXT, Field, Output
-from breathsync.dsp.pipeline.findings import DERIVED, HEARTBEAT_PAIR, MEASURED
-from breathsync.dsp.pipeline.measure import fields_of
 from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.fields import TEXT, Field, Output
+from breathsync.dsp.stages.findings import DERIVED, HEARTBEAT_PAIR, MEASURED
+from breathsync.dsp.stages.measure import fields_of
 from breathsync.dsp.whole.band_modulation import BandResult
 from breathsync.dsp.whole.block_gamma import BlockGamma
 from breathsync.dsp.whole.paced_results import BlockResults, within_spans

@@ -1,1 +1,1 @@
-"""Beds, their alerts, and MQTT."""
+"""Beds and MQTT."""

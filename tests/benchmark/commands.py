@@ -14,7 +14,7 @@ from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.core.events import Event
 from breathsync.stream.lsl.sender import SEND_STEP_S
 from breathsync.stream.pacer.catalogue import SWEEP
-from breathsync.stream.recording.recorder import write_recording
+from breathsync.stream.recorder.recorder import write_recording
 from breathsync.stream.simulation.virtual_devices import Simulation
 from validation.browser import Running, chromium
 from validation.memory import cost

@@ -14,7 +14,7 @@ import psutil
 import pylsl
 
 from breathsync.dsp.models.subject import MONTAGE, Subject
-from breathsync.dsp.pipeline.beat_ledger import FINAL_AFTER_S
+from breathsync.dsp.stages.beat_ledger import FINAL_AFTER_S
 from breathsync.stream.core.events import Channel, Samples
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.lsl.library import configure

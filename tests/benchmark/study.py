@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmark.beside_release import RELEASE, beside_release
 from breathsync.dsp.models.subject import Subject
-from breathsync.stream.recording.recorder import write_recording
+from breathsync.stream.recorder.recorder import write_recording
 from breathsync.stream.simulation.virtual_devices import Simulation
 from breathsync.stream.study.tidy import COLUMNS
 from validation.browser import Running

@@ -6,7 +6,7 @@ import pyxdf
 import trustme
 from playwright.sync_api import expect
 
-from breathsync.stream.recording.recorder import write_recording
+from breathsync.stream.recorder.recorder import write_recording
 from support.devices import Device, heart
 from support.needs import posix_only, uses_lsl
 from support.pages import COUNT_BURSTS

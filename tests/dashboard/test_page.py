@@ -14,8 +14,8 @@ from breathsync.dashboard.figures.signal_figures import breathing_plot
 from breathsync.dashboard.pages.monitor_page import Page
 from breathsync.dashboard.web import session_server
 from breathsync.dsp.models.subject import Subject
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.session.replay_session import Replay
-from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.simulation.virtual_devices import Simulation
 from support.needs import posix_only, uses_lsl
 from support.pages import flaws_at_each_size, on_first_screen

@@ -15,7 +15,7 @@ from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Notice, Samples
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.catalogue import find_protocol
-from breathsync.stream.recording.recorder import Recorder
+from breathsync.stream.recorder.recorder import Recorder
 from breathsync.stream.roles.selection import ChannelSelection
 from support.pages import open_report
 from validation.runs import virtual_person

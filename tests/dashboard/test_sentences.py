@@ -3,7 +3,7 @@ import pytest
 from breathsync.dashboard.words.sentences import finding
 from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.phase.bands import Band, Ratio
-from breathsync.dsp.pipeline.absence import Absent, Reason
+from breathsync.dsp.stages.absence import Absent, Reason
 from breathsync.dsp.sweep.verdict import SweepVerdict
 from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT
 from breathsync.dsp.synchrony.rhythm_surrogates import FOURIER, SMOOTH_SPECTRUM

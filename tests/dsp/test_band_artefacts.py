@@ -5,15 +5,15 @@ import pytest
 from scipy import signal
 
 import breathsync
+from breathsync.dsp.eeg.band_amplitudes import GRID_HZ
+from breathsync.dsp.eeg.eeg_beats import learn_beat_filter
+from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.phase.bands import ONE_TO_ONE, breathing_band
-from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
-from breathsync.dsp.signals.band_amplitudes import GRID_HZ
-from breathsync.dsp.signals.eeg_beats import learn_beat_filter
 from breathsync.dsp.synchrony.null import Null, corrected_p_values
 from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM, rhythm_nulls
+from breathsync.stream.pairs.pairing import as_amplitude
 from breathsync.stream.recording.channels import Trace
-from breathsync.stream.recording.pairing import as_amplitude
 from breathsync.stream.study.tidy import set_aside_artefacts
 from validation import bands
 

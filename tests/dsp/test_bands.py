@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import breathsync
+from breathsync.dsp.eeg.band_amplitudes import amplitude_series
 from breathsync.dsp.eeg_bands import parse_bands
-from breathsync.dsp.pipeline.pipeline import Pipeline
+from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.settings import AnalysisSettings
-from breathsync.dsp.signals.band_amplitudes import amplitude_series
 from breathsync.dsp.synchrony.modulation import modulation
 from breathsync.dsp.whole.band_modulation import BandResult, found_over_blocks
 from validation import bands

@@ -4,7 +4,7 @@ import pytest
 import wfdb
 
 from breathsync.dsp import detect_beats
-from breathsync.dsp.signals.beats import BeatDetector
+from breathsync.dsp.heart.beats import BeatDetector
 from breathsync.dsp.signals.intervals import IntervalCleaner
 from support.signals import ecg
 from validation.beats import RECORDS, count_error, first_lead, live_beats, score

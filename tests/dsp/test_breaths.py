@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
+from breathsync.dsp.breathing.breath_tracker import GRID_HZ
+from breathsync.dsp.breathing.breaths import BreathDetector
+from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.kinds import RESP
 from breathsync.dsp.measures.gamma import Gamma
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.findings import HRV_PAIR
-from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.settings import AnalysisSettings
-from breathsync.dsp.signals.breath_tracker import GRID_HZ
-from breathsync.dsp.signals.breaths import BreathDetector
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import HRV_PAIR
 from support.signals import ecg
 from validation.real_people import replayed
 from validation.rhythms import beat_times

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.group.swapping import spell_times_s
 from breathsync.dsp.kinds import ECG, EEG, RESP
 from breathsync.dsp.measures.coupling import Mcr
@@ -11,13 +12,12 @@ from breathsync.dsp.measures.gamma import Gamma
 from breathsync.dsp.models.artefacts import blink_waves, cough_jerks, during, loose_electrode, muscle_bursts
 from breathsync.dsp.models.episodes import Episode, Schedule
 from breathsync.dsp.models.subject import Subject
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX, HRV_PAIR, Findings
-from breathsync.dsp.pipeline.pipeline import Pipeline
-from breathsync.dsp.pipeline.stretches import Stretches
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.prediction import short_holes_filled
 from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, HRV_PAIR, Findings
+from breathsync.dsp.stages.stretches import Stretches
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.pacer.catalogue import SWEEP
 from validation.runs import VERDICT_ONLY, Signal, analyse, marked_records, real_person, virtual_person

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import breathsync
-from breathsync.dsp.pipeline.breath_witnesses import pacer_vote
-from breathsync.dsp.signals.breath_evidence import BreathEvidence
+from breathsync.dsp.breathing.breath_evidence import BreathEvidence
+from breathsync.dsp.breathing.breath_witnesses import pacer_vote
 from breathsync.dsp.trail import Trail
 from support.signals import ecg
 from validation.invented_breaths import coloured_noise, noise_trial, shown, slow_errors, stranger_rsa_shares

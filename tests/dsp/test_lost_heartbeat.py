@@ -3,17 +3,17 @@ import pytest
 
 import breathsync
 from breathsync.dashboard.pages.envelope import envelope
+from breathsync.dsp.engine.pipeline import Pipeline
+from breathsync.dsp.heart.beats import BeatDetector, detect_beats
 from breathsync.dsp.kinds import ECG, PRESSURE, PULSE
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.alert import NO_HEARTBEAT, PHYSIOLOGICAL, TECHNICAL, Change, Priority
-from breathsync.dsp.pipeline.pipeline import Pipeline
+from breathsync.dsp.pulse.pulses import detect_pulses
 from breathsync.dsp.settings import AnalysisSettings
-from breathsync.dsp.signals.beats import BeatDetector, detect_beats
-from breathsync.dsp.signals.pulses import detect_pulses
 from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.alert import NO_HEARTBEAT, PHYSIOLOGICAL, TECHNICAL, Change, Priority
+from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.core.events import Tick
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from validation.beats import first_lead
 from validation.invented_beats import channel, labelled_piece, raised_s, unmatched, watched

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.kinds import ECG, EEG, RESP
 from breathsync.dsp.measures.gamma import Gamma, gamma_details
 from breathsync.dsp.models.subject import Subject
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.findings import HRV_PAIR
-from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import HRV_PAIR
 from support.signals import ecg
 from validation.derived import rates_per_min
 from validation.runs import Signal, analyse, virtual_person

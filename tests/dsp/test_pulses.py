@@ -4,8 +4,8 @@ from scipy import signal
 
 from breathsync.dsp import detect_pulses
 from breathsync.dsp.paced.baroreflex import baroreflex
+from breathsync.dsp.pulse.pulses import GRID_HZ, Clarity, PulseDetector, find_pulses
 from breathsync.dsp.settings import AnalysisSettings
-from breathsync.dsp.signals.pulses import GRID_HZ, Clarity, PulseDetector, find_pulses
 
 STEEPEST_S = 0.05
 

@@ -5,12 +5,12 @@ import breathsync
 from breathsync.dashboard.pages.found_status import found
 from breathsync.dashboard.report.front_page import facts
 from breathsync.dashboard.words.summary_text import summary_lines
+from breathsync.dsp.heart.sinus import not_sinus
 from breathsync.dsp.kinds import ECG, PULSE
-from breathsync.dsp.signals.sinus import not_sinus
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.recording.pair_sources import Trace
-from breathsync.stream.recording.pairing import as_rhythm
+from breathsync.stream.pairs.pair_sources import Trace
+from breathsync.stream.pairs.pairing import as_rhythm
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.replays import replayed

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from breathsync.dsp.models.subject import Subject
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.findings import HRV_PAIR
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.whole.block_gamma import block_gammas
 from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.polarity import Polarity, judge_polarity

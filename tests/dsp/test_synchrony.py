@@ -7,8 +7,8 @@ from breathsync.dsp import sync_index
 from breathsync.dsp.measures.coupling import FROM_RESP, TO_RESP
 from breathsync.dsp.models.subject import Subject
 from breathsync.dsp.phase.bands import ONE_TO_ONE, Ratio
-from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.findings import HEARTBEAT_PAIR, HRV_PAIR
 from breathsync.dsp.synchrony.epochs import EpochFinder
 from breathsync.dsp.synchrony.heartbeat import beat_gammas
 from breathsync.dsp.synchrony.null import Null, corrected_p_values

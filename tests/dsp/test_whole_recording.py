@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from breathsync.dsp.eeg.high_pass import looks_high_passed
+from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.phase.bands import Ratio
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.pipeline import Pipeline
-from breathsync.dsp.signals.high_pass import looks_high_passed
 from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.synchrony.coherence import coherences
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from support.driven_models import pink_noise

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from breathsync.dsp.pipeline.alert import PHYSIOLOGICAL, Alert, Change, Priority
+from breathsync.dsp.stages.alert import PHYSIOLOGICAL, Alert, Change, Priority
+from breathsync.stream.analysis.alert_board import AlertBoard, Condition
 from breathsync.stream.config.config_file import load_config
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Tick
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.settings.channel_selection import ChannelSelection
-from breathsync.stream.ward.alerts.board import AlertBoard, Condition
 from support.files import made
 from support.signals import ecg
 from validation.alerts import PAUSE_S, changes, spoiled

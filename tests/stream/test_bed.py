@@ -9,14 +9,14 @@ from pathlib import Path
 import pytest
 
 from breathsync.dsp.measures import MEASURES
-from breathsync.dsp.pipeline.fields import Field
-from breathsync.dsp.pipeline.measure import Measure
+from breathsync.dsp.stages.fields import Field
+from breathsync.dsp.stages.measure import Measure
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Trouble
-from breathsync.stream.recording.recorder import Recorder
-from breathsync.stream.session.snapshot import Snapshot
+from breathsync.stream.recorder.recorder import Recorder
+from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.settings.recorded import RecordedSettings
-from breathsync.stream.ward.alerts.alert_limits import AlertLimits
 from breathsync.stream.ward.bed.bed import Bed
 from breathsync.stream.ward.bed.bed_folder import LOG_BYTES, OLD_LOGS, BedFolder, usual_folder
 from breathsync.stream.ward.bed.history import Entry, History

@@ -11,8 +11,8 @@ from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.pacer_control import MAY_LOCK, PacerControl, PageReport
 from breathsync.stream.pacer.protocol import ramp
 from breathsync.stream.pacer.tones import compose
+from breathsync.stream.recorder.recorder import Recorder
 from breathsync.stream.recording.placing import place
-from breathsync.stream.recording.recorder import Recorder
 from breathsync.stream.recording.stretch import choose_stretch
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.settings.pacer_sound import Sound, Style

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 import pytest
 
 from breathsync.dsp.models.subject import Subject
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.stream.session import early_end
 from breathsync.stream.session.early_end import EarlyEnd
-from breathsync.stream.session.snapshot import Snapshot
 from support.needs import posix_only, uses_lsl
 from support.programs import summary
 from validation.runs import VERDICT_ONLY, analyse, virtual_person

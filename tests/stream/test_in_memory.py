@@ -12,7 +12,7 @@ from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.outputs.export.edf_writer import write_edf
 from breathsync.stream.outputs.export.gathering import gather
 from breathsync.stream.pacer.protocol import ramp
-from breathsync.stream.recording.recorder import write_recording
+from breathsync.stream.recorder.recorder import write_recording
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.simulation.virtual_devices import Simulation
 from support.files import contents, made

@@ -10,15 +10,15 @@ import pytest
 import pyxdf
 
 from breathsync.dsp.kinds import ECG, RESP
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.snapshot import Link
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Samples
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.lsl.library import LOCAL_SETTINGS
 from breathsync.stream.lsl.receiver import Receiver
-from breathsync.stream.recording import rotating_recorder
-from breathsync.stream.recording.recorder import Recorder
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.snapshot import Link
+from breathsync.stream.recorder import rotating_recorder
+from breathsync.stream.recorder.recorder import Recorder
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.devices import Device, belt, heart, monitoring, run_on
 from support.needs import uses_lsl

@@ -6,17 +6,17 @@ import pytest
 import breathsync
 from breathsync.dashboard.pages.monitor_status import page_status
 from breathsync.dsp.models.subject import Subject
-from breathsync.dsp.pipeline.alert import Change
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.alert import Change
+from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Channel
+from breathsync.stream.core.header_xml import format_header, parse_header
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.recording.header_xml import format_header, parse_header
 from breathsync.stream.roles.breath_sensor import breath_sensor
 from breathsync.stream.roles.choice import choose_roles, expected_roles
 from breathsync.stream.roles.guess import guess_role
 from breathsync.stream.roles.picking import resolve
-from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.settings.recorded import RecordedSettings

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from breathsync.stream.config.config_file import load_config, save_config
 from breathsync.stream.core.errors import InputError
-from breathsync.stream.outputs.folder import next_run
+from breathsync.stream.files.folder import next_run
 from breathsync.stream.pacer.catalogue import BUILT_IN, find_protocol
 from breathsync.stream.pacer.protocol import Block, Protocol, ramp
 from breathsync.stream.settings.config import Config

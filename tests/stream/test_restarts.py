@@ -8,16 +8,16 @@ import pytest
 
 from breathsync.dashboard.pages.monitor_status import page_status
 from breathsync.dashboard.report import front_page
-from breathsync.dsp.pipeline.alert import TECHNICAL, Alert, Priority
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.alert import TECHNICAL, Alert, Priority
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.notes import NoteBook
+from breathsync.stream.analysis.sink import finish_sinks
 from breathsync.stream.core import supervision
 from breathsync.stream.core.events import Opened, Samples, Tick
 from breathsync.stream.outputs.tables import Tables
-from breathsync.stream.recording.recorder import Recorder
-from breathsync.stream.recording.rotating_recorder import RotatingRecorder
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.notes import NoteBook
-from breathsync.stream.session.sink import finish_sinks
+from breathsync.stream.recorder.recorder import Recorder
+from breathsync.stream.recorder.rotating_recorder import RotatingRecorder
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.settings.recorded import RecordedSettings
 from breathsync.stream.ward.bed.alert_log import AlertLog

@@ -11,15 +11,15 @@ import numpy as np
 import pytest
 
 from breathsync.dsp.trail import Trail
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core import supervision
 from breathsync.stream.core.events import Tick
-from breathsync.stream.recording import rotating_recorder
-from breathsync.stream.recording.recorder import Recorder
+from breathsync.stream.recorder import rotating_recorder
+from breathsync.stream.recorder.recorder import Recorder
 from breathsync.stream.session import watchdog
-from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.session.experiment_session import Experiment
 from breathsync.stream.session.live_session import LiveSession
-from breathsync.stream.session.snapshot import Snapshot
 from breathsync.stream.session.staying_awake import kept_awake
 from breathsync.stream.session.watcher import SweepView, SweepWatcher
 from breathsync.stream.settings.channel_selection import ChannelSelection

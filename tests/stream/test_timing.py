@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from breathsync.dsp.kinds import ECG, RESP
 from breathsync.dsp.signals.quality import Fault
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.snapshot import Link
 from breathsync.stream.core.events import ClockOffset, Opened, Samples, Tick
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.snapshot import Link
 from breathsync.stream.timing.beat_clock import BeatClock
 from breathsync.stream.timing.dejitter import Dejitter
 from breathsync.stream.timing.timeline import RADIO_DOUBT_S, Timeline

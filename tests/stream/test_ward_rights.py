@@ -11,10 +11,10 @@ from types import SimpleNamespace
 import pytest
 
 from breathsync.dashboard.pages.ward_status import ward_status
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Trouble
-from breathsync.stream.session.snapshot import Snapshot
-from breathsync.stream.ward.alerts.alert_limits import AlertLimits
+from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.ward.bed import bed as bed_module
 from breathsync.stream.ward.bed.bed import Bed
 from breathsync.stream.ward.mqtt import listener as listener_module

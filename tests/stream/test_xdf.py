@@ -11,8 +11,9 @@ from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Channel, Header, Notice, Samples
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.formats.xdf.chunks import DAMAGE, unpack_samples
+from breathsync.stream.formats.xdf.own_streams import FORMAT_VERSION
 from breathsync.stream.pacer.catalogue import SWEEP
-from breathsync.stream.recording.recorder import FORMAT_VERSION, write_recording
+from breathsync.stream.recorder.recorder import write_recording
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.simulation.virtual_devices import Simulation
 from support.replays import replayed

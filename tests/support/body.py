@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from breathsync.dsp.signals.beats import detect_beats
+from breathsync.dsp.heart.beats import detect_beats
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.replays import replayed

@@ -11,7 +11,7 @@ from contextlib import closing
 from http.client import HTTPConnection
 from urllib.parse import urlparse
 
-from breathsync.stream.outputs.folder import SUMMARY, TABLES
+from breathsync.stream.files.folder import SUMMARY, TABLES
 from support.forked import run_forked
 
 # Only a hang should reach this, even on a busy machine with nothing compiled.

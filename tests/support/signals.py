@@ -3,8 +3,8 @@
 import numpy as np
 
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.core.events import Channel, Header
-from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.settings.recorded import RecordedSettings
 
 

@@ -10,8 +10,8 @@ import pytest
 
 import breathsync
 from breathsync.dsp.models.subject import Subject
-from breathsync.dsp.pipeline.findings import Marker
-from breathsync.stream.session.condition_log import ConditionLog
+from breathsync.dsp.stages.findings import Marker
+from breathsync.stream.analysis.condition_log import ConditionLog
 from support.programs import summary, table
 from validation.runs import virtual_person
 

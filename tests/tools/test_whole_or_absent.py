@@ -9,7 +9,7 @@ import breathsync
 from breathsync.stream.core.errors import UnsavedError
 from breathsync.stream.outputs.table_files import TableFiles
 from breathsync.stream.outputs.tables import Tables
-from breathsync.stream.recording.recorder import write_recording
+from breathsync.stream.recorder.recorder import write_recording
 from breathsync.stream.session.replay_session import Replay
 from breathsync.stream.study.tidy import COLUMNS, write_tables
 from breathsync.stream.ward.bed.bed_folder import BedFolder

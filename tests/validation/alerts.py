@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from breathsync.dsp.pipeline.alert import PHYSIOLOGICAL, AlertChange, Change
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.alert import PHYSIOLOGICAL, AlertChange, Change
+from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.core.events import Channel, Event, Header
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.recording.recording import Recording, TrackRecording
 from breathsync.stream.recording.tracks import held_track
-from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.settings.recorded import RecordedSettings
 from validation.recordings import RATES

@@ -9,11 +9,11 @@ import wfdb
 from wfdb.processing import compare_annotations
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.heart.beats import detect_beats
 from breathsync.dsp.settings import AnalysisSettings
-from breathsync.dsp.signals.beats import detect_beats
+from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.core.events import Tick
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from validation.rhythms import beat_times, played, respaced
 from validation.runs import INTENSIVE_CARE, RESTING, Signal, real_person

@@ -11,7 +11,7 @@ from breathsync.dsp import coupled_van_der_pol, phase_coupling, twin_test
 from breathsync.dsp.measures.coupling import UNDETERMINED
 from breathsync.dsp.models.subject import Subject
 from breathsync.dsp.pairwise.pair_measures import PairInput, PairOptions, measure_pair
-from breathsync.dsp.pipeline.findings import HRV_PAIR
+from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.stream.pacer.catalogue import find_protocol
 from validation.direction import COUPLINGS
 from validation.paced import paced_subject

@@ -8,8 +8,8 @@ import numpy as np
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.quality import Fault
+from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.settings.recorded import RecordedSettings
 from breathsync.stream.timing.dejitter import Dejitter

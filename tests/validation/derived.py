@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.breathing.derived_breathing import derived_kind
+from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.kinds import ECG, RESP
-from breathsync.dsp.kinds.derived_breathing import derived_kind
-from breathsync.dsp.pipeline.pipeline import Pipeline
 from validation.paced import QUICK
 from validation.runs import INTENSIVE_CARE, RESTING, Person, real_person
 from validation.section import Section, on_all_cores, percent

@@ -7,7 +7,7 @@ import numpy as np
 from breathsync.dsp import mcr
 from breathsync.dsp.measures.coupling import FROM_RESP, TO_RESP
 from breathsync.dsp.models.van_der_pol import coupled_van_der_pol
-from breathsync.dsp.pipeline.findings import HRV_PAIR
+from breathsync.dsp.stages.findings import HRV_PAIR
 from validation.runs import RESTING, analyse, real_person
 from validation.section import Section, on_all_cores, percent
 from validation.significance import Tally, tally

@@ -13,13 +13,13 @@ from pathlib import Path
 
 _SNAPSHOT = "breathsync.stream.session.live_session:LiveSession.snapshot"
 BED_PLACES = {
-    "analysis": ("analysis", "breathsync.stream.session.analysis:Analysis.process"),
+    "analysis": ("analysis", "breathsync.stream.analysis.analysis:Analysis.process"),
     "analysis, in a kernel": ("analysis", "breathsync.dsp.trail:Trail.extend"),
     "tables": ("analysis", "breathsync.stream.outputs.tables:Tables.take"),
     "reading": ("MainThread", "breathsync.stream.lsl.inlet:Inlet.pull"),
-    "recorder": ("MainThread", "breathsync.stream.recording.recorder:Recorder.write"),
+    "recorder": ("MainThread", "breathsync.stream.recorder.recorder:Recorder.write"),
     "pacer": ("MainThread", "breathsync.stream.pacer.pacer_control:PacerControl.poll"),
-    "disk": ("care of the disk", "breathsync.stream.recording.recorder:Recorder.sync"),
+    "disk": ("care of the disk", "breathsync.stream.recorder.recorder:Recorder.sync"),
     "search": ("search for streams", "pylsl:ContinuousResolver.results"),
     "verdict": ("verdict", _SNAPSHOT),
     "check": ("bed's check", _SNAPSHOT),

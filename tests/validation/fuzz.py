@@ -40,10 +40,10 @@ def survive(path: Path) -> None:
 def main() -> None:
     import atheris
 
-    importlib.import_module("breathsync.stream.session.warm_up")  # numba cannot compile what has been instrumented.
+    importlib.import_module("breathsync.stream.analysis.warm_up")  # numba cannot compile what has been instrumented.
 
     with atheris.instrument_imports(
-        include=["breathsync.stream.formats", "breathsync.stream.files", "breathsync.stream.recording.header_xml"]
+        include=["breathsync.stream.formats", "breathsync.stream.files", "breathsync.stream.core.header_xml"]
     ):
         from validation.samples import write_samples
 

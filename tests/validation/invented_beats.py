@@ -8,17 +8,17 @@ import numpy as np
 import wfdb
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
+from breathsync.dsp.engine.pipeline import Pipeline
+from breathsync.dsp.heart.beats import detect_beats
 from breathsync.dsp.kinds import ECG, PULSE, RR
-from breathsync.dsp.pipeline.alert import NO_HEARTBEAT, Change
-from breathsync.dsp.pipeline.findings import Findings
-from breathsync.dsp.pipeline.pipeline import Pipeline
+from breathsync.dsp.pulse.pulses import detect_pulses
 from breathsync.dsp.settings import AnalysisSettings
-from breathsync.dsp.signals.beats import detect_beats
-from breathsync.dsp.signals.clearness import on_grid
-from breathsync.dsp.signals.pulses import detect_pulses
 from breathsync.dsp.signals.quality import Fault
-from breathsync.stream.ward.alerts.alert_limits import AlertLimits
-from breathsync.stream.ward.alerts.rules import Feed, Rules
+from breathsync.dsp.signals.resample import on_grid
+from breathsync.dsp.stages.alert import NO_HEARTBEAT, Change
+from breathsync.dsp.stages.findings import Findings
+from breathsync.stream.analysis.alert_rules import Feed, Rules
+from breathsync.stream.settings.alert_limits import AlertLimits
 from validation.beats import RECORDS, first_lead, score
 from validation.runs import Signal
 from validation.section import Section, percent

@@ -11,15 +11,15 @@ from scipy import signal
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.measures.gamma import Gamma
 from breathsync.dsp.measures.synchrony import Synchrony
-from breathsync.dsp.pipeline.alert import AlertChange, Change
-from breathsync.dsp.pipeline.findings import HRV_PAIR, Findings
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.alert import AlertChange, Change
+from breathsync.dsp.stages.findings import HRV_PAIR, Findings
 from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.whole_recording import WholeRecording
+from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.core.events import Channel, Header
 from breathsync.stream.recording.recording import TrackRecording
 from breathsync.stream.recording.tracks import held_track
-from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from validation.runs import RESTING, VERDICT_ONLY, Person, Signal, analyse, marked_records, real_person
 from validation.section import Section, on_all_cores, percent

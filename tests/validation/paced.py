@@ -8,22 +8,22 @@ from pathlib import Path
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.kinds import ECG, RESP
 from breathsync.dsp.models.subject import STEP_HZ, Subject, VirtualSubject
 from breathsync.dsp.paced.following import Answer
 from breathsync.dsp.paced.resonance import Resonance
 from breathsync.dsp.paced.variability import variability
-from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.whole_recording import WholeRecording
+from breathsync.stream.analysis.cue_log import CueLog
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.catalogue import BUILT_IN, find_protocol
 from breathsync.stream.pacer.pacer import Pacer
 from breathsync.stream.pacer.protocol import Block, Protocol, ramp
 from breathsync.stream.recording.protocol_start import Search, find_start, read_breaths
-from breathsync.stream.session.cue_log import CueLog
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from validation.runs import RESTING, Person, Signal, real_person
 from validation.section import Section, on_all_cores, percent

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from breathsync.dsp.direction.granger import NO_WAY, Timing
+from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.kinds import ECG, EEG, RESP, RR
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP, Coupling, Mcr
 from breathsync.dsp.measures.driver import Conclusion, Driver
 from breathsync.dsp.models.subject import Subject
-from breathsync.dsp.pipeline.findings import HRV_PAIR
-from breathsync.dsp.pipeline.pipeline import Pipeline
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.holes import bridged
+from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.whole.heart_and_brain import heart_and_brain
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.pacer.catalogue import SWEEP

@@ -12,12 +12,12 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.measures.coupling import Coupling, Mcr
 from breathsync.dsp.measures.gamma import Gamma
 from breathsync.dsp.measures.synchrony import Synchrony
-from breathsync.dsp.pipeline.alert import Change
-from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR
+from breathsync.dsp.stages.alert import Change
+from breathsync.dsp.stages.findings import HEARTBEAT_PAIR, HRV_PAIR
 from breathsync.dsp.whole.polarity import Polarity, judge_polarity
 from breathsync.dsp.whole.whole_recording import WholeRecording
+from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.session.analysis import Analysis
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from validation.runs import INTENSIVE_CARE, LIVE, RESTING, VERDICT_ONLY, analyse, marked_records, real_person
 from validation.section import Section, on_all_cores, percent

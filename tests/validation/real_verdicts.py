@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from breathsync.dsp.pipeline.findings import HRV_PAIR
 from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.sweep.decision import KINDS, LOCKED, RESONANT, Thresholds
 from breathsync.dsp.sweep.verdict import VerdictMaker
 from breathsync.dsp.whole.whole_recording import WholeRecording

@@ -9,7 +9,7 @@ from scipy import interpolate, signal
 
 from breathsync.dsp import sync_index
 from breathsync.dsp.phase.bands import ONE_TO_ONE
-from breathsync.dsp.pipeline.findings import HRV_PAIR
+from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.replays import replayed

@@ -10,16 +10,16 @@ import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breath_sensors import BELT, sensor_of
+from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.kinds import ECG, EEG, RESP
 from breathsync.dsp.measures.coupling import Coupling, Mcr
 from breathsync.dsp.measures.driver import Conclusion, Driver
 from breathsync.dsp.measures.gamma import Gamma
 from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.models.subject import MONTAGE, STEP_HZ, Subject, VirtualSubject
-from breathsync.dsp.pipeline.findings import Findings
-from breathsync.dsp.pipeline.pipeline import Pipeline
-from breathsync.dsp.pipeline.view import PipelineView
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.findings import Findings
+from breathsync.dsp.stages.view import PipelineView
 from breathsync.stream.core.events import Samples
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.protocol import Protocol

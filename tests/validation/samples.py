@@ -9,7 +9,7 @@ import numpy as np
 import wfdb
 
 from breathsync.stream.core.events import Channel, Header
-from breathsync.stream.recording.recorder import write_recording
+from breathsync.stream.recorder.recorder import write_recording
 from breathsync.stream.recording.recording import TrackRecording
 from breathsync.stream.recording.tracks import held_track, marker_track
 

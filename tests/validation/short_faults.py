@@ -13,7 +13,7 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.measures.coupling import FROM_RESP, TO_RESP
 from breathsync.dsp.models.artefacts import cough_jerks, during, muscle_bursts, with_filled_dropouts
 from breathsync.dsp.models.episodes import Episode, Schedule
-from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR
+from breathsync.dsp.stages.findings import HEARTBEAT_PAIR, HRV_PAIR
 from support.ectopics import with_ectopics
 from validation.runs import RESTING, Person, Run, Signal, analyse, marked_records, real_person
 from validation.section import Section, on_all_cores, percent

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from breathsync.dsp.measures.coupling import FROM_RESP, TO_RESP
 from breathsync.dsp.models.subject import Subject
-from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX, HEARTBEAT_PAIR, HRV_PAIR
+from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, HEARTBEAT_PAIR, HRV_PAIR
 from breathsync.stream.pacer.catalogue import SWEEP
 from breathsync.stream.pacer.protocol import ramp
 from validation.runs import INTENSIVE_CARE, RESTING, Run, analyse, real_person, virtual_person

@@ -9,9 +9,9 @@ from scipy import ndimage
 
 from breathsync.dsp import detect_beats
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.kinds import RESP
-from breathsync.dsp.pipeline.findings import HEARTBEAT_PAIR, HRV_PAIR
-from breathsync.dsp.pipeline.pipeline import Pipeline
+from breathsync.dsp.stages.findings import HEARTBEAT_PAIR, HRV_PAIR
 from breathsync.dsp.whole.block_gamma import BlockGamma, block_gammas
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from validation.rhythms import beat_times, respaced

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from breathsync.stream.analysis.warm_up import warm_up
 from breathsync.stream.lsl.library import configure, pylsl
-from breathsync.stream.session.warm_up import warm_up
 from support.signals import header
 from validation.browser import chromium
 from validation.faulty import BED_PLACES, WARD_PLACES

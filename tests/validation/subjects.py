@@ -8,9 +8,9 @@ import numpy as np
 
 from breathsync.dsp import sweep_phase, sweep_verdict
 from breathsync.dsp.models.subject import MONTAGE, Subject
-from breathsync.dsp.pipeline.findings import EEG_PAIR_PREFIX, HRV_PAIR
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.intervals import interpolate
+from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, HRV_PAIR
 from breathsync.dsp.sweep.decision import ABSENT, KINDS, LOCKED, MIXED, RESONANT, UNDECIDED
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.pacer.catalogue import SWEEP, find_protocol

@@ -14,14 +14,14 @@ import numpy as np
 import psutil
 
 from breathsync.dsp.models.subject import Subject
+from breathsync.stream.analysis.warm_up import warm_up
 from breathsync.stream.core.events import Trouble
 from breathsync.stream.outputs.tables import Tables
 from breathsync.stream.recording.recording import Recording
 from breathsync.stream.session.replay_session import Replay
-from breathsync.stream.session.warm_up import warm_up
+from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.simulation.virtual_devices import Simulation
-from breathsync.stream.ward.alerts.alert_limits import AlertLimits
 from breathsync.stream.ward.bed.bed import Bed
 from breathsync.stream.ward.mqtt.broker import find_broker
 from breathsync.stream.ward.mqtt.outbox import SETTLED_S

@@ -15,7 +15,7 @@ from breathsync.tools.api.file_request import SETTINGS, FileRequest
 from breathsync.tools.api.keywords import FilePath, with_keywords
 
 if TYPE_CHECKING:
-    from breathsync.dsp.pipeline.measure import MeasureType
+    from breathsync.dsp.stages.measure import MeasureType
     from breathsync.tools.api.results import Results
 
 _PHASES = ("hilbert", "wavelet", "synchrosqueezed", "emd")
@@ -88,7 +88,7 @@ def analyze(
     if isinstance(loaded := getattr(source, "_recording", None), Recording):  # It came from `load`.
         recording = copy.copy(loaded)
         recording.streams = dict(loaded.streams)
-        from breathsync.stream.recording.channel_check import assign_checked_roles
+        from breathsync.stream.formats.channel_check import assign_checked_roles
 
         assign_checked_roles(recording, request.setup.signals)
     else:
@@ -96,9 +96,9 @@ def analyze(
     recording = request.prepare(with_edits(recording, request.file.edits))
 
     # These take a moment to import, and a file that cannot be opened is refused before that.
+    from breathsync.stream.analysis.cores import on_two_cores
     from breathsync.stream.outputs.tables import Tables
-    from breathsync.stream.recording.pairing import read_stranger
-    from breathsync.stream.session.cores import on_two_cores
+    from breathsync.stream.pairs.pairing import read_stranger
     from breathsync.stream.session.replay_session import Replay
     from breathsync.tools.api.extending import with_measures
     from breathsync.tools.api.results import Results, results_folder

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.measures import MEASURES
-from breathsync.dsp.pipeline.measure import MeasureType, check_measures
-from breathsync.dsp.pipeline.signal_kind import SignalKind
+from breathsync.dsp.stages.measure import MeasureType, check_measures
+from breathsync.dsp.stages.signal_kind import SignalKind
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.formats.file_format import Format
 from breathsync.stream.formats.registry import FORMATS

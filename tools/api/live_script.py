@@ -15,26 +15,26 @@ import numpy as np
 
 from breathsync.dsp.kinds import ECG, KINDS, RESP
 from breathsync.dsp.models.subject import Subject
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.alert import Change
-from breathsync.dsp.pipeline.fields import Output
-from breathsync.dsp.pipeline.findings import HRV_PAIR, PAIR_PREFIX, Findings
-from breathsync.dsp.pipeline.measure import MeasureType
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.alert import Change
+from breathsync.dsp.stages.fields import Output
+from breathsync.dsp.stages.findings import HRV_PAIR, PAIR_PREFIX, Findings
+from breathsync.dsp.stages.measure import MeasureType
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.current import as_current, withdrawn
+from breathsync.stream.analysis.sink import Sink
+from breathsync.stream.analysis.snapshot import Snapshot
+from breathsync.stream.analysis.warm_up import warm_up
 from breathsync.stream.core.errors import InputError, UnsavedError
 from breathsync.stream.core.supervision import failures
+from breathsync.stream.files.folder import choose_folder
 from breathsync.stream.lsl.library import configure, pylsl
-from breathsync.stream.outputs.folder import choose_folder
 from breathsync.stream.outputs.lsl_outlets import Outlets
 from breathsync.stream.outputs.tables import Tables
 from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.stream.pacer.pacer_control import Pacing
 from breathsync.stream.pacer.protocol import ramp
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.current import as_current, withdrawn
 from breathsync.stream.session.live_session import LiveSession
-from breathsync.stream.session.sink import Sink
-from breathsync.stream.session.snapshot import Snapshot
-from breathsync.stream.session.warm_up import warm_up
 from breathsync.stream.settings.config import AnalysisTable
 from breathsync.stream.settings.wiring import Wiring
 from breathsync.stream.simulation.rehearsal import Rehearsal

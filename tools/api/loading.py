@@ -13,8 +13,8 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breath_sensors import BELT, sensor_of
 from breathsync.dsp.kinds import KINDS, RESP, RR
 from breathsync.stream.core.errors import InputError
+from breathsync.stream.formats.channel_check import assign_checked_roles
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.recording.channel_check import assign_checked_roles
 from breathsync.stream.recording.channels import Trace, read_places
 from breathsync.stream.recording.recording import Recording
 from breathsync.tools.api.keywords import configured

@@ -7,16 +7,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import FloatArray, as_series
+from breathsync.dsp.engine.pipeline import Pipeline
+from breathsync.dsp.heart.beat_lane import HEART
 from breathsync.dsp.kinds import KINDS, RESP, RR
 from breathsync.dsp.measures.gamma import Gamma
 from breathsync.dsp.paced.variability import Variability, variability
-from breathsync.dsp.pipeline.beat_lane import HEART
-from breathsync.dsp.pipeline.fields import TEXT, Field, Output
-from breathsync.dsp.pipeline.findings import Findings
-from breathsync.dsp.pipeline.measure import fields_of
-from breathsync.dsp.pipeline.pipeline import Pipeline
-from breathsync.dsp.pipeline.signal_kind import SignalKind
 from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.fields import TEXT, Field, Output
+from breathsync.dsp.stages.findings import Findings
+from breathsync.dsp.stages.measure import fields_of
+from breathsync.dsp.stages.signal_kind import SignalKind
 from breathsync.dsp.whole.not_sinus import in_not_sinus
 from breathsync.dsp.whole.slow_grid import SlowGrid
 from breathsync.stream.core.errors import InputError

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from breathsync.dsp.pairwise.pair_measures import PairInput, PairMeasures, PairOptions, measure_pair
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.findings import HRV_PAIR
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.stream.core.errors import InputError, setting
-from breathsync.stream.files.writing import refuse_existing
-from breathsync.stream.outputs.folder import (
+from breathsync.stream.files.folder import (
     COLUMNS,
     PAIR_RESULTS,
     REPORT,
@@ -22,11 +21,12 @@ from breathsync.stream.outputs.folder import (
     create_folder,
     save_result,
 )
+from breathsync.stream.files.writing import refuse_existing
 from breathsync.stream.outputs.pair_results import spells_table, write_pair_results
 from breathsync.stream.outputs.summary import counted_predictions
 from breathsync.stream.outputs.tables import Tables
+from breathsync.stream.pairs.pairing import stranger_wave
 from breathsync.stream.recording.channels import Trace
-from breathsync.stream.recording.pairing import stranger_wave
 from breathsync.tools.api.keywords import FilePath
 
 if TYPE_CHECKING:

@@ -23,7 +23,7 @@ def analyze(
 ) -> None:
     """Analyse a whole recording: the tables, the verdicts and report.html."""
     from breathsync.stream.core.progress import progress
-    from breathsync.stream.outputs.folder import choose_folder
+    from breathsync.stream.files.folder import choose_folder
     from breathsync.tools.api import analyzing
 
     folder, stopping = out or choose_folder(None, "analysis"), threading.Event()

@@ -22,11 +22,11 @@ def demo(
     The subject is already five minutes into the protocol quick-sweep, so that there are results at once.
     """
     from breathsync.dsp.models.subject import Subject
+    from breathsync.stream.analysis.warm_up import warm_up
+    from breathsync.stream.files.folder import choose_folder
     from breathsync.stream.lsl.library import configure
-    from breathsync.stream.outputs.folder import choose_folder
     from breathsync.stream.outputs.tables import Tables
     from breathsync.stream.session.live_session import LiveSession
-    from breathsync.stream.session.warm_up import warm_up
     from breathsync.stream.settings.config import Config
     from breathsync.stream.settings.recorded import RecordedSettings
     from breathsync.stream.simulation.rehearsal import Rehearsal

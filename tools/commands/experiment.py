@@ -71,8 +71,8 @@ def experiment(
 
     from breathsync.dsp.models.subject import Subject
     from breathsync.stream.config.config_file import USUAL_FILE, load_config
+    from breathsync.stream.files.folder import REHEARSALS, SESSIONS, check_folder
     from breathsync.stream.lsl.library import configure
-    from breathsync.stream.outputs.folder import REHEARSALS, SESSIONS, check_folder
     from breathsync.stream.pacer.catalogue import find_protocol
     from breathsync.stream.session.experiment_session import Experiment
     from breathsync.stream.simulation.rehearsal import Rehearsal

@@ -46,8 +46,8 @@ def export(
     ] = None,
 ) -> None:
     """Convert a recording, with all its channels and events. Names of hosts and devices are left out."""
+    from breathsync.stream.files.folder import check_folder
     from breathsync.stream.formats.opening import open_recording
-    from breathsync.stream.outputs.folder import check_folder
     from breathsync.stream.recording.stretch import choose_stretch, end_s
     from breathsync.stream.settings.channel_selection import ChannelSelection
     from breathsync.stream.settings.config import Config
@@ -68,7 +68,7 @@ def export(
         **reading,
     )
     if selection == ChannelSelection():
-        from breathsync.stream.recording.channel_check import assign_checked_roles
+        from breathsync.stream.formats.channel_check import assign_checked_roles
 
         with contextlib.suppress(InputError):  # Roles only name the tables. Every channel is exported.
             assign_checked_roles(recording, selection)

@@ -33,8 +33,8 @@ def monitor(
 ) -> None:
     """Acquire from LSL, analyse, record, pace and serve the dashboard."""
     from breathsync.stream.config.config_file import load_config
+    from breathsync.stream.files.folder import SESSIONS, choose_folder, next_run
     from breathsync.stream.lsl.library import configure
-    from breathsync.stream.outputs.folder import SESSIONS, choose_folder, next_run
     from breathsync.stream.outputs.lsl_outlets import Outlets
     from breathsync.stream.outputs.tables import Tables
     from breathsync.stream.pacer.catalogue import find_protocol

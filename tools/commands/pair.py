@@ -92,11 +92,10 @@ def pair(
     from breathsync.dsp.pairwise.pair_measures import PairMeasures, PairOptions, measure_pair
     from breathsync.stream.config.config_file import Config
     from breathsync.stream.core.progress import progress
-    from breathsync.stream.outputs.folder import PAIR_RESULTS, REPORT, choose_pair_folder, create_folder
+    from breathsync.stream.files.folder import PAIR_RESULTS, REPORT, choose_pair_folder, create_folder
     from breathsync.stream.outputs.pair_results import write_pair_results
-    from breathsync.stream.recording import stretch
-    from breathsync.stream.recording.pair_sources import read_pair
-    from breathsync.stream.recording.pairing import (
+    from breathsync.stream.pairs.pair_sources import read_pair
+    from breathsync.stream.pairs.pairing import (
         as_amplitude,
         as_rhythm,
         choose_band,
@@ -104,6 +103,7 @@ def pair(
         prepare_pair,
         read_stranger,
     )
+    from breathsync.stream.recording import stretch
     from breathsync.stream.recording.spans import parse_span
 
     selection = Config().with_settings(delays=options.parse_delays(delay), resp_lag_s=resp_lag).signals

@@ -35,7 +35,7 @@ def replay(
     edits_file = EditsFile(recording, request.file.edits, may_be_new=not page.headless)
 
     # These come after the file has opened, so that a bad one is refused at once.
-    from breathsync.stream.outputs.folder import choose_folder
+    from breathsync.stream.files.folder import choose_folder
     from breathsync.stream.outputs.tables import Tables
     from breathsync.stream.review.editor import Editor
     from breathsync.stream.review.review_session import Review

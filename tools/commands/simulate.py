@@ -97,7 +97,7 @@ def simulate(
     """Write or stream a virtual subject with a known truth: by default an ECG, a belt and 19 EEG channels."""
     from breathsync.dsp.models.subject import MONTAGE, Subject
     from breathsync.stream.pacer.catalogue import find_protocol
-    from breathsync.stream.recording.recorder import write_recording
+    from breathsync.stream.recorder.recorder import write_recording
     from breathsync.stream.simulation.virtual_devices import SENSORS, Simulation
 
     if baroreflex and resonance_rate:

@@ -37,9 +37,9 @@ def _list_live(timeout_s: float, *, local: bool) -> None:
 
 def _list_file(file: Path, channels: groups.Settings, reading: groups.Settings) -> None:
     from breathsync.dashboard.words.number_text import clock
+    from breathsync.stream.analysis.signal_notes import channel_notes
+    from breathsync.stream.formats.channel_check import assign_checked_roles
     from breathsync.stream.formats.opening import open_recording
-    from breathsync.stream.recording.channel_check import assign_checked_roles
-    from breathsync.stream.session.signal_notes import channel_notes
     from breathsync.stream.settings.config import Config
 
     selection = Config().with_settings(**channels).signals

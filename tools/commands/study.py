@@ -69,7 +69,7 @@ def study(
     from importlib.metadata import version
 
     from breathsync.dsp.settings import AnalysisSettings
-    from breathsync.stream.outputs.folder import REPORT, SESSIONS
+    from breathsync.stream.files.folder import REPORT, SESSIONS
     from breathsync.stream.pacer.cues import describe_protocol
     from breathsync.stream.study.cluster import Cluster, StoppedError
     from breathsync.stream.study.file_search import UNKNOWN, search

@@ -1,10 +1,10 @@
 from . import dsp as dsp
 from .dsp.paced.variability import Variability as Variability
-from .dsp.pipeline.absence import Absent as Absent
-from .dsp.pipeline.fields import Field as Field
-from .dsp.pipeline.measure import Measure as Measure
-from .dsp.pipeline.measure import PairWindow as PairWindow
-from .dsp.pipeline.signal_kind import SignalKind as SignalKind
+from .dsp.stages.absence import Absent as Absent
+from .dsp.stages.fields import Field as Field
+from .dsp.stages.measure import Measure as Measure
+from .dsp.stages.measure import PairWindow as PairWindow
+from .dsp.stages.signal_kind import SignalKind as SignalKind
 from .stream.core.errors import InputError as InputError
 from .stream.formats.registry import Format as Format
 from .tools.api.analyzing import analyze as analyze

@@ -139,7 +139,7 @@ class RowClock:
         )
 
     def _shows_a_rhythm(self, first: Cells, rate_hz: float) -> bool:
-        from breathsync.dsp.signals.clearness import shows_a_rhythm  # It needs numba.
+        from breathsync.dsp.clearness import shows_a_rhythm  # It needs numba.
 
         columns = np.delete(first.numbers, self._column.index, axis=1).T
         return any(shows_a_rhythm(one, rate_hz) for one in columns[:_MOST_JUDGED])

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breathsync.stream.core.events import Header
+from breathsync.stream.core.header_xml import SAMPLE_TYPES
 from breathsync.stream.core.limits import LONGEST_CHUNK
-from breathsync.stream.recording.header_xml import SAMPLE_TYPES
 
 MAGIC = b"XDF:"
 BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Channel, Header
+from breathsync.stream.core.header_xml import format_header, parse_header
 from breathsync.stream.core.limits import DAY_S, LONGEST_GAP_S, MOST_STREAMS, SPLICE_GAP_S
 from breathsync.stream.formats.xdf.chunks import (
     DAMAGE,
@@ -31,7 +32,6 @@ from breathsync.stream.formats.xdf.chunks import (
     sample_runs,
     unpack_samples,
 )
-from breathsync.stream.recording.header_xml import format_header, parse_header
 from breathsync.stream.recording.recording import TrackRecording
 from breathsync.stream.recording.tracks import Block, Track
 

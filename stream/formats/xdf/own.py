@@ -12,14 +12,14 @@ from xml.etree.ElementTree import Element
 
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import ClockOffset, Closed, Event, Notice, Opened, Samples, Tick, Trouble
+from breathsync.stream.core.header_xml import parse_header, parse_xml
 from breathsync.stream.core.limits import LONGEST_GAP_S, LONGEST_RECORDING_S, MOST_STREAMS
+from breathsync.stream.files.folder import first_name
 from breathsync.stream.formats.file_format import Format
 from breathsync.stream.formats.xdf.chunks import DAMAGE, MAGIC, Chunks, Tag, unpack_samples
 from breathsync.stream.formats.xdf.foreign import read_foreign
-from breathsync.stream.recording.header_xml import parse_header, parse_xml
-from breathsync.stream.recording.recorder import CLOCK_STREAM, FORMAT_VERSION, LOG_STREAM, OWN_HEADERS
+from breathsync.stream.formats.xdf.own_streams import CLOCK_STREAM, FORMAT_VERSION, LOG_STREAM, OWN_HEADERS
 from breathsync.stream.recording.recording import Goal, Place, Recording
-from breathsync.stream.recording.rotating_recorder import first_name
 from breathsync.stream.settings.recorded import RecordedSettings
 
 _LONGEST_HEAD_START_S = 3600

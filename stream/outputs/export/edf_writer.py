@@ -10,10 +10,10 @@ import numpy as np
 
 from breathsync.dsp.arrays import FloatArray, true_runs
 from breathsync.stream.core.errors import InputError
+from breathsync.stream.files.folder import create_folder
 from breathsync.stream.files.writing import new_files, refuse_existing
 from breathsync.stream.formats.edf import MISSING
 from breathsync.stream.outputs.export.gathering import LARGEST_ERROR_S, Content, Signal
-from breathsync.stream.outputs.folder import create_folder
 from breathsync.stream.recording.placing import Marker
 
 _RECORDS_S = (1, 2, 0.5, 4, 5, 0.25, 0.2, 10, 0.1, 8, 20, 0.08, 0.05, 0.04, 25, 0.02, 0.01, 40, 50, 100)

@@ -16,10 +16,10 @@ from pydantic import TypeAdapter
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.kinds import KINDS
 from breathsync.stream.core.errors import InputError
+from breathsync.stream.files.folder import create_folder
 from breathsync.stream.files.writing import new_files
 from breathsync.stream.outputs.cells import text_cell
 from breathsync.stream.outputs.export.gathering import Content, Signal
-from breathsync.stream.outputs.folder import create_folder
 from breathsync.stream.recording.placing import Marker
 from breathsync.stream.recording.tracks import BLOCK_VALUES
 

@@ -12,16 +12,16 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
-from breathsync.dsp.pipeline.alert import Alert, Change
-from breathsync.dsp.pipeline.fields import Output
-from breathsync.dsp.pipeline.findings import HRV_PAIR, Findings
+from breathsync.dsp.stages.alert import Alert, Change
+from breathsync.dsp.stages.fields import Output
+from breathsync.dsp.stages.findings import HRV_PAIR, Findings
+from breathsync.stream.analysis.alert_board import trouble_alert
+from breathsync.stream.analysis.analysis import Analysis
+from breathsync.stream.analysis.notes import operators_notes
+from breathsync.stream.analysis.sink import Sink
 from breathsync.stream.core.events import Event, Notice, Opened, Tick, Trouble
 from breathsync.stream.core.own_markers import OwnStream, text_header, text_samples
 from breathsync.stream.core.supervision import FAILED
-from breathsync.stream.session.analysis import Analysis
-from breathsync.stream.session.notes import operators_notes
-from breathsync.stream.session.sink import Sink
-from breathsync.stream.ward.alerts.board import trouble_alert
 from breathsync.stream.ward.bed.history import TREND_STEP_S, Entry, History
 from breathsync.stream.ward.mqtt.messages import FORMAT_VERSION, ActiveAlert, AlertMessage, Origin, moment, worst_first
 from breathsync.stream.ward.mqtt.outbox import Outbox

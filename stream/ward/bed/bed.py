@@ -9,14 +9,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+from breathsync.stream.analysis.alert_board import BROKER, STALE
+from breathsync.stream.analysis.current import STALE_S
+from breathsync.stream.analysis.snapshot import Answer, Command, Session, Snapshot
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Trouble
 from breathsync.stream.core.supervision import FAILED, failures, supervised
 from breathsync.stream.pacer.pacer_control import PageReport
-from breathsync.stream.session.current import STALE_S
-from breathsync.stream.session.snapshot import Answer, Command, Session, Snapshot
-from breathsync.stream.ward.alerts.alert_limits import AlertLimits
-from breathsync.stream.ward.alerts.board import BROKER, STALE
+from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.ward.bed.alert_log import AlertLog
 from breathsync.stream.ward.bed.bed_folder import BedFolder
 from breathsync.stream.ward.bed.bed_numbers import as_live, numbers

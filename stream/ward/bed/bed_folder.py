@@ -14,8 +14,8 @@ from urllib.parse import quote
 
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.limits import DAY_S
+from breathsync.stream.files import folder as folders
 from breathsync.stream.formats.xdf.own import own_settings
-from breathsync.stream.outputs import folder as folders
 from breathsync.stream.ward.bed.history import FILE_NAME, History
 
 LOG_NAME, LOG_BYTES, OLD_LOGS = "bed.log", 2**20, 5

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from breathsync.dsp.kinds import ECG, RESP
-from breathsync.dsp.pipeline.absence import Absent
-from breathsync.dsp.pipeline.fields import Field, Output
-from breathsync.dsp.pipeline.findings import DERIVED, MEASURED
-from breathsync.stream.session import current
-from breathsync.stream.session.snapshot import Snapshot
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.fields import Field, Output
+from breathsync.dsp.stages.findings import DERIVED, MEASURED
+from breathsync.stream.analysis import current
+from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.ward.mqtt.messages import MOST_PAIRS, PairResult
 
 _LONGEST_PAIR = _LONGEST_TEXT = 80

@@ -13,12 +13,12 @@ import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.measures import MEASURES
-from breathsync.dsp.pipeline.fields import Output
-from breathsync.dsp.pipeline.measure import fields_of
+from breathsync.dsp.stages.fields import Output
+from breathsync.dsp.stages.measure import fields_of
 from breathsync.dsp.trail import Trail
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.limits import DAY_S
-from breathsync.stream.outputs.folder import moment
+from breathsync.stream.files.folder import moment
 
 FORMAT_VERSION = 2
 """In 2, the trend may have more columns. A file stays at 1 until a measure adds one."""

@@ -9,8 +9,8 @@ from urllib.parse import unquote
 
 from pydantic import ValidationError
 
+from breathsync.stream.analysis.alert_board import BROKER
 from breathsync.stream.core.events import plain
-from breathsync.stream.ward.alerts.board import BROKER
 from breathsync.stream.ward.mqtt import messages
 from breathsync.stream.ward.mqtt.messages import ActiveAlert, AlertMessage, Message, ResultsMessage, Status, worst_first
 

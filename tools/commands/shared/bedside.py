@@ -12,8 +12,8 @@ from breathsync.stream.core.errors import InputError
 from breathsync.tools.commands.shared import options
 
 if TYPE_CHECKING:
-    from breathsync.stream.session.snapshot import Session
-    from breathsync.stream.ward.alerts.alert_limits import AlertLimits
+    from breathsync.stream.analysis.snapshot import Session
+    from breathsync.stream.settings.alert_limits import AlertLimits
     from breathsync.stream.ward.bed.bed import Bed
     from breathsync.stream.ward.bed.bed_folder import BedFolder
     from breathsync.stream.ward.mqtt.broker import Broker

@@ -14,9 +14,9 @@ from breathsync.stream.core.errors import UnsavedError, first_few
 
 if TYPE_CHECKING:
     from breathsync.dashboard.web.session_server import Dashboard
-    from breathsync.dsp.pipeline.findings import Marker
+    from breathsync.dsp.stages.findings import Marker
+    from breathsync.stream.analysis.snapshot import Session
     from breathsync.stream.outputs.tables import Tables
-    from breathsync.stream.session.snapshot import Session
     from breathsync.tools.api.results import Results
 
 _CLOSING_EVENTS = 2, 5, 6  # Windows: the console is closed, the user logs off, the system shuts down.
@@ -165,7 +165,7 @@ def close_session(
 
 def save_report(results: "Results", *, browser: bool, figures: str | None = None) -> Path:
     from breathsync.stream.core.progress import progress
-    from breathsync.stream.outputs.folder import FIGURES, REPORT
+    from breathsync.stream.files.folder import FIGURES, REPORT
 
     with progress("Making the report") as report:
         report(0, 1)

@@ -1,0 +1,1 @@
+"""Breathing: its onsets, its quality and its lane."""

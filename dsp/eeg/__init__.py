@@ -1,0 +1,1 @@
+"""The EEG: its slow waves, its reference and its bands' amplitudes."""

@@ -1,1 +1,0 @@
-"""The online analysis: samples in, a result each second out."""

@@ -1,0 +1,1 @@
+"""The pulse wave and arterial pressure."""

@@ -1,0 +1,88 @@
+"""Arterial pressure: its beats, and each beat's systolic and diastolic value."""
+
+import re
+from collections import deque
+from typing import Self
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.pulse.damping import DampingWatch, RippleWatch
+from breathsync.dsp.pulse.pulse import PulseLane
+from breathsync.dsp.pulse.pulses import LOWEST_RATE_HZ, Clarity, Pulse
+from breathsync.dsp.signals.quality import PRESSURE_LIMITS, Fault
+from breathsync.dsp.stages.beat_series import BeatSeries
+from breathsync.dsp.stages.findings import DIASTOLIC, PAIR_PREFIX, SYSTOLIC, Findings, Pressure
+from breathsync.dsp.stages.lanes import LaneSetup
+from breathsync.dsp.stages.pair import Pair
+from breathsync.dsp.stages.signal_kind import SignalKind
+from breathsync.dsp.trail import Trail
+
+_ARTERIAL = re.compile(r"art ?\d?|(blood|finger|radial|femoral)[ _-]?press(ure)? ?\d?")
+_DAMPED_BACK_S = 8  # The detector takes so long to find the smaller pulses clear.
+
+
+class PressureLane(PulseLane):
+    """The systolic series has only the beats whose interval is normal, since a premature beat's pressure is not."""
+
+    standby_rank, either_way_up = 2, False
+
+    def __init__(self, setup: LaneSetup) -> None:
+        super().__init__(setup, PRESSURE_LIMITS)
+        self.systolic = BeatSeries(SYSTOLIC, setup.start_s, setup.settings)
+        self.systolic.follow(self.intervals)
+        self.derived = [self.systolic]
+        self._diastolic = Trail(2, 5 * setup.settings.kept_s)
+        self._newest: deque[Pulse] = deque(maxlen=3)
+        self._damping, self._ripples, self._saw_ripple = DampingWatch(), RippleWatch(), False
+
+    def remember(self, earlier: Self) -> None:
+        super().remember(earlier)
+        self._damping, self._ripples, self._saw_ripple = earlier._damping, earlier._ripples, earlier._saw_ripple
+
+    def close_second(self, now_s: int, findings: Findings) -> None:
+        super().close_second(now_s, findings)
+        if self._damping.damped and self.intervals.fault <= Fault.NOT_SINUS:
+            self.systolic.judge(now_s, Fault.DAMPED, _DAMPED_BACK_S)
+
+    @property
+    def pairs(self) -> list[Pair]:
+        return [Pair(PAIR_PREFIX + SYSTOLIC, self.setup.kind, self.systolic)]
+
+    @property
+    def would_see_beats(self) -> bool:
+        return super().would_see_beats or self._saw_ripple
+
+    def traces(self) -> dict[str, FloatArray]:
+        return super().traces() | {SYSTOLIC: self.systolic.knots.rows, DIASTOLIC: self._diastolic.rows}
+
+    def _take_pulse(self, pulse: Pulse, findings: Findings) -> bool:
+        if self._ripples.process([pulse.peak], [pulse.foot])[0]:
+            self._saw_ripple = True
+            return False
+        if kept := super()._take_pulse(pulse, findings):
+            if pulse.clarity is Clarity.CLEAR and self._damping.process([pulse.peak], [pulse.foot])[0]:
+                pulse = pulse._replace(clarity=Clarity.ODD)
+            self._newest.append(pulse)
+            findings.pressures.append(Pressure(pulse.time_s, pulse.peak, pulse.foot, pulse.clarity is Clarity.CLEAR))
+        return kept
+
+    def _take_normal(self, beat_s: float, interval_s: float) -> None:
+        super()._take_normal(beat_s, interval_s)
+        for pulse in (one for one in self._newest if one.time_s == beat_s):  # An added beat has no pressures.
+            self.systolic.add(beat_s, interval_s, pulse.peak)
+            self._diastolic.append(beat_s, pulse.foot)
+
+
+KIND = SignalKind(
+    name="pressure",
+    title="Pressure",
+    words=r"[aic]?bp|arterial|finap|fiap|rebap|finapres|cnap",
+    not_words="mean|map|cuff|pulm(onary)?|p?co|p?o|eeg|filter(ed)?",
+    lowest_rate_hz=LOWEST_RATE_HZ,
+    shown=(50, 12),
+    lane=PressureLane,
+    stands_by=True,
+    is_usual_label=lambda label, unit: bool(_ARTERIAL.fullmatch(label)) and unit.lower() in ("", "mmhg", "kpa", "v"),
+    rank=lambda label: 0,
+    noun="arterial pressure",
+    adjective="pressure",
+)

@@ -1,0 +1,1 @@
+"""What every kind of signal and every measure is built from: lanes, series, windows and findings."""

@@ -1,0 +1,84 @@
+"""Blocks that are made of a recording's markers and annotations, and of the conditions that were drawn on it."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+from breathsync.dsp.stages.findings import Marker
+from breathsync.dsp.whole.paced_results import WHOLE_BLOCK, PlayedBlock
+from breathsync.stream.core.events import is_bad, marker_names
+
+CONDITION = "condition"
+
+_ENDS = "end", "stop"
+_MOST_LISTED = 4
+_Spans = tuple[tuple[float, float], ...]
+
+
+def _joined(spans_s: Sequence[tuple[float, float]]) -> _Spans:
+    """Spans that touch or overlap are one, as a sleep stage's epochs are."""
+    out: list[tuple[float, float]] = []
+    for start_s, end_s in sorted(spans_s):
+        if out and start_s <= out[-1][1] + 1e-3:
+            out[-1] = out[-1][0], max(end_s, out[-1][1])
+        else:
+            out.append((start_s, end_s))
+    return tuple(out)
+
+
+class ConditionLog:
+    """Each name is one block, which holds every occurrence. docs/stretches.md says where one ends."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        """With `names`, those are the only blocks. Without, the drawn conditions follow the protocol's blocks."""
+        self._names = {name.casefold(): name for name in names}
+        self._spans_s: dict[str, list[tuple[float, float]]] = {key: [] for key in self._names}
+        self._open: str | None = None
+
+    def take(self, markers: Sequence[Marker]) -> None:
+        for marker in sorted(markers, key=lambda one: one.time_s) if self._names else ():
+            whole, first = marker_names(marker.text)
+            key = whole if whole in self._names else first
+            if self._open and self._is_end(key, self._open):
+                self._spans_s[self._open][-1] = self._spans_s[self._open][-1][0], marker.time_s
+                self._open = None
+            if key in self._names and key != self._open:
+                self._spans_s[key].append((marker.time_s, marker.time_s + (marker.duration_s or math.inf)))
+                self._open = None if marker.duration_s else key
+
+    def blocks(self, played: tuple[PlayedBlock, ...], drawn: Sequence[Marker]) -> tuple[PlayedBlock, ...]:
+        played = () if self._names else played or (WHOLE_BLOCK,) * bool(drawn)
+        first = 1 + max((one.number for one in played if one.attempt == 1), default=0)
+        return played + tuple(
+            PlayedBlock(attempt=1, number=number, name=name, kind=CONDITION, spans_s=spans_s)
+            for number, (name, spans_s) in enumerate(self._named(drawn).items(), first)
+            if spans_s
+        )
+
+    def notes(self, drawn: Sequence[Marker], start_s: float, end_s: float) -> Iterator[str]:
+        """Say where each condition was taken to be, since a marker alone does not tell where it ends."""
+        for name, own_s in self._named(drawn).items() if self._names else ():
+            spans_s = [(max(a, start_s), min(b, end_s)) for a, b in own_s if a < end_s and b > start_s]
+            listed = ", ".join(f"{a:.0f}–{b:.0f} s" for a, b in spans_s[:_MOST_LISTED])
+            more = f" and {len(spans_s) - _MOST_LISTED} more" * (len(spans_s) > _MOST_LISTED)
+            yield f'The condition "{name}" is {listed}{more}.' if spans_s else f'The condition "{name}" does not occur.'
+        for (one, own_s), (other, others_s) in itertools.combinations(self._named(drawn).items(), 2):
+            shared_s = sum(max(min(b, d, end_s) - max(a, c, start_s), 0) for a, b in own_s for c, d in others_s)
+            if shared_s >= 1:
+                yield f'The conditions "{one}" and "{other}" overlap for {shared_s:.0f} s, which count in both.'
+
+    def _named(self, drawn: Sequence[Marker]) -> dict[str, _Spans]:
+        names, spans_s = dict(self._names), {key: [*own] for key, own in self._spans_s.items()}
+        for one in sorted(drawn, key=lambda one: one.time_s):
+            if (key := one.text.casefold()) in self._names or not self._names:
+                names.setdefault(key, one.text)
+                spans_s.setdefault(key, []).append((one.time_s, one.time_s + one.duration_s))
+        return {name: _joined(spans_s[key]) for key, name in names.items()}
+
+    def _is_end(self, text: str, condition: str) -> bool:
+        if text == condition or is_bad(text):
+            return False
+        words, name = (re.sub("[_/]", " ", one).split() for one in (text, condition))
+        stated = any(words in ([end], [*name, end], [end, *name]) for end in _ENDS)
+        return stated or text in self._names or len(self._names) == 1

@@ -1,0 +1,1 @@
+"""Prepares any two channels for `pair`."""
