@@ -9,7 +9,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from benchmark import night
+from benchmark.beside_release import RELEASE, processor_s, released_python
 from breathsync.dsp import detect_beats
 from validation.nights import write_night
 from validation.section import Section
@@ -48,7 +48,7 @@ def _command_s(python: Path | str, path: Path, command: str) -> float:
     """The first of the two runs may compile."""
     with tempfile.TemporaryDirectory() as folder:
         runs = (f"{command.format(path.name)} --out {Path(folder) / name}" for name in "ab")
-        return min(night._processor_s(path.parent, python, run) for run in runs)
+        return min(processor_s(path.parent, python, run) for run in runs)
 
 
 def _beside(ours_s: float, theirs_s: float) -> str:
@@ -58,13 +58,13 @@ def _beside(ours_s: float, theirs_s: float) -> str:
 def measure(data: Path, section: Section) -> None:
     section.say(
         f"""Processor time on Fantasia's f1o01, an ECG and a belt at 250 Hz, beside the release of commit
-        {night.RELEASE} in the same run. A ratio above 1 means that this version is the quicker. Functions are timed
+        {RELEASE} in the same run. A ratio above 1 means that this version is the quicker. Functions are timed
         once loaded, and commands as whole processes. NeuroKit2's `signal_fixpeaks` marks odd beats too, but not a
         rhythm that is not sinus. It has no windowed γ with surrogates, and none of `pair`'s tests."""
     )
     rows = []
     with tempfile.TemporaryDirectory() as place:
-        pythons = sys.executable, night._released_python(Path(place))
+        pythons = sys.executable, released_python(Path(place))
         for length, duration_s in _LENGTHS_S.items():
             path = write_night(data, Path(place) / f"{duration_s}.edf", duration_s).path
             ecg = edfio.read_edf(path).signals[0]
