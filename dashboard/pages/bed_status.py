@@ -11,7 +11,8 @@ from breathsync.dashboard.pages import bed_text
 from breathsync.dashboard.pages.envelope import recent_envelope
 from breathsync.dashboard.pages.monitor_status import stream_row
 from breathsync.dashboard.pages.status_types import BedStatus, BedTrends, Envelope, PairRow, Strip
-from breathsync.dashboard.words import findings, sentences
+from breathsync.dashboard.words import finding_text as findings
+from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import ECG, KINDS, RESP

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from breathsync.dashboard.figures.scalp import KIND_COLOURS, UNKNOWN, ScalpMap, verdict_spot
 from breathsync.dashboard.pages.pair_status import WORKING, is_finished
 from breathsync.dashboard.pages.status_types import Found, Outlook, PairRow
-from breathsync.dashboard.words import findings, sentences
-from breathsync.dashboard.words.findings import Finding
+from breathsync.dashboard.words import finding_text as findings
+from breathsync.dashboard.words import sentences
+from breathsync.dashboard.words.finding_text import Finding
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.measures.coupling import UNDETERMINED

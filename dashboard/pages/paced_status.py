@@ -1,7 +1,8 @@
 """The operator's view of the pacer, and of the subject against it."""
 
 from breathsync.dashboard.pages.status_types import FollowingCard, Grade, PacedSection, PacerCard
-from breathsync.dashboard.words import findings, paced_text
+from breathsync.dashboard.words import finding_text as findings
+from breathsync.dashboard.words import paced_text
 from breathsync.dashboard.words.number_text import BLANK, clock, shown
 from breathsync.dsp.kinds import RESP
 from breathsync.dsp.paced.following import Answer, tally

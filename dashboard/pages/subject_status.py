@@ -10,8 +10,8 @@ from breathsync.stream.analysis.current import withdrawn
 from breathsync.stream.analysis.snapshot import Snapshot, Stage
 from breathsync.stream.lsl.library import pylsl
 from breathsync.stream.pacer.protocol import BLOCK, REST, Protocol
-from breathsync.stream.pacer.sound import Style
 from breathsync.stream.pacer.tones import compose
+from breathsync.stream.settings.pacer_sound import Style
 
 _FEEDBACK_S = 45
 

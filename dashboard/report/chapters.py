@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from breathsync.dashboard.figures import pairwise_figures
 from breathsync.dashboard.figures.plots import Plot
 from breathsync.dashboard.report.rendering import Section, Table
-from breathsync.dashboard.words.findings import Finding
+from breathsync.dashboard.words.finding_text import Finding
 from breathsync.dashboard.words.number_text import clock, counted, p_text
 from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY, AnyPredictions
 from breathsync.dsp.direction.phase_model import LARGEST_RHO

@@ -6,8 +6,9 @@ from datetime import datetime
 
 from breathsync.dashboard.report import overview
 from breathsync.dashboard.report.rendering import MOST_FINDINGS
-from breathsync.dashboard.words import findings, sentences
-from breathsync.dashboard.words.findings import Finding
+from breathsync.dashboard.words import finding_text as findings
+from breathsync.dashboard.words import sentences
+from breathsync.dashboard.words.finding_text import Finding
 from breathsync.dashboard.words.number_text import clock, counted, in_clock_time
 from breathsync.dsp.kinds import EEG, PRESSURE, PULSE
 from breathsync.dsp.stages.alert import NO_HEARTBEAT

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from breathsync.dashboard.figures.scalp import KIND_COLOURS, UNKNOWN, ScalpMap, Spot, shade, verdict_spot
 from breathsync.dashboard.words import sentences
-from breathsync.dashboard.words.findings import HEART_AND_BRAIN
+from breathsync.dashboard.words.finding_text import HEART_AND_BRAIN
 from breathsync.dashboard.words.number_text import clock, in_clock_time, p_text
 from breathsync.dashboard.words.sentences import KIND_MEANINGS, KIND_WORDS
 from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY, Predictions

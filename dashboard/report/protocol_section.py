@@ -1,6 +1,7 @@
 """The report's account of the protocol: its blocks, whether it was followed, and the resonance rate."""
 
-from breathsync.dashboard.words import findings, paced_text, sentences
+from breathsync.dashboard.words import finding_text as findings
+from breathsync.dashboard.words import paced_text, sentences
 from breathsync.dashboard.words.number_text import BLANK, clock, counted, p_text, shown
 from breathsync.dashboard.words.paced_text import block_names
 from breathsync.dsp.kinds import EEG

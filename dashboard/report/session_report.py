@@ -22,8 +22,9 @@ from breathsync.dashboard.report import (
 from breathsync.dashboard.report.chapters import chapter_section, chapters
 from breathsync.dashboard.report.methods import methods_paragraph, pair_methods
 from breathsync.dashboard.report.rendering import Section, render_page
-from breathsync.dashboard.words import findings, sentences
-from breathsync.dashboard.words.findings import Finding
+from breathsync.dashboard.words import finding_text as findings
+from breathsync.dashboard.words import sentences
+from breathsync.dashboard.words.finding_text import Finding
 from breathsync.dashboard.words.number_text import clock, named
 from breathsync.dashboard.words.paced_text import block_names
 from breathsync.dashboard.words.sentences import KIND_WORDS

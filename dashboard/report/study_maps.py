@@ -6,7 +6,7 @@ from typing import Any
 
 from breathsync.dashboard.figures.scalp import ScalpMap, Spot, phase_spot, shade
 from breathsync.dashboard.words import sentences
-from breathsync.dashboard.words.findings import Finding
+from breathsync.dashboard.words.finding_text import Finding
 from breathsync.dashboard.words.number_text import counted, p_text
 from breathsync.stream.study.band_maps import DEPTH
 from breathsync.stream.study.contrasts import ABOVE_CHANCE, LOCKED_SHARE

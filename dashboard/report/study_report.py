@@ -14,7 +14,7 @@ from breathsync.dashboard.figures.scalp import ScalpMap
 from breathsync.dashboard.report import study_maps
 from breathsync.dashboard.report.rendering import MOST_FINDINGS, render_page
 from breathsync.dashboard.words import paced_text, sentences
-from breathsync.dashboard.words.findings import Finding
+from breathsync.dashboard.words.finding_text import Finding
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.group.chance import WINDOW_S
 from breathsync.dsp.group.permutation import PERMUTATIONS

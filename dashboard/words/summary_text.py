@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from breathsync.dashboard.words.findings import NO_RESONANCE, coverage, not_sinus
+from breathsync.dashboard.words.finding_text import NO_RESONANCE, coverage, not_sinus
 from breathsync.dashboard.words.number_text import p_text
 from breathsync.dashboard.words.sentences import KIND_WORDS
 from breathsync.dsp.eeg_bands import band_of

@@ -27,7 +27,7 @@ from breathsync.dsp.stages.corrections import BREATH
 from breathsync.dsp.stages.cue_series import Cues
 from breathsync.dsp.stages.findings import MEASURED, Findings
 from breathsync.dsp.stages.lanes import FINE, HeartSource, LaneSetup, WaveLane
-from breathsync.dsp.stages.pair import Pair
+from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.trail import Trail
 
 BREATHING = "resp"

@@ -28,8 +28,9 @@ _BORROWED = 0.05  # The weight in it of the whole window, which carries a piece 
 _RIDGE = 3e-3  # As if the signal had this share of noise. Without it, a smooth signal's residuals are its rounding.
 _LEAK = 0.975  # Of the high-pass that takes out drift: 0.02 Hz at 5 Hz.
 _LEVELLED, _CLIPPED = 25, 3.0
-_WINDOW, _STEP = 1350, 50  # At 5 Hz, these are the live measure's 270 s and 10 s.
+_WINDOW, _STEP = 1350, 150  # At 5 Hz, these are the live measure's 270 s and 30 s.
 _THIRD_REACH = 25
+_IDENTITY = np.eye(REACH + 1)
 
 
 @dataclass(frozen=True)
@@ -145,26 +146,40 @@ def _high_passed(signal: FloatArray) -> FloatArray:
     return out
 
 
+def _running_sums(values: FloatArray | BoolArray, width: int) -> FloatArray:
+    """Return the sum of each `width` values in a row."""
+    sums = np.zeros(len(values) + 1)
+    values.cumsum(out=sums[1:])
+    return sums[width:] - sums[:-width]
+
+
 def residuals(signal: FloatArray, good: BoolArray) -> FloatArray | None:
     """Return what the signal's own past does not predict, at an even loudness. It is 0 in and just after each hole.
 
     None if the signal is constant, or too little of it is good.
     """
-    level = _high_passed(np.ascontiguousarray(signal))
-    usable = np.convolve(~good, np.ones(REACH + 1), "valid") == 0 if len(good) > REACH else good[:0]
-    if usable.sum() < LEAST_SAMPLES or not (size := level[good].std()) > 1e-9 * np.abs(signal).max():
+    level, usable = _high_passed(np.ascontiguousarray(signal)), _running_sums(~good, REACH + 1) == 0
+    if (count := np.count_nonzero(usable)) < LEAST_SAMPLES:
         return None
-    rows = np.lib.stride_tricks.sliding_window_view((level - level[good].mean()) / size, REACH + 1) * usable[:, None]
-    pieces = np.array_split(rows, max(round(len(rows) / _PIECE), 1))
-    sums = np.array([one.T @ one for one in pieces])
-    sums += _BORROWED * sums.mean(axis=0) + _RIDGE * len(pieces[0]) * np.eye(REACH + 1)
-    weights = np.linalg.solve(sums[:, :-1, :-1], sums[:, :-1, -1:])[..., 0]
-    errors = np.concatenate([one[:, -1] - one[:, :-1] @ own for one, own in zip(pieces, weights, strict=True)])
+    level -= (kept := level[good]).sum() / len(kept)
+    if not (size := math.sqrt((kept := level[good]) @ kept / len(kept))) > 1e-9 * np.abs(signal).max():
+        return None
+    # A row is a lag, and each piece has a share of the columns. The last is filled up with zeros.
+    pieces = max(round(len(usable) / _PIECE), 1)
+    lagged = np.zeros((REACH + 1, -(-len(usable) // pieces) * pieces))
+    np.multiply(np.lib.stride_tricks.sliding_window_view(level, len(usable)), usable / size, lagged[:, : len(usable)])
+    lagged = lagged.reshape(REACH + 1, pieces, -1).transpose(1, 0, 2)
+    sums = lagged @ lagged.transpose(0, 2, 1)
+    sums += _BORROWED / pieces * sums.sum(axis=0) + _RIDGE * lagged.shape[2] * _IDENTITY
+    weights = np.linalg.solve(sums[:, :-1, :-1], sums[:, :-1, -1:]).transpose(0, 2, 1)
+    errors = (lagged[:, -1:] - weights @ lagged[:, :-1]).ravel()[: len(usable)]
     # A sigh or a movement is loud in both signals at once, and would count as many coincidences.
-    around = np.ones(2 * _LEVELLED + 1)
-    errors /= np.sqrt(np.convolve(errors**2, around, "same") / (np.convolve(usable, around, "same") + 1e-9)) + 1e-12
-    errors = errors.clip(-_CLIPPED, _CLIPPED)
-    return np.where(usable, errors - errors[usable].mean(), 0.0)
+    edge = np.zeros(_LEVELLED)
+    powers, counts = (
+        _running_sums(np.concatenate((edge, own, edge)), 2 * _LEVELLED + 1) for own in (errors**2, usable)
+    )
+    errors = (errors / (np.sqrt(np.abs(powers) / (counts + 1e-9)) + 1e-12)).clip(-_CLIPPED, _CLIPPED)
+    return (errors - errors @ usable / count) * usable
 
 
 def _cross(x: FloatArray, y: FloatArray) -> FloatArray:
@@ -174,16 +189,18 @@ def _cross(x: FloatArray, y: FloatArray) -> FloatArray:
 def compare(x: FloatArray, y: FloatArray, doubt: TimingDoubt) -> Prediction:
     """Take two signals' `residuals`."""
     here_x, here_y, count = x != 0, y != 0, len(x)
-    squares = _cross(x, y) ** 2 / (np.mean(x[here_x] ** 2) * np.mean(y[here_y] ** 2))
+    squares = _cross(x, y) ** 2 / (x @ x / np.count_nonzero(here_x) * (y @ y) / np.count_nonzero(here_y))
     # Holes line up at small lags and not at large ones, so each lag is scaled by the samples that it compares.
-    overlaps = np.maximum(_cross(here_x * 1.0, here_y * 1.0), 1)
+    is_whole = here_x.all() and here_y.all()
+    overlaps = np.full(count, count) if is_whole else np.maximum(_cross(here_x * 1.0, here_y * 1.0), 1)
     squares /= overlaps * overlaps[0] if overlaps[0] > LEAST_SAMPLES / 2 else math.inf
     # gains[k] sums the lags from k to k + REACH − 1, where a positive lag has X first.
-    gains = np.convolve(np.append(squares, squares[: REACH - 1]), np.ones(REACH), "valid")
+    gains = _running_sums(np.concatenate((squares, squares[: REACH - 1])), REACH)
     shifted = gains[2 * REACH : count - 3 * REACH]
     # Two signals that follow the same pacer are alike at all lags of a few breaths. A drive shows only near lag zero.
     flanks = np.append(gains[REACH + 5 : 4 * REACH], gains[-5 * REACH : -2 * REACH - 5])
-    chance, needed = shifted.mean(), max(np.quantile(shifted, 1 - CHANCE_P), OVER_FLANKS * flanks.max())
+    rank = round((1 - CHANCE_P) * (len(shifted) - 1))
+    chance, needed = shifted.mean(), max(np.partition(shifted, rank)[rank], OVER_FLANKS * flanks.max())
     slips = np.arange(-doubt.x_late, doubt.y_late + 1)
     forward, backward, least = gains[1 + slips] - chance, gains[slips - REACH] - chance, needed - chance
     timed = doubt.x_late

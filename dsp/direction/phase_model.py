@@ -137,9 +137,14 @@ def phase_coupling(phase_x: ArrayLike, phase_y: ArrayLike, *, lag: int) -> Phase
     return coupling_between_holes(x, y, lag, np.ones(len(x), dtype=bool))
 
 
+def _unwrapped(phase: FloatArray) -> FloatArray:
+    """It is several times as quick as NumPy's."""
+    return phase - math.tau * np.append(0, np.rint(np.diff(phase) / math.tau).cumsum())
+
+
 def coupling_between_holes(x: FloatArray, y: FloatArray, lag: int, good: BoolArray) -> PhaseCoupling:
     """Do `phase_coupling` with only those phase increments that span no bad sample."""
-    x, y, bad_before = np.unwrap(x), np.unwrap(y), np.append(0, np.cumsum(~good))
+    x, y, bad_before = _unwrapped(x), _unwrapped(y), np.append(0, np.cumsum(~good))
     starts = np.flatnonzero(bad_before[lag + 1 :] == bad_before[: -lag - 1])
     rho, reason = min(float(np.abs(np.exp(1j * (x - y)[good]).mean())), 1.0), ""
     if min(abs(x[-1] - x[0]), abs(y[-1] - y[0])) * len(starts) / (len(x) - lag) < _LEAST_CYCLES * math.tau:

@@ -18,9 +18,9 @@ from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.quality import EEG_LIMITS, Fault
 from breathsync.dsp.stages.findings import PAIR_PREFIX, Findings, electrode_of
 from breathsync.dsp.stages.lanes import FINE, HeartSource, LaneSetup, WaveLane
-from breathsync.dsp.stages.pair import Pair
 from breathsync.dsp.stages.series import Series
 from breathsync.dsp.stages.signal_kind import SignalKind
+from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.trail import Trail
 
 _HELD = 2 * SLOW_HZ  # The reference waits this long, until it is known which electrodes were good.

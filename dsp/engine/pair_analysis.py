@@ -10,8 +10,8 @@ from breathsync.dsp.stages.breathing_phase import EDGE_S, BreathingBlock, stretc
 from breathsync.dsp.stages.fields import Output
 from breathsync.dsp.stages.findings import Window, Windows
 from breathsync.dsp.stages.measure import MeasureType, PairBlock, fields_of, values_of
-from breathsync.dsp.stages.pair import Pair
 from breathsync.dsp.stages.series_block import SeriesBlock, clean, clean_counts, lacking
+from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.stages.view import PairView, Past
 from breathsync.dsp.trail import Trail
 

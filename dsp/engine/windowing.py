@@ -11,9 +11,9 @@ from breathsync.dsp.stages.breathing_phase import BreathingBlock, BreathingPhase
 from breathsync.dsp.stages.cue_series import Cues
 from breathsync.dsp.stages.findings import Findings, Windows
 from breathsync.dsp.stages.measure import MeasureType, PairBlock
-from breathsync.dsp.stages.pair import Pair
 from breathsync.dsp.stages.series import Known, Series
 from breathsync.dsp.stages.series_block import SeriesBlock
+from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.stages.view import PairView
 from breathsync.dsp.trail import Trail
 

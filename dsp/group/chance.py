@@ -13,9 +13,7 @@ import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from breathsync.dsp.phase.bands import Band, bands_for
-from breathsync.dsp.phase.settled import analytic, unit
 from breathsync.dsp.settings import LEAST_CLEAN_SHARE, SLOW_HZ, AnalysisSettings
-from breathsync.dsp.signals.holes import bridged
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.synchrony.heartbeat import beat_ratios
 
@@ -92,18 +90,16 @@ def rhythm_above_chance(
     series: FloatArray, phase: FloatArray, good: BoolArray, settings: AnalysisSettings
 ) -> AboveChance | Absent:
     """Take one block at 5 Hz: a slow signal, breathing's unwrapped phase, and where both are good."""
-    half_s = settings.filter_half_s
 
     @cache
-    def phasors(band: Band, power: int) -> ComplexArray:
-        padded = np.pad(bridged(series.copy()), half_s * SLOW_HZ, "reflect", reflect_type="odd")
-        return unit(analytic(padded, band, half_s, len(series))) ** power
+    def powers(band: Band, power: int) -> ComplexArray:
+        return phasors(series, slice(0, len(series)), band, settings.filter_half_s) ** power
 
     def turns(windows: IntArray, breathing: FloatArray) -> ComplexArray:
         rate_hz = 2 ** (round(_BANDS_AN_OCTAVE * math.log2(_rate_hz(breathing))) / _BANDS_AN_OCTAVE)
         return np.array(
             [
-                phasors(band, ratio.breaths)[windows] * np.exp(-1j * ratio.cycles * breathing)
+                powers(band, ratio.breaths)[windows] * np.exp(-1j * ratio.cycles * breathing)
                 for ratio, band in bands_for(rate_hz, settings.band_hz).items()
             ]
         )

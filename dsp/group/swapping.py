@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray, true_runs
-from breathsync.dsp.phase.wavelet import Samples
-from breathsync.dsp.settings import SLOW_HZ
+from breathsync.dsp.phase.bands import breathing_band
+from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
+from breathsync.dsp.synchrony.index import sync_index
+from breathsync.dsp.synchrony.stretch_gamma import phasors
 from breathsync.dsp.synchrony.synchrogram import find_spells
 
 SPELL_SHARE, HRV_GAMMA, EEG_GAMMA = "spell_share", "hrv_gamma", "eeg_gamma"
 _WINDOW_S = 100
 _SHORTEST_RUN_S = 60
-_CYCLES = 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,16 +42,13 @@ def spell_times_s(person: Rhythms, phase: FloatArray) -> tuple[Counter[str], flo
 
 def _gamma(signal: FloatArray, phase: FloatArray, rates_hz: FloatArray) -> float:
     """Return the median γ at 1:1 of whole windows. The signal's phase is taken at this breathing's own rate."""
-    times_s, seconds = (
-        np.arange(len(signal)) / SLOW_HZ,
-        slice(0, len(signal) // (_WINDOW_S * SLOW_HZ) * _WINDOW_S * SLOW_HZ, SLOW_HZ),
-    )
-    whole = np.isfinite((signal + phase)[seconds]).reshape(-1, _WINDOW_S).all(axis=1)
-    if not whole.any():
-        return np.nan
-    at_s, angles, rates = (one[seconds].reshape(-1, _WINDOW_S)[whole] for one in (times_s, phase, rates_hz))
-    found = Samples(times_s, signal).along(at_s.ravel(), 1 / rates.ravel(), _CYCLES).reshape(at_s.shape)
-    return float(np.median(np.abs(np.exp(1j * (np.angle(found) - angles)).mean(axis=1))))
+    length, gammas = _WINDOW_S * SLOW_HZ, []
+    for window in (slice(end - length, end) for end in range(length, len(signal) + 1, length)):
+        if np.isfinite(signal[window] + phase[window]).all():
+            band = breathing_band(round(float(np.median(rates_hz[window])), 3))
+            own = phasors(signal, window, band, AnalysisSettings.filter_half_s)
+            gammas.append(sync_index(np.angle(own), phase[window]))
+    return float(np.median(gammas)) if gammas else np.nan
 
 
 def swapped(person: Rhythms, donor: Rhythms) -> dict[str, tuple[float, float]]:

@@ -21,7 +21,7 @@ from breathsync.dsp.stages.beat_series import LONGEST_BRIDGE_S, BeatSeries
 from breathsync.dsp.stages.corrections import BEAT
 from breathsync.dsp.stages.findings import HEARTBEAT_PAIR, HRV_PAIR, Findings, JudgedBeat
 from breathsync.dsp.stages.lanes import HeartSource, Lane, LaneSetup
-from breathsync.dsp.stages.pair import Pair
+from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.stages.view import RR_TRACE
 from breathsync.dsp.trail import Trail, first_after
 

@@ -18,8 +18,8 @@ from breathsync.dsp.stages.absence import Absent, Reason
 from breathsync.dsp.stages.breathing_phase import BreathingBlock
 from breathsync.dsp.stages.fields import TEXT, Field, Output
 from breathsync.dsp.stages.measure import Measure, PairBlock
-from breathsync.dsp.stages.pair import Pair
 from breathsync.dsp.stages.series_block import SeriesBlock, clean
+from breathsync.dsp.stages.signal_pair import Pair
 
 FROM_RESP, TO_RESP, BOTH, UNDETERMINED = WAYS = "from_resp", "to_resp", "both", "undetermined"
 _LEAST_BREATHS = 15

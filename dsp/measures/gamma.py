@@ -19,7 +19,7 @@ from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.breathing_phase import stretches_of
 from breathsync.dsp.stages.fields import TEXT, Field, Output
 from breathsync.dsp.stages.measure import Measure, PairBlock
-from breathsync.dsp.stages.pair import Pair
+from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.stages.view import PairView
 from breathsync.dsp.synchrony.epochs import Epoch, EpochFinder
 from breathsync.dsp.synchrony.null import Null, family_p_values

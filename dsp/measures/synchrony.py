@@ -11,8 +11,8 @@ from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.breathing_phase import Tuning, breathing_now
 from breathsync.dsp.stages.measure import PairBlock
-from breathsync.dsp.stages.pair import Pair
 from breathsync.dsp.stages.series_block import Seconds
+from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT
 from breathsync.dsp.synchrony.null import Null
 from breathsync.dsp.synchrony.rhythm_surrogates import SMOOTH_SPECTRUM

@@ -21,7 +21,7 @@ from breathsync.dsp.surrogates.redundancy import RedundancyTest, redundancy_test
 from breathsync.dsp.synchrony.index import sync_index
 from breathsync.dsp.synchrony.modulation import Modulation, modulation
 from breathsync.dsp.synchrony.null import Null
-from breathsync.dsp.synchrony.stretch import Piece, phasors, stretch_gammas
+from breathsync.dsp.synchrony.stretch_gamma import Piece, phasors, stretch_gammas
 
 LEAST_CYCLES = 25
 LEAST_SAMPLES = 420

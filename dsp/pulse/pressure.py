@@ -12,8 +12,8 @@ from breathsync.dsp.signals.quality import PRESSURE_LIMITS, Fault
 from breathsync.dsp.stages.beat_series import BeatSeries
 from breathsync.dsp.stages.findings import DIASTOLIC, PAIR_PREFIX, SYSTOLIC, Findings, Pressure
 from breathsync.dsp.stages.lanes import LaneSetup
-from breathsync.dsp.stages.pair import Pair
 from breathsync.dsp.stages.signal_kind import SignalKind
+from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.trail import Trail
 
 _ARTERIAL = re.compile(r"art ?\d?|(blood|finger|radial|femoral)[ _-]?press(ure)? ?\d?")

@@ -19,8 +19,8 @@ from breathsync.dsp.signals.quality import RESP_LIMITS, Fault, QualityLimits, Qu
 from breathsync.dsp.signals.resample import Resampler
 from breathsync.dsp.stages.corrections import Corrector, EventMerger
 from breathsync.dsp.stages.findings import PAIR_PREFIX, Findings
-from breathsync.dsp.stages.pair import Pair
 from breathsync.dsp.stages.series import Series, TrailColumn
+from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.trail import Trail
 
 FINE = (Fault.NONE, 0.0)

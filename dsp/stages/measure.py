@@ -17,8 +17,8 @@ from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.breathing_phase import BreathingBlock
 from breathsync.dsp.stages.fields import TEXT, Field, Output
-from breathsync.dsp.stages.pair import Pair
 from breathsync.dsp.stages.series_block import SeriesBlock, clean, lacking
+from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.synchrony.epochs import Epoch
 
 Result = TypeVar("Result")

@@ -17,7 +17,7 @@ from breathsync.dsp.stages.breathing_phase import beyond_gamma
 from breathsync.dsp.stages.findings import HEARTBEAT_PAIR
 from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT, beat_gammas, beat_ratios, breath_shifts
 from breathsync.dsp.synchrony.null import Null, corrected_p_values
-from breathsync.dsp.synchrony.stretch import Piece, stretch_gammas
+from breathsync.dsp.synchrony.stretch_gamma import Piece, stretch_gammas
 from breathsync.dsp.whole.whole_recording import WholeRecording
 
 LEAST_BREATHS = 8

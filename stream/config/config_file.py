@@ -8,7 +8,7 @@ from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.files.toml_text import read_toml, read_toml_text
 from breathsync.stream.files.writing import write_whole
 from breathsync.stream.pacer.catalogue import BUILT_IN
-from breathsync.stream.settings.config import Config as Config
+from breathsync.stream.settings.config import Config
 
 FORMAT_VERSION = 1
 USUAL_FILE = Path("breathsync.toml")

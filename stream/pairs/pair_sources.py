@@ -19,7 +19,7 @@ from breathsync.stream.recording.placing import Marker
 from breathsync.stream.recording.recording import Recording
 from breathsync.stream.roles.breath_sensor import breath_sensor
 from breathsync.stream.roles.choice import unmet
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 
 _UNKNOWN_START_S = 5.0  # Longer than any lead that the direction's test looks for, so it makes no call.
 

@@ -31,7 +31,7 @@ from breathsync.dsp.whole.slow_grid import SlowGrid
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.formats.opening import may_need_rate, open_recording
 from breathsync.stream.recording.channels import Trace, read_channels
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 
 _SEARCHED_HZ = (0.05, 5.0)
 _SAMPLES_A_CYCLE = 10  # At the band's upper edge.

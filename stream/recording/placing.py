@@ -36,7 +36,8 @@ def place(
             continue
         match event:
             case Opened(stream, header) if stream in roles:
-                timeline.open(stream, header, roles[stream], stated_delay_s(header, recording.settings.delays) or 0.0)
+                delay_s = stated_delay_s(header, recording.settings.delays) or 0.0
+                timeline.open(stream, header, roles[stream], delay_s, exact=event.exact)
             case Samples(stream) if is_guide_stream(recording.streams[stream].header):
                 pass
             case Samples(stream, stamps, values) if recording.streams[stream].header.is_markers:

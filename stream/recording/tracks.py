@@ -39,7 +39,11 @@ class Track:
 def delayed(track: Track, by_s: float) -> Track:
     if not by_s or track.last_s is None:
         return track
-    return Track(track.header, track.last_s + by_s, lambda: ((stamps + by_s, one) for stamps, one in track.blocks()))
+
+    def blocks() -> Iterator[Block]:
+        return ((stamps + by_s, values) for stamps, values in track.blocks())
+
+    return Track(track.header, track.last_s + by_s, blocks, exact=track.exact)
 
 
 def held_track(header: Header, stamps: NDArray[np.float64], values: NDArray[Any]) -> Track:

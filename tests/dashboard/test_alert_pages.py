@@ -11,11 +11,11 @@ from playwright.sync_api import expect
 from breathsync.dashboard.pages.monitor_page import Page
 from breathsync.dashboard.web.session_server import Dashboard
 from breathsync.stream.analysis.snapshot import Snapshot
-from breathsync.stream.config.config_file import Config
 from breathsync.stream.core.events import Trouble
 from breathsync.stream.session.live_session import LiveSession
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.settings.alert_limits import AlertLimits
+from breathsync.stream.settings.config import Config
 from breathsync.stream.ward.bed.bed import Bed
 from breathsync.stream.ward.bed.history import Entry
 from breathsync.tools.commands.ward import ward

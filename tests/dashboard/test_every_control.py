@@ -13,10 +13,10 @@ from breathsync.dashboard.web.access import Right
 from breathsync.dashboard.web.server import Server
 from breathsync.dashboard.web.session_server import Dashboard
 from breathsync.dashboard.web.ward_routes import ward_routes
-from breathsync.stream.config.config_file import Config
 from breathsync.stream.core.events import Trouble
 from breathsync.stream.session.live_session import LiveSession
 from breathsync.stream.settings.alert_limits import AlertLimits
+from breathsync.stream.settings.config import Config
 from breathsync.stream.ward.bed.bed import Bed
 from breathsync.stream.ward.mqtt.known_beds import Ward
 from support.experiments import SILENT, paced_for, saved_notes, sensors, set_up_state, start_experiment, start_run

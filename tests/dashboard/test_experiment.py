@@ -12,9 +12,9 @@ from playwright.sync_api import expect
 
 from breathsync.dashboard.web.access import Right
 from breathsync.dashboard.web.session_server import Dashboard
-from breathsync.stream.config.config_file import Config
 from breathsync.stream.core.events import Channel
 from breathsync.stream.session.live_session import LiveSession
+from breathsync.stream.settings.config import Config
 from support.devices import Device, belt, heart
 from support.needs import posix_only, uses_lsl
 from support.programs import PATIENCE_S, results, summary, table, wait_for

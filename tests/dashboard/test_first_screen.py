@@ -14,7 +14,7 @@ from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.analysis.playing import Playhead
 from breathsync.stream.core.events import Samples
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.simulation.virtual_devices import Simulation
 from support.pages import LAPTOP, flaws_at_each_size, on_first_screen, open_report
 from validation.reviewing import go_to

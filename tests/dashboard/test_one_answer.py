@@ -12,8 +12,8 @@ from breathsync.dashboard.pages import monitor_status
 from breathsync.dashboard.pages.found_status import found, outlook
 from breathsync.dashboard.report import front_page
 from breathsync.stream.pacer.pacer_control import PacerState, Pacing
-from breathsync.stream.pacer.sound import Sound
 from breathsync.stream.session.watcher import SweepView
+from breathsync.stream.settings.pacer_sound import Sound
 from support.programs import summary
 from support.signals import ecg
 

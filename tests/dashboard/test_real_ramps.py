@@ -7,7 +7,7 @@ from breathsync.dashboard.report import front_page
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pairs.pairing import as_rhythm, choose_band
 from breathsync.stream.recording.channels import read_channels
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.replays import replayed
 
 

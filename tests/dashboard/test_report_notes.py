@@ -16,7 +16,7 @@ from breathsync.stream.core.events import Notice, Samples
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.stream.recorder.recorder import Recorder
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.pages import open_report
 from validation.runs import virtual_person
 

@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 from breathsync.dashboard.web.session_server import Dashboard
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.formats.opening import open_recording
-from breathsync.stream.roles.selection import ChannelSelection
+from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.devices import Device, heart
 from support.experiments import (
     SILENT,

@@ -90,7 +90,6 @@ def pair(
     from breathsync.dashboard.report.chapters import chapters, scope
     from breathsync.dashboard.report.pair_report import write_pair_report
     from breathsync.dsp.pairwise.pair_measures import PairMeasures, PairOptions, measure_pair
-    from breathsync.stream.config.config_file import Config
     from breathsync.stream.core.progress import progress
     from breathsync.stream.files.folder import PAIR_RESULTS, REPORT, choose_pair_folder, create_folder
     from breathsync.stream.outputs.pair_results import write_pair_results
@@ -105,6 +104,7 @@ def pair(
     )
     from breathsync.stream.recording import stretch
     from breathsync.stream.recording.spans import parse_span
+    from breathsync.stream.settings.config import Config
 
     selection = Config().with_settings(delays=options.parse_delays(delay), resp_lag_s=resp_lag).signals
     title, traces, markers, notes = read_pair((file, y_file), (x, y), selection, y_start, edits=edits, **reading)

@@ -1,2 +1,0 @@
-from breathsync.stream.settings.pacer_sound import Sound as Sound
-from breathsync.stream.settings.pacer_sound import Style as Style

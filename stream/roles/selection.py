@@ -1,1 +1,0 @@
-from breathsync.stream.settings.channel_selection import ChannelSelection as ChannelSelection
