@@ -166,9 +166,9 @@ def residuals(signal: FloatArray, good: BoolArray) -> FloatArray | None:
         return None
     # A row is a lag, and each piece has a share of the columns. The last is filled up with zeros.
     pieces = max(round(len(usable) / _PIECE), 1)
-    lagged = np.zeros((REACH + 1, -(-len(usable) // pieces) * pieces))
-    np.multiply(np.lib.stride_tricks.sliding_window_view(level, len(usable)), usable / size, lagged[:, : len(usable)])
-    lagged = lagged.reshape(REACH + 1, pieces, -1).transpose(1, 0, 2)
+    lags = np.zeros((REACH + 1, -(-len(usable) // pieces) * pieces))
+    np.multiply(np.lib.stride_tricks.sliding_window_view(level, len(usable)), usable / size, lags[:, : len(usable)])
+    lagged = lags.reshape(REACH + 1, pieces, -1).transpose(1, 0, 2)
     sums = lagged @ lagged.transpose(0, 2, 1)
     sums += _BORROWED / pieces * sums.sum(axis=0) + _RIDGE * lagged.shape[2] * _IDENTITY
     weights = np.linalg.solve(sums[:, :-1, :-1], sums[:, :-1, -1:]).transpose(0, 2, 1)

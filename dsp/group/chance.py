@@ -16,6 +16,7 @@ from breathsync.dsp.phase.bands import Band, bands_for
 from breathsync.dsp.settings import LEAST_CLEAN_SHARE, SLOW_HZ, AnalysisSettings
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.synchrony.heartbeat import beat_ratios
+from breathsync.dsp.synchrony.stretch_gamma import phasors
 
 WINDOW_S = 60
 """Short, so that a block of two minutes has room for shifts. A shorter block has windows of half its length."""
