@@ -64,7 +64,7 @@ def measure(data: Path, section: Section) -> None:
     )
     rows = []
     with tempfile.TemporaryDirectory() as place:
-        pythons = sys.executable, released_python(Path(place))
+        pythons = sys.executable, released_python()
         for length, duration_s in _LENGTHS_S.items():
             path = write_night(data, Path(place) / f"{duration_s}.edf", duration_s).path
             ecg = edfio.read_edf(path).signals[0]
