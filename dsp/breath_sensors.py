@@ -14,6 +14,8 @@ LONGEST_LAG_S = 10
 
 @dataclass(frozen=True, kw_only=True)
 class BreathSensor:
+    """A way of measuring breathing, and how its signal is corrected."""
+
     name: str
     title: str
     words: str
@@ -56,7 +58,7 @@ THERMISTOR = BreathSensor(
 )
 # A sensor at the mouth answers at once. One behind a sampling tube is 0.6 to 5 s late (Breen et al. 1994).
 CO2 = BreathSensor(name="co2", title="CO₂", words=r"capno(gra(m|ph|phy))?", falls=True, lag_s=0.2, doubt_s=4.8)
-SENSORS = {one.name: one for one in (BELT, AIRFLOW, NASAL_PRESSURE, THERMISTOR, CO2)}
+SENSORS = {sensor.name: sensor for sensor in (BELT, AIRFLOW, NASAL_PRESSURE, THERMISTOR, CO2)}
 """The best first: the least lag, and the truest depth."""
 
 _CO2 = re.compile(r"(?i)(?<![a-z])(et|p|aw)?co[2₂]")
@@ -67,7 +69,7 @@ def sensor_of(label: str, unit: str = "") -> BreathSensor | None:
     """Return the sensor that a channel's label names, if it names one."""
     if _CO2.search(label):
         return None if _NOT_A_WAVE.search(label) else CO2
-    found = next((one for one in reversed(SENSORS.values()) if has_word(one.words, label)), None)
+    found = next((sensor for sensor in reversed(SENSORS.values()) if has_word(sensor.words, label)), None)
     if found and (has_word("temp(erature)?", label) or re.fullmatch(r"(?i)(°|deg ?)[cf]|celsius", unit)):
         return replace(THERMISTOR, falls=True) if found.flow else found  # Inhaled air is the cooler.
     return NASAL_PRESSURE if found and found.flow and has_word("press?(ure)?", label) else found

@@ -37,7 +37,7 @@ def band_of(name: str) -> str:
 
 def _named(text: str) -> Sequence[str]:
     if text in ("all", "none", "", *NAMED_BANDS):
-        return [*NAMED_BANDS] if text == "all" else [text] * (text in NAMED_BANDS)
+        return [*NAMED_BANDS] if text == "all" else [text] if text in NAMED_BANDS else []
     if not (found := _EDGES.fullmatch(text)):
         raise ValueError(f"it should be all, none, or a list of {', '.join(NAMED_BANDS)} or edges in Hz such as 8-12")
     low_hz, high_hz = map(float, found.groups())
@@ -53,8 +53,8 @@ def _named(text: str) -> Sequence[str]:
 def parse_bands(given: Any) -> tuple[str, ...]:
     """Return the bands' names. Take text such as "alpha,30-45", or a list of names and of (low, high) pairs."""
 
-    def text(one: Any) -> str:
-        return "-".join(map(str, one)) if isinstance(one, list | tuple) else str(one)
+    def text(band: Any) -> str:
+        return "-".join(map(str, band)) if isinstance(band, list | tuple) else str(band)
 
     whole = (",".join(map(text, given)) if isinstance(given, list | tuple) else str(given)).lower()
     whole = re.sub(r"\s*([-–:,])\s*|\s+(?=hz)", lambda found: found[1] or "", whole.strip())

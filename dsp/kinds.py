@@ -28,6 +28,11 @@ class KindRegistry(Mapping[str, "SignalKind"]):
         gives = self[name].gives
         return [other for other in self if other == name or (gives and self[other].gives == gives)]
 
+    @property
+    def standing_by(self) -> list[str]:
+        """The kinds that have beats of their own, which are used where no other signal gives any."""
+        return [name for name in self if self[name].stands_by]
+
     def __getitem__(self, name: str) -> "SignalKind":
         if name not in self._loaded and name in self:
             self._loaded[name] = import_module(f"breathsync.dsp.{self._rooms[name]}.{name}").KIND

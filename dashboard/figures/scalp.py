@@ -46,7 +46,7 @@ def phase_spot(phase_deg: float | None) -> Spot:
     """The hue goes once round with the phase. None is an electrode with no finding."""
     if phase_deg is None:
         return Spot("–", KIND_COLOURS["absent"], "not beyond chance")
-    red, green, blue = (round(255 * one) for one in colorsys.hls_to_rgb(phase_deg / 360, 0.75, 0.6))
+    red, green, blue = (round(255 * share) for share in colorsys.hls_to_rgb(phase_deg / 360, 0.75, 0.6))
     return Spot(f"{phase_deg:.0f}°", f"#{red:02x}{green:02x}{blue:02x}")
 
 

@@ -49,11 +49,11 @@ def _pairs(snapshot: Snapshot, results: ResultsMessage) -> list[PairRow]:
             sentence += f" {sentences.direction(conclusion)}"
         rows.append(row | {"title": sentences.pair_title(pair, snapshot), "sentence": sentence})
     electrodes: dict[str, list[str | None]] = {}
-    for pair, one in results.pairs.items():
+    for pair, result in results.pairs.items():
         if (band := band_of(pair)) or pair.startswith(EEG_PAIR_PREFIX):
-            electrodes.setdefault("EEG bands" if band else "EEG", []).append(one.in_step)
+            electrodes.setdefault("EEG bands" if band else "EEG", []).append(result.in_step)
     for title, own in electrodes.items():
-        judged, noun = [one for one in own if one], "electrode" if title == "EEG" else "amplitude"
+        judged, noun = [member for member in own if member], "electrode" if title == "EEG" else "amplitude"
         told = f"{judged.count('yes')} of {counted(len(judged), noun)} in step" if judged else "no result"
         rows.append({"title": title, "gamma": "", "in_step": told, "direction": "", "sentence": ""})
     return rows
@@ -113,7 +113,7 @@ def bed_status(bed: Bed, control: bool) -> BedStatus:
         "notes": notes if snapshot.sources else [*notes, *snapshot.warnings[-1:]],
         # It is an alert too, unless what has failed is the bed's own check.
         "failure": " ".join(
-            text for name, text in failures().items() if all(one.kind != name for one in results.alerts)
+            text for name, text in failures().items() if all(alert.kind != name for alert in results.alerts)
         ),
         "traces": _traces(snapshot),
     }
@@ -146,9 +146,9 @@ def _strip(title: str, colour: str, rows: list[list[float]], step: float = 0, li
 
 def _listed(entries: list[Entry], since: float) -> list[Entry]:
     """Return the newest notes, however old, and the last day's newest other entries."""
-    notes = [one for one in entries if one.state == "note"][-_MOST_ENTRIES:]
-    others = [one for one in entries if one.state != "note" and one.time > since][-_MOST_ENTRIES:]
-    return sorted([*notes, *others], key=lambda one: one.time)
+    notes = [entry for entry in entries if entry.state == "note"][-_MOST_ENTRIES:]
+    others = [entry for entry in entries if entry.state != "note" and entry.time > since][-_MOST_ENTRIES:]
+    return sorted([*notes, *others], key=lambda entry: entry.time)
 
 
 def bed_trends(bed: Bed, span_s: int) -> BedTrends:
@@ -166,7 +166,7 @@ def bed_trends(bed: Bed, span_s: int) -> BedTrends:
             _strip("Heart", "heart", lines["heart_rate_bpm"], 10, (limits.heart_low_bpm, limits.heart_high_bpm)),
             _strip("Breathing", "breathing", lines["breathing_rate_per_min"], 4, breathing_limits),
             _strip("γ, HRV", "gamma", lines["gamma"]) | {"scale": (0, 1), "chance": lines["chance_level"]},
-            *(_strip(one.name, "gamma", lines[one.name]) for _, one in plotted_fields(MEASURES).values()),
+            *(_strip(field.name, "gamma", lines[field.name]) for _, field in plotted_fields(MEASURES).values()),
         ],
-        "entries": [asdict(one) for one in _listed(history.entries(-math.inf), end - DAY_S)],
+        "entries": [asdict(entry) for entry in _listed(history.entries(-math.inf), end - DAY_S)],
     }

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from breathsync.dashboard.pages.status_types import AlertRow, PairRow, RateCard
 from breathsync.dashboard.words.number_text import BLANK
 from breathsync.dashboard.words.sentences import rate_source
-from breathsync.dsp.kinds import ECG, KINDS, PRESSURE, PULSE, RESP
+from breathsync.dsp.kinds import ECG, KINDS, RESP
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP
 from breathsync.dsp.stages.alert import NO_HEARTBEAT, PHYSIOLOGICAL
 from breathsync.dsp.stages.findings import DERIVED
@@ -28,15 +28,15 @@ def rates(results: ResultsMessage | None) -> list[RateCard]:
     source = rate_source(results.heart_source, results.beat_source)
     cards: list[RateCard] = []
     for value, detail, signals in (
-        (results.heart_rate_bpm, results.heart_reason or source, [*KINDS.rivals(ECG), PULSE, PRESSURE]),
+        (results.heart_rate_bpm, results.heart_reason or source, [*KINDS.rivals(ECG), *KINDS.standing_by]),
         (results.breathing_rate_per_min, results.breathing_reason or derived, KINDS.rivals(RESP)),
     ):
-        own = [one for one in results.alerts if one.signal in signals and one.group == PHYSIOLOGICAL]
-        if any(one.kind == "no_breath" for one in own):
+        own = [alert for alert in results.alerts if alert.signal in signals and alert.group == PHYSIOLOGICAL]
+        if any(alert.kind == "no_breath" for alert in own):
             value, detail = None, "no breath"
         if any(alert.kind == NO_HEARTBEAT for alert in own):
             value, detail = None, "no heartbeat"
-        priority = max((one.priority for one in own), key=lambda one: one.rank, default="")
+        priority = max((alert.priority for alert in own), key=lambda priority: priority.rank, default="")
         cards.append(
             {"value": BLANK if value is None else f"{value:.0f}", "detail": detail or "", "priority": priority}
         )
@@ -53,20 +53,20 @@ def standing(pair: PairResult | None) -> PairRow:
 def alert_rows(alerts: Sequence[ActiveAlert]) -> list[AlertRow]:
     return [
         AlertRow(
-            alert=one.alert,
-            group=one.group,
-            priority=one.priority,
-            text=one.text,
-            acknowledged=one.acknowledged,
-            since=one.since.timestamp(),
+            alert=alert.alert,
+            group=alert.group,
+            priority=alert.priority,
+            text=alert.text,
+            acknowledged=alert.acknowledged,
+            since=alert.since.timestamp(),
         )
-        for one in alerts
+        for alert in alerts
     ]
 
 
 def sounding(alerts: Sequence[ActiveAlert], paused_s: float) -> int:
     """Return the rank of the priority that should be heard, or zero."""
-    return 0 if paused_s else max((one.priority.rank for one in alerts if not one.acknowledged), default=0)
+    return 0 if paused_s else max((alert.priority.rank for alert in alerts if not alert.acknowledged), default=0)
 
 
 def bed_title(name: str) -> str:

@@ -67,8 +67,8 @@ def _in_step_now(snapshot: Snapshot, rows: Mapping[str, PairRow]) -> str:
         return "Cannot tell whether anything is in step with breathing now."
     if "no" in kinds:
         return f"Nothing{' that can be measured' if 'none' in kinds else ''} is in step with breathing now."
-    results = (current.as_current(snapshot, one.window)[Gamma] for one in snapshot.pairs.values())
-    filling = any(isinstance(one, Absent) and one.reason == Reason.WARMING_UP for one in results)
+    results = (current.as_current(snapshot, pair.window)[Gamma] for pair in snapshot.pairs.values())
+    filling = any(isinstance(result, Absent) and result.reason == Reason.WARMING_UP for result in results)
     return "Nothing yet." if filling else "Nothing can be measured now."
 
 
@@ -119,9 +119,11 @@ def outlook(snapshot: Snapshot, sweep: SweepView) -> Outlook:
         return {"text": "The recording is over, so this is all. Its report has more."}
     if snapshot.stage and snapshot.pacer_state and snapshot.pacer_state.pacing is Pacing.FINISHED:
         return {"text": "The protocol is over. The run ends in a few seconds, unless you are typing a note."}
-    results = [current.as_current(snapshot, one.window)[Gamma] for one in snapshot.pairs.values()]
-    if all(isinstance(one, Absent) for one in results):
-        if not (waits_s := [one.wait_s for one in results if isinstance(one, Absent) and one.wait_s is not None]):
+    results = [current.as_current(snapshot, pair.window)[Gamma] for pair in snapshot.pairs.values()]
+    if all(isinstance(result, Absent) for result in results):
+        if not (
+            waits_s := [result.wait_s for result in results if isinstance(result, Absent) and result.wait_s is not None]
+        ):
             return {"text": "γ needs a good breathing signal, and a good ECG, pulse or EEG."}
         progress = max(1 - min(waits_s) / (snapshot.settings.window_s + snapshot.settings.delay_s), 0)
         return {"text": f"γ comes in {clock(min(waits_s))}, once its window has filled.", "progress": progress}

@@ -11,7 +11,7 @@ from breathsync.dashboard.pages.pair_status import chosen_pair, is_finished, pai
 from breathsync.dashboard.pages.status_types import Graded, MonitorStatus, PairRow, RateCard, StreamRow
 from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.number_text import BLANK, clock, counted
-from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP
+from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, RESP
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.findings import (
@@ -61,7 +61,7 @@ def _pressure(snapshot: Snapshot) -> RateCard | None:
     if SYSTOLIC not in snapshot.traces:
         return None
     rows = [snapshot.traces[name][-60:] for name in (SYSTOLIC, DIASTOLIC)]
-    high, low = (one[one[:, 0] > snapshot.second - 10, 1] for one in rows)
+    high, low = (row[row[:, 0] > snapshot.second - 10, 1] for row in rows)
     fault = current.worst_fault(snapshot, PRESSURE) or Fault.NONE
     for stretch in snapshot.bad_stretches[SYSTOLIC][-1:]:
         if stretch.fault is Fault.DAMPED and stretch.end_s >= snapshot.second:
@@ -71,7 +71,7 @@ def _pressure(snapshot: Snapshot) -> RateCard | None:
     if len(high) < 3:
         return {"value": BLANK, "detail": "too few normal beats"}
     return {
-        "value": "/".join(f"{np.median(one):.{0 if np.median(high) > 30 else 1}f}" for one in (high, low)),
+        "value": "/".join(f"{np.median(pressures):.{0 if np.median(high) > 30 else 1}f}" for pressures in (high, low)),
         "detail": "last 10 s, in the sensor's unit",
     }
 
@@ -91,7 +91,7 @@ def stream_row(snapshot: Snapshot, role: str) -> StreamRow:
 def _soundness(snapshot: Snapshot, streams: list[StreamRow]) -> Graded:
     if is_finished(snapshot):
         return {"kind": "none", "text": "The run is over"}
-    bad = sum(not one["good"] for one in streams)
+    bad = sum(not stream["good"] for stream in streams)
     if bad == 1 and sentences.rhythm_now(snapshot):
         return {"kind": "bad", "text": "⚠ Not sinus"}
     return (
@@ -102,14 +102,16 @@ def _soundness(snapshot: Snapshot, streams: list[StreamRow]) -> Graded:
 
 
 def _banner(snapshot: Snapshot) -> str:
-    texts = [*(one.text for one in snapshot.alerts if not snapshot.ended), *failures().values()]
+    texts = [*(alert.text for alert in snapshot.alerts if not snapshot.ended), *failures().values()]
     if snapshot.behind_s > current.STALE_S:
         # The alerts are as old as the analysis.
         texts = [*failures().values()] or [f"The analysis is {snapshot.behind_s:.0f} s behind. Recording goes on."]
     elif not snapshot.ended:
         # A stream that is lost is told at once, and not after an alert's delay.
-        alerted = {one.signal for one in snapshot.alerts}
-        lost = (role for role, one in snapshot.sources.items() if one.link is not Link.LIVE and role not in alerted)
+        alerted = {alert.signal for alert in snapshot.alerts}
+        lost = (
+            role for role, source in snapshot.sources.items() if source.link is not Link.LIVE and role not in alerted
+        )
         texts += [f"The {KINDS[role].adjective} stream is lost." for role in lost]
     return " ".join(dict.fromkeys([*texts, *snapshot.troubles.values()]))
 
@@ -121,7 +123,7 @@ def _notes(snapshot: Snapshot, sweep: SweepView) -> list[str]:
     if snapshot.pacer_state and cue and cue.kind in (INHALE, EXHALE) and not (cue.audible or snapshot.ended):
         notes.insert(0, _SILENT)
     if sweep.high_passed and not snapshot.high_pass_stated:
-        notes.append(high_pass_warning(BY_SPECTRUM, has_bands=any(one.band for one in snapshot.pairs.values())))
+        notes.append(high_pass_warning(BY_SPECTRUM, has_bands=any(pair.band for pair in snapshot.pairs.values())))
     if snapshot.belt_clipped:
         notes.append(_CLIPPED)
     if snapshot.has_pulse_intervals:
@@ -155,9 +157,11 @@ def page_status(
         return status | {"banner": "The next run is being set up." if snapshot.stage is Stage.SETUP else waiting}
 
     settings, prefix = snapshot.settings, f"{PAIR_PREFIX}{rhythm}:"
-    shown = (name for name, one in snapshot.pairs.items() if one.kind != EEG or name.startswith(prefix) or name == pair)
+    shown = (
+        name for name, view in snapshot.pairs.items() if view.kind != EEG or name.startswith(prefix) or name == pair
+    )
     pairs = {name: pair_row(snapshot, sweep, name) for name in shown}
-    bands = {one.band: sentences.band_title(one.band) for one in snapshot.pairs.values() if one.band}
+    bands = {pair.band: sentences.band_title(pair.band) for pair in snapshot.pairs.values() if pair.band}
     is_series = pair in pairs and pair != HEARTBEAT_PAIR
     labels = snapshot.sources[EEG].labels if EEG in snapshot.sources else ()
     streams = [stream_row(snapshot, role) for role in KINDS if role in snapshot.sources]
@@ -185,7 +189,7 @@ def page_status(
         "dial": dial(snapshot, pair),
         "following": following_card(snapshot, current.withdrawn(snapshot, RESP)),
         "paced": paced_section(snapshot, sweep),
-        "markers": [f"{clock(max(one.time_s, 0))}  {one.text}" for one in reversed(snapshot.markers[-20:])],
+        "markers": [f"{clock(max(marker.time_s, 0))}  {marker.text}" for marker in reversed(snapshot.markers[-20:])],
         "pairs": [
             row for name, row in pairs.items() if snapshot.pairs[name].kind != EEG or name == f"{prefix}{electrode}"
         ],
@@ -200,7 +204,7 @@ def page_status(
             **dict.fromkeys(("size", "grounds"), bool(portrait and portrait.judged)),
             **dict.fromkeys(("rates", "lags"), bool(sweep.paced and sweep.paced.cued and RESP in snapshot.sources)),
             **dict.fromkeys(("swing", "swing_lag"), bool(sweep.paced and sweep.paced.swings)),
-            **{role: role in snapshot.sources for role in (ECG, PULSE, PRESSURE)},
+            **{role: role in snapshot.sources for role in (ECG, *KINDS.standing_by)},
             "rr": RR_TRACE in snapshot.traces,
             "breathing": snapshot.breathing_rate_per_min is not None,
             "eeg": bool(labels),

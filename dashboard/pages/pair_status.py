@@ -30,9 +30,9 @@ def is_finished(snapshot: Snapshot) -> bool:
 
 
 def _added(window: Window) -> str:
-    values = flatten({one: window[one] for one in added_measures(window.results)}, Output.TABLE)
+    values = flatten({measure: window[measure] for measure in added_measures(window.results)}, Output.TABLE)
     return " · ".join(
-        f"{one.name} {value:{one.format}} {one.unit}".strip() for one, value in values if value is not None
+        f"{field.name} {value:{field.format}} {field.unit}".strip() for field, value in values if value is not None
     )
 
 

@@ -33,17 +33,21 @@ def _on_wave(overview: Overview, wave: str, marks: list[Mark]) -> list[Mark]:
     """Give each mark the wave's height there. Too many to tell apart are left out."""
     if not marks or len(marks) > _MOST_ON_A_WAVE or marks[-1][0] - marks[0][0] > _LONGEST_MARKED_S:
         return []
-    times_s, rows = [one[0] for one in marks], overview.wave(wave, marks[0][0], marks[-1][0])
+    times_s, rows = [mark[0] for mark in marks], overview.wave(wave, marks[0][0], marks[-1][0])
     heights = np.interp(times_s, *rows.T).tolist() if len(rows) else [math.nan] * len(marks)
-    return [(one[0], own if math.isfinite(own) else None, *one[2:]) for one, own in zip(marks, heights, strict=True)]
+    return [(mark[0], own if math.isfinite(own) else None, *mark[2:]) for mark, own in zip(marks, heights, strict=True)]
 
 
 def review_signals(overview: Overview, start_s: float, end_s: float, steps: int, electrode: str) -> ReviewSignals:
     layout, step_s, lanes = overview.layout, (end_s - start_s) / steps, list[Lane]()
 
     def add(title: str, colour: str, channel: str, wave: str, what: str = "", label: str = "") -> Lane:
-        bad = [one for one in overview.bad_stretches.get(channel, ()) if one.start_s < end_s and one.end_s > start_s]
-        bad = sorted(bad, key=lambda one: one.start_s - one.end_s)[:_MOST_BAD]
+        bad = [
+            stretch
+            for stretch in overview.bad_stretches.get(channel, ())
+            if stretch.start_s < end_s and stretch.end_s > start_s
+        ]
+        bad = sorted(bad, key=lambda stretch: stretch.start_s - stretch.end_s)[:_MOST_BAD]
         lanes.append(
             {
                 "title": title,
@@ -54,7 +58,7 @@ def review_signals(overview: Overview, start_s: float, end_s: float, steps: int,
                 "dots": not wave,
                 "rows": as_rows(overview.wave(wave, start_s, end_s, step_s)) if wave else [],
                 "marks": [],
-                "bad": [(one.start_s, one.end_s, one.fault.text) for one in bad],
+                "bad": [(stretch.start_s, stretch.end_s, stretch.fault.text) for stretch in bad],
             }
         )
         return lanes[-1]
@@ -77,7 +81,7 @@ def review_signals(overview: Overview, start_s: float, end_s: float, steps: int,
         onsets_s = overview.onsets_s[slice(*overview.onsets_s.searchsorted((start_s, end_s)))].tolist()
         added_s = overview.state.edits.corrections.of(BREATH, layout.breath_label).added_s
         marks: list[Mark] = [
-            (one, None, f"{KEPT} {EDITED}" if one in added_s else KEPT, "inhale onset") for one in onsets_s
+            (onset_s, None, f"{KEPT} {EDITED}" if onset_s in added_s else KEPT, "inhale onset") for onset_s in onsets_s
         ]
         lane["marks"] = _on_wave(overview, RESP, marks)
     if electrode in layout.electrodes:

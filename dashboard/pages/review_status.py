@@ -85,7 +85,7 @@ def _event(kind: EventKind, start_s: float, end_s: float, text: str, *, stop: bo
 
 
 def _longest(events: list[Event]) -> list[Event]:
-    return sorted(events, key=lambda one: one["start_s"] - one["end_s"])[:_MOST_OF_A_KIND]
+    return sorted(events, key=lambda event: event["start_s"] - event["end_s"])[:_MOST_OF_A_KIND]
 
 
 def _events(overview: Overview, end_s: float) -> Iterator[Event]:
@@ -93,12 +93,17 @@ def _events(overview: Overview, end_s: float) -> Iterator[Event]:
     yield from _longest([_event("alert", a, b, alert.text) for a, b, alert in overview.alerts()])
     yield from _longest([_event("pause", a, b, f"No breath found for {b - a:.0f} s.") for a, b in overview.pauses_s()])
     yield from _longest(
-        [_event("block", a, min(b, end_s), one.name) for one in overview.blocks for a, b in one.spans_s if a < end_s]
+        [
+            _event("block", a, min(b, end_s), block.name)
+            for block in overview.blocks
+            for a, b in block.spans_s
+            if a < end_s
+        ]
     )
-    markers = [one for one in overview.markers if not (one.duration_s and is_bad(one.text))]
+    markers = [marker for marker in overview.markers if not (marker.duration_s and is_bad(marker.text))]
     notes, few = {*operators_notes(markers)}, len(markers) <= _MOST_STOPPING_MARKERS
-    for one in sorted(markers, key=lambda one: one not in notes)[:_MOST_OF_A_KIND]:
-        yield _event("note", one.time_s, one.time_s + one.duration_s, one.text, stop=few or one in notes)
+    for marker in sorted(markers, key=lambda event: event not in notes)[:_MOST_OF_A_KIND]:
+        yield _event("note", marker.time_s, marker.time_s + marker.duration_s, marker.text, stop=few or marker in notes)
     titles = {
         BREATHING: "Breathing",
         layout.heart_channel: KINDS[layout.beat_source].title if layout.beat_source else "",
@@ -108,13 +113,13 @@ def _events(overview: Overview, end_s: float) -> Iterator[Event]:
         [
             _event(
                 "bad",
-                one.start_s,
-                one.end_s,
-                f"{title}: {one.fault.text} for {one.end_s - one.start_s:.0f} s.",
-                stop=few or one.end_s - one.start_s >= _SHORTEST_STOP_S or one.fault is Fault.MARKED,
+                stretch.start_s,
+                stretch.end_s,
+                f"{title}: {stretch.fault.text} for {stretch.end_s - stretch.start_s:.0f} s.",
+                stop=few or stretch.end_s - stretch.start_s >= _SHORTEST_STOP_S or stretch.fault is Fault.MARKED,
             )
             for channel, title in titles.items()
-            for one in overview.bad_stretches[channel]
+            for stretch in overview.bad_stretches[channel]
         ]
     )
 
@@ -124,25 +129,25 @@ def _numbers(overview: Overview) -> Iterator[list[str]]:
     known, start_s = clock(overview.known_s), overview.layout.start_s
     whole = f"{clock(start_s)}–{known}" if start_s else "whole recording"
     whole = whole if overview.state.complete else f"so far, up to {known}"
-    for name, spans_s in ((whole, ((0, math.inf),)), *((one.name, one.spans_s) for one in overview.blocks)):
-        one = overview.numbers(spans_s)
-        heart = one.heart or Variability(intervals=0)
+    for name, spans_s in ((whole, ((0, math.inf),)), *((block.name, block.spans_s) for block in overview.blocks)):
+        found = overview.numbers(spans_s)
+        heart = found.heart or Variability(intervals=0)
         yield [
             name,
-            str(one.intervals),
-            f"{one.dropped} ({one.dropped / max(one.intervals, 1):.1%})",
-            str(one.edited),
+            str(found.intervals),
+            f"{found.dropped} ({found.dropped / max(found.intervals, 1):.1%})",
+            str(found.edited),
             *(shown(value, ".2f") for value in (heart.heart_rate_bpm, heart.sdnn_ms, heart.rmssd_ms)),
             *(shown(value, ".0f") for value in (heart.lf_ms2, heart.hf_ms2)),
-            shown(one.breathing_per_min, ".1f"),
-            shown(one.median_gamma, ".2f"),
+            shown(found.breathing_per_min, ".1f"),
+            shown(found.median_gamma, ".2f"),
         ]
 
 
 def _electrodes(overview: Overview) -> dict[str, str]:
     known_s = max(overview.known_s - overview.layout.start_s, 1)
     bad_s = {
-        label: sum(one.end_s - one.start_s for one in overview.bad_stretches[f"{EEG}:{label}"])
+        label: sum(stretch.end_s - stretch.start_s for stretch in overview.bad_stretches[f"{EEG}:{label}"])
         for label in overview.layout.electrodes
     }
     return {label: f"{label} ({seconds / known_s:.0%} bad)" for label, seconds in bad_s.items()}
@@ -165,10 +170,12 @@ def review_overview(review: Review) -> ReviewOverview:
         "known_s": review.duration_s if overview.state.complete else overview.known_s,
         "step_s": step_s,
         "trends": [*_trends(overview, step_s)],
-        "events": sorted((one for one in events if one["end_s"] >= review.start_s), key=lambda one: one["start_s"]),
+        "events": sorted(
+            (event for event in events if event["end_s"] >= review.start_s), key=lambda event: event["start_s"]
+        ),
         "doubts": [
-            _event("doubt", one.start_s, one.end_s, review_text.doubt_text(one))
-            for one in itertools.islice(overview.doubts(), _MOST_DOUBTS)
+            _event("doubt", doubt.start_s, doubt.end_s, review_text.doubt_text(doubt))
+            for doubt in itertools.islice(overview.doubts(), _MOST_DOUBTS)
         ],
         "edits": [*map(made_edit, overview.state.edits.made)],
         "recording": review.editor.file.recording.fingerprint,

@@ -9,7 +9,7 @@ from breathsync.dashboard.pages.control_names import naming_controls
 from breathsync.dashboard.pages.envelope import envelope
 from breathsync.dashboard.pages.status_types import SetupStatus, SignalCheck
 from breathsync.dsp.breath_sensors import BreathSensor
-from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP, RR
+from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP, RR
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.stages.absence import Absent
 from breathsync.stream.core.errors import InputError
@@ -28,8 +28,7 @@ _WITHOUT = {
     ECG: "None is picked, so there will be no heart results.",
     RESP: "None is picked. The tone or the ECG will stand in, and nobody will know if the subject followed.",
     EEG: "None is picked.",
-    PULSE: "",
-    PRESSURE: "",
+    **dict.fromkeys(KINDS.standing_by, ""),
 }
 
 
@@ -47,7 +46,7 @@ def _check(preview: PreviewState, role: str) -> SignalCheck:
     places = _places(preview, *(roles := KINDS.rivals(role)))
     if problem := next(filter(None, map(preview.picked.problems.get, roles)), None):
         return {"kind": "bad", "text": naming_controls(problem), "blocks": True}
-    if not places and role == ECG and _places(preview, PULSE, PRESSURE):
+    if not places and role == ECG and _places(preview, *KINDS.standing_by):
         return {"kind": "none", "text": "No ECG is picked, so the beats will be pulses."}
     if not places:
         return {"kind": "none", "text": _WITHOUT[role] and (_WITHOUT[role] if preview.headers else _NO_STREAMS)}
@@ -58,7 +57,7 @@ def _check(preview: PreviewState, role: str) -> SignalCheck:
     if preview.check is None:
         return shown | {"text": "Getting ready. The first time, this takes a minute or two."}
     view = preview.check
-    names = {name: fault for one in roles for name, fault in view.faults.get(one, {}).items()}
+    names = {name: fault for role in roles for name, fault in view.faults.get(role, {}).items()}
     if view.second < _LOOK_S or not names:
         return shown
     if faults := {name: fault for name, fault in names.items() if fault is not Fault.NONE}:

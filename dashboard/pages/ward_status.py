@@ -33,8 +33,8 @@ def _tile(key: str, bed: BedState, now: float) -> Tile:
     results, (link, notice) = bed.current(now), _link(bed, now)
     alerts = [] if link == _STOPPED else bed.alerts
     silence = Priority.MEDIUM.rank if link == _SILENT else 0
-    rank = max([silence, *(one.priority.rank for one in alerts)])
-    ended = [one for one in bed.log if one.state in (Change.CLEARED, Change.WITHDRAWN)]
+    rank = max([silence, *(alert.priority.rank for alert in alerts)])
+    ended = [message for message in bed.log if message.state in (Change.CLEARED, Change.WITHDRAWN)]
     recent = ended[-1] if ended and ended[-1].time.timestamp() > now - TREND_S else None
     if results and bed.dropped_alerts:
         notice = f"{counted(bed.dropped_alerts, 'alert message')} did not reach the ward. See the bed's page."
@@ -66,8 +66,8 @@ def _natural(name: str) -> list[tuple[int, str]]:
 
 def ward_status(ward: Ward, now: float, problem: str, may_sleep: str = "") -> WardStatus:
     tiles = [_tile(key, bed, now) for key, bed in ward.beds().items()]
-    tiles.sort(key=lambda one: (-one["rank"], -one["sounding"], _natural(one["name"]), one["key"]))
-    silent, alerting = sum(one["link"] == _SILENT for one in tiles), sum(bool(one["alerts"]) for one in tiles)
+    tiles.sort(key=lambda tile: (-tile["rank"], -tile["sounding"], _natural(tile["name"]), tile["key"]))
+    silent, alerting = sum(tile["link"] == _SILENT for tile in tiles), sum(bool(tile["alerts"]) for tile in tiles)
     return {
         "tiles": tiles,
         "problem": problem,
@@ -76,7 +76,7 @@ def ward_status(ward: Ward, now: float, problem: str, may_sleep: str = "") -> Wa
         "refused": f"{counted(ward.refused, 'message')} ignored. The last was {ward.last_refusal}."
         if ward.refused
         else "",
-        "sounding": max((one["sounding"] for one in tiles), default=0),
+        "sounding": max((tile["sounding"] for tile in tiles), default=0),
     }
 
 

@@ -24,9 +24,9 @@ _MOST_BLOCKS, _MOST_ROWS, _MOST_PAIRS = 6, 24, 3
 
 def _shown(paced: PacedResults) -> dict[str, BandModulation]:
     """Return the blocks with most findings, in their order."""
-    blocks = {name: one for name, one in named_modulations(paced).items() if one.tested}
+    blocks = {name: modulation for name, modulation in named_modulations(paced).items() if modulation.tested}
     most = sorted(blocks, key=lambda name: -len(blocks[name].found))[:_MOST_BLOCKS]
-    return {name: one for name, one in blocks.items() if name in most}
+    return {name: modulation for name, modulation in blocks.items() if name in most}
 
 
 def _bands(paced: PacedResults) -> list[str]:
@@ -54,14 +54,14 @@ def table(paced: PacedResults) -> list[list[list[str]]]:
             [
                 *([name] if len(blocks) > 1 else []),
                 sentences.pair_title(pair),
-                f"±{one.modulation.depth:.0%}",
-                _phase(paced, one),
-                f"{one.test.gamma:.2f}",
-                p_text(one.test.p_corrected),
-                *([one.caution] if one.caution else []),
+                f"±{result.modulation.depth:.0%}",
+                _phase(paced, result),
+                f"{result.test.gamma:.2f}",
+                p_text(result.test.p_corrected),
+                *([result.caution] if result.caution else []),
             ]
             for name, block in blocks.items()
-            for pair, one in [*chosen(block).items()][: max(_MOST_ROWS // len(blocks), 3)]
+            for pair, result in [*chosen(block).items()][: max(_MOST_ROWS // len(blocks), 3)]
         ]
         if rows:
             heading = [*(["Block"] if len(blocks) > 1 else []), title, "Depth", "Highest at", "γ", "Corrected p", "Why"]
@@ -84,16 +84,18 @@ def maps(paced: PacedResults) -> Iterator[ScalpMap]:
     """Yield each band's depth, and its phase where it has a finding. Of several blocks, only those with one."""
     for name, block in _shown(paced).items():
         for band in _bands(paced):
-            own = {electrode_of(pair): one for pair, one in block.results.items() if band_of(pair) == band}
-            found = {label: one for label, one in own.items() if isinstance(one, BandResult) and one.significant}
-            if (name and not found) or not any(isinstance(one, BandResult) for one in own.values()):
+            own = {electrode_of(pair): result for pair, result in block.results.items() if band_of(pair) == band}
+            found = {
+                label: result for label, result in own.items() if isinstance(result, BandResult) and result.significant
+            }
+            if (name and not found) or not any(isinstance(result, BandResult) for result in own.values()):
                 continue
             title = "{}, {:g}–{:g} Hz".format(sentences.band_title(band), *edges_hz(band)) if band.isalpha() else band
             depths = {
-                label: Spot(f"{one.modulation.depth:.0%}", shade(one.modulation.depth), ringed=one.significant)
-                if isinstance(one, BandResult)
+                label: Spot(f"{result.modulation.depth:.0%}", shade(result.modulation.depth), ringed=result.significant)
+                if isinstance(result, BandResult)
                 else UNKNOWN
-                for label, one in own.items()
+                for label, result in own.items()
             }
             where = f" ({name})" if name else ""
             yield ScalpMap(f"{title}: depth{where}", "Ringed where it is a finding.", depths)

@@ -48,15 +48,15 @@ def _spells(measures: PairMeasures, spells: SpellSearch) -> Chapter:
         )
     if spells.made_by_filter:
         finding += " Warning: a narrow filter creates epochs here that single breaths do not show."
-    longest = sorted(spells.spells, key=lambda one: one.start_s - one.end_s)[:_MOST_SPELLS]
+    longest = sorted(spells.spells, key=lambda spell: spell.start_s - spell.end_s)[:_MOST_SPELLS]
     listed = [
         (
-            f"{one.cycles} beats : {counted(one.breaths, 'breath')}",
-            clock(one.start_s),
-            f"{one.end_s - one.start_s:.0f}",
-            f"{one.gamma:.2f}",
+            f"{spell.cycles} beats : {counted(spell.breaths, 'breath')}",
+            clock(spell.start_s),
+            f"{spell.end_s - spell.start_s:.0f}",
+            f"{spell.gamma:.2f}",
         )
-        for one in longest
+        for spell in longest
     ]
     controls = [
         ("Breathing taken as", "In epochs, s"),
@@ -188,9 +188,9 @@ def _direction(measures: PairMeasures) -> Chapter:
         ],
     ]
     strengths = [
-        (name, f"{one.strength:.3g}", "{:.3g} to {:.3g}".format(*one.interval))
-        for name, one in ((f"{x_name} on {y_name}", model.x_on_y), (f"{y_name} on {x_name}", model.y_on_x))
-        if one
+        (name, f"{influence.strength:.3g}", "{:.3g} to {:.3g}".format(*influence.interval))
+        for name, influence in ((f"{x_name} on {y_name}", model.x_on_y), (f"{y_name} on {x_name}", model.y_on_x))
+        if influence
     ]
     tables += [[("Phase model", "Coupling strength", "95% interval"), *strengths]] if strengths else []
     answers = {FORWARD: f"{x_name} leads.", BACKWARD: f"{y_name} leads.", BOTH_WAYS: "Each leads the other."}
@@ -207,7 +207,7 @@ def chapters(measures: PairMeasures) -> list[Chapter]:
 
 
 def main_first(own: Sequence[Chapter]) -> list[Chapter]:
-    return sorted(own, key=lambda one: [*_TITLES].index(one.name))
+    return sorted(own, key=lambda chapter: [*_TITLES].index(chapter.name))
 
 
 def scope(measures: PairMeasures) -> str:
@@ -228,14 +228,14 @@ def comparison(stretches: Mapping[str, PairMeasures]) -> Table:
     columns = [
         (
             name.capitalize(),
-            f"{clock(one.source.start_s)}–{clock(one.source.end_s)}",
-            f"{one.gamma:.2f}",
-            "yes" if one.ladder.synchronised else "no",
-            f"{one.twins.mcr.delta:+.4f} (Z = {one.twins.z:.1f})",
-            _predicted(one.source.predictions, one.source.names),
-            *directions(one),
+            f"{clock(measures.source.start_s)}–{clock(measures.source.end_s)}",
+            f"{measures.gamma:.2f}",
+            "yes" if measures.ladder.synchronised else "no",
+            f"{measures.twins.mcr.delta:+.4f} (Z = {measures.twins.z:.1f})",
+            _predicted(measures.source.predictions, measures.source.names),
+            *directions(measures),
         )
-        for name, one in stretches.items()
+        for name, measures in stretches.items()
     ]
     return list(
         zip(

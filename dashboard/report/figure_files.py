@@ -14,11 +14,13 @@ def write_figures(out: Path, suffix: str, figures: Iterable[tuple[str, Drawing]]
     taken: set[str] = set()
     for group, drawing in figures:
         stem = "_".join(
-            filter(None, (re.sub(r"\W+", "-", one).strip("-")[:60] for one in dict.fromkeys((group, drawing.name))))
+            filter(None, (re.sub(r"\W+", "-", part).strip("-")[:60] for part in dict.fromkeys((group, drawing.name))))
         )
         # Some file systems ignore letter case.
         name = next(
-            one for one in (stem, *(f"{stem}_{n}" for n in range(2, len(taken) + 2))) if one.casefold() not in taken
+            candidate
+            for candidate in (stem, *(f"{stem}_{n}" for n in range(2, len(taken) + 2)))
+            if candidate.casefold() not in taken
         )
         taken.add(name.casefold())
         try:

@@ -10,7 +10,7 @@ from breathsync.dashboard.words import finding_text as findings
 from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.finding_text import Finding
 from breathsync.dashboard.words.number_text import clock, counted, in_clock_time
-from breathsync.dsp.kinds import EEG, PRESSURE, PULSE
+from breathsync.dsp.kinds import EEG, KINDS
 from breathsync.dsp.stages.alert import NO_HEARTBEAT
 from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.sweep.decision import LOCKED, RESONANT, UNDECIDED
@@ -40,7 +40,7 @@ def _when(outcome: Outcome) -> str:
 
 def _protocol(outcome: Outcome) -> str:
     summary = outcome.summary
-    heart = "pulse" if summary["beat_source"] in (PULSE, PRESSURE) else "heart"
+    heart = "pulse" if summary["beat_source"] in KINDS.standing_by else "heart"
     rates = {heart: summary["heart_rate_bpm"], "breathing": summary["breathing_rate_per_min"]}
     name = summary["protocol"]["name"] if summary["protocol"] else "none recorded"
     return "; ".join([name, *(f"{title} {rate:.1f} a minute" for title, rate in rates.items() if rate)])
@@ -62,7 +62,7 @@ def _poor_signals(outcome: Outcome, shares: Mapping[str, float]) -> list[str]:
         for channel in poor
         if channel not in electrodes
     ]
-    if count := sum(one in electrodes for one in poor):
+    if count := sum(channel in electrodes for channel in poor):
         parts.append(f"{count} of {counted(len(electrodes), 'electrode')} lost over {1 - _SOUND_SHARE:.0%}")
     return parts
 

@@ -7,7 +7,7 @@ from breathsync.dashboard.report.beat_section import interval_counts
 from breathsync.dashboard.report.chapters import scope
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.direction.granger import CHANCE_P, OVER_FLANKS, OVER_OTHER, REACH
-from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP, RR
+from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, RESP, RR
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.settings import EVIDENCE_BREATHS, LEAST_CLEAN_SHARE, SLOW_HZ
 from breathsync.dsp.signals.intervals import LONGEST_S, SHORTEST_S
@@ -46,7 +46,9 @@ def _left_out(whole: WholeRecording, summary: Mapping[str, Any]) -> list[str]:
     if edits := summary["edits"]:
         parts.append(f"The recording was reviewed, with these edits: {edits['text']}.")
     marked_s = {
-        channel: sum(one.end_s - one.start_s for one in view.bad_stretches[channel] if one.fault is Fault.MARKED)
+        channel: sum(
+            stretch.end_s - stretch.start_s for stretch in view.bad_stretches[channel] if stretch.fault is Fault.MARKED
+        )
         for own in view.faults.values()
         for channel in own
     }
@@ -97,7 +99,7 @@ def _signals(whole: WholeRecording, summary: Mapping[str, Any]) -> list[str]:
             (reference or "none").lower(), f"was re-referenced to the mean of {reference}"
         )
         parts.append(f"EEG ({counted(len(channels['eeg']), 'channel')}) {against} and was reduced to {SLOW_HZ} Hz.")
-    for kind in (KINDS[name] for name in channels if name not in (ECG, RR, RESP, EEG, PULSE, PRESSURE)):
+    for kind in (KINDS[name] for name in channels if name not in (ECG, RR, RESP, EEG, *KINDS.standing_by)):
         labels = ", ".join(channels[kind.name]) if kind.many else channels[kind.name]
         parts.append(f"{kind.title} was measured in {labels} and reduced to {SLOW_HZ} Hz.")
     return [
@@ -111,7 +113,7 @@ def _signals(whole: WholeRecording, summary: Mapping[str, Any]) -> list[str]:
 def methods_paragraph(whole: WholeRecording, summary: Mapping[str, Any]) -> str:
     settings, parts = whole.settings, _signals(whole, summary)
     tallies = summary["pairs"].values()
-    if not any(one["windows"] for one in tallies):
+    if not any(tally["windows"] for tally in tallies):
         return " ".join(parts)
     band_hz = settings.band_hz
     fixed = " For each rhythm, the band was fixed at {:g}–{:g} Hz.".format(*band_hz) if band_hz else ""
@@ -127,9 +129,9 @@ def methods_paragraph(whole: WholeRecording, summary: Mapping[str, Any]) -> str:
         f"An epoch was a significant run of at least {settings.shortest_epoch_s} s that reached a "
         f"corrected p ≤ {STRONG_P}."
     )
-    if any(one["directions"] for one in tallies):
+    if any(tally["directions"] for tally in tallies):
         parts.append(_PREDICTION)
-    if any(one["mcr_directions"] for one in tallies):
+    if any(tally["mcr_directions"] for tally in tallies):
         parts.append(
             f"Mean conditional recurrence (Dick 2025) was computed over {settings.mcr_window_s} s (dimension "
             f"{settings.mcr_dimension}, delay a quarter breath, recurrence rate {settings.recurrence_rate}, Theiler "

@@ -135,8 +135,8 @@ def heart_and_brain_maps(found: Mapping[str, Predictions]) -> list[ScalpMap]:
 
 def _bad_seconds(whole: WholeRecording, channel: str) -> dict[str, float]:
     seconds: defaultdict[str, float] = defaultdict(float)
-    for one in (one for one in whole.view.bad_stretches[channel] if one.end_s > whole.start_s):
-        seconds[one.fault.text] += one.end_s - max(one.start_s, whole.start_s)
+    for stretch in (stretch for stretch in whole.view.bad_stretches[channel] if stretch.end_s > whole.start_s):
+        seconds[stretch.fault.text] += stretch.end_s - max(stretch.start_s, whole.start_s)
     return seconds
 
 
@@ -146,7 +146,11 @@ def _good_share(whole: WholeRecording, channel: str) -> float:
 
 def good_shares(whole: WholeRecording) -> dict[str, float]:
     """Return the share of the time for which each sensor was good."""
-    return {one: _good_share(whole, one) for one in whole.view.bad_stretches if not band_of(one) and one != SYSTOLIC}
+    return {
+        stretch: _good_share(whole, stretch)
+        for stretch in whole.view.bad_stretches
+        if not band_of(stretch) and stretch != SYSTOLIC
+    }
 
 
 def quality(whole: WholeRecording, clipped_s: Mapping[str, int]) -> list[tuple[str, str, str]]:

@@ -20,7 +20,7 @@ def write_pair_report(
 ) -> None:
     """`figures` is the format in which each figure is also written, if any."""
     several, last = len(stretches) > 1, list(stretches.values())[-1]
-    own = {name: chapters(one) for name, one in stretches.items()}
+    own = {name: chapters(measures) for name, measures in stretches.items()}
     prefixes = {name: f"{name.capitalize()}: " if several else "" for name in stretches}
     sections = [chapter_section(stretches[name], chapter, prefixes[name]) for name in own for chapter in own[name]]
     findings = [
@@ -29,7 +29,8 @@ def write_pair_report(
         for chapter in main_first(own[name])
     ]
     spans = (
-        f"{prefixes[name]}{clock(one.source.start_s)}–{clock(one.source.end_s)}" for name, one in stretches.items()
+        f"{prefixes[name]}{clock(measures.source.start_s)}–{clock(measures.source.end_s)}"
+        for name, measures in stretches.items()
     )
     page = render_page(
         "pair_report.html",
@@ -43,7 +44,7 @@ def write_pair_report(
         sections=sections,
         methods=f"The recording was analysed with breathsync {version('breathsync')}. "
         f"{pair_methods(last, alone=True)}"
-        + "".join(f" For comparison, {scope(one)}" for one in stretches.values() if one is not last)
+        + "".join(f" For comparison, {scope(stretch)}" for stretch in stretches.values() if stretch is not last)
         + "".join(f" {in_clock_time(note)}" for note in notes),
     )
     save_result(path, page)

@@ -24,10 +24,13 @@ def _breath_table(paced: PacedResults) -> tuple[str, str, Table]:
     rows = [
         [
             name,
-            *(shown(part_s, ".2f") for part_s in (one.inhale_s, one.inhale_hold_s, one.exhale_s, one.exhale_hold_s)),
-            shown(one.depth, ".3g"),
+            *(
+                shown(part_s, ".2f")
+                for part_s in (shape.inhale_s, shape.inhale_hold_s, shape.exhale_s, shape.exhale_hold_s)
+            ),
+            shown(shape.depth, ".3g"),
         ]
-        for name, one in zip(block_names(paced.blocks), paced.shapes, strict=True)
+        for name, shape in zip(block_names(paced.blocks), paced.shapes, strict=True)
     ]
     key = (
         "Medians. A hold is a rest of 2 s or more. Depth is in the sensor's unit, and is blank if that does not "
@@ -38,17 +41,19 @@ def _breath_table(paced: PacedResults) -> tuple[str, str, Table]:
 
 
 def _pressure_table(paced: PacedResults) -> tuple[str, str, Table]:
-    named = [(name, one) for name, one in zip(block_names(paced.blocks), paced.baroreflexes, strict=True) if one]
+    named = [
+        (name, reflex) for name, reflex in zip(block_names(paced.blocks), paced.baroreflexes, strict=True) if reflex
+    ]
     rows = [
         [
             name,
-            *(shown(value, ".0f") for value in (one.systolic_mmhg, one.diastolic_mmhg)),
-            shown(one.gain_ms_per_mmhg, ".1f"),
-            shown(one.coherence, ".2f"),
-            shown(one.sequence_gain_ms_per_mmhg, ".1f"),
-            shown(one.sequences, "d"),
+            *(shown(value, ".0f") for value in (reflex.systolic_mmhg, reflex.diastolic_mmhg)),
+            shown(reflex.gain_ms_per_mmhg, ".1f"),
+            shown(reflex.coherence, ".2f"),
+            shown(reflex.sequence_gain_ms_per_mmhg, ".1f"),
+            shown(reflex.sequences, "d"),
         ]
-        for name, one in named
+        for name, reflex in named
     ]
     reasons = "; ".join(dict.fromkeys(reason for _, reflex in named for reason in reflex.reasons))
     heading = [
@@ -68,11 +73,11 @@ def _pressure_table(paced: PacedResults) -> tuple[str, str, Table]:
 def lapse_tables(paced: PacedResults) -> list[Table]:
     rows = [
         [
-            f"{clock(max(one.start_s, 0))}–{clock(one.end_s)}",
-            *map(str, (one.tally.cues, one.tally.missed, one.tally.extra)),
-            shown(one.tally.lag_s, "+z.1f"),
+            f"{clock(max(lapse.start_s, 0))}–{clock(lapse.end_s)}",
+            *map(str, (lapse.tally.cues, lapse.tally.missed, lapse.tally.extra)),
+            shown(lapse.tally.lag_s, "+z.1f"),
         ]
-        for one in paced.lapses[:_MOST_LAPSES]
+        for lapse in paced.lapses[:_MOST_LAPSES]
     ]
     return [[["Not followed", "Cues", "Missed", "Extra", "Lag, s"], *rows]] if rows else []
 
@@ -154,7 +159,7 @@ def methods(outcome: Outcome) -> str:
         parts.append(f"Its cues were not recorded, and were laid out from {start}, {how}.")
     if names := outcome.summary["settings"].get("conditions"):
         parts.append(f"The blocks were the recording's markers or annotations {', '.join(names)}.")
-    elif drawn := [one.block.name for one in paced.blocks if one.block.kind == CONDITION]:
+    elif drawn := [block.block.name for block in paced.blocks if block.block.kind == CONDITION]:
         parts.append(f"These conditions were drawn on the recording, and were blocks: {', '.join(drawn)}.")
     if outcome.summary["following"]:
         parts.append(
@@ -163,14 +168,14 @@ def methods(outcome: Outcome) -> str:
         )
     if len(paced.blocks) > 1 and paced.blocks[0].pairs:
         parts.append(f"Each block of at least {LEAST_BREATHS} breaths had one γ, tested with surrogates of that block.")
-    if any(one.heart for one in paced.blocks):
+    if any(block.heart for block in paced.blocks):
         parts.append(
             "LF and HF power came from Welch's method (three Hann segments) on spline-interpolated intervals. "
             f"{paced_text.hrv_bands(paced.whole.settings)}."
         )
     if paced.cycles:
         parts.append("Exhale onset was where the lungs were fullest, by the belt or by the integral of the flow.")
-    if any(one and one.systolic_mmhg for one in paced.baroreflexes):
+    if any(baroreflex and baroreflex.systolic_mmhg for baroreflex in paced.baroreflexes):
         parts.append(
             "The baroreflex's gain was the transfer function from systolic pressure to the beat interval in LF (Hann "
             f"segments of {baroreflex.SEGMENT_S} s), and also the mean slope of three-beat sequences (steps of "

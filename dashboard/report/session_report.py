@@ -80,7 +80,7 @@ class SessionReport:
             text = str(findings.resonance(paced.resonance))
             makers["resonance"] = lambda: Section("The heart's answer to each breath", [text], resonance_plots(paced))
         shapes = zip(block_names(paced.blocks), paced.shapes, strict=True)
-        if cycles := {name: one.heart for name, one in shapes if one.heart}:
+        if cycles := {name: shape.heart for name, shape in shapes if shape.heart}:
             first = dict(itertools.islice(cycles.items(), MOST_LINES))
             makers["heart_cycle"] = lambda: Section(
                 "The heart through an average breath",
@@ -95,11 +95,11 @@ class SessionReport:
                 band_section.pictures(paced),
                 tables=band_section.table(paced),
             )
-        for one in self._chapters:
+        for chapter in self._chapters:
             assert isinstance(heart, PairMeasures)
-            makers[one.name] = partial(chapter_section, heart, one, _HEART)
+            makers[chapter.name] = partial(chapter_section, heart, chapter, _HEART)
         for pair in [
-            *(name for name, one in outcome.snapshot.pairs.items() if not one.band),
+            *(name for name, view in outcome.snapshot.pairs.items() if not view.band),
             *band_section.deepest_pairs(paced),
         ]:
             if outcome.summary["pairs"].get(pair, {}).get("windows"):
@@ -149,11 +149,11 @@ class SessionReport:
             main_map=main_map,
             headlines=headlines,
             quality=overview.quality(whole, summary["clipped_s"]),
-            maps=[one for one in self._maps if one is not main_map],
+            maps=[scalp_map for scalp_map in self._maps if scalp_map is not main_map],
             swept=whole.varied is not None,
             rhythms=overview.rhythm_table(whole, [pair for pair in whole.pairs if pair in self._sections]),
             block_tables=protocol_section.block_tables(outcome.paced),
-            markers=[(clock(max(one.time_s, 0)), one.source, one.text) for one in outcome.snapshot.markers],
+            markers=[(clock(max(marker.time_s, 0)), marker.source, marker.text) for marker in outcome.snapshot.markers],
             sections=sections,
             empty=self._empty(),
             methods=methods,

@@ -182,7 +182,7 @@ def _contrasts(rows: Rows) -> list[_Contrast]:
 
 
 def _shown(contrasts: Sequence[_Contrast]) -> list[_Contrast]:
-    return [one for one in contrasts if one.has_finding or len(contrasts) <= _MOST_CONTRASTS]
+    return [contrast for contrast in contrasts if contrast.has_finding or len(contrasts) <= _MOST_CONTRASTS]
 
 
 def _topics(contrast: _Contrast) -> list[str]:
@@ -193,9 +193,9 @@ def _topics(contrast: _Contrast) -> list[str]:
 
 
 def _contrast_headlines(contrasts: Sequence[_Contrast], topic: str) -> Iterator[Finding]:
-    own = [one for one in contrasts if topic in _topics(one)]
-    named = [one for one in own if one.differing(topic) or len(contrasts) <= _MOST_CONTRASTS]
-    yield from (one.headline(topic) for one in named)
+    own = [contrast for contrast in contrasts if topic in _topics(contrast)]
+    named = [contrast for contrast in own if contrast.differing(topic) or len(contrasts) <= _MOST_CONTRASTS]
+    yield from (contrast.headline(topic) for contrast in named)
     if rest := len(own) - len(named):
         yield Finding(
             f"{_TOPICS[topic]}: nothing found in {counted(rest, 'other contrast' if named else 'contrast')}.",
@@ -280,7 +280,7 @@ def _strip(row: Mapping[str, Any]) -> dict[str, Any]:
         for side in ("first", "second")
     ]
     key = f"{_difference(row)}; corrected p {_p(row['p_corrected'])}"
-    return {"title": _title(row), "key": key, "sides": sides, "ends": [_figure(one) for one in (low, max(every))]}
+    return {"title": _title(row), "key": key, "sides": sides, "ends": [_figure(value) for value in (low, max(every))]}
 
 
 def _maps(tables: Mapping[str, Rows]) -> list[ScalpMap]:
@@ -289,10 +289,10 @@ def _maps(tables: Mapping[str, Rows]) -> list[ScalpMap]:
 
 def _plotted(contrasts: Sequence[_Contrast]) -> list[tuple[str, Rows]]:
     return [
-        (f"{name}: {one.title}", one.tested(topic)[: _MOST_PLOTTED[topic]])
+        (f"{name}: {contrast.title}", contrast.tested(topic)[: _MOST_PLOTTED[topic]])
         for topic, name in _TOPICS.items()
-        for one in _shown(contrasts)
-        if one.tested(topic)
+        for contrast in _shown(contrasts)
+        if contrast.tested(topic)
     ]
 
 
@@ -346,21 +346,21 @@ def _contrast_table(contrasts: Sequence[_Contrast]) -> list[list[str]]:
     topics = [topic for topic in _TOPICS if topic != ADDED or any(ADDED in _topics(own) for own in contrasts)]
     return ([["Contrast", "Breaths a minute", *(_TOPICS[topic] for topic in topics)]] if contrasts else []) + [
         [
-            one.title,
-            " against ".join(map(_rate, one.rates)) if any(one.rates) else _rate(None),
-            *(cell(one, topic) for topic in topics),
+            contrast.title,
+            " against ".join(map(_rate, contrast.rates)) if any(contrast.rates) else _rate(None),
+            *(cell(contrast, topic) for topic in topics),
         ]
-        for one in contrasts
+        for contrast in contrasts
     ]
 
 
 def _untested_table(contrasts: Sequence[_Contrast]) -> list[list[str]]:
     """List the measures that are missing from a contrast that was otherwise made."""
     missing: dict[tuple[str, str], list[str]] = {}
-    for one in contrasts:
-        for row in one.rows:
-            if row["reason"] and one.tested(row["topic"]):
-                missing.setdefault((one.title, row["reason"]), []).append(_title(row))
+    for contrast in contrasts:
+        for row in contrast.rows:
+            if row["reason"] and contrast.tested(row["topic"]):
+                missing.setdefault((contrast.title, row["reason"]), []).append(_title(row))
     return ([["Contrast", "Not compared", "Why"]] if missing else []) + [
         [
             title,
@@ -374,7 +374,7 @@ def _untested_table(contrasts: Sequence[_Contrast]) -> list[list[str]]:
 def _compared(contrasts: Sequence[_Contrast]) -> str:
     if len(contrasts) > _MOST_NAMED:
         return counted(len(contrasts), "contrast")
-    return "; ".join(one.title for one in contrasts) or "Nothing"
+    return "; ".join(contrast.title for contrast in contrasts) or "Nothing"
 
 
 def write_study_report(
@@ -401,7 +401,7 @@ def write_study_report(
         if warnings
         else "No caution applies to the group. Each recording has its own report."
     )
-    plotted, maps = sorted(_plotted(contrasts), key=lambda one: not one[1][0]["p_corrected"] <= ALPHA), _maps(tables)
+    plotted, maps = sorted(_plotted(contrasts), key=lambda item: not item[1][0]["p_corrected"] <= ALPHA), _maps(tables)
     page = render_page(
         "study_report.html",
         recording=name,

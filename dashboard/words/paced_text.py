@@ -22,7 +22,7 @@ def slips(counted_up: Tally) -> str:
 
 def block_names(blocks: Sequence[BlockResults]) -> list[str]:
     """Name each block, with its attempt if the protocol was played more than once."""
-    played = [one.block for one in blocks]
+    played = [block.block for block in blocks]
     several = len({block.attempt for block in played} - {0}) > 1
     return [
         f"{f'{block.attempt}.' if several else ''}{block.number}: {block.name}" if block.attempt else "whole recording"
@@ -38,19 +38,19 @@ def named_modulations(paced: PacedResults) -> dict[str, BandModulation]:
 
 def block_table(blocks: Sequence[BlockResults]) -> list[list[str]]:
     rows = [["Block", "Time", "Cued, /min", "Breathing, /min", "Followed", *_HEART_HEADINGS]]
-    for name, one in zip(block_names(blocks), blocks, strict=True):
-        heart, following = one.heart or Variability(intervals=0), one.following
+    for name, block in zip(block_names(blocks), blocks, strict=True):
+        heart, following = block.heart or Variability(intervals=0), block.following
         rows.append(
             [
                 name,
-                f"{clock(one.start_s)}–{clock(one.end_s)}",
-                shown(one.cued_per_min, ".1f"),
-                shown(one.breathing_per_min, ".1f"),
+                f"{clock(block.start_s)}–{clock(block.end_s)}",
+                shown(block.cued_per_min, ".1f"),
+                shown(block.breathing_per_min, ".1f"),
                 f"{following.followed} of {following.cues}" if following.cues else BLANK,
                 shown(heart.heart_rate_bpm, ".1f"),
                 *(shown(value, ".0f") for value in (heart.sdnn_ms, heart.rmssd_ms, heart.lf_ms2, heart.hf_ms2)),
-                shown(one.swing_bpm, ".1f"),
-                shown(one.lag_deg, "z.0f"),
+                shown(block.swing_bpm, ".1f"),
+                shown(block.lag_deg, "z.0f"),
             ]
         )
     return rows

@@ -2,7 +2,7 @@
 
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.eeg_bands import band_of
-from breathsync.dsp.kinds import KINDS, PRESSURE, PULSE, RESP, RR
+from breathsync.dsp.kinds import KINDS, RESP, RR
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP, UNDETERMINED, Coupling
 from breathsync.dsp.measures.driver import Conclusion
 from breathsync.dsp.measures.synchrony import Synchrony
@@ -58,7 +58,7 @@ def pair_title(pair: str, view: PipelineView | None = None) -> str:
 
 def rate_source(source: str | None, beat_source: str | None) -> str:
     """Say where the heart rate comes from, unless that is the ECG or a list of intervals."""
-    if source not in (PULSE, PRESSURE):
+    if source not in KINDS.standing_by:
         return ""
     first = KINDS.get(beat_source or "") if beat_source != source else None
     lost = f", as the {first.noun} gives none" if first else ""

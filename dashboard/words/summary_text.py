@@ -7,7 +7,7 @@ from breathsync.dashboard.words.finding_text import NO_RESONANCE, coverage, not_
 from breathsync.dashboard.words.number_text import p_text
 from breathsync.dashboard.words.sentences import KIND_WORDS
 from breathsync.dsp.eeg_bands import band_of
-from breathsync.dsp.kinds import PRESSURE, PULSE
+from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.stages.absence import Reason, main_reason
 from breathsync.stream.outputs.question import RESONANCE
 
@@ -23,7 +23,7 @@ def _resonance_lines(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
-    heart = "pulse" if summary["beat_source"] in (PULSE, PRESSURE) else "heart"
+    heart = "pulse" if summary["beat_source"] in KINDS.standing_by else "heart"
     rates = [
         f"{name} {summary[key]:.1f} a minute"
         for name, key in ((heart, "heart_rate_bpm"), ("breathing", "breathing_rate_per_min"))
@@ -53,8 +53,8 @@ def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
         found = summary["modulation"]
         answer = f"{len(found) or 'none'} found to wax and wane with breathing"
         yield f"  bands {', '.join(bands)}: {answer if summary['bands_tested'] else 'no result'}"
-        for one in found[:_MOST_PAIRS_LISTED]:
-            yield f"    {one['pair']}: ±{one['depth']:.0%}, corrected p = {p_text(one['p_corrected'])}"
+        for finding in found[:_MOST_PAIRS_LISTED]:
+            yield f"    {finding['pair']}: ±{finding['depth']:.0%}, corrected p = {p_text(finding['p_corrected'])}"
     if following := summary["following"]:
         count = f"{following['followed']} of {following['cues']}"
         yield f"  followed: {following['answer']}, {count} cues; lapses: {following['lapses']}"

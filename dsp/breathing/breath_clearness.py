@@ -36,9 +36,9 @@ def rhythmicity(wave: FloatArray) -> float:
 def breathing_share(wave: FloatArray, *, square: bool = False) -> float:
     """Return the share of the time in which a wave on the slow grid has one clear rhythm at a breathing rate."""
     pieces = [wave[first : first + _PIECE] for first in range(0, len(wave) - _PIECE + 1, _PIECE // 2)]
-    varying = (one for one in pieces if np.ptp(one) > 1e-9 * abs(one[0]))
+    varying = (piece for piece in pieces if np.ptp(piece) > 1e-9 * abs(piece[0]))
     # Drift alone can look like a slow rhythm, but its slope cannot. A `square` wave's slope is only spikes.
-    return sum(rhythmicity(one if square else np.diff(one)) > _RHYTHMIC for one in varying) / max(len(pieces), 1)
+    return sum(rhythmicity(piece if square else np.diff(piece)) > _RHYTHMIC for piece in varying) / max(len(pieces), 1)
 
 
 def is_slow(wave: FloatArray) -> bool:

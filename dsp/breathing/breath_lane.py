@@ -313,13 +313,15 @@ class BreathLane(WaveLane):
     def _take_onset(self, onset_s: float, findings: Findings, *, added: bool = False) -> None:
         self._due_from_s = max(self._due_from_s, onset_s)
         previous_s = self.onsets.rows.item(-1) if len(self.onsets.rows) else onset_s
-        holes = [one for one in self.wave.stretches.since(previous_s) if one.start_s <= onset_s]
+        holes = [hole for hole in self.wave.stretches.since(previous_s) if hole.start_s <= onset_s]
         # An onset in a brief hole is near enough to the truth. One that ends a pause is true.
-        inside = [one for one in holes if one.end_s > onset_s and one.fault is not Fault.NO_BREATHS]
-        if not added and (onset_s < self.wave.begun_s or any(one.end_s - one.start_s > _OFF_S + 1 for one in inside)):
+        inside = [hole for hole in holes if hole.end_s > onset_s and hole.fault is not Fault.NO_BREATHS]
+        if not added and (
+            onset_s < self.wave.begun_s or any(hole.end_s - hole.start_s > _OFF_S + 1 for hole in inside)
+        ):
             return
         length_s = onset_s - previous_s
-        if length_s and sum(one.end_s - one.start_s for one in holes) < min(0.2 * length_s, _OFF_S):
+        if length_s and sum(hole.end_s - hole.start_s for hole in holes) < min(0.2 * length_s, _OFF_S):
             self.breaths.append(onset_s, length_s)
             self._usual_s = None
             self._lengths_ms[round(1000 * length_s)] += 1

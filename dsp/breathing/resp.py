@@ -15,7 +15,7 @@ def _lane(setup: LaneSetup) -> BreathLane:
 KIND = SignalKind(
     name="resp",
     title="Breathing",
-    words="|".join(one.words for one in SENSORS.values()),
+    words="|".join(sensor.words for sensor in SENSORS.values()),
     not_words="limitation|snor(e|ing)|blood",
     shown=(20, 65),
     lane=_lane,

@@ -57,6 +57,8 @@ class TimingDoubt:
 
 @dataclass(frozen=True, kw_only=True)
 class Prediction:
+    """Which of two signals predicts the other in one window."""
+
     way: str
     """The call that holds throughout the timing's doubt."""
     way_as_timed: str
@@ -81,10 +83,10 @@ class Predictions:
 
     @property
     def way(self) -> str:
-        return usual_way(one.way for one in self.windows)
+        return usual_way(window.way for window in self.windows)
 
     def share(self, way: str) -> float:
-        return sum(one.way == way for one in self.windows) / max(len(self.windows), 1)
+        return sum(window.way == way for window in self.windows) / max(len(self.windows), 1)
 
     @property
     def reason(self) -> str:
@@ -92,7 +94,7 @@ class Predictions:
         if self.way != NO_WAY:
             return ""
         reasons = Counter(
-            why_no_way(one, self.doubt) or "the answer changes within the stretch" for one in self.windows
+            why_no_way(window, self.doubt) or "the answer changes within the stretch" for window in self.windows
         )
         return reasons.most_common(1)[0][0] if reasons else "it needs a longer stretch of good signal"
 
@@ -122,7 +124,7 @@ AnyPredictions = Predictions | CountedPredictions
 
 def timing_doubt(x: Timing, y: Timing, rate_hz: float) -> TimingDoubt:
     """A sample either way, and any unknown delay. A curve through intervals is always early, so it gets no lateness."""
-    x_late, y_late = (0 if x.clock == y.clock else math.ceil(one.late_s * rate_hz) for one in (x, y))
+    x_late, y_late = (0 if x.clock == y.clock else math.ceil(timing.late_s * rate_hz) for timing in (x, y))
     early = y.intervals - x.intervals
     return TimingDoubt(1 + early + x_late, 1 - early + y_late, wide=bool(x_late or y_late))
 
@@ -226,7 +228,7 @@ def compare(x: FloatArray, y: FloatArray, doubt: TimingDoubt) -> Prediction:
 def _less(signal: FloatArray, third: FloatArray, good: BoolArray) -> FloatArray:
     """Return the signal less the filtered copy of a third one that fits it best, early or late."""
     # The fit is made on the changes from sample to sample, so that drift has no weight in it.
-    steps, own = (np.diff(one, prepend=one[0]) for one in (third, signal))
+    steps, own = (np.diff(wave, prepend=wave[0]) for wave in (third, signal))
     lagged = np.lib.stride_tricks.sliding_window_view(np.pad(steps, _THIRD_REACH), 2 * _THIRD_REACH + 1)
     sums = (used := lagged[good]).T @ used
     weights = np.linalg.solve(sums + (1e-4 * sums[0, 0] + 1e-300) * np.eye(len(sums)), used.T @ own[good])
@@ -250,8 +252,8 @@ def predict_along(
     for first in np.linspace(0, room, min(room // _STEP + 1, most)).astype(int).tolist():
         part = slice(first, first + _WINDOW)
         if good[part].mean() >= LEAST_CLEAN_SHARE:
-            both = (one[part] if less is None else _less(one[part], less[part], good[part]) for one in (x, y))
-            own, other = (residuals(one, good[part]) for one in both)
+            both = (wave[part] if less is None else _less(wave[part], less[part], good[part]) for wave in (x, y))
+            own, other = (residuals(wave, good[part]) for wave in both)
             found += [] if own is None or other is None else [compare(own, other, doubt)]
     return Predictions(tuple(found), doubt)
 

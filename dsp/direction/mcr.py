@@ -91,7 +91,7 @@ def checked_pair(
     if radius is not None and not 0 < radius < np.inf:
         raise ValueError(f"radius must be above 0, but is {radius!r}.")
     series = as_whole_pair(x, y, ("x", "y"), (dimension - 1) * delay + max(theiler, 1) + least)
-    return [delay_vectors(one, dimension, delay, in_deviations=radius is not None) for one in series]
+    return [delay_vectors(signal, dimension, delay, in_deviations=radius is not None) for signal in series]
 
 
 def mcr(

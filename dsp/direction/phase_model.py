@@ -155,5 +155,5 @@ def coupling_between_holes(x: FloatArray, y: FloatArray, lag: int, good: BoolArr
         return PhaseCoupling(x_drives_y=False, y_drives_x=False, x_on_y=None, y_on_x=None, rho=rho, reason=reason)
     forward, backward = _influence(y, x, lag, starts), _influence(x, y, lag, starts)
     # The margin keeps rounding errors from counting as a drive when a phase has no noise.
-    found = [one.interval[0] > 1e-12 for one in (forward, backward)]
+    found = [influence.interval[0] > 1e-12 for influence in (forward, backward)]
     return PhaseCoupling(x_drives_y=found[0], y_drives_x=found[1], x_on_y=forward, y_on_x=backward, rho=rho)

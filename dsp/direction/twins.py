@@ -131,14 +131,16 @@ def twin_test(
     points = checked_pair(x, y, dimension, delay, recurrence_rate, theiler, radius, least=100)
     # Seeds go by content and not by position, so that the order of the arguments cannot matter.
     order = int(points[0].tobytes() > points[1].tobytes())
-    paths = [_paths(one, recurrence_rate, surrogates, 2 * seed + (k ^ order)) for k, one in enumerate(points)]
+    paths = [_paths(states, recurrence_rate, surrogates, 2 * seed + (k ^ order)) for k, states in enumerate(points)]
 
     def joined(first: FloatArray, second: FloatArray) -> McrResult:
-        a, b = (Recurrences(np.ascontiguousarray(one), recurrence_rate, theiler, radius) for one in (first, second))
+        a, b = (
+            Recurrences(np.ascontiguousarray(states), recurrence_rate, theiler, radius) for states in (first, second)
+        )
         return a.join(b)
 
     results = [joined(*points), *(joined(points[0][:, i], points[1][:, j]) for i, j in zip(*paths, strict=True))]
-    values = np.array([(one.delta, one.x_given_y + one.y_given_x) for one in results])
+    values = np.array([(result.delta, result.x_given_y + result.y_given_x) for result in results])
     z, dependence_z = ((values[0] - values[1:].mean(axis=0)) / values[1:].std(axis=0, ddof=1).clip(1e-12)).tolist()
     called = dependence_z > _Z and abs(z) > _Z and z * results[0].delta > 0
     return TwinTest(

@@ -111,7 +111,7 @@ class BandStage:
             for at, series in enumerate(self.series):
                 if len(present := times_s[~missing[:, at % len(self._labels)]]):
                     series.begin(float(present[0]))
-            self._begun = all(one.begun_s < math.inf for one in self.series)
+            self._begun = all(series.begun_s < math.inf for series in self.series)
         self._guard(times_s, narrow, missing)
 
     def _note_heartbeat(self, now_s: int) -> None:
@@ -130,7 +130,7 @@ class BandStage:
         near = holes[GRID_HZ * 4 // 5 : GRID_HZ * 11 // 5].reshape(SLOW_HZ + 2, -1, holes.shape[1]).max(axis=1)
         missing = near[:-2] | near[1:-1] | near[2:]
         if self._reference:
-            usable = [one for one in self._reference if sound[one] and not missing[:, one].any()]
+            usable = [column for column in self._reference if sound[column] and not missing[:, column].any()]
             block -= block[:, usable or self._reference].mean(axis=1, keepdims=True)
             missing |= len(usable) < (2 if len(self._reference) > 2 else 1)
         return block[:, : len(self._labels)], missing[:, : len(self._labels)]

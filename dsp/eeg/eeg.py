@@ -15,7 +15,7 @@ from breathsync.dsp.eeg_bands import band_of, edges_hz
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.labels import BITALINO
 from breathsync.dsp.settings import SLOW_HZ
-from breathsync.dsp.signals.quality import EEG_LIMITS, Fault
+from breathsync.dsp.signals.quality import Fault, QualityLimits
 from breathsync.dsp.stages.findings import PAIR_PREFIX, Findings, electrode_of
 from breathsync.dsp.stages.lanes import FINE, HeartSource, LaneSetup, WaveLane
 from breathsync.dsp.stages.series import Series
@@ -23,6 +23,9 @@ from breathsync.dsp.stages.signal_kind import SignalKind
 from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.trail import Trail
 
+EEG_LIMITS = QualityLimits(
+    flat_s=4, clipped_share=0.15, both_rails=False, burst_ratio=12.0, shortest_fill_s=0.05, longest_plateau_s=0.15
+)
 _HELD = 2 * SLOW_HZ  # The reference waits this long, until it is known which electrodes were good.
 _ELECTRODE = re.compile(r"(?is)((fp|af|f|ft|fc|t|c|tp|cp|p|po|o)(z|[1-9]|10)|iz)([-:_ .].*)?")
 _BANDS = "bands"  # Every band at every electrode is tested as one family.

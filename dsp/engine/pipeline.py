@@ -246,7 +246,7 @@ class Pipeline:
             beats_s=heart.beats.rows[:, 0] if heart else np.empty(0),
             beat_account=heart.ledger.account if heart else None,
             not_sinus_s=heart.intervals.stretches.seconds.get(Fault.NOT_SINUS.text, 0.0) if heart else 0.0,
-            pulses_s={one.setup.kind: one.beats.rows[:, 0] for one in self.beat_lanes if one.standby_rank},
+            pulses_s={lane.setup.kind: lane.beats.rows[:, 0] for lane in self.beat_lanes if lane.standby_rank},
             onsets_s=breathing.onsets.rows[:, 0] if breathing else np.empty(0),
             cues_s=self.cues.onsets.rows[:, 0],
             cued=self._cued,
@@ -254,7 +254,7 @@ class Pipeline:
             timings={series.channel: series.timing for series in self.series},
             clipped_s=breathing.clipped.rows[:, 0] if breathing else np.empty(0),
             traces={name: rows for lane in self.lanes for name, rows in lane.traces().items()},
-            details={one.channel: own for lane in self.lanes if (own := lane.details()) for one in lane.series},
+            details={series.channel: own for lane in self.lanes if (own := lane.details()) for series in lane.series},
         )
 
     def _marked(self) -> list[tuple[Series, BadSpan]]:
@@ -262,7 +262,7 @@ class Pipeline:
         marked = []
         for span in self.corrector.bad_between(self.second - _MARKED_BACK_S, self.second):
             names = {HEART, BREATHING} if span.channel == HEART and self.breathing_derived else {span.channel}
-            marked += [(one, span) for lane in self.lanes for one in lane.series if names & {"", one.channel}]
+            marked += [(series, span) for lane in self.lanes for series in lane.series if names & {"", series.channel}]
         return marked
 
     def _close_second(self, findings: Findings) -> None:
@@ -303,13 +303,13 @@ class Pipeline:
                 whole_from_s=wave.whole_from_s,
                 undecided=lane.undecided,
             )
-        if judged := [one for one in judged if one.time_s >= self.start_s or not self.start_s]:
+        if judged := [cue for cue in judged if cue.time_s >= self.start_s or not self.start_s]:
             findings.cued += judged
-            self._cued = (*(one for one in self._cued if one.time_s > self.second - self.settings.kept_s), *judged)
+            self._cued = (*(cue for cue in self._cued if cue.time_s > self.second - self.settings.kept_s), *judged)
 
     def _followed_share(self) -> float | None:
         end_s = self.second - self.settings.delay_s
         start_s = end_s - self.settings.window_s
         recent = self._cued[-2 * self.settings.window_s :]
-        answers = [one.answer is Answer.FOLLOWED for one in recent if one.judged and start_s < one.time_s <= end_s]
+        answers = [cue.answer is Answer.FOLLOWED for cue in recent if cue.judged and start_s < cue.time_s <= end_s]
         return sum(answers) / len(answers) if answers else None

@@ -116,7 +116,7 @@ def beats_above_chance(beats_s: FloatArray, phase: FloatArray, good: BoolArray) 
     heart = math.tau * np.interp(np.arange(len(phase)) / SLOW_HZ, beats_s, np.arange(len(beats_s)))
 
     def turns(windows: IntArray, breathing: FloatArray) -> ComplexArray:
-        ratios = np.array([beat_ratios(_rate_hz(one) / _rate_hz(breathing)) for one in heart[windows]])
+        ratios = np.array([beat_ratios(_rate_hz(heart_phase) / _rate_hz(breathing)) for heart_phase in heart[windows]])
         cycles, breaths = ratios.T[..., None]
         return np.exp(1j * (breaths * heart[windows] - cycles * breathing))
 

@@ -47,7 +47,7 @@ def _tested(
         return np.where(usable, np.nan_to_num(np.abs(difference) / np.sqrt(variance + 1e-12)), 0.0)
 
     with np.errstate(invalid="ignore", divide="ignore"):
-        difference, variance, freedom = (one[0] for one in moments(observed[None]))
+        difference, variance, freedom = (moment[0] for moment in moments(observed[None]))
         own = sizes(observed[None])[0] * (1 - 1e-6) - 1e-9  # A tie counts, however it is rounded.
         single, family = np.ones(len(own)), np.ones(len(own))
         for _ in range(PERMUTATIONS // _AT_ONCE):
@@ -56,7 +56,7 @@ def _tested(
             family += (chance.max(axis=1, initial=0)[:, None] >= own).sum(axis=0)
         reach = special.stdtrit(freedom, 0.975) * np.sqrt(variance)
     known = np.where(usable, 1.0, np.nan)
-    low, middle, high = (known * scale * one for one in (difference - reach, difference, difference + reach))
+    low, middle, high = (known * scale * edge for edge in (difference - reach, difference, difference + reach))
     p_value, p_corrected = (known * count / (1 + PERMUTATIONS) for count in (single, family))
     return Differences(middle, low, high, p_value, p_corrected, least_p)
 

@@ -59,7 +59,7 @@ def swapped(person: Rhythms, donor: Rhythms) -> dict[str, tuple[float, float]]:
     for breather in (person, donor):
         phase, rates_hz = np.where(both, breather.phase[:count], np.nan), breather.rates_hz[:count]
         times_s, judged_s = spell_times_s(person, phase)
-        electrodes = [one for row in person.eeg if np.isfinite(one := _gamma(row[:count], phase, rates_hz))]
+        electrodes = [gamma for row in person.eeg if np.isfinite(gamma := _gamma(row[:count], phase, rates_hz))]
         sides.append(
             {
                 SPELL_SHARE: times_s.total() / judged_s if judged_s else np.nan,

@@ -14,7 +14,7 @@ from breathsync.dsp.heart.sinus import SinusJudge
 from breathsync.dsp.kernels import kernel
 from breathsync.dsp.settings import HEART_RANGE_BPM
 from breathsync.dsp.signals.intervals import IntervalCleaner
-from breathsync.dsp.signals.quality import ECG_LIMITS, Fault, QualityLimits
+from breathsync.dsp.signals.quality import Fault, QualityLimits
 from breathsync.dsp.stages.absence import Absent, within_range
 from breathsync.dsp.stages.beat_ledger import AFTER_GAP, UNJUDGED, BeatLedger
 from breathsync.dsp.stages.beat_series import LONGEST_BRIDGE_S, BeatSeries
@@ -28,6 +28,9 @@ from breathsync.dsp.trail import Trail, first_after
 HEART = "ecg"
 """The name of its channel, for an ECG and for a list of intervals."""
 
+ECG_LIMITS = QualityLimits(
+    flat_s=2, clipped_share=0.08, both_rails=True, burst_ratio=math.inf, shortest_fill_s=0.05, longest_plateau_s=0.15
+)
 _LONGEST_INTERVAL_S = 6.5
 _SILENCE_S = 5.0
 _RATE_WINDOW_S = 10

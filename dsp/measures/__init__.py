@@ -13,4 +13,4 @@ MEASURES: list[MeasureType] = [Gamma, Mcr, Driver]
 
 def added_measures(measures: Iterable[MeasureType]) -> list[MeasureType]:
     """Leave out those that have their own figures, sentences and keys of the summary. The rest get the default ones."""
-    return [one for one in measures if one not in (Gamma, Mcr, Driver)]
+    return [measure for measure in measures if measure not in (Gamma, Mcr, Driver)]

@@ -71,11 +71,11 @@ class Mcr(Measure[Coupling]):
             "phase_direction",
             format=TEXT,
             outputs=Output.MQTT,
-            read=lambda one: None if one.phase_note else one.phase_direction,
+            read=lambda coupling: None if coupling.phase_note else coupling.phase_direction,
         ),
         # A plot holds only numbers, so these are indices in WAYS.
-        Field("mcr_way", outputs=Output.PLOT, read=lambda one: WAYS.index(one.direction)),
-        Field("phase_way", outputs=Output.PLOT, read=lambda one: WAYS.index(one.phase_direction)),
+        Field("mcr_way", outputs=Output.PLOT, read=lambda coupling: WAYS.index(coupling.direction)),
+        Field("phase_way", outputs=Output.PLOT, read=lambda coupling: WAYS.index(coupling.phase_direction)),
     )
 
     @classmethod

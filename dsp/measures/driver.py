@@ -48,7 +48,7 @@ class Driver(Measure[Conclusion]):
     name, reason_column, every_s = "direction", "direction_reason", DIRECTION_EVERY_S
     fields = (
         Field("direction", format=TEXT),
-        Field("direction_reason", format=TEXT, read=lambda one: one.reason or None),
+        Field("direction_reason", format=TEXT, read=lambda conclusion: conclusion.reason or None),
         Field(
             "gain_from_resp",
             format=".4f",
@@ -62,7 +62,7 @@ class Driver(Measure[Conclusion]):
             read=attrgetter("prediction.backward_gain"),
         ),
         Field("gain_p_value", format=".2g", outputs=Output.TABLE, read=attrgetter("prediction.p_value")),
-        Field("way", outputs=Output.PLOT, read=lambda one: WAYS.index(one.direction)),
+        Field("way", outputs=Output.PLOT, read=lambda conclusion: WAYS.index(conclusion.direction)),
     )
 
     def _absences(self, block: PairBlock) -> Sequence[Absent | None]:

@@ -41,17 +41,17 @@ def _bursts(
 ) -> FloatArray:
     """`shape` takes the seconds since an episode's start, the share of it that has passed, and its seed."""
     wave = np.zeros(len(times_s))
-    for one in episodes:
-        since_s = times_s[inside := during(times_s, [one])] - one.start_s
-        wave[inside] += shape(since_s, since_s / (one.end_s - one.start_s), one.seed)
+    for episode in episodes:
+        since_s = times_s[inside := during(times_s, [episode])] - episode.start_s
+        wave[inside] += shape(since_s, since_s / (episode.end_s - episode.start_s), episode.seed)
     return wave
 
 
 def during(times_s: FloatArray, episodes: Sequence[Episode]) -> NDArray[np.bool_]:
     """Return which samples lie in an episode. For dropouts, leave those out or set them to NaN."""
     inside = np.zeros(len(times_s), dtype=bool)
-    for one in episodes:
-        inside |= (times_s >= one.start_s) & (times_s < one.end_s)
+    for episode in episodes:
+        inside |= (times_s >= episode.start_s) & (times_s < episode.end_s)
     return inside
 
 
@@ -122,10 +122,10 @@ def with_filled_dropouts(
     When going chunk by chunk, give the last row that was returned as `before`.
     """
     filled = signal.copy()
-    for one in dropouts:
-        if len(inside := np.flatnonzero(during(times_s, [one]))):
+    for dropout in dropouts:
+        if len(inside := np.flatnonzero(during(times_s, [dropout]))):
             last = filled[inside[0] - 1] if inside[0] else signal[0] if before is None else before
-            filled[inside] = last if one.seed % 2 else 0
+            filled[inside] = last if dropout.seed % 2 else 0
     return filled
 
 

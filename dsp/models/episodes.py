@@ -41,7 +41,7 @@ class Schedule:
         first = math.ceil((start_s - self.first_s - self.scatter_s - self.longest_s) / self.every_s)
         last = math.floor((end_s - self.first_s + self.scatter_s) / self.every_s)
         episodes = map(self._episode, range(max(first, 0), last + 1))
-        return [one for one in episodes if one.start_s < end_s and one.end_s > start_s]
+        return [episode for episode in episodes if episode.start_s < end_s and episode.end_s > start_s]
 
     def _episode(self, number: int) -> Episode:
         random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))

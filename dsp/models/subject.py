@@ -223,7 +223,7 @@ class VirtualSubject:
         self.second += 1
 
     def _add_beats(self, sinus_s: FloatArray, heart_bpm: float) -> None:
-        self.ectopics_s = [one for one in self.ectopics_s if one > self.second - 1]
+        self.ectopics_s = [ectopic_s for ectopic_s in self.ectopics_s if ectopic_s > self.second - 1]
         conducted_s = []
         for beat_s in sinus_s.tolist():
             # After a premature beat the ventricles miss one sinus beat, and the rhythm goes on as before.
@@ -232,7 +232,7 @@ class VirtualSubject:
             else:
                 conducted_s.append(beat_s)
                 due = self.faults.episodes(SimulatedFault.ECTOPICS, self._last_beat_s, beat_s)
-                if any(one.start_s >= self._last_beat_s for one in due):
+                if any(ectopic.start_s >= self._last_beat_s for ectopic in due):
                     self.ectopics_s.append(ectopic_time_s(beat_s, beat_s - self._last_beat_s))
                     self._in_pause = True
             self._last_beat_s = beat_s

@@ -212,30 +212,30 @@ def following_answer(breaths: Sequence[CuedBreath]) -> str:
 
 
 def tally(breaths: Sequence[CuedBreath]) -> Tally:
-    judged = [one for one in breaths if one.judged]
-    lags_s = [one.lag_s for one in judged if one.onsets]
+    judged = [breath for breath in breaths if breath.judged]
+    lags_s = [cue.lag_s for cue in judged if cue.onsets]
     taken = cued = taken_s = cued_s = 0.0
     anchor: CuedBreath | None = None
     between = np.zeros(2)
-    for before, one in zip([None, *judged], judged, strict=False):
-        if before is None or before.end_s != one.start_s:
+    for before, cue in zip([None, *judged], judged, strict=False):
+        if before is None or before.end_s != cue.start_s:
             anchor = None
-        between += (one.onsets, 1)
-        if one.onsets == 1:
+        between += (cue.onsets, 1)
+        if cue.onsets == 1:
             if anchor:
                 taken, cued = taken + between[0], cued + between[1]
-                cued_s += one.time_s - anchor.time_s
-                taken_s += one.time_s + one.lag_s - anchor.time_s - anchor.lag_s
-            anchor, between = one, np.zeros(2)
+                cued_s += cue.time_s - anchor.time_s
+                taken_s += cue.time_s + cue.lag_s - anchor.time_s - anchor.lag_s
+            anchor, between = cue, np.zeros(2)
     if judged and cued < len(judged) / 2:
         # Too few cues had one clear answer to time the breaths between them, so they are only counted.
-        taken, cued = sum(one.onsets for one in judged), len(judged)
-        taken_s = cued_s = sum(one.end_s - one.start_s for one in judged)
+        taken, cued = sum(cue.onsets for cue in judged), len(judged)
+        taken_s = cued_s = sum(cue.end_s - cue.start_s for cue in judged)
     return Tally(
         cues=len(judged),
-        followed=sum(one.answer is Answer.FOLLOWED for one in judged),
-        missed=sum(not one.onsets for one in judged),
-        extra=sum(max(one.onsets - 1, 0) for one in judged),
+        followed=sum(cue.answer is Answer.FOLLOWED for cue in judged),
+        missed=sum(not cue.onsets for cue in judged),
+        extra=sum(max(cue.onsets - 1, 0) for cue in judged),
         lag_s=float(np.median(lags_s)) if lags_s else None,
         rate_error_per_min=float(60 * (taken / taken_s - cued / cued_s)) if len(judged) > 1 else None,
     )
@@ -244,10 +244,10 @@ def tally(breaths: Sequence[CuedBreath]) -> Tally:
 def find_lapses(breaths: Sequence[CuedBreath]) -> list[Lapse]:
     """Return the stretches that were not followed. A single followed cue does not end a stretch."""
     runs: list[list[int]] = []
-    for index, one in enumerate(breaths):
-        if one.answer > Answer.FOLLOWED:
+    for index, cue in enumerate(breaths):
+        if cue.answer > Answer.FOLLOWED:
             last = runs[-1][1] if runs else -math.inf
-            if index - last <= 2 and one.start_s - breaths[int(last)].end_s <= 1.5 * one.length_s:
+            if index - last <= 2 and cue.start_s - breaths[int(last)].end_s <= 1.5 * cue.length_s:
                 runs[-1][1] = index
             else:
                 runs.append([index, index])
@@ -260,5 +260,5 @@ def opposes_cues(breaths: Sequence[CuedBreath]) -> bool:
 
 def agreement_with_cues(breaths: Sequence[CuedBreath]) -> float:
     """Return from 1, if the onsets come on their cues, to −1 if half a breath away; 0 if they are too few."""
-    turns = np.array([(one.lag_s - REACTION_S) / one.length_s for one in breaths if one.onsets == 1])
+    turns = np.array([(breath.lag_s - REACTION_S) / breath.length_s for breath in breaths if breath.onsets == 1])
     return float(np.cos(math.tau * turns).mean()) if len(turns) >= 6 else 0.0

@@ -118,8 +118,8 @@ def longest_run(good: np.ndarray) -> slice:
 
 def _cross_checked(model: PhaseCoupling, others: list[PhaseCoupling]) -> PhaseCoupling:
     """Withdraw the answer if other phase methods disagree. A noisy phase lowers ρ, and so can hide tight locking."""
-    calls = {(one.x_drives_y, one.y_drives_x) for one in (model, *others)}
-    reason = model.reason or next((one.reason for one in others if one.reason), "")
+    calls = {(fit.x_drives_y, fit.y_drives_x) for fit in (model, *others)}
+    reason = model.reason or next((other.reason for other in others if other.reason), "")
     if not reason and {(True, False), (False, True)} <= calls:
         reason = "the answer depends on the phase method"
     return (
@@ -159,12 +159,12 @@ def measure_pair(source: PairInput, options: PairOptions, most_tested: float = m
     """`most_tested` limits the tests against surrogates to so many points, from the middle of the stretch."""
     rate_hz, band_hz = source.rate_hz, source.band_hz
     raw = np.array([standardised(source.x), standardised(source.y)])
-    waves = np.array([band_analytic(one, rate_hz, band_hz).real for one in raw])
+    waves = np.array([band_analytic(signal, rate_hz, band_hz).real for signal in raw])
     phases: dict[str, FloatArray] = {}
     phases["hilbert"], null = _as_a_block(raw, rate_hz, band_hz)
     for method in sorted({options.phase, "emd"} - {"hilbert"}):
         phases[method] = np.array([extract_phase(series, rate_hz, band_hz, method) for series in raw])
-    cycle = rate_hz / max(strongest_hz(one, rate_hz, band_hz) for one in raw)
+    cycle = rate_hz / max(strongest_hz(signal, rate_hz, band_hz) for signal in raw)
 
     # Surrogates need no more samples than the band does.
     step = max(min(int(rate_hz / band_hz[1] / _TESTED_POINTS_A_CYCLE), len(source.x) // _LEAST_TESTED_POINTS), 1)
@@ -177,8 +177,8 @@ def measure_pair(source: PairInput, options: PairOptions, most_tested: float = m
     stride = max(min(round(cycle / _POINTS_A_CYCLE), len(source.x) // LEAST_SAMPLES), 1)
     middle = _middle(len(source.x), stride, _MOST_POINTS)
     thinned = waves[:, middle][:, ::stride]
-    chosen = [choose_embedding(one) for one in thinned]
-    embedding = Embedding(max(one.dimension for one in chosen), min(one.delay for one in chosen))
+    chosen = [choose_embedding(wave) for wave in thinned]
+    embedding = Embedding(max(own.dimension for own in chosen), min(own.delay for own in chosen))
     settings: dict[str, Any] = {
         "dimension": embedding.dimension,
         "delay": embedding.delay,
@@ -207,7 +207,7 @@ def measure_pair(source: PairInput, options: PairOptions, most_tested: float = m
         recurrence_hz=rate_hz / stride,
         recurrence_span_s=_span_s(source, middle),
         twins=twin_test(*thinned, **settings),
-        plots=[recurrence_plot(one, **settings)[:_PLOTTED_POINTS, :_PLOTTED_POINTS].copy() for one in thinned],
+        plots=[recurrence_plot(wave, **settings)[:_PLOTTED_POINTS, :_PLOTTED_POINTS].copy() for wave in thinned],
         lag=round(cycle),
         model=_cross_checked(models[options.phase], list(models.values())),
         mcr_reason="too tightly in step" if gamma > FULL_LOCK_GAMMA else "",

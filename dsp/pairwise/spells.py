@@ -98,8 +98,8 @@ def search_spells(
         window_s=window_s,
         modes=modes,
         chosen_mode=chosen,
-        spells=[replace(one, start_s=one.start_s + start_s, end_s=one.end_s + start_s) for one in found],
-        totals_s={name: total_s(spells(one)) for name, one in phases.items()},
+        spells=[replace(spell, start_s=spell.start_s + start_s, end_s=spell.end_s + start_s) for spell in found],
+        totals_s={name: total_s(spells(phase)) for name, phase in phases.items()},
         chance_s=float(np.median(chance_s)),
         p_value=(1 + int((chance_s >= total_s(found)).sum())) / (1 + _SHIFTS),
     )

@@ -2,13 +2,14 @@
 
 import re
 from collections import deque
+from dataclasses import replace
 from typing import Self
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.pulse.damping import DampingWatch, RippleWatch
-from breathsync.dsp.pulse.pulse import PulseLane
+from breathsync.dsp.pulse.pulse import PULSE_LIMITS, PulseLane
 from breathsync.dsp.pulse.pulses import LOWEST_RATE_HZ, Clarity, Pulse
-from breathsync.dsp.signals.quality import PRESSURE_LIMITS, Fault
+from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.stages.beat_series import BeatSeries
 from breathsync.dsp.stages.findings import DIASTOLIC, PAIR_PREFIX, SYSTOLIC, Findings, Pressure
 from breathsync.dsp.stages.lanes import LaneSetup
@@ -16,6 +17,7 @@ from breathsync.dsp.stages.signal_kind import SignalKind
 from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.trail import Trail
 
+PRESSURE_LIMITS = replace(PULSE_LIMITS, clipped_share=0.1)  # A clipped pressure has lost its systolic value.
 _ARTERIAL = re.compile(r"art ?\d?|(blood|finger|radial|femoral)[ _-]?press(ure)? ?\d?")
 _DAMPED_BACK_S = 8  # The detector takes so long to find the smaller pulses clear.
 
@@ -67,7 +69,7 @@ class PressureLane(PulseLane):
 
     def _take_normal(self, beat_s: float, interval_s: float) -> None:
         super()._take_normal(beat_s, interval_s)
-        for pulse in (one for one in self._newest if one.time_s == beat_s):  # An added beat has no pressures.
+        for pulse in (recent for recent in self._newest if recent.time_s == beat_s):  # An added beat has no pressures.
             self.systolic.add(beat_s, interval_s, pulse.peak)
             self._diastolic.append(beat_s, pulse.foot)
 

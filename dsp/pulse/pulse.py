@@ -12,16 +12,27 @@ from breathsync.dsp.labels import has_word
 from breathsync.dsp.pulse.known_pulse import KnownPulse
 from breathsync.dsp.pulse.pulse_clearness import is_pulse_wave, pulse_share
 from breathsync.dsp.pulse.pulses import GRID_HZ, LOWEST_RATE_HZ, Clarity, Pulse, PulseDetector
-from breathsync.dsp.signals.quality import PULSE_LIMITS, QualityLimits
+from breathsync.dsp.signals.quality import QualityLimits
 from breathsync.dsp.stages.findings import Findings
 from breathsync.dsp.stages.lanes import LaneSetup
 from breathsync.dsp.stages.signal_kind import SignalKind
 
 _WORDS = r"ppg|bvp|(photo)?plet(h(ysmo(gram|graph|graphy))?)?"
+# A clipped pulse keeps its upstroke, and so its time.
+PULSE_LIMITS = QualityLimits(
+    flat_s=3,
+    clipped_share=math.inf,
+    both_rails=False,
+    burst_ratio=math.inf,
+    shortest_fill_s=0.5,
+    longest_plateau_s=0.02,
+)
 _PULSE = re.compile(r"((finger|ear) ?)?puls(e|o)?([ _-]?(wave(form)?|ox[a-z]*|sensor|signal))? ?\d*")
 
 
 class PulseLane(BeatLane):
+    """Finds the pulses, and takes each as a beat."""
+
     standby_rank, delay_s, either_way_up = 1, PulseDetector.DELAY_S, True
 
     def __init__(self, setup: LaneSetup, limits: QualityLimits = PULSE_LIMITS) -> None:

@@ -11,7 +11,7 @@ _SHARPEST_PULSE = 0.03
 
 def pulse_share(wave: FloatArray) -> float:
     """Return the share of the time that lies between clear pulses, for a wave on the pulse detector's grid."""
-    clear_s = np.diff([one.time_s for one in find_pulses(wave, GRID_HZ) if one.clarity is Clarity.CLEAR])
+    clear_s = np.diff([pulse.time_s for pulse in find_pulses(wave, GRID_HZ) if pulse.clarity is Clarity.CLEAR])
     return float(clear_s[clear_s < 2].sum()) * GRID_HZ / max(len(wave), 1)
 
 

@@ -35,6 +35,8 @@ _UNSEEN_NOISE = 1.6  # Lining the pulses up hides part of their noise. The facto
 
 
 class Clarity(IntEnum):
+    """How surely a wave is a true pulse."""
+
     NOISE = 0
     DOUBTFUL = 1
     """It is counted, but it lies in a short spell of noise."""
@@ -44,6 +46,8 @@ class Clarity(IntEnum):
 
 
 class Pulse(NamedTuple):
+    """One beat of a pulse wave or of the pressure."""
+
     time_s: float
     """Where the upstroke is steepest."""
     clarity: Clarity
@@ -265,7 +269,7 @@ def find_pulses(wave: FloatArray, rate_hz: float, *, either_way_up: bool = True)
     if len(wave) > 1:
         resampler.add(np.arange(len(wave)) / rate_hz, wave[:, None], rate_hz)
     grid = resampler.take(len(wave) / rate_hz + PulseDetector.DELAY_S + 0.5)[:, 0]
-    return [one for one in PulseDetector(0, either_way_up=either_way_up).process(grid) if one.clarity]
+    return [pulse for pulse in PulseDetector(0, either_way_up=either_way_up).process(grid) if pulse.clarity]
 
 
 def detect_pulses(wave: ArrayLike, rate_hz: float) -> FloatArray:
@@ -290,4 +294,4 @@ def detect_pulses(wave: ArrayLike, rate_hz: float) -> FloatArray:
     values = as_series(wave, "wave")
     if not LOWEST_RATE_HZ <= rate_hz < math.inf:
         raise ValueError(f"rate_hz is {rate_hz}, but finding pulses needs at least {LOWEST_RATE_HZ:g} Hz.")
-    return np.array([one.time_s for one in find_pulses(values, rate_hz)])
+    return np.array([pulse.time_s for pulse in find_pulses(values, rate_hz)])

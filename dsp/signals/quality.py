@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -66,22 +66,6 @@ class QualityLimits:
     """Whether it may come to rest on one value, as a belt does in a pause."""
 
 
-ECG_LIMITS = QualityLimits(
-    flat_s=2, clipped_share=0.08, both_rails=True, burst_ratio=math.inf, shortest_fill_s=0.05, longest_plateau_s=0.15
-)
-EEG_LIMITS = QualityLimits(
-    flat_s=4, clipped_share=0.15, both_rails=False, burst_ratio=12.0, shortest_fill_s=0.05, longest_plateau_s=0.15
-)
-# A clipped pulse keeps its upstroke, and so its time. A clipped pressure has lost its systolic value.
-PULSE_LIMITS = QualityLimits(
-    flat_s=3,
-    clipped_share=math.inf,
-    both_rails=False,
-    burst_ratio=math.inf,
-    shortest_fill_s=0.5,
-    longest_plateau_s=0.02,
-)
-PRESSURE_LIMITS = replace(PULSE_LIMITS, clipped_share=0.1)
 # A clipped belt still shows when each breath came. A coarse one rests on one value in a pause, which is no dropout.
 RESP_LIMITS = QualityLimits(
     flat_s=10,

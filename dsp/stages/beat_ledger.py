@@ -31,8 +31,8 @@ def spoilt_span_s(stretch: BadStretch, brief_margin_s: float = 0.0) -> tuple[flo
 def clear_of(stretches: Iterable[BadStretch], times_s: FloatArray, brief_margin_s: float = 0.0) -> BoolArray:
     """Say which of these rising times no stretch spoils."""
     good = np.ones(len(times_s), dtype=bool)
-    for one in stretches:
-        good[slice(*times_s.searchsorted(spoilt_span_s(one, brief_margin_s)))] = False
+    for stretch in stretches:
+        good[slice(*times_s.searchsorted(spoilt_span_s(stretch, brief_margin_s)))] = False
     return good
 
 

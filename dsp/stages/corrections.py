@@ -37,11 +37,13 @@ class EventEdits:
         return _between(self.deleted_s, *near_s) + _between(self.added_s, *near_s)
 
     def later(self, by_s: float) -> "EventEdits":
-        added_s, deleted_s = (tuple(one + by_s for one in own) for own in (self.added_s, self.deleted_s))
+        added_s, deleted_s = (tuple(time_s + by_s for time_s in own) for own in (self.added_s, self.deleted_s))
         return EventEdits(added_s, deleted_s, self.within_s)
 
     def applied(self, detected_s: FloatArray) -> FloatArray:
-        return np.array(sorted([*(one for one in detected_s.tolist() if not self.replacing(one)), *self.added_s]))
+        return np.array(
+            sorted([*(time_s for time_s in detected_s.tolist() if not self.replacing(time_s)), *self.added_s])
+        )
 
 
 _UNEDITED = EventEdits()
@@ -80,7 +82,7 @@ class Corrector:
 
     def annotate(self, span: BadSpan) -> None:
         """Take a bad stretch that the recording itself marks. They come in order of time."""
-        self._annotated = [*(one for one in self._annotated if one.end_s > span.start_s - _REMEMBERED_S), span]
+        self._annotated = [*(old for old in self._annotated if old.end_s > span.start_s - _REMEMBERED_S), span]
 
     def bad_between(self, start_s: float, end_s: float) -> Sequence[BadSpan]:
         if not (self._annotated or self.corrections.bad):

@@ -10,6 +10,8 @@ TEXT = "s"
 
 
 class Output(IntFlag):
+    """The places to which a field can go."""
+
     TABLE = auto()
     MQTT = auto()
     LSL = auto()

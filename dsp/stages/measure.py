@@ -256,7 +256,7 @@ def check_measures(measures: Sequence[Any]) -> None:
         if not (isinstance(measure, type) and issubclass(measure, Measure)):
             raise ValueError(f"{measure!r:.80} is no measure. Pass a subclass of breathsync.Measure: the class itself.")
         title, name, fields = measure.__name__, getattr(measure, "name", ""), getattr(measure, "fields", None)
-        if not (fields and isinstance(fields, list | tuple) and all(isinstance(one, Field) for one in fields)):
+        if not (fields and isinstance(fields, list | tuple) and all(isinstance(field, Field) for field in fields)):
             raise ValueError(f"{title} needs `fields`, a list of breathsync.Field.")
         if not (isinstance(measure.every_s, int) and measure.every_s >= 1):
             raise ValueError(f"{title}'s every_s is {measure.every_s!r}, but must be a whole number of seconds.")
@@ -267,11 +267,13 @@ def check_measures(measures: Sequence[Any]) -> None:
         twice = (
             {name} & names
             or {*own} & columns
-            or {one for one in own if own.count(one) > 1 and not measure.reason_column}
+            or {column for column in own if own.count(column) > 1 and not measure.reason_column}
         )
         if twice:
             raise ValueError(f'{title} uses the name "{min(twice)}", which is taken. Choose another.')
-        for one in fields:
-            if not re.fullmatch(r"s|d|z?\.\d[efg]", str(one.format)):
-                raise ValueError(f'{one.name} has the format "{one.format}". Use one such as .3f, .4g, d or s.')
+        for declared in fields:
+            if not re.fullmatch(r"s|d|z?\.\d[efg]", str(declared.format)):
+                raise ValueError(
+                    f'{declared.name} has the format "{declared.format}". Use one such as .3f, .4g, d or s.'
+                )
         names, columns = names | {name}, columns | {*own}

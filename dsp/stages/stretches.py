@@ -86,10 +86,10 @@ class Stretches:
 
     def since(self, time_s: float) -> Iterator[BadStretch]:
         """Yield the stretches that end after this time, newest first."""
-        for one in reversed(self.all):
-            if one.end_s <= time_s:
+        for stretch in reversed(self.all):
+            if stretch.end_s <= time_s:
                 return
-            yield one
+            yield stretch
 
     @property
     def all(self) -> tuple[BadStretch, ...]:
@@ -110,8 +110,8 @@ class Stretches:
     def seconds(self) -> dict[str, float]:
         """Over the whole recording, by the fault's name."""
         seconds = self._closed_seconds.copy()
-        for one in self.all[len(self._past) :]:
-            seconds[one.fault.text] += one.end_s - one.start_s
+        for stretch in self.all[len(self._past) :]:
+            seconds[stretch.fault.text] += stretch.end_s - stretch.start_s
         return seconds
 
     def close(self, now_s: float) -> list[BadStretch]:
@@ -120,13 +120,15 @@ class Stretches:
             return []
         if len(self._open) > _MOST_OPEN:  # A lasting fault that keeps changing its kind.
             self._open[: _MOST_OPEN // 2], self._all = _named(self._open[: _MOST_OPEN // 2]), None
-        closed = [one for one in self.all[len(self._past) :] if one.end_s < now_s - _OPEN_S]
+        closed = [stretch for stretch in self.all[len(self._past) :] if stretch.end_s < now_s - _OPEN_S]
         if closed:
             self._closed_until_s = closed[-1].end_s
-            self._open = [one for one in self._open if one.end_s > self._closed_until_s]
-            stale = next(at for at, one in enumerate(self.all) if one.end_s > self._closed_until_s - self._kept_s)
+            self._open = [stretch for stretch in self._open if stretch.end_s > self._closed_until_s]
+            stale = next(
+                at for at, stretch in enumerate(self.all) if stretch.end_s > self._closed_until_s - self._kept_s
+            )
             self._past, self._all = (*self._past, *closed)[stale:], None
             self._past_rows = np.concatenate((self._past_rows, _as_rows(closed)))[stale:]
-            for one in closed:
-                self._closed_seconds[one.fault.text] += one.end_s - one.start_s
+            for stretch in closed:
+                self._closed_seconds[stretch.fault.text] += stretch.end_s - stretch.start_s
         return closed

@@ -49,6 +49,8 @@ class Past:
 
 @dataclass(frozen=True, kw_only=True)
 class PairView:
+    """One pair's newest results, and the past that its figures show."""
+
     window: Window
     """The newest."""
     kind: str

@@ -170,8 +170,8 @@ def redundancy_test(
     rows = gaussianise(matched_ends(rows))
     general, linear = np.empty((2, surrogates + 1, len(steps)))
     for k in range(surrogates + 1):
-        one = make_surrogate(rows, kind, seed * (surrogates + 1) + k) if k else rows
-        general[k], linear[k] = _general(one, steps, count, bins), _linear(one, steps, count)
+        surrogate = make_surrogate(rows, kind, seed * (surrogates + 1) + k) if k else rows
+        general[k], linear[k] = _general(surrogate, steps, count, bins), _linear(surrogate, steps, count)
     z, p_value = _against_surrogates(general, 1e-9)
     # Fourier surrogates keep correlations almost exactly. A difference matters only if it could move the redundancy.
     linear_z, linear_p_value = _against_surrogates(linear, general[1:].std(axis=0) + 1e-9)

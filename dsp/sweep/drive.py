@@ -28,7 +28,8 @@ def each_second(values: FloatArray, rate_hz: float) -> FloatArray:
     edges, places = np.arange(int(len(values) / rate_hz + 1e-6) + 1) * rate_hz, np.arange(len(values) + 1)
     known = np.isfinite(values)
     sums, gaps = (
-        np.diff(np.interp(edges, places, np.append(0, np.cumsum(one)))) for one in (np.where(known, values, 0), ~known)
+        np.diff(np.interp(edges, places, np.append(0, np.cumsum(column))))
+        for column in (np.where(known, values, 0), ~known)
     )
     return np.where(gaps > 1e-6, np.nan, sums / rate_hz)
 
@@ -63,8 +64,8 @@ class Drive:
         self.known = np.isfinite(each_second(phase + (0 if wave is None else wave), rate_hz))
         speeds_hz = np.gradient(each_second(phase, rate_hz)) / math.tau
         sums, counts = (
-            ndimage.gaussian_filter1d(one, _RATE_SMOOTHING_S)
-            for one in (np.nan_to_num(speeds_hz), np.isfinite(speeds_hz).astype(float))
+            ndimage.gaussian_filter1d(column, _RATE_SMOOTHING_S)
+            for column in (np.nan_to_num(speeds_hz), np.isfinite(speeds_hz).astype(float))
         )
         self.rates_hz = np.where(self.known & (counts > 0), sums / np.maximum(counts, 1e-9), np.nan)
 

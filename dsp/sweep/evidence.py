@@ -128,7 +128,9 @@ class Evidence:
         rival = self.fits.passive if found > 0 else self.fits.sustained
         signals = (self.observed.simulated(rival, random) for _ in range(SIMULATIONS))
         # The root of a deviance is nearly normal.
-        roots = np.array([found, *(RhythmFits.fitted(one, self.fits.linear.values).for_sustained for one in signals)])
+        roots = np.array(
+            [found, *(RhythmFits.fitted(signal, self.fits.linear.values).for_sustained for signal in signals)]
+        )
         roots = np.sign(roots * found) * np.sqrt(np.abs(roots))
         spread = roots[1:].std(ddof=1) * math.sqrt(1 + 1 / SIMULATIONS)
         return float(special.stdtr(SIMULATIONS - 1, (roots[1:].mean() - roots[0]) / (spread + 1e-9)))
@@ -185,8 +187,8 @@ def _pull_by_chance(observed: Observed, fit: Fit) -> float:
     values[PULL] = values[GAINS] = 0
     for shift in (np.linspace(0.1, 0.9, SHIFTS) * len(rest)).astype(int):
         drive, columns = np.roll(observed.drive, shift), np.roll(observed.columns, shift, axis=0)
-        for one, shapes in ((drive, columns), (drive[::-1].conj(), columns[::-1])):
-            tried = replace(observed, signal=rest, force=fit.pull * observed.drive, drive=one, columns=shapes).at(
+        for carrier, shapes in ((drive, columns), (drive[::-1].conj(), columns[::-1])):
+            tried = replace(observed, signal=rest, force=fit.pull * observed.drive, drive=carrier, columns=shapes).at(
                 values
             )
             found.append(_expected_gain(tried, [*PULL, *gains]) - _expected_gain(tried, gains))
@@ -239,7 +241,7 @@ def gather(mixture: Mixture) -> Evidence:
         observed=observed,
         harmonics=harmonics,
         fits=fits,
-        rivals_hz=[one.own_hz for one in others if one.deviance < full.deviance + _CLEARLY_BETTER],
+        rivals_hz=[other.own_hz for other in others if other.deviance < full.deviance + _CLEARLY_BETTER],
         full=full,
         unpulled=unpulled,
         visible=observed.fit(starts[0], still | _UNPULLED).deviance > unpulled.deviance + _VISIBLE,

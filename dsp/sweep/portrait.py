@@ -63,7 +63,9 @@ def _ridge_hz(amplitude: FloatArray) -> FloatArray:
     hz, columns = FREQUENCIES_HZ[1:-1], np.arange(amplitude.shape[1])
     peaks = (level > below) & (level > above) & ((hz > _RIDGE_HZ[0]) & (hz < _RIDGE_HZ[1]))[:, None]
     row = np.where(peaks, level, -1).argmax(axis=0)
-    left, middle, right = (np.where(peaks[row, columns], one[row, columns], np.nan) for one in (below, level, above))
+    left, middle, right = (
+        np.where(peaks[row, columns], sizes[row, columns], np.nan) for sizes in (below, level, above)
+    )
     return hz[row] + 0.5 * (left - right) / (left - 2 * middle + right) * (hz[1] - hz[0])
 
 
@@ -103,7 +105,7 @@ def draw_portrait(
     unmixed, size, size_at_hz, for_pull, for_sustained = [seconds * np.nan] * 5
     if traces:
         series = traces.remainder, traces.sizes, traces.breathing_hz, traces.for_pull, traces.for_sustained
-        unmixed, size, size_at_hz, for_pull, for_sustained = (_between(one, seconds) for one in series)
+        unmixed, size, size_at_hz, for_pull, for_sustained = (_between(values, seconds) for values in series)
     times_s, breathing_hz, signal, scales_s = (
         backdrop.times_s,
         backdrop.breathing_hz,

@@ -158,7 +158,7 @@ class Rhythm:
         """
         sizes, away_hz = self.sizes, self.breathing_hz - self.own_hz
         near, *sides = (
-            sizes[one & np.isfinite(sizes)] for one in (self.near, away_hz < -_BESIDE_HZ, away_hz > _BESIDE_HZ)
+            sizes[chosen & np.isfinite(sizes)] for chosen in (self.near, away_hz < -_BESIDE_HZ, away_hz > _BESIDE_HZ)
         )
         return len(near) < _LEAST_S or all(len(side) < _LEAST_S or side.mean() < near.mean() for side in sides)
 

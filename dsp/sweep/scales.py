@@ -91,5 +91,5 @@ def synchronised_energy_share(
     [1.0, 0.0]
     """
     both = as_pair(signal, drive, ("signal", "drive"))
-    first, second = (morlet_transform(one, rate_hz, _SHARE_SCALES_S) for one in both)
+    first, second = (morlet_transform(wave, rate_hz, _SHARE_SCALES_S) for wave in both)
     return energy_share(first, second, max(round(window_s * rate_hz), 2))

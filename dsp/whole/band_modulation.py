@@ -54,18 +54,24 @@ class BandModulation:
 
     @property
     def tested(self) -> int:
-        return sum(isinstance(one, BandResult) for one in self.results.values())
+        return sum(isinstance(result, BandResult) for result in self.results.values())
 
     @cached_property
     def found(self) -> dict[str, BandResult]:
         """Those that are significant, the deepest first."""
-        found = ((pair, one) for pair, one in self.results.items() if isinstance(one, BandResult) and one.significant)
+        found = (
+            (pair, result)
+            for pair, result in self.results.items()
+            if isinstance(result, BandResult) and result.significant
+        )
         return dict(sorted(found, key=lambda item: -item[1].modulation.depth))
 
     @cached_property
     def set_aside(self) -> dict[str, BandResult]:
         """Those that are beyond chance, but that an artefact could explain."""
-        return {pair: one for pair, one in self.results.items() if isinstance(one, BandResult) and one.caution}
+        return {
+            pair: result for pair, result in self.results.items() if isinstance(result, BandResult) and result.caution
+        }
 
     def picture(self, labels: Sequence[str]) -> tuple[Sequence[tuple[float, float]], FloatArray]:
         """Return narrow bands, and each one's amplitude by phase as a share above its mean, over these electrodes."""
@@ -102,11 +108,11 @@ class BandModulation:
 
 def found_over_blocks(blocks: Sequence[BandModulation], alpha: float) -> list[str]:
     """Return the pairs that still stand when the number of blocks is allowed for (Simes' test), the deepest first."""
-    found = sorted((-one.modulation.depth, pair) for block in blocks for pair, one in block.found.items())
+    found = sorted((-result.modulation.depth, pair) for block in blocks for pair, result in block.found.items())
 
     def stands(pair: str) -> bool:
-        results = [one for block in blocks if isinstance(one := block.results[pair], BandResult)]
-        tested = sorted(1.0 if one.suspicion else one.test.p_corrected for one in results)
+        results = [own for block in blocks if isinstance(own := block.results[pair], BandResult)]
+        tested = sorted(1.0 if result.suspicion else result.test.p_corrected for result in results)
         return any(p_value * len(tested) / rank <= alpha for rank, p_value in enumerate(tested, 1))
 
     return [*filter(stands, dict.fromkeys(pair for _, pair in found))]

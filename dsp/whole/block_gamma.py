@@ -90,7 +90,7 @@ def block_gammas(whole: WholeRecording, spans_s: Sequence[tuple[float, float]]) 
     for span_s in spans_s:
         # A breath that is taken on the block's first cue may begin just before it.
         onsets_s.append(whole.onsets_s[slice(*whole.onsets_s.searchsorted((span_s[0] - 1, span_s[1])))])
-    lengths_s, weights = np.concatenate([np.diff(one) for one in onsets_s]), inside & whole.good_breathing
+    lengths_s, weights = np.concatenate([np.diff(onset_s) for onset_s in onsets_s]), inside & whole.good_breathing
     samples = max(int(inside.sum()), round(SLOW_HZ * sum(end_s - start_s for start_s, end_s in spans_s)) - 1, 1)
     if absent := _unclean("breathing", weights, samples):
         return dict.fromkeys(whole.view.pairs, absent)
@@ -134,8 +134,8 @@ def block_gammas(whole: WholeRecording, spans_s: Sequence[tuple[float, float]]) 
                 ratio=ratio, gamma=gamma, p_value=p_value, p_corrected=p_value, null=null.kind, clean_share=share
             )
     for family in {whole.family(pair) for pair, view in whole.view.pairs.items() if view.family}:
-        tested = {pair: one for pair in family if isinstance(one := found[pair], BlockGamma)}
-        corrected = corrected_p_values([one.gamma for one in tested.values()], [nulls[pair] for pair in tested])
-        for (pair, one), p_value in zip(tested.items(), corrected, strict=True):
-            found[pair] = replace(one, p_corrected=max(p_value, one.p_value))
+        tested = {pair: own for pair in family if isinstance(own := found[pair], BlockGamma)}
+        corrected = corrected_p_values([result.gamma for result in tested.values()], [nulls[pair] for pair in tested])
+        for (pair, own_gamma), p_value in zip(tested.items(), corrected, strict=True):
+            found[pair] = replace(own_gamma, p_corrected=max(p_value, own_gamma.p_value))
     return found

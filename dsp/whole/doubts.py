@@ -46,10 +46,10 @@ def _relative(lengths_s: FloatArray) -> FloatArray:
 def _spread_out(doubts: list[Doubt]) -> Iterator[Doubt]:
     """Keep the most telling doubt of each place."""
     taken: set[int] = set()
-    for one in sorted(doubts, key=lambda one: (one.suspicion.value, -abs(np.log(one.size)))):
-        if (place := int(one.end_s // _SAME_PLACE_S)) not in taken:
+    for doubt in sorted(doubts, key=lambda doubt: (doubt.suspicion.value, -abs(np.log(doubt.size)))):
+        if (place := int(doubt.end_s // _SAME_PLACE_S)) not in taken:
             taken |= {place - 1, place, place + 1}
-            yield one
+            yield doubt
 
 
 def _listed(found: dict[Suspicion, BoolArray], ends_s: FloatArray, lengths_s: FloatArray) -> list[Doubt]:

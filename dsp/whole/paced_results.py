@@ -124,7 +124,7 @@ class PacedResults:
 
     @property
     def start_found(self) -> bool:
-        return any(one.start_found for one in self._played)
+        return any(block.start_found for block in self._played)
 
     @cached_property
     def lapses(self) -> list[Lapse]:
@@ -180,12 +180,12 @@ class PacedResults:
     @cached_property
     def gammas(self) -> list[dict[str, BlockGamma | Absent]]:
         """For each of `blocks`, each pair's γ over the whole of it. It is for a finished recording."""
-        return [block_gammas(self.whole, one.spans_s) for one in self.blocks]
+        return [block_gammas(self.whole, block.spans_s) for block in self.blocks]
 
     @cached_property
     def shapes(self) -> list[BlockShape]:
         """For each of `blocks`. It is for a finished recording, as are the next two."""
-        return [self._shape(one.spans_s) for one in self.blocks]
+        return [self._shape(block.spans_s) for block in self.blocks]
 
     @cached_property
     def baroreflexes(self) -> list[Baroreflex | None]:
@@ -193,14 +193,14 @@ class PacedResults:
         if SYSTOLIC not in self._view.traces:
             return [None] * len(self.blocks)
         beats = np.column_stack((whole.knots(SYSTOLIC), whole.knots(SYSTOLIC, DIASTOLIC)[:, 1]))
-        inside = (within_spans(one.spans_s, beats[:, 0], beats[:, 0]) for one in self.blocks)
+        inside = (within_spans(block.spans_s, beats[:, 0], beats[:, 0]) for block in self.blocks)
         return [baroreflex(beats[own], whole.intervals, whole.settings) for own in inside]
 
     @cached_property
     def modulations(self) -> list[BandModulation]:
         """It is empty if no EEG band was analysed."""
         blocks = zip(self.blocks, self.gammas, strict=True) if self.whole.band_pairs else ()
-        return [BandModulation(self.whole, self.whole.inside(one.spans_s), gammas) for one, gammas in blocks]
+        return [BandModulation(self.whole, self.whole.inside(block.spans_s), gammas) for block, gammas in blocks]
 
     @cached_property
     def modulated(self) -> list[str]:
@@ -229,8 +229,8 @@ class PacedResults:
 
     def _block(self, block: PlayedBlock, spans_s: list[tuple[float, float]]) -> BlockResults:
         view = self._view
-        cues_s = np.array([one.time_s for one in self.cued]) + 0.01
-        cued = [one for one, inside in zip(self.cued, within_spans(spans_s, cues_s, cues_s), strict=True) if inside]
+        cues_s = np.array([cue.time_s for cue in self.cued]) + 0.01
+        cued = [cue for cue, inside in zip(self.cued, within_spans(spans_s, cues_s, cues_s), strict=True) if inside]
         starts_s, lengths_s = self.breaths.T
         lengths_s = lengths_s[within_spans(spans_s, starts_s, starts_s + lengths_s)]
         swung = within_spans(spans_s, self._column("time_s"), self._column("time_s") + self._column("length_s"))
@@ -242,7 +242,7 @@ class PacedResults:
             start_s=spans_s[0][0],
             end_s=spans_s[-1][1],
             duration_s=sum(end_s - start_s for start_s, end_s in spans_s),
-            cued_per_min=_median([60 / one.length_s for one in cued]),
+            cued_per_min=_median([60 / cue.length_s for cue in cued]),
             breathing_per_min=60 / usual_length_s(lengths_s) if len(lengths_s) else None,
             following=tally(cued),
             heart=self._heart(spans_s),

@@ -36,9 +36,9 @@ class Polarity(Enum):
 
 def _by_heart(swings: Sequence[Swing]) -> float:
     """Return from 1, if every swing comes when it does in most people, to −1; 0 if they are too small to tell."""
-    if len(swings) < _LEAST_BREATHS or np.median([one.wave_bpm for one in swings]) < _LEAST_SWING_BPM:
+    if len(swings) < _LEAST_BREATHS or np.median([swing.wave_bpm for swing in swings]) < _LEAST_SWING_BPM:
         return 0.0
-    off_deg = [one.lag_deg - (_SLOW_LAG_DEG if one.length_s > _SLOW_BREATH_S else _LAG_DEG) for one in swings]
+    off_deg = [swing.lag_deg - (_SLOW_LAG_DEG if swing.length_s > _SLOW_BREATH_S else _LAG_DEG) for swing in swings]
     return float(np.cos(np.radians(off_deg)).mean())
 
 

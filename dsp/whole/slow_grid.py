@@ -28,7 +28,7 @@ _LONGEST_CUE_S = 30
 
 def _times_s(view: PipelineView, start_s: int) -> FloatArray:
     """Return the grid's times, less the middle of each gap of over an hour in every signal."""
-    heard = [one[::SLOW_HZ, 0] for one in view.traces.values()]
+    heard = [trace[::SLOW_HZ, 0] for trace in view.traces.values()]
     seconds = np.unique(np.concatenate([[start_s, view.second], view.cues_s, *heard]).clip(start_s).astype(int))
     before = np.flatnonzero(np.diff(seconds) > _LONGEST_EMPTY_S)
     firsts, ends = [start_s, *seconds[before + 1] - _KEPT_EMPTY_S], [*seconds[before] + _KEPT_EMPTY_S, view.second]

@@ -43,9 +43,9 @@ class WholeRecording(SlowGrid):
         """
         super().__init__(view, max(view.second - min(view.settings.kept_s, last_s or view.second), view.start_s))
         self.look = look
-        self.pairs = [pair for pair, one in view.pairs.items() if pair != HEARTBEAT_PAIR and not one.band]
+        self.pairs = [pair for pair, pair_view in view.pairs.items() if pair != HEARTBEAT_PAIR and not pair_view.band]
         """Those that get a verdict."""
-        self.band_pairs = [pair for pair, one in view.pairs.items() if one.band]
+        self.band_pairs = [pair for pair, pair_view in view.pairs.items() if pair_view.band]
         self.electrodes = [pair for pair in self.pairs if pair.startswith(EEG_PAIR_PREFIX)]
         self._judged: dict[str, tuple[SweepVerdict, EvidenceTraces | None]] = {}
 
@@ -94,7 +94,7 @@ class WholeRecording(SlowGrid):
     def family(self, pair: str) -> tuple[str, ...]:
         """Return the pairs that this one is tested among: all the electrodes, say, or itself alone."""
         own = self.view.pairs[pair].family
-        return tuple(name for name, one in self.view.pairs.items() if name == pair or (own and one.family == own))
+        return tuple(name for name, view in self.view.pairs.items() if name == pair or (own and view.family == own))
 
     @property
     def verdicts(self) -> dict[str, SweepVerdict]:

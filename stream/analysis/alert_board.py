@@ -68,7 +68,7 @@ class AlertBoard:
         key, holds = condition.alert.key, condition.holds
         self._unknown_s[key] = self._unknown_s[key] + 1 if holds is None else 0
         if holds is None:
-            explained = any(one.group == TECHNICAL and one.signal == key[1] for one in self.active.values())
+            explained = any(alert.group == TECHNICAL and alert.signal == key[1] for alert in self.active.values())
             if not explained and self._unknown_s[key] <= condition.patience_s:
                 return None
             self._held_s[key] = 0

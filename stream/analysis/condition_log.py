@@ -37,7 +37,7 @@ class ConditionLog:
         self._open: str | None = None
 
     def take(self, markers: Sequence[Marker]) -> None:
-        for marker in sorted(markers, key=lambda one: one.time_s) if self._names else ():
+        for marker in sorted(markers, key=lambda marker: marker.time_s) if self._names else ():
             whole, first = marker_names(marker.text)
             key = whole if whole in self._names else first
             if self._open and self._is_end(key, self._open):
@@ -48,8 +48,8 @@ class ConditionLog:
                 self._open = None if marker.duration_s else key
 
     def blocks(self, played: tuple[PlayedBlock, ...], drawn: Sequence[Marker]) -> tuple[PlayedBlock, ...]:
-        played = () if self._names else played or (WHOLE_BLOCK,) * bool(drawn)
-        first = 1 + max((one.number for one in played if one.attempt == 1), default=0)
+        played = () if self._names else played or ((WHOLE_BLOCK,) if drawn else ())
+        first = 1 + max((block.number for block in played if block.attempt == 1), default=0)
         return played + tuple(
             PlayedBlock(attempt=1, number=number, name=name, kind=CONDITION, spans_s=spans_s)
             for number, (name, spans_s) in enumerate(self._named(drawn).items(), first)
@@ -61,24 +61,24 @@ class ConditionLog:
         for name, own_s in self._named(drawn).items() if self._names else ():
             spans_s = [(max(a, start_s), min(b, end_s)) for a, b in own_s if a < end_s and b > start_s]
             listed = ", ".join(f"{a:.0f}–{b:.0f} s" for a, b in spans_s[:_MOST_LISTED])
-            more = f" and {len(spans_s) - _MOST_LISTED} more" * (len(spans_s) > _MOST_LISTED)
+            more = f" and {len(spans_s) - _MOST_LISTED} more" if len(spans_s) > _MOST_LISTED else ""
             yield f'The condition "{name}" is {listed}{more}.' if spans_s else f'The condition "{name}" does not occur.'
-        for (one, own_s), (other, others_s) in itertools.combinations(self._named(drawn).items(), 2):
+        for (first, own_s), (other, others_s) in itertools.combinations(self._named(drawn).items(), 2):
             shared_s = sum(max(min(b, d, end_s) - max(a, c, start_s), 0) for a, b in own_s for c, d in others_s)
             if shared_s >= 1:
-                yield f'The conditions "{one}" and "{other}" overlap for {shared_s:.0f} s, which count in both.'
+                yield f'The conditions "{first}" and "{other}" overlap for {shared_s:.0f} s, which count in both.'
 
     def _named(self, drawn: Sequence[Marker]) -> dict[str, _Spans]:
         names, spans_s = dict(self._names), {key: [*own] for key, own in self._spans_s.items()}
-        for one in sorted(drawn, key=lambda one: one.time_s):
-            if (key := one.text.casefold()) in self._names or not self._names:
-                names.setdefault(key, one.text)
-                spans_s.setdefault(key, []).append((one.time_s, one.time_s + one.duration_s))
+        for marker in sorted(drawn, key=lambda marker: marker.time_s):
+            if (key := marker.text.casefold()) in self._names or not self._names:
+                names.setdefault(key, marker.text)
+                spans_s.setdefault(key, []).append((marker.time_s, marker.time_s + marker.duration_s))
         return {name: _joined(spans_s[key]) for key, name in names.items()}
 
     def _is_end(self, text: str, condition: str) -> bool:
         if text == condition or is_bad(text):
             return False
-        words, name = (re.sub("[_/]", " ", one).split() for one in (text, condition))
+        words, name = (re.sub("[_/]", " ", phrase).split() for phrase in (text, condition))
         stated = any(words in ([end], [*name, end], [end, *name]) for end in _ENDS)
         return stated or text in self._names or len(self._names) == 1

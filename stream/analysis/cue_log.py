@@ -15,6 +15,8 @@ _MOST_BLOCKS, _MOST_HALTS = 1000, 20
 
 
 class CueLog:
+    """Turns the pacer's cues into played blocks, and passes them to the pipeline."""
+
     def __init__(self, sounded_from_s: float = -math.inf) -> None:
         """Cues before `sounded_from_s` were never meant to be heard."""
         self._sounded_from_s, self._inhales = sounded_from_s, 0
@@ -85,7 +87,7 @@ class CueLog:
 
     def _open(self, cue: Cue, index: int) -> None:
         self._playing, block, span = index, cue.protocol.blocks[index], (cue.time, math.inf)
-        played = {(one.attempt, one.number): one for one in self.blocks[-_MOST_BLOCKS:]}
+        played = {(block.attempt, block.number): block for block in self.blocks[-_MOST_BLOCKS:]}
         key = self._attempt, index + 1
         spans_s = (*played[key].spans_s, span) if key in played else (span,)
         played[key] = PlayedBlock(
@@ -101,6 +103,6 @@ class CueLog:
     def _close(self, time_s: float) -> None:
         self._playing = None
         self.blocks = tuple(
-            replace(one, spans_s=tuple((start_s, min(end_s, time_s)) for start_s, end_s in one.spans_s))
-            for one in self.blocks
+            replace(block, spans_s=tuple((start_s, min(end_s, time_s)) for start_s, end_s in block.spans_s))
+            for block in self.blocks
         )

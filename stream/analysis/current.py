@@ -20,7 +20,7 @@ def withdrawn(snapshot: Snapshot, *roles: str) -> Absent | None:
         return Absent(snapshot.halt)
     if RESP in roles and snapshot.breathing_derived:
         roles = (*roles, ECG)
-    for role in (rival for one in roles for rival in KINDS.rivals(one)):
+    for role in (rival for given in roles for rival in KINDS.rivals(given)):
         if (source := snapshot.sources.get(role)) and source.link is not Link.LIVE:
             return Absent(f"{KINDS[role].title} stream {source.link}")
     return None
@@ -39,7 +39,7 @@ def worst_fault(snapshot: Snapshot, role: str) -> Fault | None:
 
 
 def is_breathless(snapshot: Snapshot) -> bool:
-    return any(one.kind == "no_breath" for one in snapshot.alerts)
+    return any(alert.kind == "no_breath" for alert in snapshot.alerts)
 
 
 def is_without_heartbeat(snapshot: Snapshot) -> bool:

@@ -20,7 +20,7 @@ NOTE_STREAM = Opened(2**31 - 3, text_header("notes", "note"))
 
 
 def operators_notes(markers: Iterable[Marker]) -> list[Marker]:
-    return [one for one in markers if one.source == NOTE_STREAM.header.name]
+    return [marker for marker in markers if marker.source == NOTE_STREAM.header.name]
 
 
 class Note(NamedTuple):
@@ -98,7 +98,7 @@ class NoteBook:
 
     def close(self, append: Callable[[Header, Samples], None], unwritten: Iterable[Samples]) -> None:
         """From now on, each note is appended to the file. Those that found no room on the disk are printed."""
-        unsaved = [one.values[0, 0] for one in unwritten if one.stream == NOTE_STREAM.stream]
+        unsaved = [samples.values[0, 0] for samples in unwritten if samples.stream == NOTE_STREAM.stream]
         with self._lock:
             self._append = append
             for note in self._waiting:

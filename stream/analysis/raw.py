@@ -9,6 +9,8 @@ from breathsync.dsp.trail import Trail
 
 
 class RawTrace:
+    """One signal's newest samples."""
+
     def __init__(self, shown_hz: int, shown_s: int) -> None:
         self._shown_hz, self._shown_s = shown_hz, shown_s
         self._trail = Trail(2, 2 * shown_hz * shown_s)

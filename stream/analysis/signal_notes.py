@@ -5,7 +5,7 @@ from typing import Any
 
 from breathsync.dsp.breath_sensors import BreathSensor
 from breathsync.dsp.eeg_bands import NAMED_BANDS, edges_hz, is_held
-from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP
+from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP
 from breathsync.stream.core.errors import setting
 from breathsync.stream.core.events import Opened
 from breathsync.stream.roles.guess import guess_role, is_unnamed, may_be
@@ -28,7 +28,7 @@ def high_pass_warning(how: str, *, has_bands: bool) -> str:
 
 def held_bands(asked: Sequence[str] | None, rate_hz: float, *, high_passed: bool) -> tuple[list[str], str]:
     """Return the bands to analyse, and a warning for those that the EEG is too slow for, or that hold the mains."""
-    wanted = [*NAMED_BANDS] * high_passed if asked is None else asked
+    wanted = asked if asked is not None else [*NAMED_BANDS] if high_passed else []
     held = [band for band in wanted if is_held(edges_hz(band)[1], rate_hz)]
     lost = ", ".join(band for band in asked or () if band not in held)
     humming = ", ".join(band for band in held if any(edges_hz(band)[0] <= hz <= edges_hz(band)[1] for hz in (50, 60)))
@@ -45,21 +45,21 @@ def _unnamed_channels(
     """If the heart or breathing is missing, name the channels with vague labels that could be it."""
     lacking = {
         role: title
-        for role, title, others in ((ECG, "the ECG", (PULSE, PRESSURE)), (RESP, "breathing", ()))
+        for role, title, others in ((ECG, "the ECG", KINDS.standing_by), (RESP, "breathing", ()))
         if not (labels.keys() & {*KINDS.rivals(role), *others} or getattr(settings, f"no_{role}"))
     }
     for opened in streams if lacking else ():
         header, free = opened.header, (None, EEG)
         vague = [
-            one.label
-            for at, one in enumerate(header.channels)
+            channel.label
+            for at, channel in enumerate(header.channels)
             if opened.roles.get(at) in free
             and (is_unnamed(header, at) or (RESP in lacking and may_be(RESP, header, at)))
         ]
         if vague:
             yield (
                 f'No channel is recognised as {" or ".join(lacking.values())}. "{header.name}" has '
-                f"{', '.join(vague[:40])}{' …' * (len(vague) > 40)}. If it is one of those, name it with "
+                f"{', '.join(vague[:40])}{' …' if len(vague) > 40 else ''}. If it is one of those, name it with "
                 f"{' or '.join(map(setting, lacking))}."
             )
 
@@ -70,16 +70,16 @@ def _choice(
     """Say which channel is used, if there were several, or if its label does not tell."""
     unclear = f" (no clear {'breathing' if role == RESP else 'beats'})"
     others = {
-        one.label + unclear * (one.label in settings.unclear_channels): None
+        channel.label + (unclear if channel.label in settings.unclear_channels else ""): None
         for opened in streams
-        for at, one in enumerate(opened.header.channels)
+        for at, channel in enumerate(opened.header.channels)
         if at not in opened.roles and guess_role(opened.header, at) == role
     }
     taken = f'{"Breathing" if role == RESP else f"The {KINDS[role].noun}"} is taken from "{label}"'
     taken += f", as {sensor.title}" if sensor and role == RESP else ""
-    taken += ", to judge by its samples" * (label in settings.recognised_channels)
+    taken += ", to judge by its samples" if label in settings.recognised_channels else ""
     if others or label in settings.recognised_channels:
-        yield f"{taken}. {setting(role)} chooses another{': ' * bool(others)}{', '.join([*others][:12])}."
+        yield f"{taken}. {setting(role)} chooses another{': ' if others else ''}{', '.join([*others][:12])}."
 
 
 def channel_notes(
@@ -87,13 +87,15 @@ def channel_notes(
 ) -> Iterator[str]:
     """Say what was chosen, and what else there is. `labels` has each role's, and `sensor` is that of breathing."""
     yield from _unnamed_channels(streams, labels, settings)
-    for role in (ECG, RESP, PULSE, PRESSURE):
+    for role in (ECG, RESP, *KINDS.standing_by):
         if role in labels:
             yield from _choice(streams, role, labels[role][0], sensor, settings)
     for opened in streams:
-        if bad := [one.label for at, one in enumerate(opened.header.channels) if one.bad and at not in opened.roles]:
+        if bad := [
+            channel.label for at, channel in enumerate(opened.header.channels) if channel.bad and at not in opened.roles
+        ]:
             yield f"These channels are marked as bad, and are left out: {', '.join(bad)}."
-        for at, one in enumerate(opened.header.channels):
-            if one.label in settings.unclear_channels and (own := str(guess_role(opened.header, at))) not in labels:
-                noun, option = KINDS[own].noun, setting(own, one.label)
-                yield f'"{one.label}" does not look like the {noun}, and is left out. To use it, give {option}.'
+        for at, channel in enumerate(opened.header.channels):
+            if channel.label in settings.unclear_channels and (own := str(guess_role(opened.header, at))) not in labels:
+                noun, option = KINDS[own].noun, setting(own, channel.label)
+                yield f'"{channel.label}" does not look like the {noun}, and is left out. To use it, give {option}.'

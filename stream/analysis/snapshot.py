@@ -21,6 +21,8 @@ Answer = dict[str, Any] | None
 
 
 class Stage(StrEnum):
+    """How far a paced session has got."""
+
     SETUP = "setup"
     RUNNING = "running"
     REPORTING = "reporting"
@@ -28,6 +30,8 @@ class Stage(StrEnum):
 
 
 class Link(StrEnum):
+    """Whether a stream is delivering samples."""
+
     LIVE = "live"
     SILENT = "silent"
     LOST = "lost"

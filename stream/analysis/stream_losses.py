@@ -21,6 +21,8 @@ class _Device:
 
 
 class StreamLosses:
+    """Notes the gaps in each device's samples."""
+
     def __init__(self, start_s: float) -> None:
         self._start_s, self._devices = start_s, dict[tuple[str, str, tuple[str, ...]], _Device]()
 
@@ -30,7 +32,8 @@ class StreamLosses:
             device = self._devices[header.identity] = _Device(piece.times.item(0), shortest_s)
         lost_s = max(device.reach_s, self._start_s), piece.times.item(0)
         if lost_s[1] - lost_s[0] >= device.shortest_s:
-            device.first_spans_s += [lost_s] * (device.count < _MOST_LISTED)
+            if device.count < _MOST_LISTED:
+                device.first_spans_s.append(lost_s)
             device.count, device.total_s = device.count + 1, device.total_s + lost_s[1] - lost_s[0]
         device.reach_s = piece.times.item(-1) + 1 / piece.rate_hz
 
@@ -41,11 +44,12 @@ class StreamLosses:
         """
         for identity, device in self._devices.items():
             parts = [f"from {start_s:.0f} to {end_s:.0f} s" for start_s, end_s in device.first_spans_s]
-            parts += [f"{device.count - len(parts)} more times"] * (device.count > len(parts))
+            if device.count > len(parts):
+                parts.append(f"{device.count - len(parts)} more times")
             total_s, has_total = device.total_s, True
             if identity in closed or now_s - device.reach_s >= max(_NOTICED_S, device.shortest_s):
                 parts.append(f"from {device.reach_s:.0f} s on")
                 total_s, has_total = total_s + max(now_s - device.reach_s, 0), final
             if parts:
-                total = f" That is {total_s:.0f} s in all." * (has_total and len(parts) > 1)
+                total = f" That is {total_s:.0f} s in all." if has_total and len(parts) > 1 else ""
                 yield f'The stream "{identity[0]}" was lost {", and ".join(parts)}.{total}'

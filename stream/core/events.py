@@ -136,7 +136,7 @@ DURATION = Channel("duration_s")
 
 def marker_durations_s(header: Header, values: NDArray[Any]) -> list[float]:
     """Return each marker's length, which is 0 if it has none."""
-    if [one.label for one in header.channels[1:2]] != [DURATION.label]:
+    if [channel.label for channel in header.channels[1:2]] != [DURATION.label]:
         return [0.0] * len(values)
     return [float(cell) if re.fullmatch(r"\d{1,9}(\.\d*)?", str(cell)) else 0.0 for cell in values[:, 1]]
 
@@ -148,7 +148,7 @@ def is_bad(text: str) -> bool:
 
 def marker_texts(opened: Opened, values: NDArray[Any]) -> list[str]:
     """Return each marker's text. Further channels follow the first with their labels, as in `cue | trial=7`."""
-    labels = [one.label for one in opened.header.channels]
+    labels = [channel.label for channel in opened.header.channels]
     further = [at for at in range(1, len(labels)) if not opened.roles and (at, labels[at]) != (1, DURATION.label)]
     rows = ([plain(cell) if isinstance(cell, str) else f"{cell:.12g}" for cell in row] for row in values)
     return [

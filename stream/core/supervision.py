@@ -25,7 +25,9 @@ def report(job: str, error: BaseException) -> None:
     is_news = name not in failures()
     _failures[name] = time.monotonic(), text
     if is_news:
-        places = (f"{Path(one.filename).name}:{one.lineno}" for one in traceback.extract_tb(error.__traceback__)[-3:])
+        places = (
+            f"{Path(frame.filename).name}:{frame.lineno}" for frame in traceback.extract_tb(error.__traceback__)[-3:]
+        )
         logging.getLogger("breathsync").error(f"{text} If it happens again, report it with: {', '.join(places)}")
 
 

@@ -31,8 +31,8 @@ def _detect(content: bytes, *, strict: bool = True, among: list[str] = _USUAL) -
     # The library ranks by how much the text looks like a language, and so misreads the UTF-8 label ΔP as cp1252.
     # Tables and TOML are nearly all ASCII, so the reading with the most of that is taken.
     matches = from_bytes(content, steps=1, threshold=10, cp_isolation=among)
-    shares = [(len(_ASCII.findall(text := str(one))) / (len(text) + 1), one) for one in matches]
-    share, match = max(shares, key=lambda one: one[0], default=(0, None))
+    shares = [(len(_ASCII.findall(text := str(match))) / (len(text) + 1), match) for match in matches]
+    share, match = max(shares, key=lambda scored: scored[0], default=(0, None))
     not_utf_16 = match is not None and match.encoding.startswith("utf_16_") and share < 0.1  # Most bytes decode so.
     if match is None or not_utf_16 or (strict and match.encoding == "cp1252" and match.chaos > _MOST_CHAOS):
         raise UnicodeError(f"it is not text in a usual encoding. Name its own, as in {setting('encoding', 'cp1251')}")

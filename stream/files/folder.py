@@ -112,7 +112,7 @@ def choose_pair_folder(out: Path | None, recording: str, names: list[str]) -> Pa
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             earlier = json.loads((out / PAIR_RESULTS).read_text(encoding="utf-8"))
             if earlier["recording"] == recording and all(
-                [one["x"], one["y"]] == names for one in earlier["stretches"].values()
+                [stretch["x"], stretch["y"]] == names for stretch in earlier["stretches"].values()
             ):
                 return out
     return choose_folder(out, "pair")

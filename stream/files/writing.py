@@ -75,7 +75,9 @@ def write_whole(path: Path, text: str, newline: str | None = "", *, durable: boo
 
 def spare_name(path: Path) -> Path:
     """Return a free name beside a file that cannot be replaced."""
-    return next(one for number in range(2, 10**6) if not (one := path.with_stem(f"{path.stem} ({number})")).exists())
+    return next(
+        spare for number in range(2, 10**6) if not (spare := path.with_stem(f"{path.stem} ({number})")).exists()
+    )
 
 
 def held_open(path: Path, spare: Path) -> str:

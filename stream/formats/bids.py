@@ -40,9 +40,9 @@ def _applying(path: Path, ending: str, *, without: str = "") -> list[Path]:
     found: list[Path] = []
     for folder in Path(os.path.abspath(path)).parents[:4]:  # noqa: PTH100 - a DataLad link must not be followed
         shared = (
-            one for one in folder.glob(f"*{ending}") if entities(one).items() <= own.items() and not is_hidden(one)
+            file for file in folder.glob(f"*{ending}") if entities(file).items() <= own.items() and not is_hidden(file)
         )
-        found[:0] = sorted(shared, key=lambda one: len(entities(one)))
+        found[:0] = sorted(shared, key=lambda file: len(entities(file)))
         if (folder / "dataset_description.json").exists():
             break
     return found
@@ -60,7 +60,7 @@ def _sidecar(path: Path, encoding: str | None) -> dict[str, Any]:
 
 
 def _track(path: Path, described: dict[str, Any], start_s: float, encoding: str | None) -> Track:
-    labels, rate_hz = [plain(str(one)) for one in described["Columns"]], float(described["SamplingFrequency"])
+    labels, rate_hz = [plain(str(name)) for name in described["Columns"]], float(described["SamplingFrequency"])
     check_signal(path.name, len(labels), rate_hz or -1)
     head, lines = peek(read_lines(path, encoding))
     spool, rows = Spool(len(labels)), split(lines, find_separator(head) if len(labels) > 1 else "\t")
@@ -68,8 +68,8 @@ def _track(path: Path, described: dict[str, Any], start_s: float, encoding: str 
         if not spool.count and not any(cells.columns[-1]):
             raise InputError(f"The sidecar of {path.name} names {len(labels)} columns, but it has fewer. Correct it.")
         spool.add(start_s + (spool.count + np.arange(len(cells.lines))) / rate_hz, cells.numbers)
-    told = [one if isinstance(one := described.get(label), dict) else {} for label in labels]
-    kinds, units = ([plain(str(one.get(key, ""))) for one in told] for key in ("MeasureType", "Units"))
+    told = [column if isinstance(column := described.get(label), dict) else {} for label in labels]
+    kinds, units = ([plain(str(column.get(key, ""))) for column in told] for key in ("MeasureType", "Units"))
     channels = tuple(map(Channel, labels, kinds, units))
     name = plain(entities(path).get("recording", "physio"))
     return spool.track(Header(name=name, kind="", rate_hz=rate_hz, channels=channels))
@@ -78,8 +78,8 @@ def _track(path: Path, described: dict[str, Any], start_s: float, encoding: str 
 def _rows(path: Path, ending: str, encoding: str | None) -> Iterator[dict[str, str]]:
     """Yield the rows of the run's table of this kind, if it has one."""
     for table in _applying(path, ending, without="recording")[-1:]:
-        head, lines = peek(one for one in read_lines(table, encoding) if one[1].strip())
-        rows = (row for _, row in split(lines, next((one for one in "\t,;" if head and one in head[0][1]), " ")))
+        head, lines = peek(line for line in read_lines(table, encoding) if line[1].strip())
+        rows = (row for _, row in split(lines, next((mark for mark in "\t,;" if head and mark in head[0][1]), " ")))
         names = [name.lower() for name in next(rows, [])]
         yield from (dict(zip(names, row, strict=False)) for row in rows)
 
@@ -115,7 +115,10 @@ def _read_eeg(path: Path, options: ReadOptions) -> TrackRecording:
 def _with_channels(path: Path, tracks: list[Track], encoding: str | None) -> list[Track]:
     """Give each channel its type and status from channels.tsv."""
     rows = {plain(row.get("name", "")).casefold(): row for row in _rows(path, "channels.tsv", encoding)}
-    described = ([_described(one, rows.get(one.label.casefold())) for one in track.header.channels] for track in tracks)
+    described = (
+        [_described(channel, rows.get(channel.label.casefold())) for channel in track.header.channels]
+        for track in tracks
+    )
     return [
         replace(track, header=replace(track.header, channels=tuple(channels)))
         for track, channels in zip(tracks, described, strict=True)
@@ -125,8 +128,8 @@ def _with_channels(path: Path, tracks: list[Track], encoding: str | None) -> lis
 def of_the_run(path: Path, pattern: re.Pattern[str]) -> list[Path]:
     """Return the matching files of the same run: those beside it whose names differ at most in `recording-`."""
     run = entities(path) | {"recording": ""}
-    files = sorted(one for one in path.parent.iterdir() if pattern.fullmatch(one.name) and not is_hidden(one))
-    return [one for one in files if one == path or (len(run) > 1 and entities(one) | {"recording": ""} == run)]
+    files = sorted(file for file in path.parent.iterdir() if pattern.fullmatch(file.name) and not is_hidden(file))
+    return [file for file in files if file == path or (len(run) > 1 and entities(file) | {"recording": ""} == run)]
 
 
 def read_bids(path: Path, options: ReadOptions) -> TrackRecording:
@@ -136,16 +139,18 @@ def read_bids(path: Path, options: ReadOptions) -> TrackRecording:
     eeg: list[Track] = []
     notices: list[str] = []
     events = _events(path, options.encoding)
-    for one in [path] if _EEG.fullmatch(path.name) else of_the_run(path, _EEG)[:1]:
-        own = _read_eeg(one, options)
-        eeg, notices = _with_channels(one, own.tracks, options.encoding), [*own.notices]
+    for file in [path] if _EEG.fullmatch(path.name) else of_the_run(path, _EEG)[:1]:
+        own = _read_eeg(file, options)
+        eeg, notices = _with_channels(file, own.tracks, options.encoding), [*own.notices]
         events = [(float(own.after_pauses(np.array(onset_s))), text, length_s) for onset_s, text, length_s in events]
-    sidecars = {one: _sidecar(one, options.encoding) for one in of_the_run(path, _PHYSIO)}
-    starts_s = {one: float(described.get("StartTime", 0)) for one, described in sidecars.items()}
+    sidecars = {file: _sidecar(file, options.encoding) for file in of_the_run(path, _PHYSIO)}
+    starts_s = {file: float(described.get("StartTime", 0)) for file, described in sidecars.items()}
     zero_s = min([*starts_s.values(), *([0.0] if eeg else [])])
-    if not all(math.isfinite(one) and one - zero_s < LONGEST_GAP_S for one in starts_s.values()):
+    if not all(math.isfinite(start_s) and start_s - zero_s < LONGEST_GAP_S for start_s in starts_s.values()):
         raise InputError(f"The StartTime of {path.name}, or of a table beside it, is days from the rest. Correct it.")
-    tracks = [_track(one, described, starts_s[one] - zero_s, options.encoding) for one, described in sidecars.items()]
+    tracks = [
+        _track(file, described, starts_s[file] - zero_s, options.encoding) for file, described in sidecars.items()
+    ]
     tracks += [delayed(track, -zero_s) for track in eeg]
     tracks.append(delayed(marker_track("events", events), -zero_s))
     return TrackRecording(path.name, tracks, notices=notices)
@@ -153,7 +158,9 @@ def read_bids(path: Path, options: ReadOptions) -> TrackRecording:
 
 def _headers(path: Path) -> Iterable[Path]:
     if (path / "dataset_description.json").exists():
-        return [*path.glob("**/*_physio.tsv*")] or [one for one in path.glob("**/*_eeg.*") if _EEG.fullmatch(one.name)]
+        return [*path.glob("**/*_physio.tsv*")] or [
+            file for file in path.glob("**/*_eeg.*") if _EEG.fullmatch(file.name)
+        ]
     return [path.with_suffix(".tsv.gz")] if path.name.endswith("_physio.json") else []
 
 

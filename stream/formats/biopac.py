@@ -23,22 +23,30 @@ def read_acq(path: Path) -> TrackRecording:
     logging.getLogger("bioread").setLevel(logging.CRITICAL)
     head, size = bioread.read_headers(str(path)), path.stat().st_size
     check_signal(path.name, len(head.channels), head.samples_per_second)
-    claimed = sum(abs(one.point_count) * one.sample_size for one in head.channels)
+    claimed = sum(abs(channel.point_count) * channel.sample_size for channel in head.channels)
     if claimed > size * (_BEST_COMPRESSION if head.is_compressed else 1):
         raise InputError(f"{path.name} claims {claimed} bytes of samples, but has {size}. Copy it again, whole.")
     check_size(path.name, "samples", claimed, LARGEST_CONTENT)
     file = bioread.read_file(str(path))
-    channels = [Channel(plain(one.name) or str(at), unit=plain(one.units)) for at, one in enumerate(file.channels, 1)]
-    tracks, signals = [], [(channels[at], float(one.samples_per_second)) for at, one in enumerate(file.channels)]
+    channels = [
+        Channel(plain(channel.name) or str(at), unit=plain(channel.units))
+        for at, channel in enumerate(file.channels, 1)
+    ]
+    tracks, signals = (
+        [],
+        [(channels[at], float(channel.samples_per_second)) for at, channel in enumerate(file.channels)],
+    )
     for header, indices in group_by_rate(path.stem, signals):
         values = np.full((max(len(file.channels[at].data) for at in indices), len(indices)), np.nan)
         for column, at in enumerate(indices):
             values[: len(file.channels[at].data), column] = file.channels[at].data
         tracks.append(held_track(header, np.arange(len(values)) / header.rate_hz, values))
     events = file.event_markers or ()
-    markers = [(one.sample_index / file.samples_per_second, one.text or one.type or "") for one in events]
-    appended = [one for one in events if one.type_code == "apnd"]
-    segments = {0.0: None} | {one.sample_index / file.samples_per_second: one.date_created_utc for one in appended}
+    markers = [(event.sample_index / file.samples_per_second, event.text or event.type or "") for event in events]
+    appended = [event for event in events if event.type_code == "apnd"]
+    segments = {0.0: None} | {
+        marker.sample_index / file.samples_per_second: marker.date_created_utc for marker in appended
+    }
     joined = TrackRecording(path.name, [*tracks, marker_track(f"{path.stem} markers", markers)])
     return with_pauses(joined, pauses_between([*segments.items()]))
 

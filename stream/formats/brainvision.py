@@ -22,7 +22,7 @@ def _beside(path: Path, named: str, usual_suffix: str) -> Path | None:
     """Find a file that the header names. In a name, $b is the header's own. Files may all have been renamed since."""
     named = re.split(r"[\\/]", own := named.replace("$b", path.stem))[-1]
     names = own, named, path.stem + Path(named).suffix, path.stem + usual_suffix
-    return next((one for name in names if (one := path.parent / name).is_file()), None)
+    return next((file for name in names if (file := path.parent / name).is_file()), None)
 
 
 def _checked_files(path: Path, options: ReadOptions) -> tuple[Path, Path | None]:
@@ -61,7 +61,7 @@ def read_vhdr(path: Path, options: ReadOptions) -> TrackRecording:
     with warnings.catch_warnings(action="ignore"):
         raw = mne.io.read_raw_brainvision(path, overrides=files, verbose="error")
     volts, high_pass_hz = mne.io.constants.FIFF.FIFF_UNIT_V, float(raw.info["highpass"] or 0)
-    units = ["microvolts" if one["unit"] == volts else "" for one in raw.info["chs"]]
+    units = ["microvolts" if channel["unit"] == volts else "" for channel in raw.info["chs"]]
     channels = tuple(Channel(plain(label), "", units[at], high_pass_hz) for at, label in enumerate(raw.ch_names))
     header = Header(name=plain(path.stem), kind="", rate_hz=float(raw.info["sfreq"]), channels=channels)
     pauses = _pauses(markers, header.rate_hz) if markers else []

@@ -38,7 +38,7 @@ def _channel(recording: Recording, where: _Place) -> Channel:
 
 
 def _holders(recording: Recording, role: str) -> list[_Place]:
-    return [(k, at) for k, one in recording.streams.items() for at, given in one.roles.items() if given == role]
+    return [(k, at) for k, opened in recording.streams.items() for at, given in opened.roles.items() if given == role]
 
 
 def _give(recording: Recording, where: _Place, role: str | None) -> None:
@@ -59,7 +59,7 @@ def _beginnings(recording: Recording, places: Sequence[_Place], grid_hz: int) ->
         for (own, index), resampler in resamplers.items():
             if own == stream:
                 resampler.add(piece.times[early], piece.values[early][:, [index]].astype(float), piece.rate_hz)
-    return [one.take(min(reached_s, _LOOKED_AT_S))[:, 0] for one in resamplers.values()]
+    return [resampler.take(min(reached_s, _LOOKED_AT_S))[:, 0] for resampler in resamplers.values()]
 
 
 def _clearness(role: str, label: str, wave: FloatArray) -> float:
@@ -73,18 +73,18 @@ def _take_clearest(recording: Recording, selection: ChannelSelection, role: str)
     holders, streams = _holders(recording, role), recording.streams
     others = [
         (stream, at)
-        for stream, one in streams.items()
-        for at in candidates(one.header, role, selection)
-        if holders and at not in one.roles and (recording.one_person or stream == holders[0][0])
+        for stream, opened in streams.items()
+        for at in candidates(opened.header, role, selection)
+        if holders and at not in opened.roles and (recording.one_person or stream == holders[0][0])
     ]
     if not others:
         return []
-    places = [holders[0], *sorted(others, key=lambda one: KINDS[role].rank(_channel(recording, one).label) or 0)]
+    places = [holders[0], *sorted(others, key=lambda place: KINDS[role].rank(_channel(recording, place).label) or 0)]
     labels, waves = (
-        [_channel(recording, one).label for one in places],
+        [_channel(recording, place).label for place in places],
         _beginnings(recording, places, KINDS[role].judged_hz),
     )
-    shares = np.array([_clearness(role, *one) for one in zip(labels, waves, strict=True)])
+    shares = np.array([_clearness(role, *labelled) for labelled in zip(labels, waves, strict=True)])
     if best := int(np.argmax(shares >= _NEARLY_AS_CLEAR * shares.max())):
         _give(recording, places[0], None)
         _give(recording, places[best], role)
@@ -134,10 +134,13 @@ def _recognised(recording: Recording, role: str, selection: ChannelSelection, fr
     belts = _holders(recording, RESP)[:1] if role == ECG and RESP not in asked else []
     places = [
         (stream, at)
-        for stream, one in recording.streams.items()
-        for at in range(len(one.header.channels))
-        if one.roles.get(at) not in {*asked, ECG, RESP} and (may_be(role, one.header, at) or (stream, at) in freed)
-    ][:_MOST_EXAMINED] + [one for one in belts if recording.streams[one[0]].header.rate_hz >= KINDS[ECG].lowest_rate_hz]
+        for stream, opened in recording.streams.items()
+        for at in range(len(opened.header.channels))
+        if opened.roles.get(at) not in {*asked, ECG, RESP}
+        and (may_be(role, opened.header, at) or (stream, at) in freed)
+    ][:_MOST_EXAMINED] + [
+        belt for belt in belts if recording.streams[belt[0]].header.rate_hz >= KINDS[ECG].lowest_rate_hz
+    ]
     waves = dict(zip(places, _beginnings(recording, places, ECG_HZ), strict=True)) if places else {}
     waves = {where: wave for where, wave in waves.items() if not (where in belts and is_slow(wave))}
     shares = {
@@ -187,7 +190,7 @@ def _check_vague_ecg(recording: Recording, where: _Place) -> None:
 def assign_checked_roles(recording: Recording, selection: ChannelSelection) -> None:
     """Assign roles by the labels, and then let the samples settle what the labels leave open."""
     chosen = recording.assign_roles(selection, by_labels_alone=False)
-    selection = as_meant([one.header for one in recording.streams.values()], selection)
+    selection = as_meant([stream.header for stream in recording.streams.values()], selection)
     guessed = [role for role in chosen if selection.names(role) is None]
     unclear: list[str] = []
     for where in _holders(recording, RR)[:1] if RR in guessed else ():

@@ -136,11 +136,11 @@ class _File:
 
 def _annotations(file: _File, encoding: str | None) -> tuple[list[Note], dict[int, float]]:
     """Return the annotations, and the start time of each record that follows a gap."""
-    signals = [one for one in file.signals if one.channel.label in _ANNOTATIONS]
+    signals = [signal for signal in file.signals if signal.channel.label in _ANNOTATIONS]
     notes: list[Note] = []
     breaks, zero_s, last = {0: 0.0}, 0.0, 0
     for first, records in file.records() if signals else ():
-        for at, rows in enumerate(zip(*(file.part(records, one) for one in signals), strict=True), first):
+        for at, rows in enumerate(zip(*(file.part(records, signal) for signal in signals), strict=True), first):
             found = _NOTE.findall(b"\x00".join(row.tobytes() for row in rows))
             if found and found[0][2].startswith(b"\x14"):
                 zero_s = zero_s if at else float(found[0][0])
@@ -151,7 +151,7 @@ def _annotations(file: _File, encoding: str | None) -> tuple[list[Note], dict[in
                         raise InputError(f"{place} starts {late_s:g} s from the end of the last. Split the file there.")
                     breaks[last := at] = float(found[0][0]) - zero_s
             for onset, length, texts in found if len(notes) < limits.MOST_MARKERS else ():
-                words = filter(None, (decode_name(one, encoding) for one in texts.split(b"\x14")))
+                words = filter(None, (decode_name(part, encoding) for part in texts.split(b"\x14")))
                 notes += [(float(onset) - zero_s, float(length or 0), text) for text in words]
     return notes, breaks
 
@@ -193,10 +193,12 @@ def read_edf(path: Path, options: ReadOptions) -> TrackRecording:
             stamps = (onsets_s(first + np.arange(len(records)))[:, None] + step_s * np.arange(signals[0].count)).ravel()
             yield stamps, np.column_stack([file.values(records, signal) for signal in signals])
 
-    sampled = [one for one in file.signals if one.count and one.channel.label not in _ANNOTATIONS]
+    sampled = [signal for signal in file.signals if signal.count and signal.channel.label not in _ANNOTATIONS]
     end_s = float(onsets_s(np.array([file.count - 1]))[0]) + file.record_s if file.count else None
     tracks = []
-    for header, indices in group_by_rate(path.stem, [(one.channel, one.count / file.record_s) for one in sampled]):
+    for header, indices in group_by_rate(
+        path.stem, [(signal.channel, signal.count / file.record_s) for signal in sampled]
+    ):
         own = partial(blocks, [sampled[at] for at in indices])
         tracks.append(Track(header, end_s and end_s - 1 / header.rate_hz, own, own, exact=len(breaks) == 1))
     recording = with_annotations(path.name, tracks, f"{path.stem} annotations", notes)

@@ -60,7 +60,7 @@ class Format:
     def __post_init__(self) -> None:
         if isinstance(self.suffixes, str):
             object.__setattr__(self, "suffixes", (self.suffixes,))
-        if not self.suffixes or any(len(one) < 2 for one in self.suffixes):
+        if not self.suffixes or any(len(suffix) < 2 for suffix in self.suffixes):
             raise InputError(f'The suffixes of {self.name} are {self.suffixes!r}. Give a tuple, as in (".abc",).')
 
 
@@ -73,5 +73,5 @@ def named_in_header(path: Path) -> list[Path]:
     """Return the files beside a text header that have its own stem, or the stem of a file that it names."""
     with path.open(encoding="utf-8", errors="replace") as file:
         named = re.findall(r"(?m)^(?:\w+File *= *(.+?)\s*$|([^\s#]+))", file.read(LONGEST_LINE))
-    stems = {path.stem, *(Path(one or other).stem for one, other in named)}
-    return [one for one in path.parent.iterdir() if one.stem in stems and one.is_file()]
+    stems = {path.stem, *(Path(name or other).stem for name, other in named)}
+    return [file for file in path.parent.iterdir() if file.stem in stems and file.is_file()]

@@ -30,18 +30,18 @@ _JOIN = re.compile(r"(BAD |EDGE )?boundary|New Segment/?.*")  # By MNE, EEGLAB a
 
 def raw_recording(name: str, raw: Any, header: Header, title: str, pauses: Sequence[Pause] = ()) -> TrackRecording:
     """Read an MNE Raw in blocks, in each channel's own unit. `pauses` gives the lengths of any that are known."""
-    scales = [_PER_VOLT.get(one.unit, 1.0) for one in header.channels]
+    scales = [_PER_VOLT.get(channel.unit, 1.0) for channel in header.channels]
     picks = list(range(len(scales)))
     track = even_track(header, raw.n_times, lambda *span: raw.get_data(picks, *span, verbose="error").T * scales)
     # BrainVision gives every marker a length of one sample.
     notes = [
         (
-            one["onset"] - raw.first_time,
-            one["duration"] if one["duration"] * raw.info["sfreq"] > 1.5 or is_bad(text) else 0.0,
+            annotation["onset"] - raw.first_time,
+            annotation["duration"] if annotation["duration"] * raw.info["sfreq"] > 1.5 or is_bad(text) else 0.0,
             text,
         )
-        for one in raw.annotations
-        for text in [str(one["description"])]
+        for annotation in raw.annotations
+        for text in [str(annotation["description"])]
     ]
     # EEGLAB's boundary lies between two samples, and its length is that of what was cut out.
     joins = [
@@ -99,9 +99,16 @@ def read_arrays(
 
 def _read_mapping(name: str, signals: Mapping[object, Any], options: ReadOptions) -> TrackRecording:
     """Arrays of one rate form a table. A list of beat intervals, which has a length of its own, forms another."""
-    pairs = {k for k, one in signals.items() if type(one) in (tuple, list) and len(one) == 2 and np.iterable(one[0])}
-    columns = {key: _column(key, one[0] if key in pairs else one) for key, one in signals.items()}
-    lengths, timed = [len(one) for _, one in columns.values()], any(names_time(one) for one, _ in columns.values())
+    pairs = {
+        k
+        for k, signal in signals.items()
+        if type(signal) in (tuple, list) and len(signal) == 2 and np.iterable(signal[0])
+    }
+    columns = {key: _column(key, signal[0] if key in pairs else signal) for key, signal in signals.items()}
+    lengths, timed = (
+        [len(column) for _, column in columns.values()],
+        any(names_time(name) for name, _ in columns.values()),
+    )
     groups: dict[ReadOptions, list[_Column]] = {}
     for key, (label, values) in columns.items():
         named = label.casefold() == options.intervals.casefold() if options.intervals else names_intervals(label)

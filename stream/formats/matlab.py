@@ -50,7 +50,7 @@ def _rate_hz(fields: Mapping[str, Any]) -> float | None:
 def _labels(fields: Mapping[str, Any]) -> list[str]:
     places = fields.get("chanlocs")  # EEGLAB's.
     labels = _find(places if isinstance(places, dict) else fields, _LABELS)
-    return [plain(one) for one in np.ravel(np.array(labels, dtype=object)) if isinstance(one, str)]
+    return [plain(label) for label in np.ravel(np.array(labels, dtype=object)) if isinstance(label, str)]
 
 
 def _labchart(fields: Mapping[str, Any]) -> Iterator[_Signal]:
@@ -62,7 +62,7 @@ def _labchart(fields: Mapping[str, Any]) -> Iterator[_Signal]:
             gap = np.full(round(SPLICE_GAP_S * check_rate(label, rates_hz[0])), np.nan)
             blocks = [fields["data"][int(first) - 1 : int(end)] for first, end in zip(starts, ends, strict=True)]
             yield _Signal(
-                label, np.concatenate([one for block in blocks for one in (gap, block)][1:]), rates_hz[0], True
+                label, np.concatenate([piece for block in blocks for piece in (gap, block)][1:]), rates_hz[0], True
             )
         elif (starts > 0).any():
             raise InputError(f'"{label}" is not in every block, or changes its rate. Export one block at a time.')
@@ -109,24 +109,24 @@ def read_mat(path: Path, options: ReadOptions) -> TrackRecording:
         names = ", ".join(name for name in variables if not name.startswith("__"))[:200]
         raise InputError(f"{path.name} has no signal among its variables ({names}). Save each as a vector of numbers.")
     # Shorter vectors are more often results, such as the places of R peaks, than signals.
-    longest = max(len(one.values) for one in signals)
-    timed = {len(one.values) for one in signals if names_time(one.label)}
-    lengths = {longest, *(one for one in timed if sum(len(own.values) == one for own in signals) > 1)}
+    longest = max(len(signal.values) for signal in signals)
+    timed = {len(signal.values) for signal in signals if names_time(signal.label)}
+    lengths = {longest, *(length for length in timed if sum(len(own.values) == length for own in signals) > 1)}
     groups: defaultdict[tuple[float | None, int], list[_Signal]] = defaultdict(list)
     left_out = []
-    for one in signals:
-        is_list = one.label == options.intervals or (names_intervals(one.label) and len(one.values) == longest)
-        if len(one.values) in lengths or one.has_own_rate or is_list:
-            groups[None if is_list else one.rate_hz, len(one.values)].append(one)
+    for signal in signals:
+        is_list = signal.label == options.intervals or (names_intervals(signal.label) and len(signal.values) == longest)
+        if len(signal.values) in lengths or signal.has_own_rate or is_list:
+            groups[None if is_list else signal.rate_hz, len(signal.values)].append(signal)
         else:
-            left_out.append(one.label)
+            left_out.append(signal.label)
     if options.rate_hz and len({rate_hz for rate_hz, _ in groups} - {None}) > 1:
         raise InputError(f"{path.name} states several sampling rates. Leave out {setting('rate_hz')}.")
     parts = []
     for (rate_hz, _), group in groups.items():
-        intervals = options.intervals if any(one.label == options.intervals for one in group) else None
-        name, columns = group[0].label if len(groups) > 1 else path.name, [one[:2] for one in group]
-        if not all(names_time(one.label) for one in group):
+        intervals = options.intervals if any(signal.label == options.intervals for signal in group) else None
+        name, columns = group[0].label if len(groups) > 1 else path.name, [signal[:2] for signal in group]
+        if not all(names_time(signal.label) for signal in group):
             parts.append(read_arrays(name, columns, replace(options, intervals=intervals), rate_hz))
     notice = f"These variables of {path.name} are shorter than the rest, and are left out: {', '.join(left_out[:20])}."
     return side_by_side(path.name, parts, [notice] if left_out else [])

@@ -40,7 +40,7 @@ def _is_later_part(path: Path) -> bool:
 
 
 def _parts(path: Path) -> list[Path]:
-    return [one for one in path.parent.iterdir() if _first_part(one) == path and _is_later_part(one)]
+    return [file for file in path.parent.iterdir() if _first_part(file) == path and _is_later_part(file)]
 
 
 def _sets(path: Path) -> list[Path]:
@@ -48,7 +48,7 @@ def _sets(path: Path) -> list[Path]:
 
 
 def _samples(path: Path) -> list[Path]:
-    return [one for one in [path.with_suffix(".fdt")] if one.is_file()]
+    return [file for file in [path.with_suffix(".fdt")] if file.is_file()]
 
 
 FIF = Format("FIF", (".fif", ".fif.gz"), read_fif, find_members=_parts, is_part=_is_later_part, states_rate=True)

@@ -32,11 +32,13 @@ def _objects(content: Any, key: str = "") -> Iterator[tuple[str, dict[str, Any]]
 def read_json(path: Path, options: ReadOptions) -> TrackRecording:
     check_size(path.name, "a length", path.stat().st_size, _LARGEST_FILE)
     objects = list(_objects(json.loads(decode(path.read_bytes(), options.encoding))))
-    if packets := [one for key, one in objects if "ecg" in key.lower() and "Timestamp" in one and one.get("Samples")]:
-        stamps = np.concatenate([np.full(len(one["Samples"]), float(one["Timestamp"])) for one in packets])
-        samples = np.concatenate([one["Samples"] for one in packets]).astype(float)
+    if packets := [
+        fields for key, fields in objects if "ecg" in key.lower() and "Timestamp" in fields and fields.get("Samples")
+    ]:
+        stamps = np.concatenate([np.full(len(packet["Samples"]), float(packet["Timestamp"])) for packet in packets])
+        samples = np.concatenate([packet["Samples"] for packet in packets]).astype(float)
         return read_arrays(path.name, [("time (ms)", stamps), ("ECG", samples)], options)
-    if intervals := [interval for _, one in objects for interval in one.get("rrData", ())]:
+    if intervals := [interval for _, fields in objects for interval in fields.get("rrData", ())]:
         return read_arrays(path.name, [("RR", np.array(intervals, dtype=float))], options)
     raise InputError(f"{path.name} holds no ECG or beat intervals from Movesense. Give the file that has the signals.")
 

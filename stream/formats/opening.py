@@ -22,9 +22,9 @@ def _locate(path: Path) -> Path:
     """Return the file to read. A recording may be named by any of its files, or by a folder that holds no other."""
     for file_format in FORMATS:
         if headers := sorted(
-            one
-            for one in file_format.find_headers(path)
-            if one.is_file() and (one.parent == path.parent or not is_hidden(one))
+            header
+            for header in file_format.find_headers(path)
+            if header.is_file() and (header.parent == path.parent or not is_hidden(header))
         ):
             if len(headers) > 1 and not {*headers[1:]} <= {*file_format.find_members(headers[0])}:
                 raise InputError(f"{path} is a folder. Name the recording in it, such as {headers[0]}.")
@@ -47,7 +47,7 @@ def _read(source: object, options: ReadOptions, name: str = "") -> Recording:
         return source if isinstance(source, Recording) else read_memory(source, options, name)
     path = _locate(Path(source))
     if (found := format_of(path)) is None:
-        known = ", ".join(suffix for one in FORMATS for suffix in one.suffixes)
+        known = ", ".join(suffix for file_format in FORMATS for suffix in file_format.suffixes)
         raise InputError(f"{path.name} is not of a known kind. Give a file that ends in one of {known}.")
     if not path.stat().st_size:
         raise InputError(f"{path.name} is empty. Check that it was copied whole.")

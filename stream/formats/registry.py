@@ -41,5 +41,10 @@ FORMATS = [
 
 def format_of(path: Path) -> Format | None:
     name = path.name.lower()
-    by_length = {len(suffix): one for one in FORMATS for suffix in one.suffixes if name.endswith(suffix.lower())}
+    by_length = {
+        len(suffix): file_format
+        for file_format in FORMATS
+        for suffix in file_format.suffixes
+        if name.endswith(suffix.lower())
+    }
     return by_length[max(by_length)] if by_length else None

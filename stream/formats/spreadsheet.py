@@ -26,8 +26,8 @@ def read_sheet(path: Path, options: ReadOptions) -> TrackRecording:
     from python_calamine import CalamineWorkbook
 
     with CalamineWorkbook.from_path(path) as book:
-        sheets = [one for name in book.sheet_names if (one := book.get_sheet_by_name(name)).height]
-    sheet = max(sheets, key=lambda one: one.height, default=None)
+        sheets = [found for name in book.sheet_names if (found := book.get_sheet_by_name(name)).height]
+    sheet = max(sheets, key=lambda sheet: sheet.height, default=None)
 
     def lines() -> Iterator[Line]:
         for number, row in enumerate(sheet.iter_rows() if sheet else (), 1):

@@ -22,7 +22,7 @@ def _wave(track: Any, zero_s: float) -> Track:
 
     check_signal(track.dtname, 1, track.srate)
     spool = Spool(1)
-    for packet in sorted(track.recs, key=lambda one: one["dt"]):
+    for packet in sorted(track.recs, key=lambda record: record["dt"]):
         values = packet["val"].astype(float)
         values[(values == FMT_NAN[track.fmt]) | ~(np.abs(values) < 4e9)] = np.nan
         values = values * track.gain + track.offset if track.fmt > _LAST_FLOAT_FORMAT else values
@@ -36,12 +36,14 @@ def read_vital(path: Path) -> TrackRecording:
 
     with redirect_stdout(io.StringIO()) as printed:  # The library prints its errors, and goes on.
         tracks = vitaldb.VitalFile(str(path.absolute())).trks.values()
-    waves = [one for one in tracks if one.type == _WAVE and one.srate > 0 and one.recs]
-    zero_s = min((packet["dt"] for one in waves for packet in one.recs), default=0.0)
-    events = [(packet["dt"] - zero_s, packet["val"]) for one in tracks if one.type == _TEXT for packet in one.recs]
+    waves = [track for track in tracks if track.type == _WAVE and track.srate > 0 and track.recs]
+    zero_s = min((packet["dt"] for wave in waves for packet in wave.recs), default=0.0)
+    events = [
+        (packet["dt"] - zero_s, packet["val"]) for track in tracks if track.type == _TEXT for packet in track.recs
+    ]
     notices = [f"{path.name} is damaged, and is read up to there."] if printed.getvalue() else []
     markers = marker_track(f"{path.stem} events", events)
-    return TrackRecording(path.name, [*(_wave(one, zero_s) for one in waves), markers], notices=notices)
+    return TrackRecording(path.name, [*(_wave(wave, zero_s) for wave in waves), markers], notices=notices)
 
 
 VITAL = Format("Vital Recorder", (".vital", ".vit"), read_vital, states_rate=True)

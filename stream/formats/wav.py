@@ -22,7 +22,7 @@ def read_wav(path: Path) -> TrackRecording:
     channels = tuple(Channel(str(at + 1), kind_in_name(path.stem) if count == 1 else "") for at in range(count))
     header = Header(name=plain(path.stem), kind="", rate_hz=float(rate_hz), channels=channels)
     track = even_track(header, len(samples), lambda first, end: samples[first:end].astype(float))
-    cut = any("EOF" in str(one.message) for one in warned)
+    cut = any("EOF" in str(warning.message) for warning in warned)
     return TrackRecording(path.name, [track], notices=[f"{path.name} ends sooner than its header says."] if cut else [])
 
 

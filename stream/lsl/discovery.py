@@ -32,8 +32,8 @@ def list_streams(wait_s: float) -> tuple[list[Header], list[str]]:
             return None
 
     with ThreadPoolExecutor(8) as pool:
-        headers = [one for one in pool.map(header, pylsl.resolve_streams(wait_s)) if one]
-    return sorted(headers, key=lambda one: (one.name, one.host)), refused
+        headers = [found for found in pool.map(header, pylsl.resolve_streams(wait_s)) if found]
+    return sorted(headers, key=lambda found: (found.name, found.host)), refused
 
 
 class StreamFinder:

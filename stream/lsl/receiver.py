@@ -81,7 +81,7 @@ class Receiver:
 
     def reconnect(self) -> None:
         """Drop every connection, after a failure that may have left one half opened. The devices keep their roles."""
-        uids = [*(one.header.uid for one in self._open.values()), *self._waiting, *self._finder.seen]
+        uids = [*(inlet.header.uid for inlet in self._open.values()), *self._waiting, *self._finder.seen]
         self._open, self._waiting, self._silent_s, self._first_events = {}, {}, {}, []
         for uid in uids:
             self._finder.forget(uid)
@@ -126,7 +126,7 @@ class Receiver:
         if not self._finder.refused.empty():
             return self._finder.refused.get()
         signals = [header for header in self._finder.seen.values() if not header.is_markers]
-        if silent := [f'"{one.header.name}"' for one in self._waiting.values() if not one.header.is_markers]:
+        if silent := [f'"{inlet.header.name}"' for inlet in self._waiting.values() if not inlet.header.is_markers]:
             return f"{' and '.join(silent)} sent no samples in {wait_s:g} s. Start the acquisition in the device's app."
         if signals:
             return unrecognised("No channel", signals)
@@ -170,7 +170,7 @@ class Receiver:
                 events += self._assign(strangers)
             except InputError as error:
                 events += [self._ignore(inlet, str(error).rstrip(".")) for inlet in strangers]
-        for inlet in [one for one in self._waiting.values() if one.header.is_markers]:
+        for inlet in [inlet for inlet in self._waiting.values() if inlet.header.is_markers]:
             events += self._start(inlet, {})
         return events
 
@@ -179,7 +179,9 @@ class Receiver:
         free = [role for role in KINDS if taken.isdisjoint(KINDS.rivals(role))]
         events: list[Event] = []
         for inlet, roles in zip(
-            inlets, choose_roles([one.header for one in inlets], self._selection, free=free, taken=taken), strict=True
+            inlets,
+            choose_roles([inlet.header for inlet in inlets], self._selection, free=free, taken=taken),
+            strict=True,
         ):
             if roles:
                 self._owners[inlet.header.identity] = roles

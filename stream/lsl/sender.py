@@ -76,7 +76,9 @@ class Sender:
         """Send until the end. The first sample is stamped `zero_at`; what lies before now goes out at once."""
         zero_at = pylsl.local_clock() if zero_at is None else zero_at
         firsts = [
-            one.stamps[0] + self._offsets.get(one.stream, 0.0) for one in self._due if one.stream in self._signals
+            samples.stamps[0] + self._offsets.get(samples.stream, 0.0)
+            for samples in self._due
+            if samples.stream in self._signals
         ]
         start = self._tick or 0.0
         # A stream on a clock of its own says nothing about when the recording starts.

@@ -32,7 +32,9 @@ class Outlets(Sink):
 
     def __init__(self, *, notes: bool = True) -> None:
         streams = (CUE_STREAM, NOTE_STREAM) if notes else (CUE_STREAM,)
-        self._markers = {one.stream: open_outlet(one.header, f"{OWN_SOURCE_ID}-{one.stream}") for one in streams}
+        self._markers = {
+            stream.stream: open_outlet(stream.header, f"{OWN_SOURCE_ID}-{stream.stream}") for stream in streams
+        }
         self._results: Any | None = None
         self._labels: list[str] = []
 

@@ -185,7 +185,10 @@ def played_pair_row(results: BlockResults, pair: str, overall: BlockGamma | Abse
 
 def paced_summary(paced: PacedResults) -> dict[str, Any]:
     counted = tally(paced.cued)
-    lapses = {"lapses": len(paced.lapses), "lapses_s": sum((one.end_s - one.start_s for one in paced.lapses), 0.0)}
+    lapses = {
+        "lapses": len(paced.lapses),
+        "lapses_s": sum((lapse.end_s - lapse.start_s for lapse in paced.lapses), 0.0),
+    }
     return {
         "following": asdict(counted) | lapses | {"answer": following_answer(paced.cued)} if counted.cues else None,
         "resonance": paced.resonance and asdict(paced.resonance),

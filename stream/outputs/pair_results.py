@@ -96,7 +96,7 @@ def spells_table(stretches: Mapping[str, PairMeasures]) -> str:
     writer = csv.writer(text := io.StringIO(newline=""))
     writer.writerow(("stretch", "start_s", "end_s", "duration_s", "cycles", "breaths", "gamma"))
     for name, measures in stretches.items():
-        for one in measures.spells.spells if measures.spells else ():
-            times = (f"{time_s:.1f}" for time_s in (one.start_s, one.end_s, one.end_s - one.start_s))
-            writer.writerow((name, *times, one.cycles, one.breaths, f"{one.gamma:.3f}"))
+        for spell in measures.spells.spells if measures.spells else ():
+            times = (f"{time_s:.1f}" for time_s in (spell.start_s, spell.end_s, spell.end_s - spell.start_s))
+            writer.writerow((name, *times, spell.cycles, spell.breaths, f"{spell.gamma:.3f}"))
     return text.getvalue()

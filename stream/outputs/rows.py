@@ -138,7 +138,7 @@ def verdict_row(whole: WholeRecording, pair: str) -> dict[str, object]:
         verdict.for_pull,
         verdict.for_sustained,
     )
-    cells = (one if isinstance(one, str) else "" if one is None else f"{one:.5g}" for one in values)
+    cells = (value if isinstance(value, str) else "" if value is None else f"{value:.5g}" for value in values)
     return dict(zip(COLUMNS["verdicts"].split(), cells, strict=True))
 
 

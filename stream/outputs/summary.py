@@ -117,8 +117,13 @@ def counted_predictions(pair: Mapping[str, Any]) -> CountedPredictions | None:
 
 def _deepest(paced: PacedResults, pair: str) -> dict[str, Any]:
     found = (block.found[pair] for block in paced.modulations if pair in block.found)
-    one = max(found, key=lambda one: one.modulation.depth)
-    return {"pair": pair, "depth": one.modulation.depth, "p_corrected": one.test.p_corrected, "caution": one.caution}
+    deepest = max(found, key=lambda result: result.modulation.depth)
+    return {
+        "pair": pair,
+        "depth": deepest.modulation.depth,
+        "p_corrected": deepest.test.p_corrected,
+        "caution": deepest.caution,
+    }
 
 
 def summarise(
@@ -132,7 +137,7 @@ def summarise(
     breathing = pipeline.breathing.median_rate_per_min if pipeline.breathing else None
     polarity, edits = judge_polarity(whole, paced.independent_cues), analysis.edits
     added = {
-        measure.name: {one.name: {"unit": one.unit, "meaning": one.meaning} for one in measure.fields}
+        measure.name: {field.name: {"unit": field.unit, "meaning": field.meaning} for field in measure.fields}
         for measure in added_measures(pipeline.windowing.measures)
     }
     return {

@@ -9,7 +9,7 @@ from typing import Self
 from breathsync.dsp.breathing.breath_lane import BREATHING
 from breathsync.dsp.eeg.band_guards import Spectrum
 from breathsync.dsp.eeg_bands import band_of
-from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP
+from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP
 from breathsync.dsp.signals.quality import Fault, faults_text
 from breathsync.dsp.stages.findings import DERIVED_FROM_ECG, PULSE_INTERVALS, TONE_STANDS_IN
 from breathsync.dsp.whole.paced_results import PacedResults
@@ -67,8 +67,8 @@ def _all(harm: Harm, texts: Iterable[str]) -> list[Note]:
 def _faults(analysis: Analysis) -> Iterator[str]:
     pipeline, clipped_s = analysis.pipeline, analysis.clipped_s
     sensors = {name for own in pipeline.faults.values() for name in own}
-    lost_s = {one: sum(one.stretches.seconds.values()) for one in pipeline.series if one.channel in sensors}
-    standing_by = {PULSE, PRESSURE} - {pipeline.heart.setup.kind} if pipeline.heart else set()
+    lost_s = {series: sum(series.stretches.seconds.values()) for series in pipeline.series if series.channel in sensors}
+    standing_by = {*KINDS.standing_by} - {pipeline.heart.setup.kind} if pipeline.heart else set()
     # Most electrodes have some blinks, which are not worth a line each.
     slight = [
         series
@@ -88,9 +88,9 @@ def _faults(analysis: Analysis) -> Iterator[str]:
         if damped_s := series.stretches.seconds.get(Fault.DAMPED.text):
             yield f"{series.channel}: the line looks damped for {damped_s:.0f} s, which are left out."
     if slight:
-        longest_s = math.ceil(max(lost_s[one] for one in slight))
+        longest_s = math.ceil(max(lost_s[series] for series in slight))
         yield f"eeg: {len(slight)} electrodes each lose up to {longest_s} s to blinks or other faults."
-    bands_s = [sum(one.stretches.seconds.values()) for one in pipeline.series if band_of(one.channel)]
+    bands_s = [sum(series.stretches.seconds.values()) for series in pipeline.series if band_of(series.channel)]
     if spoilt := sum(seconds > _MUCH_SHARE * analysis.analysed_s for seconds in bands_s):
         yield (
             f"eeg: {spoilt} of {len(bands_s)} band amplitudes lose over {_MUCH_SHARE:.0%} of the time to blinks, "
@@ -166,7 +166,7 @@ def _of_stretch(analysis: Analysis, start_s: float) -> Iterator[Note]:
         yield Note(text, Harm.LOSES)
     yield from _all(Harm.LIMITS, analysis.markers.conditions.notes(edits.conditions, start_s, analysis.time_s))
     if edits.made:
-        channels = [one.channel for one in pipeline.series]
+        channels = [series.channel for series in pipeline.series]
         unused = edits.unused(pipeline.corrector.used, channels, analysis.recorded.from_s, analysis.time_s)
         yield from _all(Harm.LIMITS, (edits.note, *unused))
 

@@ -61,7 +61,9 @@ class Tables(Sink):
         self._columns = {name: columns.split() for name, columns in COLUMNS.items()}
         known = self._columns["windows"]
         known += [
-            one.name for one in fields_of(analysis.pipeline.windowing.measures, Output.TABLE) if one.name not in known
+            field.name
+            for field in fields_of(analysis.pipeline.windowing.measures, Output.TABLE)
+            if field.name not in known
         ]
         self._files = TableFiles(self.folder, COLUMNS, live=self._live)
         self._told_of_error = False
@@ -90,7 +92,7 @@ class Tables(Sink):
         if self.error or not (markers := markers[self._late_markers :]):
             return
         self._files.extend(
-            "markers", _as_csv(map(rows.marker_row(one).get, self._columns["markers"]) for one in markers)
+            "markers", _as_csv(map(rows.marker_row(marker).get, self._columns["markers"]) for marker in markers)
         )
         self._late_markers += len(markers)
         snapshot = self.outcome.snapshot
@@ -106,7 +108,7 @@ class Tables(Sink):
     def take(self, findings: Findings, analysis: Analysis) -> None:
         if not any(vars(findings).values()):
             return
-        self._alerts.update(one.alert.kind for one in findings.alerts if one.state is Change.RAISED)
+        self._alerts.update(alert.alert.kind for alert in findings.alerts if alert.state is Change.RAISED)
         for pairs in findings.side_by_side:
             for windows in pairs:
                 self._tallies[windows.pair].add(windows)
@@ -137,12 +139,12 @@ class Tables(Sink):
             lapses=map(paced_rows.lapse_row, paced.lapses),
             swings=map(paced_rows.swing_row, paced.swings, paced.steady),
             protocol=paced_rows.played_rows(paced),
-            breath_cycles=(paced_rows.cycle_row(one, paced.rsas_ms.get(one.time_s)) for one in paced.cycles),
+            breath_cycles=(paced_rows.cycle_row(cycle, paced.rsas_ms.get(cycle.time_s)) for cycle in paced.cycles),
             heart_cycle=paced_rows.heart_cycle_rows(paced),
             modulation=paced_rows.modulation_rows(paced),
             protocol_pairs=(
-                paced_rows.played_pair_row(one, pair, overall)
-                for one, gammas in zip(paced.blocks, paced.gammas, strict=True)
+                paced_rows.played_pair_row(block, pair, overall)
+                for block, gammas in zip(paced.blocks, paced.gammas, strict=True)
                 for pair, overall in gammas.items()
             ),
         )

@@ -52,9 +52,9 @@ def is_guide_stream(header: Header) -> bool:
 def describe_protocol(protocol: Protocol) -> dict[str, object]:
     blocks = [
         {
-            one.name: value
-            for one in fields(Block)
-            if (value := getattr(block, one.name)) != one.default or one.default is MISSING
+            field.name: value
+            for field in fields(Block)
+            if (value := getattr(block, field.name)) != field.default or field.default is MISSING
         }
         for block in protocol.blocks
     ]
@@ -83,7 +83,7 @@ def _protocol(text: str) -> Protocol:
     described = json.loads(text)
     # Format 1 has one sweep, and no blocks.
     if "blocks" in described:
-        protocol = Protocol(plain(described["name"]), tuple(Block(**one) for one in described["blocks"]))
+        protocol = Protocol(plain(described["name"]), tuple(Block(**block) for block in described["blocks"]))
     else:
         protocol = ramp(plain(described["name"]), described["start_hz"], described["end_hz"], described["duration_s"])
     blocks = protocol.blocks

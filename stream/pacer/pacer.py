@@ -21,7 +21,7 @@ _SAME_TONE_S = 0.05
 def _counter_offset_s() -> float:
     """Return the LSL clock less the speaker's, from the quickest of nine readings, which is the most exact."""
     readings = [(time.perf_counter(), pylsl.local_clock(), time.perf_counter()) for _ in range(9)]
-    before, clock, after = min(readings, key=lambda one: one[2] - one[0])
+    before, clock, after = min(readings, key=lambda reading: reading[2] - reading[0])
     return clock - (before + after) / 2
 
 

@@ -149,8 +149,8 @@ class PacerControl:
 
     def poll(self, now: float) -> list[Event]:
         pages = [self._pages.popleft() for _ in range(len(self._pages))]
-        if sounding := [one for one in pages if one.sounding]:
-            self._page_heard_at, self._played_s = now, tuple(at_s for one in sounding for at_s in one.played_s)
+        if sounding := [page for page in pages if page.sounding]:
+            self._page_heard_at, self._played_s = now, tuple(at_s for sound in sounding for at_s in sound.played_s)
         for page in pages:
             self._guide_log.hear(SHOWN, page.shown_s)
             self._guide_log.hear(PLAYED, page.played_s if page.sounding and self.state.sound.volume else ())
@@ -163,7 +163,7 @@ class PacerControl:
                 self._requests.popleft()
         self.state = state = replace(self.state, on_page=on_page)
         events: list[Event] = []
-        if not self._warned_of_lock and any(one.may_lock for one in pages):
+        if not self._warned_of_lock and any(page.may_lock for page in pages):
             self._warned_of_lock = True
             events.append(Notice(MAY_LOCK))
         events += self._cue_stream.events([to_samples(cues)] if cues else [], now)

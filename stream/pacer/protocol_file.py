@@ -42,7 +42,7 @@ class _Table:
     def choice(self, key: str, choices: Sequence[str], default: str = "") -> str:
         if (value := self.text(key, default).lower()) not in choices:
             problem = f'{key} is "{value}"' if value else f"{key} is missing"
-            raise self.mistake(f"{problem}. Write " + " or ".join(f'{key} = "{one}"' for one in choices) + ".")
+            raise self.mistake(f"{problem}. Write " + " or ".join(f'{key} = "{choice}"' for choice in choices) + ".")
         return value
 
     def number(self, key: str, default: float = math.nan) -> float:
@@ -110,7 +110,7 @@ def parse_protocol(values: Mapping[str, Any], file_name: str) -> Protocol:
     if top.number("format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise top.mistake("it is in a newer format than this breathsync reads. Upgrade breathsync.")
     blocks = found if isinstance(found := values.get("block"), list) else []
-    if "blocks" not in values and not (blocks and all(isinstance(one, dict) for one in blocks)):
+    if "blocks" not in values and not (blocks and all(isinstance(block, dict) for block in blocks)):
         raise top.mistake("it has no blocks. Begin each one with the line [[block]], in double brackets.")
     top.only(_TOP)
     if not isinstance(unusual := values.get(_OPT_IN, False), bool):
@@ -118,7 +118,7 @@ def parse_protocol(values: Mapping[str, Any], file_name: str) -> Protocol:
     if len(blocks) > MOST_BLOCKS:
         raise top.mistake(f"it has {len(blocks)} blocks, and the limit is {MOST_BLOCKS}. Split it.")
     name = top.text("name") or plain(file_name.rpartition(".")[0] or file_name)
-    parsed = tuple(_block(one, f"{file_name}, block {at}", unusual=unusual) for at, one in enumerate(blocks, 1))
+    parsed = tuple(_block(block, f"{file_name}, block {at}", unusual=unusual) for at, block in enumerate(blocks, 1))
     protocol = Protocol(name, parsed, top.text("description"))
     if protocol.duration_s > LONGEST_S:
         longest = max(range(len(blocks)), key=lambda at: protocol.blocks[at].duration_s) + 1

@@ -76,9 +76,9 @@ def _report(**fields: Any) -> None:
 def _outputs(sounddevice: Any) -> dict[str, Any]:
     """Return the devices by names that stay the same from day to day, as their numbers do not."""
     apis = [api["name"] for api in sounddevice.query_hostapis()]
-    devices = [one for one in sounddevice.query_devices() if one["max_output_channels"]]
-    several = len({one["hostapi"] for one in devices}) > 1
-    return {one["name"] + (f", {apis[one['hostapi']]}" if several else ""): one for one in devices}
+    devices = [device for device in sounddevice.query_devices() if device["max_output_channels"]]
+    several = len({device["hostapi"] for device in devices}) > 1
+    return {device["name"] + (f", {apis[device['hostapi']]}" if several else ""): device for device in devices}
 
 
 def _choose(sounddevice: Any, wanted: str | None) -> Any:

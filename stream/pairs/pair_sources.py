@@ -39,15 +39,15 @@ def _edited(trace: Trace, markers: list[Marker], edits: Edits) -> Trace:
             f'"{trace.label}" is marked bad in {edits.file_name}. Choose another channel, or give --edits none.'
         )
     names = "", ECG if trace.role == RR else trace.role, f"{trace.role or EEG}:{trace.label}"
-    spans_s = [(one.time_s, one.time_s + one.duration_s) for one in markers if is_bad(one.text)]
-    spans_s += [(one.start_s, one.end_s) for one in edits.corrections.bad if one.channel in names]
+    spans_s = [(marker.time_s, marker.time_s + marker.duration_s) for marker in markers if is_bad(marker.text)]
+    spans_s += [(span.start_s, span.end_s) for span in edits.corrections.bad if span.channel in names]
     kept = np.ones(len(trace.times_s), dtype=bool)
     for span_s in spans_s:
         kept[slice(*trace.times_s.searchsorted(span_s))] = False
     if not kept.any():
         raise InputError(f'All of "{trace.label}" is marked bad. Remove those marks, or choose another file.')
     beat_edits = edits.corrections.of(BEAT, trace.label)
-    marked_s = tuple(one for one in spans_s if one[1] > one[0])
+    marked_s = tuple(span_s for span_s in spans_s if span_s[1] > span_s[0])
     return replace(
         trace, times_s=trace.times_s[kept], values=trace.values[kept], beat_edits=beat_edits, marked_s=marked_s
     )
@@ -72,17 +72,21 @@ def read_pair(
     else:
         recordings = [_opened(path, rate_hz, encoding) for path in (paths[0], paths[1])]
     given = edits, None if edits and Path(edits).is_file() else edits
-    recordings = [with_edits(one, own) for one, own in zip(recordings, given, strict=False)]
-    if problem := unmet([one.header for recording in recordings for one in recording.streams.values()], selection):
+    recordings = [with_edits(recording, own) for recording, own in zip(recordings, given, strict=False)]
+    if problem := unmet(
+        [stream.header for recording in recordings for stream in recording.streams.values()], selection
+    ):
         raise InputError(problem)
     traces, markers = list[Trace](), list[Marker]()
     for at, recording in enumerate(recordings):
         recording.settings = recording.settings.updated(**selection.model_dump(exclude_none=True))
         own, noted = read_channels(recording, names if len(recordings) == 1 else names[at : at + 1])
-        drawn = [Marker(one.time_s, one.text, one.duration_s) for one in recording.edits.conditions]
+        drawn = [
+            Marker(condition.time_s, condition.text, condition.duration_s) for condition in recording.edits.conditions
+        ]
         start_s = (second_start_s or 0.0) if at else 0.0
-        markers += [one._replace(time_s=one.time_s + start_s) for one in noted + drawn]
-        for trace in (_edited(one, noted, recording.edits) for one in own):
+        markers += [marker._replace(time_s=marker.time_s + start_s) for marker in noted + drawn]
+        for trace in (_edited(trace, noted, recording.edits) for trace in own):
             if len(recordings) > 1:
                 late_s = trace.timing.late_s if second_start_s is not None else _UNKNOWN_START_S
                 trace = replace(
@@ -97,5 +101,5 @@ def read_pair(
             falls = recording.edits.falls.get(trace.label, recording.settings.flip_belt)
             sensor = breath_sensor(trace.channel, recording.settings.updated(flip_belt=falls))
             traces.append(trace.upright(sensor) if trace.role == RESP else trace)
-    notes = [one.edits.note for one in recordings if one.edits.made]
-    return " and ".join(one.name for one in recordings), traces, sorted(markers), notes
+    notes = [recording.edits.note for recording in recordings if recording.edits.made]
+    return " and ".join(recording.name for recording in recordings), traces, sorted(markers), notes

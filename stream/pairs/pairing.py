@@ -18,7 +18,7 @@ from breathsync.dsp.eeg import band_amplitudes
 from breathsync.dsp.eeg_bands import edges_hz, is_held
 from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.heart.beats import LOWEST_RATE_HZ
-from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, PULSE, RESP, RR
+from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, RESP, RR
 from breathsync.dsp.pairwise.pair_measures import LEAST_CYCLES, LEAST_SAMPLES, PairInput, longest_run
 from breathsync.dsp.phase.breathing import band_holding, momentary_rate_hz
 from breathsync.dsp.phase.offline import strongest_hz
@@ -82,7 +82,7 @@ def as_rhythm(trace: Trace, kind: str) -> Rhythm:
     """`kind` is `wave`, `beats`, `peaks`, `systolic`, or `auto`, which takes beats for an ECG and else the wave."""
     if kind == "systolic":
         return _beats(trace, PRESSURE, systolic=True)
-    if trace.role == RR or (kind == "beats" and trace.role in (PULSE, PRESSURE)):
+    if trace.role == RR or (kind == "beats" and trace.role in KINDS.standing_by):
         return _beats(trace, trace.role)
     if kind == "peaks":
         return _peaks(trace)
@@ -102,7 +102,7 @@ def _beats(trace: Trace, role: str, *, systolic: bool = False) -> Rhythm:
             f'"{trace.label}" is not sinus rhythm, so its intervals cannot show how the heart follows another signal.'
         )
     knots = grid.knots(SYSTOLIC) if systolic else grid.intervals
-    what = "systolic" if systolic else "pulse intervals" if role in (PULSE, PRESSURE) else "intervals"
+    what = "systolic" if systolic else "pulse intervals" if role in KINDS.standing_by else "intervals"
     series = _by_event(trace, knots, grid.intervals[:, 1], "beats")
     holes = np.flatnonzero(np.diff(knots[:, 0]) > _LONGEST_BRIDGE / series.rate_hz)
     bad_s = tuple(zip(knots[holes, 0].tolist(), knots[holes + 1, 0].tolist(), strict=True))
@@ -198,13 +198,13 @@ def choose_band(rhythms: list[Rhythm], end_s: float, band_hz: tuple[float, float
     """Check the band, or take an octave either side of the strongest rhythm of the first wave."""
     highest_hz = min(rhythm.trace.rate_hz for rhythm in rhythms) / 2
     if band_hz is None:
-        lead = min(rhythms, key=lambda one: (one.events_s is not None, one.is_amplitude))
+        lead = min(rhythms, key=lambda rhythm: (rhythm.events_s is not None, rhythm.is_amplitude))
         centre_hz = _centre_hz(lead, end_s, highest_hz)
         low_hz, high_hz = _holding_the_breaths(lead, end_s, (centre_hz / 2, 2 * centre_hz))
         return low_hz, min(high_hz, highest_hz)
     _refuse_fast_band(rhythms, band_hz)
     if math.sqrt(band_hz[0] * band_hz[1]) >= highest_hz:
-        slowest = min(rhythms, key=lambda one: one.trace.rate_hz)
+        slowest = min(rhythms, key=lambda rhythm: rhythm.trace.rate_hz)
         raise InputError(
             f'"{slowest.name}" has {2 * highest_hz:.3g} values a second, '
             f"so it holds nothing above {highest_hz:.3g} Hz. "
@@ -238,7 +238,7 @@ def prepare_pair(
     """Refuse a stretch that is too short, flat or holed. Only its ends may be missing."""
     grid_hz, centre_hz = _SAMPLES_A_CYCLE * band_hz[1], math.sqrt(band_hz[0] * band_hz[1])
     first = math.ceil(span_s[0] * grid_hz)
-    series = [one.on_grid(grid_hz, span_s[1])[first:] for one in rhythms]
+    series = [rhythm.on_grid(grid_hz, span_s[1])[first:] for rhythm in rhythms]
     least_s = max(LEAST_CYCLES / centre_hz, LEAST_SAMPLES / grid_hz)
     short = f"A rhythm at {centre_hz:.3g} Hz needs {least_s:.0f} s or more"
     if len(series[0]) < least_s * grid_hz:
@@ -266,10 +266,10 @@ def prepare_pair(
         )
     # Slow rhythms are tested at the live measure's rate, so that both reach the same conclusion.
     fine_hz = SLOW_HZ if grid_hz <= 2.5 * SLOW_HZ else grid_hz
-    x, y = (one.on_grid(fine_hz, end_s)[math.ceil(start_s * fine_hz) :] for one in rhythms)
+    x, y = (rhythm.on_grid(fine_hz, end_s)[math.ceil(start_s * fine_hz) :] for rhythm in rhythms)
     doubt = timing_doubt(rhythms[0].trace.timing, rhythms[1].trace.timing, fine_hz)
-    events = [one.events_s for one in rhythms if one.events_s is not None]
-    amplitudes = [side for side, one in enumerate(rhythms) if one.is_amplitude]
+    events = [rhythm.events_s for rhythm in rhythms if rhythm.events_s is not None]
+    amplitudes = [side for side, rhythm in enumerate(rhythms) if rhythm.is_amplitude]
     return PairInput(
         names=(rhythms[0].name, rhythms[1].name),
         x=series[0][run],
@@ -290,7 +290,7 @@ def read_stranger(path: Path, rate_hz: float | None, encoding: str | None) -> Tr
     selection = ChannelSelection(**dict.fromkeys({*KINDS} - {RESP}, "none"))
     recording = open_recording(path, rate_hz if may_need_rate(path) else None, selection=selection, encoding=encoding)
     opened, index = next(
-        (one, at) for one in recording.streams.values() for at, role in one.roles.items() if role == RESP
+        (stream, at) for stream in recording.streams.values() for at, role in stream.roles.items() if role == RESP
     )
     trace = read_channels(recording, [f"{opened.header.name}/{opened.header.channels[index].label}"])[0][0]
     stranger_wave(trace, 5.0)

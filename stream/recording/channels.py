@@ -57,7 +57,7 @@ def _find(recording: Recording, name: str) -> tuple[Opened, int]:
         for index in matches(name, None, opened.header)
     }
     if len(found) != 1:
-        headers = list({one.header.identity: one.header for one in recording.streams.values()}.values())
+        headers = list({stream.header.identity: stream.header for stream in recording.streams.values()}.values())
         problem = "names several channels; write STREAM/LABEL" if found else f"is not a channel of {recording.name}"
         raise InputError(f'"{name}" {problem}: {describe(headers)}.')
     return next(iter(found.values()))
@@ -67,7 +67,7 @@ def read_channels(recording: Recording, names: Sequence[str]) -> tuple[list[Trac
     traces, markers = read_places(recording, [_find(recording, name) for name in names])
     if None in traces:
         raise InputError(f'"{names[traces.index(None)]}" has no samples. Choose another channel.')
-    return [one for one in traces if one], markers
+    return [trace for trace in traces if trace], markers
 
 
 def read_places(recording: Recording, wanted: Sequence[tuple[Opened, int]]) -> tuple[list[Trace | None], list[Marker]]:
@@ -76,7 +76,7 @@ def read_places(recording: Recording, wanted: Sequence[tuple[Opened, int]]) -> t
     # Of a stream of intervals, only the intervals are placed in time.
     roles = {
         stream: {index: RR} if kind == RR else {}
-        for (opened, index), kind in sorted(zip(wanted, kinds, strict=True), key=lambda one: one[1] == RR)
+        for (opened, index), kind in sorted(zip(wanted, kinds, strict=True), key=lambda item: item[1] == RR)
         for stream, other in recording.streams.items()
         if other.header.identity == opened.header.identity
     }
@@ -100,7 +100,10 @@ def read_places(recording: Recording, wanted: Sequence[tuple[Opened, int]]) -> t
         if not own:
             traces.append(None)
             continue
-        times_s, values = np.concatenate([one.times for one in own]), np.concatenate([one.values for one in own])
+        times_s, values = (
+            np.concatenate([piece.times for piece in own]),
+            np.concatenate([piece.values for piece in own]),
+        )
         if (steps_s := np.diff(times_s, prepend=0))[steps_s > LONG_GAP_S].sum() > MOST_FILLED_S:
             raise InputError(
                 f'"{label}" has over a day of gaps, and these measures need one stretch. Cut one out with '
@@ -112,7 +115,7 @@ def read_places(recording: Recording, wanted: Sequence[tuple[Opened, int]]) -> t
                 role,
                 times_s,
                 values,
-                float(np.median([one.rate_hz for one in own])),
+                float(np.median([piece.rate_hz for piece in own])),
                 timing,
                 opened.header.channels[index],
             )

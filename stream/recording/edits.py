@@ -105,13 +105,13 @@ _NOUNS = {MarkBad: ("bad stretch", "bad stretches"), Condition: ("drawn conditio
 def _folded(edits: list[EventEdit], within_s: float) -> EventEdits:
     """To delete or move an added event only takes back its addition."""
     added_s, deleted_s = list[float](), list[float]()
-    for one in edits:
-        near_s = [time_s for time_s in added_s if abs(time_s - one.time_s) <= within_s]
+    for edit in edits:
+        near_s = [time_s for time_s in added_s if abs(time_s - edit.time_s) <= within_s]
         added_s = [time_s for time_s in added_s if time_s not in near_s]
-        if one.do != "add" and not near_s:
-            deleted_s.append(one.time_s)
-        if one.do != "delete":
-            goal_s = one.time_s if one.to_s is None else one.to_s
+        if edit.do != "add" and not near_s:
+            deleted_s.append(edit.time_s)
+        if edit.do != "delete":
+            goal_s = edit.time_s if edit.to_s is None else edit.to_s
             added_s = [*(time_s for time_s in added_s if abs(time_s - goal_s) > within_s), goal_s]
     return EventEdits(tuple(sorted(added_s)), tuple(sorted(deleted_s)), within_s)
 
@@ -126,47 +126,47 @@ class Edits:
     @cached_property
     def corrections(self) -> Corrections:
         events: defaultdict[tuple[str, str], list[EventEdit]] = defaultdict(list)
-        for one in self.made:
-            if isinstance(one, EventEdit) and one not in self._upside_down:
-                events[one.what, one.channel].append(one)
+        for edit in self.made:
+            if isinstance(edit, EventEdit) and edit not in self._upside_down:
+                events[edit.what, edit.channel].append(edit)
         return Corrections(
             {key: _folded(own, SAME_WITHIN_S[key[0]]) for key, own in events.items()},
-            tuple(BadSpan(one.start_s, one.end_s, one.channel) for one in self.made if isinstance(one, MarkBad)),
+            tuple(BadSpan(edit.start_s, edit.end_s, edit.channel) for edit in self.made if isinstance(edit, MarkBad)),
         )
 
     @cached_property
     def _upside_down(self) -> set[EventEdit]:
         """The edits of breaths that were made with the belt the other way up."""
         found, falls = set(), self.falls
-        for one in reversed(self.made):
-            if isinstance(one, FlipBelt):
-                falls = {**falls, one.channel: not one.falls}
+        for edit in reversed(self.made):
+            if isinstance(edit, FlipBelt):
+                falls = {**falls, edit.channel: not edit.falls}
             elif (
-                isinstance(one, EventEdit)
-                and one.what == BREATH
-                and falls.get(one.channel) != self.falls.get(one.channel)
+                isinstance(edit, EventEdit)
+                and edit.what == BREATH
+                and falls.get(edit.channel) != self.falls.get(edit.channel)
             ):
-                found.add(one)
+                found.add(edit)
         return found
 
     @property
     def conditions(self) -> list[Marker]:
-        drawn = (one for one in self.made if isinstance(one, Condition))
-        return [Marker(one.start_s, self.file_name, one.name, one.end_s - one.start_s) for one in drawn]
+        drawn = (edit for edit in self.made if isinstance(edit, Condition))
+        return [Marker(edit.start_s, self.file_name, edit.name, edit.end_s - edit.start_s) for edit in drawn]
 
     @property
     def dropped_electrodes(self) -> list[str]:
-        return [*dict.fromkeys(one.channel for one in self.made if isinstance(one, DropElectrode))]
+        return [*dict.fromkeys(edit.channel for edit in self.made if isinstance(edit, DropElectrode))]
 
     @property
     def falls(self) -> dict[str, bool]:
         """By the label of each breathing channel that was flipped."""
-        return {one.channel: one.falls for one in self.made if isinstance(one, FlipBelt)}
+        return {edit.channel: edit.falls for edit in self.made if isinstance(edit, FlipBelt)}
 
     @property
     def in_words(self) -> str:
-        events = Counter((one.what, one.do) for one in self.made if isinstance(one, EventEdit))
-        spans = Counter(_NOUNS[type(one)] for one in self.made if type(one) in _NOUNS)
+        events = Counter((edit.what, edit.do) for edit in self.made if isinstance(edit, EventEdit))
+        spans = Counter(_NOUNS[type(edit)] for edit in self.made if type(edit) in _NOUNS)
         return ", ".join(
             [
                 *(f"{count} {what}{'s' if count > 1 else ''} {_PAST[do]}" for (what, do), count in events.items()),
@@ -196,8 +196,8 @@ class Edits:
             for time_s in (*own.added_s, *own.deleted_s)
             if (what, time_s) not in used
         ]
-        idle += [(one.time_s, one.what) for one in self._upside_down]
-        idle += [(one.start_s, "bad stretch") for one in self.corrections.bad if one.channel not in ("", *channels)]
+        idle += [(edit.time_s, edit.what) for edit in self._upside_down]
+        idle += [(span.start_s, "bad stretch") for span in self.corrections.bad if span.channel not in ("", *channels)]
         if listed := [f"{what} at {time_s:.2f} s" for time_s, what in sorted(idle) if start_s < time_s < end_s - 1]:
             yield (
                 f"Some edits changed nothing: {first_few(listed, _MOST_LISTED)}. "

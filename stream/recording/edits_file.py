@@ -50,8 +50,8 @@ def edits_path(recording: Path | None, given: GivenEdits) -> Path | None:
 
 def problem_text(error: ValidationError) -> str:
     first = error.errors()[0]
-    places = [f"edit {one + 1}" for one in first["loc"] if isinstance(one, int)]
-    places += [f'"{one}"' for one in first["loc"][-1:] if isinstance(one, str)]
+    places = [f"edit {place + 1}" for place in first["loc"] if isinstance(place, int)]
+    places += [f'"{place}"' for place in first["loc"][-1:] if isinstance(place, str)]
     return ": ".join([*places, first["msg"].removeprefix("Value error, ")])
 
 
@@ -121,7 +121,7 @@ class EditsFile:
         }
         lines = "".join(f'  "{key}": {json.dumps(value, ensure_ascii=False)},\n' for key, value in head.items())
         rows = ",\n".join(
-            f"    {json.dumps(one.model_dump(exclude_defaults=True), ensure_ascii=False)}" for one in edits
+            f"    {json.dumps(edit.model_dump(exclude_defaults=True), ensure_ascii=False)}" for edit in edits
         )
         write_whole(self.path, f'{{\n{lines}  "edits": [\n{rows}\n  ]\n}}\n', durable=True)
         return Edits(tuple(edits), self.path.name)

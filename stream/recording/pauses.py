@@ -22,13 +22,13 @@ def pauses_between(segments: Sequence[tuple[float, datetime | None]]) -> list[Pa
     """Take each segment's start in the joined signal, with the clock's reading then if it is known."""
     return [
         (start_s, (began - earlier).total_seconds() - (start_s - earlier_s) if began and earlier else math.nan)
-        for (earlier_s, earlier), (start_s, began) in pairwise(sorted(segments, key=lambda one: one[0]))
+        for (earlier_s, earlier), (start_s, began) in pairwise(sorted(segments, key=lambda pause: pause[0]))
     ]
 
 
 def with_pauses(recording: TrackRecording, pauses: Sequence[Pause]) -> TrackRecording:
     """Open a gap at each pause. Markers move with the samples."""
-    if not (inside := sorted(dict(one for one in pauses if 0 < one[0] < recording.duration_s).items())):
+    if not (inside := sorted(dict(pause for pause in pauses if 0 < pause[0] < recording.duration_s).items())):
         return recording
     starts_s, lengths_s = np.array(inside).T
     known = (lengths_s > -_SHORTEST_S) & (lengths_s < LONGEST_GAP_S)
@@ -40,7 +40,9 @@ def with_pauses(recording: TrackRecording, pauses: Sequence[Pause]) -> TrackReco
     def blocks(track: Track) -> Iterator[Block]:
         return ((moved(stamps), values) for stamps, values in track.blocks())
 
-    tracks = [Track(one.header, float(moved(np.array(one.last_s))), partial(blocks, one)) for one in recording.tracks]
+    tracks = [
+        Track(track.header, float(moved(np.array(track.last_s))), partial(blocks, track)) for track in recording.tracks
+    ]
     notice = f"{recording.name} was paused {'once' if len(inside) == 1 else f'{len(inside)} times'}, first at "
     notice += f"{starts_s[0]:.0f} s. Each pause is a gap, so later times are later than in the file."
     if not known.all():

@@ -49,5 +49,5 @@ def place(
             case Tick(now):
                 yield from timeline.tick(now)
     yield from timeline.flush()
-    kept = (one for one in stamped if one.text and abs(one.time_s) < 1e15)
-    markers += sorted(one._replace(time_s=one.time_s - (timeline.origin or 0.0)) for one in kept)
+    kept = (marker for marker in stamped if marker.text and abs(marker.time_s) < 1e15)
+    markers += sorted(marker._replace(time_s=marker.time_s - (timeline.origin or 0.0)) for marker in kept)

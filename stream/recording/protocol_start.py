@@ -42,7 +42,10 @@ def give_start() -> str:
 def read_breaths(recording: Recording, duration_s: float) -> Search:
     """Find the breaths as the analysis will, with no other signal."""
     columns = {
-        stream: index for stream, one in recording.streams.items() for index, role in one.roles.items() if role == RESP
+        stream: index
+        for stream, opened in recording.streams.items()
+        for index, role in opened.roles.items()
+        if role == RESP
     }
     if not columns:
         raise InputError(
@@ -65,7 +68,7 @@ def read_breaths(recording: Recording, duration_s: float) -> Search:
     pipeline.advance(duration_s)
     pipeline.finish()
     view = pipeline.view()
-    bad_s = sorted((one.start_s, min(one.end_s, duration_s)) for one in view.bad_stretches[BREATHING])
+    bad_s = sorted((stretch.start_s, min(stretch.end_s, duration_s)) for stretch in view.bad_stretches[BREATHING])
     advice = recording.edits.flip_advice(channel.label, falls=sensor.falls)
     return Search(Breaths(view.onsets_s, np.reshape(bad_s, (-1, 2)), duration_s), recording.name, advice)
 

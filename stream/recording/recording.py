@@ -101,7 +101,7 @@ class Recording(ABC):
         headers = [header for _, header in devices]
         if problem := unmet(headers, selection):
             raise InputError(problem)
-        recorded = any(role in KINDS for one in self.streams.values() for role in one.roles.values())
+        recorded = any(role in KINDS for stream in self.streams.values() for role in stream.roles.values())
         meant, breathing = as_meant(headers, selection), self._breathing_labels()
         free = [role for role in KINDS if not recorded or meant.names(role) is not None]
         chosen = choose_roles(headers, selection, one_person=self.one_person, free=free)
@@ -119,12 +119,16 @@ class Recording(ABC):
         return free
 
     def check_roles(self) -> None:
-        if not any(role in KINDS for one in self.streams.values() for role in one.roles.values()):
-            raise InputError(unrecognised(f"No channel of {self.name}", [one.header for one in self.streams.values()]))
+        if not any(role in KINDS for stream in self.streams.values() for role in stream.roles.values()):
+            raise InputError(
+                unrecognised(f"No channel of {self.name}", [stream.header for stream in self.streams.values()])
+            )
 
     def _breathing_labels(self) -> set[str]:
         streams = self.streams.values()
-        return {one.header.channels[at].label for one in streams for at, role in one.roles.items() if role == RESP}
+        return {
+            stream.header.channels[at].label for stream in streams for at, role in stream.roles.items() if role == RESP
+        }
 
     def _device(self, opened: Opened) -> object:
         return opened.stream
@@ -160,7 +164,7 @@ class _Cursor:
             if count := int(self._arrivals.searchsorted(before_s)):
                 parts.append((self._stamps[:count], self._values[:count]))
                 self._stamps, self._values, self._arrivals = (
-                    one[count:] for one in (self._stamps, self._values, self._arrivals)
+                    array[count:] for array in (self._stamps, self._values, self._arrivals)
                 )
             if len(self._stamps) or (block := next(self._blocks, None)) is None:
                 break
@@ -168,7 +172,7 @@ class _Cursor:
             self._arrivals = np.maximum(np.maximum.accumulate(self._stamps), self._newest_s)
             self._newest_s = float(self._arrivals.max(initial=self._newest_s))
         if len(parts) > 1:
-            return np.concatenate([one[0] for one in parts]), np.concatenate([one[1] for one in parts])
+            return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
         return parts[0] if parts else None
 
 
@@ -222,7 +226,7 @@ class TrackRecording(Recording):
         """It is of the signals alone, so the file may be renamed, saved with other line endings, or given markers."""
         digest = hashlib.sha256(f"{self.duration_s:.1f}".encode())
         with explained(self.name):
-            for track in (one for one in self.tracks if not one.header.is_markers):
+            for track in (track for track in self.tracks if not track.header.is_markers):
                 for _, values in track.blocks():
                     digest.update(np.nan_to_num(values.astype("<f4", order="C")).data)
         return digest.hexdigest()[:16]
@@ -266,6 +270,6 @@ def side_by_side(name: str, parts: Sequence[TrackRecording], notices: Sequence[s
     apart = 1 < len(firsts_s) == len(parts) and np.ptp(firsts_s) < min(part.duration_s for part in parts)
     delays_s = np.array(firsts_s) - min(firsts_s) if apart else np.zeros(len(parts))
     tracks = [
-        delayed(one, delay_s) for part, delay_s in zip(parts, delays_s.tolist(), strict=True) for one in part.tracks
+        delayed(track, delay_s) for part, delay_s in zip(parts, delays_s.tolist(), strict=True) for track in part.tracks
     ]
     return TrackRecording(name, tracks, notices=[*(text for part in parts for text in part.notices), *notices])

@@ -25,9 +25,9 @@ class OwnCuesError(InputError):
 
 def _has_cues(recording: Recording) -> bool:
     """A session whose pacer never ran has a stream of cues too, but an empty one."""
-    streams = {stream for stream, one in recording.streams.items() if CUES in one.roles.values()}
+    streams = {stream for stream, opened in recording.streams.items() if CUES in opened.roles.values()}
     events = recording.events(2.0) if streams else ()
-    return any(isinstance(one, Samples) and one.stream in streams and len(one.stamps) for one in events)
+    return any(isinstance(event, Samples) and event.stream in streams and len(event.stamps) for event in events)
 
 
 def _origin(recording: Recording) -> float:
@@ -81,7 +81,7 @@ class Scheduled(Recording):
             )
         else:
             self._notice = f'The cues were not recorded. They are those of "{protocol.name}", from {start_s:zg} s.'
-            if not any(RESP in one.roles.values() for one in recording.streams.values()):
+            if not any(RESP in stream.roles.values() for stream in recording.streams.values()):
                 self._notice += " The results assume that the subject followed them, which nothing here can check."
         self._start_s = float(start_s)
         self._cues = replace(CUE_STREAM, stream=max(recording.streams) + 1)

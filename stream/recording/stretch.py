@@ -19,17 +19,17 @@ def end_s(from_s: float | None, to_s: float | None, duration_s: float | None) ->
         raise InputError(
             f"{setting('to_s', to_s)} is not a second or more after the start, {from_s or 0:g} s. Give a later one."
         )
-    ends_s = [one for one in (to_s, duration_s and (from_s or 0) + duration_s) if one]
+    ends_s = [end_s for end_s in (to_s, duration_s and (from_s or 0) + duration_s) if end_s]
     return float(min(ends_s)) if ends_s else None
 
 
 def _marker_texts(recording: Recording) -> list[str]:
     streams = {
         stream
-        for stream, one in recording.streams.items()
-        if one.header.is_markers and not one.roles and not is_guide_stream(one.header)
+        for stream, opened in recording.streams.items()
+        if opened.header.is_markers and not opened.roles and not is_guide_stream(opened.header)
     }
-    texts = dict.fromkeys(one.text for one in recording.edits.conditions)
+    texts = dict.fromkeys(condition.text for condition in recording.edits.conditions)
     for event in recording.events(60.0) if streams else ():
         if isinstance(event, Samples) and event.stream in streams:
             texts |= dict.fromkeys(marker_texts(recording.streams[event.stream], event.values))

@@ -52,11 +52,11 @@ def held_track(header: Header, stamps: NDArray[np.float64], values: NDArray[Any]
 
 def marker_track(name: str, markers: Iterable[tuple[float, str] | tuple[float, str, float]]) -> Track:
     """Take each marker's time, its text and, if it has one, its length in seconds."""
-    kept = sorted((one for one in markers if abs(one[0]) < 1e12), key=lambda one: one[0])[:MOST_MARKERS]
-    cells = np.array([(one[1], f"{sum(one[2:]):f}") for one in kept], dtype=object).reshape(-1, 2)
-    channels = (Channel("text"), DURATION)[: 1 + any(any(one[2:]) for one in kept)]
+    kept = sorted((marker for marker in markers if abs(marker[0]) < 1e12), key=lambda marker: marker[0])[:MOST_MARKERS]
+    cells = np.array([(marker[1], f"{sum(marker[2:]):f}") for marker in kept], dtype=object).reshape(-1, 2)
+    channels = (Channel("text"), DURATION)[: 1 + any(any(marker[2:]) for marker in kept)]
     header = Header(name=plain(name), kind="Markers", rate_hz=0, channels=channels, sample_format="string")
-    return held_track(header, np.array([one[0] for one in kept], dtype=float), cells[:, : len(channels)])
+    return held_track(header, np.array([marker[0] for marker in kept], dtype=float), cells[:, : len(channels)])
 
 
 def interval_track(name: str, label: str, ends_s: NDArray[np.float64], intervals_s: NDArray[np.float64]) -> Track:

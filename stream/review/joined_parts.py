@@ -67,7 +67,7 @@ class Overview:
         return extremes(rows, step_s) if step_s and len(rows) else rows
 
     def _joined(self, name: str, *shape: int) -> FloatArray:
-        return np.concatenate([np.empty((0, *shape)), *(getattr(one, name) for one in self.state.parts)])
+        return np.concatenate([np.empty((0, *shape)), *(getattr(part, name) for part in self.state.parts)])
 
     @cached_property
     def beats(self) -> FloatArray:
@@ -76,7 +76,7 @@ class Overview:
 
     @cached_property
     def dropped(self) -> list[str]:
-        return [*itertools.chain.from_iterable(one.dropped for one in self.state.parts)]
+        return [*itertools.chain.from_iterable(part.dropped for part in self.state.parts)]
 
     @cached_property
     def onsets_s(self) -> FloatArray:
@@ -92,21 +92,21 @@ class Overview:
 
     @cached_property
     def markers(self) -> list[Marker]:
-        return [marker for one in self.state.parts for marker in one.outline.markers]
+        return [marker for part in self.state.parts for marker in part.outline.markers]
 
     @cached_property
     def bad_stretches(self) -> defaultdict[str, list[BadStretch]]:
         """By channel."""
         stretches = defaultdict(list)
         for part in self.state.parts:
-            for one in part.outline.bad_stretches:
-                stretches[one.channel].append(one)
+            for stretch in part.outline.bad_stretches:
+                stretches[stretch.channel].append(stretch)
         return stretches
 
     @cached_property
     def blocks(self) -> tuple[PlayedBlock, ...]:
         every = self.layout.conditions.blocks(self.layout.played, self.state.edits.conditions)
-        return tuple(one for one in every if one is not WHOLE_BLOCK)
+        return tuple(block for block in every if block is not WHOLE_BLOCK)
 
     @cached_property
     def kept(self) -> BoolArray:
@@ -116,17 +116,17 @@ class Overview:
     def alerts(self) -> Iterator[tuple[float, float, Alert]]:
         """Yield each with its start and its end."""
         active = {}
-        for change in (one for part in self.state.parts for one in part.outline.alerts):
+        for change in (alert for part in self.state.parts for alert in part.outline.alerts):
             if change.state is Change.RAISED:
                 active[change.alert.key] = change
             elif raised := active.pop(change.alert.key, None):
                 yield raised.time_s, change.time_s, raised.alert
-        yield from ((one.time_s, self.known_s, one.alert) for one in active.values())
+        yield from ((change.time_s, self.known_s, change.alert) for change in active.values())
 
     def pauses_s(self) -> Iterator[tuple[float, float]]:
         """Yield the long waits for a breath, unless the sensor was off or shaken for a third of one."""
-        off = [one for one in self.bad_stretches[BREATHING] if one.fault in _NOT_STILL]
-        starts_s, ends_s = np.array([(one.start_s, one.end_s) for one in off]).reshape(-1, 2).T
+        off = [stretch for stretch in self.bad_stretches[BREATHING] if stretch.fault in _NOT_STILL]
+        starts_s, ends_s = np.array([(stretch.start_s, stretch.end_s) for stretch in off]).reshape(-1, 2).T
         for start_s, end_s in pauses_s(self.onsets_s).tolist() if self.layout.breathing_measured else ():
             if (ends_s.clip(start_s, end_s) - starts_s.clip(start_s, end_s)).sum() < (end_s - start_s) / 3:
                 yield start_s, end_s
@@ -179,7 +179,7 @@ class Overview:
         times_s = self.beats[:, 0] if edit.what == BEAT else self.onsets_s
         near_s = times_s[np.abs(times_s - edit.time_s) <= SAME_WITHIN_S[edit.what]].tolist()
         edits = self.state.edits.corrections.of(edit.what, edit.channel)
-        return any(one in edits.added_s or not edits.replacing(one) for one in near_s)
+        return any(near in edits.added_s or not edits.replacing(near) for near in near_s)
 
     def snapped(self, edit: EventEdit, within_s: float) -> EventEdit:
         """Return the edit with its new beat put exactly on the signal's own, if there is one so near."""
@@ -197,7 +197,7 @@ class Overview:
     @cached_property
     def _breaths(self) -> FloatArray:
         # The grid covers only the breaths, since a recording may have gaps of days.
-        firsts, ends = (np.ceil(one * SLOW_HZ).astype(int) for one in (self.onsets_s[:-1], self.onsets_s[1:]))
+        firsts, ends = (np.ceil(edges_s * SLOW_HZ).astype(int) for edges_s in (self.onsets_s[:-1], self.onsets_s[1:]))
         counts = np.minimum(ends - firsts, 300 * SLOW_HZ)
         times_s = (np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())) / SLOW_HZ
         return whole_breaths(self.onsets_s, times_s, clear_of(self.bad_stretches[BREATHING], times_s, WAVE_MARGIN_S))

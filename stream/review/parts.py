@@ -136,15 +136,19 @@ def part_of(
         waves=waves,
         outline=Findings(
             blocks=[block.part(slice(first, None, TREND_STEP_S)) for block, first in zip(blocks, trend_s, strict=True)],
-            bad_stretches=[one for one in found.bad_stretches if not band_of(one.channel)],
+            bad_stretches=[stretch for stretch in found.bad_stretches if not band_of(stretch.channel)],
             markers=found.markers,
             alerts=found.alerts,
             rates=rates,
         ),
         beats=_rows(
-            [(one.time_s, one.interval_s, one.normal, one.edited, one.timing_noise_s) for one in found.judged_beats], 5
+            [
+                (beat.time_s, beat.interval_s, beat.normal, beat.edited, beat.timing_noise_s)
+                for beat in found.judged_beats
+            ],
+            5,
         ),
-        dropped=tuple(one.dropped for one in found.judged_beats),
+        dropped=tuple(beat.dropped for beat in found.judged_beats),
         onsets_s=np.array(found.onsets_s),
         rates=_rows([(second, _number(own.get("heart")), _number(own.get("breathing"))) for second, own in rates], 3),
         gammas=_rows([*gammas], 2),

@@ -105,10 +105,10 @@ def _settle(role: str, places: list[_Place], headers: Sequence[Header], one_pers
         places = [place for place in places if known.get(place) != _CO2_RANK]
     rivals = [headers[stream] for stream in sorted({stream for stream, _ in places})]
     if len(rivals) > 1 and not one_person:
-        names = " and ".join(f'"{one.name}"' + (f" on {one.host}" if one.host else "") for one in rivals)
+        names = " and ".join(f'"{rival.name}"' + (f" on {rival.host}" if rival.host else "") for rival in rivals)
         raise ChoiceError(
             f"{'Two' if len(rivals) == 2 else len(rivals)} streams could be the {kind.noun}: {names}.",
-            f"Choose one with {' or '.join(setting(role, address(one, rivals)) for one in rivals)}.",
+            f"Choose one with {' or '.join(setting(role, address(rival, rivals)) for rival in rivals)}.",
         )
     if kind.many or len(places) <= 1:
         return places
@@ -182,8 +182,8 @@ def choose_roles(
     for role in free:
         if is_settled(role, chosen):
             continue
-        given = (*taken, *(one for roles in chosen for one in roles.values()))
-        has_beats = any(KINDS[one].gives == BEATS for one in given)
+        given = (*taken, *(role for roles in chosen for role in roles.values()))
+        has_beats = any(KINDS[role].gives == BEATS for role in given)
         for stream, index in _places(role, headers, selection, one_person, has_beats):
             header, label = headers[stream], headers[stream].channels[index].label
             if chosen[stream].get(index, role) != role:

@@ -116,7 +116,7 @@ def _likely_role(header: Header, index: int) -> str | None:
         alone = len(header.channels) == 1 and not has_word(_DERIVED, channel.label)
         if any(map(names_intervals, (channel.label, channel.kind, header.kind if alone else ""))):
             return RR
-    if re.fullmatch(r"[a-i]\d\d?", label) and in_banks([one.label for one in header.channels[:20]]):
+    if re.fullmatch(r"[a-i]\d\d?", label) and in_banks([channel.label for channel in header.channels[:20]]):
         return EEG
     if _is_derived(channel.label) or (_EAR.fullmatch(label) and _named(channel.kind) in (None, EEG)):
         return None

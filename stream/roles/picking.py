@@ -30,7 +30,7 @@ def resolve(headers: Sequence[Header], selection: ChannelSelection) -> Picked:
         if absent := [name for name in names if not any(matches(name, role, header) for header in headers)]:
             problems[role] = f'The {KINDS[role].noun} "{absent[0]}" is not there. Start its app, or pick another.'
         try:
-            taken = [one for own in roles for one in own.values()]
+            taken = [role for own in roles for role in own.values()]
             for own, chosen in zip(roles, choose_roles(headers, selection, free=[role], taken=taken), strict=True):
                 if own.keys() & chosen.keys():
                     raise ChoiceError(f"The {KINDS[role].noun} is on a channel that has another role.", "")
@@ -71,4 +71,4 @@ def pick(
         roles = [{index: given for index, given in own.items() if given not in rivals} for own in roles]
     if role:
         roles[stream] |= dict.fromkeys(indices if KINDS[role].many else indices[:1], role)
-    return spelled_out(headers, selection, roles, [one for one in KINDS if one in touched])
+    return spelled_out(headers, selection, roles, [kind for kind in KINDS if kind in touched])

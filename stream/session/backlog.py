@@ -41,14 +41,14 @@ class Backlog:
             kept = [
                 batch
                 and [
-                    one
-                    for one in batch
-                    if not isinstance(one, Tick | Samples) or getattr(one, "stream", -1) in of_markers
+                    event
+                    for event in batch
+                    if not isinstance(event, Tick | Samples) or getattr(event, "stream", -1) in of_markers
                 ]
                 for batch in self._batches
             ]
-            self._batches = deque(one for one in kept if one != [])
-            self._bytes = sum(_size(one or []) for one in self._batches)
+            self._batches = deque(events for events in kept if events != [])
+            self._bytes = sum(_size(batch or []) for batch in self._batches)
 
     def put_back(self, events: list[Event]) -> None:
         with self._changed:

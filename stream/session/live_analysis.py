@@ -31,7 +31,9 @@ class LiveAnalysis:
         self._begun = self._ended = False
 
     def put(self, events: list[Event]) -> None:
-        self._marker_streams |= {one.stream for one in events if isinstance(one, Opened) and one.header.is_markers}
+        self._marker_streams |= {
+            event.stream for event in events if isinstance(event, Opened) and event.header.is_markers
+        }
         self._backlog.put(events)
 
     def end(self) -> None:

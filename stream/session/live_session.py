@@ -241,7 +241,7 @@ class LiveSession:
                 self.save_drafts()
             events = self._received() + self._own_events()
             now = pylsl.local_clock()
-            heard_at = now if any(isinstance(one, Samples) for one in events) else heard_at
+            heard_at = now if any(isinstance(event, Samples) for event in events) else heard_at
             if events or last or now < heard_at + _IDLE_AFTER_S or now >= ticked_at + _IDLE_STEP_S:
                 self._record(recorder, [*events, Tick(ticked_at := now)])
             if self._ends_with_protocol and self.pacer_control.state.pacing is Pacing.FINISHED:
@@ -258,8 +258,8 @@ class LiveSession:
             report("reading of streams", error)
             self.receiver.reconnect()
             events = [Closed(stream) for stream in self._open]
-        self._open |= {one.stream for one in events if isinstance(one, Opened)}
-        self._open -= {one.stream for one in events if isinstance(one, Closed)}
+        self._open |= {event.stream for event in events if isinstance(event, Opened)}
+        self._open -= {event.stream for event in events if isinstance(event, Closed)}
         return events
 
     def _own_events(self) -> list[Event]:

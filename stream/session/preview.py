@@ -81,17 +81,19 @@ class Preview:
         while not self._stopping.wait(_STEP_S):
             now = pylsl.local_clock()
             events = self._pull(now)
-            everyone = sorted(self._watched.values(), key=lambda one: (one.inlet.header.name, one.number))
-            live = [one for one in everyone if one.inlet.heard_at > now - _SILENT_S]
-            headers, selection = [one.inlet.header for one in live], self._selection()
+            everyone = sorted(self._watched.values(), key=lambda watched: (watched.inlet.header.name, watched.number))
+            live = [watched for watched in everyone if watched.inlet.heard_at > now - _SILENT_S]
+            headers, selection = [watched.inlet.header for watched in live], self._selection()
             picked = resolve(headers, selection)
             opened = [
-                Opened(one.number, one.inlet.header, own) for one, own in zip(live, picked.roles, strict=True) if own
+                Opened(watched.number, watched.inlet.header, own)
+                for watched, own in zip(live, picked.roles, strict=True)
+                if own
             ]
             self.state = PreviewState(
                 headers,
-                [[chunk for _, chunk in one.recent] for one in live],
-                [one.inlet.header for one in everyone if one.inlet.heard_at <= now - _SILENT_S],
+                [[chunk for _, chunk in watched.recent] for watched in live],
+                [watched.inlet.header for watched in everyone if watched.inlet.heard_at <= now - _SILENT_S],
                 selection,
                 picked,
                 None if self._compiling.is_alive() else self._check(opened, selection, events, now),
@@ -102,12 +104,12 @@ class Preview:
             inlet = self._finder.found.get()
             self._watched[inlet.header.uid] = _Watched(next(self._numbers), inlet)
         events = {}
-        for uid, one in list(self._watched.items()):
-            events[one.number] = one.inlet.pull(one.number, now)
-            one.recent += [(now, event.values) for event in events[one.number] if isinstance(event, Samples)]
-            while one.recent and one.recent[0][0] < now - SHOWN_S:
-                one.recent.popleft()
-            if one.inlet.lost or (uid not in self._finder.visible and not one.recent):
+        for uid, watched in list(self._watched.items()):
+            events[watched.number] = watched.inlet.pull(watched.number, now)
+            watched.recent += [(now, event.values) for event in events[watched.number] if isinstance(event, Samples)]
+            while watched.recent and watched.recent[0][0] < now - SHOWN_S:
+                watched.recent.popleft()
+            if watched.inlet.lost or (uid not in self._finder.visible and not watched.recent):
                 del self._watched[uid]
                 self._finder.forget(uid)
         return events
@@ -119,10 +121,10 @@ class Preview:
             self._analysed = opened, selection.recorded_settings
             self._analysis = Analysis(AnalysisSettings(), None, recorded=selection.recorded_settings)
             due: list[Event] = [Tick(now), *opened]
-            for one in self._watched.values():
-                one.inlet.renew_offset()
+            for watched in self._watched.values():
+                watched.inlet.renew_offset()
         else:
-            due = [*(event for one in opened for event in events[one.stream]), Tick(now)]
+            due = [*(event for stream in opened for event in events[stream.stream]), Tick(now)]
         for event in due:
             self._analysis.process(event)
         return self._analysis.snapshot()

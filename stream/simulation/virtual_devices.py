@@ -60,7 +60,7 @@ def _streams(sensors: Collection[str], amplifier_hz: int | None, *, high_passed:
             Header(
                 name=f"Simulated {name}", kind=kind, rate_hz=rate_hz, channels=(*channels,), sample_format="float32"
             ),
-            {at: roles[one] for at, one in enumerate(channels) if one in roles},
+            {at: roles[channel] for at, channel in enumerate(channels) if channel in roles},
         )
         for number, (name, kind, rate_hz, channels) in enumerate(devices, 1)
         if channels
@@ -95,7 +95,7 @@ class Simulation(Recording):
         self._truth, self._protocol, self._head_start_s = truth, protocol, head_start_s
         self._follow = follow or (protocol.phase if protocol else lambda times_s: np.full_like(times_s, np.nan))
         self._signals = streams = _streams(sensors, amplifier_hz, high_passed=high_passed)
-        self.streams = {one.stream: one for one in [*streams, *([CUE_STREAM] if protocol else [])]}
+        self.streams = {opened.stream: opened for opened in [*streams, *([CUE_STREAM] if protocol else [])]}
 
     def events(self, step_s: float = 0.2) -> Iterator[Event]:
         yield Notice(SIMULATED)

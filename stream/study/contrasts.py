@@ -120,8 +120,10 @@ def _contrasts(recordings: Sequence[Row], present: Mapping[_Block, set[str]]) ->
     for names in itertools.combinations(filter(None, conditions), 2):
         yield over_time("conditions", names, *([block for block in present if block[0] == name] for name in names))
     for condition in conditions:
-        for one, other in itertools.combinations((block for block in present if block[0] == condition and block[1]), 2):
-            yield over_time("blocks", (one[1], other[1]), [one], [other])
+        for own_block, other in itertools.combinations(
+            (block for block in present if block[0] == condition and block[1]), 2
+        ):
+            yield over_time("blocks", (own_block[1], other[1]), [own_block], [other])
 
 
 def _lacks(tables: Mapping[str, Sequence[Row]]) -> dict[Key, Counter[str]]:
@@ -170,10 +172,12 @@ class _Comparer:
     def _row(self, contrast: _Contrast, blocks: tuple[_Block, _Block], measure: Key) -> Row:
         keys = [(*block, *measure) for block in blocks]
         values = [self.pooled.get(key, {}) for key in keys]
-        known = [[one for one in side if one in own] for side, own in zip(contrast.subjects, values, strict=True)]
+        known = [
+            [subject for subject in side if subject in own] for side, own in zip(contrast.subjects, values, strict=True)
+        ]
         if contrast.paired:
-            known = 2 * [[one for one in known[0] if one in values[1]]]
-        condition, name = (one if one == other else "" for one, other in zip(*blocks, strict=True))
+            known = 2 * [[subject for subject in known[0] if subject in values[1]]]
+        condition, name = (part if part == other else "" for part, other in zip(*blocks, strict=True))
         row: Row = {"condition": condition, "name": name, "pair": measure[0], "measure": measure[1], "keys": keys}
         row["topic"] = HRV if measure[1] in HRV_FIGURES else COUPLING
         if measure[1] in self.added_units:
@@ -183,7 +187,7 @@ class _Comparer:
                 f"{side}_block": block[1],
                 f"{side}_subjects": len(subjects),
                 f"{side}_mean": mean_of(own, subjects),
-                f"{side}_values": [own[one] for one in subjects],
+                f"{side}_values": [own[subject] for subject in subjects],
                 f"{side}_breathing_per_min": mean_of(self.rates.get(block, {}), subjects),
             }
         if all(known):
@@ -210,7 +214,7 @@ class _Comparer:
 def comparisons(tables: Mapping[str, Sequence[Row]], error_share: float = 1) -> list[Row]:
     """`error_share` is how much of the study's chance of a false finding these tests may use."""
     comparer = _Comparer(tables)
-    contrasts = [(one, comparer.rows(one)) for one in _contrasts(tables["recordings"], comparer.present)]
+    contrasts = [(contrast, comparer.rows(contrast)) for contrast in _contrasts(tables["recordings"], comparer.present)]
     families = [
         (tested, between(*comparer.sides(tested, contrast.subjects)))
         for contrast, rows in contrasts

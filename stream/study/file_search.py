@@ -40,7 +40,7 @@ def _why_not_a_recording(path: Path, *, in_bids: bool) -> str:
         return "neither physio nor EEG, in a BIDS data set"
     if not format_of(path):
         return UNKNOWN
-    if path.name in (*TABLES, SPELLS) and any(path.with_name(one).exists() for one in ("windows.csv", "pair.json")):
+    if path.name in (*TABLES, SPELLS) and any(path.with_name(name).exists() for name in ("windows.csv", "pair.json")):
         return "a table of results"
     return "not a recording by itself" if any(known.is_part(path) for known in FORMATS) else ""
 
@@ -83,13 +83,13 @@ def search(root: Path, skipped: Collection[Path] = ()) -> Found:
     if not root.is_dir():
         cure = "For one recording, use `breathsync analyze`." if root.exists() else "Check the name."
         raise InputError(f"{root} is not a folder. {cure}")
-    reasons = dict(_walk(root, {one.resolve() for one in skipped}, set()))
+    reasons = dict(_walk(root, {file.resolve() for file in skipped}, set()))
     if not (recordings := [path for path, reason in reasons.items() if not reason]):
         raise InputError(f"{root} holds no recording of a known kind. docs/files.md lists them.")
     used = set()
     for path in recordings:
         with suppress(OSError):
-            used |= {one.absolute() for one in (*members(path), edits_path(path, None)) if one}
+            used |= {file.absolute() for file in (*members(path), edits_path(path, None)) if file}
     return Found(
         recordings, {path: reason for path, reason in reasons.items() if reason and path.absolute() not in used}
     )

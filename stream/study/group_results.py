@@ -49,7 +49,7 @@ def maps(tables: Mapping[str, Sequence[Row]]) -> list[Row]:
             "deviation": deviation_of(own),
             "breathing_per_min": mean_of(rates.get(key[:2], {}), own),
         }
-        for key, own in sorted(pooled.items(), key=lambda one: one[0][:3])
+        for key, own in sorted(pooled.items(), key=lambda item: item[0][:3])
     ]
 
 
@@ -68,7 +68,7 @@ def conditions(tables: Mapping[str, Sequence[Row]]) -> list[Row]:
             "breathing_per_min": mean_of(rates.get(key, {})),
             "breathing_deviation": deviation_of(rates.get(key, {})),
         }
-        for key, own in sorted(lengths.items(), key=lambda one: one[0][:2])
+        for key, own in sorted(lengths.items(), key=lambda item: item[0][:2])
     ]
 
 
@@ -103,7 +103,7 @@ def directions(tables: Mapping[str, Sequence[Row]]) -> list[Row]:
         for way in CALLS
     )
     rows = []
-    for key in sorted(dict.fromkeys(key[:-1] for key in pooled), key=lambda one: one[:2]):
+    for key in sorted(dict.fromkeys(key[:-1] for key in pooled), key=lambda row: row[:2]):
         total = len(pooled[*key, BOTH])
         counts = {way: sum(share > 0.5 for share in pooled[*key, way].values()) for way in CALLS}
         for way, count in (counts | {UNDETERMINED: total - sum(counts.values())}).items():
@@ -132,7 +132,9 @@ def ranking(cases: Sequence[Case]) -> list[Row]:
             )
             row["searched_s"] += case.digest["spell_search_s"]
             row["by_ratio"].update(case.digest["spells_s"])
-    lent = pool(((), one.entry.subject, one.swapped[SPELL_SHARE][1], 1) for one in cases if SPELL_SHARE in one.swapped)
+    lent = pool(
+        ((), case.entry.subject, case.swapped[SPELL_SHARE][1], 1) for case in cases if SPELL_SHARE in case.swapped
+    )
     ordered = sorted(rows.values(), key=lambda row: (-row["by_ratio"].total(), row["subject"]))
     return [
         row
@@ -151,13 +153,13 @@ def swapped(cases: Sequence[Case], tables: Mapping[str, Sequence[Row]], error_sh
     rates = breathing_rates(tables, "condition")
     own, lent = (
         pool(
-            ((one.entry.condition, name), one.entry.subject, pair[side], 1)
-            for one in cases
-            for name, pair in one.swapped.items()
+            ((case.entry.condition, name), case.entry.subject, pair[side], 1)
+            for case in cases
+            for name, pair in case.swapped.items()
         )
         for side in (0, 1)
     )
-    keys, subjects = sorted(own), sorted({subject for one in own.values() for subject in one})
+    keys, subjects = sorted(own), sorted({subject for values in own.values() for subject in values})
     found = within(matrix(own, keys, subjects) - matrix(lent, keys, subjects))
     return [
         {"condition": key[0], "measure": key[1], "subjects": len(own[key])}

@@ -24,7 +24,7 @@ def pool(values: Iterable[tuple[Key, str, float | None, float | None]]) -> Poole
     for key, subject, value, weight in values:
         if value is not None and weight:
             sums[key][subject] += (value * weight, weight)
-    return {key: {subject: float(one[0] / one[1]) for subject, one in own.items()} for key, own in sums.items()}
+    return {key: {subject: float(sums[0] / sums[1]) for subject, sums in own.items()} for key, own in sums.items()}
 
 
 def matrix(pooled: Pooled, keys: Sequence[Key], subjects: Sequence[str]) -> FloatArray:
@@ -34,7 +34,7 @@ def matrix(pooled: Pooled, keys: Sequence[Key], subjects: Sequence[str]) -> Floa
 
 def mean_of(values: Mapping[str, float], subjects: Iterable[str] | None = None) -> float | None:
     """Return the mean over those of the subjects who have a value. By default, over all."""
-    known = [values[one] for one in (values if subjects is None else subjects) if one in values]
+    known = [values[value] for value in (values if subjects is None else subjects) if value in values]
     return float(np.mean(known)) if known else None
 
 

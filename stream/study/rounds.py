@@ -56,7 +56,7 @@ def prepare(
                 content=content_digest(path),
                 program=program_digest(),
             )
-            edited = [content_digest(one) for one in [edits_path(path, own.get("edits"))] if one and one.exists()]
+            edited = [content_digest(file) for file in [edits_path(path, own.get("edits"))] if file and file.exists()]
             key = fingerprint(job.content, own, duration_s, job.program, *added, *edited)
             cases.append(case := Case(entry, job, key))
             # A copy would count one person twice, whichever way up its belt is read. Other channels may be another's.
@@ -74,7 +74,7 @@ def prepare(
 
 def _size(case: Case) -> int:
     with suppress(OSError):
-        return sum(one.stat().st_size for one in members(Path(case.job.path)) if one.is_file())
+        return sum(file.stat().st_size for file in members(Path(case.job.path)) if file.is_file())
     return 0
 
 
@@ -82,11 +82,15 @@ def analyse_all(cases: Sequence[Case], store: Store, cluster: Cluster) -> None:
     for case in cases:
         case.digest = None if case.reason else store.recall(case.entry.name, "digest", case.key)
     # The longest go first, so that the workers finish together.
-    due = {one.entry.name: one for one in sorted(cases, key=lambda one: -_size(one)) if not (one.digest or one.reason)}
-    unchanged = sum(bool(one.digest) for one in cases)
+    due = {
+        case.entry.name: case
+        for case in sorted(cases, key=lambda case: -_size(case))
+        if not (case.digest or case.reason)
+    }
+    unchanged = sum(bool(case.digest) for case in cases)
     print(f"Recordings: {len(cases)} found, {unchanged} unchanged, {len(due)} to analyse.")
     with progress("Analysing") as report:
-        results = cluster.run(worker.analyse, ((name, (one.job,)) for name, one in due.items()), len(due))
+        results = cluster.run(worker.analyse, ((name, (case.job,)) for name, case in due.items()), len(due))
         for done, (name, result) in enumerate(results, 1):
             if isinstance(result, Failure):
                 due[name].reason = result.reason
@@ -108,15 +112,15 @@ def choose_donors(cases: Sequence[Case]) -> dict[str, list[Case]]:
         for at, own in enumerate(ring):
             others = (ring[at + 1 :] + ring[:at])[:DONORS]
             chosen |= {
-                case.entry.name: [one[run % len(one)] for one in others] for run, case in enumerate(own) if others
+                case.entry.name: [other[run % len(other)] for other in others] for run, case in enumerate(own) if others
             }
     return chosen
 
 
 def swap_all(cases: Sequence[Case], store: Store, cluster: Cluster) -> None:
-    named, donors, due = {one.entry.name: one for one in cases}, choose_donors(cases), {}
+    named, donors, due = {case.entry.name: case for case in cases}, choose_donors(cases), {}
     for name, others in donors.items():
-        key = fingerprint(named[name].key, [one.key for one in others])
+        key = fingerprint(named[name].key, [other.key for other in others])
         if (kept := store.recall(name, "swapped", key)) is None:
             due[name] = key
         named[name].swapped = kept or {}
@@ -124,7 +128,7 @@ def swap_all(cases: Sequence[Case], store: Store, cluster: Cluster) -> None:
     def rhythms(name: str) -> bytes:
         return (store.place(name) / worker.RHYTHMS).read_bytes()
 
-    jobs = ((name, (rhythms(name), [rhythms(one.entry.name) for one in donors[name]])) for name in due)
+    jobs = ((name, (rhythms(name), [rhythms(donor.entry.name) for donor in donors[name]])) for name in due)
     with progress("Swapping breathing") as report:
         for done, (name, result) in enumerate(cluster.run(worker.swap, jobs, len(due)), 1):
             if isinstance(result, Failure):

@@ -39,7 +39,7 @@ class Store:
         self.folder, earlier = folder, _read(folder / MARK)
         if earlier.get("format_version", 1) != FORMAT_VERSION:
             raise InputError(f"{folder} was written by a later breathsync. Upgrade, or choose another --out.")
-        holds_others = any(one.suffix == ".csv" or one.name in (REPORT, _RECORDINGS) for one in folder.glob("*"))
+        holds_others = any(file.suffix == ".csv" or file.name in (REPORT, _RECORDINGS) for file in folder.glob("*"))
         if holds_others and not {*earlier.get("recordings", ())} & {*names}:
             raise InputError(f"{folder} holds other results, and they are never overwritten. Choose another --out.")
         create_folder(folder)
@@ -57,7 +57,7 @@ class Store:
 
     def recall(self, name: str, kind: str, key: str) -> Any:
         kept = _read(self.place(name) / f"{kind}.json")
-        whole = kept.get("key") == key and all((self.place(name) / one).exists() for one in kept.get("files", ()))
+        whole = kept.get("key") == key and all((self.place(name) / file).exists() for file in kept.get("files", ()))
         return kept.get("value") if whole else None
 
     def keep(self, name: str, kind: str, key: str, value: object, tables: bytes = b"") -> None:

@@ -58,7 +58,7 @@ def _rows(path: Path, encoding: str | None) -> list[_Row]:
     try:
         check_size(path.name, "a length", path.stat().st_size)
         text = decode(path.read_bytes(), encoding)
-        readers = [csv.reader(io.StringIO(text), delimiter=one, skipinitialspace=one != "\t") for one in "\t;,|"]
+        readers = [csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=mark != "\t") for mark in "\t;,|"]
         tables = [[(reader.line_num, [plain(cell) for cell in row]) for row in reader] for reader in readers]
     except (OSError, ValueError, csv.Error) as error:
         cause = getattr(error, "strerror", None) or error
@@ -71,8 +71,8 @@ def _rows(path: Path, encoding: str | None) -> list[_Row]:
     ]
     if not headings:
         raise InputError(f"{path.name} has no column `subject` or `file`. Head it: file, subject, group, condition.")
-    _, before, table, columns = max(headings, key=lambda one: one[:2])
-    if twice := next((one for one in columns if one and columns.count(one) > 1), None):
+    _, before, table, columns = max(headings, key=lambda entry: entry[:2])
+    if twice := next((column for column in columns if column and columns.count(column) > 1), None):
         raise InputError(f"{path.name} has two columns for `{twice}`. Rename one.")
     rows = []
     for line, cells in table[1 - before :]:
@@ -130,7 +130,7 @@ def _stem(name: str) -> str:
 def _is_file(given: str, name: str) -> bool:
     given = _folded(given).replace("\\", "/").removeprefix("./")
     names = _folded(name), _folded(_stem(name))
-    return any(f"/{one}".endswith(f"/{given}") or given.endswith(f"/{one}") for one in names)
+    return any(f"/{name}".endswith(f"/{given}") or given.endswith(f"/{name}") for name in names)
 
 
 def _matches(row: Mapping[str, str], name: str, subject: str) -> bool:
@@ -179,4 +179,4 @@ def identify(names: Sequence[str], table: Path | None, encoding: str | None = No
         raise InputError(f"No row of {title} matches a recording, such as {names[0]}. Name them in a column `file`.")
     idle = [f'"{row.get("file") or row["subject"]}" (line {line})' for line, row in rows if line not in used]
     notice = f"{title} has rows that match no recording: {first_few(idle, 10)}."
-    return [replace(one, group=groups.get(one.subject, "")) for one in found], [notice] if idle else []
+    return [replace(entry, group=groups.get(entry.subject, "")) for entry in found], [notice] if idle else []

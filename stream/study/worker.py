@@ -121,8 +121,8 @@ def _pair_row(outcome: Outcome, block: BlockResults, pair: str, overall: BlockGa
     # An epoch is made of windows, and lies half a window before their ends.
     ends_s, half_s = outcome.paced.past(pair, Gamma, block.spans_s).times_s, outcome.whole.settings.window_s / 2
     in_epochs = sum(
-        int(np.sum((ends_s >= one.start_s + half_s) & (ends_s <= one.end_s + half_s)))
-        for one in gamma_details(outcome.snapshot.pairs[pair]).epochs
+        int(np.sum((ends_s >= epoch.start_s + half_s) & (ends_s <= epoch.end_s + half_s)))
+        for epoch in gamma_details(outcome.snapshot.pairs[pair]).epochs
     )
     predicted = outcome.paced.past(pair, Driver, block.spans_s)["way"]
     calls = {"prediction": predicted, "mcr": couplings["mcr_way"], "phase": couplings["phase_way"]}
@@ -151,9 +151,9 @@ def _suspicions(outcome: Outcome, index: int) -> dict[str, dict[str, Any]]:
     """Return, for each band of the block at this index, what its guards suspect, and whether it is beyond chance."""
     results = outcome.paced.modulations[index].results if outcome.paced.modulations else {}
     return {
-        pair: {"suspicion": one.suspicion, "caution": one.caution}
-        for pair, one in results.items()
-        if isinstance(one, BandResult)
+        pair: {"suspicion": result.suspicion, "caution": result.caution}
+        for pair, result in results.items()
+        if isinstance(result, BandResult)
     }
 
 
@@ -226,10 +226,10 @@ def analyse(job: Job) -> tuple[Digest, bytes] | Failure:
 
 def swap(own: bytes, donors: Sequence[bytes]) -> dict[str, list[float]]:
     """Return each measure with own breathing and with others', as means over the donors."""
-    person, *others = (Rhythms(**np.load(io.BytesIO(one))) for one in (own, *donors))
+    person, *others = (Rhythms(**np.load(io.BytesIO(saved))) for saved in (own, *donors))
     return mean_over_donors([swapped(person, donor) for donor in others])
 
 
 def mean_over_donors(found: Sequence[Mapping[str, Sequence[float]]]) -> dict[str, list[float]]:
-    names = dict.fromkeys(name for one in found for name in one)
-    return {name: np.mean([one[name] for one in found if name in one], axis=0).tolist() for name in names}
+    names = dict.fromkeys(name for figures in found for name in figures)
+    return {name: np.mean([figures[name] for figures in found if name in figures], axis=0).tolist() for name in names}

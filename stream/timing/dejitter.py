@@ -28,6 +28,8 @@ _LARGEST_STAMP, _LEAST_STEP, _LONGEST_BLOCK = 1e15, 1e-12, 2**30
 
 
 class Piece(NamedTuple):
+    """Samples with their even times."""
+
     times: FloatArray
     values: NDArray[Any]
     rate_hz: float
@@ -211,6 +213,8 @@ class _Segment:
 
 
 class Dejitter:
+    """Evens one stream's stamps, and parts it into segments where samples were lost."""
+
     def __init__(self, declared_hz: float) -> None:
         self._declared_hz = declared_hz
         self._longest_hold = max(round(_LONGEST_HOLD_S * (declared_hz or 1000)), 8)

@@ -11,6 +11,8 @@ _GAP_STEPS = 2.5
 
 
 class Step(NamedTuple):
+    """The usual step between stamps."""
+
     size: float
     """In the stamps' own unit. It is 0 if they never advance."""
     even: bool

@@ -84,7 +84,9 @@ class Timeline:
         clocks = [clock for clock in self.clocks.values() if not clock.lagging]
         # While every stream is silent, waiting delays no result.
         flowing = any(clock.silent_s < _FLOWING_S for clock in self.clocks.values())
-        reaches = [one.reach for one in clocks if one.awaited or (not flowing and one.silent_s < LONGEST_STALL_S)]
+        reaches = [
+            clock.reach for clock in clocks if clock.awaited or (not flowing and clock.silent_s < LONGEST_STALL_S)
+        ]
         return round(max(min(reaches, default=self.now - 1) - self.origin, 0.0), 6)
 
     @property
@@ -118,6 +120,6 @@ class Timeline:
         if self.origin is None:
             self.origin = min(float(piece.times[0]) for _, piece in ready)
         return [
-            (stream, Piece(_since(one.times, self.origin), one.values, one.rate_hz, one.starts_segment))
-            for stream, one in ready
+            (stream, Piece(_since(piece.times, self.origin), piece.values, piece.rate_hz, piece.starts_segment))
+            for stream, piece in ready
         ]

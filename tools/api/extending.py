@@ -33,8 +33,11 @@ _LOADED: set[Path] = set()
 def with_measures(added: Iterable[MeasureType]) -> list[MeasureType]:
     """Return the known measures and then these. One that was registered under the same name gives way."""
     added = list(added) if isinstance(added, Iterable) else [added]
-    names = [getattr(one, "name", None) for one in added]
-    measures = [*(one for one in MEASURES if one in _BUILT_IN_MEASURES or one.name not in names), *added]
+    names = [getattr(measure, "name", None) for measure in added]
+    measures = [
+        *(measure for measure in MEASURES if measure in _BUILT_IN_MEASURES or measure.name not in names),
+        *added,
+    ]
     try:
         check_measures(measures)
     except ValueError as error:
@@ -78,9 +81,9 @@ def register(added: _Added) -> _Added:
             ) from None
         KINDS.add(given)
     elif isinstance(given, Format):
-        if any(one.name == given.name for one in _BUILT_IN_FORMATS):
+        if any(known.name == given.name for known in _BUILT_IN_FORMATS):
             raise InputError(f'The format "{given.name}" is built in. Choose another name.')
-        FORMATS[:] = [*(one for one in FORMATS if one.name != given.name), given]
+        FORMATS[:] = [*(known for known in FORMATS if known.name != given.name), given]
     else:
         MEASURES[:] = with_measures([given])
     return added
@@ -99,7 +102,7 @@ def load_plugins(paths: Iterable[Path]) -> None:
         try:
             spec.loader.exec_module(module)
         except Exception as error:
-            lines = [one.lineno for one in traceback.extract_tb(error.__traceback__) if one.filename == str(path)]
+            lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}. Correct the file."
             raise InputError(f"{path.name}{f', line {lines[-1]}' if lines else ''}: {cause}") from None
         _LOADED.add(path)

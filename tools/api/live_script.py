@@ -101,18 +101,20 @@ class _Updates(Sink):
     def take(self, findings: Findings, analysis: Analysis) -> None:
         self._beats_s += findings.beats_s
         self._breaths_s += findings.onsets_s
-        self._alerts += [one.alert.text for one in findings.alerts if one.state is Change.RAISED]
+        self._alerts += [alert.alert.text for alert in findings.alerts if alert.state is Change.RAISED]
         for second, rates in findings.rates:
             snapshot = analysis.snapshot()
             end_s = second - snapshot.settings.delay_s
-            beats_s, breaths_s = ([one for one in own if one <= second] for own in (self._beats_s, self._breaths_s))
+            beats_s, breaths_s = (
+                [time_s for time_s in own if time_s <= second] for own in (self._beats_s, self._breaths_s)
+            )
             del self._beats_s[: len(beats_s)], self._breaths_s[: len(breaths_s)]
             heart = _rate(snapshot, snapshot.heart_rate_source or ECG, rates.get("heart"))
             breathing = _rate(snapshot, RESP, rates.get("breathing"))
             windows = {
-                one.pair: {field.name: value for field, value in as_current(snapshot, one).flat(Output.TABLE)}
-                for one in findings.windows
-                if one.time_s == end_s
+                window.pair: {field.name: value for field, value in as_current(snapshot, window).flat(Output.TABLE)}
+                for window in findings.windows
+                if window.time_s == end_s
             }
             alerts, self._alerts = self._alerts, []
             lsl_time = (analysis.origin or 0.0) + second

@@ -91,8 +91,8 @@ class Signals(Mapping[str, Signal]):
 
     def __repr__(self) -> str:
         lines = (
-            f"  {name}: {one.kind or 'unused'}, {one.rate_hz:.6g} Hz, {one.times_s[-1]:.0f} s"
-            for name, one in self.items()
+            f"  {name}: {signal.kind or 'unused'}, {signal.rate_hz:.6g} Hz, {signal.times_s[-1]:.0f} s"
+            for name, signal in self.items()
         )
         return "\n".join([f"Signals of {self._recording.name}", *lines, f"  {len(self.markers)} markers"])
 
@@ -142,7 +142,7 @@ def load(
     if not channels:
         with suppress(InputError):  # Every channel is loaded, even if none has a role.
             assign_checked_roles(recording, selection)
-    streams = {one.header.identity: one for one in recording.streams.values() if not one.header.is_markers}
+    streams = {stream.header.identity: stream for stream in recording.streams.values() if not stream.header.is_markers}
     places = [(opened, index) for opened in streams.values() for index in range(len(opened.header.channels))]
     traces, markers = read_places(recording, places)
     labels, signals = [opened.header.channels[index].label for opened, index in places], {}

@@ -180,5 +180,5 @@ def windowed_gamma(
     windows = _run(table.over(AnalysisSettings()), rate_hz, (RESP, "belt", wave), (_ANY_SIGNAL, "", other)).windows
     fields: Sequence[Field] = fields_of([Gamma], Output.TABLE)
     rows = [{field.name: value for field, value in window.flat(Output.TABLE)} for window in windows]
-    frame = pd.DataFrame(rows, columns=["time_s", *(one.name for one in fields), "clean_share"])
-    return frame.astype({"clean_share": float} | {one.name: float for one in fields if one.format != TEXT})
+    frame = pd.DataFrame(rows, columns=["time_s", *(field.name for field in fields), "clean_share"])
+    return frame.astype({"clean_share": float} | {field.name: float for field in fields if field.format != TEXT})

@@ -91,7 +91,7 @@ class Page:
 
     @property
     def panels(self) -> list[str]:
-        return [one.name for one in self._drawings]
+        return [drawing.name for drawing in self._drawings]
 
     def save(self, path: FilePath, *, panel: str | None = None, overwrite: bool = False) -> Path:
         """Write it to a file, and return the path.
@@ -102,7 +102,7 @@ class Page:
         panel : One of `panels`, to draw it alone. By default they all stand one above another.
         overwrite : Without it, a file that exists is refused.
         """
-        path, drawings = Path(path), [one for one in self._drawings if panel in (None, one.name)]
+        path, drawings = Path(path), [drawing for drawing in self._drawings if panel in (None, drawing.name)]
         if (suffix := path.suffix.lower().lstrip(".")) not in ("html", "htm", *(_PAPER if self._drawings else ())):
             ends = ".html, .svg, .pdf or .png" if self._drawings else ".html"
             raise InputError(f"This cannot be saved as {path.name}. End it with {ends}.")
@@ -205,12 +205,14 @@ class Results:
             from breathsync.dashboard.report.figure_files import write_figures
 
             names = self._report.figure_names
-            write_figures(folder, figures, ((name, one) for name in names for one in self._report.drawings(name)))
+            write_figures(
+                folder, figures, ((name, drawing) for name in names for drawing in self._report.drawings(name))
+            )
         return folder
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy that is pickled makes its DataFrames and figures again."""
-        return {name: one for name, one in vars(self).items() if name not in ("tables", "figures", "_report")}
+        return {name: value for name, value in vars(self).items() if name not in ("tables", "figures", "_report")}
 
     def __repr__(self) -> str:
         from breathsync.dashboard.words.summary_text import summary_lines

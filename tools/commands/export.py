@@ -57,7 +57,7 @@ def export(
         raise InputError(f"--to is {to}, but --out ends in .{suffix}. Change one of them.")
     check_folder(out.parent if suffix == to else out)
     # The signals pass through temporary files, and the usual folder for those may be small.
-    nearest = next(one for one in (out, *out.absolute().parents) if one.is_dir())
+    nearest = next(folder for folder in (out, *out.absolute().parents) if folder.is_dir())
     if os.access(nearest, os.W_OK) and not _has_room(file, tempfile.gettempdir()):
         tempfile.tempdir = str(nearest)
     selection = Config().with_settings(**channels).signals

@@ -112,7 +112,7 @@ def pair(
         as_amplitude(trace, own) if own else as_rhythm(trace, kind)
         for trace, kind, own in zip(traces, (x_as, y_as), bands, strict=True)
     ]
-    folder = choose_pair_folder(out, title, [one.name for one in rhythms])
+    folder = choose_pair_folder(out, title, [rhythm.name for rhythm in rhythms])
     end_s = max(float(trace.times_s[-1]) + 1 / trace.rate_hz for trace in traces)
     named = {name: text for name, text in (("before", before), ("during", during)) if text}
     spans = {name: parse_span(text, markers, end_s, f"--{name}") for name, text in named.items()}

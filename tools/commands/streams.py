@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def _print_stream(title: str, header: "Header", roles: Sequence[str | None]) -> None:
     print(f"{title}{f'{header.rate_hz:g} Hz' if header.rate_hz else 'irregular'}")
-    for role, run in groupby(zip(roles, header.channels, strict=True), key=lambda one: one[0]):
+    for role, run in groupby(zip(roles, header.channels, strict=True), key=lambda item: item[0]):
         name = role or ("markers" if header.is_markers else "unused")
         print(f"  {name:9}{', '.join(channel.label for _, channel in run)}")
 
@@ -52,13 +52,17 @@ def _list_file(file: Path, channels: groups.Settings, reading: groups.Settings) 
         notes = [str(error)]
     else:
         streams = recording.streams.values()
-        labels = {role: [one.header.channels[at].label] for one in streams for at, role in one.roles.items()}
+        labels = {role: [stream.header.channels[at].label] for stream in streams for at, role in stream.roles.items()}
         notes = [*channel_notes(streams, labels, None, recording.settings)]
     print(f"{recording.name} lasts {clock(recording.duration_s)}.")
     # A device that was lost and came back is listed once.
-    for one in {(one.header.identity, one.header.rate_hz): one for one in recording.streams.values()}.values():
-        roles = [None if one.header.is_markers else one.roles.get(at) for at in range(len(one.header.channels))]
-        _print_stream(f'"{one.header.name}": ', one.header, roles)
+    for opened in {
+        (stream.header.identity, stream.header.rate_hz): stream for stream in recording.streams.values()
+    }.values():
+        roles = [
+            None if opened.header.is_markers else opened.roles.get(at) for at in range(len(opened.header.channels))
+        ]
+        _print_stream(f'"{opened.header.name}": ', opened.header, roles)
     for note in (*recording.notices, *notes):
         print(f"Note: {note}")
 

@@ -82,12 +82,12 @@ def study(
     out = out or SESSIONS / f"study-{name}"
     if folder.resolve() == out.resolve():
         raise InputError("--out is the recordings' own folder. Choose another folder, such as one within DIR.")
-    table = subjects or next((path for one in USUAL_TABLES if (path := folder / one).is_file()), None)
+    table = subjects or next((path for table in USUAL_TABLES if (path := folder / table).is_file()), None)
     found = search(folder, [out, *filter(None, [table])])
     names = [path.relative_to(folder).as_posix() for path in found.recordings]
     passed_over = [
         {"file": path.relative_to(folder).as_posix(), "reason": reason}
-        for path, reason in sorted(found.passed_over.items(), key=lambda one: one[1] != UNKNOWN)
+        for path, reason in sorted(found.passed_over.items(), key=lambda item: item[1] != UNKNOWN)
     ]
     entries, warnings = identify(names, table, reading["encoding"])
     # Bad settings are refused once, and not for each recording.
@@ -125,13 +125,13 @@ def study(
     from breathsync.stream.study.tidy import tidy_tables, write_tables
 
     tables = with_group_results(cases, tidy_tables(cases, store))
-    if uncoded := sum(not one.entry.coded for one in cases if one.digest):
+    if uncoded := sum(not case.entry.coded for case in cases if case.digest):
         warnings.append(
             f"{uncoded} of the recordings have no subject code, so each counts as a person. If some share one, give "
             "--subjects."
         )
     warnings += study_report.cautions(tables)
-    if unknown := [one["file"] for one in passed_over if one["reason"] == UNKNOWN]:
+    if unknown := [row["file"] for row in passed_over if row["reason"] == UNKNOWN]:
         listed = first_few(unknown, 5)
         warnings.append(f"Files of no known kind were passed over: {listed}. passed_over.csv lists them.")
     warnings += [*store.notes, *write_tables(out, tables | {"passed_over": passed_over})]
@@ -145,8 +145,8 @@ def study(
             "warnings": warnings,
         }
     )
-    for one in passed_over[:_MOST_PRINTED]:
-        print(f"Passed over: {one['file']} ({one['reason']})", file=sys.stderr)
+    for row in passed_over[:_MOST_PRINTED]:
+        print(f"Passed over: {row['file']} ({row['reason']})", file=sys.stderr)
     if len(passed_over) > _MOST_PRINTED:
         print(f"{out / 'passed_over.csv'} lists all {len(passed_over)} that were passed over.", file=sys.stderr)
     for case in cases:
@@ -154,7 +154,7 @@ def study(
             print(f"Left out: {case.entry.name}. {case.reason}", file=sys.stderr)
     for warning in warnings:
         print(f"Note: {warning}", file=sys.stderr)
-    if not any(one.digest for one in cases):
+    if not any(case.digest for case in cases):
         raise InputError(f"No recording could be analysed. The reasons are above, and in {out / 'recordings.csv'}.")
     print(*study_report.headlines(tables), sep="\n")
     print(f"The report is {out / REPORT}")

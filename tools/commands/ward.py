@@ -39,7 +39,7 @@ def ward(
     from breathsync.stream.ward.mqtt.roll_file import RollFile
 
     broker, stopping = bedside.checked_broker(mqtt or "", mqtt_ca, mqtt_password_file), threading.Event()
-    expected, gone = ([check_bed_name(name) for name in one.split(",") if name.strip()] for one in (expect, forget))
+    expected, gone = ([check_bed_name(name) for name in names.split(",") if name.strip()] for names in (expect, forget))
     roll = RollFile(out, broker)
     roll.forget(gone)
     listener = Listener(broker, beds := Ward(roll.saved, expected, time.time(), roll.forgotten))

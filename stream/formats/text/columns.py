@@ -123,7 +123,7 @@ def read_columns(name: str, lines: Callable[[], Iterator[Line]], options: ReadOp
         return table_recording(table, table.blocks(rows), options)
     except RateNeededError:
         # Rows such as 0,912 may be one column of intervals with decimal commas.
-        if table.labels == ["1", "2"] and table.separator == "," and not any(one.mark for one in table.columns):
+        if table.labels == ["1", "2"] and table.separator == "," and not any(column.mark for column in table.columns):
             table, rows = find_table(name, lines(), ";")
             with suppress(RateNeededError):
                 return table_recording(table, table.blocks(rows), options)

@@ -20,7 +20,9 @@ from breathsync.stream.formats.text.devices import (
 from breathsync.stream.formats.text.table import peek
 from breathsync.stream.recording.recording import TrackRecording
 
-_SUFFIXES = tuple(one + packed for packed in ("", ".gz") for one in (".csv", ".tsv", ".txt", ".rr", ".ibi", ".hrm"))
+_SUFFIXES = tuple(
+    suffix + packed for packed in ("", ".gz") for suffix in (".csv", ".tsv", ".txt", ".rr", ".ibi", ".hrm")
+)
 _TITLE_LINES = 20
 
 # Each has a TITLE, which matches one of the file's first lines.

@@ -125,7 +125,7 @@ class RowClock:
         slowest_s = _SLOWEST_HEART_STEP_S if ECG in roles else _SLOWEST_STEP_S
         fitting = [unit_s for unit_s, size_s in step_s.items() if 1 / _FASTEST_GUESSED_HZ <= size_s <= slowest_s]
         if len(fitting) > 1 or not any(roles):
-            shown = [one for one in fitting if one != 1 and self._shows_a_rhythm(first, 1 / step_s[one])]
+            shown = [unit for unit in fitting if unit != 1 and self._shows_a_rhythm(first, 1 / step_s[unit])]
             fitting = shown or ([1.0] if 1.0 in fitting else [])
         if fitting == [1.0]:
             return 1.0
@@ -142,7 +142,7 @@ class RowClock:
         from breathsync.dsp.clearness import shows_a_rhythm  # It needs numba.
 
         columns = np.delete(first.numbers, self._column.index, axis=1).T
-        return any(shows_a_rhythm(one, rate_hz) for one in columns[:_MOST_JUDGED])
+        return any(shows_a_rhythm(column, rate_hz) for column in columns[:_MOST_JUDGED])
 
 
 def _unit_for_s(steps: dict[float, Step], rate_hz: float | None, *, insisted: bool) -> float | None:

@@ -48,7 +48,7 @@ class Cells:
             kept[row] = any(isinstance(column[row], str) and column[row] for column in self.columns)
         if kept.all():
             return self
-        columns = [[*itertools.compress(one, kept)] for one in self.columns]
+        columns = [[*itertools.compress(column, kept)] for column in self.columns]
         return Cells([*itertools.compress(self.lines, kept)], columns, self.numbers[kept])
 
 
@@ -146,7 +146,7 @@ class Table:
 
     def array_blocks(self, arrays: Sequence[NDArray[Any]]) -> Iterator[Cells]:
         for first in range(0, len(arrays[0]), self._block_rows):
-            parts = [one[first : first + self._block_rows] for one in arrays]
+            parts = [array[first : first + self._block_rows] for array in arrays]
             cells = [part if part.dtype == float else [str(cell).strip() for cell in part] for part in parts]
             yield self._cells(range(first + 1, first + 1 + len(parts[0])), cells)
 

@@ -74,7 +74,7 @@ class TimeColumn:
         """Return the next block's times in the column's own unit, with NaN where there is none."""
         if not self._is_text:
             return np.where(np.abs(times := cells.numbers[:, self.index]) < 1e30, times, np.nan)
-        times = np.array([self._parsed(*one) for one in zip(cells.lines, cells.columns[self.index], strict=True)])
+        times = np.array([self._parsed(*cell) for cell in zip(cells.lines, cells.columns[self.index], strict=True)])
         if len(given := times[known := np.isfinite(times)]):
             days = self._days + np.cumsum(np.diff(given, prepend=self._last) < -0.9 * DAY_S)
             times[known], self._last, self._days = given + DAY_S * days, given[-1], int(days[-1])

@@ -126,7 +126,7 @@ class SessionRecording(Recording):
             for tag, stream, content in part.read(bookmark=place["chunks"]):
                 if repeating and tag == Tag.BOUNDARY:
                     # Each part repeats the open streams' headers. One that is absent closed between the parts.
-                    closing, repeating = [Closed(one) for one in sorted(known - repeated)], False
+                    closing, repeating = [Closed(number) for number in sorted(known - repeated)], False
                 if repeating:
                     repeated.add(stream)
                 try:
@@ -144,7 +144,7 @@ class SessionRecording(Recording):
                     closing.append(event)
                 elif event:
                     if closing and not (stream in self.streams and self.streams[stream].header.is_markers):
-                        opened -= {one.stream for one in closing}
+                        opened -= {closed.stream for closed in closing}
                         yield from closing
                         closing = []
                     yield event
@@ -178,7 +178,7 @@ def read_xdf(path: Path) -> Recording:
 
 def _members(path: Path) -> list[Path]:
     first = path.with_name(first_name(path))
-    return sorted(one for one in path.parent.glob(f"{glob.escape(first.stem)}*") if first_name(one) == first.name)
+    return sorted(file for file in path.parent.glob(f"{glob.escape(first.stem)}*") if first_name(file) == first.name)
 
 
 def _is_later_part(path: Path) -> bool:

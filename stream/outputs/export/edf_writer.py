@@ -34,17 +34,20 @@ def _drift_s(signal: Signal, record_s: float) -> float:
 
 def _record_s(signals: Sequence[Signal], duration_s: float) -> float:
     """Choose the length of a record: first for the least drift of any signal, then for the least padding."""
-    lead = max(signals, key=lambda one: one.rate_hz)
+    lead = max(signals, key=lambda signal: signal.rate_hz)
     counts = [count for count in range(math.ceil(2 * lead.rate_hz), 0, -1) if len(lead.values) % count == 0]
     whole = [float(f"{count / lead.rate_hz:.6f}"[:8]) for count in counts[:12]]
-    values_a_second = sum(one.rate_hz * len(one.channels) for one in signals)
+    values_a_second = sum(signal.rate_hz * len(signal.channels) for signal in signals)
 
     def cost(record_s: float) -> tuple[float, float]:
         padding_s = math.ceil(duration_s / record_s - 1e-4) * record_s - duration_s
-        drift_s = max(_drift_s(one, record_s) for one in signals)
+        drift_s = max(_drift_s(signal, record_s) for signal in signals)
         return max(drift_s, LARGEST_ERROR_S / 10), round(max(padding_s, 0), 2) + 0.03 * (record_s < 0.1)
 
-    return min((one for one in (*_RECORDS_S, *whole) if 0 < 2 * one * values_a_second < _LARGEST_RECORD), key=cost)
+    return min(
+        (record_s for record_s in (*_RECORDS_S, *whole) if 0 < 2 * record_s * values_a_second < _LARGEST_RECORD),
+        key=cost,
+    )
 
 
 def _outwards(value: float, sign: int) -> float:
@@ -58,7 +61,7 @@ def _edf_signal(values: FloatArray, rate_hz: float, label: str, unit: str, notes
     size, unit = max(abs(low), abs(high)), _ascii(_UNITS.get(unit.lower(), unit))
     if size >= 1e6 or 0 < size < 5e-6:
         power = -6 * math.floor(math.log10(size) / 6)
-        values, low, high = (one * 10.0**power for one in (values, low, high))  # type: ignore[assignment]
+        values, low, high = (value * 10.0**power for value in (values, low, high))  # type: ignore[assignment]
         unit = f"u{unit}" if power == 6 and unit == "V" else f"1e{-power}{unit}"
         notes.append(f"{label}: EDF cannot state its range, so its values are multiplied by 1e{power}.")
     low, high = (low - 1, high + 1) if low == high else (low, high)
@@ -71,7 +74,7 @@ def write_edf(content: Content, out: Path, stem: str) -> list[Path]:
         raise InputError("EDF needs an evenly sampled signal, and this has only beat intervals. Use --to csv.")
     path = out if out.suffix.lower() == ".edf" else out / f"{stem}.edf"
     refuse_existing([path])
-    duration_s = max(len(one.values) / one.rate_hz for one in content.signals)
+    duration_s = max(len(signal.values) / signal.rate_hz for signal in content.signals)
     record_s = _record_s(content.signals, duration_s)
     records, signals = math.ceil(duration_s / record_s - 1e-4), []
     events = [*content.markers, *(Marker(time_s, "beat") for time_s in content.beats[:, 0].tolist())]
@@ -90,7 +93,7 @@ def write_edf(content: Content, out: Path, stem: str) -> list[Path]:
         for at, channel in enumerate(signal.channels):
             name = _ascii(channel.label) or "signal"
             names = (name[:16].strip(), *(f"{name[:11].strip()} {number}" for number in range(2, len(labels) + 2)))
-            labels.add(label := next(one for one in names if one not in labels))
+            labels.add(label := next(name for name in names if name not in labels))
             values = np.array(signal.values[:, at])
             if resampled:
                 values = np.interp(index / rate_hz, np.arange(len(values)) / signal.rate_hz, values, right=np.nan)

@@ -92,7 +92,11 @@ class _Device:
             return declared_hz or 1.0
         true_hz = (count - 1) / span_s
         rates_hz = (declared_hz, *(round(true_hz, digits) for digits in range(7)), true_hz)
-        return float(next(one for one in rates_hz if one and abs(true_hz / one - 1) * span_s < LARGEST_ERROR_S / 5))
+        return float(
+            next(
+                rate_hz for rate_hz in rates_hz if rate_hz and abs(true_hz / rate_hz - 1) * span_s < LARGEST_ERROR_S / 5
+            )
+        )
 
     def evenly(self, name: str, notes: list[str]) -> Signal:
         rate_hz, channels = self.rate_hz(), self.opened.header.channels
@@ -125,7 +129,7 @@ class _Device:
             notes.append(f"{name}: its rate was not steady, so it is interpolated at {rate_hz:g} Hz.")
         labels = [channel.label for channel in channels]
         labels = [label if labels.count(label) == 1 else f"{label} {at}" for at, label in enumerate(labels, 1)]
-        named = tuple(replace(one, label=label) for one, label in zip(channels, labels, strict=True))
+        named = tuple(replace(channel, label=label) for channel, label in zip(channels, labels, strict=True))
         return Signal(name, named, self.opened.roles, rate_hz, values[: max(end, 1)], tuple(self._skips))
 
 
@@ -135,7 +139,7 @@ def gather(recording: Recording, duration_s: float, *, timed: bool = False, from
     It begins at `from_s`, which becomes time zero.
     """
     content, streams = Content(), recording.streams
-    roles = {stream: one.roles for stream, one in streams.items() if not one.header.is_markers}
+    roles = {stream: opened.roles for stream, opened in streams.items() if not opened.header.is_markers}
     devices: dict[object, _Device] = {}
     beats = [content.beats]
     for stream, piece in place(recording, roles, content.markers):
@@ -157,11 +161,13 @@ def gather(recording: Recording, duration_s: float, *, timed: bool = False, from
             for at_s, text, length_s in content.markers
             if at_s >= from_s or at_s + length_s > from_s
         ]
-    content.markers = [one for one in content.markers if one.time_s < duration_s]
+    content.markers = [marker for marker in content.markers if marker.time_s < duration_s]
     order = [ECG, RESP, EEG]
-    for device in sorted(devices.values(), key=lambda one: [role not in one.opened.roles.values() for role in order]):
+    for device in sorted(
+        devices.values(), key=lambda signal: [role not in signal.opened.roles.values() for role in order]
+    ):
         name = "".join(role for role in order if role in device.opened.roles.values()) or "other"
-        twins = sum(one.name.rstrip("0123456789") == name for one in content.signals)
+        twins = sum(signal.name.rstrip("0123456789") == name for signal in content.signals)
         content.signals.append(device.evenly(f"{name}{twins + 1 if twins else ''}", content.notes))
     if not (content.signals or len(content.beats)):
         raise InputError(f"{recording.name} holds no samples of any signal, so there is nothing to export.")

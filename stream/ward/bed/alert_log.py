@@ -90,16 +90,16 @@ class AlertLog(Sink):
     def keep(self, *, outbox: bool) -> None:
         """Store what a restart needs."""
         with self._lock:
-            self.history.kept["active"] = [one.model_dump(mode="json") for one in self.active]
+            self.history.kept["active"] = [message.model_dump(mode="json") for message in self.active]
             self.history.kept["outbox"] = self.outbox.held if outbox else []
         self.history.save()
 
     def acknowledge(self, alerts: Collection[str] | None) -> None:
         """Silence these alerts, or all. They stay in sight until they end."""
         with self._lock:
-            for key, one in self._active.items():
-                if not one.acknowledged and (alerts is None or one.alert in alerts):
-                    self._active[key] = one.model_copy(update={"acknowledged": True})
+            for key, message in self._active.items():
+                if not message.acknowledged and (alerts is None or message.alert in alerts):
+                    self._active[key] = message.model_copy(update={"acknowledged": True})
                     self._announce(self._active[key], Change.ACKNOWLEDGED, self.now)
 
     def pause(self, paused: bool) -> None:
@@ -157,9 +157,11 @@ class AlertLog(Sink):
 
     def jump(self, past: Sequence[Findings], analysis: Analysis) -> None:
         """Only the alerts that differ at the new moment are sent. Those that were passed over are not."""
-        changes = [one for findings in past for one in findings.alerts]
+        changes = [alert for findings in past for alert in findings.alerts]
         raised = {
-            key: one for key, one in {one.alert.key: one for one in changes}.items() if one.state is Change.RAISED
+            key: latest
+            for key, latest in {change.alert.key: change for change in changes}.items()
+            if latest.state is Change.RAISED
         }
         with self._lock:
             self.elapsed_s = analysis.pipeline.second
@@ -167,15 +169,17 @@ class AlertLog(Sink):
                 if key not in raised or raised[key].time_s != since_s:
                     del self._since_s[key]
                     self._announce(self._active.pop(key), Change.WITHDRAWN, self.now)
-            for one in raised.values():
-                self._change(one.alert, Change.RAISED, self.now, one.time_s)
+            for raising in raised.values():
+                self._change(raising.alert, Change.RAISED, self.now, raising.time_s)
             self.history.forget()
             self._measured = {}
             for findings in past:
                 self._keep_trends_and_notes(findings, self.started, analysis)
-            for one in changes:
+            for change in changes:
                 self.history.add(
-                    Entry(self.started + one.time_s, one.state.value, one.alert.text, one.alert.priority.value)
+                    Entry(
+                        self.started + change.time_s, change.state.value, change.alert.text, change.alert.priority.value
+                    )
                 )
             self.elapsed_s = analysis.pipeline.second
 
@@ -185,7 +189,9 @@ class AlertLog(Sink):
 
     def _follow(self, analysis: Analysis, zero: float) -> None:
         """Renew the alerts' texts. Live, also make good any change that a failure has kept from coming here."""
-        alerts = {one.key: one for one in analysis.alerts if one.signal or one.kind not in analysis.notices.troubles}
+        alerts = {
+            alert.key: alert for alert in analysis.alerts if alert.signal or alert.kind not in analysis.notices.troubles
+        }
         now_s = analysis.time_s
         with self._lock:
             for key, alert in alerts.items():
@@ -197,7 +203,7 @@ class AlertLog(Sink):
 
     def _keep_trends_and_notes(self, findings: Findings, zero: float, analysis: Analysis) -> None:
         delay_s = analysis.pipeline.settings.delay_s
-        windows = {one.time_s + delay_s: one for one in findings.windows if one.pair == HRV_PAIR}
+        windows = {window.time_s + delay_s: window for window in findings.windows if window.pair == HRV_PAIR}
         for second, rates in findings.rates:
             self.elapsed_s = second
             if second % TREND_STEP_S == 0:

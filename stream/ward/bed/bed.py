@@ -133,7 +133,7 @@ class Bed:
         if behind_s > STALE_S + self.limits.technical_delay_s or behind_s < STALE_S:
             alert_log.report(Trouble(STALE, _BEHIND if behind_s > STALE_S else ""))
         failed = failures()
-        for name in {*failed, *(one.kind for one in alert_log.active if one.kind.startswith(FAILED))}:
+        for name in {*failed, *(message.kind for message in alert_log.active if message.kind.startswith(FAILED))}:
             if name not in snapshot.troubles or name in failed or not snapshot.transport:  # A replay has its own.
                 alert_log.report(Trouble(name, failed.get(name, "")))
         if not alert_log.paused_s:

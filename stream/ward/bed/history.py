@@ -57,7 +57,7 @@ class History:
         """What the next run needs to know."""
         self.notice = ""
         self.columns = tuple(
-            dict.fromkeys([*_FIRST_COLUMNS, *(one.name for one in fields_of(MEASURES, Output.HISTORY))])
+            dict.fromkeys([*_FIRST_COLUMNS, *(field.name for field in fields_of(MEASURES, Output.HISTORY))])
         )
         self._quoted = ", ".join(f'"{name}"' for name in self.columns)
         self._trend = Trail(len(self.columns), DAY_S // TREND_STEP_S)
@@ -107,7 +107,8 @@ class History:
 
     def entries(self, start: float) -> list[Entry]:
         return sorted(
-            (one for one in (*self._entries.copy(), *self._notes.copy()) if one.time > start), key=lambda one: one.time
+            (entry for entry in (*self._entries.copy(), *self._notes.copy()) if entry.time > start),
+            key=lambda entry: entry.time,
         )
 
     def save(self) -> None:
@@ -118,11 +119,13 @@ class History:
         with suppress(sqlite3.Error), self._file as file:  # A full disk has its own alert.
             file.executemany(
                 f"INSERT INTO trend ({self._quoted}) VALUES ({', '.join('?' * len(self.columns))})",
-                [one for one in new if not isinstance(one, Entry)],
+                [row for row in new if not isinstance(row, Entry)],
             )
-            entries = [asdict(one) for one in new if isinstance(one, Entry)]
+            entries = [asdict(entry) for entry in new if isinstance(entry, Entry)]
             file.executemany("INSERT INTO entries VALUES (:time, :state, :text, :priority)", entries)
-            file.executemany("REPLACE INTO kept VALUES (?, ?)", [(key, json.dumps(one)) for key, one in kept.items()])
+            file.executemany(
+                "REPLACE INTO kept VALUES (?, ?)", [(key, json.dumps(value)) for key, value in kept.items()]
+            )
             file.commit()
             self._saved = kept
             for _ in new:

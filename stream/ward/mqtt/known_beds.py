@@ -87,21 +87,21 @@ class Ward:
     def roll(self) -> dict[str, bool]:
         """Each bed's level of the topic, and whether it was stopped in an orderly way."""
         with self._lock:
-            return {key: one.ending == "stopped" for key, one in self._beds.items()}
+            return {key: bed.ending == "stopped" for key, bed in self._beds.items()}
 
     @property
     def expects_silence(self) -> bool:
         """Whether every bed was stopped, or the broker has told of the end of each that was heard."""
         with self._lock:
             beds = [*self._beds.values()]
-        if heard := [one for one in beds if one.results]:
-            return all(one.ending for one in heard)
-        return bool(beds) and all(one.ending == "stopped" for one in beds)
+        if heard := [bed for bed in beds if bed.results]:
+            return all(bed.ending for bed in heard)
+        return bool(beds) and all(bed.ending == "stopped" for bed in beds)
 
     def beds(self) -> dict[str, BedState]:
         """By their level of the topic."""
         with self._lock:
-            return {key: replace(one, trend=one.trend.copy()) for key, one in self._beds.items()}
+            return {key: replace(bed, trend=bed.trend.copy()) for key, bed in self._beds.items()}
 
     def receive(self, topic: str, payload: bytes, now: float, *, retained: bool) -> None:
         key, _, kind = topic.removeprefix(f"{messages.ROOT}/").partition("/")
@@ -131,8 +131,8 @@ class Ward:
             idle = next(
                 (
                     key
-                    for key, one in self._beds.items()
-                    if key not in self._expected and (not one.results or one.ending == "stopped")
+                    for key, bed in self._beds.items()
+                    if key not in self._expected and (not bed.results or bed.ending == "stopped")
                 ),
                 None,
             )
@@ -163,9 +163,9 @@ def _updated(bed: BedState, message: Message, now: float, *, retained: bool) -> 
     last = bed.results
     if isinstance(message, AlertMessage):
         # That the broker was away is known here already, and would crowd out what happened to the person.
-        if retained or message.kind == BROKER or any(one.id == message.id for one in bed.log):
+        if retained or message.kind == BROKER or any(logged.id == message.id for logged in bed.log):
             return bed
-        return replace(bed, log=tuple(sorted([*bed.log, message], key=lambda one: one.time)[-_MOST_ALERTS:]))
+        return replace(bed, log=tuple(sorted([*bed.log, message], key=lambda logged: logged.time)[-_MOST_ALERTS:]))
     if isinstance(message, Status):
         if last and message.run != last.run and bed.current(now):
             return bed  # The will of an earlier run.

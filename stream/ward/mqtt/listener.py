@@ -45,7 +45,7 @@ class Listener(Connection):
 
     async def _work(self, client: aiomqtt.Client) -> None:
         answers = await client.subscribe([(f"{ROOT}/+/{kind}", 1) for kind in (STATUS, RESULTS, ALERTS)])
-        if any(getattr(one, "is_failure", False) for one in answers):
+        if any(getattr(answer, "is_failure", False) for answer in answers):
             raise DeniedError(f"this ward may not read {ROOT}/#")
         self.connected, self._heard_at = True, time.monotonic()
         reading = asyncio.create_task(self._read(client))

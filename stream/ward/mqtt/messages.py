@@ -76,7 +76,7 @@ class ActiveAlert(_Model):
 
 
 def worst_first(alerts: Iterable[ActiveAlert]) -> list[ActiveAlert]:
-    return sorted(alerts, key=lambda one: (-one.priority.rank, one.acknowledged))
+    return sorted(alerts, key=lambda message: (-message.priority.rank, message.acknowledged))
 
 
 class AlertMessage(ActiveAlert, Message):

@@ -57,7 +57,9 @@ def stop_on_interrupt(*stopping: threading.Event) -> Iterator[None]:
 
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
     # A hang-up that nohup has set aside stays ignored.
-    numbers = [one for one in numbers if one.name != "SIGHUP" or signal.getsignal(one) is not signal.SIG_IGN]
+    numbers = [
+        number for number in numbers if number.name != "SIGHUP" or signal.getsignal(number) is not signal.SIG_IGN
+    ]
     earlier = [signal.signal(number, stop) for number in numbers]
     try:
         with _until_console_closes(stop):

@@ -65,7 +65,7 @@ def unblock_output() -> None:
     """From now on, neither Python nor a C library, such as liblsl, waits for the terminal."""
     printer = _Printer()
     try:
-        out, errors = (_Queued(one, printer) for one in (sys.stdout, sys.stderr))
+        out, errors = (_Queued(stream, printer) for stream in (sys.stdout, sys.stderr))
     except (OSError, AttributeError):
         return  # There is no terminal or file behind them.
     sys.stdout, sys.stderr = (

@@ -26,7 +26,7 @@ def as_table(name: str, head: list[Line], lines: Iterator[Line]) -> Iterator[Lin
     if at is None:
         raise InputError(f"{name} has lost the row that numbers its channels, as in CH1. Export it again.")
     number, columns = head[at]
-    separator = next((one for one in "\t;,|" if one in columns), " " if " " in columns.strip() else "\t")
+    separator = next((mark for mark in "\t;,|" if mark in columns), " " if " " in columns.strip() else "\t")
     described = [line.strip(f'"\t {separator}') for _, line in head[counted + 1 : at]]
     if len(described) != 2 * count:  # Empty rows were added.
         described = [*filter(None, described)]
@@ -38,11 +38,11 @@ def as_table(name: str, head: list[Line], lines: Iterator[Line]) -> Iterator[Lin
     csv.writer(text, delimiter=separator, quoting=csv.QUOTE_ALL).writerows(
         (
             (["time"] if timed else []) + described[::2],
-            [f"({one})" for one in ([unit] if timed else []) + described[1::2]],
+            [f"({own_unit})" for own_unit in ([unit] if timed else []) + described[1::2]],
         )
     )
     rate_hz = next(stated_rate_hz(line) for _, line in head if TITLE.match(line))
-    rest = itertools.dropwhile(lambda one: one[0] <= number or not one[1].strip(f'"\t {separator}'), lines)
+    rest = itertools.dropwhile(lambda line: line[0] <= number or not line[1].strip(f'"\t {separator}'), lines)
     first = [*itertools.islice(rest, 1)]
     if first and _is_counts(next(split(first, separator))[1], timed=timed):
         first = []

@@ -12,11 +12,11 @@ TITLE = re.compile(rf"(?i)\W*{_START}(?P<intervals>\W*?(?P<separator>[,;\t| ])\W
 
 def as_table(name: str, head: list[Line], lines: Iterator[Line]) -> Iterator[Line]:
     number, found = next((number, found) for number, line in head if (found := TITLE.match(line)))
-    below = [one for one in head if one[0] > number and one[1].strip()]
+    below = [line for line in head if line[0] > number and line[1].strip()]
     if found["intervals"]:
         heading = [f"time (s){found['separator']}IBI"]
     elif below and (rate := re.fullmatch(r"\W*(\d{1,4})([.,]0+)?\W*", below[0][1])):
         number, heading = below[0][0], [f"# Sampling rate {rate[1]} Hz"]
     else:
         return lines
-    return itertools.chain(((number, line) for line in heading), (one for one in lines if one[0] > number))
+    return itertools.chain(((number, line) for line in heading), (line for line in lines if line[0] > number))

@@ -50,7 +50,9 @@ def _without_comments(rows: Iterator[Row], comments: dict[int, list[str]]) -> It
         if row and (row[-1].startswith("#") or not row[-1]):
             cut = next((at for at, cell in enumerate(row) if re.match(r"#(\*|\d+)( |$)", cell)), len(row))
             if cut < len(row) and len(comments) < MOST_MARKERS:
-                comments[line] = [one.strip() for one in re.split(r"#(?:\*|\d+)", " ".join(row[cut:])) if one.strip()]
+                comments[line] = [
+                    comment.strip() for comment in re.split(r"#(?:\*|\d+)", " ".join(row[cut:])) if comment.strip()
+                ]
             row = row[:cut]
         yield line, row
 
@@ -62,20 +64,20 @@ def read_export(path: Path, head: list[Line], lines: Iterator[Line], given_hz: f
     markers: list[tuple[float, str]] = []
     told: dict[str, list[str]] = {}
     zero_s, end_s = np.nan, None
-    rows = (one for one in split(lines, separator) if one[0] >= title and any(one[1]))
+    rows = (row for row in split(lines, separator) if row[0] >= title and any(row[1]))
     for heading, group in itertools.groupby(rows, _is_heading):
         if heading:
             told = {row[0].rstrip("=").lower(): row[1:] for _, row in itertools.islice(group, 100)}
             continue
         comments: dict[int, list[str]] = {}
-        data = itertools.dropwhile(lambda one: not is_data(one[1]), _without_comments(group, comments))
+        data = itertools.dropwhile(lambda row: not is_data(row[1]), _without_comments(group, comments))
         if (first := next(data, None)) is None:
             continue
         header = _header(path, told, first[0], given_hz)
         count, filled = len(header.channels), max(at for at, cell in enumerate(first[1]) if cell) + 1
         # Columns of date and time may come first. They are ignored, since the header's Interval gives the times.
         width = min(max(filled, count), count + 2)
-        table = Table(path.name, ["time"] * (width - count) + [one.label for one in header.channels], separator)
+        table = Table(path.name, ["time"] * (width - count) + [channel.label for channel in header.channels], separator)
         for column in table.columns[: width - count]:
             column.is_text = True
         start_s = _started_s(told) - zero_s

@@ -26,7 +26,7 @@ TITLE = re.compile(r"(?i)\W*OpenBCI\sRaw")
 
 def _stated(head: list[Line], key: str) -> float | None:
     found = (re.match(rf"(?i)\W*{key}\s*=\s*(\d+(?:[.,]\d+)?)", plain(line)) for _, line in head)
-    return next((to_number(one[1]) for one in found if one), None)
+    return next((to_number(match[1]) for match in found if match), None)
 
 
 def _channel_count(table: Table, timed: list[int]) -> int:
@@ -46,9 +46,9 @@ def _counter(counts: NDArray[np.float64]) -> SampleCounter | None:
 
 def read_export(path: Path, head: list[Line], lines: Iterator[Line], given_hz: float | None) -> TrackRecording:
     title = next(number for number, line in head if TITLE.match(line))
-    lines = (one for one in lines if one[0] > title and not one[1].lstrip("\"' ").startswith("%"))
+    lines = (line for line in lines if line[0] > title and not line[1].lstrip("\"' ").startswith("%"))
     table, rows = find_table(path.name, lines)
-    table.rate_hz, blocks = _stated(head, "Sample Rate"), table.blocks(one for one in rows if any(one[1]))
+    table.rate_hz, blocks = _stated(head, "Sample Rate"), table.blocks(row for row in rows if any(row[1]))
     first = next(blocks)
     timed = [at for at in time_columns(table, first) if at]
     count = int(_stated(head, "Number of channels") or _channel_count(table, timed))

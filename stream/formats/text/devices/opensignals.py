@@ -25,8 +25,8 @@ def _devices(name: str, head: list[Line]) -> tuple[list[dict[str, Any]], int]:
             text = line[line.index("{") : line.rindex("}") + 1]
             # A spreadsheet may have doubled its quotation marks.
             described = json.loads(text.replace('""', '"') if text.startswith('{""') else text)
-            devices = [{key.lower(): value for key, value in one.items()} for one in described.values()]
-            return sorted(devices, key=lambda one: one.get("position", 0)), number
+            devices = [{key.lower(): value for key, value in device.items()} for device in described.values()]
+            return sorted(devices, key=lambda device: device.get("position", 0)), number
     raise InputError(f"{name} has lost the header line that names its columns and rate. Export it again.")
 
 
@@ -45,9 +45,9 @@ def read_export(path: Path, head: list[Line], lines: Iterator[Line], given_hz: f
         for at, (sensor, label) in enumerate(sensors := [*zip(device["sensor"], device["label"], strict=True)]):
             name = f"{label} ({number})" if len(devices) > 1 else str(label)
             channels[end - len(sensors) + at] = Channel(plain(name), plain(str(sensor)))
-    separator = find_separator([one for one in head if one[0] > header_line + 1])
-    rows = split((one for one in lines if one[0] > header_line), separator)
-    rows = (one for one in rows if is_data(one[1][:1]) or is_data(one[1][1:]))
+    separator = find_separator([line for line in head if line[0] > header_line + 1])
+    rows = split((line for line in lines if line[0] > header_line), separator)
+    rows = (row for row in rows if is_data(row[1][:1]) or is_data(row[1][1:]))
     # BITalino counts to 16. Other devices count in 16 bits or more.
     bitalino = "bitalino" in str(devices[0].get("device", "")).lower()
     counter = SampleCounter((16 if bitalino else 2**16) if labels[0].lower() == "nseq" else None)
