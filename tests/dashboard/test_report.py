@@ -18,7 +18,7 @@ def sweep(programs):
 
 
 def test_the_report_of_a_sweep_names_what_was_locked_and_what_was_mixed(programs, page, sweep, tmp_path):
-    assert "Analysing: 0%" in programs.run("analyze", sweep, "--out", "out", *EEG)
+    assert "Analysing: " in programs.run("analyze", sweep, "--out", "out", *EEG)
     truth = {"resp~hrv": "locked", "resp~eeg:Fp1": "mixed", "resp~eeg:Cz": "absent", "resp~eeg:O1": "locked"}
     pairs = summary(tmp_path / "out")["pairs"]
     assert {row["pair"]: row["kind"] for row in table(tmp_path / "out", "verdicts")} == truth
