@@ -1,5 +1,6 @@
 """The pulse wave of a finger or an ear (PPG). It gives the beats if there is no ECG, and else stands by."""
 
+import math
 import re
 from collections import deque
 from typing import Self

@@ -5,15 +5,17 @@ from typing import Annotated
 
 import typer
 
-from benchmark import commands, live, machine, night, peers, study
+from benchmark import analysis, commands, jobs, live, machine, night, peers, study
 from validation.section import rewrite
 
 _SECTIONS = {
     "machine": ("The machine", machine.measure),
+    "analysis": ("Analysis, beside the last release", analysis.measure),
+    "jobs": ("Smaller jobs", jobs.measure),
     "peers": ("Beside other libraries", peers.measure),
     "live": ("Live", live.measure),
     "commands": ("Commands", commands.measure),
-    "night": ("A night", night.measure),
+    "night": ("Reviewing a night", night.measure),
     "study": ("A study", study.measure),
 }
 

@@ -30,6 +30,11 @@ class _AsRecordedLive(Simulation):
         return super().events(SEND_STEP_S)
 
 
+def write_sweep(path: Path, *, as_live: bool, amplifier_hz: float | None = None) -> None:
+    simulation = _AsRecordedLive if as_live else Simulation
+    write_recording(path, simulation(Subject(), _SESSION_S, protocol=SWEEP, amplifier_hz=amplifier_hz))
+
+
 def _page_s(folder: Path, command: str) -> float:
     """Return the time from the command's start until its page shows what the server says."""
     with chromium() as browser:
@@ -68,8 +73,6 @@ def _files_beside_release(data: Path, section: Section) -> None:
                 *(f"export {name} --to {to} --out out" for to in ("edf", "csv", "bids")),
             ):
                 rows.append([f"`{command.removesuffix(' --out out')}`", beside_release(folder, command)[0], ""])
-        words, ratio = beside_release(folder, "analyze five-minutes.edf --out out", turns=3)
-        rows.append(["`analyze five-minutes.edf`", section.judged(words, ratio >= 2), "2×"])
     section.table(["Command", "Result", "Target"], rows)
 
 
@@ -86,10 +89,7 @@ def measure(data: Path, section: Section) -> None:
     with tempfile.TemporaryDirectory() as place:
         folder = Path(place)
         for name, amplifier_hz in (("devices", None), ("amplifier", 2000)):
-            write_recording(
-                folder / f"{name}.xdf",
-                _AsRecordedLive(Subject(), _SESSION_S, protocol=SWEEP, amplifier_hz=amplifier_hz),
-            )
+            write_sweep(folder / f"{name}.xdf", as_live=True, amplifier_hz=amplifier_hz)
             cost(folder, f"analyze {name}.xdf --eeg O1 --duration 900 --out {name}-first")
             speed = _SESSION_S / cost(folder, f"replay {name}.xdf --headless --out {name}-replay")[0]
             seconds = cost(folder, f"analyze {name}.xdf --out {name}-analysis")[0]

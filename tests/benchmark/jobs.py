@@ -30,6 +30,10 @@ for _ in range(3):
     spent_s.append(time.process_time() - began)
 print(min(spent_s))"""
 _CALLS = {
+    "`find_breaths`": (
+        "breathsync.find_breaths(belt.data, rate_hz)",
+        "neurokit2.rsp_peaks(neurokit2.rsp_clean(belt.data, rate_hz), rate_hz)",
+    ),
     "`windowed_gamma`": ("breathsync.windowed_gamma(belt.data, intervals_s, rate_hz)", None),
     "`clean_intervals`": (
         "breathsync.clean_intervals(beats_s)",
@@ -71,7 +75,8 @@ def measure(data: Path, section: Section) -> None:
             np.save(f"{path}.npy", detect_beats(ecg.data, ecg.sampling_frequency))
             for job, (call, theirs) in _CALLS.items():
                 new_s, old_s = (_call_s(python, path, "breathsync", call) for python in pythons)
-                peer = _beside(new_s, _call_s(sys.executable, path, "neurokit2", theirs)) if theirs else ""
+                peer_s = _call_s(sys.executable, path, "neurokit2", theirs) if theirs else 0
+                peer = section.judged(_beside(new_s, peer_s), peer_s > new_s) if theirs else ""
                 rows.append([job, length, f"{new_s:.3g} s", _beside(new_s, old_s), peer])
             for job, command in _COMMANDS.items():
                 new_s, old_s = (_command_s(python, path, command) for python in pythons)
