@@ -1,4 +1,4 @@
-"""Measure the figures of docs/validation.md, and rewrite its sections. Exit with 1 if a target is missed."""
+"""Measure sections again, rewrite their data and renew the figures that quote it. Exit with 1 if a target is missed."""
 
 from pathlib import Path
 from typing import Annotated
@@ -40,7 +40,8 @@ from validation import (
     verdicts,
     ward,
 )
-from validation.section import rewrite
+from validation.section import measured
+from validation.stored import store, with_current_figures
 
 _SECTIONS = {
     "beats": ("Beats", beats.measure),
@@ -97,9 +98,17 @@ _SECTIONS = {
 def validate(
     names: Annotated[list[str] | None, typer.Argument(help=f"Any of {', '.join(_SECTIONS)}; by default all.")] = None,
     data: Annotated[Path, typer.Option(exists=True, file_okay=False, help="The recordings.")] = Path("../shared/data"),
-    page: Annotated[Path, typer.Option(exists=True, dir_okay=False)] = Path("docs/validation.md"),
+    page: Annotated[
+        Path, typer.Option(exists=True, dir_okay=False, help="The data goes in the folder of the same name.")
+    ] = Path("docs/validation.md"),
 ) -> None:
-    rewrite(page, _SECTIONS, names or (), data)
+    folder = page.with_suffix("")
+    folder.mkdir(exist_ok=True)
+    for name, section in measured(_SECTIONS, names or (), data):
+        store(section, folder / f"{name}.json")
+        for quoting in (page, Path("README.md")):
+            if quoting.exists():
+                quoting.write_text(with_current_figures(quoting), encoding="utf-8")
 
 
 if __name__ == "__main__":

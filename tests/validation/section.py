@@ -1,30 +1,46 @@
-"""One section of a page of measurements: a method, its figures, and whether they meet their targets."""
+"""One section of measurements: a method, its figures, and whether they meet their targets."""
 
 import os
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import typer
 
 Result = TypeVar("Result")
 
 
+class Table(NamedTuple):
+    columns: list[str]
+    rows: list[list[str]]
+
+    def markdown(self) -> str:
+        lines = [self.columns, ["---"] * len(self.columns), *self.rows]
+        return "\n".join("| " + " | ".join(line) + " |" for line in lines)
+
+
 class Section:
-    def __init__(self) -> None:
+    def __init__(self, title: str) -> None:
+        self.title = title
         self.missed = 0
-        self.blocks: list[str] = []
+        self.parts: list[str | Table] = []
 
     def say(self, text: str) -> None:
-        self.blocks.append(textwrap.fill(" ".join(text.split()), 120, break_on_hyphens=False))
+        self.parts.append(" ".join(text.split()))
 
     def table(self, heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        lines = [heading, ["---"] * len(heading), *rows]
-        self.blocks.append("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+        self.parts.append(Table([*heading], [[str(cell) for cell in row] for row in rows]))
+
+    def markdown(self) -> str:
+        blocks = [
+            part.markdown() if isinstance(part, Table) else textwrap.fill(part, 120, break_on_hyphens=False)
+            for part in self.parts
+        ]
+        return "\n\n".join([f"## {self.title}", *blocks])
 
     def judged(self, figure: str, met: object) -> str:
         self.missed += not met
@@ -40,22 +56,31 @@ def on_all_cores(function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]
         return list(pool.map(function, *zip(*jobs, strict=True)))
 
 
-def rewrite(
-    page: Path, sections: Mapping[str, tuple[str, Callable[[Path, Section], None]]], names: Sequence[str], data: Path
-) -> None:
-    """Measure the named sections, or all, and put each in its place on the page. Exit with 1 if a target is missed."""
+Sections = Mapping[str, tuple[str, Callable[[Path, Section], None]]]
+"""Each section's title and what measures it, by its name on the command line."""
+
+
+def measured(sections: Sections, names: Sequence[str], data: Path) -> Iterator[tuple[str, Section]]:
+    """Measure, print and yield the named sections, or all. Then exit, with 1 if a target was missed."""
     if unknown := set(names) - set(sections):
         raise typer.BadParameter(f"There is no section {min(unknown)}. Choose from {', '.join(sections)}.")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The workers already fill the cores.
     missed = 0
-    for title, measure in (sections[name] for name in names or sections):
-        section = Section()
+    for name in names or sections:
+        title, measure = sections[name]
+        section = Section(title)
         measure(data, section)
         missed += section.missed
-        text = "\n\n".join([f"## {title}", *section.blocks])
-        print(text + "\n", flush=True)
+        print(section.markdown() + "\n", flush=True)
+        yield name, section
+    raise typer.Exit(1 if missed else 0)
+
+
+def rewrite(page: Path, sections: Sections, names: Sequence[str], data: Path) -> None:
+    """Measure the named sections, or all, and put each in its place on the page."""
+    for _, section in measured(sections, names, data):
         opening, *parts = (part.strip() for part in re.split(r"(?m)^(?=## )", page.read_text(encoding="utf-8")))
-        written = {part.splitlines()[0].removeprefix("## "): part for part in parts} | {title: text}
+        written = {part.splitlines()[0].removeprefix("## "): part for part in parts}
+        written[section.title] = section.markdown()
         ordered = [written[title] for title, _ in sections.values() if title in written]
         page.write_text("\n\n".join([opening, *ordered]) + "\n", encoding="utf-8")
-    raise typer.Exit(1 if missed else 0)
