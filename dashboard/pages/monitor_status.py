@@ -29,6 +29,7 @@ from breathsync.stream.analysis.signal_notes import BY_SPECTRUM, high_pass_warni
 from breathsync.stream.analysis.snapshot import Link, Snapshot, Stage
 from breathsync.stream.core.errors import setting
 from breathsync.stream.core.supervision import failures
+from breathsync.stream.core.wording import Wording
 from breathsync.stream.pacer.protocol import EXHALE, INHALE
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.simulation.virtual_devices import SIMULATED
@@ -129,8 +130,8 @@ def _notes(snapshot: Snapshot, sweep: SweepView) -> list[str]:
     if snapshot.has_pulse_intervals:
         notes.append(PULSE_INTERVALS.format(f"the {KINDS[snapshot.beat_source].noun}"))
     if sweep.inversion:
-        cure = _FLIP_IN_REPLAY if snapshot.transport else _FLIP.format(setting("flip_belt", not snapshot.sensor.falls))
-        notes.append(f"{sweep.inversion} {cure}")
+        flip = setting("flip_belt", not snapshot.sensor.falls)
+        notes.append(Wording("{} {}", sweep.inversion, _FLIP_IN_REPLAY if snapshot.transport else Wording(_FLIP, flip)))
     if snapshot.breathing_from_tone:
         notes.append(TONE_STANDS_IN)
     elif snapshot.breathing_derived:

@@ -1,12 +1,14 @@
 """One pair's row, and the answers above its evidence."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from breathsync.dashboard.pages.control_names import naming_controls
 from breathsync.dashboard.pages.status_types import PairRow
 from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.number_text import BLANK, clock, p_text, rate_range
 from breathsync.dashboard.words.sentences import KIND_WORDS
+from breathsync.dsp.direction.granger import UNKNOWN_DELAY
 from breathsync.dsp.measures import added_measures
 from breathsync.dsp.measures.coupling import Coupling, Mcr
 from breathsync.dsp.measures.driver import Conclusion, Driver
@@ -22,6 +24,10 @@ from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.session.watcher import SweepView
 
 _BAND_SOURCES = {MEASURED_RATE: "the measured breathing rate", PACER: "the pacer", SETTING: "the settings"}
+_DELAY_IN_THE_SETUP = (
+    "an unknown delay could explain it; measure the delay, and state it with `delays` or `resp_lag_s` in the "
+    "set-up's file"
+)
 WORKING = "The verdict is being worked out…"
 
 
@@ -75,12 +81,14 @@ def _direction(snapshot: Snapshot, window: Window) -> str:
         return "The beats themselves have no direction. Choose heart rate variability or an electrode."
     if is_finished(snapshot):
         return "The report gives the direction over the whole run."
+    if snapshot.stage and isinstance(conclusion, Conclusion) and conclusion.reason == UNKNOWN_DELAY:
+        conclusion = replace(conclusion, reason=_DELAY_IN_THE_SETUP)
     text = sentences.direction(conclusion)
     if isinstance(conclusion, Conclusion):
         text += " This rests on prediction alone."
     if isinstance(coupling := window.get(Mcr), Coupling):
         text += f" For comparison, over {snapshot.settings.mcr_window_s} s: {sentences.mcr_call(coupling)}."
-    return naming_controls(text) if snapshot.stage else text
+    return text
 
 
 def _verdict(snapshot: Snapshot, view: PairView, sweep: SweepView) -> str:

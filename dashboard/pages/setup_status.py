@@ -118,7 +118,7 @@ def setup_status(experiment: Experiment, rows: Sequence[int]) -> SetupStatus:
         "sound_problem": experiment.sound_problem,
         "testing": snapshot.pacer_state is not None,
         "saved": f"Saved in {experiment.config_path}" if experiment.saved == config else "",
-        "failure": naming_controls(" ".join(filter(None, [experiment.failure, *failures().values()]))),
+        "failure": " ".join([naming_controls(experiment.failure or ""), *failures().values()]).strip(),
         "rehearsal": experiment.is_rehearsal,
         "page_sounds": experiment.subject_page.sounding,
         "page_problem": MAY_LOCK if experiment.subject_page.may_lock else "",

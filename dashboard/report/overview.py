@@ -12,7 +12,6 @@ from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WA
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.phase.bands import ORDERS
-from breathsync.dsp.signals.quality import faults_text
 from breathsync.dsp.stages.absence import Absent, Reason
 from breathsync.dsp.stages.findings import (
     HRV_PAIR,
@@ -23,6 +22,8 @@ from breathsync.dsp.sweep.decision import ABSENT, LOCKED, UNDECIDED
 from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.sweep.verdict import SweepVerdict
 from breathsync.dsp.whole.whole_recording import WholeRecording
+from breathsync.stream.core.wording import lasting
+from breathsync.stream.outputs.summary_notes import faults_text
 
 _ORDER_COLOURS = dict(zip(ORDERS, ("#6b35d6", "#f3c66b", "#7fcdb4", "#b34700"), strict=True))
 _FINE_SHARE = 0.95
@@ -133,6 +134,10 @@ def heart_and_brain_maps(found: Mapping[str, Predictions]) -> list[ScalpMap]:
     )
 
 
+def _faults(seconds: Mapping[str, float]) -> str:
+    return in_clock_time(faults_text(seconds))
+
+
 def _bad_seconds(whole: WholeRecording, channel: str) -> dict[str, float]:
     seconds: defaultdict[str, float] = defaultdict(float)
     for stretch in (stretch for stretch in whole.view.bad_stretches[channel] if stretch.end_s > whole.start_s):
@@ -160,24 +165,17 @@ def quality(whole: WholeRecording, clipped_s: Mapping[str, int]) -> list[tuple[s
     for channel in whole.view.bad_stretches:
         seconds, good = _bad_seconds(whole, channel), _good_share(whole, channel)
         if band := band_of(channel):
-            bands[band].append(
-                (good, f"at worst ({electrode_of(channel)}), {faults_text(seconds)}" if seconds else "none")
-            )
+            bands[band].append((good, f"at worst ({electrode_of(channel)}), {_faults(seconds)}" if seconds else "none"))
         elif channel in whole.view.faults.get(EEG, ()) and good >= _FINE_SHARE and channel not in clipped_s:
             fine.append((channel.removeprefix("eeg:"), good))
             worst_s |= {fault: max(time_s, worst_s.get(fault, 0)) for fault, time_s in seconds.items()}
         elif channel != SYSTOLIC:  # It has the pressure's faults.
-            clipped = f"clipped for {clipped_s[channel]} s, but still used" if channel in clipped_s else ""
-            faults = "; ".join(filter(None, (faults_text(seconds), clipped)))
+            length = in_clock_time(lasting(clipped_s.get(channel, 0)))
+            clipped = f"clipped for {length}, but still used" if channel in clipped_s else ""
+            faults = "; ".join(filter(None, (_faults(seconds), clipped)))
             rows.append((sentences.channel_title(channel, whole.view), f"{good:.1%}", faults or "none"))
     if fine:
         labels, shares = zip(*fine, strict=True)
-        rows.append(
-            (
-                f"EEG: {', '.join(labels)}",
-                f"{min(shares):.1%}",
-                f"at worst, {faults_text(worst_s)}" if worst_s else "none",
-            )
-        )
-    rows += [(f"EEG {band} band", f"{min(own)[0]:.1%}", min(own)[1]) for band, own in bands.items()]
-    return [(title, share, in_clock_time(faults)) for title, share, faults in rows]
+        faults = f"at worst, {_faults(worst_s)}" if worst_s else "none"
+        rows.append((f"EEG: {', '.join(labels)}", f"{min(shares):.1%}", faults))
+    return rows + [(f"EEG {band} band", f"{min(own)[0]:.1%}", min(own)[1]) for band, own in bands.items()]

@@ -1,14 +1,10 @@
 """Numbers as people read them."""
 
-import re
 from collections.abc import Sequence
 
-BLANK = "–"
+from breathsync.stream.core.wording import Time, parts_of
 
-_QUOTED = re.compile(r'("[^"]*")')
-_MOMENTS = re.compile(r"\b(?:[Aa]t|[Ff]rom|[Uu]ntil) [\d.]+(?: to [\d.]+)? s\b|(?<![\d.])\d+(?:–| of its )\d+ s\b")
-_EARLIER = re.compile(r"(?<=from )-(\d+) s\b")
-_LENGTHS = re.compile(r"(?<![\d.−-])\b(\d+) s\b")
+BLANK = "–"
 
 
 def clock(seconds: float) -> str:
@@ -17,21 +13,13 @@ def clock(seconds: float) -> str:
 
 
 def in_clock_time(text: str) -> str:
-    """Write a note's moments, and its lengths of a minute or more, as the report's plots and tables do.
-
-    Notes come in seconds, as the files have them, and some were stored with the recording. Quoted names stay.
-    """
-    return "".join(part if _QUOTED.fullmatch(part) else _clocked(part) for part in _QUOTED.split(text))
+    """Write a note's times as the report's plots and tables do."""
+    return "".join(_clocked(part.seconds) if isinstance(part, Time) else part for part in parts_of(text))
 
 
-def _clocked(text: str) -> str:
-    def moment(number: re.Match[str]) -> str:
-        seconds, point, fraction = number[0].partition(".")
-        return clock(int(seconds)) + point + fraction
-
-    text = _MOMENTS.sub(lambda found: re.sub(r"\d+(\.\d+)?", moment, found[0].removesuffix(" s")), text)
-    text = _EARLIER.sub(lambda found: f"−{clock(int(found[1]))}", text)
-    return _LENGTHS.sub(lambda found: clock(int(found[1])) if int(found[1]) >= 60 else found[0], text)
+def _clocked(seconds: str) -> str:
+    _, point, fraction = seconds.partition(".")
+    return f"{'−' if float(seconds) < 0 else ''}{clock(abs(float(seconds)))}{point}{fraction}"
 
 
 def p_text(p_value: float) -> str:

@@ -129,13 +129,16 @@ def timing_doubt(x: Timing, y: Timing, rate_hz: float) -> TimingDoubt:
     return TimingDoubt(1 + early + x_late, 1 - early + y_late, wide=bool(x_late or y_late))
 
 
+UNKNOWN_DELAY = "an unknown delay could explain it; measure the delay, and state it with --delay or --resp-lag"
+
+
 def why_no_way(prediction: Prediction, doubt: TimingDoubt) -> str:
     if prediction.way != NO_WAY:
         return ""
     if prediction.way_as_timed == NO_WAY:
         return "neither signal clearly predicts the other"
     if doubt.wide:
-        return "an unknown delay could explain it; measure the delay, and state it with --delay or --resp-lag"
+        return UNKNOWN_DELAY
     return "the two move at almost the same moment"
 
 

@@ -1,7 +1,6 @@
 """Whether each channel's raw samples can be believed, judged once a second."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -38,12 +37,6 @@ class Fault(IntEnum):
     @property
     def text(self) -> str:
         return {"NONE": "good", "FILLED": "gap"}.get(self.name, self.name.lower().replace("_", " "))
-
-
-def faults_text(seconds: Mapping[str, float]) -> str:
-    """List faults by their time, the longest first."""
-    ranked = sorted(seconds.items(), key=lambda item: -item[1])
-    return ", ".join(f"{fault} for {time_s:.{int(time_s < 10)}f} s" for fault, time_s in ranked)
 
 
 @dataclass(frozen=True, kw_only=True)

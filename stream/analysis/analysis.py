@@ -29,7 +29,6 @@ from breathsync.stream.settings.recorded import NO_SETTINGS, RecordedSettings
 
 _STEPS_A_SECOND = 10
 _SURVEY_S = 3
-_RESTARTED = "The analysis failed, and began again"
 
 
 class Analysis:
@@ -96,7 +95,7 @@ class Analysis:
                 self.routing.open(event)
                 self._links = None
             case Notice(text):
-                self.notices.warn(plain(text))
+                self.notices.hear(text)
             case Trouble():
                 self.notices.take(event)
                 self._findings.alerts += self.rules.board.take(self.time_s, event)
@@ -183,10 +182,7 @@ class Analysis:
         self._view, self._links = self.pipeline.view(), None
         self.routing.restart(self.pipeline)
         self.pipeline.remember(old)
-        self.notices.warnings = [text for text in self.notices.warnings if not text.startswith(_RESTARTED)]
-        self.notices.warn(
-            f"{_RESTARTED} at {self.time_s:.0f} s, so its figures start there. Replay the recording for it all."
-        )
+        self.notices.restarted(self.time_s)
 
     def finish(self) -> list[Findings]:
         """Return the last findings, and then those that only the end gives."""

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from breathsync.dsp.stages.findings import Marker
 from breathsync.dsp.whole.paced_results import WHOLE_BLOCK, PlayedBlock
 from breathsync.stream.core.events import is_bad, marker_names
+from breathsync.stream.core.wording import Wording, at_time, joined, lasting
 
 CONDITION = "condition"
 
@@ -60,13 +61,15 @@ class ConditionLog:
         """Say where each condition was taken to be, since a marker alone does not tell where it ends."""
         for name, own_s in self._named(drawn).items() if self._names else ():
             spans_s = [(max(a, start_s), min(b, end_s)) for a, b in own_s if a < end_s and b > start_s]
-            listed = ", ".join(f"{a:.0f}–{b:.0f} s" for a, b in spans_s[:_MOST_LISTED])
+            listed = [Wording("{}–{}", at_time(a, unit=""), at_time(b)) for a, b in spans_s[:_MOST_LISTED]]
             more = f" and {len(spans_s) - _MOST_LISTED} more" if len(spans_s) > _MOST_LISTED else ""
-            yield f'The condition "{name}" is {listed}{more}.' if spans_s else f'The condition "{name}" does not occur.'
+            where = Wording("is {}{}", joined(", ", listed), more) if spans_s else "does not occur"
+            yield Wording('The condition "{}" {}.', name, where)
         for (first, own_s), (other, others_s) in itertools.combinations(self._named(drawn).items(), 2):
             shared_s = sum(max(min(b, d, end_s) - max(a, c, start_s), 0) for a, b in own_s for c, d in others_s)
             if shared_s >= 1:
-                yield f'The conditions "{first}" and "{other}" overlap for {shared_s:.0f} s, which count in both.'
+                text = 'The conditions "{}" and "{}" overlap for {}, which count in both.'
+                yield Wording(text, first, other, lasting(shared_s))
 
     def _named(self, drawn: Sequence[Marker]) -> dict[str, _Spans]:
         names, spans_s = dict(self._names), {key: [*own] for key, own in self._spans_s.items()}

@@ -8,6 +8,7 @@ from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.trail import Trail
 from breathsync.dsp.whole.paced_results import PlayedBlock
 from breathsync.stream.core.events import plain
+from breathsync.stream.core.wording import Wording, at_time
 from breathsync.stream.pacer.cues import PAUSE, PLAYED, SHOWN, START, STOP, Cue
 from breathsync.stream.pacer.protocol import BLOCK, EXHALE, INHALE, Protocol
 
@@ -80,10 +81,11 @@ class CueLog:
 
     def _note_conduct(self, cue: Cue) -> None:
         if self.last and self.last.kind == PAUSE:
-            self._halts.append(f"The protocol was paused from {self.last.time:.0f} to {cue.time:.0f} s.")
+            span = at_time(self.last.time, unit=""), at_time(cue.time)
+            self._halts.append(Wording("The protocol was paused from {} to {}.", *span))
         if cue.kind == STOP and cue.elapsed_s < cue.protocol.duration_s - 1:
-            played = f"{cue.elapsed_s:.0f} of its {cue.protocol.duration_s:.0f} s"
-            self._halts.append(f"The protocol was stopped early at {cue.time:.0f} s, after {played}.")
+            played = Wording("{} of its {}", at_time(cue.elapsed_s, unit=""), at_time(cue.protocol.duration_s))
+            self._halts.append(Wording("The protocol was stopped early at {}, after {}.", at_time(cue.time), played))
 
     def _open(self, cue: Cue, index: int) -> None:
         self._playing, block, span = index, cue.protocol.blocks[index], (cue.time, math.inf)

@@ -17,6 +17,7 @@ from breathsync.stream.analysis.raw import RawTrace
 from breathsync.stream.analysis.snapshot import Link, Source
 from breathsync.stream.analysis.stream_losses import StreamLosses
 from breathsync.stream.core.events import ClockOffset, Closed, Event, Header, Opened, Samples
+from breathsync.stream.core.wording import Wording, at_time
 from breathsync.stream.roles.breath_sensor import breath_sensor, lag_warning, other_sensors, with_doubt
 from breathsync.stream.roles.choice import reference_columns, stated_delay_s
 from breathsync.stream.settings.recorded import RecordedSettings
@@ -157,10 +158,8 @@ class Routing:
         lane = self._pipeline.add(role, labels[-len(columns) :], [fed.index(index) for index in reference], **setup)
         if before and before is not self._pipeline.heart and len(before.beats.rows):
             noun = KINDS[before.setup.kind].noun
-            self._notices.warn(
-                f"Until {self._pipeline.second} s, the beats came from the {noun}. "
-                "The heart's windows began again there."
-            )
+            text = "Until {}, the beats came from the {}. The heart's windows began again there."
+            self._notices.warn(Wording(text, at_time(self._pipeline.second), noun))
         return _Route(role, fed, lane)
 
     def _lane_setup(self, role: str, header: Header, columns: list[int]) -> dict[str, Any]:

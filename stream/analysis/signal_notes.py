@@ -6,24 +6,23 @@ from typing import Any
 from breathsync.dsp.breath_sensors import BreathSensor
 from breathsync.dsp.eeg_bands import NAMED_BANDS, edges_hz, is_held
 from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP
-from breathsync.stream.core.errors import setting
+from breathsync.stream.core.errors import first_few, setting
 from breathsync.stream.core.events import Opened
+from breathsync.stream.core.wording import Harm, Wording, joined
 from breathsync.stream.roles.guess import guess_role, is_unnamed, may_be
 from breathsync.stream.settings.recorded import RecordedSettings
 
 BY_SPECTRUM = "above 0.1 Hz, to judge by its spectrum"
+_TRY_BANDS = "The faster rhythms' waxing and waning with breathing is not affected: try {}."
+_HIGH_PASSED = (
+    "The EEG was high-pass filtered {}. That weakens or removes its slow wave at breathing rates, so finding none "
+    "there means little; that needs a DC amplifier. {}"
+)
 
 
 def high_pass_warning(how: str, *, has_bands: bool) -> str:
-    offer = (
-        "The bands' amplitudes are not affected."
-        if has_bands
-        else f"The faster rhythms' waxing and waning with breathing is not affected: try {setting('eeg_bands', 'all')}."
-    )
-    return (
-        f"The EEG was high-pass filtered {how}. That weakens or removes its slow wave at breathing rates, so finding "
-        f"none there means little; that needs a DC amplifier. {offer}"
-    )
+    offer = "The bands' amplitudes are not affected." if has_bands else Wording(_TRY_BANDS, setting("eeg_bands", "all"))
+    return Wording(_HIGH_PASSED, how, offer)
 
 
 def held_bands(asked: Sequence[str] | None, rate_hz: float, *, high_passed: bool) -> tuple[list[str], str]:
@@ -57,11 +56,9 @@ def _unnamed_channels(
             and (is_unnamed(header, at) or (RESP in lacking and may_be(RESP, header, at)))
         ]
         if vague:
-            yield (
-                f'No channel is recognised as {" or ".join(lacking.values())}. "{header.name}" has '
-                f"{', '.join(vague[:40])}{' …' if len(vague) > 40 else ''}. If it is one of those, name it with "
-                f"{' or '.join(map(setting, lacking))}."
-            )
+            problem = f"No channel is recognised as {' or '.join(lacking.values())}."
+            cure = Wording("If it is one of those, name it with {}.", joined(" or ", map(setting, lacking)))
+            yield Wording('{} "{}" has {}. {}', problem, header.name, first_few(vague, 40), cure)
 
 
 def _choice(
@@ -79,7 +76,8 @@ def _choice(
     taken += f", as {sensor.title}" if sensor and role == RESP else ""
     taken += ", to judge by its samples" if label in settings.recognised_channels else ""
     if others or label in settings.recognised_channels:
-        yield f"{taken}. {setting(role)} chooses another{': ' if others else ''}{', '.join([*others][:12])}."
+        listed = f": {', '.join([*others][:12])}" if others else ""
+        yield Wording("{}. {} chooses another{}.", taken, setting(role), listed, harm=Harm.NONE)
 
 
 def channel_notes(
@@ -98,4 +96,5 @@ def channel_notes(
         for at, channel in enumerate(opened.header.channels):
             if channel.label in settings.unclear_channels and (own := str(guess_role(opened.header, at))) not in labels:
                 noun, option = KINDS[own].noun, setting(own, channel.label)
-                yield f'"{channel.label}" does not look like the {noun}, and is left out. To use it, give {option}.'
+                text = '"{}" does not look like the {}, and is left out. To use it, give {}.'
+                yield Wording(text, channel.label, noun, option)

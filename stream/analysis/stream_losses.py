@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from breathsync.stream.core.events import Header
+from breathsync.stream.core.wording import Wording, at_time, joined, lasting
 from breathsync.stream.timing.dejitter import Piece
 
 _SHORTEST_S = 2.0
@@ -43,13 +44,13 @@ class StreamLosses:
         A loss that goes on has no total until it is `final`, since its sentence would be news every second.
         """
         for identity, device in self._devices.items():
-            parts = [f"from {start_s:.0f} to {end_s:.0f} s" for start_s, end_s in device.first_spans_s]
+            parts = [Wording("from {} to {}", at_time(a, unit=""), at_time(b)) for a, b in device.first_spans_s]
             if device.count > len(parts):
-                parts.append(f"{device.count - len(parts)} more times")
+                parts.append(Wording("{} more times", device.count - len(parts)))
             total_s, has_total = device.total_s, True
             if identity in closed or now_s - device.reach_s >= max(_NOTICED_S, device.shortest_s):
-                parts.append(f"from {device.reach_s:.0f} s on")
+                parts.append(Wording("from {} on", at_time(device.reach_s)))
                 total_s, has_total = total_s + max(now_s - device.reach_s, 0), final
             if parts:
-                total = f" That is {total_s:.0f} s in all." if has_total and len(parts) > 1 else ""
-                yield f'The stream "{identity[0]}" was lost {", and ".join(parts)}.{total}'
+                total = Wording(" That is {} in all.", lasting(total_s)) if has_total and len(parts) > 1 else ""
+                yield Wording('The stream "{}" was lost {}.{}', identity[0], joined(", and ", parts), total)

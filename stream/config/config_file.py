@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from breathsync.stream.core.errors import InputError, setting
+from breathsync.stream.core.wording import Wording
 from breathsync.stream.files.toml_text import read_toml, read_toml_text
 from breathsync.stream.files.writing import write_whole
 from breathsync.stream.pacer.catalogue import BUILT_IN
@@ -22,7 +23,8 @@ def load_config(path: Path | None) -> Config:
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path.name} has format version {version}, and this breathsync reads 1. Upgrade breathsync.")
     if "block" in values:
-        raise InputError(f"{path.name} is a protocol, not a config file. Give it with {setting('protocol')}.")
+        problem = "{} is a protocol, not a config file. Give it with {}."
+        raise InputError(Wording(problem, path.name, setting("protocol")))
     config = Config().changed(values, path.name)
     # A study's folder may be moved, or used from elsewhere.
     beside = path.parent / config.protocol
@@ -56,4 +58,5 @@ def save_config(path: Path, config: Config) -> None:
     try:
         write_whole(path, tomlkit.dumps(document), newline=None)
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Name another place with --config.") from None
+        problem = "{} cannot be written: {}. Name another place with {}."
+        raise InputError(Wording(problem, path, error.strerror, setting("config"))) from None

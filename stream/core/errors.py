@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
+from breathsync.stream.core.wording import Setting
+
 
 class InputError(Exception):
     """Bad input or usage. The message names the thing, the cause and the cure."""
@@ -38,8 +40,14 @@ def flag_of(name: str) -> str:
     return _FLAGS.get(name) or name.removesuffix("_hz").removesuffix("_s").replace("_", "-")
 
 
-def setting(name: str, value: object = None) -> str:
+def setting(name: str, value: object = None) -> Setting:
     """Name a setting in a message: `rate_hz=100` for Python, and --rate 100 for the command line."""
+    named = Setting(_spelled(name, value))
+    named.name, named.value = name, value
+    return named
+
+
+def _spelled(name: str, value: object) -> str:
     if not _as_flags:
         return f"`{name}`" if value is None else f"`{name}={value!r}`".replace("'", '"')
     flag = flag_of(name)

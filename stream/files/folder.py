@@ -9,6 +9,7 @@ from pathlib import Path
 
 from breathsync.stream.core.errors import InputError, naming_flags, setting
 from breathsync.stream.core.events import plain
+from breathsync.stream.core.wording import Wording
 from breathsync.stream.files.writing import unfinished, write_result
 
 SESSIONS = Path("sessions")
@@ -119,7 +120,11 @@ def choose_pair_folder(out: Path | None, recording: str, names: list[str]) -> Pa
 
 
 def unwritable(error: OSError) -> InputError:
-    return InputError(f"{error.filename} cannot be written: {error.strerror}. Choose another {setting('out')}.")
+    return _bad_place(f"{error.filename} cannot be written: {error.strerror}.")
+
+
+def _bad_place(problem: str) -> InputError:
+    return InputError(Wording("{} Choose another {}.", problem, setting("out")))
 
 
 def clear_folder(folder: Path) -> None:
@@ -147,7 +152,7 @@ def create_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{folder} cannot be created: {error.strerror}. Choose another {setting('out')}.") from None
+        raise _bad_place(f"{folder} cannot be created: {error.strerror}.") from None
 
 
 def part_path(first: Path, part: int) -> Path:

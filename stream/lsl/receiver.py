@@ -8,6 +8,7 @@ from collections.abc import Callable
 from breathsync.dsp.kinds import KINDS
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Closed, Event, Header, Notice, Opened, Roles
+from breathsync.stream.core.wording import Wording
 from breathsync.stream.lsl.discovery import StreamFinder
 from breathsync.stream.lsl.inlet import Inlet
 from breathsync.stream.lsl.library import is_incoming, pylsl
@@ -162,14 +163,14 @@ class Receiver:
                 events += [self._close(stream) for stream in holders]
                 events += self._start(inlet, self._owners[identity])
             elif any(self._open[stream].heard_at > inlet.subscribed_at + _REPLACEABLE_S for stream in holders):
-                events.append(self._ignore(inlet, "a stream of that name is being read already"))
+                events.append(self._ignore(inlet, "a stream of that name is being read already."))
         self._gathered_at = (self._gathered_at or now + _GATHER_S) if strangers else None
         if self._gathered_at and now >= self._gathered_at:
             self._gathered_at = None
             try:
                 events += self._assign(strangers)
             except InputError as error:
-                events += [self._ignore(inlet, str(error).rstrip(".")) for inlet in strangers]
+                events += [self._ignore(inlet, str(error)) for inlet in strangers]
         for inlet in [inlet for inlet in self._waiting.values() if inlet.header.is_markers]:
             events += self._start(inlet, {})
         return events
@@ -190,7 +191,7 @@ class Receiver:
                 titles = " and ".join(
                     KINDS[role].noun for role in sorted(possible_roles(inlet.header, self._selection))
                 )
-                events.append(self._ignore(inlet, f"this session has its {titles} from another stream"))
+                events.append(self._ignore(inlet, f"this session has its {titles} from another stream."))
         return events
 
     def _start(self, inlet: Inlet, roles: Roles) -> list[Event]:
@@ -205,7 +206,7 @@ class Receiver:
         header: Header = self._waiting.pop(inlet.header.uid).header
         if self._reconsider_at < math.inf:
             self._ignored.append(header.uid)
-        return Notice(f'"{header.name}" on {header.host} is ignored: {reason}.')
+        return Notice(Wording('"{}" on {} is ignored: {}', header.name, header.host, reason))
 
     def _close(self, stream: int) -> Closed:
         self._finder.forget(self._open.pop(stream).header.uid)

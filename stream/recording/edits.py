@@ -11,11 +11,16 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 
 from breathsync.dsp.stages.corrections import BREATH, SAME_WITHIN_S, BadSpan, Corrections, EventEdits
 from breathsync.dsp.stages.findings import Marker
-from breathsync.stream.core.errors import first_few, setting
+from breathsync.stream.core.errors import setting
 from breathsync.stream.core.events import plain
+from breathsync.stream.core.wording import Wording, at_time, joined
 
 _Seconds = Annotated[float, Field(ge=0, lt=1e9, strict=True), AfterValidator(lambda value: round(value, 4))]
 _MOST_LISTED = 5
+_UNUSED = (
+    "Some edits changed nothing: {}{}. They were made on another channel, with other settings, or before the belt was "
+    "flipped. Look at them in `breathsync replay`."
+)
 
 
 class _Edit(BaseModel):
@@ -198,9 +203,6 @@ class Edits:
         ]
         idle += [(edit.time_s, edit.what) for edit in self._upside_down]
         idle += [(span.start_s, "bad stretch") for span in self.corrections.bad if span.channel not in ("", *channels)]
-        if listed := [f"{what} at {time_s:.2f} s" for time_s, what in sorted(idle) if start_s < time_s < end_s - 1]:
-            yield (
-                f"Some edits changed nothing: {first_few(listed, _MOST_LISTED)}. "
-                "They were made on another channel, with other settings, or before the belt was flipped. Look at them "
-                "in `breathsync replay`."
-            )
+        inside = [(time_s, what) for time_s, what in sorted(idle) if start_s < time_s < end_s - 1]
+        if listed := [Wording("{} at {}", what, at_time(time_s, ".2f")) for time_s, what in inside[:_MOST_LISTED]]:
+            yield Wording(_UNUSED, joined(", ", listed), " …" if len(inside) > len(listed) else "")

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from breathsync.stream.core.limits import LONGEST_GAP_S, SPLICE_GAP_S
+from breathsync.stream.core.wording import Wording, at_time
 from breathsync.stream.recording.recording import TrackRecording
 from breathsync.stream.recording.tracks import Block, Track
 
@@ -43,10 +44,11 @@ def with_pauses(recording: TrackRecording, pauses: Sequence[Pause]) -> TrackReco
     tracks = [
         Track(track.header, float(moved(np.array(track.last_s))), partial(blocks, track)) for track in recording.tracks
     ]
-    notice = f"{recording.name} was paused {'once' if len(inside) == 1 else f'{len(inside)} times'}, first at "
-    notice += f"{starts_s[0]:.0f} s. Each pause is a gap, so later times are later than in the file."
+    how_often = "once" if len(inside) == 1 else f"{len(inside)} times"
+    text = "{} was paused {}, first at {}. Each pause is a gap, so later times are later than in the file."
     if not known.all():
-        notice += f" A pause of unknown length is taken as {SPLICE_GAP_S:g} s."
+        text += f" A pause of unknown length is taken as {SPLICE_GAP_S:g} s."
+    notice = Wording(text, recording.name, how_often, at_time(starts_s[0]))
     parted = TrackRecording(recording.name, tracks, notices=[*recording.notices, notice])
     parted.after_pauses = moved
     return parted

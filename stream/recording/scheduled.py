@@ -10,6 +10,7 @@ from breathsync.dsp.paced.alignment import Alignment
 from breathsync.dsp.paced.following import REACTION_S
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.events import CUES, Event, Notice, Opened, Samples, Tick
+from breathsync.stream.core.wording import Wording, at_time
 from breathsync.stream.pacer.cues import CUE_STREAM, to_samples
 from breathsync.stream.pacer.pacer import Pacer
 from breathsync.stream.pacer.protocol import Protocol
@@ -43,12 +44,12 @@ def _origin(recording: Recording) -> float:
 
 
 def _found_text(protocol: Protocol, found: Alignment) -> str:
-    return (
-        f'The start of "{protocol.name}" was found from the breathing, at {found.start_s:z.1f} s; {found.followed} of '
-        f"{found.cues} cues then have one breath near them. It assumes that the subject lagged by {REACTION_S} s, so "
-        f"lag_s shows only how the lag changed, and not its size. If you know the start, give "
-        f"{setting('protocol_start_s')}."
+    text = 'The start of "{}" was found from the breathing, at {}; {} If you know the start, give {}.'
+    grounds = (
+        f"{found.followed} of {found.cues} cues then have one breath near them. It assumes that the subject lagged by "
+        f"{REACTION_S} s, so lag_s shows only how the lag changed, and not its size."
     )
+    return Wording(text, protocol.name, at_time(found.start_s, "z.1f"), grounds, setting("protocol_start_s"))
 
 
 class Scheduled(Recording):
@@ -80,9 +81,10 @@ class Scheduled(Recording):
                 f"of {self.name}. Give a start between {-protocol.duration_s:.0f} and {end_s:.0f} s."
             )
         else:
-            self._notice = f'The cues were not recorded. They are those of "{protocol.name}", from {start_s:zg} s.'
+            text = 'The cues were not recorded. They are those of "{}", from {}.'
             if not any(RESP in stream.roles.values() for stream in recording.streams.values()):
-                self._notice += " The results assume that the subject followed them, which nothing here can check."
+                text += " The results assume that the subject followed them, which nothing here can check."
+            self._notice = Wording(text, protocol.name, at_time(start_s, "zg"))
         self._start_s = float(start_s)
         self._cues = replace(CUE_STREAM, stream=max(recording.streams) + 1)
         self.streams = {**recording.streams, self._cues.stream: self._cues}

@@ -5,6 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from breathsync.stream.analysis.sink import finish_sinks
+from breathsync.stream.core.wording import Wording, at_time
 from breathsync.stream.files.folder import SUMMARY, write_json
 from breathsync.stream.outputs.tables import Outcome, Tables
 from breathsync.stream.review.survey import Survey, Surveyed
@@ -59,10 +60,8 @@ class ReviewTables:
     def _write(self, survey: Survey, state: Surveyed) -> None:
         analysis, tables = survey.playhead(state, state.exact).analysis, Tables(self._folder)
         if not state.final:
-            analysis.notices.warnings.append(
-                f"The replay was stopped, so the tables end at {analysis.time_s:.0f} s. `breathsync analyze` covers "
-                "it all."
-            )
+            text = "The replay was stopped, so the tables end at {}. `breathsync analyze` covers it all."
+            analysis.notices.warnings.append(Wording(text, at_time(analysis.time_s)))
         tables.open(analysis)
         for part in state.parts[: state.exact]:
             survey.wait_for_seeks()

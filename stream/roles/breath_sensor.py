@@ -8,6 +8,7 @@ from breathsync.dsp.kinds import RESP
 from breathsync.dsp.labels import has_word
 from breathsync.stream.core.errors import setting
 from breathsync.stream.core.events import Channel, Opened
+from breathsync.stream.core.wording import Wording
 from breathsync.stream.roles.guess import guess_role
 from breathsync.stream.settings.recorded import RecordedSettings
 
@@ -41,16 +42,14 @@ def with_doubt(timing: Timing, sensor: BreathSensor) -> Timing:
 
 
 def lag_warning(label: str, sensor: BreathSensor) -> str:
-    return (
+    taken = (
         f'"{label}" is taken as {sensor.title}, which {"falls" if sensor.falls else "rises"} on inhaling. A lag '
         f"of {sensor.lag_s:g} s is assumed, and the true one may be up to {sensor.lag_s + sensor.doubt_s:g} s. That "
-        f"would shift every onset and phase, and can hide a direction; γ stays right. If you know its lag, state it "
-        f"with {setting('resp_lag_s')}."
+        "would shift every onset and phase, and can hide a direction; γ stays right."
     )
+    return Wording("{} If you know its lag, state it with {}.", taken, setting("resp_lag_s"))
 
 
 def airflow_warning(label: str) -> str:
-    return (
-        f'"{label}" rests midway between its peaks, as airflow does, so it is taken as airflow. If it is a belt, say '
-        f"so with {setting('resp_sensor', 'belt')}."
-    )
+    taken = f'"{label}" rests midway between its peaks, as airflow does, so it is taken as airflow.'
+    return Wording("{} If it is a belt, say so with {}.", taken, setting("resp_sensor", "belt"))

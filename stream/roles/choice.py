@@ -8,6 +8,7 @@ from breathsync.dsp.breath_sensors import CO2, SENSORS
 from breathsync.dsp.kinds import BEATS, ECG, EEG, KINDS, RESP, RR
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.events import Channel, Header, Roles
+from breathsync.stream.core.wording import Wording, joined
 from breathsync.stream.roles.guess import MOST_BEATS_A_SECOND, guess_role
 from breathsync.stream.settings.channel_selection import NONE, ChannelSelection
 
@@ -23,7 +24,7 @@ class ChoiceError(InputError):
     """A doubt about a channel. The set-up page gives its own cure after the `cause`."""
 
     def __init__(self, cause: str, cure: str) -> None:
-        super().__init__(f"{cause} {cure}")
+        super().__init__(Wording("{} {}", cause, cure))
         self.cause = cause
 
 
@@ -108,14 +109,13 @@ def _settle(role: str, places: list[_Place], headers: Sequence[Header], one_pers
         names = " and ".join(f'"{rival.name}"' + (f" on {rival.host}" if rival.host else "") for rival in rivals)
         raise ChoiceError(
             f"{'Two' if len(rivals) == 2 else len(rivals)} streams could be the {kind.noun}: {names}.",
-            f"Choose one with {' or '.join(setting(role, address(rival, rivals)) for rival in rivals)}.",
+            Wording("Choose one with {}.", joined(" or ", (setting(role, address(rival, rivals)) for rival in rivals))),
         )
     if kind.many or len(places) <= 1:
         return places
     if not known:
-        raise ChoiceError(
-            f"Several channels could be the {kind.noun}: {describe(rivals)}.", f"Choose one with {setting(role)}."
-        )
+        cure = Wording("Choose one with {}.", setting(role))
+        raise ChoiceError(f"Several channels could be the {kind.noun}: {describe(rivals)}.", cure)
     return [min(known, key=known.__getitem__)]
 
 
@@ -141,8 +141,8 @@ def _places(
 
 def unrecognised(what: str, headers: Sequence[Header]) -> str:
     *most, last = map(setting, KINDS)
-    cure = f"Name them with {', '.join(most)} or {last}."
-    return f"{what} is recognised as ECG, pulse, breathing or EEG: {describe(headers)}. {cure}"
+    problem = f"{what} is recognised as ECG, pulse, breathing or EEG: {describe(headers)}."
+    return Wording("{} Name them with {} or {}.", problem, joined(", ", most), last)
 
 
 def as_meant(headers: Sequence[Header], selection: ChannelSelection) -> ChannelSelection:
@@ -187,23 +187,22 @@ def choose_roles(
         for stream, index in _places(role, headers, selection, one_person, has_beats):
             header, label = headers[stream], headers[stream].channels[index].label
             if chosen[stream].get(index, role) != role:
-                raise InputError(
-                    f'"{label}" is named by both {setting(chosen[stream][index])} and {setting(role)}. '
-                    " A channel has one role."
-                )
+                problem = '"{}" is named by both {} and {}. A channel has one role.'
+                raise InputError(Wording(problem, label, setting(chosen[stream][index]), setting(role)))
             if 0 < header.rate_hz < KINDS[role].lowest_rate_hz:
                 raise ChoiceError(
                     f'"{label}" has {header.rate_hz:g} samples a second, but the {KINDS[role].noun} needs at least '
                     f"{KINDS[role].lowest_rate_hz:g}.",
-                    f"Choose another channel with {setting(role)}.",
+                    Wording("Choose another channel with {}.", setting(role)),
                 )
             if role == RR and (header.rate_hz > MOST_BEATS_A_SECOND or chosen[stream]):
                 if not selection.intervals:
                     continue
-                raise InputError(
-                    f'"{label}" is sampled with other signals, or many times a beat, so it does not tell when the '
-                    f"beats fell. {setting(RR)} needs a stream or a list with one sample for each beat."
+                problem = (
+                    '"{}" is sampled with other signals, or many times a beat, so it does not tell when the beats '
+                    "fell. {} needs a stream or a list with one sample for each beat."
                 )
+                raise InputError(Wording(problem, label, setting(RR)))
             chosen[stream][index] = role
     for header, roles in zip(headers, chosen, strict=True):
         reference_columns(header, roles, selection.reference)
@@ -217,23 +216,18 @@ def reference_columns(header: Header, roles: Roles, reference: str | None) -> li
         return []
     if reference.lower() == "average":
         if len(eeg) < _LEAST_AVERAGED:
-            raise InputError(
-                f'An average reference needs {_LEAST_AVERAGED} EEG channels, and "{header.name}" has {len(eeg)}. '
-                f"Name a channel with {setting('reference')}, or leave it out."
-            )
+            problem = f'An average reference needs {_LEAST_AVERAGED} EEG channels, and "{header.name}" has {len(eeg)}.'
+            raise InputError(Wording("{} Name a channel with {}, or leave it out.", problem, setting("reference")))
         return eeg
     columns = set()
     for name in reference.split(","):
         if len(found := find_channels(name, header)) != 1:
-            raise InputError(
-                f'{setting("reference")} names "{name}", which is not exactly one channel beside the EEG: '
-                f"{describe([header])}."
-            )
+            problem = '{} names "{}", which is not exactly one channel beside the EEG: {}.'
+            raise InputError(Wording(problem, setting("reference"), name, describe([header])))
         columns.add(found[0])
     if eeg == sorted(columns) and len(eeg) == 1:
-        raise InputError(
-            f"{setting('reference')} names the only EEG channel, so nothing would be left. Choose another."
-        )
+        problem = "{} names the only EEG channel, so nothing would be left. Choose another."
+        raise InputError(Wording(problem, setting("reference")))
     return sorted(columns)
 
 
@@ -242,10 +236,13 @@ def unmet(headers: Sequence[Header], selection: ChannelSelection) -> str | None:
     for role in KINDS:
         for name in selection.names(role) or []:
             if not any(matches(name, role, header) for header in headers):
-                return f'{setting(role)} names "{name}", but there is no such channel or stream: {describe(headers)}.'
+                problem = '{} names "{}", but there is no such channel or stream: {}.'
+                return Wording(problem, setting(role), name, describe(headers))
     for name in selection.delays or ():
         if not any(_is_stream(name, header) for header in headers):
-            return f'{setting("delays")} names "{name}", but there is no such stream: {describe(headers)}.'
+            return Wording(
+                '{} names "{}", but there is no such stream: {}.', setting("delays"), name, describe(headers)
+            )
     return None
 
 

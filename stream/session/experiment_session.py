@@ -15,6 +15,7 @@ from breathsync.stream.config.config_file import save_config
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import plain
 from breathsync.stream.core.supervision import reported
+from breathsync.stream.core.wording import joined
 from breathsync.stream.files.folder import create_folder, next_run
 from breathsync.stream.lsl.library import is_incoming, pylsl
 from breathsync.stream.outputs.lsl_outlets import Outlets
@@ -195,7 +196,7 @@ class Experiment:
                 return
             said = [failure or "The run was stopped before any signal came.", "Nothing was recorded."]
             said += [f"This note was not saved: “{text}”." for text in run.session.unsaved_notes]
-            self._stage, self._run, self.runs, self.failure = Stage.SETUP, None, self.runs[:-1], " ".join(said)
+            self._stage, self._run, self.runs, self.failure = Stage.SETUP, None, self.runs[:-1], joined(" ", said)
 
     def _take_note(self, command: Command) -> Answer:
         """A note goes to the run in which it was begun."""

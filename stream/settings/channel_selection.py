@@ -8,6 +8,7 @@ from pydantic import ConfigDict, model_validator
 from breathsync.dsp.kinds import ECG, KINDS, RESP, RR
 from breathsync.dsp.settings import Option
 from breathsync.stream.core.errors import InputError, setting
+from breathsync.stream.core.wording import Wording
 from breathsync.stream.settings.recorded import RecordedSettings
 from breathsync.stream.settings.wiring import Wiring
 
@@ -48,10 +49,8 @@ class ChannelSelection(Wiring):
                 raise ValueError(f"{role} is {given!r:.60}, but it should be a channel's label")
         for role in self.named_roles:
             if rival := next((other for other in KINDS.rivals(role) if other != role and self._given(other)), None):
-                raise InputError(
-                    f"{setting(role)} and {setting(rival)} both name the source of the {KINDS[role].gives}. "
-                    "Give one of them."
-                )
+                problem = "{} and {} both name the source of the {}. Give one of them."
+                raise InputError(Wording(problem, setting(role), setting(rival), KINDS[role].gives))
         return self
 
     def _given(self, role: str) -> list[str] | None:

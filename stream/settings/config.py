@@ -8,10 +8,11 @@ from pydantic import BeforeValidator, Field, create_model
 
 from breathsync.dsp.settings import AnalysisSettings, Limits, Option, notes_of
 from breathsync.stream.core.errors import InputError, setting, unknown_key
+from breathsync.stream.core.wording import Wording
 from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.settings.pacer_sound import Sound
-from breathsync.stream.settings.settings_table import Table
+from breathsync.stream.settings.settings_table import SETUP, Table
 
 
 def _offered_fields() -> Iterator[tuple[str, Any]]:
@@ -40,10 +41,9 @@ class AnalysisTable(_OfferedFields):
     def over(self, settings: AnalysisSettings) -> AnalysisSettings:
         settings = settings.changed(**self.model_dump(exclude_none=True))
         if settings.lf_hz[1] > settings.hf_hz[0]:
-            raise InputError(
-                f"The low band ends at {settings.lf_hz[1]:g} Hz, above the start of the high one at "
-                f"{settings.hf_hz[0]:g}. Give both {setting('lf_hz')} and {setting('hf_hz')}, with no overlap."
-            )
+            problem = f"The low band ends at {settings.lf_hz[1]:g} Hz, above the start of the high one at "
+            problem += f"{settings.hf_hz[0]:g}. Give both {{}} and {{}}, with no overlap."
+            raise InputError(Wording(problem, setting("lf_hz"), setting("hf_hz")))
         return settings
 
 
@@ -77,7 +77,7 @@ class Config(Table):
             name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, Table)
         }
 
-    def changed(self, changes: Mapping[str, Any], place: str | None = "The set-up") -> Self:
+    def changed(self, changes: Mapping[str, Any], place: str | None = SETUP) -> Self:
         """Return it with these keys replaced. A table's other keys stay. With no `place`, they were settings."""
         values, tables = self.model_dump(), self.tables()
         for table, given in {"": changes, **changes}.items():

@@ -8,6 +8,10 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from breathsync.dsp.settings import Option
 from breathsync.stream.core.errors import InputError, plain, setting
+from breathsync.stream.core.wording import Setting, Wording
+
+SETUP = "The set-up"
+"""The place of the values that an experiment's page has sent."""
 
 
 class Table(BaseModel):
@@ -50,5 +54,6 @@ def _explain(error: ValidationError, place: str | None) -> str:
     if not place:
         key, wanted = setting(str(path[-1])), re.sub(r"`(\w+)`", lambda found: setting(found[1]), wanted)
     else:
-        key = f"{place}: in [{path[0]}], {path[1]}" if len(path) > 1 else f"{place}: {path[0]}"
-    return f"{key} is {plain(repr(first['input']))[:60]}, but {wanted}."
+        key = Setting(f"{place}: in [{path[0]}], {path[1]}" if len(path) > 1 else f"{place}: {path[0]}")
+        key.name = ".".join(map(str, path)) if place == SETUP and len(path) > 1 else ""
+    return Wording("{} is {}, but {}.", key, plain(repr(first["input"]))[:60], wanted)

@@ -1,6 +1,7 @@
 """A report's notes: their order, what may be folded, their times and their advice."""
 
 import json
+import pickle
 import re
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from breathsync.dashboard.words.number_text import in_clock_time
 from breathsync.dsp.models.subject import Subject
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Notice, Samples
+from breathsync.stream.core.wording import Harm, Wording, at_time, harm_of, lasting
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.stream.recorder.recorder import Recorder
@@ -74,27 +76,14 @@ def test_so_is_one_that_hides_a_protocols_start(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("note", "shown"),
+    ("template", "values", "told", "shown"),
     [
-        (
-            "Lost from 65 to 86 s, and from 3700 s on. That is 121 s.",
-            "Lost from 1:05 to 1:26, and from 1:01:40 on. That is 2:01.",
-        ),
-        (
-            "A beat at 30.12 s; noisy for 3.9 s and flat for 59 s.",
-            "A beat at 0:30.12; noisy for 3.9 s and flat for 59 s.",
-        ),
-        (
-            '"rest" is 10–160 s. It is read at 250 samples a second.',
-            '"rest" is 0:10–2:40. It is read at 250 samples a second.',
-        ),
-        (
-            "It was stopped early at 140 s, after 130 of its 600 s.",
-            "It was stopped early at 2:20, after 2:10 of its 10:00.",
-        ),
-        ('"hold 60 s" and "at 5 s" overlap for 70 s.', '"hold 60 s" and "at 5 s" overlap for 1:10.'),
-        ("They start from -75 s, and lag 0.2–1.5 s.", "They start from −1:15, and lag 0.2–1.5 s."),
+        ("{} to {}", (at_time(65, unit=""), at_time(3700)), "65 to 3700 s", "1:05 to 1:01:40"),
+        ("at {} or {}", (at_time(30.12, ".2f"), at_time(-75)), "at 30.12 s or -75 s", "at 0:30.12 or −1:15"),
+        ("{}, {}, {}", (lasting(3.9, ".1f"), lasting(59), lasting(121)), "3.9 s, 59 s, 121 s", "3.9 s, 59 s, 2:01"),
+        ("{} for {}", ("hold at 60 s", lasting(70)), "hold at 60 s for 70 s", "hold at 60 s for 1:10"),
     ],
 )
-def test_a_notes_times_are_written_as_the_plots_write_them(note, shown):
-    assert in_clock_time(note) == shown
+def test_a_notes_times_are_written_as_the_plots_write_them(template, values, told, shown):
+    note = pickle.loads(pickle.dumps(Wording(template, *values, harm=Harm.LOSES)))
+    assert (note, in_clock_time(note), harm_of(note)) == (told, shown, Harm.LOSES)

@@ -7,6 +7,7 @@ import typer
 from breathsync.dsp.eeg_bands import parse_bands
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.limits import DAY_S
+from breathsync.stream.core.wording import Wording, at_time
 from breathsync.tools.commands.shared import groups, options
 
 
@@ -120,11 +121,9 @@ def pair(
         asked_s = from_s or 0, min(stretch.end_s(from_s, to_s, None) or end_s, end_s)
         spans["whole"] = longest_sound_s(traces, rhythms, *asked_s)
         if spans["whole"] != asked_s:
-            notes.append(
-                "The longest stretch between those that are bad or marked bad is used: {:.0f}–{:.0f} s.".format(
-                    *spans["whole"]
-                )
-            )
+            first_s, last_s = spans["whole"]
+            text = "The longest stretch between those that are bad or marked bad is used: {}–{}."
+            notes.append(Wording(text, at_time(first_s, unit=""), at_time(last_s)))
     band_hz, stranger = choose_band(rhythms, end_s, band_hz), read_stranger(control, **reading) if control else None
     sources = {name: prepare_pair(rhythms, band_hz, span_s, stranger) for name, span_s in spans.items()}
     chosen = PairOptions(phase=phase.value, recurrence_rate=recurrence_rate, radius=radius)
