@@ -1,12 +1,17 @@
-"""Keeps NumPy's linear algebra on one thread. On small matrices its threads only wait for one another, and on a busy
-machine that makes a verdict a hundred times slower."""
+"""How work is shared among cores. The caller gives a `MapFunction`, and NumPy's linear algebra stays on one thread.
 
-from collections.abc import Iterator
+On small matrices its threads only wait for one another, which makes a verdict a hundred times slower on a busy machine.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+MapFunction = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+"""`map`, or a function like it that uses more cores."""
 
 _controller = cache(ThreadpoolController)
 _limits: list[Any] = []

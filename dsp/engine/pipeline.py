@@ -6,9 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from breathsync.dsp.blas import MapFunction
 from breathsync.dsp.breath_sensors import BELT
 from breathsync.dsp.breathing.breath_lane import BREATHING, BreathLane
-from breathsync.dsp.engine.windowing import LONGEST_BLOCK_S, MapFunction, Windowing
+from breathsync.dsp.engine.windowing import LONGEST_BLOCK_S, Windowing
 from breathsync.dsp.heart.beat_lane import HEART, BeatLane
 from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.measures import MEASURES

@@ -1,9 +1,10 @@
 """The last stage: it notes what is known at each second, and measures a whole block of those windows at once."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from operator import itemgetter
-from typing import Any, Protocol
+from typing import Protocol
 
+from breathsync.dsp.blas import MapFunction, one_blas_thread
 from breathsync.dsp.engine.pair_analysis import PairAnalysis
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.stages.absence import Absent, Reason
@@ -17,8 +18,6 @@ from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.stages.view import PairView
 from breathsync.dsp.trail import Trail
 
-MapFunction = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
-"""`map`, or a function like it that uses more cores."""
 LONGEST_BLOCK_S = 300
 
 
@@ -110,17 +109,21 @@ class Windowing:
         return {own.pair.name: view for own in self._pairs if (view := own.view())}
 
     def _measure(self, *, has_viewers: bool = False) -> None:
-        if not (self._noted and self.source):
-            return
+        if self._noted and self.source:
+            self._measure_block(self.source, has_viewers=has_viewers)
+
+    @one_blas_thread()
+    def _measure_block(self, source: BreathingSource, *, has_viewers: bool) -> None:
         (known, breaths, followed_shares), self._noted = zip(*self._noted, strict=True), []
         ends_s = range(self._next_s - self._settings.delay_s - len(known), self._next_s - self._settings.delay_s)
         columns = zip(self._series, zip(*known, strict=True), strict=True)
         series = {own: SeriesBlock(own, ends_s, column) for own, column in columns}
-        wave = series[self.source.wave]
+        wave = series[source.wave]
         tunings = self._phase.take(wave, breaths)
-        breathing = BreathingBlock(self._settings, self.source.origin, wave, tunings, has_viewers)
+        breathing = BreathingBlock(self._settings, source.origin, wave, tunings, has_viewers)
         # The heavy work comes when the bands are renewed.
-        is_heavy = len(self._pairs) > 2 and -ends_s[0] % self._settings.refresh_s < len(ends_s)
+        renewals = len(range(-ends_s[0] % self._settings.refresh_s, len(ends_s), self._settings.refresh_s))
+        is_heavy = renewals * len(self._pairs) > 2
         map_function = self.map_function if is_heavy else map
         blocks = list(
             map_function(lambda own: own.measure(breathing, series[own.pair.series], self.failures), self._pairs)

@@ -1,12 +1,15 @@
 """Synchrony, nonlinearity and direction for two series on one grid."""
 
 import math
+import operator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray, standardised, true_runs
+from breathsync.dsp.blas import MapFunction
 from breathsync.dsp.direction.embedding import Embedding, choose_embedding
 from breathsync.dsp.direction.granger import AnyPredictions
 from breathsync.dsp.direction.mcr import FULL_LOCK_GAMMA, recurrence_plot
@@ -155,7 +158,9 @@ def _span_s(source: PairInput, part: slice) -> tuple[float, float]:
     return source.start_s + part.start / source.rate_hz, source.start_s + part.stop / source.rate_hz
 
 
-def measure_pair(source: PairInput, options: PairOptions, most_tested: float = math.inf) -> PairMeasures:
+def measure_pair(
+    source: PairInput, options: PairOptions, most_tested: float = math.inf, map_function: MapFunction = map
+) -> PairMeasures:
     """`most_tested` limits the tests against surrogates to so many points, from the middle of the stretch."""
     rate_hz, band_hz = source.rate_hz, source.band_hz
     raw = np.array([standardised(source.x), standardised(source.y)])
@@ -171,7 +176,6 @@ def measure_pair(source: PairInput, options: PairOptions, most_tested: float = m
     tested = _middle(len(source.x), step, most_tested)
     (x, y), sparse = raw[:, tested].reshape(2, -1, step).mean(axis=2), waves[:, tested][:, ::step]
     lags = np.unique(np.round(np.linspace(-1.5, 1.5, 25) * cycle / step).astype(int))
-    between = redundancy_test(sparse, lags)
 
     # The twin test's cost grows with the square of the length, so it uses only the middle of a long recording.
     stride = max(min(round(cycle / _POINTS_A_CYCLE), len(source.x) // LEAST_SAMPLES), 1)
@@ -189,24 +193,35 @@ def measure_pair(source: PairInput, options: PairOptions, most_tested: float = m
 
     models = {method: phase_coupling(*pair, lag=round(cycle)) for method, pair in phases.items()}
     gamma = max(max(models[method].rho, _usual_gamma(pair[:, middle])) for method, pair in phases.items())
-    spells = None
-    if source.events_s is not None:
+
+    def find_spells() -> SpellSearch | None:
+        if source.events_s is None:
+            return None
         wave = raw[1] if source.events_in_x else raw[0]
-        spells = search_spells(source.events_s, wave, rate_hz, band_hz, options.phase, source.stranger, source.start_s)
+        return search_spells(source.events_s, wave, rate_hz, band_hz, options.phase, source.stranger, source.start_s)
+
+    slow_tests = (
+        partial(twin_test, *thinned, **settings),
+        partial(null_ladder, x, y, rate_hz / step, band_hz),
+        partial(redundancy_test, sparse, lags),
+        find_spells,
+        *(partial(redundancy_test, wave, lags[lags > 0]) for wave in sparse),
+    )
+    twins, ladder, between, spells, *within = map_function(operator.call, slow_tests)
     return PairMeasures(
         source=source,
         options=options,
         phases=phases[options.phase],
         gamma=sync_index(*phases[options.phase]),
         null=null if options.phase == "hilbert" else None,
-        ladder=null_ladder(x, y, rate_hz / step, band_hz),
+        ladder=ladder,
         between=replace(between, lags=step * between.lags),
-        within=tuple(redundancy_test(wave, lags[lags > 0]) for wave in sparse),
+        within=tuple(within),
         tested_span_s=_span_s(source, tested),
         embedding=embedding,
         recurrence_hz=rate_hz / stride,
         recurrence_span_s=_span_s(source, middle),
-        twins=twin_test(*thinned, **settings),
+        twins=twins,
         plots=[recurrence_plot(wave, **settings)[:_PLOTTED_POINTS, :_PLOTTED_POINTS].copy() for wave in thinned],
         lag=round(cycle),
         model=_cross_checked(models[options.phase], list(models.values())),

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from breathsync.dsp.blas import MapFunction
 from breathsync.dsp.breathing.derived_breathing import derived_kind
 from breathsync.dsp.engine.pipeline import Pipeline
-from breathsync.dsp.engine.windowing import MapFunction
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.stages.alert import Alert

@@ -5,7 +5,8 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from breathsync.dsp.engine.windowing import LONGEST_BLOCK_S, MapFunction
+from breathsync.dsp.blas import MapFunction
+from breathsync.dsp.engine.windowing import LONGEST_BLOCK_S
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.settings import for_days
 from breathsync.dsp.stages.measure import MeasureType

@@ -107,6 +107,7 @@ def analyze(
     # Only a file's name tells that earlier results are of the same recording.
     file_name = recording.name if isinstance(source, str | os.PathLike) else None
     tables = Tables(results_folder(Path(out), overwrite=overwrite, file_name=file_name) if out else None)
+    map_function = on_two_cores if two_cores else map
     Replay(
         recording,
         [tables],
@@ -115,6 +116,6 @@ def analyze(
         duration_s=request.until_s or math.inf,
         whole=True,
         has_viewers=False,
-        map_function=on_two_cores if two_cores else map,
+        map_function=map_function,
     ).run(progress=progress)
-    return Results(tables, phase=phase, stranger=stranger)
+    return Results(tables, phase=phase, stranger=stranger, map_function=map_function)

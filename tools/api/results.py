@@ -9,6 +9,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from breathsync.dsp.blas import MapFunction
 from breathsync.dsp.pairwise.pair_measures import PairInput, PairMeasures, PairOptions, measure_pair
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.findings import HRV_PAIR
@@ -149,8 +150,10 @@ class Results:
     (15.0, ['time_s'])
     """
 
-    def __init__(self, tables: Tables, *, phase: str = "hilbert", stranger: Trace | None = None) -> None:
-        self._sink, self._phase, self._stranger = tables, phase, stranger
+    def __init__(
+        self, tables: Tables, *, phase: str = "hilbert", stranger: Trace | None = None, map_function: MapFunction = map
+    ) -> None:
+        self._sink, self._phase, self._stranger, self._map = tables, phase, stranger, map_function
         self._outcome = tables.outcome
         self.summary: dict[str, Any] = json.loads(json.dumps(self._outcome.summary))
 
@@ -239,7 +242,7 @@ class Results:
             source = replace(source, predictions=counted)
         source = replace(source, stranger=stranger_wave(self._stranger, source.rate_hz) if self._stranger else None)
         try:
-            return measure_pair(source, PairOptions(phase=self._phase), _MOST_TESTED)
+            return measure_pair(source, PairOptions(phase=self._phase), _MOST_TESTED, self._map)
         except ValueError as error:
             return Absent(f"These signals do not suit them: {error}")
 

@@ -91,6 +91,7 @@ def pair(
     from breathsync.dashboard.report.chapters import chapters, scope
     from breathsync.dashboard.report.pair_report import write_pair_report
     from breathsync.dsp.pairwise.pair_measures import PairMeasures, PairOptions, measure_pair
+    from breathsync.stream.analysis.cores import on_two_cores
     from breathsync.stream.core.progress import progress
     from breathsync.stream.files.folder import PAIR_RESULTS, REPORT, choose_pair_folder, create_folder
     from breathsync.stream.outputs.pair_results import write_pair_results
@@ -132,7 +133,7 @@ def pair(
         for name, source in sources.items():
             report(len(stretches), len(sources))
             try:
-                stretches[name] = measure_pair(source, chosen)
+                stretches[name] = measure_pair(source, chosen, map_function=on_two_cores)
             except ValueError as error:
                 raise InputError(f"These two channels cannot be measured with these options. {error}") from None
     create_folder(folder)
