@@ -3,8 +3,8 @@
 python run.py demo           any breathsync command, with its options
 python run.py test [ARGS]    the tests; ARGS go to pytest
 python run.py lint           ruff, mypy and the import-direction check
-python run.py validate       measure the figures of docs/validation.md again, and rewrite it
-python run.py benchmark      the same for docs/performance.md
+python run.py validate       measure docs/validation/ again, and renew the figures that quote it
+python run.py benchmark      measure the figures of docs/performance.md again, and rewrite it
 """
 
 import compileall

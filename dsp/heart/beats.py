@@ -258,7 +258,7 @@ class BeatDetector:
 
 
 def detect_beats(ecg: ArrayLike, rate_hz: float) -> FloatArray:
-    """Find the R peaks of one ECG lead. This is the live detector, whose method is in docs/methods.md.
+    """Find the R peaks of one ECG lead. This is the live detector, whose method is in docs/signals.md.
 
     Parameters
     ----------

@@ -273,7 +273,7 @@ def find_pulses(wave: FloatArray, rate_hz: float, *, either_way_up: bool = True)
 
 
 def detect_pulses(wave: ArrayLike, rate_hz: float) -> FloatArray:
-    """Find the beats of a pulse wave (PPG) or of arterial pressure. This is the live detector of docs/pulse.md.
+    """Find the beats of a pulse wave (PPG) or of arterial pressure. This is the live detector of docs/signals.md.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""A noisy, driven oscillator, and its fit to a signal by maximum likelihood. docs/sweep.md gives the equations.
+"""A noisy, driven oscillator, and its fit to a signal by maximum likelihood. docs/methods.md gives the equations.
 
 One model holds every answer. With `GROWTH` above zero the oscillator sustains itself, and below zero it is a passive
 resonator. With no `PULL`, breathing does not reach it, and is only mixed into the signal. Time runs in whole seconds.

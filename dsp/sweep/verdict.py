@@ -1,4 +1,4 @@
-"""Locked, mixed or resonant: the question that a swept drive answers. docs/sweep.md gives the method."""
+"""Locked, mixed or resonant: the question that a swept drive answers. docs/methods.md gives the method."""
 
 import math
 from dataclasses import dataclass, replace
@@ -168,7 +168,7 @@ class VerdictMaker:
 def sweep_verdict(signal: ArrayLike, rate_hz: float, drive_phase: ArrayLike) -> SweepVerdict:
     """Say whether a drive locks a rhythm in a signal, only leaks into the signal, or makes it resonate.
 
-    The experiment is that of Hramov et al. (2006). The test is breathsync's own, and docs/sweep.md describes it.
+    The experiment is that of Hramov et al. (2006). The test is breathsync's own, and docs/methods.md describes it.
 
     Parameters
     ----------

@@ -29,7 +29,7 @@ def _joined(spans_s: Sequence[tuple[float, float]]) -> _Spans:
 
 
 class ConditionLog:
-    """Each name is one block, which holds every occurrence. docs/stretches.md says where one ends."""
+    """Each name is one block, which holds every occurrence. docs/recording.md says where one ends."""
 
     def __init__(self, names: Sequence[str]) -> None:
         """With `names`, those are the only blocks. Without, the drawn conditions follow the protocol's blocks."""

@@ -1,4 +1,4 @@
-"""Events to an XDF file, in the order in which they happened. docs/recording.md describes the layout."""
+"""Events to an XDF file, in the order in which they happened. docs/results.md describes the layout."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""What a person has changed in a recording, as a list of edits. docs/stretches.md describes each."""
+"""What a person has changed in a recording, as a list of edits. docs/results.md describes each."""
 
 import math
 from collections import Counter, defaultdict

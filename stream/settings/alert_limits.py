@@ -1,4 +1,4 @@
-"""The config file's [alerts] table. docs/bedside.md explains each key."""
+"""The config file's [alerts] table. docs/bed.md explains each key."""
 
 from typing import Annotated, Self
 

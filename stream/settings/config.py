@@ -1,4 +1,4 @@
-"""A whole set-up, as the config file holds it. docs/experiments.md lists its keys."""
+"""A whole set-up, as the config file holds it. docs/commands.md lists its keys."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import fields

@@ -1,1 +1,1 @@
-"""Many recordings, and the group's results. docs/studies.md describes them."""
+"""Many recordings, and the group's results. docs/study.md describes them."""

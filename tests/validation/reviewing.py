@@ -1,4 +1,4 @@
-"""A replay's page, used as a person uses it. As a program, this takes the pictures of docs/review.md."""
+"""A replay's page, used as a person uses it. As a program, this takes the pictures of docs/recording.md."""
 
 import tempfile
 import time
