@@ -19,31 +19,19 @@ WHAT_REMAINS = (
     "found. What the eyes, muscle or the heartbeat could explain is set aside, and is no finding. Electrodes that move "
     "with the chest, and the brain's own answer to a blink, may remain."
 )
-_MOST_BLOCKS, _MOST_ROWS, _MOST_PAIRS = 6, 24, 3
+_MOST_BLOCKS, _MOST_ROWS = 6, 24
 
 
-def _shown(paced: PacedResults) -> dict[str, BandModulation]:
+def shown_blocks(paced: PacedResults) -> dict[str, BandModulation]:
     """Return the blocks with most findings, in their order."""
     blocks = {name: modulation for name, modulation in named_modulations(paced).items() if modulation.tested}
     most = sorted(blocks, key=lambda name: -len(blocks[name].found))[:_MOST_BLOCKS]
     return {name: modulation for name, modulation in blocks.items() if name in most}
 
 
-def _bands(paced: PacedResults) -> list[str]:
-    return [*dict.fromkeys(map(band_of, paced.whole.band_pairs))]
-
-
 def _phase(paced: PacedResults, result: BandResult) -> str:
     """Breathing that is derived from the ECG may be either way up."""
     return BLANK if paced.whole.view.breathing_source == DERIVED else f"{result.modulation.phase_deg:.0f}°"
-
-
-def has_results(paced: PacedResults) -> bool:
-    return bool(_shown(paced))
-
-
-def deepest_pairs(paced: PacedResults) -> list[str]:
-    return paced.modulated[:_MOST_PAIRS]
 
 
 def table(paced: PacedResults) -> list[list[list[str]]]:
@@ -71,7 +59,7 @@ def table(paced: PacedResults) -> list[list[list[str]]]:
 
 def pictures(paced: PacedResults) -> list[Plot]:
     drawn = []
-    for name, block in _shown(paced).items():
+    for name, block in shown_blocks(paced).items():
         found = [*dict.fromkeys(map(electrode_of, block.found))]
         labels = found or [*dict.fromkeys(map(electrode_of, block.results))]
         which = ", ".join(found) if 0 < len(found) <= 6 else f"{counted(len(labels), 'electrode')}"
@@ -82,8 +70,8 @@ def pictures(paced: PacedResults) -> list[Plot]:
 
 def maps(paced: PacedResults) -> Iterator[ScalpMap]:
     """Yield each band's depth, and its phase where it has a finding. Of several blocks, only those with one."""
-    for name, block in _shown(paced).items():
-        for band in _bands(paced):
+    for name, block in shown_blocks(paced).items():
+        for band in dict.fromkeys(map(band_of, paced.whole.band_pairs)):
             own = {electrode_of(pair): result for pair, result in block.results.items() if band_of(pair) == band}
             found = {
                 label: result for label, result in own.items() if isinstance(result, BandResult) and result.significant
@@ -104,18 +92,3 @@ def maps(paced: PacedResults) -> Iterator[ScalpMap]:
                     label: phase_spot(found[label].modulation.phase_deg if label in found else None) for label in own
                 }
                 yield ScalpMap(f"{title}: phase{where}", sentences.PHASE_KEY, phases)
-
-
-def methods(paced: PacedResults) -> str:
-    if not (bands := _bands(paced)):
-        return ""
-    named = ", ".join("{} {:g}–{:g} Hz".format(band, *edges_hz(band)) if band.isalpha() else band for band in bands)
-    return (
-        f" The amplitude of each EEG band ({named}) came from a zero-phase complex filter of ±1 s, averaged over 0.2 s."
-        " The mean heartbeat was subtracted first, at the ECG's R peaks or else at those that a matched filter found "
-        "in the EEG. Blinks, movements and bursts of muscle were found against each electrode's own last minute, and "
-        "given no weight. Modulation depth and preferred phase came from a least-squares cosine fit against breathing "
-        "phase, and the modulation index follows Tort et al. (2010). The test was that of γ at 1:1 over the block, "
-        "corrected over electrodes and bands by the maximum statistic, and over blocks by Simes' test. Modulation "
-        "that the eyes, muscle or the heartbeat could explain was not counted."
-    )

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 
 from breathsync.dashboard.figures.pairwise_figures import plane_plot
@@ -32,23 +31,20 @@ def write_pair_report(
         f"{prefixes[name]}{clock(measures.source.start_s)}–{clock(measures.source.end_s)}"
         for name, measures in stretches.items()
     )
+    warnings = [*map(in_clock_time, notes)]
     page = render_page(
         "pair_report.html",
         recording=recording,
         names=last.source.names,
         facts=[("Recording", recording), ("Stretch", "; ".join(spans)), ("Signals", scope(last))],
-        warnings=[*map(in_clock_time, notes)],
+        warnings=warnings,
         findings=findings[:MOST_FINDINGS],
         picture=Section([*stretches][-1].capitalize() if several else "", [], [plane_plot(last)]),
         comparison=comparison(stretches) if several else None,
         sections=sections,
-        methods=f"The recording was analysed with breathsync {version('breathsync')}. "
-        f"{pair_methods(last, alone=True)}"
-        + "".join(f" For comparison, {scope(stretch)}" for stretch in stretches.values() if stretch is not last)
-        + "".join(f" {in_clock_time(note)}" for note in notes),
+        methods=pair_methods([*stretches.values()], warnings),
     )
     save_result(path, page)
     if figures:
-        write_figures(
-            path.parent, figures, ((section.title, drawing) for section in sections for drawing in section.drawings)
-        )
+        drawings = ((section.title, drawing) for section in sections for drawing in section.drawings)
+        write_figures(path.parent, figures, drawings)

@@ -20,7 +20,7 @@ from breathsync.dashboard.report import (
     protocol_section,
 )
 from breathsync.dashboard.report.chapters import chapter_section, chapters
-from breathsync.dashboard.report.methods import methods_paragraph, pair_methods
+from breathsync.dashboard.report.methods import session_methods
 from breathsync.dashboard.report.rendering import Section, render_page
 from breathsync.dashboard.words import finding_text as findings
 from breathsync.dashboard.words import sentences
@@ -39,7 +39,7 @@ from breathsync.stream.analysis.notes import operators_notes
 from breathsync.stream.outputs.tables import Outcome
 
 _HEART, _MAPS = "Heart and breathing: ", "scalp_maps"
-_LEAST_MAPPED = 3
+_LEAST_MAPPED, _MOST_BAND_PAIRS = 3, 3
 
 
 def findings_markup(outcome: Outcome, tables: list[str]) -> str:
@@ -61,9 +61,8 @@ class SessionReport:
         self._verdict_maps = overview.verdict_maps(outcome.whole)
         self._maps = [*band_section.maps(outcome.paced), *self._verdict_maps, *overview.synchrony_maps(outcome.whole)]
         self._maps += overview.heart_and_brain_maps(self._brain)
-        self._times = pair_figures.pair_times(
-            outcome.whole.view.second, outcome.whole.view.second - outcome.whole.start_s
-        )
+        end_s = outcome.whole.view.second
+        self._times = pair_figures.pair_times(end_s, end_s - outcome.whole.start_s)
         self._captions = field_captions(outcome.snapshot.measures)
         self._chapters = chapters(heart) if isinstance(heart, PairMeasures) else []
         paced, makers = outcome.paced, dict[str, Callable[[], Section]]()
@@ -88,7 +87,7 @@ class SessionReport:
                 [heart_cycle_plot(first)],
                 key=heart_cycle_key([*first]),
             )
-        if band_section.has_results(paced):
+        if band_section.shown_blocks(paced):
             makers["bands"] = lambda: Section(
                 "EEG bands and breathing",
                 ["Every band at every electrode is in modulation.csv.", band_section.WHAT_REMAINS],
@@ -98,10 +97,8 @@ class SessionReport:
         for chapter in self._chapters:
             assert isinstance(heart, PairMeasures)
             makers[chapter.name] = partial(chapter_section, heart, chapter, _HEART)
-        for pair in [
-            *(name for name, view in outcome.snapshot.pairs.items() if not view.band),
-            *band_section.deepest_pairs(paced),
-        ]:
+        slow_pairs = [name for name, view in outcome.snapshot.pairs.items() if not view.band]
+        for pair in slow_pairs + paced.modulated[:_MOST_BAND_PAIRS]:
             if outcome.summary["pairs"].get(pair, {}).get("windows"):
                 makers[pair] = partial(self._pair_section, pair)
         self._sections = {name: cache(make) for name, make in makers.items()}
@@ -117,16 +114,9 @@ class SessionReport:
 
     def page(self, progress: Callable[[float, float], object] | None = None) -> str:
         outcome, whole, summary, heart = self._outcome, self._outcome.whole, self._outcome.summary, self._heart
-        headlines, methods = (
-            front_page.all_findings(outcome),
-            methods_paragraph(whole, summary) + protocol_section.methods(outcome),
-        )
-        methods += band_section.methods(outcome.paced)
-        headlines += findings.heart_and_brain(self._brain)
+        headlines = front_page.all_findings(outcome) + findings.heart_and_brain(self._brain)
         headlines += [Finding(f"{_HEART}{chapter.title.lower()}.", chapter.finding.text) for chapter in self._chapters]
-        if isinstance(heart, PairMeasures):
-            methods += f" In the cardiorespiratory analysis, {pair_methods(heart)}"
-        elif heart:
+        if isinstance(heart, Absent):
             headlines.append(Finding(f"{_HEART}no synchrogram, surrogate test or twin test.", heart.reason))
         sections = []
         for done, make in enumerate(self._sections.values()):
@@ -156,7 +146,7 @@ class SessionReport:
             markers=[(clock(max(marker.time_s, 0)), marker.source, marker.text) for marker in outcome.snapshot.markers],
             sections=sections,
             empty=self._empty(),
-            methods=methods,
+            methods=session_methods(outcome, heart if isinstance(heart, PairMeasures) else None),
         )
 
     def _empty(self) -> list[tuple[str, str]]:
@@ -164,9 +154,8 @@ class SessionReport:
         outcome, whole = self._outcome, self._outcome.whole
         lines = []
         if whole.pairs and not whole.varied:
-            lines.append(
-                ("Locked or mixed.", "There are no sweep plots, since the breathing rate did not vary enough.")
-            )
+            reason = "There are no sweep plots, since the breathing rate did not vary enough."
+            lines.append(("Locked or mixed.", reason))
         if whole.electrodes and not self._maps:
             lines.append(("Scalp maps.", "No electrode has a result to draw."))
         silent = [pair for pair in outcome.absences if not outcome.snapshot.pairs[pair].band]
@@ -210,11 +199,8 @@ class SessionReport:
             verdict = whole.verdict(pair)
             title += f": {KIND_WORDS[verdict.kind]}"
             if portrait := whole.portrait(pair):
-                plots = [
-                    *sweep_plots(portrait, verdict)[: None if portrait.judged else 3],
-                    *plots,
-                    share_plot(portrait),
-                ]
+                swept = sweep_plots(portrait, verdict)[: None if portrait.judged else 3]
+                plots = [*swept, *plots, share_plot(portrait)]
         if pair != HEARTBEAT_PAIR:
             plots += field_plots(snapshot.measures, view, times)
         return Section(title, [text], plots, electrode=view.kind == EEG)

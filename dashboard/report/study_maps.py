@@ -13,10 +13,6 @@ from breathsync.stream.study.contrasts import ABOVE_CHANCE, LOCKED_SHARE
 
 Rows = Sequence[Mapping[str, Any]]
 
-BAND_METHODS = (
-    " Each EEG band's coupling above chance was tested against zero by flipping the subjects' signs, corrected over "
-    "electrodes and bands within each group and condition. Its phase is the subjects' mean, weighted by depth."
-)
 _ALPHA = 0.05
 _MOST_NAMED = 6
 _MAPS = {

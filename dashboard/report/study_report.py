@@ -5,19 +5,17 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from breathsync.dashboard.figures.paper import Drawing, dots_drawing, map_drawing
 from breathsync.dashboard.figures.scalp import ScalpMap
 from breathsync.dashboard.report import study_maps
+from breathsync.dashboard.report.methods import study_methods
 from breathsync.dashboard.report.rendering import MOST_FINDINGS, render_page
-from breathsync.dashboard.words import paced_text, sentences
+from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.finding_text import Finding
 from breathsync.dashboard.words.number_text import clock, counted
-from breathsync.dsp.group.chance import WINDOW_S
-from breathsync.dsp.group.permutation import PERMUTATIONS
 from breathsync.dsp.group.swapping import EEG_GAMMA, HRV_GAMMA, SPELL_SHARE
 from breathsync.dsp.measures.coupling import FROM_RESP, UNDETERMINED
 from breathsync.dsp.settings import AnalysisSettings
@@ -371,6 +369,14 @@ def _untested_table(contrasts: Sequence[_Contrast]) -> list[list[str]]:
     ]
 
 
+def _swapped_table(rows: Rows) -> list[list[str]]:
+    table = [["Measure", "Condition", "Subjects", "Own", "Swapped", "Difference (95%)", "Corrected p"]] if rows else []
+    for row in rows:
+        numbers = row["subjects"], f"{row['own']:.3f}", f"{row['swapped']:.3f}", _difference(row)
+        table.append([_MEASURES[row["measure"]], row["condition"], *numbers, _p(row["p_corrected"])])
+    return table
+
+
 def _compared(contrasts: Sequence[_Contrast]) -> str:
     if len(contrasts) > _MOST_NAMED:
         return counted(len(contrasts), "contrast")
@@ -381,20 +387,7 @@ def write_study_report(
     path: Path, name: str, tables: Mapping[str, Rows], warnings: Sequence[str], settings: AnalysisSettings
 ) -> None:
     used = [row for row in tables["recordings"] if row["status"] == "analysed"]
-    swapped = [
-        (
-            _MEASURES[row["measure"]],
-            row["condition"],
-            row["subjects"],
-            f"{row['own']:.3f}",
-            f"{row['swapped']:.3f}",
-            _difference(row),
-            _p(row["p_corrected"]),
-        )
-        for row in tables["swapped"]
-    ]
     contrasts = _contrasts(tables["comparisons"])
-    band = "{:g}–{:g} Hz".format(*settings.band_hz) if settings.band_hz else "a band that followed breathing"
     found, duration = headlines(tables), clock(sum(row["duration_s"] for row in used))
     trust = (
         "With the cautions below."
@@ -422,28 +415,13 @@ def write_study_report(
         maps=maps[not plotted :],
         directions=list(_directions(tables["directions"])),
         ranking=tables["ranking"],
-        swapped=swapped
-        and [("Measure", "Condition", "Subjects", "Own", "Swapped", "Difference (95%)", "Corrected p"), *swapped],
+        swapped=_swapped_table(tables["swapped"]),
         unused=[
             (row["recording"], row["status"], row["reason"])
             for row in tables["recordings"]
             if row["status"] != "analysed"
         ],
         sections=[],
-        methods=f"Each recording was analysed with breathsync {version('breathsync')}, as its analyze command does. "
-        f"γ had windows of {settings.window_s} s and {settings.surrogates} surrogates, in {band}; "
-        f"{paced_text.hrv_bands(settings)}. A recording that was made with other settings kept those not given here. "
-        f"Coupling above chance is a block's mean γ in windows of {WINDOW_S} s, less its γ with the signal taken from "
-        "other times in the block, divided by what that difference is for a signal that follows breathing exactly. "
-        "A subject's recordings, and blocks of one name, were pooled into one value, weighted by their lengths. "
-        f"Different people were compared by Welch's t with {PERMUTATIONS} permutations of the subjects, and conditions "
-        "and blocks within subjects by flipping the signs of their differences. p-values were corrected by the largest "
-        "t over all blocks, pairs and measures, HRV figures included, and by Bonferroni's rule over the unpaired "
-        "contrasts, the paired ones together, and the swapped-person control; intervals are not corrected. "
-        "Synchrogram epochs are stretches in "
-        "which n beats fit one to three breaths with γ above 0.75 over 30 s. In the swapped-person control, which "
-        "always uses windows of 100 s, each subject's heart and EEG "
-        "were also set against the breathing of up to three other subjects in the same condition, over the same time."
-        + (study_maps.BAND_METHODS if tables["modulation"] else ""),
+        methods=study_methods(settings, has_bands=bool(tables["modulation"])),
     )
     save_result(path, page)
