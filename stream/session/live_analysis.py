@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.analysis.sink import Sink, finish_sinks
 from breathsync.stream.analysis.snapshot import Snapshot
-from breathsync.stream.core.events import Event, Notice, Opened, Tick
+from breathsync.stream.core.events import Event, Notice, Opened, Tick, Trouble
 from breathsync.stream.core.supervision import keep_up, reported
 from breathsync.stream.session.backlog import Backlog
 from breathsync.stream.session.watchdog import Watchdog
@@ -58,7 +58,13 @@ class LiveAnalysis:
         while (events := self._backlog.get()) is not None:
             self._batch.extend([Notice(_OVERFLOWED), *events] if self._backlog.overflowed else events)
             while self._batch:
-                self._take(analysis, self._batch.popleft())
+                event = self._batch.popleft()
+                try:
+                    self._take(analysis, event)
+                except Exception:
+                    if isinstance(event, Trouble):  # It may be the alert about this very failure, so it is kept.
+                        self._batch.appendleft(event)
+                    raise
 
     def _take(self, analysis: Analysis, event: Event) -> None:
         if findings := analysis.process(event):

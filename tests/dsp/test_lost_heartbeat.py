@@ -86,7 +86,7 @@ def test_a_standstill_is_drawn_low():
     values, pipeline = lead((60, np.inf)).values, Pipeline(AnalysisSettings(), has_viewers=False)
     pipeline.add(ECG).feed(TIMES_S, values[:, None], 250)
     pipeline.advance(149)
-    assert np.ptp(envelope(values[-1500:], 200, pipeline.view().usual_size(ECG))) < 25
+    assert np.ptp(envelope(values[-1500:], 200, pipeline.view().usual_sizes[ECG])) < 25
 
 
 @pytest.mark.parametrize("level_mmhg", [2, 6, 60])

@@ -88,7 +88,7 @@ def test_a_heart_that_ignores_the_pressure_seldom_gets_a_gain():
     found = [reflex(0, seed) for seed in range(30)]
     assert sum(one.gain_ms_per_mmhg is not None for one in found) <= 4
     assert sum(one.sequence_gain_ms_per_mmhg is not None for one in found) <= 4
-    assert all(one.reason for one in found if one.gain_ms_per_mmhg is None)
+    assert all(one.reasons for one in found if one.gain_ms_per_mmhg is None)
 
 
 def test_a_short_block_and_a_pressure_in_volts_say_why_they_have_no_gain():

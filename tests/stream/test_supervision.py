@@ -91,7 +91,7 @@ def test_a_trail_is_whole_at_every_line_at_which_another_thread_could_read_it():
     sys.settrace(look)
     for first in range(0, 200, 4):
         trail.append(first)
-        trail.extend(np.arange(first + 1, first + 4))
+        trail.extend(np.arange(first + 1, first + 4)[:, None])
     sys.settrace(earlier)
     assert all(rows == [*range(max(int(rows[-1]) - 19, 0), int(rows[-1]) + 1)] for rows in seen if rows)
     assert [*map(len, seen)] == sorted(map(len, seen))
