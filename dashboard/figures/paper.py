@@ -130,12 +130,8 @@ def map_drawing(drawn: ScalpMap) -> Drawing:
         axes.plot([-11, 0, 11], [-101, -114, -101], color="#6b7280", linewidth=0.6)
         for label, (name, x, y) in placed.items():
             spot, size = drawn.spots[label], 0.42 * radius
-            edge = (
-                {"edgecolor": "#111827", "linewidth": 1.5}
-                if spot.ringed
-                else {"edgecolor": "#9ca3af", "linewidth": 0.4}
-            )
-            axes.add_patch(Circle((x, y), radius, facecolor=spot.colour, **edge))
+            edge, width = ("#111827", 1.5) if spot.ringed else ("#9ca3af", 0.4)
+            axes.add_patch(Circle((x, y), radius, facecolor=spot.colour, edgecolor=edge, linewidth=width))
             text: dict[str, Any] = {"ha": "center", "color": ink(spot.colour)}
             axes.text(x, y - 0.1 * radius, name, size=size, weight="bold", **text)
             axes.text(x, y + 0.5 * radius, spot.text, size=size * min(1, 6 / max(len(spot.text), 1)), **text)

@@ -39,11 +39,9 @@ def _marked(times_s: FloatArray, values: FloatArray, events_s: FloatArray, colou
 
 def beat_plots(snapshot: Snapshot) -> list[Plot]:
     traces = {role: snapshot.raw[role] for role in _BEATING if role in snapshot.sources}
-    times, beats_s, drawn = (
-        _newest(snapshot, _BEATS_S, *traces.values()),
-        {ECG: snapshot.beats_s, **snapshot.pulses_s},
-        [],
-    )
+    times = _newest(snapshot, _BEATS_S, *traces.values())
+    beats_s = {ECG: snapshot.beats_s, **snapshot.pulses_s}
+    drawn = []
     for role, rows in traces.items():
         (label, colour), (times_s, values) = _BEATING[role], plots.since(rows, times)
         layers = _marked(times_s, values, beats_s.get(role, _NOTHING[:, 0]), colour)

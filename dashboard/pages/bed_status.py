@@ -19,13 +19,7 @@ from breathsync.dsp.kinds import ECG, KINDS, RESP
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.measures.driver import Conclusion, Driver
 from breathsync.dsp.measures.gamma import Gamma
-from breathsync.dsp.stages.findings import (
-    EEG_PAIR_PREFIX,
-    HEARTBEAT_PAIR,
-    HRV_PAIR,
-    PAIR_PREFIX,
-    SYSTOLIC,
-)
+from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, HEARTBEAT_PAIR, HRV_PAIR, PAIR_PREFIX, SYSTOLIC
 from breathsync.stream.analysis.current import as_current, withdrawn
 from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.limits import DAY_S

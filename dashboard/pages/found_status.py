@@ -104,11 +104,8 @@ def _about_locking(snapshot: Snapshot, sweep: SweepView, rows: Mapping[str, Pair
         each = [*findings.other_verdicts(verdicts, snapshot), *findings.electrode_verdicts(verdicts, snapshot)]
         return f"up to {clock(sweep.time_s)}", findings.verdict_headline(verdicts, snapshot), each
     if sweep.is_pending(snapshot):
-        return (
-            "",
-            WORKING if is_finished(snapshot) or is_sweeping(snapshot, sweep) else _in_step_now(snapshot, rows),
-            [],
-        )
+        is_due = is_finished(snapshot) or is_sweeping(snapshot, sweep)
+        return "", WORKING if is_due else _in_step_now(snapshot, rows), []
     reason = next((verdict.evidence for verdict in verdicts.values()), _EITHER)
     arises = verdicts or is_finished(snapshot) or any(row["kind"] == "yes" for row in rows.values())
     return "", _in_step_now(snapshot, rows), [findings.undecided(reason)] if arises else []
@@ -121,9 +118,8 @@ def outlook(snapshot: Snapshot, sweep: SweepView) -> Outlook:
         return {"text": "The protocol is over. The run ends in a few seconds, unless you are typing a note."}
     results = [current.as_current(snapshot, pair.window)[Gamma] for pair in snapshot.pairs.values()]
     if all(isinstance(result, Absent) for result in results):
-        if not (
-            waits_s := [result.wait_s for result in results if isinstance(result, Absent) and result.wait_s is not None]
-        ):
+        waits_s = [result.wait_s for result in results if isinstance(result, Absent) and result.wait_s is not None]
+        if not waits_s:
             return {"text": "γ needs a good breathing signal, and a good ECG, pulse or EEG."}
         progress = max(1 - min(waits_s) / (snapshot.settings.window_s + snapshot.settings.delay_s), 0)
         return {"text": f"γ comes in {clock(min(waits_s))}, once its window has filled.", "progress": progress}

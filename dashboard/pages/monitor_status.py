@@ -95,11 +95,9 @@ def _soundness(snapshot: Snapshot, streams: list[StreamRow]) -> Graded:
     bad = sum(not stream["good"] for stream in streams)
     if bad == 1 and sentences.rhythm_now(snapshot):
         return {"kind": "bad", "text": "⚠ Not sinus"}
-    return (
-        {"kind": "bad", "text": "⚠ No" if bad == len(streams) else "⚠ Not all"}
-        if bad
-        else {"kind": "good", "text": "✓ Yes"}
-    )
+    if bad:
+        return {"kind": "bad", "text": "⚠ No" if bad == len(streams) else "⚠ Not all"}
+    return {"kind": "good", "text": "✓ Yes"}
 
 
 def _banner(snapshot: Snapshot) -> str:

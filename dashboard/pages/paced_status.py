@@ -92,11 +92,8 @@ def following_card(snapshot: Snapshot, withdrawn: Absent | None) -> FollowingCar
 
 def paced_section(snapshot: Snapshot, sweep: SweepView) -> PacedSection | None:
     if (paced := sweep.paced) is None:
-        return (
-            {"text": "The protocol's results are being worked out…", "key": "", "blocks": []}
-            if snapshot.blocks
-            else None
-        )
+        waiting = "The protocol's results are being worked out…"
+        return {"text": waiting, "key": "", "blocks": []} if snapshot.blocks else None
     resonance = findings.resonance(paced.resonance) if paced.resonance and paced.cued else ""
     return {
         "text": f"Up to {clock(sweep.time_s)}. {resonance}",

@@ -42,11 +42,8 @@ def review_signals(overview: Overview, start_s: float, end_s: float, steps: int,
     layout, step_s, lanes = overview.layout, (end_s - start_s) / steps, list[Lane]()
 
     def add(title: str, colour: str, channel: str, wave: str, what: str = "", label: str = "") -> Lane:
-        bad = [
-            stretch
-            for stretch in overview.bad_stretches.get(channel, ())
-            if stretch.start_s < end_s and stretch.end_s > start_s
-        ]
+        stretches = overview.bad_stretches.get(channel, ())
+        bad = [stretch for stretch in stretches if stretch.start_s < end_s and stretch.end_s > start_s]
         bad = sorted(bad, key=lambda stretch: stretch.start_s - stretch.end_s)[:_MOST_BAD]
         lanes.append(
             {

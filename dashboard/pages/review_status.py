@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -68,12 +68,8 @@ def _trends(overview: Overview, step_s: float) -> Iterator[Trend]:
         if there:
             low, high = np.percentile(known, (0.1, 99.9)).tolist() if len(known) else (0, 0)
             scale = max(5 * math.floor(low / 5 - 0.2), 0), 5 * math.ceil(high / 5 + 0.2)
-            yield {
-                "title": f"{title}, /min",
-                "colour": title.lower(),
-                "rows": as_rows(extremes(rows, step_s)),
-                "scale": scale,
-            }
+            drawn = as_rows(extremes(rows, step_s))
+            yield {"title": f"{title}, /min", "colour": title.lower(), "rows": drawn, "scale": scale}
     if layout.pair:
         title = "HRV" if layout.pair == HRV_PAIR else sentences.pair_title(layout.pair)
         gammas = as_rows(extremes(overview.gammas, step_s))
@@ -84,44 +80,32 @@ def _event(kind: EventKind, start_s: float, end_s: float, text: str, *, stop: bo
     return {"kind": kind, "start_s": round(max(start_s, 0), 3), "end_s": round(end_s, 3), "text": text, "stop": stop}
 
 
-def _longest(events: list[Event]) -> list[Event]:
+def _bad_stretches(overview: Overview) -> Iterator[Event]:
+    layout = overview.layout
+    titles = {BREATHING: "Breathing"}
+    titles[layout.heart_channel] = KINDS[layout.beat_source].title if layout.beat_source else ""
+    stretches = [stretch for channel in titles for stretch in overview.bad_stretches[channel]]
+    for bad in stretches:
+        length_s = bad.end_s - bad.start_s
+        stop = len(stretches) <= _MOST_STOPPING_STRETCHES or length_s >= _SHORTEST_STOP_S or bad.fault is Fault.MARKED
+        text = f"{titles[bad.channel]}: {bad.fault.text} for {length_s:.0f} s."
+        yield _event("bad", bad.start_s, bad.end_s, text, stop=stop)
+
+
+def _longest(events: Iterable[Event]) -> list[Event]:
     return sorted(events, key=lambda event: event["start_s"] - event["end_s"])[:_MOST_OF_A_KIND]
 
 
 def _events(overview: Overview, end_s: float) -> Iterator[Event]:
-    layout = overview.layout
-    yield from _longest([_event("alert", a, b, alert.text) for a, b, alert in overview.alerts()])
-    yield from _longest([_event("pause", a, b, f"No breath found for {b - a:.0f} s.") for a, b in overview.pauses_s()])
-    yield from _longest(
-        [
-            _event("block", a, min(b, end_s), block.name)
-            for block in overview.blocks
-            for a, b in block.spans_s
-            if a < end_s
-        ]
-    )
+    yield from _longest(_event("alert", a, b, alert.text) for a, b, alert in overview.alerts())
+    yield from _longest(_event("pause", a, b, f"No breath found for {b - a:.0f} s.") for a, b in overview.pauses_s())
+    blocks = [(a, b, block.name) for block in overview.blocks for a, b in block.spans_s if a < end_s]
+    yield from _longest(_event("block", a, min(b, end_s), name) for a, b, name in blocks)
     markers = [marker for marker in overview.markers if not (marker.duration_s and is_bad(marker.text))]
     notes, few = {*operators_notes(markers)}, len(markers) <= _MOST_STOPPING_MARKERS
     for marker in sorted(markers, key=lambda event: event not in notes)[:_MOST_OF_A_KIND]:
         yield _event("note", marker.time_s, marker.time_s + marker.duration_s, marker.text, stop=few or marker in notes)
-    titles = {
-        BREATHING: "Breathing",
-        layout.heart_channel: KINDS[layout.beat_source].title if layout.beat_source else "",
-    }
-    few = sum(len(overview.bad_stretches[channel]) for channel in titles) <= _MOST_STOPPING_STRETCHES
-    yield from _longest(
-        [
-            _event(
-                "bad",
-                stretch.start_s,
-                stretch.end_s,
-                f"{title}: {stretch.fault.text} for {stretch.end_s - stretch.start_s:.0f} s.",
-                stop=few or stretch.end_s - stretch.start_s >= _SHORTEST_STOP_S or stretch.fault is Fault.MARKED,
-            )
-            for channel, title in titles.items()
-            for stretch in overview.bad_stretches[channel]
-        ]
-    )
+    yield from _longest(_bad_stretches(overview))
 
 
 def _numbers(overview: Overview) -> Iterator[list[str]]:

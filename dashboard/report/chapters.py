@@ -49,24 +49,17 @@ def _spells(measures: PairMeasures, spells: SpellSearch) -> Chapter:
     if spells.made_by_filter:
         finding += " Warning: a narrow filter creates epochs here that single breaths do not show."
     longest = sorted(spells.spells, key=lambda spell: spell.start_s - spell.end_s)[:_MOST_SPELLS]
-    listed = [
-        (
-            f"{spell.cycles} beats : {counted(spell.breaths, 'breath')}",
-            clock(spell.start_s),
-            f"{spell.end_s - spell.start_s:.0f}",
-            f"{spell.gamma:.2f}",
-        )
-        for spell in longest
-    ]
-    controls = [
-        ("Breathing taken as", "In epochs, s"),
-        *((name, f"{total:.0f}") for name, total in spells.totals_s.items()),
-    ]
+    listed = [("Longest epochs", "Start", "Length, s", "γ")]
+    for spell in longest:
+        ratio = f"{spell.cycles} beats : {counted(spell.breaths, 'breath')}"
+        listed.append((ratio, clock(spell.start_s), f"{spell.end_s - spell.start_s:.0f}", f"{spell.gamma:.2f}"))
+    controls = [("Breathing taken as", "In epochs, s")]
+    controls += [(name, f"{total:.0f}") for name, total in spells.totals_s.items()]
     detail = f"Here an epoch is covered by windows of {spells.window_s:.3g} s with γ above 0.75. "
     detail += "Chance makes short ones too."
     if measures.source.stranger is None:
         detail += f" {setting('control')} adds another person's breathing as a control."
-    tables: list[Table] = [controls, *([[("Longest epochs", "Start", "Length, s", "γ"), *listed]] if listed else [])]
+    tables: list[Table] = [controls, listed] if longest else [controls]
     keeps_step = bool(spells.spells) and spells.p_value <= _ALPHA
     answer = f"Single beats fall at set places in the breath {'for a while' if keeps_step else 'only by chance'}."
     return Chapter(
@@ -82,16 +75,10 @@ def _nonlinearity(test: RedundancyTest) -> str:
 
 def _surrogates(measures: PairMeasures) -> Chapter:
     ladder = measures.ladder
-    rungs = [
-        (
-            kind.upper(),
-            meaning,
-            f"{ladder.z[kind]:.1f}",
-            f"{ladder.p_values[kind]:.2f}",
-            "rejected" if ladder.p_values[kind] <= _ALPHA else "stands",
-        )
-        for kind, meaning in NULLS.items()
-    ]
+    rungs = [("Null", "Meaning", "SDs", "p", "")]
+    for kind, meaning in NULLS.items():
+        outcome = "rejected" if ladder.p_values[kind] <= _ALPHA else "stands"
+        rungs.append((kind.upper(), meaning, f"{ladder.z[kind]:.1f}", f"{ladder.p_values[kind]:.2f}", outcome))
     titles = " with ".join(measures.source.names), *(f"{name} alone" for name in measures.source.names)
     tests = [
         (name, f"{max(test.z, key=abs):.1f}", f"{test.p_value:.2f}", f"{test.linear_p_value:.2f}", _nonlinearity(test))
@@ -109,18 +96,12 @@ def _surrogates(measures: PairMeasures) -> Chapter:
     start_s, end_s = measures.tested_span_s
     if start_s > measures.source.start_s + 10:
         detail += f" These tests cover {clock(start_s)} to {clock(end_s)}; `breathsync pair` tests all of a stretch."
-    tables: list[Table] = [
-        [("Null", "Meaning", "SDs", "p", ""), *rungs],
-        [("Redundancy", "Largest, SDs", "p over lags", "p, linear", ""), *tests],
-    ]
+    tables: list[Table] = [rungs, [("Redundancy", "Largest, SDs", "p over lags", "p, linear", ""), *tests]]
     finding, source = ladder.conclusion, measures.source
     if swing := source.modulation:
         own, other = source.names[::-1] if source.amplitude else source.names
-        when = (
-            f", and is highest {swing.phase_deg:.0f}° after the peak of {other}"
-            if ladder.p_values["ft1"] <= _ALPHA
-            else ""
-        )
+        is_beyond_chance = ladder.p_values["ft1"] <= _ALPHA
+        when = f", and is highest {swing.phase_deg:.0f}° after the peak of {other}" if is_beyond_chance else ""
         finding = (
             f"{own} swings by ±{swing.depth:.0%} with {other}{when} (γ {measures.gamma:.2f}; against independent "
             f"rhythms, p = {ladder.p_values['ft1']:.2f}). {finding}"
@@ -150,9 +131,8 @@ def _predicted(predictions: AnyPredictions, names: tuple[str, str]) -> str:
 def directions(measures: PairMeasures) -> tuple[str, str]:
     """Return what MCR and the phase model say."""
     model, names = measures.model, measures.source.names
-    return _call(measures.mcr_calls, measures.mcr_reason, names), _call(
-        (model.x_drives_y, model.y_drives_x), model.reason, names
-    )
+    by_model = _call((model.x_drives_y, model.y_drives_x), model.reason, names)
+    return _call(measures.mcr_calls, measures.mcr_reason, names), by_model
 
 
 def _direction(measures: PairMeasures) -> Chapter:
@@ -199,11 +179,8 @@ def _direction(measures: PairMeasures) -> Chapter:
 
 
 def chapters(measures: PairMeasures) -> list[Chapter]:
-    return [
-        *([_spells(measures, measures.spells)] if measures.spells else []),
-        _surrogates(measures),
-        _direction(measures),
-    ]
+    spells = [_spells(measures, measures.spells)] if measures.spells else []
+    return [*spells, _surrogates(measures), _direction(measures)]
 
 
 def main_first(own: Sequence[Chapter]) -> list[Chapter]:
@@ -237,10 +214,5 @@ def comparison(stretches: Mapping[str, PairMeasures]) -> Table:
         )
         for name, measures in stretches.items()
     ]
-    return list(
-        zip(
-            ("", "Time", "γ at 1:1", "Phases related", "ΔMCR", "Direction", "By MCR", "By the phase model"),
-            *columns,
-            strict=True,
-        )
-    )
+    titles = "", "Time", "γ at 1:1", "Phases related", "ΔMCR", "Direction", "By MCR", "By the phase model"
+    return list(zip(titles, *columns, strict=True))

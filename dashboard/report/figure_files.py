@@ -13,15 +13,10 @@ def write_figures(out: Path, suffix: str, figures: Iterable[tuple[str, Drawing]]
     create_folder(folder := out / FIGURES)
     taken: set[str] = set()
     for group, drawing in figures:
-        stem = "_".join(
-            filter(None, (re.sub(r"\W+", "-", part).strip("-")[:60] for part in dict.fromkeys((group, drawing.name))))
-        )
-        # Some file systems ignore letter case.
-        name = next(
-            candidate
-            for candidate in (stem, *(f"{stem}_{n}" for n in range(2, len(taken) + 2)))
-            if candidate.casefold() not in taken
-        )
+        parts = (re.sub(r"\W+", "-", part).strip("-")[:60] for part in dict.fromkeys((group, drawing.name)))
+        stem = "_".join(filter(None, parts))
+        names = (stem, *(f"{stem}_{number}" for number in range(2, len(taken) + 2)))
+        name = next(name for name in names if name.casefold() not in taken)  # Some file systems ignore letter case.
         taken.add(name.casefold())
         try:
             save_result(folder / f"{name}.{suffix}", paper_file([drawing], suffix))

@@ -13,11 +13,7 @@ from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.phase.bands import ORDERS
 from breathsync.dsp.stages.absence import Absent, Reason
-from breathsync.dsp.stages.findings import (
-    HRV_PAIR,
-    SYSTOLIC,
-    electrode_of,
-)
+from breathsync.dsp.stages.findings import HRV_PAIR, SYSTOLIC, electrode_of
 from breathsync.dsp.sweep.decision import ABSENT, LOCKED, UNDECIDED
 from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.sweep.verdict import SweepVerdict
@@ -56,27 +52,20 @@ def rhythm_table(whole: WholeRecording, pairs: Sequence[str]) -> list[list[str]]
     rows = [["Rhythm", *(swept if whole.varied else ()), "Longest epoch, s", "Coherence"]]
     for pair in pairs:
         coherence, longest_s = whole.coherences.get(pair), whole.longest_epoch_s(pair)
-        rows.append(
-            [
-                "HRV"
-                if pair == HRV_PAIR and not whole.view.has_pulse_intervals
-                else sentences.pair_title(pair, whole.view),
-                *(_verdict_cells(whole.verdict(pair)) if whole.varied else ()),
-                "" if longest_s is None else f"{longest_s:.0f}",
-                f"{coherence.magnitude:.2f} (p = {p_text(coherence.p_corrected)})" if coherence else "",
-            ]
-        )
+        is_hrv = pair == HRV_PAIR and not whole.view.has_pulse_intervals
+        row = ["HRV" if is_hrv else sentences.pair_title(pair, whole.view)]
+        row += _verdict_cells(whole.verdict(pair)) if whole.varied else []
+        row.append("" if longest_s is None else f"{longest_s:.0f}")
+        row.append(f"{coherence.magnitude:.2f} (p = {p_text(coherence.p_corrected)})" if coherence else "")
+        rows.append(row)
     return rows if pairs else []
 
 
 def _order_spot(whole: WholeRecording, pair: str, block: Span) -> Spot:
     order = whole.order(pair, block)
     if isinstance(order, Absent):
-        return (
-            Spot("–", KIND_COLOURS["absent"], order.reason, is_blank=True)
-            if order.reason is Reason.NOT_IN_STEP
-            else UNKNOWN
-        )
+        blank = Spot("–", KIND_COLOURS["absent"], order.reason, is_blank=True)
+        return blank if order.reason is Reason.NOT_IN_STEP else UNKNOWN
     ratio = order[0]
     return Spot(f"{ratio.cycles}:{ratio.breaths}", _ORDER_COLOURS[ratio], sentences.ratio_text(pair, ratio))
 
@@ -151,11 +140,8 @@ def _good_share(whole: WholeRecording, channel: str) -> float:
 
 def good_shares(whole: WholeRecording) -> dict[str, float]:
     """Return the share of the time for which each sensor was good."""
-    return {
-        stretch: _good_share(whole, stretch)
-        for stretch in whole.view.bad_stretches
-        if not band_of(stretch) and stretch != SYSTOLIC
-    }
+    sensors = (channel for channel in whole.view.bad_stretches if not band_of(channel) and channel != SYSTOLIC)
+    return {channel: _good_share(whole, channel) for channel in sensors}
 
 
 def quality(whole: WholeRecording, clipped_s: Mapping[str, int]) -> list[tuple[str, str, str]]:

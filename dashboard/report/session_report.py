@@ -12,13 +12,7 @@ from breathsync.dashboard.figures.paper import Drawing, map_drawing
 from breathsync.dashboard.figures.scalp import ScalpMap
 from breathsync.dashboard.figures.sweep_figures import share_plot, spectrogram_plot, sweep_plots
 from breathsync.dashboard.pages.templates import TEMPLATES
-from breathsync.dashboard.report import (
-    band_section,
-    beat_section,
-    front_page,
-    overview,
-    protocol_section,
-)
+from breathsync.dashboard.report import band_section, beat_section, front_page, overview, protocol_section
 from breathsync.dashboard.report.chapters import chapter_section, chapters
 from breathsync.dashboard.report.methods import session_methods
 from breathsync.dashboard.report.rendering import Section, render_page

@@ -249,18 +249,15 @@ def headlines(tables: Mapping[str, Rows]) -> list[Finding]:
 def cautions(tables: Mapping[str, Rows]) -> list[str]:
     used = [row for row in tables["recordings"] if row["status"] == "analysed"]
     sources, grouped = Counter(row["breathing_source"] for row in used), any(row["group"] for row in used)
+    high_passed, pulses = (sum(row[key] for row in used) for key in ("high_passed", "pulse_intervals"))
+    ungrouped = sum(not row["group"] for row in used) if grouped else 0
     counts = {
         "The subject is simulated in {}.": sum(SIMULATED in row["warnings"] for row in used),
         "Breathing is derived from the ECG in {}, which the results on coupling leave out.": sources[DERIVED],
         "The pacer's tone stands in for breathing in {}.": sources[TONE],
-        "The EEG was high-pass filtered in {}, so finding no slow wave there means little.": sum(
-            row["high_passed"] for row in used
-        ),
-        "The beats are pulses in {}. That alone raises RMSSD, and HRV's coupling with breathing.": sum(
-            row["pulse_intervals"] for row in used
-        ),
-        "No group is given for {}, which the comparisons of groups leave out.": grouped
-        * sum(not row["group"] for row in used),
+        "The EEG was high-pass filtered in {}, so finding no slow wave there means little.": high_passed,
+        "The beats are pulses in {}. That alone raises RMSSD, and HRV's coupling with breathing.": pulses,
+        "No group is given for {}, which the comparisons of groups leave out.": ungrouped,
     }
     return [text.format(counted(count, "recording")) for text, count in counts.items() if count]
 
@@ -359,14 +356,12 @@ def _untested_table(contrasts: Sequence[_Contrast]) -> list[list[str]]:
         for row in contrast.rows:
             if row["reason"] and contrast.tested(row["topic"]):
                 missing.setdefault((contrast.title, row["reason"]), []).append(_title(row))
-    return ([["Contrast", "Not compared", "Why"]] if missing else []) + [
-        [
-            title,
-            "; ".join(names[:_MOST_NAMED]) + (f"; {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""),
-            why,
-        ]
-        for (title, why), names in missing.items()
-    ]
+    rows = [[title, _first_named(names), why] for (title, why), names in missing.items()]
+    return [["Contrast", "Not compared", "Why"], *rows] if rows else []
+
+
+def _first_named(names: Sequence[str]) -> str:
+    return "; ".join(names[:_MOST_NAMED]) + (f"; {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else "")
 
 
 def _swapped_table(rows: Rows) -> list[list[str]]:
@@ -389,11 +384,8 @@ def write_study_report(
     used = [row for row in tables["recordings"] if row["status"] == "analysed"]
     contrasts = _contrasts(tables["comparisons"])
     found, duration = headlines(tables), clock(sum(row["duration_s"] for row in used))
-    trust = (
-        "With the cautions below."
-        if warnings
-        else "No caution applies to the group. Each recording has its own report."
-    )
+    no_caution = "No caution applies to the group. Each recording has its own report."
+    unused = [row for row in tables["recordings"] if row["status"] != "analysed"]
     plotted, maps = sorted(_plotted(contrasts), key=lambda item: not item[1][0]["p_corrected"] <= ALPHA), _maps(tables)
     page = render_page(
         "study_report.html",
@@ -402,7 +394,7 @@ def write_study_report(
             ("Who", counted(len({row["subject"] for row in used}), "subject")),
             ("Recordings", f"{len(used)} of {len(tables['recordings'])} have results, and last {duration} in all."),
             ("Compared", _compared(contrasts)),
-            ("Can the data be trusted?", trust),
+            ("Can the data be trusted?", "With the cautions below." if warnings else no_caution),
         ],
         findings=sorted(found, key=lambda finding: not finding.positive)[:MOST_FINDINGS],
         headlines=found if len(found) > MOST_FINDINGS else [],
@@ -416,11 +408,7 @@ def write_study_report(
         directions=list(_directions(tables["directions"])),
         ranking=tables["ranking"],
         swapped=_swapped_table(tables["swapped"]),
-        unused=[
-            (row["recording"], row["status"], row["reason"])
-            for row in tables["recordings"]
-            if row["status"] != "analysed"
-        ],
+        unused=[(row["recording"], row["status"], row["reason"]) for row in unused],
         sections=[],
         methods=study_methods(settings, has_bands=bool(tables["modulation"])),
     )

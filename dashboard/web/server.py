@@ -8,9 +8,6 @@ import socket
 import ssl
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future
-from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from tornado import web
@@ -80,13 +77,24 @@ class Server:
     def address(self, path: str, right: Right) -> str:
         return self._root + path + (f"?token={self.access.tokens[right]}" if self.access.tokens else "")
 
-    def serve_routes(self, routes: list[Any]) -> None:
-        @contextmanager
-        def site() -> Iterator[None]:
-            self._http(web.Application(routes), ())
-            yield
+    def serve_routes(self, routes: list[Any], controlled: tuple[str, ...] = (), **settings: Any) -> None:
+        """Paths in `controlled` need the right to command. `settings` are Tornado's."""
+        # These warn of every page that is closed while an update is on its way, and of every failed handshake.
+        for name in ("tornado.access", "tornado.general"):
+            logging.getLogger(name).setLevel(logging.ERROR)
+        gate = Gate(web.Application(routes, **settings), self.access, controlled)
+        self._loop, self._closing = asyncio.new_event_loop(), asyncio.Event()
 
-        self._start(site)
+        async def run() -> None:
+            http = HTTPServer(gate, max_body_size=_LONGEST_COMMAND, ssl_options=self._tls)
+            http.add_socket(self._socket)
+            await self._closing.wait()
+            http.stop()
+
+        # After a failure the loop is run again, with its sockets and its callbacks.
+        serving = self._loop.create_task(run())
+        self._thread = supervised("web server", lambda: serving.done() or self._loop.run_until_complete(serving))
+        self._thread.start()
 
     def close(self) -> None:
         if self._thread:
@@ -94,33 +102,3 @@ class Server:
             self._loop.call_soon_threadsafe(self._closing.set)
             self._thread.join(3)
         self._socket.close()
-
-    def _http(self, application: web.Application, controlled: tuple[str, ...]) -> HTTPServer:
-        gate = Gate(application, self.access, controlled)
-        http = HTTPServer(gate, max_body_size=_LONGEST_COMMAND, ssl_options=self._tls)
-        http.add_socket(self._socket)
-        return http
-
-    def _start(self, site: Callable[[], AbstractContextManager[None]]) -> None:
-        """Enter `site` on the server's own loop."""
-        # These warn of every page that is closed while an update is on its way, and of every failed handshake.
-        for name in ("tornado.access", "tornado.general"):
-            logging.getLogger(name).setLevel(logging.ERROR)
-        started: Future[None] = Future()
-        self._loop, self._closing = asyncio.new_event_loop(), asyncio.Event()
-
-        async def run() -> None:
-            try:
-                with site():
-                    started.set_result(None)
-                    await self._closing.wait()
-            except Exception as error:
-                if started.done():
-                    raise
-                started.set_exception(error)
-
-        # After a failure the loop is run again, with its sockets and its callbacks.
-        serving = self._loop.create_task(run())
-        self._thread = supervised("web server", lambda: serving.done() or self._loop.run_until_complete(serving))
-        self._thread.start()
-        started.result()

@@ -51,9 +51,8 @@ def _command(session: Session, asked: Request) -> object:
     try:
         answer = session.obey(command)
     except InputError as error:
-        raise RefusalError(
-            409, naming_controls(str(error)) if isinstance(session, Experiment) else str(error)
-        ) from None
+        reason = naming_controls(str(error)) if isinstance(session, Experiment) else str(error)
+        raise RefusalError(409, reason) from None
     return made_edit(parse_edit(answer["edit"])) if answer and "edit" in answer else answer or None
 
 

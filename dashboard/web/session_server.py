@@ -3,8 +3,8 @@
 import json
 import secrets
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -63,14 +63,11 @@ class Dashboard(Server):
     """The server of a session's dashboard, and of its other pages."""
 
     _watched_at = 0.0
+    _watcher: SweepWatcher | None = None
 
     @property
     def url(self) -> str:
         return self.address("/", Right.CONTROL)
-
-    def serve(self, session: Session) -> None:
-        self._start(lambda: self._site(session))
-        self._watched_at = time.monotonic() + _RELOAD_GRACE_S
 
     def urls(self, session: Session) -> dict[str, str]:
         """By title, the operator's first."""
@@ -89,9 +86,14 @@ class Dashboard(Server):
     def _note_viewer(self) -> None:
         self._watched_at = time.monotonic()
 
-    @contextmanager
-    def _site(self, session: Session) -> Iterator[None]:
-        watcher, played = SweepWatcher(session.snapshot), session.session if isinstance(session, Bed) else session
+    def close(self) -> None:
+        super().close()
+        if self._watcher:
+            self._watcher.stop()
+
+    def serve(self, session: Session) -> None:
+        watcher = self._watcher = SweepWatcher(session.snapshot)
+        played = session.session if isinstance(session, Bed) else session
         # A page that an earlier program served must not show this one's numbers, so its socket has another address.
         socket, patterns = f"/ws/{secrets.token_hex(8)}", session_routes(session, self.access)
         path, bed, reviewed = "/", None, isinstance(played, Review)
@@ -114,7 +116,5 @@ class Dashboard(Server):
             (r"/static/js/(bokeh\.min\.js)", web.StaticFileHandler, {"path": bokeh_script().parent}),
         ]
         limits: dict[str, Any] = {"websocket_ping_interval": _PING_S, "websocket_max_message_size": _LONGEST_MESSAGE}
-        http = self._http(web.Application(patterns, **limits), CONTROLLED)
-        yield
-        http.stop()
-        watcher.stop()
+        self.serve_routes(patterns, CONTROLLED, **limits)
+        self._watched_at = time.monotonic() + _RELOAD_GRACE_S

@@ -77,11 +77,8 @@ def ratio_text(pair: str, ratio: Ratio) -> str:
 
 def absence(absent: Absent) -> str:
     if absent.reason is Reason.WARMING_UP:
-        return (
-            "Waiting for a signal."
-            if absent.wait_s is None
-            else f"The window is filling: {clock(absent.wait_s)} to go."
-        )
+        wait_s = absent.wait_s
+        return "Waiting for a signal." if wait_s is None else f"The window is filling: {clock(wait_s)} to go."
     reason = absent.reason
     if channel := absent.channel:
         reason = ("breathing" if channel == RESP else channel_title(channel)) + reason.removeprefix(channel)

@@ -7,8 +7,7 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from breathsync.stream.core.errors import InputError, naming_flags, setting
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import InputError, naming_flags, plain, setting
 from breathsync.stream.core.wording import Wording
 from breathsync.stream.files.writing import unfinished, write_result
 

@@ -32,10 +32,8 @@ def read_acq(path: Path) -> TrackRecording:
         Channel(plain(channel.name) or str(at), unit=plain(channel.units))
         for at, channel in enumerate(file.channels, 1)
     ]
-    tracks, signals = (
-        [],
-        [(channels[at], float(channel.samples_per_second)) for at, channel in enumerate(file.channels)],
-    )
+    tracks = []
+    signals = [(channels[at], float(channel.samples_per_second)) for at, channel in enumerate(file.channels)]
     for header, indices in group_by_rate(path.stem, signals):
         values = np.full((max(len(file.channels[at].data) for at in indices), len(indices)), np.nan)
         for column, at in enumerate(indices):

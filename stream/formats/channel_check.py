@@ -80,10 +80,8 @@ def _take_clearest(recording: Recording, selection: ChannelSelection, role: str)
     if not others:
         return []
     places = [holders[0], *sorted(others, key=lambda place: KINDS[role].rank(_channel(recording, place).label) or 0)]
-    labels, waves = (
-        [_channel(recording, place).label for place in places],
-        _beginnings(recording, places, KINDS[role].judged_hz),
-    )
+    labels = [_channel(recording, place).label for place in places]
+    waves = _beginnings(recording, places, KINDS[role].judged_hz)
     shares = np.array([_clearness(role, *labelled) for labelled in zip(labels, waves, strict=True)])
     if best := int(np.argmax(shares >= _NEARLY_AS_CLEAR * shares.max())):
         _give(recording, places[0], None)

@@ -105,10 +105,8 @@ def _read_mapping(name: str, signals: Mapping[object, Any], options: ReadOptions
         if type(signal) in (tuple, list) and len(signal) == 2 and np.iterable(signal[0])
     }
     columns = {key: _column(key, signal[0] if key in pairs else signal) for key, signal in signals.items()}
-    lengths, timed = (
-        [len(column) for _, column in columns.values()],
-        any(names_time(name) for name, _ in columns.values()),
-    )
+    lengths = [len(column) for _, column in columns.values()]
+    timed = any(names_time(name) for name, _ in columns.values())
     groups: dict[ReadOptions, list[_Column]] = {}
     for key, (label, values) in columns.items():
         named = label.casefold() == options.intervals.casefold() if options.intervals else names_intervals(label)

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from breathsync.stream.core.errors import InputError, setting
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import InputError, plain, setting
 from breathsync.stream.core.limits import SPLICE_GAP_S, check_rate, check_size
 from breathsync.stream.formats.file_format import Format, ReadOptions
 from breathsync.stream.formats.in_memory import read_arrays

@@ -2,6 +2,7 @@
 
 import math
 import os
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from breathsync.stream.core.errors import InputError, setting
@@ -66,11 +67,13 @@ def open_recording(
     selection: ChannelSelection | None = None,
     duration_s: float | None = None,
     encoding: str | None = None,
+    needs_no_role: bool = False,
 ) -> Recording:
     """Open a file, an MNE Raw, a DataFrame or a mapping of arrays, as docs/files.md describes.
 
     `rate_hz` is for signals with no times. With `selection`, channels are also given their roles. `duration_s` lets
     a file that was cut short open if it holds that much. `encoding` names the codec of the file's text.
+    With `needs_no_role`, it opens even if the roles cannot be settled.
     """
     check_encoding(encoding)
     rate_hz = None if rate_hz is None else check_rate(setting("rate_hz"), rate_hz)
@@ -79,5 +82,6 @@ def open_recording(
     if selection:
         from breathsync.stream.formats.channel_check import assign_checked_roles  # It needs numba.
 
-        assign_checked_roles(recording, selection)
+        with suppress(InputError) if needs_no_role else nullcontext():
+            assign_checked_roles(recording, selection)
     return recording

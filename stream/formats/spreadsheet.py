@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from pathlib import Path
 
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import plain
 from breathsync.stream.files.decoding import Line
 from breathsync.stream.formats.file_format import Format, ReadOptions
 from breathsync.stream.formats.text.reading import read_table

@@ -179,11 +179,8 @@ class Receiver:
         taken = {role for roles in self._owners.values() for role in roles.values()}
         free = [role for role in KINDS if taken.isdisjoint(KINDS.rivals(role))]
         events: list[Event] = []
-        for inlet, roles in zip(
-            inlets,
-            choose_roles([inlet.header for inlet in inlets], self._selection, free=free, taken=taken),
-            strict=True,
-        ):
+        chosen = choose_roles([inlet.header for inlet in inlets], self._selection, free=free, taken=taken)
+        for inlet, roles in zip(inlets, chosen, strict=True):
             if roles:
                 self._owners[inlet.header.identity] = roles
                 events += self._start(inlet, roles)

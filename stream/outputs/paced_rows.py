@@ -13,51 +13,38 @@ from breathsync.dsp.paced.swings import Swing
 from breathsync.dsp.paced.variability import Variability
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.findings import DERIVED, electrode_of
+from breathsync.dsp.whole.band_modulation import BandResult
 from breathsync.dsp.whole.block_gamma import BlockGamma
 from breathsync.dsp.whole.paced_results import BlockResults, PacedResults
-from breathsync.stream.outputs.cells import number_cell, text_cell
+from breathsync.stream.outputs.cells import number_cell, number_cells, text_cell
 
 Row = dict[str, object]
 
-_HEART = ("heart_rate_bpm", "sdnn_ms", "rmssd_ms", "lf_ms2", "hf_ms2")
 _PARTS = ("inhale_s", "inhale_hold_s", "exhale_s", "exhale_hold_s")
 
 
 def cued_row(cued: CuedBreath) -> Row:
-    return {
-        "time_s": number_cell(cued.time_s, 4),
+    return number_cells(cued, "lag_s", "rate_error_per_min", time_s=4) | {
         "cued_per_min": number_cell(60 / cued.length_s, 3),
         "answer": cued.answer.text,
         "onsets": cued.onsets if cued.answer else "",
-        "lag_s": number_cell(cued.lag_s),
-        "rate_error_per_min": number_cell(cued.rate_error_per_min),
     }
 
 
 def _tally_cells(counted: Tally) -> Row:
-    if not counted.cues:
-        return {}
-    return {
-        "cues": counted.cues,
-        "followed": counted.followed,
-        "missed": counted.missed,
-        "extra": counted.extra,
-        "lag_s": number_cell(counted.lag_s),
-        "rate_error_per_min": number_cell(counted.rate_error_per_min),
-    }
+    cells = number_cells(counted, "lag_s", "rate_error_per_min", cues=0, followed=0, missed=0, extra=0)
+    return cells if counted.cues else {}
 
 
 def lapse_row(lapse: Lapse) -> Row:
-    return {"start_s": number_cell(lapse.start_s, 1), "end_s": number_cell(lapse.end_s, 1), **_tally_cells(lapse.tally)}
+    return number_cells(lapse, start_s=1, end_s=1) | _tally_cells(lapse.tally)
 
 
 def swing_row(swing: Swing, steady: bool) -> Row:
-    return {
-        "time_s": number_cell(swing.time_s),
+    return number_cells(swing, "time_s", "swing_bpm") | {
         "breathing_per_min": number_cell(swing.rate_per_min),
-        "swing_bpm": number_cell(swing.swing_bpm),
         "phase_lag_deg": number_cell(swing.lag_deg, 0),
-        "depth": _depth_cell(swing.depth),
+        "depth": _four_figures(swing.depth),
         "steady": int(steady),
     }
 
@@ -67,13 +54,13 @@ def _block_cells(results: BlockResults) -> Row:
     return {"attempt": block.attempt or "", "block": block.number, "name": text_cell(block.name)}
 
 
-def _depth_cell(depth: float | None) -> str:
-    return "" if depth is None or math.isnan(depth) else f"{depth:.4g}"
+def _four_figures(value: float | None) -> str:
+    return "" if value is None or math.isnan(value) else f"{value:.4g}"
 
 
 def cycle_row(cycle: BreathCycle, rsa_ms: float | None) -> Row:
-    times = {name: number_cell(getattr(cycle, name)) for name in ("time_s", "exhale_onset_s", *_PARTS)}
-    return {**times, "depth": _depth_cell(cycle.depth), "rsa_ms": number_cell(rsa_ms, 1)}
+    times = number_cells(cycle, "time_s", "exhale_onset_s", *_PARTS)
+    return {**times, "depth": _four_figures(cycle.depth), "rsa_ms": number_cell(rsa_ms, 1)}
 
 
 def heart_cycle_rows(paced: PacedResults) -> Iterator[Row]:
@@ -91,38 +78,31 @@ def heart_cycle_rows(paced: PacedResults) -> Iterator[Row]:
 
 
 def modulation_rows(paced: PacedResults) -> Iterator[Row]:
+    has_phase = paced.whole.view.breathing_source != DERIVED
     for results, found in zip(paced.blocks, paced.modulations, strict=False):
         for pair, result in found.results.items():
-            row = _block_cells(results) | {
-                "pair": pair,
-                "band": band_of(pair),
-                "electrode": text_cell(electrode_of(pair)),
-            }
-            if isinstance(result, Absent):
-                yield row | {"reason": result.reason}
-                continue
-            fit = result.modulation
-            yield (
-                row
-                | block_gamma_cells(result.test, 0)
-                | {
-                    "amplitude": f"{fit.mean:.4g}",
-                    "depth": number_cell(fit.depth, 4),
-                    "phase_deg": "" if paced.whole.view.breathing_source == DERIVED else number_cell(fit.phase_deg, 1),
-                    "modulation_index": "" if math.isnan(fit.index) else f"{fit.index:.4g}",
-                    "caution": result.caution,
-                }
-            )
+            where = {"pair": pair, "band": band_of(pair), "electrode": text_cell(electrode_of(pair))}
+            yield {**_block_cells(results), **where, **_band_cells(result, has_phase=has_phase)}
+
+
+def _band_cells(result: BandResult | Absent, *, has_phase: bool) -> Row:
+    if isinstance(result, Absent):
+        return {"reason": result.reason}
+    fit = result.modulation
+    return block_gamma_cells(result.test, 0) | {
+        "amplitude": f"{fit.mean:.4g}",
+        "depth": number_cell(fit.depth, 4),
+        "phase_deg": number_cell(fit.phase_deg if has_phase else None, 1),
+        "modulation_index": _four_figures(fit.index),
+        "caution": result.caution,
+    }
 
 
 def _baroreflex_cells(reflex: Baroreflex) -> Row:
-    return {
-        "systolic_mmhg": number_cell(reflex.systolic_mmhg, 1),
-        "diastolic_mmhg": number_cell(reflex.diastolic_mmhg, 1),
+    return number_cells(reflex, systolic_mmhg=1, diastolic_mmhg=1, sequences=0) | {
         "baroreflex_ms_per_mmhg": number_cell(reflex.gain_ms_per_mmhg),
         "baroreflex_coherence": number_cell(reflex.coherence),
         "sequence_ms_per_mmhg": number_cell(reflex.sequence_gain_ms_per_mmhg),
-        "sequences": number_cell(reflex.sequences, 0),
         "baroreflex_reason": "; ".join(reflex.reasons),
     }
 
@@ -130,9 +110,9 @@ def _baroreflex_cells(reflex: Baroreflex) -> Row:
 def played_rows(paced: PacedResults) -> list[Row]:
     return [
         _played_cells(results)
-        | {"beat_source": paced.whole.view.beat_source, "rsa_ms": number_cell(shape.rsa_ms, 1)}
-        | {name: number_cell(getattr(shape, name)) for name in _PARTS}
-        | {"depth": _depth_cell(shape.depth), **_baroreflex_cells(reflex or Baroreflex())}
+        | number_cells(shape, *_PARTS, rsa_ms=1)
+        | {"beat_source": paced.whole.view.beat_source, "depth": _four_figures(shape.depth)}
+        | _baroreflex_cells(reflex or Baroreflex())
         for results, shape, reflex in zip(paced.blocks, paced.shapes, paced.baroreflexes, strict=True)
     ]
 
@@ -141,14 +121,10 @@ def _played_cells(results: BlockResults) -> Row:
     heart = results.heart or Variability(intervals=0, reason="no ECG")
     return {
         **_block_cells(results),
-        "kind": text_cell(results.block.kind),
-        **{name: number_cell(getattr(results, name)) for name in ("start_s", "end_s", "duration_s")},
-        "cued_per_min": number_cell(results.cued_per_min),
-        "breathing_per_min": number_cell(results.breathing_per_min),
+        **number_cells(results, "start_s", "end_s", "duration_s", "cued_per_min", "breathing_per_min", "swing_bpm"),
+        **number_cells(heart, "heart_rate_bpm", "sdnn_ms", "rmssd_ms", "lf_ms2", "hf_ms2", intervals=0),
         **_tally_cells(results.following),
-        "intervals": heart.intervals,
-        **{name: number_cell(getattr(heart, name)) for name in _HEART},
-        "swing_bpm": number_cell(results.swing_bpm),
+        "kind": text_cell(results.block.kind),
         "phase_lag_deg": number_cell(results.lag_deg, 0),
         "reason": heart.reason,
     }
@@ -157,38 +133,21 @@ def _played_cells(results: BlockResults) -> Row:
 def block_gamma_cells(overall: BlockGamma | Absent, windows: int) -> Row:
     if isinstance(overall, Absent):
         return {"gamma_reason": overall.reason, "reason": "" if windows else overall.reason}
-    return {
-        "gamma": number_cell(overall.gamma, 4),
-        "cycles": overall.ratio.cycles,
-        "breaths": overall.ratio.breaths,
-        "p_value": number_cell(overall.p_value, 4),
-        "p_corrected": number_cell(overall.p_corrected, 4),
-        "null": overall.null,
-        "clean_share": number_cell(overall.clean_share, 3),
-        "reason": "",
-    }
+    numbers = number_cells(overall, gamma=4, p_value=4, p_corrected=4, clean_share=3)
+    return {**numbers, **overall.ratio._asdict(), "null": overall.null, "reason": ""}
 
 
 def played_pair_row(results: BlockResults, pair: str, overall: BlockGamma | Absent) -> Row:
     found = results.pairs[pair]
-    return {
-        **_block_cells(results),
-        "pair": pair,
-        "windows": found.windows,
-        "median_gamma": number_cell(found.median_gamma, 4),
-        "significant_share": number_cell(found.significant_share, 3),
-        "median_delta_mcr": number_cell(found.median_delta_mcr, 5),
-        "direction": found.direction,
-        **block_gamma_cells(overall, found.windows),
-    }
+    row = _block_cells(results) | number_cells(found, windows=0, median_gamma=4, significant_share=3)
+    row |= {"pair": pair, "median_delta_mcr": number_cell(found.median_delta_mcr, 5), "direction": found.direction}
+    return row | block_gamma_cells(overall, found.windows)
 
 
 def paced_summary(paced: PacedResults) -> dict[str, Any]:
     counted = tally(paced.cued)
-    lapses = {
-        "lapses": len(paced.lapses),
-        "lapses_s": sum((lapse.end_s - lapse.start_s for lapse in paced.lapses), 0.0),
-    }
+    lapses_s = sum((lapse.end_s - lapse.start_s for lapse in paced.lapses), 0.0)
+    lapses = {"lapses": len(paced.lapses), "lapses_s": lapses_s}
     return {
         "following": asdict(counted) | lapses | {"answer": following_answer(paced.cued)} if counted.cues else None,
         "resonance": paced.resonance and asdict(paced.resonance),

@@ -1,8 +1,6 @@
 """Pairwise measures as JSON and tables."""
 
-import csv
-import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +11,7 @@ from breathsync.dsp.direction.phase_model import Influence
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.surrogates.redundancy import RedundancyTest
 from breathsync.stream.files.folder import SPELLS, save_result, write_json
+from breathsync.stream.outputs.cells import csv_text
 from breathsync.stream.outputs.summary import FORMAT_VERSION, rounded
 
 _WAYS = {FORWARD: "x_drives_y", BACKWARD: "y_drives_x", BOTH_WAYS: "both", NO_WAY: "undetermined"}
@@ -93,10 +92,9 @@ def write_pair_results(path: Path, recording: str, stretches: Mapping[str, PairM
 
 
 def spells_table(stretches: Mapping[str, PairMeasures]) -> str:
-    writer = csv.writer(text := io.StringIO(newline=""))
-    writer.writerow(("stretch", "start_s", "end_s", "duration_s", "cycles", "breaths", "gamma"))
+    rows: list[Iterable[object]] = [("stretch", "start_s", "end_s", "duration_s", "cycles", "breaths", "gamma")]
     for name, measures in stretches.items():
         for spell in measures.spells.spells if measures.spells else ():
             times = (f"{time_s:.1f}" for time_s in (spell.start_s, spell.end_s, spell.end_s - spell.start_s))
-            writer.writerow((name, *times, spell.cycles, spell.breaths, f"{spell.gamma:.3f}"))
-    return text.getvalue()
+            rows.append((name, *times, spell.cycles, spell.breaths, f"{spell.gamma:.3f}"))
+    return csv_text(rows)

@@ -1,8 +1,5 @@
 """Results of synchrony, as the rows of their tables."""
 
-import csv
-import io
-import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
@@ -20,7 +17,7 @@ from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.synchrony.epochs import Epoch
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.files.folder import COLUMNS
-from breathsync.stream.outputs.cells import number_cell, text_cell
+from breathsync.stream.outputs.cells import csv_text, number_cell, text_cell
 
 _PLAIN = re.compile(r"[a-z0-9][a-z0-9 :=.~_]*")  # Such text needs no quotes, and is no formula.
 
@@ -28,8 +25,7 @@ _PLAIN = re.compile(r"[a-z0-9][a-z0-9 :=.~_]*")  # Such text needs no quotes, an
 @lru_cache(maxsize=4096)
 def _quoted(text: str) -> str:
     """Return text as a CSV writer would."""
-    csv.writer(line := io.StringIO(newline=""), lineterminator="\r\n").writerow([text_cell(text), ""])
-    return line.getvalue().removesuffix(",\r\n")
+    return csv_text([[text_cell(text), ""]]).removesuffix(",\r\n")
 
 
 def _cells(field: Field, values: Sequence[Any]) -> list[str]:
@@ -66,17 +62,8 @@ def window_lines(windows: Windows, names: Sequence[str]) -> Iterator[str]:
 
 
 def epoch_row(epoch: Epoch) -> dict[str, object]:
-    ratio = epoch.ratio
-    cells = (
-        epoch.pair,
-        epoch.start_s,
-        epoch.end_s,
-        ratio.cycles,
-        ratio.breaths,
-        f"{epoch.p_corrected:.4g}",
-        epoch.null,
-    )
-    return dict(zip(COLUMNS["epochs"].split(), cells, strict=True))
+    span = {"pair": epoch.pair, "start_s": epoch.start_s, "end_s": epoch.end_s}
+    return {**span, **epoch.ratio._asdict(), "p_corrected": f"{epoch.p_corrected:.4g}", "null": epoch.null}
 
 
 def quality_row(bad: BadStretch) -> dict[str, object]:
@@ -89,13 +76,8 @@ def quality_row(bad: BadStretch) -> dict[str, object]:
 
 
 def beat_row(beat: JudgedBeat) -> dict[str, object]:
-    interval = "" if math.isnan(beat.interval_s) else f"{1000 * beat.interval_s:.1f}"
-    return {
-        "time_s": f"{beat.time_s:.4f}",
-        "interval_ms": interval,
-        "dropped": beat.dropped,
-        "edited": int(beat.edited),
-    }
+    cells = {"time_s": f"{beat.time_s:.4f}", "interval_ms": number_cell(1000 * beat.interval_s, 1)}
+    return {**cells, "dropped": beat.dropped, "edited": int(beat.edited)}
 
 
 def pressure_row(beat: Pressure) -> dict[str, object]:

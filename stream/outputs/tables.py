@@ -1,7 +1,5 @@
 """The result tables and the summary, written as the findings come: into a folder, or into memory."""
 
-import csv
-import io
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,6 +20,7 @@ from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.events import Event, Notice
 from breathsync.stream.files.folder import COLUMNS, as_json
 from breathsync.stream.outputs import paced_rows, rows
+from breathsync.stream.outputs.cells import csv_text
 from breathsync.stream.outputs.summary import PairTally, summarise
 from breathsync.stream.outputs.table_files import TableFiles
 
@@ -36,11 +35,6 @@ class Outcome:
     paced: PacedResults
     absences: Mapping[str, Absent]
     """Why a pair never had a γ, for each such pair."""
-
-
-def _as_csv(cells: Iterable[Iterable[object]]) -> str:
-    csv.writer(text := io.StringIO(newline="")).writerows(cells)
-    return text.getvalue()
 
 
 class Tables(Sink):
@@ -60,15 +54,12 @@ class Tables(Sink):
     def open(self, analysis: Analysis) -> None:
         self._columns = {name: columns.split() for name, columns in COLUMNS.items()}
         known = self._columns["windows"]
-        known += [
-            field.name
-            for field in fields_of(analysis.pipeline.windowing.measures, Output.TABLE)
-            if field.name not in known
-        ]
+        fields = fields_of(analysis.pipeline.windowing.measures, Output.TABLE)
+        known += [field.name for field in fields if field.name not in known]
         self._files = TableFiles(self.folder, COLUMNS, live=self._live)
         self._told_of_error = False
         for name, columns in self._columns.items():
-            self._files.add(name, _as_csv([columns]))
+            self._files.add(name, csv_text([columns]))
 
     @property
     def error(self) -> OSError | None:
@@ -92,7 +83,7 @@ class Tables(Sink):
         if self.error or not (markers := markers[self._late_markers :]):
             return
         self._files.extend(
-            "markers", _as_csv(map(rows.marker_row(marker).get, self._columns["markers"]) for marker in markers)
+            "markers", csv_text(map(rows.marker_row(marker).get, self._columns["markers"]) for marker in markers)
         )
         self._late_markers += len(markers)
         snapshot = self.outcome.snapshot
@@ -157,4 +148,4 @@ class Tables(Sink):
     def _add(self, **tables: Iterable[Mapping[str, object]]) -> None:
         for name, new in tables.items():
             if listed := list(new):
-                self._files.add(name, _as_csv(map(row.get, self._columns[name]) for row in listed))
+                self._files.add(name, csv_text(map(row.get, self._columns[name]) for row in listed))

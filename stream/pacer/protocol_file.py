@@ -4,8 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from breathsync.stream.core.errors import InputError, unknown_key
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import InputError, plain, unknown_key
 from breathsync.stream.pacer.protocol import FIXED, IN_PERIOD, IN_RATE, REST, SWEEP_BLOCK, Block, Protocol
 
 FORMAT_VERSION = 1

@@ -12,17 +12,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from breathsync.stream.core.events import (
-    ClockOffset,
-    Closed,
-    Event,
-    Header,
-    Notice,
-    Opened,
-    Samples,
-    Tick,
-    Trouble,
-)
+from breathsync.stream.core.events import ClockOffset, Closed, Event, Header, Notice, Opened, Samples, Tick, Trouble
 from breathsync.stream.core.header_xml import add_texts, format_header, to_bytes
 from breathsync.stream.files.folder import create_folder
 from breathsync.stream.files.writing import create_file, new_files

@@ -85,39 +85,20 @@ def read_places(recording: Recording, wanted: Sequence[tuple[Opened, int]]) -> t
     timeline, timings = Timeline(recording.origin), [Timing() for _ in wanted]
     for stream, piece in place(recording, roles, markers, timeline):
         for at, (own, (opened, index)) in enumerate(zip(pieces, wanted, strict=True)):
-            if recording.streams[stream].header.identity == opened.header.identity and index in (
-                roles[stream] or [index]
-            ):
+            is_own = recording.streams[stream].header.identity == opened.header.identity
+            if is_own and index in (roles[stream] or [index]):
                 timings[at] = timeline.timing(recording.streams[stream], kinds[at], recording.settings.delays)
-                own.append(
-                    Piece(
-                        piece.times, piece.values[:, 0 if roles[stream] else index].astype(float), piece.rate_hz, False
-                    )
-                )
-    traces: list[Trace | None] = []
-    for own, (opened, index), role, timing in zip(pieces, wanted, kinds, timings, strict=True):
-        label = opened.header.channels[index].label
-        if not own:
-            traces.append(None)
-            continue
-        times_s, values = (
-            np.concatenate([piece.times for piece in own]),
-            np.concatenate([piece.values for piece in own]),
-        )
-        if (steps_s := np.diff(times_s, prepend=0))[steps_s > LONG_GAP_S].sum() > MOST_FILLED_S:
-            raise InputError(
-                f'"{label}" has over a day of gaps, and these measures need one stretch. Cut one out with '
-                "`breathsync export --to csv`."
-            )
-        traces.append(
-            Trace(
-                label,
-                role,
-                times_s,
-                values,
-                float(np.median([piece.rate_hz for piece in own])),
-                timing,
-                opened.header.channels[index],
-            )
-        )
-    return traces, markers
+                own.append(piece._replace(values=piece.values[:, 0 if roles[stream] else index].astype(float)))
+    channels = [opened.header.channels[index] for opened, index in wanted]
+    return [*map(_trace, pieces, channels, kinds, timings)], markers
+
+
+def _trace(pieces: list[Piece], channel: Channel, role: str | None, timing: Timing) -> Trace | None:
+    if not pieces:
+        return None
+    times_s = np.concatenate([piece.times for piece in pieces])
+    if (steps_s := np.diff(times_s, prepend=0))[steps_s > LONG_GAP_S].sum() > MOST_FILLED_S:
+        cure = "Cut one out with `breathsync export --to csv`."
+        raise InputError(f'"{channel.label}" has over a day of gaps, and these measures need one stretch. {cure}')
+    values, rate_hz = np.concatenate([piece.values for piece in pieces]), np.median([own.rate_hz for own in pieces])
+    return Trace(channel.label, role, times_s, values, float(rate_hz), timing, channel)

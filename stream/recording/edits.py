@@ -11,8 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 
 from breathsync.dsp.stages.corrections import BREATH, SAME_WITHIN_S, BadSpan, Corrections, EventEdits
 from breathsync.dsp.stages.findings import Marker
-from breathsync.stream.core.errors import setting
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import plain, setting
 from breathsync.stream.core.wording import Wording, at_time, joined
 
 _Seconds = Annotated[float, Field(ge=0, lt=1e9, strict=True), AfterValidator(lambda value: round(value, 4))]

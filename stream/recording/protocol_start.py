@@ -112,23 +112,22 @@ def find_start(search: Search, protocol: Protocol) -> Alignment:
             f"To mend it, {search.flip_advice}. If it is the right way up, give "
             f"{setting('protocol_start_s')}."
         )
+    cure = (
+        f"Check {setting('protocol')}. If it is right, give {setting('protocol_start_s')}, in seconds from the "
+        "recording's start."
+    )
     if not found.convincing or found.cued_s < least_s:
         raise InputError(
             f'The breathing in {name} does not follow "{protocol.name}" closely enough, or for long enough, to show '
             f"when it began: at the best start, {found.followed} of its {len(cues_s)} cues have one breath near "
-            f"them. Check {setting('protocol')}. If it is right, give {setting('protocol_start_s')}, in seconds "
-            "from the recording's start."
+            f"them. {cure}"
         )
     if other := _likelier_protocol(breaths, protocol, found):
-        raise InputError(
-            f'The breathing in {name} fits "{other.name}" better than "{protocol.name}". Check {setting("protocol")}. '
-            f"If it is right, give {setting('protocol_start_s')}, in seconds from the recording's start."
-        )
+        raise InputError(f'The breathing in {name} fits "{other.name}" better than "{protocol.name}". {cure}')
     if found.drift_s > _MOST_DRIFT_S:
         raise InputError(
             f'The breaths in {name} drift by {found.drift_s:.1f} s against the cues of "{protocol.name}", so they may '
-            f"have been paced at other rates. Check {setting('protocol')}. If it is right, give "
-            f"{setting('protocol_start_s')}, in seconds from the recording's start."
+            f"have been paced at other rates. {cure}"
         )
     if found.rivals_s:
         raise InputError(

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from breathsync.stream.analysis.condition_log import ConditionLog
 from breathsync.stream.recording.recording import Place
 from breathsync.stream.ward.bed.history import TREND_STEP_S
 
+_BEAT_COLUMNS = attrgetter("time_s", "interval_s", "normal", "edited", "timing_noise_s")
 _COARSE_STEP_S = 0.5
 _LOOK_EVERY_S = 10  # The analysis keeps the raw samples of a little longer.
 
@@ -141,13 +143,7 @@ def part_of(
             alerts=found.alerts,
             rates=rates,
         ),
-        beats=_rows(
-            [
-                (beat.time_s, beat.interval_s, beat.normal, beat.edited, beat.timing_noise_s)
-                for beat in found.judged_beats
-            ],
-            5,
-        ),
+        beats=_rows([*map(_BEAT_COLUMNS, found.judged_beats)], 5),
         dropped=tuple(beat.dropped for beat in found.judged_beats),
         onsets_s=np.array(found.onsets_s),
         rates=_rows([(second, _number(own.get("heart")), _number(own.get("breathing"))) for second, own in rates], 3),

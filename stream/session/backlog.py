@@ -37,16 +37,12 @@ class Backlog:
 
     def drop_samples(self, of_markers: Collection[int]) -> None:
         """Leave a gap: forget what waits, other than the streams' comings and goings and these streams' markers."""
+
+        def is_kept(event: Event) -> bool:
+            return event.stream in of_markers if isinstance(event, Samples) else not isinstance(event, Tick)
+
         with self._changed:
-            kept = [
-                batch
-                and [
-                    event
-                    for event in batch
-                    if not isinstance(event, Tick | Samples) or getattr(event, "stream", -1) in of_markers
-                ]
-                for batch in self._batches
-            ]
+            kept = [batch and [*filter(is_kept, batch)] for batch in self._batches]
             self._batches = deque(events for events in kept if events != [])
             self._bytes = sum(_size(batch or []) for batch in self._batches)
 

@@ -12,8 +12,7 @@ from breathsync.dsp.measures import MEASURES
 from breathsync.stream.analysis.sink import Sink
 from breathsync.stream.analysis.snapshot import Answer, Command, Snapshot, Stage
 from breathsync.stream.config.config_file import save_config
-from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import InputError, plain
 from breathsync.stream.core.supervision import reported
 from breathsync.stream.core.wording import joined
 from breathsync.stream.files.folder import create_folder, next_run
@@ -113,13 +112,8 @@ class Experiment:
     def snapshot(self) -> Snapshot:
         stage, run, test = self._stage, self._run, self._test
         if stage is Stage.SETUP or run is None:
-            return Snapshot(
-                title="Setting up",
-                generation=-1,
-                stage=Stage.SETUP,
-                pacer_state=test.state if test else None,
-                measures=tuple(MEASURES),
-            )
+            idle = Snapshot(title="Setting up", generation=-1, stage=Stage.SETUP, measures=tuple(MEASURES))
+            return replace(idle, pacer_state=test.state) if test else idle
         reported_notes, snapshot = run.reported_notes, run.session.snapshot()
         notes = (*snapshot.notes, *filter(None, [self.failure]))
         return replace(

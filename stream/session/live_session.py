@@ -83,10 +83,8 @@ class LiveSession:
             head_start_s=head_start_s,
             biofeedback=config.biofeedback,
         )
-        self._note_book, self._analysis = (
-            NoteBook(),
-            LiveAnalysis(Snapshot(measures=tuple(measures)), sinks, has_page=has_page),
-        )
+        self._note_book = NoteBook()
+        self._analysis = LiveAnalysis(Snapshot(measures=tuple(measures)), sinks, has_page=has_page)
         self._news = deque(["Biofeedback was on from the start."] if config.biofeedback else [])
         self._open: set[int] = set()
         self._failures: dict[str, str] = {}

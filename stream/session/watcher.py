@@ -62,7 +62,7 @@ class SweepWatcher:
 
     def stop(self) -> None:
         self._stopping.set()
-        self._thread.join(5)
+        self._thread.join(3)
 
     def _watch(self) -> None:
         self._view, self._whole = SweepView(), None  # After a failure, the last answer is no longer shown.
@@ -94,12 +94,7 @@ class SweepWatcher:
                     view = replace(view, inversion=inversion_warning(cued))
                 # However fast a replay runs, this takes at most about a third of the time.
                 self._rest_until = time.monotonic() + 2 * (time.monotonic() - began)
-            for pair in wanted:
-                if (
-                    pair
-                    and pair in view.verdicts
-                    and pair not in view.portraits
-                    and (view.varied or len(snapshot.cues_s))
-                ):
+            for pair in wanted if view.varied or len(snapshot.cues_s) else ():
+                if pair and pair in view.verdicts and pair not in view.portraits:
                     view = replace(view, portraits={**view.portraits, pair: self._whole.portrait(pair)})
             self._view = view

@@ -17,7 +17,7 @@ DEPTH, PHASE = "depth", "phase_deg"
 
 def band_maps(tables: Mapping[str, Sequence[Row]]) -> Iterator[Row]:
     """Yield rows of maps.csv. The test asks whether the subjects' coupling above chance is above zero."""
-    lengths_s = {(row["recording"], row["attempt"] or "", row["block"]): row["duration_s"] for row in tables["pairs"]}
+    lengths_s = {(row["recording"], row["attempt"], row["block"]): row["duration_s"] for row in tables["pairs"]}
     fitted = [row for row in counted(tables["modulation"]) if row.get(DEPTH)]
     depths, across, up = (
         pool(

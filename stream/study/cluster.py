@@ -12,8 +12,7 @@ from contextlib import ExitStack
 from importlib.util import find_spec
 from typing import Any
 
-from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import InputError, plain
 from breathsync.stream.study.worker import Failure
 
 _CONNECT_S = 10

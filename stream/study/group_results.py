@@ -2,20 +2,30 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-
-import numpy as np
+from operator import itemgetter
 
 from breathsync.dsp.group.permutation import share_interval, within
 from breathsync.dsp.group.swapping import SPELL_SHARE
 from breathsync.dsp.measures.coupling import BOTH, UNDETERMINED
-from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX
+from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, electrode_of
 from breathsync.stream.study.band_maps import band_maps
 from breathsync.stream.study.contrasts import ABOVE_CHANCE, LOCKED_SHARE, comparisons, locked, tested_cells
-from breathsync.stream.study.pooling import breathing_rates, counted, deviation_of, matrix, mean_of, number, pool
+from breathsync.stream.study.pooling import (
+    Pooled,
+    breathing_rates,
+    counted,
+    deviation_of,
+    matrix,
+    mean_of,
+    number,
+    pool,
+)
 from breathsync.stream.study.rounds import Case
 from breathsync.stream.study.tidy import Row, added_units
 from breathsync.stream.study.worker import CALLS, METHODS
 
+_BLOCK = "group", "condition", "name"
+_block_of = itemgetter(*_BLOCK)
 _MAPPED = ("longest_epoch_s", "coherence", LOCKED_SHARE)
 _CONTROL_SHARE = 0.2
 """The swapped-person control's share of a study's chance of a false finding. The comparisons have the rest."""
@@ -29,75 +39,53 @@ def _mapped_values(tables: Mapping[str, Sequence[Row]]) -> Iterator[tuple[Row, s
         yield from ((row, measure, values[measure], 1) for measure in _MAPPED)
 
 
+def _means(pooled: Pooled, columns: Sequence[str], rates: Pooled, *, sorted_by: int) -> list[Row]:
+    """Return a row for each key, whose parts are the `columns`. The keys of `rates` are its first parts."""
+    rate_parts = len(next(iter(rates), ()))
+    return [
+        dict(zip(columns, key, strict=True))
+        | {"subjects": len(own), "mean": mean_of(own), "deviation": deviation_of(own)}
+        | {"breathing_per_min": mean_of(rates.get(key[:rate_parts], {}), own)}
+        for key, own in sorted(pooled.items(), key=lambda item: item[0][:sorted_by])
+    ]
+
+
 def maps(tables: Mapping[str, Sequence[Row]]) -> list[Row]:
     pooled = pool(
-        (
-            (row["group"], row["condition"], name, row["pair"].removeprefix(EEG_PAIR_PREFIX)),
-            row["subject"],
-            value,
-            weight,
-        )
+        ((row["group"], row["condition"], name, electrode_of(row["pair"])), row["subject"], value, weight)
         for row, name, value, weight in _mapped_values(tables)
         if row["pair"].startswith(EEG_PAIR_PREFIX)
     )
     rates = breathing_rates(tables, "group", "condition")
-    return [
-        dict(zip(("group", "condition", "measure", "electrode"), key, strict=True))
-        | {
-            "subjects": len(own),
-            "mean": mean_of(own),
-            "deviation": deviation_of(own),
-            "breathing_per_min": mean_of(rates.get(key[:2], {}), own),
-        }
-        for key, own in sorted(pooled.items(), key=lambda item: item[0][:3])
-    ]
+    return _means(pooled, ("group", "condition", "measure", "electrode"), rates, sorted_by=3)
 
 
 def conditions(tables: Mapping[str, Sequence[Row]]) -> list[Row]:
     """How each group breathed in each condition and block."""
-    keys = "group", "condition", "name"
-    rates = breathing_rates(tables, *keys)
-    lengths = pool(
-        (tuple(row[key] for key in keys), row["subject"], number(row["duration_s"]), 1) for row in tables["heart"]
-    )
+    rates = breathing_rates(tables, *_BLOCK)
+    lengths = pool((_block_of(row), row["subject"], number(row["duration_s"]), 1) for row in tables["heart"])
     return [
-        dict(zip(keys, key, strict=True))
-        | {
-            "subjects": len(own),
-            "duration_s": mean_of(own),
-            "breathing_per_min": mean_of(rates.get(key, {})),
-            "breathing_deviation": deviation_of(rates.get(key, {})),
-        }
-        for key, own in sorted(lengths.items(), key=lambda item: item[0][:2])
+        row | {"duration_s": row["mean"], "breathing_deviation": deviation_of(rates.get(_block_of(row), {}))}
+        for row in _means(lengths, _BLOCK, rates, sorted_by=2)
     ]
 
 
 def measures(tables: Mapping[str, Sequence[Row]]) -> list[Row]:
     """Return each group's mean of each number that a user's measure gives."""
-    keys, units = ("group", "condition", "name"), added_units(tables)
-    rates = breathing_rates(tables, *keys)
+    units = added_units(tables)
     pooled = pool(
-        ((*(row[key] for key in keys), row["pair"], name), row["subject"], row.get(name), row["duration_s"])
+        ((*_block_of(row), row["pair"], name), row["subject"], row.get(name), row["duration_s"])
         for row in counted(tables["pairs"])
         for name in units
     )
-    return [
-        dict(zip((*keys, "pair", "measure"), key, strict=True))
-        | {"unit": units[key[-1]], "subjects": len(own), "mean": mean_of(own), "deviation": deviation_of(own)}
-        | {"breathing_per_min": mean_of(rates.get(key[:3], {}), own)}
-        for key, own in sorted(pooled.items(), key=lambda item: item[0][:2])
-    ]
+    rows = _means(pooled, (*_BLOCK, "pair", "measure"), breathing_rates(tables, *_BLOCK), sorted_by=2)
+    return [row | {"unit": units[row["measure"]]} for row in rows]
 
 
 def directions(tables: Mapping[str, Sequence[Row]]) -> list[Row]:
     """A subject has the direction of over half of their windows, or else none."""
     pooled = pool(
-        (
-            (row["group"], row["condition"], row["name"], row["pair"], method, way),
-            row["subject"],
-            row[f"{method}_{way}_share"],
-            row[windows],
-        )
+        ((*_block_of(row), row["pair"], method, way), row["subject"], row[f"{method}_{way}_share"], row[windows])
         for row in counted(tables["pairs"])
         for method, windows in METHODS.items()
         for way in CALLS
@@ -109,15 +97,9 @@ def directions(tables: Mapping[str, Sequence[Row]]) -> list[Row]:
         for way, count in (counts | {UNDETERMINED: total - sum(counts.values())}).items():
             low, high = share_interval(count, total)
             if (key[-1], way) != ("mcr", BOTH):  # MCR measures asymmetry.
-                cells = {
-                    "direction": way,
-                    "subjects": count,
-                    "of": total,
-                    "share": count / total,
-                    "low": low,
-                    "high": high,
-                }
-                rows.append(dict(zip(("group", "condition", "name", "pair", "method"), key, strict=True)) | cells)
+                row: Row = dict(zip((*_BLOCK, "pair", "method"), key, strict=True))
+                row |= {"direction": way, "subjects": count, "of": total}
+                rows.append(row | {"share": count / total, "low": low, "high": high})
     return rows
 
 
@@ -126,10 +108,8 @@ def ranking(cases: Sequence[Case]) -> list[Row]:
     for case in cases:
         if case.digest and case.digest["spell_search_s"]:
             entry = case.entry
-            row = rows.setdefault(
-                entry.subject,
-                {"subject": entry.subject, "group": entry.group, "searched_s": 0.0, "by_ratio": Counter()},
-            )
+            first = {"subject": entry.subject, "group": entry.group, "searched_s": 0.0, "by_ratio": Counter()}
+            row = rows.setdefault(entry.subject, first)
             row["searched_s"] += case.digest["spell_search_s"]
             row["by_ratio"].update(case.digest["spells_s"])
     lent = pool(
@@ -163,7 +143,7 @@ def swapped(cases: Sequence[Case], tables: Mapping[str, Sequence[Row]], error_sh
     found = within(matrix(own, keys, subjects) - matrix(lent, keys, subjects))
     return [
         {"condition": key[0], "measure": key[1], "subjects": len(own[key])}
-        | {"own": float(np.mean([*own[key].values()])), "swapped": float(np.mean([*lent[key].values()]))}
+        | {"own": mean_of(own[key]), "swapped": mean_of(lent[key])}
         | {"breathing_per_min": mean_of(rates.get(key[:1], {}), own[key])}
         | tested_cells(found, at, 1 / error_share)
         for at, key in enumerate(keys)

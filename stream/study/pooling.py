@@ -49,12 +49,5 @@ def counted(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def breathing_rates(tables: Mapping[str, Sequence[dict[str, Any]]], *columns: str) -> Pooled:
     """Return breaths a minute, by the values of these columns. Blocks are weighted by their lengths."""
-    return pool(
-        (
-            tuple(row[column] for column in columns),
-            row["subject"],
-            number(row["breathing_per_min"]),
-            number(row["duration_s"]),
-        )
-        for row in counted(tables["heart"])
-    )
+    rows = ((tuple(row[column] for column in columns), row) for row in counted(tables["heart"]))
+    return pool((key, row["subject"], number(row["breathing_per_min"]), number(row["duration_s"])) for key, row in rows)

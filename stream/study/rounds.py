@@ -82,11 +82,8 @@ def analyse_all(cases: Sequence[Case], store: Store, cluster: Cluster) -> None:
     for case in cases:
         case.digest = None if case.reason else store.recall(case.entry.name, "digest", case.key)
     # The longest go first, so that the workers finish together.
-    due = {
-        case.entry.name: case
-        for case in sorted(cases, key=lambda case: -_size(case))
-        if not (case.digest or case.reason)
-    }
+    longest_first = sorted(cases, key=lambda case: -_size(case))
+    due = {case.entry.name: case for case in longest_first if not (case.digest or case.reason)}
     unchanged = sum(bool(case.digest) for case in cases)
     print(f"Recordings: {len(cases)} found, {unchanged} unchanged, {len(due)} to analyse.")
     with progress("Analysing") as report:

@@ -11,8 +11,7 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 
 from breathsync.dsp.kinds import KINDS
-from breathsync.stream.core.errors import InputError, first_few
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import InputError, first_few, plain
 from breathsync.stream.core.limits import check_size
 from breathsync.stream.files.decoding import check_encoding, decode
 

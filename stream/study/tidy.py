@@ -1,7 +1,5 @@
 """The study's tidy tables, before any statistics."""
 
-import csv
-import io
 import math
 import re
 import statistics
@@ -14,7 +12,7 @@ from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, electrode_of
 from breathsync.stream.files.folder import COLUMNS as SESSION_COLUMNS
 from breathsync.stream.files.writing import write_result
-from breathsync.stream.outputs.cells import text_cell
+from breathsync.stream.outputs.cells import csv_text, text_cell
 from breathsync.stream.roles.scalp_sites import layout, site
 from breathsync.stream.study.pooling import number
 from breathsync.stream.study.rounds import Case
@@ -95,23 +93,20 @@ def tidy_tables(cases: Sequence[Case], store: Store) -> dict[str, list[Row]]:
         if (digest := case.digest) is None:
             tables["recordings"].append(_whose(case) | {"status": "failed", "reason": case.reason})
             continue
-        whose, names = (
-            _whose(case) | {"breathing_source": digest["breathing_source"]},
-            _common_names(digest["whole"], known),
-        )
+        whose = _whose(case) | {"breathing_source": digest["breathing_source"]}
+        names = _common_names(digest["whole"], known)
         rows = [
             whose
-            | {key: block[key] for key in ("attempt", "block", "name")}
+            | {key: block["cells"][key] for key in ("attempt", "block", "name")}
             | {key: number(block["cells"][key]) for key in ("duration_s", "breathing_per_min")}
             | row
-            | block["guards"].get(row["pair"], {})
             | {"pair": _renamed(row["pair"], names), "added_units": digest["added_units"]}
             for block in digest["blocks"]
             for row in block["pairs"]
         ]
         tables["pairs"] += rows
         tables["whole"] += [whose | row | {"pair": _renamed(pair, names)} for pair, row in digest["whole"].items()]
-        tables["heart"] += [whose | block["cells"] | {"name": block["name"]} for block in digest["blocks"]]
+        tables["heart"] += [whose | block["cells"] for block in digest["blocks"]]
         for row in digest["modulation"]:
             pair = _renamed(row["pair"], names)
             tables["modulation"].append(whose | row | {"pair": pair, "electrode": electrode_of(pair)})
@@ -149,8 +144,6 @@ def write_tables(folder: Path, tables: Mapping[str, Sequence[Row]]) -> list[str]
     notes = []
     for name, listed in COLUMNS.items():
         columns = [*listed.split(), *(added_units(tables) if name == "pairs" else ())]
-        writer = csv.writer(text := io.StringIO())
-        writer.writerow(columns)
-        writer.writerows([_cell(row.get(column)) for column in columns] for row in tables[name])
-        notes += write_result(folder / f"{name}.csv", text.getvalue())
+        rows = ([_cell(row.get(column)) for column in columns] for row in tables[name])
+        notes += write_result(folder / f"{name}.csv", csv_text([columns, *rows]))
     return notes

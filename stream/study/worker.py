@@ -6,7 +6,7 @@ import json
 import tempfile
 import zipfile
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -29,8 +29,7 @@ from breathsync.dsp.whole.band_modulation import BandResult
 from breathsync.dsp.whole.block_gamma import BlockGamma
 from breathsync.dsp.whole.paced_results import BlockResults, within_spans
 from breathsync.dsp.whole.whole_recording import WholeRecording
-from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import InputError, plain
 from breathsync.stream.core.program import program_digest
 from breathsync.stream.formats.file_format import RateNeededError
 from breathsync.stream.outputs.paced_rows import block_gamma_cells, modulation_rows, played_rows
@@ -147,25 +146,26 @@ def _pair_row(outcome: Outcome, block: BlockResults, pair: str, overall: BlockGa
     }
 
 
-def _suspicions(outcome: Outcome, index: int) -> dict[str, dict[str, Any]]:
-    """Return, for each band of the block at this index, what its guards suspect, and whether it is beyond chance."""
-    results = outcome.paced.modulations[index].results if outcome.paced.modulations else {}
-    return {
-        pair: {"suspicion": result.suspicion, "caution": result.caution}
-        for pair, result in results.items()
-        if isinstance(result, BandResult)
-    }
+def _blocks(outcome: Outcome, added: _AddedFields) -> Iterator[dict[str, Any]]:
+    """Yield each block's cells of protocol.csv, and its pairs' rows. A band's row says what its guards suspect."""
+    paced = outcome.paced
+    for at, (block, gammas, cells) in enumerate(zip(paced.blocks, paced.gammas, played_rows(paced), strict=True)):
+        bands = paced.modulations[at].results if paced.modulations else {}
+        rows = [_pair_row(outcome, block, pair, own) | added.medians(pair, block) for pair, own in gammas.items()]
+        for pair, row in zip(gammas, rows, strict=True):
+            if isinstance(band := bands.get(pair), BandResult):
+                row |= {"suspicion": band.suspicion, "caution": band.caution}
+        yield {"cells": cells | {"name": block.block.name}, "pairs": rows}
 
 
 def _digest(outcome: Outcome, rhythms: Rhythms | None, added: _AddedFields) -> Digest:
     whole, summary, snapshot, paced = outcome.whole, outcome.summary, outcome.snapshot, outcome.paced
     times_s, judged_s = spell_times_s(rhythms, rhythms.phase) if rhythms else (Counter[str](), 0.0)
+    has_breathing = snapshot.pairs or snapshot.breathing_source != MEASURED
     return {
         "duration_s": summary["duration_s"],
         "warnings": summary["warnings"],
-        "breathing_source": snapshot.breathing_source
-        if snapshot.pairs or snapshot.breathing_source != MEASURED
-        else "",
+        "breathing_source": snapshot.breathing_source if has_breathing else "",
         "high_passed": snapshot.high_pass_stated or whole.high_passed,
         "pulse_intervals": snapshot.has_pulse_intervals,
         "modulation": [*modulation_rows(paced)],
@@ -173,22 +173,7 @@ def _digest(outcome: Outcome, rhythms: Rhythms | None, added: _AddedFields) -> D
         "has_rhythms": rhythms is not None,
         "spells_s": dict(times_s),
         "spell_search_s": judged_s,
-        "blocks": [
-            {
-                "attempt": block.block.attempt or None,
-                "block": block.block.number,
-                "name": block.block.name,
-                "cells": cells,
-                "pairs": [
-                    _pair_row(outcome, block, pair, overall) | added.medians(pair, block)
-                    for pair, overall in gammas.items()
-                ],
-                "guards": _suspicions(outcome, index),
-            }
-            for index, (block, gammas, cells) in enumerate(
-                zip(paced.blocks, paced.gammas, played_rows(paced), strict=True)
-            )
-        ],
+        "blocks": [*_blocks(outcome, added)],
         "whole": {
             pair: {
                 "longest_epoch_s": whole.longest_epoch_s(pair),

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,8 +11,6 @@ import pandas as pd
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breath_sensors import BELT, sensor_of
 from breathsync.dsp.kinds import KINDS, RESP, RR
-from breathsync.stream.core.errors import InputError
-from breathsync.stream.formats.channel_check import assign_checked_roles
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.recording.channels import Trace, read_places
 from breathsync.stream.recording.recording import Recording
@@ -137,11 +134,8 @@ def load(
     """
     selection = configured(None, channels).signals
     recording = open_recording(
-        source, rate_hz, selection=selection if channels else None, duration_s=duration_s, encoding=encoding
+        source, rate_hz, selection=selection, duration_s=duration_s, encoding=encoding, needs_no_role=not channels
     )
-    if not channels:
-        with suppress(InputError):  # Every channel is loaded, even if none has a role.
-            assign_checked_roles(recording, selection)
     streams = {stream.header.identity: stream for stream in recording.streams.values() if not stream.header.is_markers}
     places = [(opened, index) for opened in streams.values() for index in range(len(opened.header.channels))]
     traces, markers = read_places(recording, places)

@@ -96,10 +96,8 @@ def clean_intervals(beats_s: ArrayLike) -> pd.DataFrame:
     if len(intervals_s) and not 0.15 < (usual := np.median(intervals_s)) < 6:
         raise InputError(f"The beats are {usual:g} apart, which is no heart's interval in seconds. Pass seconds.")
     if len(beats) > 1:
-        pipeline, times_s = (
-            Pipeline(AnalysisSettings(kept_s=max(7200, len(beats))), has_viewers=False),
-            beats - beats[0],
-        )
+        pipeline = Pipeline(AnalysisSettings(kept_s=max(7200, len(beats))), has_viewers=False)
+        times_s = beats - beats[0]
         pipeline.add(RR).feed(times_s[1:], intervals_s[:, None], 0.0)
         pipeline.finish(pipeline.advance(times_s[-1]))
         view = pipeline.view()

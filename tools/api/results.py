@@ -14,14 +14,7 @@ from breathsync.dsp.pairwise.pair_measures import PairInput, PairMeasures, PairO
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.stream.core.errors import InputError, setting
-from breathsync.stream.files.folder import (
-    COLUMNS,
-    PAIR_RESULTS,
-    REPORT,
-    choose_folder,
-    create_folder,
-    save_result,
-)
+from breathsync.stream.files.folder import COLUMNS, PAIR_RESULTS, REPORT, choose_folder, create_folder, save_result
 from breathsync.stream.files.writing import refuse_existing
 from breathsync.stream.outputs.pair_results import spells_table, write_pair_results
 from breathsync.stream.outputs.summary import counted_predictions

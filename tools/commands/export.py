@@ -61,17 +61,9 @@ def export(
     if os.access(nearest, os.W_OK) and not _has_room(file, tempfile.gettempdir()):
         tempfile.tempdir = str(nearest)
     selection = Config().with_settings(**channels).signals
-    recording = open_recording(
-        file,
-        selection=None if selection == ChannelSelection() else selection,
-        duration_s=end_s(from_s, None, duration),
-        **reading,
-    )
-    if selection == ChannelSelection():
-        from breathsync.stream.formats.channel_check import assign_checked_roles
-
-        with contextlib.suppress(InputError):  # Roles only name the tables. Every channel is exported.
-            assign_checked_roles(recording, selection)
+    # Roles only name the tables. Every channel is exported.
+    until_s, unnamed = end_s(from_s, None, duration), selection == ChannelSelection()
+    recording = open_recording(file, selection=selection, duration_s=until_s, needs_no_role=unnamed, **reading)
 
     from breathsync.stream.outputs.export.edf_writer import write_edf
     from breathsync.stream.outputs.export.gathering import gather

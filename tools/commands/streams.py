@@ -56,12 +56,10 @@ def _list_file(file: Path, channels: groups.Settings, reading: groups.Settings) 
         notes = [*channel_notes(streams, labels, None, recording.settings)]
     print(f"{recording.name} lasts {clock(recording.duration_s)}.")
     # A device that was lost and came back is listed once.
-    for opened in {
-        (stream.header.identity, stream.header.rate_hz): stream for stream in recording.streams.values()
-    }.values():
-        roles = [
-            None if opened.header.is_markers else opened.roles.get(at) for at in range(len(opened.header.channels))
-        ]
+    devices = {(stream.header.identity, stream.header.rate_hz): stream for stream in recording.streams.values()}
+    for opened in devices.values():
+        own = {} if opened.header.is_markers else opened.roles
+        roles = [own.get(at) for at in range(len(opened.header.channels))]
         _print_stream(f'"{opened.header.name}": ', opened.header, roles)
     for note in (*recording.notices, *notes):
         print(f"Note: {note}")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import plain
 from breathsync.stream.formats.text.vocabulary import has_time_word, is_unit, names_time, rate_in_row
 from breathsync.stream.roles.guess import named_kinds, names_intervals
 

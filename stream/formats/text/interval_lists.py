@@ -6,8 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from breathsync.stream.core.errors import InputError, setting
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import InputError, plain, setting
 from breathsync.stream.core.limits import LONGEST_GAP_S
 from breathsync.stream.formats.text.table import Cells, Table
 from breathsync.stream.formats.text.times import TimeColumn

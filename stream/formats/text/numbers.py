@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import InputError, plain
 
 SHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 MISSING = {"", "nan", "na", "n/a", "<na>", "null", "none", "-", "--", "?", ".", "*", *SHEET_ERRORS}

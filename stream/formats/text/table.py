@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import InputError, plain
 from breathsync.stream.core.limits import LONGEST_HEADER, MOST_CHANNELS, check_signal
 from breathsync.stream.files.decoding import Line
 from breathsync.stream.formats.text.heading import read_heading

@@ -7,8 +7,7 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import InputError, plain
 from breathsync.stream.core.limits import DAY_S
 from breathsync.stream.formats.text.table import Cells, Table
 from breathsync.stream.formats.text.vocabulary import has_time_word, names_time, seconds_in, unit_in

@@ -1,8 +1,6 @@
 """CSV and BIDS: a table for each rate, and one of events."""
 
-import csv
 import gzip
-import io
 import itertools
 import json
 import re
@@ -18,7 +16,7 @@ from breathsync.dsp.kinds import KINDS
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.files.folder import create_folder
 from breathsync.stream.files.writing import new_files
-from breathsync.stream.outputs.cells import text_cell
+from breathsync.stream.outputs.cells import csv_text, text_cell
 from breathsync.stream.outputs.export.gathering import Content, Signal
 from breathsync.stream.recording.placing import Marker
 from breathsync.stream.recording.tracks import BLOCK_VALUES
@@ -55,8 +53,7 @@ def _sample_lines(signal: Signal, *, timed: bool, separator: bytes = b",", missi
 
 
 def _text_lines(rows: Iterable[Sequence[str]]) -> bytes:
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
-    return text.getvalue().encode()
+    return csv_text(rows, "\n").encode()
 
 
 def write_csv(content: Content, out: Path, stem: str) -> list[Path]:

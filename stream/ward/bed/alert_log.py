@@ -158,11 +158,8 @@ class AlertLog(Sink):
     def jump(self, past: Sequence[Findings], analysis: Analysis) -> None:
         """Only the alerts that differ at the new moment are sent. Those that were passed over are not."""
         changes = [alert for findings in past for alert in findings.alerts]
-        raised = {
-            key: latest
-            for key, latest in {change.alert.key: change for change in changes}.items()
-            if latest.state is Change.RAISED
-        }
+        latest = {change.alert.key: change for change in changes}
+        raised = {key: change for key, change in latest.items() if change.state is Change.RAISED}
         with self._lock:
             self.elapsed_s = analysis.pipeline.second
             for key, since_s in [*self._since_s.items()]:
@@ -176,11 +173,8 @@ class AlertLog(Sink):
             for findings in past:
                 self._keep_trends_and_notes(findings, self.started, analysis)
             for change in changes:
-                self.history.add(
-                    Entry(
-                        self.started + change.time_s, change.state.value, change.alert.text, change.alert.priority.value
-                    )
-                )
+                alert, at = change.alert, self.started + change.time_s
+                self.history.add(Entry(at, change.state.value, alert.text, alert.priority.value))
             self.elapsed_s = analysis.pipeline.second
 
     def since_s(self, alert: ActiveAlert) -> float | None:

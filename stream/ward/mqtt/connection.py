@@ -11,7 +11,7 @@ from typing import Any
 
 import aiomqtt
 
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import plain
 from breathsync.stream.core.supervision import report, supervised
 from breathsync.stream.ward.mqtt.broker import PASSWORD_VARIABLE, Broker
 

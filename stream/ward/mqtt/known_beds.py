@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from pydantic import ValidationError
 
 from breathsync.stream.analysis.alert_board import BROKER
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import plain
 from breathsync.stream.ward.mqtt import messages
 from breathsync.stream.ward.mqtt.messages import ActiveAlert, AlertMessage, Message, ResultsMessage, Status, worst_first
 
@@ -109,11 +109,8 @@ class Ward:
             if retained and key in self._forgotten - self._beds.keys():
                 return
             if not payload:
-                if (
-                    kind == messages.STATUS
-                    and key in self._beds.keys() - self._expected
-                    and not self._beds[key].current(now)
-                ):
+                is_optional = key in self._beds.keys() - self._expected
+                if kind == messages.STATUS and is_optional and not self._beds[key].current(now):
                     del self._beds[key]
                 return
             try:
@@ -128,17 +125,10 @@ class Ward:
 
     def _make_room(self) -> None:
         if len(self._beds) >= MOST_BEDS:
-            idle = next(
-                (
-                    key
-                    for key, bed in self._beds.items()
-                    if key not in self._expected and (not bed.results or bed.ending == "stopped")
-                ),
-                None,
-            )
-            if idle is None:
+            idle = [key for key, bed in self._beds.items() if not bed.results or bed.ending == "stopped"]
+            if not (spare := [key for key in idle if key not in self._expected]):
                 raise ValueError(f"the ward has {MOST_BEDS} beds already")
-            del self._beds[idle]
+            del self._beds[spare[0]]
 
 
 def _new_bed(key: str, now: float) -> BedState:

@@ -10,8 +10,7 @@ from urllib.parse import quote
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 
 from breathsync.dsp.stages.alert import Change, Priority
-from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.events import plain
+from breathsync.stream.core.errors import InputError, plain
 
 FORMAT_VERSION = 1
 ROOT = "breathsync"

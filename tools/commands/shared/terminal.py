@@ -6,7 +6,7 @@ import sys
 import threading
 import webbrowser
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,13 +47,12 @@ def _until_console_closes(stop: Callable[[], None]) -> Iterator[None]:
 
 
 @contextmanager
-def stop_on_interrupt(*stopping: threading.Event) -> Iterator[None]:
+def stop_on_interrupt(stopping: threading.Event) -> Iterator[None]:
     """Turn Ctrl-C, a request to terminate and a closed terminal into an orderly stop."""
 
     def stop(*_: object) -> None:
         # The interrupted thread may hold the event's lock.
-        for event in stopping:
-            threading.Thread(target=event.set).start()
+        threading.Thread(target=stopping.set).start()
 
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
     # A hang-up that nohup has set aside stays ignored.
@@ -69,18 +68,12 @@ def stop_on_interrupt(*stopping: threading.Event) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-@contextmanager
-def reserve_page(port: int | None, *, headless: bool, host: str | None = None) -> Iterator["Dashboard | None"]:
+def reserve_page(port: int | None, *, headless: bool, host: str | None) -> AbstractContextManager["Dashboard | None"]:
     if headless:
-        yield None
-        return
+        return nullcontext()
     from breathsync.dashboard.web.session_server import Dashboard
 
-    dashboard = Dashboard(port, host)
-    try:
-        yield dashboard
-    finally:
-        dashboard.close()
+    return closing(Dashboard(port, host))
 
 
 def open_page(dashboard: "Dashboard | None", session: "Session", *, browser: bool) -> None:
