@@ -42,12 +42,14 @@ def _pairs(snapshot: Snapshot, results: ResultsMessage) -> list[PairRow]:
         if isinstance(conclusion := window.get(Driver), Conclusion):
             sentence += f" {sentences.direction(conclusion)}"
         rows.append(row | {"title": sentences.pair_title(pair, snapshot), "sentence": sentence})
-    electrodes: dict[str, list[str | None]] = {}
+    electrodes: dict[tuple[str, str], list[str | None]] = {}
     for pair, result in results.pairs.items():
         if (band := band_of(pair)) or pair.startswith(EEG_PAIR_PREFIX):
-            electrodes.setdefault("EEG bands" if band else "EEG", []).append(result.in_step)
-    for title, own in electrodes.items():
-        judged, noun = [member for member in own if member], "electrode" if title == "EEG" else "amplitude"
+            electrodes.setdefault(("EEG bands", "amplitude") if band else ("EEG", "electrode"), []).append(
+                result.in_step
+            )
+    for (title, noun), own in electrodes.items():
+        judged = [answer for answer in own if answer]
         told = f"{judged.count('yes')} of {counted(len(judged), noun)} in step" if judged else "no result"
         rows.append({"title": title, "gamma": "", "in_step": told, "direction": "", "sentence": ""})
     return rows

@@ -19,7 +19,7 @@ from breathsync.dsp.sweep.decision import LOOK_S, UNDECIDED
 from breathsync.dsp.sweep.pacing import SHORTEST_VARIED_S
 from breathsync.stream.analysis import current
 from breathsync.stream.analysis.snapshot import Snapshot
-from breathsync.stream.outputs.question import RESONANCE, protocol_question
+from breathsync.stream.outputs.summary import RESONANCE, protocol_question
 from breathsync.stream.pacer.cues import PAUSE, STOP
 from breathsync.stream.pacer.pacer_control import Pacing
 from breathsync.stream.session.watcher import SweepView

@@ -15,7 +15,7 @@ from breathsync.dsp.stages.alert import NO_HEARTBEAT
 from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.sweep.decision import LOCKED, RESONANT, UNDECIDED
 from breathsync.stream.core.wording import Harm, harm_of
-from breathsync.stream.outputs.question import LOCKING, RESONANCE
+from breathsync.stream.outputs.summary import LOCKING, RESONANCE
 from breathsync.stream.outputs.tables import Outcome
 from breathsync.stream.simulation.virtual_devices import SIMULATED
 

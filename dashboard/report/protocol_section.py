@@ -15,6 +15,7 @@ from breathsync.dsp.whole.paced_results import WHOLE_BLOCK, PacedResults
 Table = list[list[str]]
 
 _MOST_LAPSES = 30
+_FIRST_HRV_COLUMN = 6
 _PRESSURE_COLUMNS = {
     "Systolic, mmHg": ("systolic_mmhg", ".0f"),
     "Diastolic, mmHg": ("diastolic_mmhg", ".0f"),
@@ -73,7 +74,7 @@ def _heart_table(paced: PacedResults) -> Table:
     if paced.blocks[0].block != WHOLE_BLOCK:
         return rows
     # The first page has the whole recording's rates, and nothing was cued.
-    return [[*row[:2], *row[rows[0].index("SDNN, ms") :]] for row in rows]
+    return [[*row[:2], *row[_FIRST_HRV_COLUMN:]] for row in rows]
 
 
 def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:

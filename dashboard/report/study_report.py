@@ -22,7 +22,6 @@ from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.stages.findings import DERIVED, HRV_PAIR, TONE
 from breathsync.dsp.whole.paced_results import WHOLE
 from breathsync.stream.files.folder import save_result
-from breathsync.stream.simulation.virtual_devices import SIMULATED
 from breathsync.stream.study.contrasts import ABOVE_CHANCE, ADDED, COUPLING, HRV, LOCKED_SHARE, NOT_TESTED
 
 Rows = Sequence[Mapping[str, Any]]
@@ -252,7 +251,7 @@ def cautions(tables: Mapping[str, Rows]) -> list[str]:
     high_passed, pulses = (sum(row[key] for row in used) for key in ("high_passed", "pulse_intervals"))
     ungrouped = sum(not row["group"] for row in used) if grouped else 0
     counts = {
-        "The subject is simulated in {}.": sum(SIMULATED in row["warnings"] for row in used),
+        "The subject is simulated in {}.": sum(row["simulated"] for row in used),
         "Breathing is derived from the ECG in {}, which the results on coupling leave out.": sources[DERIVED],
         "The pacer's tone stands in for breathing in {}.": sources[TONE],
         "The EEG was high-pass filtered in {}, so finding no slow wave there means little.": high_passed,

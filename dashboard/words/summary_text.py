@@ -9,7 +9,7 @@ from breathsync.dashboard.words.sentences import KIND_WORDS
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.stages.absence import Reason, main_reason
-from breathsync.stream.outputs.question import RESONANCE
+from breathsync.stream.outputs.summary import RESONANCE
 
 _MOST_PAIRS_LISTED = 4
 

@@ -16,6 +16,7 @@ from breathsync.dsp.measures import added_measures
 from breathsync.dsp.measures.coupling import UNDETERMINED, Coupling, Mcr
 from breathsync.dsp.measures.driver import WAY_NAMES, Conclusion, Driver
 from breathsync.dsp.measures.gamma import Gamma
+from breathsync.dsp.paced.resonance import RATES_PER_MIN
 from breathsync.dsp.phase.bands import Ratio
 from breathsync.dsp.stages.absence import Absent, main_reason
 from breathsync.dsp.stages.breathing_phase import stretches_of
@@ -25,12 +26,15 @@ from breathsync.dsp.whole.polarity import judge_polarity
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.outputs.paced_rows import paced_summary
-from breathsync.stream.outputs.question import protocol_question
 from breathsync.stream.outputs.summary_notes import summary_notes
 from breathsync.stream.pacer.cues import describe_protocol
+from breathsync.stream.pacer.protocol import Protocol
 
 FORMAT_VERSION = 1
 DERIVED_LABEL = "derived from the ECG"
+RESONANCE, LOCKING = "resonance", "locking"
+
+_NARROW = 2.0  # A protocol for locking must go well to either side of a rhythm, so it spans more than an octave.
 
 
 def _median(counts: Counter[float]) -> float | None:
@@ -180,3 +184,13 @@ def summarise(
         "warnings": summary_notes(analysis, paced, polarity),
         **({"measures": added} if added else {}),
     }
+
+
+def protocol_question(protocol: Protocol | None) -> str | None:
+    """Return what a protocol is meant to find out, by its rates. One that keeps to one rate has no question."""
+    blocks = protocol.blocks if protocol else ()
+    rates_hz = {rate_hz for block in blocks for rate_hz in (block.start_hz, block.end_hz) if rate_hz}
+    if len(rates_hz) < 2:
+        return None
+    narrow = max(rates_hz) <= _NARROW * min(rates_hz) and 60 * max(rates_hz) < RATES_PER_MIN[1]
+    return RESONANCE if narrow else LOCKING

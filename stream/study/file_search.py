@@ -5,9 +5,11 @@ import os
 import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from breathsync import dsp, stream
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.files.folder import REHEARSALS, SPELLS, TABLES
 from breathsync.stream.formats.file_format import is_hidden
@@ -106,4 +108,14 @@ def content_digest(path: Path) -> str:
         for member in members(path):
             with member.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+@cache
+def program_digest() -> str:
+    """Hash the analysis code, so that results of another release are neither reused nor mixed in."""
+    digest = hashlib.sha256()
+    for folder in (Path(dsp.__file__).parent, Path(stream.__file__).parent):
+        for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py")):
+            digest.update((folder / name).read_text(encoding="utf-8").encode())
     return digest.hexdigest()

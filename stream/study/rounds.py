@@ -8,13 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from breathsync.stream.core.program import program_digest
 from breathsync.stream.core.progress import progress
 from breathsync.stream.outputs.tables import Outcome
 from breathsync.stream.recording.edits_file import edits_path
 from breathsync.stream.study import worker
 from breathsync.stream.study.cluster import Cluster
-from breathsync.stream.study.file_search import content_digest, members
+from breathsync.stream.study.file_search import content_digest, members, program_digest
 from breathsync.stream.study.store import Store, fingerprint
 from breathsync.stream.study.subjects import Entry
 from breathsync.stream.study.worker import Digest, Failure, Job

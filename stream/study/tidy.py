@@ -119,6 +119,7 @@ def tidy_tables(cases: Sequence[Case], store: Store) -> dict[str, list[Row]]:
                 "reason": "" if used else lack,
                 "duration_s": digest["duration_s"],
                 "folder": store.place(case.entry.name).relative_to(store.folder).as_posix(),
+                "simulated": digest["simulated"],
                 "high_passed": digest["high_passed"],
                 "pulse_intervals": digest["pulse_intervals"],
                 "warnings": " ".join(digest["warnings"]),

@@ -30,11 +30,10 @@ from breathsync.dsp.whole.block_gamma import BlockGamma
 from breathsync.dsp.whole.paced_results import BlockResults, within_spans
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.core.errors import InputError, plain
-from breathsync.stream.core.program import program_digest
 from breathsync.stream.formats.file_format import RateNeededError
 from breathsync.stream.outputs.paced_rows import block_gamma_cells, modulation_rows, played_rows
 from breathsync.stream.outputs.tables import Outcome
-from breathsync.stream.study.file_search import content_digest
+from breathsync.stream.study.file_search import content_digest, program_digest
 
 RHYTHMS = "rhythms.npz"
 METHODS = {"prediction": "prediction_windows", "mcr": "direction_windows", "phase": "direction_windows"}
@@ -166,6 +165,7 @@ def _digest(outcome: Outcome, rhythms: Rhythms | None, added: _AddedFields) -> D
         "duration_s": summary["duration_s"],
         "warnings": summary["warnings"],
         "breathing_source": snapshot.breathing_source if has_breathing else "",
+        "simulated": snapshot.simulated,
         "high_passed": snapshot.high_pass_stated or whole.high_passed,
         "pulse_intervals": snapshot.has_pulse_intervals,
         "modulation": [*modulation_rows(paced)],

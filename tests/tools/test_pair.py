@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from breathsync.dsp.models.subject import Subject
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.recording.placing import Marker
-from breathsync.stream.recording.spans import parse_span
+from breathsync.stream.recording.stretch import parse_span
 from support.pages import flaws_at_each_size, open_report
 from support.programs import table
 from validation.runs import virtual_person

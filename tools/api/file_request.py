@@ -23,7 +23,7 @@ class FileRequest:
         check_keywords(settings, SETTINGS)
         check_positive("duration_s", duration_s)
         of_file = FileSettings.options()
-        self.setup = configured(config, {}, **{key: value for key, value in settings.items() if key not in of_file})
+        self.setup = configured(config, **{key: value for key, value in settings.items() if key not in of_file})
         self.file = FileSettings.checked({key: value for key, value in settings.items() if key in of_file})
         self.until_s = end_s(self.file.from_s, self.file.to_s, duration_s)
         self.protocol = given_protocol(self.file.protocol, self.file.protocol_start_s)

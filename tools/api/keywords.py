@@ -46,12 +46,11 @@ def check_keywords(given: Mapping[str, Any], known: Sequence[str]) -> None:
         raise InputError(unknown_key(key, sorted({*KINDS, *known, "duration_s"})).replace("key", "setting"))
 
 
-def configured(config: FilePath | None, others: Mapping[str, Any], **settings: Any) -> Config:
-    """Return the config file's settings with the keywords over them. `others` may only name kinds of signal."""
+def configured(config: FilePath | None, /, **settings: Any) -> Config:
+    """Return the config file's settings with the keywords over them."""
     if not isinstance(config, str | os.PathLike | None):
         raise InputError("`config` should be the path of a config file. Give single settings as keywords.")
-    check_keywords(others, [*settings])
-    return load_config(Path(config) if config else None).with_settings(**others, **settings)
+    return load_config(Path(config) if config else None).with_settings(**settings)
 
 
 def check_positive(name: str, value: Any) -> None:

@@ -231,7 +231,7 @@ class Live:
                     "Give either `protocol`, or `rate_per_min` from 2 to 60 with a `duration_s` of up to four hours."
                 )
             chosen = ramp(f"{rate_per_min:g} a minute", rate_per_min / 60, rate_per_min / 60, duration_s)
-        lead_s = configured(None, {}, count_in_s=count_in_s).sound.count_in_s
+        lead_s = configured(None, count_in_s=count_in_s).sound.count_in_s
         self.stop_pacer()
         self._session.pacer_control.start(lead_s, protocol=chosen)
 
@@ -328,7 +328,7 @@ def live(
     True
     """
     check_keywords(settings, _SETTINGS)
-    setup = configured(config, {}, **settings)
+    setup = configured(config, **settings)
     check_positive("duration_s", duration_s)
     check_positive("timeout_s", timeout_s or 0)
     all_measures, folder = with_measures(measures), choose_folder(None if out is None else Path(out), "live")

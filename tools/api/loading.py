@@ -14,7 +14,7 @@ from breathsync.dsp.kinds import KINDS, RESP, RR
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.recording.channels import Trace, read_places
 from breathsync.stream.recording.recording import Recording
-from breathsync.tools.api.keywords import configured
+from breathsync.tools.api.keywords import check_keywords, configured
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,8 @@ def load(
     >>> signals.resp.values[:3].tolist()
     [1.0, 2.0, 1.0]
     """
-    selection = configured(None, channels).signals
+    check_keywords(channels, ())
+    selection = configured(None, **channels).signals
     recording = open_recording(
         source, rate_hz, selection=selection, duration_s=duration_s, encoding=encoding, needs_no_role=not channels
     )

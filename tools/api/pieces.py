@@ -129,7 +129,7 @@ def heart_rate_variability(
     >>> round(figures.heart_rate_bpm), round(figures.sdnn_ms), figures.lf_ms2 > 100 * figures.hf_ms2
     (60, 35, True)
     """
-    settings = configured(None, {}, lf_hz=lf_hz, hf_hz=hf_hz).analysis.over(AnalysisSettings())
+    settings = configured(None, lf_hz=lf_hz, hf_hz=hf_hz).analysis.over(AnalysisSettings())
     table = beats if isinstance(beats, pd.DataFrame) else clean_intervals(beats)
     if not {"time_s", "interval_s", "normal"} <= {*table}:
         raise InputError("`beats` is a table, but not one from `clean_intervals`. Pass its column of beat times.")
@@ -171,7 +171,7 @@ def windowed_gamma(
     >>> [bool(table["p_value"].median() <= 0.05) for table in tables]
     [False, True]
     """
-    table = configured(None, {}, window_s=window_s, band_hz=band_hz, surrogates=surrogates).analysis
+    table = configured(None, window_s=window_s, band_hz=band_hz, surrogates=surrogates).analysis
     wave, other = _series(breathing, "breathing"), _series(signal, "signal")
     if len(wave) != len(other):
         raise InputError(f"`breathing` has {len(wave)} samples and `signal` has {len(other)}. Give both at one rate.")

@@ -105,7 +105,6 @@ def pair(
         read_stranger,
     )
     from breathsync.stream.recording import stretch
-    from breathsync.stream.recording.spans import parse_span
     from breathsync.stream.settings.config import Config
 
     selection = Config().with_settings(delays=options.parse_delays(delay), resp_lag_s=resp_lag).signals
@@ -117,7 +116,7 @@ def pair(
     folder = choose_pair_folder(out, title, [rhythm.name for rhythm in rhythms])
     end_s = max(float(trace.times_s[-1]) + 1 / trace.rate_hz for trace in traces)
     named = {name: text for name, text in (("before", before), ("during", during)) if text}
-    spans = {name: parse_span(text, markers, end_s, f"--{name}") for name, text in named.items()}
+    spans = {name: stretch.parse_span(text, markers, end_s, f"--{name}") for name, text in named.items()}
     if not spans:
         asked_s = from_s or 0, min(stretch.end_s(from_s, to_s, None) or end_s, end_s)
         spans["whole"] = longest_sound_s(traces, rhythms, *asked_s)
