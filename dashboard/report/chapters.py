@@ -8,7 +8,7 @@ from breathsync.dashboard.figures.plots import Plot
 from breathsync.dashboard.report.rendering import Section, Table
 from breathsync.dashboard.words.finding_text import Finding
 from breathsync.dashboard.words.number_text import clock, counted, p_text
-from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY, AnyPredictions
+from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, NO_WAY, Predictions
 from breathsync.dsp.direction.phase_model import LARGEST_RHO
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.pairwise.spells import SpellSearch
@@ -121,7 +121,7 @@ def _call(calls: tuple[bool, bool], reason: str, names: tuple[str, str]) -> str:
     return "{} → {}".format(*(names if calls[0] else names[::-1])) if any(calls) else "no direction"
 
 
-def _predicted(predictions: AnyPredictions, names: tuple[str, str]) -> str:
+def _predicted(predictions: Predictions, names: tuple[str, str]) -> str:
     way = predictions.way
     return _call(
         (way in (FORWARD, BOTH_WAYS), way in (BACKWARD, BOTH_WAYS)), predictions.reason if way == NO_WAY else "", names

@@ -114,7 +114,7 @@ def heart_and_brain_maps(found: Mapping[str, Predictions]) -> list[ScalpMap]:
     spots = {
         electrode_of(pair): Spot(*_LEADERS[call.way], HEART_AND_BRAIN[call.way])
         if call.way != NO_WAY
-        else Spot("–" if call.windows else "?", "#ffffff", call.reason, is_blank=True)
+        else Spot("–" if call.count else "?", "#ffffff", call.reason, is_blank=True)
         for pair, call in found.items()
     }
     key = "By prediction, with breathing's share taken out of both; – is no call."

@@ -230,7 +230,7 @@ def electrodes_in_step(outcome: Outcome) -> Finding:
 
 
 def heart_and_brain(found: Mapping[str, Predictions]) -> list[Finding]:
-    if not (tested := [predictions for predictions in found.values() if predictions.windows]):
+    if not (tested := [predictions for predictions in found.values() if predictions.count]):
         return []
     parts = [
         f"at {', '.join(labels)}, {meaning}"

@@ -74,38 +74,10 @@ class Prediction:
 class Predictions:
     """The results of a stretch's windows."""
 
-    windows: tuple[Prediction, ...]
-    doubt: TimingDoubt
-
-    @property
-    def count(self) -> int:
-        return len(self.windows)
-
-    @property
-    def way(self) -> str:
-        return usual_way(window.way for window in self.windows)
-
-    def share(self, way: str) -> float:
-        return sum(window.way == way for window in self.windows) / max(len(self.windows), 1)
-
-    @property
-    def reason(self) -> str:
-        """Why there is no call, if there is none."""
-        if self.way != NO_WAY:
-            return ""
-        reasons = Counter(
-            why_no_way(window, self.doubt) or "the answer changes within the stretch" for window in self.windows
-        )
-        return reasons.most_common(1)[0][0] if reasons else "it needs a longer stretch of good signal"
-
-
-@dataclass(frozen=True)
-class CountedPredictions:
-    """The same results, of windows that a session has already tested and counted."""
-
     counts: Counter[str]
     """By way."""
     reason: str
+    """Why there is no call, if there is none."""
 
     @property
     def count(self) -> int:
@@ -116,10 +88,7 @@ class CountedPredictions:
         return usual_way(self.counts.elements())
 
     def share(self, way: str) -> float:
-        return self.counts[way] / self.count
-
-
-AnyPredictions = Predictions | CountedPredictions
+        return self.counts[way] / max(self.count, 1)
 
 
 def timing_doubt(x: Timing, y: Timing, rate_hz: float) -> TimingDoubt:
@@ -258,7 +227,10 @@ def predict_along(
             both = (wave[part] if less is None else _less(wave[part], less[part], good[part]) for wave in (x, y))
             own, other = (residuals(wave, good[part]) for wave in both)
             found += [] if own is None or other is None else [compare(own, other, doubt)]
-    return Predictions(tuple(found), doubt)
+    ways = [prediction.way for prediction in found]
+    reasons = Counter(why_no_way(prediction, doubt) or "the answer changes within the stretch" for prediction in found)
+    reason = reasons.most_common(1)[0][0] if found else "it needs a longer stretch of good signal"
+    return Predictions(Counter(ways), reason if usual_way(ways) == NO_WAY else "")
 
 
 def usual_way(ways: Iterable[str], none: str = NO_WAY) -> str:

@@ -58,7 +58,8 @@ def _whitening_taps(steps: FloatArray) -> FloatArray:
     spectra = np.abs(fft.rfft(_segments(steps) * np.hanning(_SEGMENT)[:, None], axis=1))
     sizes = np.median(spectra.mean(axis=2), axis=0)
     passed = np.interp(fft.rfftfreq(_SEGMENT, 1 / GRID_HZ), _QRS_HZ, (0, 1, 1, 0))
-    gains = passed / (sizes + 0.05 * sizes[passed > 0].max() + 1e-300)
+    # The steps have a size of about 1, but their median is 0 if most of them lie in a gap.
+    gains = passed / (sizes + 0.05 * sizes[passed > 0].max() + 1e-9)
     return np.roll(fft.irfft(gains, _SEGMENT), _SEGMENT // 2) * np.hanning(_SEGMENT)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from breathsync.dsp.arrays import FloatArray, standardised, true_runs
 from breathsync.dsp.blas import MapFunction
 from breathsync.dsp.direction.embedding import Embedding, choose_embedding
-from breathsync.dsp.direction.granger import AnyPredictions
+from breathsync.dsp.direction.granger import Predictions
 from breathsync.dsp.direction.mcr import FULL_LOCK_GAMMA, recurrence_plot
 from breathsync.dsp.direction.phase_model import PhaseCoupling, phase_coupling
 from breathsync.dsp.direction.twins import TwinTest, twin_test
@@ -48,7 +48,7 @@ class PairInput:
     rate_hz: float
     start_s: float
     band_hz: tuple[float, float]
-    predictions: AnyPredictions
+    predictions: Predictions
     """It needs the signals' timing, and no filter, so whoever reads them works it out."""
     events_s: FloatArray | None = None
     """The beats or peaks whose intervals are one of the series."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from breathsync.dsp.arrays import counted_median
-from breathsync.dsp.direction.granger import CountedPredictions, usual_way
+from breathsync.dsp.direction.granger import Predictions, usual_way
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP, RR
 from breathsync.dsp.measures import added_measures
@@ -109,14 +109,14 @@ class PairTally:
         }
 
 
-def counted_predictions(pair: Mapping[str, Any]) -> CountedPredictions | None:
+def counted_predictions(pair: Mapping[str, Any]) -> Predictions | None:
     """Take a pair's entry in the summary. Return None if none of its windows was tested for a direction."""
     if not (counts := pair.get("directions")):
         return None
     reasons = pair["direction_reasons"]
     reason = max(reasons, key=reasons.get, default="the answer changes with time")
     ways = Counter({way: counts.get(name, 0) for way, name in WAY_NAMES.items()})
-    return CountedPredictions(ways, reason if pair["direction"] == UNDETERMINED else "")
+    return Predictions(ways, reason if pair["direction"] == UNDETERMINED else "")
 
 
 def _deepest(paced: PacedResults, pair: str) -> dict[str, Any]:

@@ -11,7 +11,9 @@ from breathsync.dsp.direction.granger import (
     NO_WAY,
     Timing,
     TimingDoubt,
+    compare,
     predict_along,
+    residuals,
     timing_doubt,
     usual_way,
 )
@@ -49,8 +51,11 @@ def test_the_driver_is_found_or_the_reason_is_given(x, y, way, reason):
 
 
 def test_units_offsets_and_signs_change_nothing():
-    usual, scaled = along(X, Y + np.roll(X, 5)), along(4e4 - 3 * X, 1e-6 * (Y + np.roll(X, 5)))
-    np.testing.assert_allclose(*([one.forward_gain for one in found.windows] for found in (usual, scaled)), rtol=1e-6)
+    usual, scaled = (
+        compare(*(residuals(signal[:1350], GOOD[:1350]) for signal in pair), TimingDoubt())
+        for pair in ((X, Y + np.roll(X, 5)), (4e4 - 3 * X, 1e-6 * (Y + np.roll(X, 5))))
+    )
+    assert scaled.forward_gain == pytest.approx(usual.forward_gain, rel=1e-6) != 0
 
 
 def test_a_late_radio_is_not_taken_for_the_follower():
