@@ -23,7 +23,7 @@ from breathsync.stream.recording.edits import Edit, Edits, EventEdit, MarkBad
 from breathsync.stream.recording.recording import Place, Recording
 from breathsync.stream.review.parts import Layout, Part, WaveCollector, layout_of, part_of
 
-_USUAL_PART_S = 60
+_USUAL_PART_S = 120
 _BEFORE_EDIT_S, _LEAD_IN_S = 1, 0.1
 _MOST_SERIES_COPIES = 4000  # A checkpoint takes about 0.1 MB for each series, and as much as two more for itself.
 _VERSIONS = itertools.count(1)

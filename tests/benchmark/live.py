@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import os
 import tempfile
 import time
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import numpy as np
 import psutil
 import pylsl
 
+from benchmark.beside_release import RELEASE, released_python
 from breathsync.dsp.models.subject import MONTAGE, Subject
 from breathsync.dsp.stages.beat_ledger import FINAL_AFTER_S
 from breathsync.stream.core.events import Channel, Samples
@@ -25,7 +27,7 @@ from validation.browser import Running, chromium
 from validation.section import Section
 
 _RATE_HZ, _CHUNK = 2000, 40
-_FILL_S, _MEASURED_S = 840, 120
+_FILL_S, _MEASURED_S = 840, 60
 _MOST_AHEAD_S = 4
 _WATCH = """() => {
   const plot = document.querySelector("#panel-ecg .plot").plot, source = plot.renderers[0].data_source
@@ -71,7 +73,13 @@ def _lost(folder: Path, sent: int) -> int:
     ).count("gap")
 
 
-def _load(electrodes: int, *, with_page: bool, bands: bool = False) -> Load:
+def _start(folder: Path, command: str, *, released: bool) -> Running:
+    if released:
+        return Running(folder, command, {**os.environ, "PYTHONPATH": ""}, released_python())
+    return Running(folder, command)
+
+
+def _load(electrodes: int, *, with_page: bool, bands: bool = False, released: bool = False) -> Load:
     simulation = Simulation(Subject(), _FILL_S + _MEASURED_S + 30, follow=SWEEP.phase, amplifier_hz=_RATE_HZ)
     header = simulation.streams[1].header
     more = [Channel(f"E{number}", "EEG") for number in range(len(MONTAGE), electrodes)]
@@ -80,7 +88,7 @@ def _load(electrodes: int, *, with_page: bool, bands: bool = False) -> Load:
         out, outlet = Path(place) / "out", open_outlet(header, "benchmark")
         options = "--port 0 --no-browser" if with_page else "--headless"
         options += " --eeg-bands all" * bands
-        monitor = Running(Path(place), f"monitor --local --out out {options}")
+        monitor = _start(Path(place), f"monitor --local --out out {options}", released=released)
         stack.callback(monitor.process.kill)
         process, chunks, pushes = psutil.Process(monitor.process.pid), _chunks(simulation, electrodes), []
         if with_page:
@@ -102,7 +110,7 @@ def _load(electrodes: int, *, with_page: bool, bands: bool = False) -> Load:
             ahead = reached_s > _analysed_s(out) + _MOST_AHEAD_S
             push(0.02 if ahead else 0.5, paced=ahead)
         push(10, paced=True)
-        if with_page:
+        if watching := with_page and not released:
             page.evaluate(_WATCH)
         pushes.clear()
         began, used_s = time.monotonic(), sum(process.cpu_times()[:2])
@@ -111,7 +119,7 @@ def _load(electrodes: int, *, with_page: bool, bands: bool = False) -> Load:
         memory_mb, measured = process.memory_info().rss / 1e6, np.array(pushes)
         push(1, paced=True)
         delays_s = np.empty(0)
-        if with_page:
+        if watching:
             drawn = np.array(page.evaluate("drawn"))
             # The page shows one sample in 4 ms.
             delays_s = drawn[drawn[:, 1].searchsorted(measured[:, 1] - 0.004), 0] - measured[:, 0]
@@ -132,8 +140,9 @@ def measure(_: Path, section: Section) -> None:
         the machine, but their time is not counted."""
     )
     configure(local=True)
-    with tempfile.TemporaryDirectory() as place:  # Compiling would count towards the first run's memory.
-        Running(Path(place), "demo --headless --duration 3").process.wait()
+    for released in (False, True):  # Compiling would count towards the first run's memory.
+        with tempfile.TemporaryDirectory() as place:
+            _start(Path(place), "demo --headless --duration 3", released=released).process.wait()
     plain, paged, wide = _load(19, with_page=False), _load(19, with_page=True), _load(256, with_page=False)
     banded = _load(19, with_page=True, bands=True)
     rows = [
@@ -158,6 +167,11 @@ def measure(_: Path, section: Section) -> None:
         )
     ]
     section.table(["Run", "Of one core", "Memory", "Samples lost", "Target"], rows)
+    old_share = _load(19, with_page=True, released=True).core_share
+    gain = section.judged(f"{old_share / paged.core_share:.1f}×", old_share >= 1.3 * paged.core_share)
+    section.say(
+        f"With a page, the release of commit {RELEASE} takes {old_share:.1%}, or {gain} as much (target: 1.3×)."
+    )
     usual_ms, late_ms = np.percentile(1000 * paged.delays_s, (50, 95))
     section.say(
         f"""From a chunk's push to the ECG plot's repaint with its last sample: median {usual_ms:.0f} ms, and 95% within

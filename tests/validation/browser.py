@@ -34,10 +34,16 @@ def chromium(environment: Mapping[str, str] | None = None, *, heard: bool = Fals
 
 
 class Running:
-    def __init__(self, folder: Path, command: str, environment: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        command: str,
+        environment: Mapping[str, str] | None = None,
+        python: Path | str = sys.executable,
+    ) -> None:
         self._log = folder / f"{command.split()[0]}-{time.monotonic_ns()}.log"
         with self._log.open("w") as log:
-            program = [sys.executable, "-m", "breathsync.tools.cli", *command.split()]
+            program = [python, "-m", "breathsync.tools.cli", *command.split()]
             self.process = subprocess.Popen(program, cwd=folder, stdout=log, stderr=log, env=environment)
 
     def __enter__(self) -> "Running":
