@@ -88,7 +88,7 @@ class AnalysisSettings:
     """With fewer than are offered, no p-value could be small enough for an epoch."""
     alpha: Annotated[float, Limits(1e-6, 0.5)] = 0.05
     refresh_s: Annotated[int, Limits(1, 600)] = 10
-    """How often the band, the surrogates and MCR are renewed."""
+    """How often the band and the surrogates are renewed."""
     mcr_window_s: Annotated[int, Limits(10, 1800)] = 270
     mcr_dimension: Annotated[int, Limits(1, 10)] = 3
     recurrence_rate: Annotated[float, Limits(0.001, 0.5)] = 0.1

@@ -45,7 +45,7 @@ class PairAnalysis:
         block = PairBlock(breathing, other, good, absent, failures)
         for declared, measure in self.measures.items():
             try:
-                block.results[declared] = measure.take(block)
+                block.results[declared] = measure.measure_block(block)
             except Exception as error:
                 block.results[declared] = [block.failed(measure.name, error)] * len(good)
         return block
@@ -79,5 +79,5 @@ class PairAnalysis:
             family=self.pair.family,
             band=self.pair.band,
             past={measure: Past(self._names[measure], trail.rows) for measure, trail in self._past.items()},
-            details={declared: measure.details() for declared, measure in self.measures.items()},
+            details={declared: measure.figure_details() for declared, measure in self.measures.items()},
         )

@@ -98,7 +98,7 @@ class Windowing:
         reasons = [warming_up if end_s < self._start_s + self._settings.window_s else unsettled for end_s in ends_s]
         for own in self._pairs:
             for measure in own.measures.values():
-                findings.epochs += [epoch for _, epoch in measure.epochs(range(now_s, now_s + 1), [unsettled])]
+                findings.epochs += [epoch for _, epoch in measure.ended_epochs(range(now_s, now_s + 1), [unsettled])]
             results, no_shares = dict.fromkeys(own.measures, reasons), [None] * len(ends_s)
             if ends_s:
                 findings.blocks.append(
@@ -132,7 +132,7 @@ class Windowing:
         ended = []
         for own, block in zip(self._pairs, blocks, strict=True):
             for declared, measure in own.measures.items():
-                ended += measure.epochs(ends_s, block.results[declared])
+                ended += measure.ended_epochs(ends_s, block.results[declared])
             windows = own.windows(block, followed_shares)
             if ends_s[-1] > self._start_s:
                 self._found.blocks.append(windows.part(slice(max(self._start_s + 1 - ends_s[0], 0), None)))
@@ -144,4 +144,4 @@ class Windowing:
                 (own, block) for own, block in zip(self._pairs, blocks, strict=True) if own.pair.family == family
             ]
             for declared in members[0][0].measures:
-                declared.correct([(own.measures[declared], block.results[declared]) for own, block in members])
+                declared.correct_family([(own.measures[declared], block.results[declared]) for own, block in members])

@@ -88,7 +88,7 @@ class Mcr(Measure[Coupling]):
         both = zip(block.long_absent, block.results[Gamma], strict=True)
         return [absent or (gamma if isinstance(gamma, Absent) else None) for absent, gamma in both]
 
-    def _result(self, block: PairBlock, at: int) -> Coupling | Absent:
+    def _measure_window(self, block: PairBlock, at: int) -> Coupling | Absent:
         return block.breathing.shared(_DirectionTest, at).test(block)
 
 

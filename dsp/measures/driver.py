@@ -71,7 +71,7 @@ class Driver(Measure[Conclusion]):
             return [Absent(NOT_MEASURED)] * len(block.absent)
         return [long or short for long, short in zip(block.long_absent, block.absent, strict=True)]
 
-    def _result(self, block: PairBlock, at: int) -> Conclusion | Absent:
+    def _measure_window(self, block: PairBlock, at: int) -> Conclusion | Absent:
         breathing = block.breathing.shared(_breathing_residuals, at)
         other = _residuals(block.other, at, self.settings.mcr_window_s)
         if breathing is None or other is None:

@@ -86,7 +86,7 @@ class Gamma(Measure[Synchrony]):
     def for_pair(cls, pair: Pair, settings: AnalysisSettings) -> "Gamma":
         return cls(pair, settings)
 
-    def take(self, block: PairBlock) -> list[Synchrony | Absent]:
+    def measure_block(self, block: PairBlock) -> list[Synchrony | Absent]:
         results: list[Synchrony | Absent] = []
         self._nulls = [None] * len(block.absent)
         tunings = [absent or tuning for absent, tuning in zip(block.absent, block.breathing.tunings, strict=True)]
@@ -100,7 +100,7 @@ class Gamma(Measure[Synchrony]):
         return results
 
     @classmethod
-    def correct(cls, family: Sequence[tuple["Gamma", list[Any]]]) -> None:
+    def correct_family(cls, family: Sequence[tuple["Gamma", list[Any]]]) -> None:
         """Windows in which the same channels have the same nulls are corrected together."""
         columns = [
             [id(null) if isinstance(result, Synchrony) else 0 for null, result in zip(own._nulls, results, strict=True)]
@@ -117,7 +117,7 @@ class Gamma(Measure[Synchrony]):
                 for at, p_value in enumerate(column, first):
                     results[at] = results[at].corrected(p_value)
 
-    def epochs(self, ends_s: range, results: Sequence[Synchrony | Absent]) -> list[tuple[int, Epoch]]:
+    def ended_epochs(self, ends_s: range, results: Sequence[Synchrony | Absent]) -> list[tuple[int, Epoch]]:
         ended = []
         for end_s, result in zip(ends_s, results, strict=True):
             if isinstance(result, Absent):
@@ -131,7 +131,7 @@ class Gamma(Measure[Synchrony]):
         self._has_result = isinstance(results[-1], Synchrony)
         return ended
 
-    def details(self) -> GammaDetails:
+    def figure_details(self) -> GammaDetails:
         test = self._test
         return GammaDetails(
             epoch=self._finder.current,

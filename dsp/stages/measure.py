@@ -155,7 +155,7 @@ class Measure(Generic[Result]):
     every_s: ClassVar[int] = 1
     reason_column: ClassVar[str] = ""
     """A built-in measure declares its own reason among its fields."""
-    _held: Result | Absent | None = None
+    _repeated_result: Result | Absent | None = None
 
     def __init__(self, pair: Pair, settings: AnalysisSettings) -> None:
         self.pair, self.settings = pair, settings
@@ -171,36 +171,36 @@ class Measure(Generic[Result]):
         """Return this pair's instance, or None to leave the pair out. Single beats are no series to measure."""
         return None if pair.beats else cls(pair, settings)
 
-    def take(self, block: PairBlock) -> list[Result | Absent]:
+    def measure_block(self, block: PairBlock) -> list[Result | Absent]:
         """Return a result for each window. This is the one adapter from blocks to a measure of single windows."""
         results: list[Result | Absent] = []
         for at, (end_s, absent) in enumerate(zip(block.ends_s, self._absences(block), strict=True)):
             if absent:
-                self._held = None
-            elif self._held is None or end_s % self.every_s == 0:
+                self._repeated_result = None
+            elif self._repeated_result is None or end_s % self.every_s == 0:
                 try:
-                    self._held = self._result(block, at)
+                    self._repeated_result = self._measure_window(block, at)
                 except Exception as error:
-                    self._held = block.failed(self.name, error)
-            results.append(absent or self._held or Absent(""))
+                    self._repeated_result = block.failed(self.name, error)
+            results.append(absent or self._repeated_result or Absent(""))
         return results
 
     def _absences(self, block: PairBlock) -> Sequence[Absent | None]:
         return block.absent
 
-    def _result(self, block: PairBlock, at: int) -> Result | Absent:
+    def _measure_window(self, block: PairBlock, at: int) -> Result | Absent:
         result: Any = self.update(PairWindow(block, at))
         return result if isinstance(result, Absent) else self._checked(result)
 
     @classmethod
-    def correct(cls, family: Sequence[tuple[Self, list[Any]]]) -> None:
+    def correct_family(cls, family: Sequence[tuple[Self, list[Any]]]) -> None:
         """Change these instances' results of one block, to allow for testing so many channels at once."""
 
-    def epochs(self, ends_s: range, results: Sequence[Result | Absent]) -> list[tuple[int, Epoch]]:
+    def ended_epochs(self, ends_s: range, results: Sequence[Result | Absent]) -> list[tuple[int, Epoch]]:
         """Take a block's final results. Return the epochs that they end, each after the window that ends it."""
         return []
 
-    def details(self) -> Any:
+    def figure_details(self) -> Any:
         """Return what this measure's own figures need besides its fields."""
 
     def _checked(self, values: Any) -> Any:

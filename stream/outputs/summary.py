@@ -85,6 +85,13 @@ class PairTally:
                 self.directions[conclusion.direction] += len(places)
                 self.undirected[conclusion.reason] += len(places) if conclusion.reason else 0
 
+    def extend(self, later: "PairTally") -> None:
+        for name, more in vars(later).items():
+            if isinstance(more, dict):
+                getattr(self, name).update(more)
+            else:
+                setattr(self, name, getattr(self, name) + more)
+
     @property
     def absence(self) -> Absent:
         return Absent(reason := main_reason(self.reasons), channel=self.channels[reason])

@@ -1,6 +1,7 @@
 """The result tables and the summary, written as the findings come: into a folder, or into memory."""
 
 import itertools
+import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -37,6 +38,32 @@ class Outcome:
     """Why a pair never had a γ, for each such pair."""
 
 
+def _window_columns(analysis: Analysis) -> list[str]:
+    fields = fields_of(analysis.pipeline.windowing.measures, Output.TABLE)
+    return list(dict.fromkeys([*COLUMNS["windows"].split(), *(field.name for field in fields)]))
+
+
+def _window_text(findings: Findings, columns: Sequence[str], tallies: defaultdict[str, PairTally]) -> str:
+    """Return these findings' lines of `windows.csv`, and count them in `tallies`."""
+    lines: list[str] = []
+    for pairs in findings.side_by_side:
+        for windows in pairs:
+            tallies[windows.pair].add(windows)
+        by_time = zip(*(rows.window_lines(windows, columns) for windows in pairs), strict=True)
+        lines += itertools.chain.from_iterable(by_time)
+    return "\r\n".join([*lines, ""])
+
+
+class Packed:
+    """Findings that wait for `Tables`. Their windows are kept as compressed lines, since objects would fill memory."""
+
+    def __init__(self, findings: Findings, analysis: Analysis) -> None:
+        self.tallies: defaultdict[str, PairTally] = defaultdict(PairTally)
+        self.windows = zlib.compress(_window_text(findings, _window_columns(analysis), self.tallies).encode(), 1)
+        self.others = Findings()
+        self.others.extend(replace(findings, blocks=[], rates=[]))
+
+
 class Tables(Sink):
     """Writes each table's rows as they become final, and the rest at the end."""
 
@@ -53,9 +80,7 @@ class Tables(Sink):
 
     def open(self, analysis: Analysis) -> None:
         self._columns = {name: columns.split() for name, columns in COLUMNS.items()}
-        known = self._columns["windows"]
-        fields = fields_of(analysis.pipeline.windowing.measures, Output.TABLE)
-        known += [field.name for field in fields if field.name not in known]
+        self._columns["windows"] = _window_columns(analysis)
         self._files = TableFiles(self.folder, COLUMNS, live=self._live)
         self._told_of_error = False
         for name, columns in self._columns.items():
@@ -96,15 +121,18 @@ class Tables(Sink):
         copies.close(as_json(self.outcome.summary))
         self.outcome.summary["warnings"] += copies.notes
 
+    def take_packed(self, packed: Packed, analysis: Analysis) -> None:
+        self._files.add("windows", zlib.decompress(packed.windows).decode())
+        for pair, tally in packed.tallies.items():
+            self._tallies[pair].extend(tally)
+        self.take(packed.others, analysis)
+
     def take(self, findings: Findings, analysis: Analysis) -> None:
         if not any(vars(findings).values()):
             return
         self._alerts.update(alert.alert.kind for alert in findings.alerts if alert.state is Change.RAISED)
-        for pairs in findings.side_by_side:
-            for windows in pairs:
-                self._tallies[windows.pair].add(windows)
-            by_time = zip(*(rows.window_lines(windows, self._columns["windows"]) for windows in pairs), strict=True)
-            self._files.add("windows", "\r\n".join(itertools.chain.from_iterable(by_time)) + "\r\n")
+        if findings.blocks:
+            self._files.add("windows", _window_text(findings, self._columns["windows"], self._tallies))
         for epoch in findings.epochs:
             self._tallies[epoch.pair].epochs += 1
             self._tallies[epoch.pair].epochs_s += epoch.end_s - epoch.start_s

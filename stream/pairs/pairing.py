@@ -136,6 +136,8 @@ def _breathing(trace: Trace) -> Rhythm:
         return rhythm
     # The trace is already upright and on time.
     grid = _analysed(trace, RESP, sensor=replace(sensor_of(trace.label) or BELT, falls=False, lag_s=0.0))
+    if not np.isfinite(grid.wave).any():
+        return rhythm
     filled = np.interp(trace.times_s, grid.times_s, grid.wave)
     mended = replace(trace, values=np.where(grid.clear(BREATHING, trace.times_s), trace.values, filled))
     holes = [(first, end) for first, end in true_runs(np.isnan(grid.wave)).tolist() if first and end < len(grid.wave)]

@@ -141,7 +141,7 @@ class _Cursor:
         self._blocks = iter(track.blocks_near(from_s) if track.blocks_near and from_s else track.blocks())
         self._stamps = self._arrivals = np.empty(0)
         self._values: NDArray[Any] = np.empty(0)
-        self._newest_s = -math.inf
+        self._newest_s = self._taken_s = -math.inf
         for time_s in np.arange(from_s, 0, -_SKIPPED_AT_ONCE_S)[::-1].tolist():
             self.take(time_s)
 
@@ -153,7 +153,7 @@ class _Cursor:
     def flows_until_s(self, from_s: float, goal_s: float) -> float:
         """Return how far towards the goal samples keep arriving, as far as the block at hand shows."""
         arrivals = self._arrivals[: self._arrivals.searchsorted(goal_s) + 1]
-        if not len(arrivals) or arrivals[0] - from_s > _FLOWING_S / 2:
+        if not len(arrivals) or arrivals[0] - self._taken_s > _FLOWING_S:
             return from_s
         waits = np.flatnonzero(arrivals[1:] - arrivals[:-1] > _FLOWING_S)
         return float(arrivals[waits[0] if len(waits) else -1])
@@ -162,6 +162,7 @@ class _Cursor:
         parts = []
         while True:
             if count := int(self._arrivals.searchsorted(before_s)):
+                self._taken_s = float(self._arrivals[count - 1])
                 parts.append((self._stamps[:count], self._values[:count]))
                 self._stamps, self._values, self._arrivals = (
                     array[count:] for array in (self._stamps, self._values, self._arrivals)
@@ -251,7 +252,7 @@ class TrackRecording(Recording):
                     if next_s - step * step_s > _LONGEST_WAIT_S:
                         step = min(math.floor(next_s / step_s), last) - 2
                 if goal and goal() > step * step_s:
-                    goal_s = min(goal(), last * step_s, *(cursor.next_s for cursor in markers))
+                    goal_s = min(goal(), last * step_s, *(cursor.next_s - step_s for cursor in markers))
                     for cursor in signals:
                         goal_s = min(goal_s, cursor.flows_until_s(step * step_s, goal_s))
                     step = max(step, math.floor(goal_s / step_s + 1e-6) - 1)

@@ -18,6 +18,7 @@ from breathsync.dsp.stages.findings import HEARTBEAT_PAIR, HRV_PAIR, MEASURED, F
 from breathsync.dsp.whole.paced_results import PlayedBlock
 from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.analysis.condition_log import ConditionLog
+from breathsync.stream.outputs.tables import Packed
 from breathsync.stream.recording.recording import Place
 from breathsync.stream.ward.bed.history import TREND_STEP_S
 
@@ -88,7 +89,7 @@ class Part:
     end_s: float
     checkpoint: tuple[Analysis, Place]
     """The analysis at the part's end. Only copies of it are run."""
-    findings: Findings
+    findings: Packed
     """What had been made final by then."""
     waves: Mapping[str, Wave]
     outline: Findings
@@ -118,7 +119,7 @@ def part_of(
     layout: Layout,
     *,
     checkpoint: tuple[Analysis, Place],
-    findings: Findings,
+    findings: Packed,
     waves: Mapping[str, Wave],
 ) -> Part:
     """`found` is `findings` and, in the last part, what the recording's end adds to them."""

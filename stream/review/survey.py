@@ -19,6 +19,7 @@ from breathsync.dsp.stages.findings import Findings
 from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.analysis.playing import Playhead
 from breathsync.stream.core.errors import InputError
+from breathsync.stream.outputs.tables import Packed
 from breathsync.stream.recording.edits import Edit, Edits, EventEdit, MarkBad
 from breathsync.stream.recording.recording import Place, Recording
 from breathsync.stream.review.parts import Layout, Part, WaveCollector, layout_of, part_of
@@ -178,8 +179,7 @@ class Survey:
             found.extend(step or Findings())
             collector.look()
         waves = collector.waves() if new else state.parts[number].waves
-        checkpoint, findings = _copied(analysis, playhead.place), Findings()
-        findings.extend(found)
+        checkpoint, findings = _copied(analysis, playhead.place), Packed(found, analysis)
         for rest in analysis.finish() if last else ():
             found.extend(rest)
         layout = layout_of(analysis)
