@@ -241,3 +241,14 @@ def test_a_study_compares_a_users_measure_as_it_does_ours(programs, tmp_path):
     }
     assert p_values["resp~hrv"] <= 0.05 < p_values["resp~eeg:O1"]
     assert "median best_r" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_measure_may_give_its_own_state_any_usual_name(arrays):
+    class Keeping(Spread):
+        def __init__(self, pair, settings):
+            super().__init__(pair, settings)
+            self.epochs, self.details, self.take, self.correct, self._result, self._held = [], [], [], [], [], []
+
+    tables = [breathsync.analyze(arrays, RATE_HZ, measures=[own]).tables["windows"] for own in (Spread, Keeping)]
+    assert tables[0]["sd"].notna().any()
+    assert tables[0].equals(tables[1])

@@ -165,3 +165,9 @@ def test_pair_and_a_session_give_one_gamma_and_leave_out_the_same_noise(programs
     (block,) = (row for row in table(tmp_path / "session", "protocol_pairs") if row["pair"] == "resp~hrv")
     assert found["gamma"] == pytest.approx(float(block["gamma"]), abs=0.03)
     assert (found["gamma_p_value"], found["gamma_null"]) == (float(block["p_value"]), block["null"])
+
+
+def test_a_flat_belt_is_called_constant(programs, tmp_path):
+    rows = np.column_stack((np.ones(6000), np.sin(0.13 * np.arange(6000))))
+    np.savetxt(tmp_path / "flat.csv", rows, delimiter=",", header="Chest,b", comments="")
+    assert '"Chest" is constant' in programs.run("pair", "flat.csv", "Chest", "b", "--rate", 10, status=2)
