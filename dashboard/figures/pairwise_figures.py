@@ -16,7 +16,7 @@ _SHOWN_MODES = 6
 
 def _modes_plot(measures: PairMeasures, spells: SpellSearch) -> Plot:
     source = measures.source
-    middle, count = len(spells.phase) // 2, round(min(20 * measures.lag, len(spells.phase)) / 2)
+    middle, count = len(spells.phase) // 2, int(min(20 * measures.lag, len(spells.phase))) // 2
     times_s = source.start_s + np.arange(middle - count, middle + count) / source.rate_hz
     shown = spells.modes[: max(_SHOWN_MODES, spells.chosen_mode + 1), middle - count : middle + count]
     layers = []

@@ -141,7 +141,8 @@ def _direction(measures: PairMeasures) -> Chapter:
     finding = f"By prediction: {_predicted(predictions, measures.source.names)}"
     if predictions.way != NO_WAY:
         share = predictions.share(predictions.way)
-        finding += f", in {share:.0%} of windows. That is consistent with a drive, and no proof of one"
+        tested = counted(predictions.count, "tested window")
+        finding += f", in {share:.0%} of {tested}. That is consistent with a drive, and no proof of one"
     finding += "."
     start_s, end_s = measures.recurrence_span_s
     detail = (

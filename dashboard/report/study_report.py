@@ -71,6 +71,8 @@ def _p(value: float, equals: str = "") -> str:
 
 
 def _figure(value: float, sign: str = "") -> str:
+    if 0 < abs(value) < 0.1:  # A user's measure may be of any size.
+        return f"{value:{sign}#.2g}"
     return f"{value:{sign}z.{0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2}f}"
 
 
@@ -135,6 +137,8 @@ class _Contrast:
             named = "; ".join(
                 f"{_title(row)} {_difference(row)}, p {_p(row['p_corrected'], '= ')}" for row in differing[:_MOST_NAMED]
             )
+            if len(differing) > _MOST_NAMED:
+                named += f"; and {len(differing) - _MOST_NAMED} more"
             verb = "differs" if len(differing) == 1 else "differ"
             return (
                 f"{len(differing)} of {counted(len(tested), 'measure')} {verb}",

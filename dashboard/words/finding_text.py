@@ -162,12 +162,13 @@ def direction(outcome: Outcome, pair: str) -> Finding | None:
     title = pair_title(pair, outcome.whole.view)
     if not (found := counted_predictions(outcome.summary["pairs"].get(pair, {}))):
         return None
+    tested = counted(found.count, "tested window")
     if found.way in _DIRECTIONS:
         answer, grounds = _DIRECTIONS[found.way]
-        text = f"{grounds} in {found.share(found.way):.0%} of windows, as with a drive, or with mixing that comes late."
+        text = f"{grounds} in {found.share(found.way):.0%} of {tested}, as with a drive, or mixing that comes late."
         return Finding(f"{title}: {answer}.", text, positive=True)
     forward, backward = found.share(FORWARD), found.share(BACKWARD)
-    shares = f" Breathing predicted it in {forward:.0%} of windows, and the reverse in {backward:.0%}."
+    shares = f" Breathing predicted it in {forward:.0%} of {tested}, and the reverse in {backward:.0%}."
     return Finding(f"{title}: no direction.", f"No direction: {found.reason}.{shares if forward + backward else ''}")
 
 

@@ -197,11 +197,15 @@ def _holding_the_breaths(lead: Rhythm, end_s: float, band_hz: tuple[float, float
 
 
 def choose_band(rhythms: list[Rhythm], end_s: float, band_hz: tuple[float, float] | None) -> tuple[float, float]:
-    """Check the band, or take an octave either side of the strongest rhythm of the first wave."""
+    """Check the band, or take an octave either side of the first wave's breathing rate or strongest rhythm."""
     highest_hz = min(rhythm.trace.rate_hz for rhythm in rhythms) / 2
     if band_hz is None:
         lead = min(rhythms, key=lambda rhythm: (rhythm.events_s is not None, rhythm.is_amplitude))
-        centre_hz = _centre_hz(lead, end_s, highest_hz)
+        if lead.breaths_s is not None and len(lead.breaths_s) > LEAST_CYCLES:
+            # A pause or a sigh can outweigh the breaths in a spectrum.
+            centre_hz = 1 / float(np.median(np.diff(lead.breaths_s)))
+        else:
+            centre_hz = _centre_hz(lead, end_s, highest_hz)
         low_hz, high_hz = _holding_the_breaths(lead, end_s, (centre_hz / 2, 2 * centre_hz))
         return low_hz, min(high_hz, highest_hz)
     _refuse_fast_band(rhythms, band_hz)

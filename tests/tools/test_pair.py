@@ -11,6 +11,7 @@ from breathsync.stream.recording.placing import Marker
 from breathsync.stream.recording.stretch import parse_span
 from support.pages import flaws_at_each_size, open_report
 from support.programs import table
+from validation.nights import write_night
 from validation.runs import virtual_person
 
 
@@ -171,3 +172,10 @@ def test_a_flat_belt_is_called_constant(programs, tmp_path):
     rows = np.column_stack((np.ones(6000), np.sin(0.13 * np.arange(6000))))
     np.savetxt(tmp_path / "flat.csv", rows, delimiter=",", header="Chest,b", comments="")
     assert '"Chest" is constant' in programs.run("pair", "flat.csv", "Chest", "b", "--rate", 10, status=2)
+
+
+def test_a_breathing_pause_does_not_move_the_band_and_any_short_stretch_gets_its_report(programs, data, tmp_path):
+    write_night(data, tmp_path / "five.edf", 300)
+    assert "in the band 0.13" in programs.run("pair", "five.edf", "Resp", "ECG", "--out", "whole")
+    programs.run("pair", "five.edf", "Resp", "ECG", "--during", "0:180", "--band", "0.0525,0.446", "--out", "part")
+    assert (tmp_path / "part" / "report.html").exists()
