@@ -8,7 +8,7 @@ from breathsync.dashboard.words.number_text import BLANK
 from breathsync.dashboard.words.sentences import rate_source
 from breathsync.dsp.kinds import ECG, KINDS, RESP
 from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP
-from breathsync.dsp.stages.alert import NO_HEARTBEAT, PHYSIOLOGICAL
+from breathsync.dsp.stages.alert import NO_BREATH, NO_HEARTBEAT, PHYSIOLOGICAL
 from breathsync.dsp.stages.findings import DERIVED
 from breathsync.stream.ward.mqtt.messages import ActiveAlert, PairResult, ResultsMessage
 
@@ -32,7 +32,7 @@ def rates(results: ResultsMessage | None) -> list[RateCard]:
         (results.breathing_rate_per_min, results.breathing_reason or derived, KINDS.rivals(RESP)),
     ):
         own = [alert for alert in results.alerts if alert.signal in signals and alert.group == PHYSIOLOGICAL]
-        if any(alert.kind == "no_breath" for alert in own):
+        if any(alert.kind == NO_BREATH for alert in own):
             value, detail = None, "no breath"
         if any(alert.kind == NO_HEARTBEAT for alert in own):
             value, detail = None, "no heartbeat"

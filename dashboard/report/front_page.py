@@ -11,7 +11,7 @@ from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.finding_text import Finding
 from breathsync.dashboard.words.number_text import clock, counted, in_clock_time
 from breathsync.dsp.kinds import EEG, KINDS
-from breathsync.dsp.stages.alert import NO_HEARTBEAT
+from breathsync.dsp.stages.alert import NO_BREATH, NO_HEARTBEAT
 from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.sweep.decision import LOCKED, RESONANT, UNDECIDED
 from breathsync.stream.core.wording import Harm, harm_of
@@ -108,11 +108,14 @@ def facts(outcome: Outcome) -> list[tuple[str, str]]:
     rhythm = [*map(str, findings.not_sinus(view.not_sinus_s, view.second - view.start_s))]
     if losses := outcome.summary["alerts"].get(NO_HEARTBEAT):
         rhythm.insert(0, f"No heartbeat could be found in a live signal: {counted(losses, 'alert')}, in alerts.csv.")
+    pauses = outcome.summary["alerts"].get(NO_BREATH, 0)
+    stopped = f"{counted(pauses, 'long pause')}, in alerts.csv. A window or an epoch may run across one."
     return [
         ("Who", _who(outcome)),
         ("When", _when(outcome)),
         ("Protocol", _protocol(outcome)),
         *([("Heart rhythm", " ".join(rhythm))] if rhythm else []),
+        *([("Breathing", stopped)] if pauses else []),
         ("Can the data be trusted?", _trust(outcome)),
         ("Did the subject follow?", followed),
     ]

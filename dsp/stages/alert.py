@@ -27,6 +27,7 @@ class Change(StrEnum):
 
 
 TECHNICAL, PHYSIOLOGICAL = "technical", "physiological"
+NO_BREATH = "no_breath"
 NO_HEARTBEAT = "no_heartbeat"
 
 

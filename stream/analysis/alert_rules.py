@@ -13,7 +13,7 @@ from breathsync.dsp.heart.beat_lane import BeatLane
 from breathsync.dsp.kinds import KINDS, RESP
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.stages.absence import Absent, Reason
-from breathsync.dsp.stages.alert import NO_HEARTBEAT, PHYSIOLOGICAL, TECHNICAL, Alert, Priority
+from breathsync.dsp.stages.alert import NO_BREATH, NO_HEARTBEAT, PHYSIOLOGICAL, TECHNICAL, Alert, Priority
 from breathsync.dsp.stages.findings import Findings
 from breathsync.stream.analysis.alert_board import STALE, AlertBoard, Condition
 from breathsync.stream.settings.alert_limits import AlertLimits
@@ -187,7 +187,7 @@ class Rules:
         if limits.no_breath_s:
             still = None if rate is None else lane.is_still(now_s, limits.no_breath_s)
             # A pause goes on through a lost stream, unless that lasts long or the chest has moved since.
-            if ("no_breath", RESP) not in self.board.active and (
+            if (NO_BREATH, RESP) not in self.board.active and (
                 still is False or now_s > self._seen_still_s + LONGEST_DROP_S + limits.no_breath_s
             ):
                 self._seen_still_s = -math.inf
@@ -195,9 +195,7 @@ class Rules:
                 self._still_since_s = now_s - limits.no_breath_s - lane.lost_s(limits.no_breath_s)
             self._seen_still_s = now_s if still else self._seen_still_s
             text = f"No breath for {now_s - self._still_since_s} s." if still else ""
-            yield Condition(
-                _of_the_person("no_breath", RESP, Priority.HIGH, text), still, 1, limits.no_breathing_rate_s
-            )
+            yield Condition(_of_the_person(NO_BREATH, RESP, Priority.HIGH, text), still, 1, limits.no_breathing_rate_s)
         self._rested_s = now_s if resting else self._rested_s
         rippling = now_s < self._rested_s + _AFTER_REST_S and not lane.has_panted(now_s, _STILL_S)
         # A rate that the pacer asks for raises no alert. Fast breathing under a slow pacer still does.

@@ -5,7 +5,7 @@ from dataclasses import replace
 from breathsync.dsp.kinds import ECG, KINDS, RESP
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.stages.absence import Absent
-from breathsync.dsp.stages.alert import NO_HEARTBEAT
+from breathsync.dsp.stages.alert import NO_BREATH, NO_HEARTBEAT
 from breathsync.dsp.stages.findings import Window
 from breathsync.stream.analysis.snapshot import Link, Snapshot
 
@@ -39,7 +39,7 @@ def worst_fault(snapshot: Snapshot, role: str) -> Fault | None:
 
 
 def is_breathless(snapshot: Snapshot) -> bool:
-    return any(alert.kind == "no_breath" for alert in snapshot.alerts)
+    return any(alert.kind == NO_BREATH for alert in snapshot.alerts)
 
 
 def is_without_heartbeat(snapshot: Snapshot) -> bool:

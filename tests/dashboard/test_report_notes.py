@@ -20,6 +20,7 @@ from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.stream.recorder.recorder import Recorder
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from support.pages import open_report
+from validation.nights import write_night
 from validation.runs import virtual_person
 
 SWITCHES = [f"Biofeedback was turned {('on', 'off')[at % 2]} at {70 + at} s." for at in range(8)]
@@ -87,3 +88,8 @@ def test_so_is_one_that_hides_a_protocols_start(tmp_path):
 def test_a_notes_times_are_written_as_the_plots_write_them(template, values, told, shown):
     note = pickle.loads(pickle.dumps(Wording(template, *values, harm=Harm.LOSES)))
     assert (note, in_clock_time(note), harm_of(note)) == (told, shown, Harm.LOSES)
+
+
+def test_the_front_page_tells_of_a_pause_in_breathing(data, tmp_path):
+    night = write_night(data, tmp_path / "five.edf", 300)
+    assert "1 long pause, in alerts.csv" in breathsync.analyze(night.path).report.html
