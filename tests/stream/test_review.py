@@ -174,7 +174,7 @@ def test_an_edit_redoes_only_what_follows_it(path, monkeypatch):
         monkeypatch.setattr(Survey, "_analyse", lambda *given: done.append(given[2]) or analyse(*given))
         review.obey({"edit": BAD | {"start_s": 250, "end_s": 260}})
         settled(review)
-    assert done == [4, 5] and results(path.parent / "review") == straight(path)
+    assert done == [2] and results(path.parent / "review") == straight(path)
 
 
 def test_a_review_keeps_no_cache_and_deletes_only_what_an_earlier_release_kept(path, monkeypatch):
