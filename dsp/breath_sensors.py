@@ -37,10 +37,10 @@ class BreathSensor:
 
     def corrected(self, times_s: "FloatArray", values: "FloatArray") -> tuple["FloatArray", "FloatArray"]:
         """Return its samples on time, and rising on inhaling."""
-        # Rounded, or a sample that is due on a whole second could come just too late for it.
-        return (times_s - self.lag_s).round(7) if self.lag_s else times_s, -values.astype(
-            float
-        ) if self.falls else values
+        if self.lag_s:
+            # Rounded, or a sample that is due on a whole second could come just too late for it.
+            times_s = (times_s - self.lag_s).round(7)
+        return times_s, -values.astype(float) if self.falls else values
 
 
 BELT = BreathSensor(
