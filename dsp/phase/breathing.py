@@ -34,10 +34,10 @@ def momentary_rate_hz(times_s: FloatArray, onsets_s: FloatArray) -> FloatArray:
     return np.interp(times_s, (onsets_s[:-1] + lengths_s / 2)[sound], 1 / usual_s)
 
 
-def band_holding(band_hz: tuple[float, float], rates_hz: FloatArray) -> tuple[float, float]:
-    """Widen a band to hold nearly all of these rates, as a sweep needs."""
-    low_hz, high_hz = np.percentile(rates_hz, (2, 98)).tolist()
-    return min(band_hz[0], 0.8 * low_hz), max(band_hz[1], 1.25 * high_hz)
+def band_holding(rates_hz: FloatArray) -> tuple[float, float]:
+    """Return an octave either side of the median rate, widened to hold nearly all of the rates, as a sweep needs."""
+    low_hz, usual_hz, high_hz = np.percentile(rates_hz, (2, 50, 98)).tolist()
+    return min(usual_hz / 2, 0.8 * low_hz), max(2 * usual_hz, 1.25 * high_hz)
 
 
 def breathing_phase(times_s: FloatArray, wave: FloatArray, rates_hz: FloatArray) -> FloatArray:

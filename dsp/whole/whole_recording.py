@@ -129,8 +129,7 @@ class WholeRecording(SlowGrid):
             return Absent(f"They need {LEAST_CYCLES} breaths, and a minute and a half, with no long bad stretch.")
         if np.ptp(intervals_s[run]) <= 1e-4 * intervals_s[run][0]:
             return Absent("The beat intervals do not vary.")
-        usual_hz = float(np.median(rates_hz))
-        low_hz, high_hz = band_holding((usual_hz / 2, 2 * usual_hz), rates_hz)
+        low_hz, high_hz = band_holding(rates_hz)
         band_hz = low_hz, min(high_hz, 0.25 * SLOW_HZ)
         doubt = timing_doubt(self.view.timings[BREATHING], self.view.timings[self.view.heart_channel], SLOW_HZ)
         return PairInput(

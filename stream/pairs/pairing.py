@@ -36,7 +36,6 @@ from breathsync.stream.settings.channel_selection import ChannelSelection
 _SEARCHED_HZ = (0.05, 5.0)
 _SAMPLES_A_CYCLE = 10  # At the band's upper edge.
 _FASTEST_BREATHING_HZ = 2.0
-_MOST_OUTSIDE = 0.05  # Of the time.
 _FLAT_CYCLES = 3
 _LEAST_SINUS_S = 90
 _LONGEST_BRIDGE = 10  # Usual intervals.
@@ -187,15 +186,6 @@ def _centre_hz(rhythm: Rhythm, end_s: float, highest_hz: float) -> float:
     return strongest_hz(series, 4 * searched_hz[1], searched_hz)
 
 
-def _holding_the_breaths(lead: Rhythm, end_s: float, band_hz: tuple[float, float]) -> tuple[float, float]:
-    """Widen the band if a person's breathing often leaves it."""
-    if lead.breaths_s is None:
-        return band_hz
-    rates_hz = momentary_rate_hz(np.arange(end_s), lead.breaths_s)
-    outside = (rates_hz < band_hz[0]) | (rates_hz > band_hz[1])
-    return band_holding(band_hz, rates_hz) if outside.mean() > _MOST_OUTSIDE else band_hz
-
-
 def choose_band(rhythms: list[Rhythm], end_s: float, band_hz: tuple[float, float] | None) -> tuple[float, float]:
     """Check the band, or take an octave either side of the first wave's breathing rate or strongest rhythm."""
     highest_hz = min(rhythm.trace.rate_hz for rhythm in rhythms) / 2
@@ -203,10 +193,10 @@ def choose_band(rhythms: list[Rhythm], end_s: float, band_hz: tuple[float, float
         lead = min(rhythms, key=lambda rhythm: (rhythm.events_s is not None, rhythm.is_amplitude))
         if lead.breaths_s is not None and len(lead.breaths_s) > LEAST_CYCLES:
             # A pause or a sigh can outweigh the breaths in a spectrum.
-            centre_hz = 1 / float(np.median(np.diff(lead.breaths_s)))
+            low_hz, high_hz = band_holding(momentary_rate_hz(np.arange(end_s), lead.breaths_s))
         else:
             centre_hz = _centre_hz(lead, end_s, highest_hz)
-        low_hz, high_hz = _holding_the_breaths(lead, end_s, (centre_hz / 2, 2 * centre_hz))
+            low_hz, high_hz = centre_hz / 2, 2 * centre_hz
         return low_hz, min(high_hz, highest_hz)
     _refuse_fast_band(rhythms, band_hz)
     if math.sqrt(band_hz[0] * band_hz[1]) >= highest_hz:

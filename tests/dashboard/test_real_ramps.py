@@ -30,11 +30,17 @@ def test_the_spectrograms_line_reaches_the_slowest_breaths(ramps):
     assert 60 * np.nanmin(portrait.breathing_hz[first_ramp]) < 7.5
 
 
-@pytest.mark.parametrize(
-    ("name", "label", "widths"),
-    [("paced/marsh_0017.edf", "Resp", (6, 20)), ("cardiorespiratory/slow_breathing.edf", "Airflow", (3.99, 4.01))],
-)
-def test_the_band_of_pair_is_widened_only_for_breathing_that_leaves_it(data, name, label, widths):
-    (trace,) = read_channels(open_recording(data / name, selection=ChannelSelection()), [label])[0]
-    low_hz, high_hz = choose_band([as_rhythm(trace, "auto")], trace.times_s[-1], None)
-    assert widths[0] < high_hz / low_hz < widths[1]
+def band_of_pair_per_min(path, label):
+    (trace,) = read_channels(open_recording(path, selection=ChannelSelection()), [label])[0]
+    return 60 * np.array(choose_band([as_rhythm(trace, "auto")], trace.times_s[-1], None))
+
+
+@pytest.mark.parametrize("name", ["0005", "0017", "0037", "4909"])
+def test_the_band_of_pair_holds_both_ends_of_a_ramp(data, name):
+    slowest, fastest = band_of_pair_per_min(data / f"paced/marsh_{name}.edf", "Resp")
+    assert 4 < slowest < 7 and 33 < fastest < 45
+
+
+def test_the_band_of_pair_is_two_octaves_for_steady_breathing(data):
+    band = band_of_pair_per_min(data / "cardiorespiratory/slow_breathing.edf", "Airflow")
+    assert band == pytest.approx((3.0, 12.0), rel=0.03)
