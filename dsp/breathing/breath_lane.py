@@ -262,8 +262,15 @@ class BreathLane(WaveLane):
         if evidence.is_noise and not still:
             began = self.wave.fault not in (Fault.NOISY, Fault.NO_BREATHS)
             return Fault.NOISY, min(evidence.doubted_s + _NOISE_LEAD_S, _NOISE_REACH_S) if began else 1
-        if now_s - self._due_from_s > LONGEST_BREATH_S and (still or not self.undecided):
-            return Fault.NO_BREATHS, 1 if self.wave.fault is Fault.NO_BREATHS else LONGEST_BREATH_S - 10
+        return self._lack_of_breaths(now_s, still=bool(still))
+
+    def _lack_of_breaths(self, now_s: int, *, still: bool) -> tuple[Fault, float]:
+        """A pause has no phase, so it gets no weight in any window. A part of a very slow breath also looks still."""
+        waited_s, goes_on = now_s - self._due_from_s, self.wave.fault is Fault.NO_BREATHS
+        if waited_s > LONGEST_BREATH_S and (still or not self.undecided):
+            return Fault.NO_BREATHS, 1 if goes_on else LONGEST_BREATH_S - 10
+        if still and waited_s > max(_PAUSE_S, 1.5 * np.median(self.breaths.rows[-_RATE_BREATHS:, 1])):
+            return Fault.NO_BREATHS, 1 if goes_on else _PAUSE_S
         return FINE
 
     def close_second(self, now_s: int, findings: Findings) -> None:

@@ -39,6 +39,18 @@ def test_noise_of_any_colour_and_size_gives_an_alert_and_then_no_numbers(data, n
     assert wait_s <= 120 and with_rate <= 0.05 and with_gamma <= 0.05
 
 
+@pytest.mark.parametrize("pause_s", [25, 40])
+def test_a_pause_has_no_weight_in_any_window_and_is_no_breath(pause_s):
+    wave = np.where(TIMES_S < 100 + pause_s, paused(), np.roll(BREATHING, 25 * pause_s))
+    beats_s = np.cumsum(0.8 + 0.02 * np.random.default_rng(0).standard_normal(370))
+    tables = breathsync.analyze({"Resp": wave.repeat(10), "ECG": ecg(beats_s, 300)}, rate_hz=250).tables
+    (pause,) = tables["quality"].query("channel == 'resp'").itertuples()
+    assert pause.reason == "no breaths"
+    assert (pause.start_s, pause.end_s) == pytest.approx((100, 100 + pause_s), abs=3)
+    assert tables["windows"].query("time_s == 170")["clean_share"].max() < 1.03 - pause_s / 100
+    assert tables["breath_cycles"].eval("inhale_s + exhale_s").max() < 6
+
+
 def test_a_belt_that_is_put_back_on_gives_its_rate_again():
     wave = np.where(TIMES_S < 150, coloured_noise(len(TIMES_S), 25, 2, 1), BREATHING)
     seen = shown(Resp=Signal(wave, 25))
