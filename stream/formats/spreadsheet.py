@@ -26,7 +26,8 @@ def read_sheet(path: Path, options: ReadOptions) -> TrackRecording:
     from python_calamine import CalamineWorkbook
 
     with CalamineWorkbook.from_path(path) as book:
-        sheets = [found for name in book.sheet_names if (found := book.get_sheet_by_name(name)).height]
+        every_sheet = (book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names)
+        sheets = [sheet for sheet in every_sheet if sheet.height]
     sheet = max(sheets, key=lambda sheet: sheet.height, default=None)
 
     def lines() -> Iterator[Line]:
