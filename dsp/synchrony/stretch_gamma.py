@@ -1,6 +1,6 @@
 """One γ and its null for a whole stretch of two series at 5 Hz, by the filter and the surrogates of the windows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,8 @@ from breathsync.dsp.synchrony.rhythm_surrogates import (
 
 # A stretch has no history at other rates, so its Fourier surrogates lose their power sooner than a window's.
 _STEADY_GAMMA = 0.8
+_ONE_BAND = 1.5  # The fastest over the slowest rate that a band is held for.
+_SHORTEST_PIECE = 60 * SLOW_HZ
 
 
 def _history(series: FloatArray, part: slice, half_s: int) -> FloatArray:
@@ -35,6 +37,28 @@ def _history(series: FloatArray, part: slice, half_s: int) -> FloatArray:
 def phasors(series: FloatArray, part: slice, band: Band, half_s: int) -> ComplexArray:
     """Return exp(i·phase) of a part of a series, in a band."""
     return unit(analytic(_history(series, part, half_s), band, half_s, part.stop - part.start))
+
+
+def parts_for_one_band(rates_hz: FloatArray) -> list[slice]:
+    """Part a stretch where its rate has moved too far for one band, as in a sweep."""
+    pieces, first = [], 0
+    while first < len(rates_hz):
+        ahead = rates_hz[first : first + 3600 * SLOW_HZ]
+        count = int(np.sum(np.maximum.accumulate(ahead) <= _ONE_BAND * np.minimum.accumulate(ahead)))
+        end = first + max(count, _SHORTEST_PIECE)
+        pieces.append(slice(first, end if end + _SHORTEST_PIECE <= len(rates_hz) else len(rates_hz)))
+        first = pieces[-1].stop
+    return pieces
+
+
+def followed_phase(wave: FloatArray, rates_hz: FloatArray, band_at: Callable[[float], Band], half_s: int) -> FloatArray:
+    """Return breathing's unwrapped phase, with the band renewed wherever the rate has moved too far for it."""
+    known = np.isfinite(wave) & np.isfinite(rates_hz)
+    if known.sum() < 2:
+        return np.full(len(wave), np.nan)
+    parts = parts_for_one_band(rates_hz)
+    turns = [phasors(wave, part, band_at(float(np.median(rates_hz[part]))), half_s) for part in parts]
+    return np.where(known, np.unwrap(np.angle(np.concatenate(turns))), np.nan)
 
 
 class Piece:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from breathsync.dsp.arrays import BoolArray, FloatArray
+from breathsync.dsp.arrays import BoolArray
 from breathsync.dsp.measures.beat_gamma import LEAST_BEATS
 from breathsync.dsp.measures.rhythm_gamma import OUTSIDE_BAND, beats_problem, ratio_bands
 from breathsync.dsp.phase.bands import Ratio, bands_for, breathing_band
@@ -17,13 +17,10 @@ from breathsync.dsp.stages.breathing_phase import beyond_gamma
 from breathsync.dsp.stages.findings import HEARTBEAT_PAIR
 from breathsync.dsp.synchrony.heartbeat import BREATH_SHIFT, beat_gammas, beat_ratios, breath_shifts
 from breathsync.dsp.synchrony.null import Null, corrected_p_values
-from breathsync.dsp.synchrony.stretch_gamma import Piece, stretch_gammas
+from breathsync.dsp.synchrony.stretch_gamma import Piece, parts_for_one_band, stretch_gammas
 from breathsync.dsp.whole.whole_recording import WholeRecording
 
 LEAST_BREATHS = 8
-
-_ONE_BAND = 1.5  # The fastest over the slowest rate that a band is held for.
-_SHORTEST_PIECE = 60 * SLOW_HZ
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,18 +35,6 @@ class BlockGamma:
     clean_share: float
 
 
-def _pieces(rates_hz: FloatArray) -> list[slice]:
-    """Part a block where its rate has moved too far for one band, as in a sweep."""
-    pieces, first = [], 0
-    while first < len(rates_hz):
-        ahead = rates_hz[first : first + 3600 * SLOW_HZ]
-        count = int(np.sum(np.maximum.accumulate(ahead) <= _ONE_BAND * np.minimum.accumulate(ahead)))
-        end = first + max(count, _SHORTEST_PIECE)
-        pieces.append(slice(first, end if end + _SHORTEST_PIECE <= len(rates_hz) else len(rates_hz)))
-        first = pieces[-1].stop
-    return pieces
-
-
 def _ratios(pieces: Sequence[Piece], good: BoolArray, *, amplitude: bool) -> list[Ratio]:
     """Return those that can be sought wherever the series is good."""
     first, *others = (piece.bands for piece in pieces if good[piece.part].any())
@@ -59,7 +44,7 @@ def _ratios(pieces: Sequence[Piece], good: BoolArray, *, amplitude: bool) -> lis
 def _of_beats(
     whole: WholeRecording, part: slice, good: BoolArray, rate_hz: float
 ) -> tuple[Ratio, float, Null] | Absent:
-    times_s, phase = whole.times_s[part], whole.phase[part]
+    times_s, phase = whole.times_s[part], whole.beat_phase[part]
     known = np.flatnonzero(np.isfinite(phase))
     phase, steps = np.interp(np.arange(len(phase)), known, phase[known]), len(phase) - 1
     beats_s, intervals_s = whole.intervals.T
@@ -94,7 +79,7 @@ def block_gammas(whole: WholeRecording, spans_s: Sequence[tuple[float, float]]) 
     samples = max(int(inside.sum()), round(SLOW_HZ * sum(end_s - start_s for start_s, end_s in spans_s)) - 1, 1)
     if absent := _unclean("breathing", weights, samples):
         return dict.fromkeys(whole.view.pairs, absent)
-    if sum(map(len, onsets_s)) < LEAST_BREATHS or not len(lengths_s) or not np.isfinite(whole.phase[weights]).any():
+    if sum(map(len, onsets_s)) < LEAST_BREATHS or not len(lengths_s) or not np.isfinite(whole.rates_hz[weights]).any():
         return dict.fromkeys(whole.view.pairs, Absent(f"fewer than {LEAST_BREATHS} breaths"))
     rate_hz, (first, last) = 1 / usual_length_s(lengths_s), np.flatnonzero(inside)[[0, -1]].tolist()
     if absent := beyond_gamma(rate_hz):
@@ -103,7 +88,7 @@ def block_gammas(whole: WholeRecording, spans_s: Sequence[tuple[float, float]]) 
     # At a block's ends, the running rate is partly that of its neighbours.
     rates_hz = rates_hz.clip(*np.percentile(rates_hz, (15, 85)) * (0.9, 1.1))
     pieces = []
-    for within in _pieces(rates_hz):
+    for within in parts_for_one_band(rates_hz):
         part, own_hz = slice(first + within.start, first + within.stop), float(np.median(rates_hz[within]))
         if weights[part].any():
             bands = bands_for(own_hz, whole.settings.band_hz)

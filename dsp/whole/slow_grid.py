@@ -9,6 +9,7 @@ import numpy as np
 from breathsync.dsp.arrays import BoolArray, FloatArray, IntArray
 from breathsync.dsp.breathing.breath_lane import BREATHING, onset_angle
 from breathsync.dsp.eeg_bands import band_of
+from breathsync.dsp.phase.bands import breathing_band, fundamental_band
 from breathsync.dsp.phase.breathing import breathing_phase, momentary_rate_hz
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.holes import LONGEST_FILLED_S, levelled
@@ -16,6 +17,7 @@ from breathsync.dsp.signals.intervals import interpolate
 from breathsync.dsp.signals.prediction import short_holes_filled
 from breathsync.dsp.stages.beat_ledger import clear_of
 from breathsync.dsp.stages.view import RR_TRACE, PipelineView
+from breathsync.dsp.synchrony.stretch_gamma import followed_phase
 from breathsync.dsp.whole.not_sinus import is_mostly_not_sinus
 
 WAVE_MARGIN_S = 0.2
@@ -113,7 +115,18 @@ class SlowGrid:
 
     @cached_property
     def phase(self) -> FloatArray:
+        """Breathing's phase with no joins, for fitting a sweep. γ uses the next two, which are those of the windows."""
         return breathing_phase(self.times_s, self.wave, self.rates_hz)
+
+    @cached_property
+    def rhythm_phase(self) -> FloatArray:
+        """Breathing's phase for γ with another wave."""
+        return followed_phase(self.wave, self.rates_hz, breathing_band, self.settings.filter_half_s)
+
+    @cached_property
+    def beat_phase(self) -> FloatArray:
+        """Breathing's phase for γ with the beats. It is without harmonics, which would bunch the beats."""
+        return followed_phase(self.wave, self.rates_hz, fundamental_band, self.settings.filter_half_s)
 
     @cached_property
     def onset_phase(self) -> FloatArray:

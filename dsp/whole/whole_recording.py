@@ -150,7 +150,8 @@ class WholeRecording(SlowGrid):
         if self.view.breathing_derived or self.view.breathing_from_tone or not np.isfinite(self.phase).any():
             return None
         return Rhythms(
-            phase=self.phase,
+            phase=self.rhythm_phase,
+            beat_phase=self.beat_phase,
             rates_hz=self.rates_hz,
             intervals_s=self.signal(HRV_PAIR) if HRV_PAIR in self.pairs else np.full(len(self.times_s), np.nan),
             beats_s=self.places_s(self.view.beats_s),

@@ -41,7 +41,7 @@ def test_noise_of_any_colour_and_size_gives_an_alert_and_then_no_numbers(data, n
 
 @pytest.mark.parametrize("pause_s", [25, 40])
 def test_a_pause_has_no_weight_in_any_window_and_is_no_breath(pause_s):
-    wave = np.where(TIMES_S < 100 + pause_s, paused(), np.roll(BREATHING, 25 * pause_s))
+    wave = np.where(100 + pause_s > TIMES_S, paused(), np.roll(BREATHING, 25 * pause_s))
     beats_s = np.cumsum(0.8 + 0.02 * np.random.default_rng(0).standard_normal(370))
     tables = breathsync.analyze({"Resp": wave.repeat(10), "ECG": ecg(beats_s, 300)}, rate_hz=250).tables
     (pause,) = tables["quality"].query("channel == 'resp'").itertuples()
