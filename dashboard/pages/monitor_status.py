@@ -7,9 +7,10 @@ from breathsync.dashboard.pages import found_status
 from breathsync.dashboard.pages.control_names import naming_controls
 from breathsync.dashboard.pages.dial_status import dial
 from breathsync.dashboard.pages.paced_status import following_card, paced_section, pacer_card
-from breathsync.dashboard.pages.pair_status import chosen_pair, is_finished, pair_row
+from breathsync.dashboard.pages.pair_status import chosen_pair, pair_row
 from breathsync.dashboard.pages.status_types import Graded, MonitorStatus, PairRow, RateCard, StreamRow
 from breathsync.dashboard.words import sentences
+from breathsync.dashboard.words.live_text import is_finished, is_sweeping
 from breathsync.dashboard.words.number_text import BLANK, clock, counted
 from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, RESP
 from breathsync.dsp.signals.quality import Fault
@@ -164,7 +165,7 @@ def page_status(
     is_series = pair in pairs and pair != HEARTBEAT_PAIR
     labels = snapshot.sources[EEG].labels if EEG in snapshot.sources else ()
     streams = [stream_row(snapshot, role) for role in KINDS if role in snapshot.sources]
-    sweeping = found_status.is_sweeping(snapshot, sweep) and bool(pairs)
+    sweeping = is_sweeping(snapshot, sweep) and bool(pairs)
     window = f"over {settings.window_s} s, ending {settings.delay_s} s ago"
     portrait = sweep.portraits.get(pair or "") if sweeping else None
     status |= {

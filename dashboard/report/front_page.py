@@ -5,17 +5,13 @@ from contextlib import suppress
 from datetime import datetime
 
 from breathsync.dashboard.report import overview
-from breathsync.dashboard.report.rendering import MOST_FINDINGS
 from breathsync.dashboard.words import finding_text as findings
 from breathsync.dashboard.words import sentences
-from breathsync.dashboard.words.finding_text import Finding
 from breathsync.dashboard.words.number_text import clock, counted, in_clock_time
-from breathsync.dsp.kinds import EEG, KINDS
+from breathsync.dashboard.words.summary_text import rates
+from breathsync.dsp.kinds import EEG
 from breathsync.dsp.stages.alert import NO_BREATH, NO_HEARTBEAT
-from breathsync.dsp.stages.findings import HRV_PAIR
-from breathsync.dsp.sweep.decision import LOCKED, RESONANT, UNDECIDED
 from breathsync.stream.core.wording import Harm, harm_of
-from breathsync.stream.outputs.summary import LOCKING, RESONANCE
 from breathsync.stream.outputs.tables import Outcome
 from breathsync.stream.simulation.virtual_devices import SIMULATED
 
@@ -40,10 +36,8 @@ def _when(outcome: Outcome) -> str:
 
 def _protocol(outcome: Outcome) -> str:
     summary = outcome.summary
-    heart = "pulse" if summary["beat_source"] in KINDS.standing_by else "heart"
-    rates = {heart: summary["heart_rate_bpm"], "breathing": summary["breathing_rate_per_min"]}
     name = summary["protocol"]["name"] if summary["protocol"] else "none recorded"
-    return "; ".join([name, *(f"{title} {rate:.1f} a minute" for title, rate in rates.items() if rate)])
+    return "; ".join([name, *rates(summary)])
 
 
 def _trust(outcome: Outcome) -> str:
@@ -101,10 +95,7 @@ def notes(outcome: Outcome) -> tuple[list[str], list[str]]:
 
 
 def facts(outcome: Outcome) -> list[tuple[str, str]]:
-    view, lapses, followed = outcome.whole.view, outcome.paced.lapses, "No pacer's cues were recorded."
-    if following := findings.following(outcome.paced):
-        followed = following.lead if following.positive else f"Unknown. {following.text}"
-        followed += f" Lapses in following: {len(lapses)}." if lapses else ""
+    view, followed = outcome.whole.view, findings.followed(outcome.paced) or "No pacer's cues were recorded."
     rhythm = [*map(str, findings.not_sinus(view.not_sinus_s, view.second - view.start_s))]
     if losses := outcome.summary["alerts"].get(NO_HEARTBEAT):
         rhythm.insert(0, f"No heartbeat could be found in a live signal: {counted(losses, 'alert')}, in alerts.csv.")
@@ -119,54 +110,3 @@ def facts(outcome: Outcome) -> list[tuple[str, str]]:
         ("Can the data be trusted?", _trust(outcome)),
         ("Did the subject follow?", followed),
     ]
-
-
-def resonance_leads(outcome: Outcome) -> bool:
-    """The resonance rate is the main finding if the protocol asks for it, or if none asks and nothing is locked."""
-    whole, resonance = outcome.whole, outcome.paced.resonance
-    if question := outcome.summary["question"]:
-        return bool(question == RESONANCE)
-    locked = whole.varied and any(whole.verdict(pair).kind == LOCKED for pair in whole.pairs)
-    return bool(resonance and resonance.rate_per_min and not locked)
-
-
-def main_findings(outcome: Outcome) -> list[Finding]:
-    """Return first the answer to the protocol's own question. What was shown comes before what could not be."""
-    whole, paced = outcome.whole, outcome.paced
-    if not outcome.summary["pairs"]:
-        return [findings.NO_PAIR]
-    verdicts, rate = whole.verdicts, findings.resonance(paced.resonance)
-    decided = any(verdict.kind != UNDECIDED for verdict in verdicts.values())
-    shown, unshown = findings.ranked_verdicts(verdicts, whole.view) if decided else [], list[Finding]()
-    if resonance_leads(outcome):
-        shown.insert(0, rate)
-    elif rate.positive:
-        shown.append(rate)
-    elif paced.resonance and (verdicts[HRV_PAIR].kind == RESONANT if decided else paced.cued):
-        unshown.append(rate)
-    (shown if paced.modulated else unshown).extend([*findings.bands(paced)][:2])
-    if not decided:
-        shown += [findings.in_step(outcome, pair) for pair in whole.pairs if pair not in whole.electrodes]
-        shown += [findings.electrodes_in_step(outcome)] if whole.electrodes and not whole.band_pairs else []
-    if (direction := findings.direction(outcome, HRV_PAIR)) and direction.positive:
-        shown.append(direction)
-    shown += findings.baroreflex(paced)
-    # Whoever reads "in step" must also read that it is no proof of locking.
-    caution = [] if decided or not whole.pairs else [findings.undecided(verdicts[whole.pairs[0]].evidence)]
-    others = [*shown, *unshown][: MOST_FINDINGS - len(caution)]
-    return [*caution, *others] if outcome.summary["question"] == LOCKING else [*others, *caution]
-
-
-def all_findings(outcome: Outcome) -> list[Finding]:
-    whole, paced, rate = outcome.whole, outcome.paced, findings.resonance(outcome.paced.resonance)
-    found = [*filter(None, [findings.following(paced)])]
-    found += [rate] if paced.resonance and (paced.cued or rate.positive) else []
-    found += findings.stand_ins(whole.view) if outcome.summary["pairs"] else [findings.NO_PAIR]
-    if whole.pairs and outcome.summary["pairs"]:
-        found += [] if whole.varied else [findings.undecided(whole.verdict(whole.pairs[0]).evidence)]
-        found += [findings.pair_in_full(outcome, pair) for pair, view in whole.view.pairs.items() if view.kind != EEG]
-        if whole.varied:
-            found += findings.electrode_verdicts(whole.verdicts, whole.view)
-        elif whole.electrodes:
-            found.append(findings.electrodes_in_step(outcome))
-    return [*found, *findings.bands(paced), *findings.baroreflex(paced)]

@@ -13,8 +13,6 @@ from breathsync.dashboard.pages.templates import TEMPLATES, bokeh_script, static
 Table = Sequence[Sequence[str]]
 """The heading, then the rows."""
 
-MOST_FINDINGS = 5
-
 
 def _heading(name: str) -> str:
     panels: Any = TEMPLATES.get_template("panels.html").module

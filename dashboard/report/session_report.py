@@ -18,11 +18,11 @@ from breathsync.dashboard.report.methods import session_methods
 from breathsync.dashboard.report.rendering import Section, render_page
 from breathsync.dashboard.words import finding_text as findings
 from breathsync.dashboard.words import sentences
-from breathsync.dashboard.words.finding_text import Finding
+from breathsync.dashboard.words.finding import Finding
 from breathsync.dashboard.words.number_text import clock, named
 from breathsync.dashboard.words.paced_text import block_names
 from breathsync.dashboard.words.sentences import KIND_WORDS
-from breathsync.dashboard.words.summary_text import summary_lines
+from breathsync.dashboard.words.summary_text import all_findings, main_findings, resonance_leads, summary_lines
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.stages.absence import Absent
@@ -40,8 +40,8 @@ def findings_markup(outcome: Outcome, tables: list[str]) -> str:
     """Return the main findings, to stand within another page."""
     return TEMPLATES.get_template("findings.html").render(
         summary=outcome.summary,
-        first_line=next(summary_lines(outcome.summary)),
-        headlines=front_page.all_findings(outcome),
+        first_line=next(summary_lines(outcome)),
+        headlines=all_findings(outcome),
         tables=tables,
     )
 
@@ -108,8 +108,8 @@ class SessionReport:
 
     def page(self, progress: Callable[[float, float], object] | None = None) -> str:
         outcome, whole, summary, heart = self._outcome, self._outcome.whole, self._outcome.summary, self._heart
-        headlines = front_page.all_findings(outcome) + findings.heart_and_brain(self._brain)
-        headlines += [Finding(f"{_HEART}{chapter.title.lower()}.", chapter.finding.text) for chapter in self._chapters]
+        headlines = all_findings(outcome) + findings.heart_and_brain(self._brain)
+        headlines += [Finding(f"{_HEART}{chapter.title.lower()}.", str(chapter.finding)) for chapter in self._chapters]
         if isinstance(heart, Absent):
             headlines.append(Finding(f"{_HEART}no synchrogram, surrogate test or twin test.", heart.reason))
         sections = []
@@ -128,7 +128,7 @@ class SessionReport:
             facts=front_page.facts(outcome),
             warnings=notes,
             folded=folded,
-            findings=front_page.main_findings(outcome),
+            findings=main_findings(outcome),
             picture=picture,
             main_map=main_map,
             headlines=headlines,
@@ -160,7 +160,7 @@ class SessionReport:
     def _picture(self) -> tuple[Section | None, ScalpMap | None]:
         """Return the one plot, or the one map, that best shows the main finding."""
         whole, paced = self._outcome.whole, self._outcome.paced
-        if front_page.resonance_leads(self._outcome) and paced.swings:
+        if resonance_leads(self._outcome) and paced.swings:
             return Section("", [], resonance_plots(paced)[:1]), None
         decided = [pair for pair in whole.pairs if whole.varied and whole.verdict(pair).kind != UNDECIDED]
         if len({*decided} & {*whole.electrodes}) >= _LEAST_MAPPED and self._verdict_maps[0].has_head:

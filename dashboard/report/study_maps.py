@@ -1,20 +1,22 @@
-"""A study's mean scalp maps, and what those of the EEG bands show."""
+"""A study's mean scalp maps."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 from breathsync.dashboard.figures.scalp import ScalpMap, Spot, phase_spot, shade
 from breathsync.dashboard.words import sentences
-from breathsync.dashboard.words.finding_text import Finding
-from breathsync.dashboard.words.number_text import counted, p_text
+from breathsync.dashboard.words.finding import (
+    ALPHA,
+)
+from breathsync.dashboard.words.number_text import counted
+from breathsync.dashboard.words.study_text import (
+    Rows,
+    by_band,
+    whose,
+)
 from breathsync.stream.study.band_maps import DEPTH
 from breathsync.stream.study.contrasts import ABOVE_CHANCE, LOCKED_SHARE
 
-Rows = Sequence[Mapping[str, Any]]
-
-_ALPHA = 0.05
-_MOST_NAMED = 6
 _MAPS = {
     ABOVE_CHANCE: ("Coupling above chance", "0 is chance, and 1 follows breathing exactly.", "{:z.2f}"),
     LOCKED_SHARE: (
@@ -35,12 +37,11 @@ _MAPS = {
 }
 
 
-def _whose(row: Mapping[str, Any]) -> str:
-    return ", ".join(filter(None, (row["group"], row["condition"])))
-
-
 def _drawn(title: str, key: str, rows: Rows, spots: Mapping[str, Spot]) -> ScalpMap:
-    title, counts = ": ".join(filter(None, (title, _whose(rows[0])))), sorted(row["subjects"] for row in rows)
+    title, counts = (
+        ": ".join(filter(None, (title, whose(rows[0], "group", "condition")))),
+        sorted(row["subjects"] for row in rows),
+    )
     who = f"{f'{counts[0]} to ' if counts[0] < counts[-1] else ''}{counted(counts[-1], 'subject')}"
     if rate := max(rows, key=lambda row: row["subjects"])["breathing_per_min"]:
         who += f", at {rate:.1f} breaths a minute"
@@ -65,16 +66,9 @@ def slow_wave_maps(rows: Rows) -> Iterator[ScalpMap]:
         yield _drawn(f"Slow wave, {title.lower()}" if has_bands else title, key, own, spots)
 
 
-def _by_band(rows: Rows) -> dict[tuple[str, ...], list[Mapping[str, Any]]]:
-    maps: dict[tuple[str, ...], list[Mapping[str, Any]]] = {}
-    for row in (row for row in rows if row.get("band")):
-        maps.setdefault((row["group"], row["condition"], row["band"]), []).append(row)
-    return maps
-
-
 def band_maps(rows: Rows) -> Iterator[ScalpMap]:
-    for (*_, band), own in _by_band(rows).items():
-        title, found = sentences.band_title(band), {row["electrode"] for row in own if row["p_corrected"] <= _ALPHA}
+    for (*_, band), own in by_band(rows).items():
+        title, found = sentences.band_title(band), {row["electrode"] for row in own if row["p_corrected"] <= ALPHA}
         depths, phases = (
             {row["electrode"]: row["mean"] for row in own if (row["measure"] == DEPTH) is side}
             for side in (True, False)
@@ -84,30 +78,3 @@ def band_maps(rows: Rows) -> Iterator[ScalpMap]:
         if found:
             spots = {label: phase_spot(phase if label in found else None) for label, phase in phases.items()}
             yield _drawn(f"{title} phase", sentences.PHASE_KEY, own, spots)
-
-
-def band_headlines(rows: Rows) -> Iterator[Finding]:
-    maps, any_found = _by_band(rows), False
-    for (*_, band), own in maps.items():
-        if found := [row for row in own if row["measure"] == DEPTH and row["p_corrected"] <= _ALPHA]:
-            found.sort(key=lambda row: -row["mean"])
-            any_found, whose = True, _whose(found[0])
-            each = ", ".join(
-                f"±{row['mean']:.1%} at {row['electrode']} (p = {p_text(row['p_corrected'])})"
-                for row in found[:_MOST_NAMED]
-            )
-            yield Finding(
-                f"{sentences.band_title(band)} waxes and wanes with breathing at "
-                f"{', '.join(row['electrode'] for row in found)}{f' ({whose})' if whose else ''}.",
-                f"The mean depth is {each}, in {counted(found[0]['subjects'], 'subject')}. The p-values are corrected. "
-                "What an artefact could explain was left out.",
-                positive=True,
-            )
-    if maps and not any_found:
-        most = max(row["subjects"] for own in maps.values() for row in own)
-        yield Finding(
-            "EEG bands: no modulation by breathing is shown for the group.",
-            "That needs six subjects at the least."
-            if most < 6
-            else f"With {most} subjects, a shallow one could be missed.",
-        )

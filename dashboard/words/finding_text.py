@@ -1,16 +1,27 @@
-"""Every finding about one recording, in words. Pages, reports and the terminal choose among these, and add none."""
+"""Every finding about one whole recording, in words."""
 
 import statistics
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from textwrap import shorten
 from typing import Any
 
 from breathsync.dashboard.words import paced_text, sentences
+from breathsync.dashboard.words.finding import (
+    LEADS,
+    Finding,
+    above_chance,
+    capitalised,
+    direction_of,
+    no_band_is_shown,
+    predicts,
+    too_steady,
+    waxes_and_wanes,
+)
 from breathsync.dashboard.words.number_text import clock, counted, named, p_text, rate_range, shown
 from breathsync.dashboard.words.sentences import KIND_MEANINGS, KIND_WORDS, pair_title
-from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD, Predictions
+from breathsync.dsp.direction.granger import Predictions
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.measures.gamma import gamma_details
@@ -39,36 +50,7 @@ _HEADLINES = {
     ABSENT: "No link was found between breathing and {}.",
     UNDECIDED: "Locked, or only mixed? The evidence is not enough to tell.",
 }
-_DIRECTIONS = {
-    FORWARD: ("breathing leads", "Breathing predicted it"),
-    BACKWARD: ("breathing follows", "It predicted breathing"),
-    BOTH_WAYS: ("both lead", "Each predicted the other"),
-}
-HEART_AND_BRAIN = {
-    FORWARD: "the heart predicts the EEG",
-    BACKWARD: "the EEG predicts the heart",
-    BOTH_WAYS: "each predicts the other",
-}
-NO_RESONANCE = "It needs both the beats and the breaths."
-
-
-@dataclass(frozen=True)
-class Finding:
-    """An answer in a few words, and its grounds."""
-
-    lead: str
-    text: str
-    positive: bool = False
-    """Whether something was shown, rather than not found or not known. Such findings come first."""
-    kind: str = ""
-    """Its verdict's kind, if it has one."""
-    in_full: str = ""
-    """A longer text, for the list of everything that was tested."""
-
-    def __str__(self) -> str:
-        return f"{self.lead} {self.text}"
-
-
+HEART_AND_BRAIN = {way: predicts(way, ("the heart", "the EEG")) for way in LEADS}
 NO_PAIR = Finding("No pair was analysed.", "That needs breathing, and an ECG, a pulse or EEG.")
 
 
@@ -139,17 +121,21 @@ def ranked_verdicts(verdicts: Mapping[str, SweepVerdict], view: PipelineView) ->
     return sorted(found, key=lambda finding: [*KIND_WORDS].index(finding.kind))
 
 
+def pairs_named(titles: Sequence[str], electrodes: int, of_all: int) -> str:
+    """Name some pairs within a sentence. The electrodes among them are only counted."""
+    eeg = [f"the EEG at {electrodes} of {counted(of_all, 'electrode')}"] if electrodes else []
+    return ", and ".join([*map(str.lower, titles), *eeg])
+
+
 def verdict_headline(verdicts: Mapping[str, SweepVerdict], view: PipelineView) -> str:
     """Say where the most telling kind was found."""
     kind = min((verdict.kind for verdict in verdicts.values()), key=[*KIND_WORDS].index)
     pairs, by_kind = [pair for pair in verdicts if verdicts[pair].kind == kind], electrodes_by_kind(verdicts)
-    where = [pair_title(pair, view).lower() for pair in pairs if not pair.startswith(EEG_PAIR_PREFIX)]
-    if kind in by_kind:
-        where.append(f"the EEG at {len(by_kind[kind])} of {counted(sum(map(len, by_kind.values())), 'electrode')}")
-    return _HEADLINES[kind].format(", and ".join(where))
+    titles = [pair_title(pair, view) for pair in pairs if not pair.startswith(EEG_PAIR_PREFIX)]
+    return _HEADLINES[kind].format(pairs_named(titles, len(by_kind.get(kind, ())), sum(map(len, by_kind.values()))))
 
 
-def coverage(entry: Mapping[str, Any]) -> str:
+def _coverage(entry: Mapping[str, Any]) -> str:
     """Take a pair's entry in the summary. Return a sentence if faults cost it many of its windows."""
     waiting = Reason.WARMING_UP, Reason.NOT_SETTLED
     lost = sum(count for reason, count in entry["reasons"].items() if reason not in waiting)
@@ -159,17 +145,8 @@ def coverage(entry: Mapping[str, Any]) -> str:
 
 def direction(outcome: Outcome, pair: str) -> Finding | None:
     """None if no window was tested."""
-    title = pair_title(pair, outcome.whole.view)
-    if not (found := counted_predictions(outcome.summary["pairs"].get(pair, {}))):
-        return None
-    tested = counted(found.count, "tested window")
-    if found.way in _DIRECTIONS:
-        answer, grounds = _DIRECTIONS[found.way]
-        text = f"{grounds} in {found.share(found.way):.0%} of {tested}, as with a drive, or mixing that comes late."
-        return Finding(f"{title}: {answer}.", text, positive=True)
-    forward, backward = found.share(FORWARD), found.share(BACKWARD)
-    shares = f" Breathing predicted it in {forward:.0%} of {tested}, and the reverse in {backward:.0%}."
-    return Finding(f"{title}: no direction.", f"No direction: {found.reason}.{shares if forward + backward else ''}")
+    found = counted_predictions(outcome.summary["pairs"].get(pair, {}))
+    return direction_of(pair_title(pair, outcome.whole.view), found) if found else None
 
 
 def _epochs_text(outcome: Outcome, pair: str) -> str:
@@ -178,10 +155,10 @@ def _epochs_text(outcome: Outcome, pair: str) -> str:
         more = " The verdict uses the whole sweep, so it can find a link that is too brief or weak for a window."
         return f"There was no lasting epoch.{more if linked else ''}"
     longest = max(epochs, key=lambda epoch: epoch.end_s - epoch.start_s)
-    steady = " Breathing was so steady that this shows only a rhythm at that rate."
+    steady = f" {too_steady()}" if longest.null == SMOOTH_SPECTRUM else ""
     return (
         f"{counted(len(epochs), 'epoch')} in step; the longest, at {sentences.ratio_text(pair, longest.ratio)}, ran "
-        f"from {clock(longest.start_s)} to {clock(longest.end_s)}.{steady if longest.null == SMOOTH_SPECTRUM else ''}"
+        f"from {clock(longest.start_s)} to {clock(longest.end_s)}.{steady}"
     )
 
 
@@ -191,13 +168,17 @@ def in_step(outcome: Outcome, pair: str) -> Finding:
     if absent := outcome.absences.get(pair, None if entry else Absent(Reason.WARMING_UP)):
         text = _TOO_SHORT if absent.reason is Reason.WARMING_UP else sentences.absence(absent)
         return Finding(f"{title}: no result.", text, in_full=text)
-    share, epochs, gap = entry["significant_share"], gamma_details(outcome.snapshot.pairs[pair]).epochs, coverage(entry)
-    text = f"γ was above chance in {share:.0%} of windows (5% is expected). Its median was {entry['median_gamma']:.2f}."
+    share, epochs, gap = (
+        entry["significant_share"],
+        gamma_details(outcome.snapshot.pairs[pair]).epochs,
+        _coverage(entry),
+    )
+    text = f"{above_chance(share)} Its median was {entry['median_gamma']:.2f}."
     text, way = f"{gap} There, {text}" if gap else text, direction(outcome, pair)
-    in_full = " ".join([text, _epochs_text(outcome, pair), *([way.text] if way else [])])
+    in_full = " ".join([text, _epochs_text(outcome, pair), *([way.in_full or way.text] if way else [])])
     if epochs and all(epoch.null == SMOOTH_SPECTRUM for epoch in epochs):
         answer = "a rhythm that fits breathing's rate"
-        text += " Breathing was too steady to show that it follows."
+        text += f" {too_steady()}"
     elif share < _CHANCE_SHARE:
         answer = f"seldom or never in step with breathing{', while it could be measured' if gap else ''}"
     elif epochs:
@@ -272,9 +253,19 @@ def following(paced: PacedResults) -> Finding | None:
     return Finding(f"{following_answer(paced.cued).capitalize()}. {followed}", text, positive=True)
 
 
+def followed(paced: PacedResults) -> str:
+    """Answer "Did the subject follow?" in short. It is empty if nothing was cued."""
+    if not (found := following(paced)):
+        return ""
+    answer = found.lead if found.positive else f"Unknown. {found.text}"
+    return f"{answer} Lapses in following: {len(paced.lapses)}." if paced.lapses else answer
+
+
 def resonance(found: Resonance | None) -> Finding:
     if found is None or found.rate_per_min is None or found.interval_per_min is None:
-        return Finding("Resonance rate: cannot tell.", found.reason if found else NO_RESONANCE)
+        return Finding(
+            "Resonance rate: cannot tell.", found.reason if found else "It needs both the beats and the breaths."
+        )
     text = "The 95% interval is {:.1f} to {:.1f}".format(*found.interval_per_min)
     if found.modelled:
         text += ". It is from the verdict's model, since the breaths' swings alone showed no clear peak."
@@ -300,7 +291,7 @@ def baroreflex(paced: PacedResults) -> list[Finding]:
         return []
     if not (gains := [reflex.gain_ms_per_mmhg for reflex in reflexes if reflex.gain_ms_per_mmhg]):
         reason = statistics.mode(reflex.reasons[0] for reflex in reflexes)
-        return [Finding("Baroreflex gain: cannot tell.", f"{reason[0].upper()}{reason[1:]}.")]
+        return [Finding("Baroreflex gain: cannot tell.", f"{capitalised(reason)}.")]
     value, more = (f"{gains[0]:.1f}", "") if len(gains) == 1 else (f"{min(gains):.1f} to {max(gains):.1f}", " or more")
     where = f", in {len(gains)} of {len(reflexes)} blocks" if len(reflexes) > 1 else ""
     least = min(reflex.coherence or 0 for reflex in reflexes if reflex.gain_ms_per_mmhg) ** 2
@@ -321,9 +312,8 @@ def _band(paced: PacedResults, band: str) -> Finding:
     if len(blocks) > 1:
         text += f" That is in block {name}. It was found in {len({own for own, _ in found})} of {len(blocks)} blocks."
     if all(result.test.null == SMOOTH_SPECTRUM for result in found.values()):
-        text += " Breathing was so steady that this shows only a rhythm at its rate."
-    labels = ", ".join(map(electrode_of, pairs))
-    return Finding(f"{sentences.band_title(band)} waxes and wanes with breathing at {labels}.", text, positive=True)
+        text += f" {too_steady()}"
+    return Finding(waxes_and_wanes(sentences.band_title(band), map(electrode_of, pairs)), text, positive=True)
 
 
 def bands(paced: PacedResults) -> Iterator[Finding]:
@@ -338,11 +328,10 @@ def bands(paced: PacedResults) -> Iterator[Finding]:
     elif paced.modulated:
         yield from (_band(paced, band) for band in dict.fromkeys(map(band_of, paced.modulated)))
     elif any(block.set_aside for block in blocks):
-        text = f"{corrected} What an artefact could explain is set aside, and has its caution in modulation.csv."
-        yield Finding("EEG bands: none is shown to wax and wane with breathing.", text)
+        set_aside = "What an artefact could explain is set aside, and has its caution in modulation.csv."
+        yield no_band_is_shown(f"{corrected} {set_aside}")
     else:
-        text = f"{corrected} A shallow one could be missed."
-        yield Finding("EEG bands: none waxes and wanes with breathing beyond chance.", text)
+        yield no_band_is_shown(f"{corrected} A shallow one could be missed.")
     if hints := {pair: None for block in blocks for pair in block.found if pair not in paced.modulated}:
         text = f"Each stood out in a block, but no more than chance allows among {len(blocks)} blocks."
         yield Finding(f"Hints only: {shorten(', '.join(map(pair_title, hints)), 200)}.", text)

@@ -1,10 +1,11 @@
 """Names, and one window's result in plain words. A sentence never claims more than its test shows."""
 
+from breathsync.dashboard.words.finding import LEADS, NO_PROOF, capitalised, no_direction, predicts, too_steady
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import KINDS, RESP, RR
-from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP, UNDETERMINED, Coupling
-from breathsync.dsp.measures.driver import Conclusion
+from breathsync.dsp.measures.coupling import FROM_RESP, TO_RESP, UNDETERMINED, Coupling
+from breathsync.dsp.measures.driver import WAY_NAMES, Conclusion
 from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.phase.bands import ONE_TO_ONE, Ratio
 from breathsync.dsp.signals.quality import Fault
@@ -26,11 +27,6 @@ KIND_MEANINGS = {
 }
 PHASE_KEY = "Where in the breath it is highest: 0° is inhale onset, and near 180° the lungs are fullest."
 _CALLS = {FROM_RESP: "from breathing", TO_RESP: "to breathing", UNDETERMINED: "no call"}
-_DIRECTIONS = {
-    FROM_RESP: "Breathing predicts it, as a driver would.",
-    TO_RESP: "It predicts breathing, as a driver would.",
-    BOTH: "Each helps to predict the other.",
-}
 
 
 def band_title(band: str) -> str:
@@ -129,7 +125,7 @@ def _sentence(pair: str, result: Synchrony, verdict: SweepVerdict | None) -> str
     if result.p_corrected > result.alpha:
         return f"In step with breathing at {ratio}, but among so many electrodes that may be chance."
     if result.null == SMOOTH_SPECTRUM:
-        return f"Has a rhythm at {ratio}, but breathing is too steady to tell whether it follows."
+        return f"Has a rhythm at {ratio}. {too_steady()}"
     if band_of(pair):
         return "Waxes and wanes with breathing."
     if pair == HEARTBEAT_PAIR:
@@ -140,7 +136,8 @@ def _sentence(pair: str, result: Synchrony, verdict: SweepVerdict | None) -> str
 def direction(conclusion: Conclusion | Absent) -> str:
     if isinstance(conclusion, Absent):
         return absence(conclusion)
-    return _DIRECTIONS.get(conclusion.direction) or f"Cannot tell which drives: {conclusion.reason}."
+    way = next(way for way, name in WAY_NAMES.items() if name == conclusion.direction)
+    return f"{capitalised(predicts(way))}, {NO_PROOF}." if way in LEADS else no_direction(conclusion.reason)
 
 
 def mcr_call(coupling: Coupling) -> str:

@@ -1,64 +1,84 @@
-"""A summary as a few lines, for a terminal."""
+"""Which of a recording's findings are told, and in what order. Its report and the terminal tell the same."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from breathsync.dashboard.words.finding_text import NO_RESONANCE, coverage, not_sinus
-from breathsync.dashboard.words.number_text import p_text
-from breathsync.dashboard.words.sentences import KIND_WORDS
-from breathsync.dsp.eeg_bands import band_of
-from breathsync.dsp.kinds import KINDS
-from breathsync.dsp.stages.absence import Reason, main_reason
-from breathsync.stream.outputs.summary import RESONANCE
-
-_MOST_PAIRS_LISTED = 4
-
-
-def _resonance_lines(summary: Mapping[str, Any]) -> Iterator[str]:
-    if (resonance := summary["resonance"]) and resonance["rate_per_min"]:
-        low, high = resonance["interval_per_min"]
-        yield f"  resonance rate: {resonance['rate_per_min']:.1f} a minute (95%: {low:.1f} to {high:.1f})"
-    elif summary["question"] == RESONANCE:
-        yield f"  resonance rate: cannot tell. {resonance['reason'] if resonance else NO_RESONANCE}"
+from breathsync.dashboard.words import finding_text as findings
+from breathsync.dashboard.words.finding import (
+    MOST_FINDINGS,
+    Finding,
+)
+from breathsync.dsp.kinds import EEG, KINDS
+from breathsync.dsp.stages.findings import HRV_PAIR
+from breathsync.dsp.sweep.decision import LOCKED, RESONANT, UNDECIDED
+from breathsync.stream.outputs.summary import LOCKING, RESONANCE
+from breathsync.stream.outputs.tables import Outcome
 
 
-def summary_lines(summary: Mapping[str, Any]) -> Iterator[str]:
+def resonance_leads(outcome: Outcome) -> bool:
+    """The resonance rate is the main finding if the protocol asks for it, or if none asks and nothing is locked."""
+    whole, resonance = outcome.whole, outcome.paced.resonance
+    if question := outcome.summary["question"]:
+        return bool(question == RESONANCE)
+    locked = whole.varied and any(whole.verdict(pair).kind == LOCKED for pair in whole.pairs)
+    return bool(resonance and resonance.rate_per_min and not locked)
+
+
+def main_findings(outcome: Outcome) -> list[Finding]:
+    """Return first the answer to the protocol's own question. What was shown comes before what could not be."""
+    whole, paced = outcome.whole, outcome.paced
+    if not outcome.summary["pairs"]:
+        return [findings.NO_PAIR]
+    verdicts, rate = whole.verdicts, findings.resonance(paced.resonance)
+    decided = any(verdict.kind != UNDECIDED for verdict in verdicts.values())
+    shown, unshown = findings.ranked_verdicts(verdicts, whole.view) if decided else [], list[Finding]()
+    if resonance_leads(outcome):
+        shown.insert(0, rate)
+    elif rate.positive:
+        shown.append(rate)
+    elif paced.resonance and (verdicts[HRV_PAIR].kind == RESONANT if decided else paced.cued):
+        unshown.append(rate)
+    (shown if paced.modulated else unshown).extend([*findings.bands(paced)][:2])
+    if not decided:
+        shown += [findings.in_step(outcome, pair) for pair in whole.pairs if pair not in whole.electrodes]
+        shown += [findings.electrodes_in_step(outcome)] if whole.electrodes and not whole.band_pairs else []
+    if (direction := findings.direction(outcome, HRV_PAIR)) and direction.positive:
+        shown.append(direction)
+    shown += findings.baroreflex(paced)
+    # Whoever reads "in step" must also read that it is no proof of locking.
+    caution = [] if decided or not whole.pairs else [findings.undecided(verdicts[whole.pairs[0]].evidence)]
+    others = [*shown, *unshown][: MOST_FINDINGS - len(caution)]
+    return [*caution, *others] if outcome.summary["question"] == LOCKING else [*others, *caution]
+
+
+def all_findings(outcome: Outcome) -> list[Finding]:
+    whole, paced, rate = outcome.whole, outcome.paced, findings.resonance(outcome.paced.resonance)
+    found = [*filter(None, [findings.following(paced)])]
+    found += [rate] if paced.resonance and (paced.cued or rate.positive) else []
+    found += findings.stand_ins(whole.view) if outcome.summary["pairs"] else [findings.NO_PAIR]
+    if whole.pairs and outcome.summary["pairs"]:
+        found += [] if whole.varied else [findings.undecided(whole.verdict(whole.pairs[0]).evidence)]
+        found += [findings.pair_in_full(outcome, pair) for pair, view in whole.view.pairs.items() if view.kind != EEG]
+        if whole.varied:
+            found += findings.electrode_verdicts(whole.verdicts, whole.view)
+        elif whole.electrodes:
+            found.append(findings.electrodes_in_step(outcome))
+    return [*found, *findings.bands(paced), *findings.baroreflex(paced)]
+
+
+def rates(summary: Mapping[str, Any]) -> list[str]:
     heart = "pulse" if summary["beat_source"] in KINDS.standing_by else "heart"
-    rates = [
-        f"{name} {summary[key]:.1f} a minute"
-        for name, key in ((heart, "heart_rate_bpm"), ("breathing", "breathing_rate_per_min"))
-        if summary[key] is not None
-    ]
-    yield ", ".join([f"{summary['duration_s']:.0f} s analysed", *rates]) + "."
-    yield from map(str, not_sinus(summary["not_sinus_s"], summary["duration_s"]))
-    if summary["question"] == RESONANCE:
-        yield from _resonance_lines(summary)
+    by_title = {heart: summary["heart_rate_bpm"], "breathing": summary["breathing_rate_per_min"]}
+    return [f"{title} {rate:.1f} a minute" for title, rate in by_title.items() if rate]
 
-    pairs = [(name, pair) for name, pair in summary["pairs"].items() if not band_of(name)]
-    listed = len(pairs) if len(pairs) <= 2 * _MOST_PAIRS_LISTED else _MOST_PAIRS_LISTED
-    for name, pair in pairs[:listed]:
-        if pair["windows"]:
-            share = f"above chance in {pair['significant_share']:.0%} of {pair['windows']} windows"
-            verdict = f"; {KIND_WORDS[pair['verdict']['kind']]}" if summary["varied"] and "verdict" in pair else ""
-            gap = f". {text}" if (text := coverage(pair)) else ""
-            yield f"  {name}: median γ {pair['median_gamma']:.2f}, {share}{verdict}{gap}"
-        else:
-            window_s = summary["settings"]["analysis"]["window_s"]
-            short = f"the recording is too short for a window of {window_s} s and the filter's margins"
-            reason = main_reason(pair["reasons"])
-            yield f"  {name}: no result ({short if reason == Reason.WARMING_UP else reason})"
-    if len(pairs) > listed:
-        yield f"  and {len(pairs) - listed} more"
-    if bands := summary["eeg_bands"]:
-        found = summary["modulation"]
-        answer = f"{len(found) or 'none'} found to wax and wane with breathing"
-        yield f"  bands {', '.join(bands)}: {answer if summary['bands_tested'] else 'no result'}"
-        for finding in found[:_MOST_PAIRS_LISTED]:
-            yield f"    {finding['pair']}: ±{finding['depth']:.0%}, corrected p = {p_text(finding['p_corrected'])}"
-    if following := summary["following"]:
-        count = f"{following['followed']} of {following['cues']}"
-        yield f"  followed: {following['answer']}, {count} cues; lapses: {following['lapses']}"
-    if summary["question"] != RESONANCE:
-        yield from _resonance_lines(summary)
+
+def summary_lines(outcome: Outcome) -> Iterator[str]:
+    """Yield the report's first page as a few lines, for a terminal."""
+    summary = outcome.summary
+    yield ", ".join([f"{summary['duration_s']:.0f} s analysed", *rates(summary)]) + "."
+    yield from map(str, findings.not_sinus(summary["not_sinus_s"], summary["duration_s"]))
+    yield from (f"  {finding}" for finding in main_findings(outcome))
+    if followed := findings.followed(outcome.paced):
+        yield f"  Did the subject follow? {followed}"
     if alerts := summary["alerts"]:
-        yield f"  alerts: {', '.join(f'{count} {kind}' for kind, count in alerts.items())}"
+        yield f"  Alerts: {', '.join(f'{count} {kind}' for kind, count in alerts.items())}."

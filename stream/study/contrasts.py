@@ -204,7 +204,8 @@ class _Comparer:
         )
         lacks = sum((self.lacks.get(key, Counter()) for key in keys), Counter[str]())
         cause = f" The usual cause: {lacks.most_common(1)[0][0]}." if lacks else ""
-        return f"Too few subjects {who}, where a test needs {LEAST_SUBJECTS}.{cause}"
+        enough = "6 or more" if contrast.paired else "4 or more a group"  # Fewer have too few permutations for 0.05.
+        return f"Too few subjects {who}. Showing a difference takes {enough}.{cause}"
 
     def sides(self, rows: Sequence[Row], subjects: Sequence[Sequence[str]]) -> tuple[FloatArray, FloatArray]:
         first, second = (matrix(self.pooled, [row["keys"][side] for row in rows], subjects[side]) for side in (0, 1))

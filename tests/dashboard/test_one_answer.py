@@ -11,6 +11,7 @@ import breathsync
 from breathsync.dashboard.pages import monitor_status
 from breathsync.dashboard.pages.found_status import found, outlook
 from breathsync.dashboard.report import front_page
+from breathsync.dashboard.words.summary_text import main_findings
 from breathsync.stream.pacer.pacer_control import PacerState, Pacing
 from breathsync.stream.session.watcher import SweepView
 from breathsync.stream.settings.pacer_sound import Sound
@@ -38,7 +39,7 @@ def assert_agrees_with_itself(results):
         assert heart["verdict"]["own_hz"] == (rate and pytest.approx(rate / 60, rel=1e-3))
     if rate:
         assert "Resonance rate: cannot tell" not in told and "or resonates as" not in heart["verdict"]["evidence"]
-    shares = re.findall(r"(?:leads\. Breathing predicted it in|→ the RR series, in|from breathing) (\d+)%", told)
+    shares = re.findall(r"(?:leads\. Breathing predicts (?:it|the RR series) in|from breathing) (\d+)%", told)
     counts = heart["directions"]
     assert {*shares} <= {f"{100 * counts.get('from_resp', 0) / max(sum(counts.values()), 1):.0f}"}
     rates = re.findall(r"whole recording 0:00–[\d:]+ – ([\d.]+) – ([\d.]+)", told)
@@ -65,9 +66,8 @@ def test_the_protocols_own_question_comes_first(programs, tmp_path, subject, fir
     programs.run("simulate", "--out", "in.xdf", *subject.split())
     results = breathsync.analyze(tmp_path / "in.xdf", eeg=None if "sensors" in subject else ["O1", "Fp1", "Cz"])
     assert_agrees_with_itself(results)
-    assert part(results.report().html, "findings").startswith(first)
-    if "resonance-steps" in subject:
-        assert first.lower() in repr(results).splitlines()[2].lower()
+    assert (shown := part(results.report().html, "findings")).startswith(first)
+    assert shown in " ".join(repr(results).split())
 
 
 def test_two_fixed_rates_give_the_resonance_rate_through_the_verdict(programs, tmp_path):
@@ -85,7 +85,7 @@ def test_whether_the_subject_followed_has_a_plain_answer(programs, tmp_path, lap
     programs.run("simulate", "--out", "in.xdf", *subject, *(("--lapses", lapses) if lapses else ()))
     printed = programs.run("analyze", "in.xdf", "--out", "out")
     assert f"{FOLLOW} {answer}" in words((tmp_path / "out/report.html").read_text(encoding="utf-8"))
-    assert f"followed: {answer[:-1].lower()}" in printed
+    assert f"{FOLLOW} {answer}" in printed
     assert summary(tmp_path / "out")["following"]["answer"] == answer[:-1].lower()
 
 
@@ -96,7 +96,7 @@ def test_a_run_with_no_rates_is_not_trusted(length_s, answer):
     outcome = breathsync.analyze(signals, rate_hz=250)._outcome
     trust = dict(front_page.facts(outcome))[TRUST]
     assert trust.startswith(answer) and ("good throughout" in trust) == (answer == "Yes")
-    assert "Check its sensor" not in str(front_page.main_findings(outcome))
+    assert "Check its sensor" not in str(main_findings(outcome))
 
 
 def test_a_belt_that_slips_off_is_not_in_step_for_most_of_the_time(data):
@@ -134,7 +134,7 @@ def test_bands_that_could_not_be_tested_are_no_negative_finding():
     times_s = np.arange(250 * 20) / 250
     signals = {"Resp": np.sin(2 * np.pi * 0.25 * times_s), "EEG O1": np.random.default_rng(0).normal(0, 20, 5000)}
     results = breathsync.analyze(signals, rate_hz=250, eeg_bands="alpha")
-    assert "bands alpha: no result" in repr(results)
+    assert "EEG bands: no result." in repr(results)
     assert "EEG bands: no result" in words(results.report().html)
 
 

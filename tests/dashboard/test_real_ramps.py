@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from breathsync.dashboard.report import front_page
+from breathsync.dashboard.words.summary_text import main_findings
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pairs.pairing import as_rhythm, choose_band
 from breathsync.stream.recording.channels import read_channels
@@ -18,7 +19,7 @@ def ramps(data, tmp_path_factory):
 
 
 def test_the_first_page_gives_a_weak_resonance_with_its_doubt_and_claims_nothing_about_pacing(ramps):
-    first = front_page.main_findings(ramps)[0]
+    first = main_findings(ramps)[0]
     lead, text = first.lead, first.text
     assert lead.endswith("resonant.") and "cannot be told" in text and "could pass for mixing" in text
     assert dict(front_page.facts(ramps))["Did the subject follow?"] == "No pacer's cues were recorded."

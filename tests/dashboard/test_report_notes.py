@@ -64,7 +64,7 @@ def test_a_flip_that_an_edit_made_is_mended_in_the_edits(programs, tmp_path):
     flip_by_an_edit(tmp_path / "in.xdf", "Belt")
     told = programs.run("analyze", "in.xdf", "--out", "out")
     assert "upside down" in told and "out of in.xdf.edits.json" in told
-    assert "followed: unknown" in told
+    assert "Did the subject follow? Unknown." in told
     assert "flip-belt" not in told and "as the set-up asked" not in told
 
 

@@ -99,7 +99,7 @@ def test_an_erratic_heart_gets_no_gamma_rsa_or_verdict_while_breathing_is_swept(
 
 def test_real_fibrillation_is_named_wherever_one_looks_first(data):
     outcome = replayed(open_recording(data / "rhythm" / "data_8_2.hea", selection=ChannelSelection()))
-    assert [*summary_lines(outcome.summary)][1].startswith("Not sinus rhythm for 3:3")
+    assert [*summary_lines(outcome)][1].startswith("Not sinus rhythm for 3:3")
     assert dict(facts(outcome))["Heart rhythm"].startswith("Not sinus rhythm")
     assert found(outcome.snapshot, SweepView(), {})["lines"][0]["lead"].startswith("Not sinus rhythm")
     heart = outcome.paced.blocks[0].heart

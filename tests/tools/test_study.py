@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from benchmark.study import kill_midway, tables_of, write_subject
 from breathsync.dashboard.report import study_maps
-from breathsync.dashboard.report.study_report import headlines
+from breathsync.dashboard.words.study_text import band_headlines, headlines
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.study.band_maps import band_maps
 from breathsync.stream.study.contrasts import HRV_FIGURES, NOT_TESTED, comparisons, locked
@@ -84,7 +84,7 @@ def test_a_groups_band_maps_have_the_depth_the_phase_and_a_test():
     assert found["O1", "depth"]["p_corrected"] <= 0.05 < found["Cz", "depth"]["p_corrected"]
     assert found["O1", "depth"]["mean"] == pytest.approx(0.52)
     assert np.cos(np.radians(found["O1", "phase_deg"]["mean"])) > 0.95
-    assert [found.lead for found in study_maps.band_headlines(rows)] == ["Alpha waxes and wanes with breathing at O1."]
+    assert [found.lead for found in band_headlines(rows)] == ["Alpha waxes and wanes with breathing at O1."]
     assert len([*study_maps.band_maps(rows)]) == 2
 
 

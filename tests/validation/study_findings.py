@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from breathsync.dashboard.report.study_report import ALPHA
+from breathsync.dashboard.words.finding import ALPHA
 from breathsync.dsp.models.subject import Subject
 from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.stream.outputs.tables import Outcome

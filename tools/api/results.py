@@ -214,7 +214,7 @@ class Results:
         from breathsync.dashboard.words.summary_text import summary_lines
 
         notes = (f"Note: {text}" for text in self.summary["warnings"])
-        return "\n".join([f"Results of {self.summary['recording']}", *summary_lines(self.summary), *notes])
+        return "\n".join([f"Results of {self.summary['recording']}", *summary_lines(self._outcome), *notes])
 
     def _repr_html_(self) -> str:
         from breathsync.dashboard.report.session_report import findings_markup

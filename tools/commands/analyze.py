@@ -46,7 +46,7 @@ def analyze(
             progress=stop_if_asked,
             **signals | analysis | schedule | stretch | reading,
         )
-    terminal.print_summary(results.summary, folder, set())
+    terminal.print_summary(results._outcome, folder, set())
     if stopping.is_set():
         sys.exit("Stopped early. The tables cover what was analysed, and there is no report.")
     terminal.save_report(results, browser=False, figures=figures)

@@ -64,4 +64,4 @@ def replay(
                 else:
                     session.run()
                     outcome = tables.outcome
-    terminal.print_summary(outcome.summary, folder, said)
+    terminal.print_summary(outcome, folder, said)

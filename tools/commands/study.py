@@ -121,6 +121,7 @@ def study(
 
     from breathsync.dashboard.report import study_report
     from breathsync.dashboard.report.figure_files import write_figures
+    from breathsync.dashboard.words import study_text
     from breathsync.stream.study.group_results import with_group_results
     from breathsync.stream.study.tidy import tidy_tables, write_tables
 
@@ -130,7 +131,7 @@ def study(
             f"{uncoded} of the recordings have no subject code, so each counts as a person. If some share one, give "
             "--subjects."
         )
-    warnings += study_report.cautions(tables)
+    warnings += study_text.cautions(tables)
     if unknown := [row["file"] for row in passed_over if row["reason"] == UNKNOWN]:
         listed = first_few(unknown, 5)
         warnings.append(f"Files of no known kind were passed over: {listed}. passed_over.csv lists them.")
@@ -156,5 +157,5 @@ def study(
         print(f"Note: {warning}", file=sys.stderr)
     if not any(case.digest for case in cases):
         raise InputError(f"No recording could be analysed. The reasons are above, and in {out / 'recordings.csv'}.")
-    print(*study_report.headlines(tables), sep="\n")
+    print(*study_text.headlines(tables), sep="\n")
     print(f"The report is {out / REPORT}")

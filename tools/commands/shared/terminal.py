@@ -5,10 +5,10 @@ import signal
 import sys
 import threading
 import webbrowser
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from breathsync.stream.core.errors import UnsavedError, first_few
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from breathsync.dashboard.web.session_server import Dashboard
     from breathsync.dsp.stages.findings import Marker
     from breathsync.stream.analysis.snapshot import Session
-    from breathsync.stream.outputs.tables import Tables
+    from breathsync.stream.outputs.tables import Outcome, Tables
     from breathsync.tools.api.results import Results
 
 _CLOSING_EVENTS = 2, 5, 6  # Windows: the console is closed, the user logs off, the system shuts down.
@@ -125,13 +125,13 @@ def narrate(session: "Session") -> Iterator[set[str]]:
         thread.join()
 
 
-def print_summary(summary: Mapping[str, Any], folder: Path, said: set[str]) -> None:
+def print_summary(outcome: "Outcome", folder: Path, said: set[str]) -> None:
     from breathsync.dashboard.words.summary_text import summary_lines
 
-    for warning in summary["warnings"]:
+    for warning in outcome.summary["warnings"]:
         if warning not in said:
             print(f"Note: {warning}", file=sys.stderr)
-    print(*summary_lines(summary), f"Results are in {folder}", sep="\n")
+    print(*summary_lines(outcome), f"Results are in {folder}", sep="\n")
 
 
 def close_session(
@@ -149,10 +149,10 @@ def close_session(
 
     try:
         if tables.error:
-            print(*summary_lines(tables.outcome.summary), sep="\n")
+            print(*summary_lines(tables.outcome), sep="\n")
             raise tables.error
         tables.add_late_markers(late_notes)
-        print_summary(tables.outcome.summary, recording.parent, said)
+        print_summary(tables.outcome, recording.parent, said)
         return save_report(Results(tables), browser=browser) if report else None
     except OSError as error:
         raise UnsavedError(error, recording) from None

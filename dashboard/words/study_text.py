@@ -1,0 +1,292 @@
+"""What a study has found, in words. It reads the study's tables."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from breathsync.dashboard.words import sentences
+from breathsync.dashboard.words.finding import (
+    ALPHA,
+    LEADS,
+    NO_PROOF,
+    Finding,
+    no_band_is_shown,
+    predicts,
+    waxes_and_wanes,
+)
+from breathsync.dashboard.words.number_text import counted, p_text
+from breathsync.dsp.direction.granger import FORWARD
+from breathsync.dsp.group.swapping import EEG_GAMMA, HRV_GAMMA, SPELL_SHARE
+from breathsync.dsp.measures.coupling import FROM_RESP
+from breathsync.dsp.stages.findings import DERIVED, HRV_PAIR, TONE
+from breathsync.dsp.whole.paced_results import WHOLE
+from breathsync.stream.study.band_maps import DEPTH
+from breathsync.stream.study.contrasts import ABOVE_CHANCE, ADDED, COUPLING, HRV, LOCKED_SHARE, TESTED
+
+Rows = Sequence[Mapping[str, Any]]
+MOST_NAMED = 3
+MOST_CONTRASTS = 3  # With more, only those with a finding get a headline or figures.
+_SAME_RATE = 0.1
+TOPICS = {COUPLING: "Coupling", HRV: "HRV", ADDED: "Your measures"}
+_UNITS = {
+    "heart_rate_bpm": "bpm",
+    "rsa_ms": "ms",
+    "swing_bpm": "bpm",
+    "sdnn_ms": "ms",
+    "rmssd_ms": "ms",
+    "baroreflex_ms_per_mmhg": "ms/mmHg",
+} | dict.fromkeys(("lf_ms2", "hf_ms2"), "ms²")
+_RATE_CAVEATS = {
+    COUPLING: "Chance is allowed for at each rate, but a body may answer one rate more than another.",
+    HRV: "That alone changes HRV figures, so this is no evidence of a change in coupling or vagal tone.",
+    ADDED: "That alone may change a measure.",
+}
+_MEASURES = {
+    ABOVE_CHANCE: "coupling above chance",
+    LOCKED_SHARE: "share locked",
+    "heart_rate_bpm": "Heart rate",
+    "sdnn_ms": "SDNN",
+    "rmssd_ms": "RMSSD",
+    "lf_ms2": "LF power",
+    "hf_ms2": "HF power",
+    "rsa_ms": "RSA",
+    "swing_bpm": "Heart-rate swing",
+    "baroreflex_ms_per_mmhg": "Baroreflex gain",
+    SPELL_SHARE: "the share of time in synchrogram epochs",
+    HRV_GAMMA: "γ of heart rate variability",
+    EEG_GAMMA: "γ of the EEG's slow wave",
+}
+
+
+def whose(row: Mapping[str, Any], *keys: str) -> str:
+    return ", ".join(row[key] for key in keys if row[key] not in ("", WHOLE))
+
+
+def p_shown(value: float, equals: str = "") -> str:
+    return "" if math.isnan(value) else "< 0.001" if value < 0.001 else f"{equals}{value:.3f}"
+
+
+def figure(value: float, sign: str = "") -> str:
+    if 0 < abs(value) < 0.1:  # A user's measure may be of any size.
+        return f"{value:{sign}#.2g}"
+    return f"{value:{sign}z.{0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2}f}"
+
+
+def measure_name(row: Mapping[str, Any]) -> str:
+    return _MEASURES.get(row["measure"]) or row["measure"].replace("median_", "median ", 1)
+
+
+def unit_of(row: Mapping[str, Any]) -> str:
+    return row.get("unit") or _UNITS.get(row["measure"], "")
+
+
+def _amount(value: float, row: Mapping[str, Any], sign: str = "") -> str:
+    return f"{figure(value, sign)} {unit_of(row)}".strip()
+
+
+def difference(row: Mapping[str, Any]) -> str:
+    if math.isnan(row["difference"]):
+        return "too few subjects"
+    interval = "" if math.isnan(row["low"]) else f" ({figure(row['low'], '+')} to {figure(row['high'], '+')})"
+    return _amount(row["difference"], row, "+") + interval
+
+
+def row_title(row: Mapping[str, Any]) -> str:
+    measure = measure_name(row)
+    return f"{sentences.pair_title(row['pair'])}: {measure}" if row["pair"] else measure
+
+
+def _how_it_differs(row: Mapping[str, Any]) -> str:
+    """Say it of the side that is higher, so that no sign must be read."""
+    side, sign = ("second", 1) if row["difference"] > 0 else ("first", -1)
+    low, high = sorted((sign * row["low"], sign * row["high"]))
+    interval = "" if math.isnan(low) else f"95%: {figure(low)} to {figure(high)}; "
+    return (
+        f"{row_title(row)} is higher in {row[side]}, by {_amount(abs(row['difference']), row)} "
+        f"({interval}p {p_shown(row['p_corrected'], '= ')})."
+    )
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Two groups, conditions or blocks, in one block of each."""
+
+    title: str
+    rows: Rows
+    """Those that a test was wanted for."""
+
+    def tested(self, topic: str) -> Rows:
+        """Return the strongest first."""
+        rows = (row for row in self.rows if row["topic"] == topic and not row["reason"])
+        return sorted(rows, key=lambda row: (row["p_corrected"], row["p_value"]))
+
+    def differing(self, topic: str) -> Rows:
+        return [row for row in self.tested(topic) if row["p_corrected"] <= ALPHA]
+
+    def could_tell(self, topic: str) -> bool:
+        """Say whether any test was made with enough subjects to show a difference."""
+        return any(row["least_p"] <= ALPHA for row in self.tested(topic))
+
+    @property
+    def topics(self) -> list[str]:
+        """A verdict is of a whole recording, which has no HRV figures of its own."""
+        if self.rows[0]["measure"] == LOCKED_SHARE:
+            return [COUPLING]
+        return [*TOPICS] if any(row["topic"] == ADDED for row in self.rows) else [COUPLING, HRV]
+
+    @property
+    def has_finding(self) -> bool:
+        return any(map(self.differing, TOPICS))
+
+    @property
+    def rates(self) -> list[float | None]:
+        """The second side's breathing rate, and the first's."""
+        row = max(self.rows, key=lambda row: row.get("first_subjects", 0) + row.get("second_subjects", 0))
+        return [row.get(f"{side}_breathing_per_min") for side in ("second", "first")]
+
+    def outcome(self, topic: str) -> tuple[str, str]:
+        """Return a few words, and their grounds."""
+        tested, differing = self.tested(topic), self.differing(topic)
+        if differing:
+            each = [_how_it_differs(row) for row in differing[:MOST_NAMED]]
+            if more := len(differing) - len(each):
+                each.append(f"comparisons.csv has {more} more.")
+            verb = "differs" if len(differing) == 1 else "differ"
+            return f"{len(differing)} of {counted(len(tested), 'measure')} {verb}", " ".join(each)
+        if not tested:
+            reasons = Counter(row["reason"] for row in self.rows if row["topic"] in (topic, ""))
+            needs = "It needs measured breathing, and an ECG or EEG." if topic == COUPLING else "It needs heartbeats."
+            return "cannot be compared", reasons.most_common(1)[0][0] if reasons else needs
+        if not self.could_tell(topic):
+            return "cannot tell", "There are too few subjects for any difference to be shown."
+        return f"no difference found in {counted(len(tested), 'measure')}", "That does not show that there is none."
+
+    def headline(self, topic: str) -> Finding:
+        (words, grounds), (second, first) = self.outcome(topic), self.rates
+        if self.differing(topic) and not (first and second):
+            words, grounds = f"{words}, at unknown breathing rates", f"{grounds} A change of rate alone can do that."
+        elif self.differing(topic) and first and second and abs(math.log(second / first)) > _SAME_RATE:
+            words += f", but so does the breathing rate ({second:.1f} against {first:.1f} a minute)"
+            grounds += f" {_RATE_CAVEATS[topic]}"
+        elif topic == COUPLING and self.tested(topic) and not self.differing(topic):
+            grounds += " Steady breathing, as when paced, can hide a large one."
+        return Finding(f"{TOPICS[topic]}, {self.title}: {words}.", grounds, positive=bool(self.differing(topic)))
+
+
+def contrasts_of(rows: Rows) -> list[Contrast]:
+    found: dict[tuple[str, ...], list[Mapping[str, Any]]] = {}
+    for row in rows:
+        if row["measure"] in ("", *TESTED) or row["topic"] == ADDED:
+            keys = ("kind", "first", "second", "condition", "first_block", "second_block")
+            found.setdefault(tuple(row[key] for key in keys), []).append(row)
+    contrasts = []
+    for (kind, first, second, _, first_block, second_block), own in found.items():
+        if first_block != second_block:
+            first, second = (
+                name if block in (name, WHOLE) else f"{name} [{block}]"
+                for name, block in ((first, first_block), (second, second_block))
+            )
+        where = whose(own[0], "condition", "name") or ("verdicts" if own[0]["measure"] == LOCKED_SHARE else "")
+        contrasts.append(Contrast(f"{second} against {first} ({kind}{f'; {where}' if where else ''})", own))
+    return contrasts
+
+
+def _contrast_headlines(contrasts: Sequence[Contrast], topic: str) -> Iterator[Finding]:
+    own = [contrast for contrast in contrasts if topic in contrast.topics]
+    named = [contrast for contrast in own if contrast.differing(topic) or len(contrasts) <= MOST_CONTRASTS]
+    yield from (contrast.headline(topic) for contrast in named)
+    if rest := len(own) - len(named):
+        yield Finding(
+            f"{TOPICS[topic]}: nothing found in {counted(rest, 'other contrast' if named else 'contrast')}.",
+            "That does not show that there is nothing. The report lists each, and says why any could not be made.",
+        )
+
+
+def _swapped_headlines(rows: Rows) -> Iterator[Finding]:
+    differing = [row for row in rows if row["p_corrected"] <= ALPHA]
+    for row in differing:
+        where = f" ({row['condition']})" if row["condition"] else ""
+        answer = "higher" if row["difference"] > 0 else "lower"
+        yield Finding(
+            f"With a person's own breathing, {measure_name(row)}{where} is {answer}.",
+            f"It is {row['own']:.2f} with their own and {row['swapped']:.2f} with another's, "
+            f"in {counted(row['subjects'], 'subject')}.",
+            positive=True,
+        )
+    if rest := [row for row in rows if row not in differing]:
+        measures = ", ".join(dict.fromkeys(map(measure_name, rest)))
+        outcome = "too few subjects to tell" if min(row["least_p"] for row in rest) > ALPHA else "no clear difference"
+        yield Finding(f"A person's own breathing against another's: {outcome}.", f"Tested: {measures}.")
+
+
+def _direction_headlines(rows: Rows) -> Iterator[Finding]:
+    for row in rows:
+        if (row["pair"], row["method"], row["direction"]) == (HRV_PAIR, "prediction", FROM_RESP) and row["of"] > 1:
+            answer = f"{LEADS[FORWARD].format('breathing')} in {row['subjects']} of {counted(row['of'], 'subject')}"
+            yield Finding(f"{sentences.pair_title(HRV_PAIR)}: {answer}.", f"In them {predicts(FORWARD)}, {NO_PROOF}.")
+
+
+def by_band(rows: Rows) -> dict[tuple[str, ...], list[Mapping[str, Any]]]:
+    maps: dict[tuple[str, ...], list[Mapping[str, Any]]] = {}
+    for row in (row for row in rows if row.get("band")):
+        maps.setdefault((row["group"], row["condition"], row["band"]), []).append(row)
+    return maps
+
+
+def band_headlines(rows: Rows) -> list[Finding]:
+    maps, findings = by_band(rows), []
+    for (*_, band), own in maps.items():
+        if found := [row for row in own if row["measure"] == DEPTH and row["p_corrected"] <= ALPHA]:
+            found.sort(key=lambda row: -row["mean"])
+            deepest, labels = found[0], [row["electrode"] for row in found]
+            text = (
+                f"It is deepest at {labels[0]}, by ±{deepest['mean']:.1%} in the mean of "
+                f"{counted(deepest['subjects'], 'subject')} (corrected p = {p_text(deepest['p_corrected'])}). "
+                "What an artefact could explain was left out."
+            )
+            lead = waxes_and_wanes(sentences.band_title(band), labels, whose(deepest, "group", "condition"))
+            findings.append(Finding(lead, text, positive=True))
+    if findings or not maps:
+        return findings
+    if (most := max(row["subjects"] for own in maps.values() for row in own)) < 6:
+        return [no_band_is_shown("For a group, that needs six subjects at the least.")]
+    return [no_band_is_shown(f"With {most} subjects, a shallow one could be missed.")]
+
+
+def headlines(tables: Mapping[str, Rows]) -> list[Finding]:
+    """Return those of coupling, and then those of the HRV figures."""
+    contrasts = contrasts_of(tables["comparisons"])
+    found = list(_contrast_headlines(contrasts, COUPLING))
+    found += band_headlines(tables["maps"])
+    found += [] if contrasts else _direction_headlines(tables["directions"])
+    found += _swapped_headlines(tables["swapped"])
+    found += _contrast_headlines(contrasts, ADDED)
+    found += _contrast_headlines(contrasts, HRV)
+    if not found:
+        return [
+            Finding("No group result.", "That needs at least two subjects with measured breathing, and an ECG or EEG.")
+        ]
+    if not contrasts:
+        cure = "Name groups or conditions in subjects.csv, or record a protocol with more than one kind of block."
+        found.append(
+            Finding("Nothing is compared.", f"The recordings are all of one group, condition and block. {cure}")
+        )
+    return found
+
+
+def cautions(tables: Mapping[str, Rows]) -> list[str]:
+    used = [row for row in tables["recordings"] if row["status"] == "analysed"]
+    sources, grouped = Counter(row["breathing_source"] for row in used), any(row["group"] for row in used)
+    high_passed, pulses = (sum(row[key] for row in used) for key in ("high_passed", "pulse_intervals"))
+    ungrouped = sum(not row["group"] for row in used) if grouped else 0
+    counts = {
+        "The subject is simulated in {}.": sum(row["simulated"] for row in used),
+        "Breathing is derived from the ECG in {}, which the results on coupling leave out.": sources[DERIVED],
+        "The pacer's tone stands in for breathing in {}.": sources[TONE],
+        "The EEG was high-pass filtered in {}, so finding no slow wave there means little.": high_passed,
+        "The beats are pulses in {}. That alone raises RMSSD, and HRV's coupling with breathing.": pulses,
+        "No group is given for {}, which the comparisons of groups leave out.": ungrouped,
+    }
+    return [text.format(counted(count, "recording")) for text, count in counts.items() if count]
