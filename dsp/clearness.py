@@ -6,8 +6,7 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breathing.breath_clearness import breathing_share, is_breathing
 from breathsync.dsp.heart.beats import LOWEST_RATE_HZ
 from breathsync.dsp.heart.ecg_clearness import ECG_HZ, prominent_beats_s, share_between
-from breathsync.dsp.pulse.pulse_clearness import is_pulse_wave
-from breathsync.dsp.pulse.pulses import GRID_HZ
+from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.resample import on_grid
 
@@ -22,7 +21,8 @@ def is_ecg(wave: FloatArray) -> bool:
     intervals_s = np.diff(beats_s)
     changes_s = np.abs(np.diff(intervals_s))
     varies = changes_s.mean() > 0.0005 and np.median(changes_s) < 0.25 * np.median(intervals_s)
-    return bool(varies) and not is_pulse_wave(on_grid(wave, ECG_HZ, GRID_HZ)) and not is_breathing(wave)
+    alike = (own.passes_for_ecg(on_grid(wave, ECG_HZ, own.judged_hz)) for own in KINDS.values() if own.passes_for_ecg)
+    return bool(varies) and not any(alike) and not is_breathing(wave)
 
 
 def shows_a_rhythm(values: FloatArray, rate_hz: float) -> bool:

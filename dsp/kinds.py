@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from breathsync.dsp.stages.signal_kind import SignalKind
 
-ECG, RESP, EEG, RR, PULSE, PRESSURE = "ecg", "resp", "eeg", "rr", "pulse", "pressure"
+ECG, RESP, EEG, RR = "ecg", "resp", "eeg", "rr"
 BEATS = "beats"
 
 
@@ -32,6 +32,11 @@ class KindRegistry(Mapping[str, "SignalKind"]):
     def standing_by(self) -> list[str]:
         """The kinds that have beats of their own, which are used where no other signal gives any."""
         return [name for name in self if self[name].stands_by]
+
+    @property
+    def beat_values(self) -> dict[str, "SignalKind"]:
+        """The channels that have a value for each beat, other than its interval, with the kind that gives each."""
+        return {channel: kind for kind in self.values() for channel in kind.beat_values}
 
     def __getitem__(self, name: str) -> "SignalKind":
         if name not in self._loaded and name in self:

@@ -1,17 +1,18 @@
 """The scrolling signals, with beats and cues."""
 
+from itertools import cycle
+
 import numpy as np
 
 from breathsync.dashboard.figures import plots
 from breathsync.dashboard.figures.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axis, Layer, Plot, dots, line
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.kinds import ECG, PRESSURE, PULSE, RESP
+from breathsync.dsp.kinds import ECG, KINDS, RESP
 from breathsync.dsp.stages.view import RR_TRACE
 from breathsync.stream.analysis.snapshot import Snapshot
 
 _BEATS_S, _SLOW_S = 8, 60
 _MARGIN = 0.1  # Of a trace's height, above and below it.
-_BEATING = {ECG: ("ECG", RED), PULSE: ("Pulse", ORANGE), PRESSURE: ("Pressure", RED)}
 _NOTHING = np.empty((0, 2))
 
 
@@ -38,13 +39,14 @@ def _marked(times_s: FloatArray, values: FloatArray, events_s: FloatArray, colou
 
 
 def beat_plots(snapshot: Snapshot) -> list[Plot]:
-    traces = {role: snapshot.raw[role] for role in _BEATING if role in snapshot.sources}
+    colours = dict(zip((ECG, *KINDS.standing_by), cycle((RED, ORANGE))))
+    traces = {role: snapshot.raw[role] for role in colours if role in snapshot.sources}
     times = _newest(snapshot, _BEATS_S, *traces.values())
     beats_s = {ECG: snapshot.beats_s, **snapshot.pulses_s}
     drawn = []
     for role, rows in traces.items():
-        (label, colour), (times_s, values) = _BEATING[role], plots.since(rows, times)
-        layers = _marked(times_s, values, beats_s.get(role, _NOTHING[:, 0]), colour)
+        label, (times_s, values) = KINDS[role].title, plots.since(rows, times)
+        layers = _marked(times_s, values, beats_s.get(role, _NOTHING[:, 0]), colours[role])
         drawn.append(Plot(role, times, _heights(label, values, snapshot.usual_sizes.get(role, 0.0)), layers))
     return drawn
 

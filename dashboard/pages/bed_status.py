@@ -19,7 +19,7 @@ from breathsync.dsp.kinds import ECG, KINDS, RESP
 from breathsync.dsp.measures import MEASURES
 from breathsync.dsp.measures.driver import Conclusion, Driver
 from breathsync.dsp.measures.gamma import Gamma
-from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, HEARTBEAT_PAIR, HRV_PAIR, PAIR_PREFIX, SYSTOLIC
+from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, HEARTBEAT_PAIR, HRV_PAIR, PAIR_PREFIX
 from breathsync.stream.analysis.current import as_current, withdrawn
 from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.limits import DAY_S
@@ -36,7 +36,8 @@ _MOST_ENTRIES = 300
 
 def _pairs(snapshot: Snapshot, results: ResultsMessage) -> list[PairRow]:
     rows: list[PairRow] = []
-    for pair in (pair for pair in (HRV_PAIR, HEARTBEAT_PAIR, PAIR_PREFIX + SYSTOLIC) if pair in results.pairs):
+    by_beat = HRV_PAIR, HEARTBEAT_PAIR, *(PAIR_PREFIX + channel for channel in KINDS.beat_values)
+    for pair in (pair for pair in by_beat if pair in results.pairs):
         window, row = as_current(snapshot, snapshot.pairs[pair].window), bed_text.standing(results.pairs[pair])
         sentence = sentences.finding(pair, window[Gamma])[1]
         if isinstance(conclusion := window.get(Driver), Conclusion):

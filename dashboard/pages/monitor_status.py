@@ -1,7 +1,5 @@
 """The text on the page. The browser sets all of it as text, but for the scalp map, which escapes its own."""
 
-import numpy as np
-
 from breathsync.dashboard.figures.field_figures import plotted_fields
 from breathsync.dashboard.pages import found_status
 from breathsync.dashboard.pages.control_names import naming_controls
@@ -12,18 +10,9 @@ from breathsync.dashboard.pages.status_types import Graded, MonitorStatus, PairR
 from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.live_text import is_finished, is_sweeping
 from breathsync.dashboard.words.number_text import BLANK, clock, counted
-from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, RESP
-from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP
 from breathsync.dsp.stages.absence import Absent
-from breathsync.dsp.stages.findings import (
-    DERIVED_FROM_ECG,
-    DIASTOLIC,
-    HEARTBEAT_PAIR,
-    PAIR_PREFIX,
-    PULSE_INTERVALS,
-    SYSTOLIC,
-    TONE_STANDS_IN,
-)
+from breathsync.dsp.stages.findings import DERIVED_FROM_ECG, HEARTBEAT_PAIR, PAIR_PREFIX, TONE_STANDS_IN
 from breathsync.dsp.stages.view import RR_TRACE
 from breathsync.stream.analysis import current
 from breathsync.stream.analysis.signal_notes import BY_SPECTRUM, high_pass_warning
@@ -41,13 +30,13 @@ _CLIPPED = "Some breaths were clipped. Their timing is used, but not their depth
 _SILENT = "The subject hears no tone. Check the volume, or press “Play the tone here” on the subject's page."
 
 
-def _rate(value: float | Absent | None, withdrawn: Absent | None, digits: int, window: str) -> RateCard | None:
+def _rate(value: float | str | Absent | None, withdrawn: Absent | None, form: str, window: str) -> RateCard | None:
     if value is None:
         return None
     value = withdrawn or value
     if isinstance(value, Absent):
         return {"value": BLANK, "detail": value.reason}
-    return {"value": f"{value:.{digits}f}", "detail": window}
+    return {"value": format(value, form), "detail": window}
 
 
 def _heart(snapshot: Snapshot) -> RateCard | None:
@@ -56,25 +45,14 @@ def _heart(snapshot: Snapshot) -> RateCard | None:
     if current.is_without_heartbeat(snapshot):
         withdrawn = withdrawn or Absent("no heartbeat")
     rhythm = sentences.rhythm_now(snapshot)
-    return _rate(snapshot.heart_rate_bpm, withdrawn, 0, ", ".join(filter(None, ("last 10 s", source, rhythm))))
+    return _rate(snapshot.heart_rate_bpm, withdrawn, ".0f", ", ".join(filter(None, ("last 10 s", source, rhythm))))
 
 
-def _pressure(snapshot: Snapshot) -> RateCard | None:
-    if SYSTOLIC not in snapshot.traces:
-        return None
-    rows = [snapshot.traces[name][-60:] for name in (SYSTOLIC, DIASTOLIC)]
-    high, low = (row[row[:, 0] > snapshot.second - 10, 1] for row in rows)
-    fault = current.worst_fault(snapshot, PRESSURE) or Fault.NONE
-    for stretch in snapshot.bad_stretches[SYSTOLIC][-1:]:
-        if stretch.fault is Fault.DAMPED and stretch.end_s >= snapshot.second:
-            fault = max(fault, stretch.fault)
-    if absent := current.withdrawn(snapshot, PRESSURE) or (fault > Fault.NOT_SINUS and Absent(fault.text)):
-        return {"value": BLANK, "detail": absent.reason}
-    if len(high) < 3:
-        return {"value": BLANK, "detail": "too few normal beats"}
+def _tiles(snapshot: Snapshot) -> dict[str, RateCard | None]:
     return {
-        "value": "/".join(f"{np.median(pressures):.{0 if np.median(high) > 30 else 1}f}" for pressures in (high, low)),
-        "detail": "last 10 s, in the sensor's unit",
+        name: _rate(tile.read(snapshot), current.withdrawn(snapshot, name), "", tile.window)
+        for name, kind in KINDS.items()
+        if (tile := kind.tile) and name in snapshot.faults
     }
 
 
@@ -126,8 +104,8 @@ def _notes(snapshot: Snapshot, sweep: SweepView) -> list[str]:
         notes.append(high_pass_warning(BY_SPECTRUM, has_bands=any(pair.band for pair in snapshot.pairs.values())))
     if snapshot.belt_clipped:
         notes.append(_CLIPPED)
-    if snapshot.has_pulse_intervals:
-        notes.append(PULSE_INTERVALS.format(f"the {KINDS[snapshot.beat_source].noun}"))
+    if (source := KINDS.get(snapshot.beat_source)) and source.caution:
+        notes.append(source.caution.format(f"the {source.noun}"))
     if sweep.inversion:
         flip = setting("flip_belt", not snapshot.sensor.falls)
         notes.append(Wording("{} {}", sweep.inversion, _FLIP_IN_REPLAY if snapshot.transport else Wording(_FLIP, flip)))
@@ -175,11 +153,11 @@ def page_status(
         "banner": _banner(snapshot),
         "window": "γ is the median" if is_finished(snapshot) else window,
         "heart": _heart(snapshot),
-        "pressure": _pressure(snapshot),
+        "tiles": _tiles(snapshot),
         "breathing": _rate(
             snapshot.breathing_rate_per_min,
             current.withdrawn(snapshot, RESP) or (Absent("no breath") if current.is_breathless(snapshot) else None),
-            1,
+            ".1f",
             f"last 5 breaths{', derived from the ECG' if snapshot.breathing_derived else ''}",
         ),
         "streams": streams,
@@ -213,4 +191,4 @@ def page_status(
             "mcr": is_series and not snapshot.pairs[pair or ""].band,
         },
     }
-    return status | {"heart": None, "breathing": None, "pressure": None} if is_finished(snapshot) else status
+    return status | {"heart": None, "breathing": None, "tiles": {}} if is_finished(snapshot) else status

@@ -9,7 +9,7 @@ Envelope = list[int | None]
 
 
 class RateCard(TypedDict):
-    """A heart rate, a breathing rate or a pressure."""
+    """A heart rate, a breathing rate, or the number of a kind of signal."""
 
     value: str
     detail: str
@@ -147,7 +147,7 @@ class MonitorStatus(TypedDict, total=False):
     replayed: bool
     heart: RateCard | None
     breathing: RateCard | None
-    pressure: RateCard | None
+    tiles: dict[str, RateCard | None]
     streams: list[StreamRow]
     following: FollowingCard | None
     paced: PacedSection | None

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from jinja2 import Environment, FunctionLoader
 
+from breathsync.dsp.kinds import KINDS
+
 REVIEW_SCRIPTS = "strip.js", "closeup.js", "history.js", "review.js"
 
 
@@ -21,6 +23,7 @@ def bokeh_script() -> Path:
 
 
 TEMPLATES = Environment(loader=FunctionLoader(static), autoescape=True)
+TEMPLATES.globals["KINDS"] = KINDS
 
 
 def review_markup() -> str:

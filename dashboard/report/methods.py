@@ -14,8 +14,7 @@ from breathsync.dsp import settings as dsp_settings
 from breathsync.dsp.direction import granger
 from breathsync.dsp.eeg_bands import edges_hz
 from breathsync.dsp.group import chance, permutation
-from breathsync.dsp.kinds import KINDS
-from breathsync.dsp.paced import baroreflex, following, resonance
+from breathsync.dsp.paced import following, resonance
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.signals import intervals
 from breathsync.dsp.signals.quality import Fault
@@ -39,8 +38,7 @@ def _marked(view: PipelineView) -> str:
     """Say how much of which channels was marked as bad."""
     marked_s = {
         channel: sum(bad.end_s - bad.start_s for bad in view.bad_stretches[channel] if bad.fault is Fault.MARKED)
-        for own in view.faults.values()
-        for channel in own
+        for channel in view.sensor_channels
     }
     spoilt = [f"{seconds:.0f} s of {channel}" for channel, seconds in marked_s.items() if seconds]
     return ", ".join(spoilt) if len(spoilt) <= _MOST_NAMED else f"up to {max(marked_s.values()):.0f} s of each channel"
@@ -48,13 +46,12 @@ def _marked(view: PipelineView) -> str:
 
 def session_methods(outcome: Outcome, measures: PairMeasures | None) -> str:
     """The template quotes the constants of these modules, by each module's own name."""
-    modules = baroreflex, block_gamma, coherence, decision, epochs, evidence, following, intervals, resonance
+    modules = block_gamma, coherence, decision, epochs, evidence, following, intervals, resonance
     return _paragraph(
         "session_methods.txt",
         outcome=outcome,
         measures=measures,
         marked=_marked(outcome.whole.view),
-        kinds=KINDS,
         edges_hz=edges_hz,
         interval_counts=interval_counts,
         dsp_settings=dsp_settings,

@@ -13,7 +13,7 @@ from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.phase.bands import ORDERS
 from breathsync.dsp.stages.absence import Absent, Reason
-from breathsync.dsp.stages.findings import HRV_PAIR, SYSTOLIC, electrode_of
+from breathsync.dsp.stages.findings import HRV_PAIR, electrode_of
 from breathsync.dsp.sweep.decision import ABSENT, LOCKED, UNDECIDED
 from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.sweep.verdict import SweepVerdict
@@ -140,8 +140,7 @@ def _good_share(whole: WholeRecording, channel: str) -> float:
 
 def good_shares(whole: WholeRecording) -> dict[str, float]:
     """Return the share of the time for which each sensor was good."""
-    sensors = (channel for channel in whole.view.bad_stretches if not band_of(channel) and channel != SYSTOLIC)
-    return {channel: _good_share(whole, channel) for channel in sensors}
+    return {channel: _good_share(whole, channel) for channel in whole.view.sensor_channels}
 
 
 def quality(whole: WholeRecording, clipped_s: Mapping[str, int]) -> list[tuple[str, str, str]]:
@@ -155,7 +154,7 @@ def quality(whole: WholeRecording, clipped_s: Mapping[str, int]) -> list[tuple[s
         elif channel in whole.view.faults.get(EEG, ()) and good >= _FINE_SHARE and channel not in clipped_s:
             fine.append((channel.removeprefix("eeg:"), good))
             worst_s |= {fault: max(time_s, worst_s.get(fault, 0)) for fault, time_s in seconds.items()}
-        elif channel != SYSTOLIC:  # It has the pressure's faults.
+        elif channel in whole.view.sensor_channels:  # A series that is made from one has its faults.
             length = in_clock_time(lasting(clipped_s.get(channel, 0)))
             clipped = f"clipped for {length}, but still used" if channel in clipped_s else ""
             faults = "; ".join(filter(None, (_faults(seconds), clipped)))

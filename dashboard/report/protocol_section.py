@@ -1,6 +1,7 @@
 """The report's account of the protocol: its blocks, whether it was followed, and the resonance rate."""
 
-from breathsync.dashboard.words import finding_text as findings
+from typing import Any
+
 from breathsync.dashboard.words import paced_text, sentences
 from breathsync.dashboard.words.number_text import BLANK, clock, p_text, shown
 from breathsync.dashboard.words.paced_text import block_names
@@ -9,6 +10,7 @@ from breathsync.dsp.paced.variability import LEAST_SPECTRUM_S
 from breathsync.dsp.phase.bands import ONE_TO_ONE
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.findings import HRV_PAIR
+from breathsync.dsp.stages.signal_kind import BlockMeasure
 from breathsync.dsp.whole.block_gamma import BlockGamma
 from breathsync.dsp.whole.paced_results import WHOLE_BLOCK, PacedResults
 
@@ -16,14 +18,6 @@ Table = list[list[str]]
 
 _MOST_LAPSES = 30
 _FIRST_HRV_COLUMN = 6
-_PRESSURE_COLUMNS = {
-    "Systolic, mmHg": ("systolic_mmhg", ".0f"),
-    "Diastolic, mmHg": ("diastolic_mmhg", ".0f"),
-    "Gain, ms/mmHg": ("gain_ms_per_mmhg", ".1f"),
-    "Coherence, not squared": ("coherence", ".2f"),
-    "By sequences, ms/mmHg": ("sequence_gain_ms_per_mmhg", ".1f"),
-    "Sequences": ("sequences", "d"),
-}
 
 
 def _breath_table(paced: PacedResults) -> tuple[str, str, Table]:
@@ -38,15 +32,13 @@ def _breath_table(paced: PacedResults) -> tuple[str, str, Table]:
     return "The breaths", key, rows
 
 
-def _pressure_table(paced: PacedResults) -> tuple[str, str, Table]:
-    rows = [["Block", *_PRESSURE_COLUMNS]]
-    for name, reflex in zip(block_names(paced.blocks), paced.baroreflexes, strict=True):
-        if reflex:
-            rows.append([name, *(shown(getattr(reflex, field), form) for field, form in _PRESSURE_COLUMNS.values())])
-    reasons = "; ".join(dict.fromkeys(reason for reflex in paced.baroreflexes if reflex for reason in reflex.reasons))
-    key = f"The gain is the transfer function's in LF.{findings.gain_caveats(paced)}"
-    key += f" Where one is blank: {reasons}." if reasons else ""
-    return "Pressure and the baroreflex", key, rows
+def _kind_table(paced: PacedResults, own: BlockMeasure, results: list[Any]) -> tuple[str, str, Table]:
+    rows = [["Block", *(heading for _, _, heading, _ in own.columns.values())]]
+    for name, result in zip(block_names(paced.blocks), results, strict=True):
+        rows.append([name, *(shown(getattr(result, field), form) for field, _, _, form in own.columns.values())])
+    reasons = "; ".join(dict.fromkeys(reason for result in results for reason in result.reasons))
+    key = own.key(paced.breathing_rates_per_min, paced.whole.view.has_pulse_intervals)
+    return own.title, f"{key} Where one is blank: {reasons}." if reasons else key, rows
 
 
 def lapse_tables(paced: PacedResults) -> list[Table]:
@@ -97,7 +89,7 @@ def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
     title = "Each block" if blocks[0].block.attempt else sentences.pair_title(HRV_PAIR, view)
     tables = [(title, key, _heart_table(paced))] if view.beat_source or blocks[0].block != WHOLE_BLOCK else []
     tables += [_breath_table(paced)] if paced.cycles else []
-    tables += [_pressure_table(paced)] if any(paced.baroreflexes) else []
+    tables += [_kind_table(paced, own, results) for own, results in paced.of_kinds.values()]
     if len(blocks) > 1 and blocks[0].pairs:
         heart = [name for name in blocks[0].pairs if view.pairs[name].kind != EEG]
         electrodes = paced.whole.electrodes

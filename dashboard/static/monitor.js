@@ -42,10 +42,11 @@ window.monitor = (() => {
 
   function showSignals() {
     graded($("#soundness"), status.soundness?.kind, status.soundness?.text)
-    for (const [name, card] of Object.entries({heart: status.heart, breathing: status.breathing, pressure: status.pressure})) {
-      if (!visible($(`#${name}`), card)) continue
-      text($(`#${name} .number`), card.value)
-      text($(`#${name} .detail`), card.detail)
+    const cards = {heart: status.heart, breathing: status.breathing, ...status.tiles}
+    for (const node of $("#rates").children) {
+      if (!visible(node, cards[node.id])) continue
+      text($(".number", node), cards[node.id].value)
+      text($(".detail", node), cards[node.id].detail)
     }
     list($("#streams"), status.streams ?? [], '<div class="stream"><span></span><span></span></div>', (node, stream) => {
       node.title = stream.detail

@@ -7,6 +7,7 @@ import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from breathsync.dsp.kernels import kernel
+from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.measures.synchrony import Synchrony, SynchronyTest
 from breathsync.dsp.phase.bands import ONE_TO_ONE, Band, Ratio
 from breathsync.dsp.phase.provisional import provisional_phase
@@ -15,7 +16,6 @@ from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.beat_series import good_knots
 from breathsync.dsp.stages.breathing_phase import SETTING, Tuning, evidence_span_s, extend_phases, history
-from breathsync.dsp.stages.findings import SYSTOLIC
 from breathsync.dsp.stages.measure import PairBlock
 from breathsync.dsp.stages.series_block import Seconds, clean, clean_counts
 from breathsync.dsp.synchrony.index import sliding_gammas
@@ -33,7 +33,8 @@ def beats_problem(channel: str, knots: FloatArray, breathing_hz: float) -> Absen
     """Return the reason, if these rows of a beat and its value can have no phase at the breathing rate."""
     times_s, values = knots.T
     if len(knots) < 2 or values.max() - values.min() <= 1e-4 * abs(values[0]):
-        return Absent(f"{channel}: {'values' if channel == SYSTOLIC else 'intervals'} do not vary", channel=channel)
+        what = "values" if channel in KINDS.beat_values else "intervals"
+        return Absent(f"{channel}: {what} do not vary", channel=channel)
     if 2 * np.count_nonzero(times_s[1:] - times_s[:-1] > 1 / (_LEAST_BEATS_A_BREATH * breathing_hz)) >= len(knots):
         return Absent(f"γ cannot follow fewer than {_LEAST_BEATS_A_BREATH} beats a breath")
     return None

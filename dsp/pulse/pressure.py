@@ -3,22 +3,29 @@
 import re
 from collections import deque
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
+
+import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.pulse.baroreflex import BAROREFLEX, DIASTOLIC
 from breathsync.dsp.pulse.damping import DampingWatch, RippleWatch
 from breathsync.dsp.pulse.pulse import PULSE_LIMITS, PulseLane
 from breathsync.dsp.pulse.pulses import LOWEST_RATE_HZ, Clarity, Pulse
+from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.quality import Fault
+from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.beat_series import BeatSeries
-from breathsync.dsp.stages.findings import DIASTOLIC, PAIR_PREFIX, SYSTOLIC, Findings, Pressure
+from breathsync.dsp.stages.findings import PAIR_PREFIX, PULSE_INTERVALS, SYSTOLIC, Findings
 from breathsync.dsp.stages.lanes import LaneSetup
-from breathsync.dsp.stages.signal_kind import SignalKind
+from breathsync.dsp.stages.signal_kind import SignalKind, Tile
 from breathsync.dsp.stages.signal_pair import Pair
+from breathsync.dsp.stages.view import PipelineView
 from breathsync.dsp.trail import Trail
 
 PRESSURE_LIMITS = replace(PULSE_LIMITS, clipped_share=0.1)  # A clipped pressure has lost its systolic value.
 _ARTERIAL = re.compile(r"art ?\d?|(blood|finger|radial|femoral)[ _-]?press(ure)? ?\d?")
+_SIMULATED_DIASTOLIC_MMHG = 75.0
 _DAMPED_BACK_S = 8  # The detector takes so long to find the smaller pulses clear.
 
 
@@ -64,7 +71,7 @@ class PressureLane(PulseLane):
             if pulse.clarity is Clarity.CLEAR and self._damping.process([pulse.peak], [pulse.foot])[0]:
                 pulse = pulse._replace(clarity=Clarity.ODD)
             self._newest.append(pulse)
-            findings.pressures.append(Pressure(pulse.time_s, pulse.peak, pulse.foot, pulse.clarity is Clarity.CLEAR))
+            findings.rows.append((KIND.name, (pulse.time_s, pulse.peak, pulse.foot, pulse.clarity is Clarity.CLEAR)))
         return kept
 
     def _take_normal(self, beat_s: float, interval_s: float) -> None:
@@ -72,6 +79,23 @@ class PressureLane(PulseLane):
         for pulse in (recent for recent in self._newest if recent.time_s == beat_s):  # An added beat has no pressures.
             self.systolic.add(beat_s, interval_s, pulse.peak)
             self._diastolic.append(beat_s, pulse.foot)
+
+
+def _recent(view: PipelineView) -> str | Absent:
+    """Return the last 10 s as systolic/diastolic."""
+    damped = (bad for bad in view.bad_stretches[SYSTOLIC][-1:] if bad.fault is Fault.DAMPED)
+    fault = max([*view.faults[KIND.name].values(), *(bad.fault for bad in damped if bad.end_s >= view.second)])
+    if fault > Fault.NOT_SINUS:
+        return Absent(fault.text)
+    rows = [view.traces[name][-60:] for name in (SYSTOLIC, DIASTOLIC)]
+    high, low = (row[row[:, 0] > view.second - 10, 1] for row in rows)
+    if len(high) < 3:
+        return Absent("too few normal beats")
+    return "/".join(f"{np.median(pressures):.{0 if np.median(high) > 30 else 1}f}" for pressures in (high, low))
+
+
+def _simulated(body: Any, times_s: FloatArray) -> FloatArray:
+    return _SIMULATED_DIASTOLIC_MMHG + body.pulses_mmhg(times_s) + body.hiss(0.2, len(times_s))
 
 
 KIND = SignalKind(
@@ -87,4 +111,13 @@ KIND = SignalKind(
     rank=lambda label: 0,
     noun="arterial pressure",
     adjective="pressure",
+    caption="The pressure as it arrives, in its own unit.",
+    tile=Tile(_recent, "systolic/diastolic", "last 10 s, in the sensor's unit", "The medians of the normal beats."),
+    table={"time_s": ".4f", SYSTOLIC: ".5g", DIASTOLIC: ".5g", "clear": "d"},
+    beat_values={SYSTOLIC: "Systolic pressure"},
+    by_block=BAROREFLEX,
+    methods="Systolic and diastolic pressure were each normal beat's peak and foot in channel {}, and the systolic "
+    f"series was interpolated at {SLOW_HZ} Hz.",
+    caution=PULSE_INTERVALS,
+    simulated=("ABP", "ABP", "mmHg", _simulated),
 )

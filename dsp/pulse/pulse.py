@@ -3,7 +3,7 @@
 import math
 import re
 from collections import deque
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from breathsync.dsp.pulse.known_pulse import KnownPulse
 from breathsync.dsp.pulse.pulse_clearness import is_pulse_wave, pulse_share
 from breathsync.dsp.pulse.pulses import GRID_HZ, LOWEST_RATE_HZ, Clarity, Pulse, PulseDetector
 from breathsync.dsp.signals.quality import QualityLimits
-from breathsync.dsp.stages.findings import Findings
+from breathsync.dsp.stages.findings import PULSE_INTERVALS, Findings
 from breathsync.dsp.stages.lanes import LaneSetup
 from breathsync.dsp.stages.signal_kind import SignalKind
 
@@ -82,6 +82,10 @@ class PulseLane(BeatLane):
         return length_s < 1.25 * usual_s or bool(recent_s[-1] < 0.85 * usual_s)
 
 
+def _simulated(body: Any, times_s: FloatArray) -> FloatArray:
+    return body.pulses_mmhg(times_s) / 45 + 0.2 * body.subject.lungs(times_s) + body.hiss(0.02, len(times_s))
+
+
 KIND = SignalKind(
     name="pulse",
     title="Pulse",
@@ -100,4 +104,7 @@ KIND = SignalKind(
     judged_hz=GRID_HZ,
     passes_for_ecg=is_pulse_wave,
     may_be_a_reading=lambda label: not has_word(_WORDS, label),
+    caption="The pulse as it arrives, in its own unit. A beat is marked where it rises most steeply.",
+    caution=PULSE_INTERVALS,
+    simulated=("PPG", "PPG", "", _simulated),
 )

@@ -16,7 +16,7 @@ from breathsync.dsp.synchrony.epochs import Epoch
 
 PAIR_PREFIX = "resp~"
 HEARTBEAT_PAIR, HRV_PAIR, EEG_PAIR_PREFIX = "resp~heartbeat", "resp~hrv", "resp~eeg:"
-SYSTOLIC, DIASTOLIC = "systolic", "diastolic"
+SYSTOLIC = "systolic"
 MEASURED, DERIVED, TONE = "measured", "derived", "tone"
 """Where breathing comes from: a sensor, the ECG, or the pacer's cues."""
 DERIVED_FROM_ECG = (
@@ -118,15 +118,6 @@ class JudgedBeat(NamedTuple):
     """The standard deviation that a pulse wave's noise gives to `time_s`."""
 
 
-class Pressure(NamedTuple):
-    """One beat of the arterial pressure."""
-
-    time_s: float
-    systolic: float
-    diastolic: float
-    is_clear: bool
-
-
 @dataclass(eq=False)
 class Findings:
     """What one step of the pipeline has made final."""
@@ -135,7 +126,8 @@ class Findings:
     judged_beats: list[JudgedBeat] = field(default_factory=list)
     """The same beats, some seconds later."""
     onsets_s: list[float] = field(default_factory=list)
-    pressures: list[Pressure] = field(default_factory=list)
+    rows: list[tuple[str, tuple[float, ...]]] = field(default_factory=list)
+    """A kind of signal, and a row of its own table."""
     blocks: list[Windows] = field(default_factory=list)
     """Block after block, and within each, pair after pair."""
     epochs: list[Epoch] = field(default_factory=list)

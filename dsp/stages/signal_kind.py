@@ -1,10 +1,38 @@
 """What a kind of signal is."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.settings import AnalysisSettings
+from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.lanes import Lane, LaneSetup, WaveLane
+from breathsync.dsp.stages.view import PipelineView
+
+
+class Tile(NamedTuple):
+    """A number on the monitor's page, with its meaning on hover."""
+
+    read: Callable[[PipelineView], str | Absent]
+    unit: str
+    window: str
+    meaning: str
+
+
+class BlockMeasure(NamedTuple):
+    """What a kind adds to each block of a protocol: columns of `protocol.csv`, and a table in the report."""
+
+    title: str
+    traces: tuple[str, ...]
+    measure: Callable[[FloatArray, FloatArray, AnalysisSettings], Any]
+    """Takes rows of a beat's time and each of `traces`, and the normal intervals. Its result has `reasons`."""
+    columns: Mapping[str, tuple[str, int, str, str]]
+    """By name: the result's attribute, its decimals, and the report's heading and format."""
+    reason_column: str
+    key: Callable[[list[float], bool], str]
+    """Takes the blocks' breathing rates, and whether the beats are pulses."""
+    methods: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +92,20 @@ class SignalKind:
     flat_alert: str = ""
     shown: tuple[int, int] = (0, 0)
     """How its raw samples are kept for viewers: so many a second, for so many seconds."""
+    caption: str = ""
+    """Under the plot of those samples."""
+    tile: Tile | None = None
+    table: Mapping[str, str] = field(default_factory=dict)
+    """The columns of `NAME.csv`, with their formats. Its lane adds the rows to `Findings.rows`."""
+    beat_values: Mapping[str, str] = field(default_factory=dict)
+    """The titles of its series that have a value for each beat, by channel."""
+    by_block: BlockMeasure | None = None
+    methods: str = ""
+    """Its sentence in a report's methods. `{}` is its channel."""
+    caution: str = ""
+    """What to know if the session's beats are its own. `{}` is the signal."""
+    simulated: tuple[str, str, str, Callable[[Any, FloatArray], FloatArray]] | None = None
+    """Its virtual channel's label, type and unit, and what gives its samples from `MoreSensors` and their times."""
 
     def __post_init__(self) -> None:
         for name in ("noun", "adjective"):

@@ -106,6 +106,11 @@ class PipelineView:
     """By channel: see `Lane.details`."""
 
     @property
+    def sensor_channels(self) -> list[str]:
+        """The channels that were measured. The others, such as a band's amplitude, are made from these."""
+        return [channel for own in self.faults.values() for channel in own]
+
+    @property
     def has_pulse_intervals(self) -> bool:
         return self.beat_source in self.pulses_s
 

@@ -5,15 +5,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.direction.granger import usual_way
+from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.measures.coupling import UNDETERMINED, WAYS, Mcr
 from breathsync.dsp.measures.driver import Driver
 from breathsync.dsp.measures.gamma import Gamma
-from breathsync.dsp.paced.baroreflex import Baroreflex, baroreflex
 from breathsync.dsp.paced.breath_cycles import BreathCycle, HeartCycle, breath_cycles, heart_cycle
 from breathsync.dsp.paced.following import CuedBreath, Lapse, Tally, find_lapses, tally
 from breathsync.dsp.paced.resonance import Resonance
@@ -23,8 +24,9 @@ from breathsync.dsp.paced.variability import Variability
 from breathsync.dsp.phase.breathing import usual_length_s
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.stages.absence import Absent
-from breathsync.dsp.stages.findings import DIASTOLIC, MEASURED, SYSTOLIC
+from breathsync.dsp.stages.findings import MEASURED
 from breathsync.dsp.stages.measure import MeasureType
+from breathsync.dsp.stages.signal_kind import BlockMeasure
 from breathsync.dsp.stages.view import Past
 from breathsync.dsp.whole.band_modulation import BandModulation, found_over_blocks
 from breathsync.dsp.whole.block_gamma import BlockGamma, block_gammas
@@ -188,13 +190,24 @@ class PacedResults:
         return [self._shape(block.spans_s) for block in self.blocks]
 
     @cached_property
-    def baroreflexes(self) -> list[Baroreflex | None]:
-        whole = self.whole
-        if SYSTOLIC not in self._view.traces:
-            return [None] * len(self.blocks)
-        beats = np.column_stack((whole.knots(SYSTOLIC), whole.knots(SYSTOLIC, DIASTOLIC)[:, 1]))
-        inside = (within_spans(block.spans_s, beats[:, 0], beats[:, 0]) for block in self.blocks)
-        return [baroreflex(beats[own], whole.intervals, whole.settings) for own in inside]
+    def of_kinds(self) -> dict[str, tuple[BlockMeasure, list[Any]]]:
+        """By kind of signal, what it measures in a block, and its result for each of `blocks`."""
+        whole, found = self.whole, {}
+        for name in self._view.faults:
+            if name in KINDS and (own := KINDS[name].by_block):
+                first, *others = (whole.knots(own.traces[0], trace) for trace in own.traces)
+                beats = np.column_stack((first, *(knots[:, 1] for knots in others)))
+                inside = (within_spans(block.spans_s, beats[:, 0], beats[:, 0]) for block in self.blocks)
+                found[name] = own, [own.measure(beats[kept], whole.intervals, whole.settings) for kept in inside]
+        return found
+
+    @property
+    def baroreflexes(self) -> list[Any]:
+        return next((results for _, results in self.of_kinds.values()), [])
+
+    @property
+    def breathing_rates_per_min(self) -> list[float]:
+        return [block.breathing_per_min for block in self.blocks if block.breathing_per_min]
 
     @cached_property
     def modulations(self) -> list[BandModulation]:

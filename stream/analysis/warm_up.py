@@ -5,7 +5,7 @@ import numpy as np
 from breathsync.dsp.direction.mcr import Recurrences, shift_test
 from breathsync.dsp.direction.phase_model import phase_coupling
 from breathsync.dsp.engine.pipeline import Pipeline
-from breathsync.dsp.kinds import ECG, EEG, PRESSURE, RESP
+from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.holes import levelled
 from breathsync.dsp.sweep.oscillator import compile_kernels
@@ -27,9 +27,9 @@ def warm_up() -> None:
     beats = np.exp(-((((1.5 * times_s + 0.04 * np.sin(times_s)) % 1 - 0.5) / 0.03) ** 2))
     breathing[3000:3100] = np.nan
     eeg = np.sin(np.outer(times_s, (1.0, 2.0, 3.0, 4.0)))
-    pipeline.add(ECG).feed(times_s, beats[:, None], 100.0)
+    for name in (ECG, *KINDS.standing_by):
+        pipeline.add(name).feed(times_s, beats[:, None], 100.0)
     pipeline.add(RESP).feed(times_s, breathing[:, None], 100.0)
-    pipeline.add(PRESSURE).feed(times_s, beats[:, None], 100.0)
     pipeline.add(EEG, list("ABCD"), range(4), bands=["alpha"]).feed(times_s, eeg, 100.0)
     pipeline.advance(times_s[-1])
     # These run only when the signals call for them.

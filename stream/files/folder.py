@@ -7,6 +7,7 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+from breathsync.dsp.kinds import KINDS
 from breathsync.stream.core.errors import InputError, naming_flags, plain, setting
 from breathsync.stream.core.wording import Wording
 from breathsync.stream.files.writing import unfinished, write_result
@@ -15,7 +16,7 @@ SESSIONS = Path("sessions")
 REHEARSALS = "rehearsals"
 SUMMARY = "summary.json"
 _TALLY = "cues followed missed extra lag_s rate_error_per_min"
-COLUMNS = {
+_COLUMNS = {
     "beats": "time_s interval_ms dropped edited",
     "breaths": "time_s",
     # The fields of any other measure follow these.
@@ -36,21 +37,30 @@ COLUMNS = {
     "swings": "time_s breathing_per_min swing_bpm phase_lag_deg depth steady",
     "protocol": f"attempt block name kind start_s end_s duration_s cued_per_min breathing_per_min {_TALLY} intervals "
     "heart_rate_bpm sdnn_ms rmssd_ms lf_ms2 hf_ms2 swing_bpm phase_lag_deg reason beat_source inhale_s exhale_s depth "
-    "rsa_ms systolic_mmhg diastolic_mmhg baroreflex_ms_per_mmhg baroreflex_coherence sequence_ms_per_mmhg sequences "
-    "baroreflex_reason inhale_hold_s exhale_hold_s",
+    "rsa_ms {of_kinds} inhale_hold_s exhale_hold_s",
     "protocol_pairs": (
         "attempt block name pair windows median_gamma significant_share median_delta_mcr direction reason "
         "gamma cycles breaths p_value p_corrected null clean_share gamma_reason"
     ),
     "breath_cycles": "time_s exhale_onset_s inhale_s exhale_s depth rsa_ms inhale_hold_s exhale_hold_s",
     "heart_cycle": "attempt block name part share heart_rate_bpm error_bpm breaths",
-    "pressure": "time_s systolic diastolic clear",
     "modulation": "attempt block name pair band electrode amplitude depth phase_deg modulation_index gamma p_value "
     "p_corrected null clean_share caution reason",
 }
-TABLES = tuple(f"{name}.csv" for name in COLUMNS)
 REPORT, FIGURES = "report.html", "figures"
 PAIR_RESULTS, SPELLS = "pair.json", "spells.csv"
+
+
+def table_columns() -> dict[str, list[str]]:
+    """Return each table's columns, with the tables and the columns that the kinds of signal add."""
+    measures = [kind.by_block for kind in KINDS.values() if kind.by_block]
+    added = " ".join(column for own in measures for column in (*own.columns, own.reason_column))
+    shared = {name: columns.format(of_kinds=added).split() for name, columns in _COLUMNS.items()}
+    return shared | {name: [*kind.table] for name, kind in KINDS.items() if kind.table}
+
+
+def table_files() -> list[str]:
+    return [f"{name}.csv" for name in table_columns()]
 
 
 def moment() -> str:
@@ -77,7 +87,7 @@ def choose_folder(out: Path | None, purpose: str, *, replaying: str | None = Non
         names = (stem if number == 1 else f"{stem}_{number}" for number in range(1, 1000))
         return next(folder for name in names if not (folder := SESSIONS / name).exists())
     check_folder(out)
-    earlier = [name for name in (SUMMARY, *TABLES, REPORT, PAIR_RESULTS, SPELLS) if (out / name).exists()]
+    earlier = [name for name in (SUMMARY, *table_files(), REPORT, PAIR_RESULTS, SPELLS) if (out / name).exists()]
     if earlier and not (replaying and _made_from(out) == replaying and not (out / replaying).exists()):
         if can_overwrite and not naming_flags():
             raise InputError(f"{out} already holds results. Choose another folder, or give `overwrite=True`.")

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from breathsync.dsp.eeg_bands import band_of
-from breathsync.dsp.paced.baroreflex import Baroreflex
 from breathsync.dsp.paced.breath_cycles import POINTS, BreathCycle
 from breathsync.dsp.paced.following import CuedBreath, Lapse, Tally, following_answer, tally
 from breathsync.dsp.paced.swings import Swing
@@ -78,10 +76,14 @@ def heart_cycle_rows(paced: PacedResults) -> Iterator[Row]:
 
 
 def modulation_rows(paced: PacedResults) -> Iterator[Row]:
-    has_phase = paced.whole.view.breathing_source != DERIVED
+    pairs, has_phase = paced.whole.view.pairs, paced.whole.view.breathing_source != DERIVED
     for results, found in zip(paced.blocks, paced.modulations, strict=False):
         for pair, result in found.results.items():
-            where = {"pair": pair, "band": band_of(pair), "electrode": text_cell(electrode_of(pair))}
+            where = {
+                "pair": pair,
+                "band": pairs[pair].band,
+                "electrode": text_cell(electrode_of(pair)),
+            }
             yield {**_block_cells(results), **where, **_band_cells(result, has_phase=has_phase)}
 
 
@@ -98,23 +100,19 @@ def _band_cells(result: BandResult | Absent, *, has_phase: bool) -> Row:
     }
 
 
-def _baroreflex_cells(reflex: Baroreflex) -> Row:
-    return number_cells(reflex, systolic_mmhg=1, diastolic_mmhg=1, sequences=0) | {
-        "baroreflex_ms_per_mmhg": number_cell(reflex.gain_ms_per_mmhg),
-        "baroreflex_coherence": number_cell(reflex.coherence),
-        "sequence_ms_per_mmhg": number_cell(reflex.sequence_gain_ms_per_mmhg),
-        "baroreflex_reason": "; ".join(reflex.reasons),
-    }
-
-
 def played_rows(paced: PacedResults) -> list[Row]:
-    return [
+    rows = [
         _played_cells(results)
         | number_cells(shape, *_PARTS, rsa_ms=1)
         | {"beat_source": paced.whole.view.beat_source, "depth": _four_figures(shape.depth)}
-        | _baroreflex_cells(reflex or Baroreflex())
-        for results, shape, reflex in zip(paced.blocks, paced.shapes, paced.baroreflexes, strict=True)
+        for results, shape in zip(paced.blocks, paced.shapes, strict=True)
     ]
+    for own, results in paced.of_kinds.values():
+        for row, result in zip(rows, results, strict=True):
+            row[own.reason_column] = "; ".join(result.reasons)
+            for column, (attribute, decimals, _, _) in own.columns.items():
+                row[column] = number_cell(getattr(result, attribute), decimals)
+    return rows
 
 
 def _played_cells(results: BlockResults) -> Row:

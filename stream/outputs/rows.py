@@ -10,13 +10,13 @@ from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.alert import AlertChange
 from breathsync.dsp.stages.breathing_phase import stretches_of
 from breathsync.dsp.stages.fields import TEXT, Field, Output
-from breathsync.dsp.stages.findings import WINDOW_FIELDS, JudgedBeat, Marker, Pressure, Windows
+from breathsync.dsp.stages.findings import WINDOW_FIELDS, JudgedBeat, Marker, Windows
 from breathsync.dsp.stages.measure import fields_of, values_of
 from breathsync.dsp.stages.stretches import BadStretch
 from breathsync.dsp.sweep.pacing import Span
 from breathsync.dsp.synchrony.epochs import Epoch
 from breathsync.dsp.whole.whole_recording import WholeRecording
-from breathsync.stream.files.folder import COLUMNS
+from breathsync.stream.files.folder import table_columns
 from breathsync.stream.outputs.cells import csv_text, number_cell, text_cell
 
 _PLAIN = re.compile(r"[a-z0-9][a-z0-9 :=.~_]*")  # Such text needs no quotes, and is no formula.
@@ -80,11 +80,6 @@ def beat_row(beat: JudgedBeat) -> dict[str, object]:
     return {**cells, "dropped": beat.dropped, "edited": int(beat.edited)}
 
 
-def pressure_row(beat: Pressure) -> dict[str, object]:
-    values = {"systolic": f"{beat.systolic:.5g}", "diastolic": f"{beat.diastolic:.5g}"}
-    return {"time_s": f"{beat.time_s:.4f}", **values, "clear": int(beat.is_clear)}
-
-
 def marker_row(marker: Marker) -> dict[str, object]:
     texts = {"source": text_cell(marker.source), "text": text_cell(marker.text)}
     return {"time_s": number_cell(marker.time_s, 3), **texts, "duration_s": number_cell(marker.duration_s or None, 3)}
@@ -121,7 +116,7 @@ def verdict_row(whole: WholeRecording, pair: str) -> dict[str, object]:
         verdict.for_sustained,
     )
     cells = (value if isinstance(value, str) else "" if value is None else f"{value:.5g}" for value in values)
-    return dict(zip(COLUMNS["verdicts"].split(), cells, strict=True))
+    return dict(zip(table_columns()["verdicts"], cells, strict=True))
 
 
 def block_row(whole: WholeRecording, pair: str, block: Span) -> dict[str, object]:

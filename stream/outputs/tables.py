@@ -5,9 +5,11 @@ import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.alert import Change
 from breathsync.dsp.stages.fields import Output
@@ -19,7 +21,7 @@ from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.analysis.sink import Sink
 from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.events import Event, Notice
-from breathsync.stream.files.folder import COLUMNS, as_json
+from breathsync.stream.files.folder import as_json, table_columns
 from breathsync.stream.outputs import paced_rows, rows
 from breathsync.stream.outputs.cells import csv_text
 from breathsync.stream.outputs.summary import PairTally, summarise
@@ -40,7 +42,7 @@ class Outcome:
 
 def _window_columns(analysis: Analysis) -> list[str]:
     fields = fields_of(analysis.pipeline.windowing.measures, Output.TABLE)
-    return list(dict.fromkeys([*COLUMNS["windows"].split(), *(field.name for field in fields)]))
+    return list(dict.fromkeys([*table_columns()["windows"], *(field.name for field in fields)]))
 
 
 def _window_text(findings: Findings, columns: Sequence[str], tallies: defaultdict[str, PairTally]) -> str:
@@ -79,11 +81,10 @@ class Tables(Sink):
         self._late_markers = 0
 
     def open(self, analysis: Analysis) -> None:
-        self._columns = {name: columns.split() for name, columns in COLUMNS.items()}
-        self._columns["windows"] = _window_columns(analysis)
-        self._files = TableFiles(self.folder, COLUMNS, live=self._live)
+        self.columns = table_columns() | {"windows": _window_columns(analysis)}
+        self._files = TableFiles(self.folder, self.columns, live=self._live)
         self._told_of_error = False
-        for name, columns in self._columns.items():
+        for name, columns in self.columns.items():
             self._files.add(name, csv_text([columns]))
 
     @property
@@ -108,15 +109,15 @@ class Tables(Sink):
         if self.error or not (markers := markers[self._late_markers :]):
             return
         self._files.extend(
-            "markers", csv_text(map(rows.marker_row(marker).get, self._columns["markers"]) for marker in markers)
+            "markers", csv_text(map(rows.marker_row(marker).get, self.columns["markers"]) for marker in markers)
         )
         self._late_markers += len(markers)
         snapshot = self.outcome.snapshot
         self.outcome = replace(self.outcome, snapshot=replace(snapshot, markers=(*snapshot.markers, *markers)))
 
     def copy_to(self, folder: Path) -> None:
-        copies = TableFiles(folder, COLUMNS)
-        for name in COLUMNS:
+        copies = TableFiles(folder, self.columns)
+        for name in self.columns:
             copies.add(name, self.text(name))
         copies.close(as_json(self.outcome.summary))
         self.outcome.summary["warnings"] += copies.notes
@@ -132,14 +133,15 @@ class Tables(Sink):
             return
         self._alerts.update(alert.alert.kind for alert in findings.alerts if alert.state is Change.RAISED)
         if findings.blocks:
-            self._files.add("windows", _window_text(findings, self._columns["windows"], self._tallies))
+            self._files.add("windows", _window_text(findings, self.columns["windows"], self._tallies))
         for epoch in findings.epochs:
             self._tallies[epoch.pair].epochs += 1
             self._tallies[epoch.pair].epochs_s += epoch.end_s - epoch.start_s
+        for name, own in itertools.groupby(findings.rows, itemgetter(0)):
+            self._files.add(name, csv_text(map(format, row, KINDS[name].table.values()) for _, row in own))
         self._add(
             beats=map(rows.beat_row, findings.judged_beats),
             breaths=({"time_s": f"{time_s:.2f}"} for time_s in findings.onsets_s),
-            pressure=map(rows.pressure_row, findings.pressures),
             epochs=map(rows.epoch_row, findings.epochs),
             quality=map(rows.quality_row, findings.bad_stretches),
             markers=map(rows.marker_row, findings.markers),
@@ -176,4 +178,4 @@ class Tables(Sink):
     def _add(self, **tables: Iterable[Mapping[str, object]]) -> None:
         for name, new in tables.items():
             if listed := list(new):
-                self._files.add(name, csv_text(map(row.get, self._columns[name]) for row in listed))
+                self._files.add(name, csv_text(map(row.get, self.columns[name]) for row in listed))

@@ -18,7 +18,7 @@ from breathsync.dsp.eeg import band_amplitudes
 from breathsync.dsp.eeg_bands import edges_hz, is_held
 from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.heart.beats import LOWEST_RATE_HZ
-from breathsync.dsp.kinds import ECG, EEG, KINDS, PRESSURE, RESP, RR
+from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP, RR
 from breathsync.dsp.pairwise.pair_measures import LEAST_CYCLES, LEAST_SAMPLES, PairInput, longest_run
 from breathsync.dsp.phase.breathing import band_holding, momentary_rate_hz
 from breathsync.dsp.phase.offline import strongest_hz
@@ -26,7 +26,6 @@ from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.holes import bridged
 from breathsync.dsp.signals.intervals import interpolate
 from breathsync.dsp.stages.corrections import BEAT, Corrections
-from breathsync.dsp.stages.findings import SYSTOLIC
 from breathsync.dsp.whole.slow_grid import SlowGrid
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.formats.opening import may_need_rate, open_recording
@@ -79,8 +78,8 @@ def _analysed(trace: Trace, role: str, **setup: Any) -> SlowGrid:
 
 def as_rhythm(trace: Trace, kind: str) -> Rhythm:
     """`kind` is `wave`, `beats`, `peaks`, `systolic`, or `auto`, which takes beats for an ECG and else the wave."""
-    if kind == "systolic":
-        return _beats(trace, PRESSURE, systolic=True)
+    if kind in KINDS.beat_values:
+        return _beats(trace, KINDS.beat_values[kind].name, channel=kind)
     if trace.role == RR or (kind == "beats" and trace.role in KINDS.standing_by):
         return _beats(trace, trace.role)
     if kind == "peaks":
@@ -94,14 +93,15 @@ def as_rhythm(trace: Trace, kind: str) -> Rhythm:
     return _beats(trace, ECG)
 
 
-def _beats(trace: Trace, role: str, *, systolic: bool = False) -> Rhythm:
+def _beats(trace: Trace, role: str, *, channel: str = "") -> Rhythm:
+    """Return the intervals, or the value that `channel` has for each beat."""
     grid = _analysed(trace, role)
     if grid.is_mostly_not_sinus() and grid.intervals[:, 1].sum() < _LEAST_SINUS_S:
         raise InputError(
             f'"{trace.label}" is not sinus rhythm, so its intervals cannot show how the heart follows another signal.'
         )
-    knots = grid.knots(SYSTOLIC) if systolic else grid.intervals
-    what = "systolic" if systolic else "pulse intervals" if role in KINDS.standing_by else "intervals"
+    knots = grid.knots(channel) if channel else grid.intervals
+    what = channel or ("pulse intervals" if role in KINDS.standing_by else "intervals")
     series = _by_event(trace, knots, grid.intervals[:, 1], "beats")
     holes = np.flatnonzero(np.diff(knots[:, 0]) > _LONGEST_BRIDGE / series.rate_hz)
     bad_s = tuple(zip(knots[holes, 0].tolist(), knots[holes + 1, 0].tolist(), strict=True))

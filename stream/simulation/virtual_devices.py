@@ -25,8 +25,7 @@ USUAL_SENSORS = "ecg", "belt", "eeg"
 _SENSORS: dict[str, tuple[Channel, Callable[[MoreSensors, FloatArray], FloatArray]]] = {
     "ecg": (Channel("ECG", "ECG", "mV"), lambda more, times_s: more.subject.ecg_mv(times_s)),
     "belt": (Channel("Belt", "Respiration"), lambda more, times_s: more.subject.belt(times_s)),
-    "pulse": (Channel("PPG", "PPG"), MoreSensors.pulse),
-    "pressure": (Channel("ABP", "ABP", "mmHg"), MoreSensors.pressure_mmhg),
+    **{name: (Channel(*kind.simulated[:3]), kind.simulated[3]) for name, kind in KINDS.items() if kind.simulated},
     "nasal-pressure": (Channel("Nasal pressure", "Respiration", "cmH2O"), MoreSensors.nasal_pressure),
     "thermistor": (Channel("Thermistor", "Respiration"), MoreSensors.thermistor),
     "co2": (Channel("CO2", "Respiration", "mmHg"), MoreSensors.co2_mmhg),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from breathsync import dsp, stream
 from breathsync.stream.core.errors import InputError
-from breathsync.stream.files.folder import REHEARSALS, SPELLS, TABLES
+from breathsync.stream.files.folder import REHEARSALS, SPELLS, table_files
 from breathsync.stream.formats.file_format import is_hidden
 from breathsync.stream.formats.registry import FORMATS, format_of
 from breathsync.stream.recording.edits_file import edits_path
@@ -42,7 +42,8 @@ def _why_not_a_recording(path: Path, *, in_bids: bool) -> str:
         return "neither physio nor EEG, in a BIDS data set"
     if not format_of(path):
         return UNKNOWN
-    if path.name in (*TABLES, SPELLS) and any(path.with_name(name).exists() for name in ("windows.csv", "pair.json")):
+    among_results = any(path.with_name(name).exists() for name in ("windows.csv", "pair.json"))
+    if among_results and path.name in (*table_files(), SPELLS):
         return "a table of results"
     return "not a recording by itself" if any(known.is_part(path) for known in FORMATS) else ""
 

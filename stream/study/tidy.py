@@ -10,7 +10,7 @@ from typing import Any
 
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, electrode_of
-from breathsync.stream.files.folder import COLUMNS as SESSION_COLUMNS
+from breathsync.stream.files.folder import table_columns
 from breathsync.stream.files.writing import write_result
 from breathsync.stream.outputs.cells import csv_text, text_cell
 from breathsync.stream.roles.scalp_sites import layout, site
@@ -29,8 +29,8 @@ COLUMNS = {
     "gamma_reason duration_s breathing_per_min above_chance own_gamma chance_gamma regularity chance_reason "
     "prediction_windows prediction_from_resp_share prediction_to_resp_share prediction_both_share",
     "whole": f"{_WHOSE} pair breathing_source longest_epoch_s coherence verdict",
-    "heart": f"{_WHOSE} {SESSION_COLUMNS['protocol']}",
-    "modulation": f"{_WHOSE} breathing_source {SESSION_COLUMNS['modulation']}",
+    "heart": f"{_WHOSE} {' '.join(table_columns()['protocol'])}",
+    "modulation": f"{_WHOSE} breathing_source {' '.join(table_columns()['modulation'])}",
     "passed_over": "file reason",
     "ranking": "rank subject group spells_s searched_s spell_share swapped_spell_share ratios",
     "maps": "group condition measure electrode subjects mean deviation breathing_per_min band p_corrected",

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from breathsync.dsp.paced.baroreflex import baroreflex
+from breathsync.dsp.pulse.baroreflex import baroreflex
 from breathsync.dsp.settings import AnalysisSettings
 
 

@@ -5,7 +5,7 @@ import breathsync
 from breathsync.dashboard.pages.envelope import envelope
 from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.heart.beats import BeatDetector, detect_beats
-from breathsync.dsp.kinds import ECG, PRESSURE, PULSE
+from breathsync.dsp.kinds import ECG
 from breathsync.dsp.pulse.pulses import detect_pulses
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.quality import Fault
@@ -92,7 +92,7 @@ def test_a_standstill_is_drawn_low():
 @pytest.mark.parametrize("level_mmhg", [2, 6, 60])
 def test_a_pulse_of_two_mmhg_is_no_beat_at_any_pressure(level_mmhg):
     wave = pulse().values
-    findings = watched({PRESSURE: Signal(np.where(TIMES_S < 60, 80 + 40 * wave, level_mmhg + 2 * wave), 250)})
+    findings = watched({"pressure": Signal(np.where(TIMES_S < 60, 80 + 40 * wave, level_mmhg + 2 * wave), 250)})
     assert max(findings.beats_s) < 61
     assert 60 < raised_s(findings, NO_HEARTBEAT)[0] <= 85
 
@@ -132,7 +132,7 @@ def test_a_flat_lead_is_a_technical_fault():
 @pytest.mark.parametrize("case", ["noise", "P waves"])
 def test_an_ecg_without_beats_is_a_technical_fault_while_the_pulse_shows_them(case):
     noise = Signal(np.random.default_rng(0).normal(size=len(TIMES_S)), 250)
-    findings = watched({ECG: noise if case == "noise" else lead((60, np.inf)), PULSE: pulse()})
+    findings = watched({ECG: noise if case == "noise" else lead((60, np.inf)), "pulse": pulse()})
     assert changes(findings) == [(Change.RAISED, "poor_signal", ECG)]
     assert findings.alerts[0].alert.group == TECHNICAL
     assert findings.rates[-1][1]["heart"] == pytest.approx(75, abs=2)
@@ -142,11 +142,11 @@ def test_an_ecg_without_beats_is_a_technical_fault_while_the_pulse_shows_them(ca
 def test_a_pulse_that_shrinks_to_a_ripple_is_a_lost_heartbeat(shaped):
     wave = with_ripple(pulse(), 60, 0.02, pulse_shaped=shaped)
     assert (detect_pulses(wave.values, 250) > 61).sum() == 0
-    assert 60 < raised_s(watched({PULSE: wave}), NO_HEARTBEAT)[0] <= 85
+    assert 60 < raised_s(watched({"pulse": wave}), NO_HEARTBEAT)[0] <= 85
 
 
 def test_a_pulse_whose_gain_falls_recovers():
-    findings = watched({PULSE: with_gain(pulse(), 60, 0.05)})
+    findings = watched({"pulse": with_gain(pulse(), 60, 0.05)})
     assert not findings.alerts
     assert findings.rates[-1][1]["heart"] == pytest.approx(75, abs=2)
 
@@ -154,7 +154,7 @@ def test_a_pulse_whose_gain_falls_recovers():
 def test_a_damped_line_gives_no_systolic_values():
     wave = pulse().values
     pressure = 100 + np.where(TIMES_S < 80, 50, 15) * (wave - 0.5)
-    stretches = watched({PRESSURE: Signal(pressure, 250)}).bad_stretches
+    stretches = watched({"pressure": Signal(pressure, 250)}).bad_stretches
     (damped,) = (stretch for stretch in stretches if stretch.fault is Fault.DAMPED)
     assert (damped.channel, damped.end_s) == ("systolic", 149)
     assert 72 < damped.start_s < 83
@@ -182,7 +182,7 @@ def test_the_known_beat_and_the_alert_outlive_a_restart(data):
 
 
 def test_a_pulse_that_drops_out_gives_its_rate_or_none(data):
-    rates = [rate["heart"] for _, rate in watched({PULSE: channel(data / "bedside/bidmc_05.edf", "PLETH")}).rates]
+    rates = [rate["heart"] for _, rate in watched({"pulse": channel(data / "bedside/bidmc_05.edf", "PLETH")}).rates]
     assert all(isinstance(rate, Absent) or abs(rate - 97) < 5 for rate in rates[110:145])
 
 

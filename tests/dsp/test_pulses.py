@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from breathsync.dsp import detect_pulses
-from breathsync.dsp.paced.baroreflex import baroreflex
+from breathsync.dsp.pulse.baroreflex import baroreflex
 from breathsync.dsp.pulse.pulses import GRID_HZ, Clarity, PulseDetector, find_pulses
 from breathsync.dsp.settings import AnalysisSettings
 

@@ -6,7 +6,7 @@ from breathsync.dashboard.pages.found_status import found
 from breathsync.dashboard.report.front_page import facts
 from breathsync.dashboard.words.summary_text import summary_lines
 from breathsync.dsp.heart.sinus import not_sinus
-from breathsync.dsp.kinds import ECG, PULSE
+from breathsync.dsp.kinds import ECG
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pairs.pair_sources import Trace
@@ -67,7 +67,7 @@ def test_beats_that_follow_a_pacing_spike_are_not_sinus(rate_hz, before_s):
 def test_an_erratic_pulse_is_marked():
     times_s = np.arange(12_000) / 100
     since_s = np.maximum(times_s[:, None] - np.cumsum(erratic(180) + 0.1), 0)
-    assert marked_not_sinus(PULSE, times_s, (since_s**2 * np.exp(-since_s / 0.06)).sum(axis=1), 100).mean() > 0.9
+    assert marked_not_sinus("pulse", times_s, (since_s**2 * np.exp(-since_s / 0.06)).sum(axis=1), 100).mean() > 0.9
 
 
 def test_the_public_functions_keep_the_heart_rate_and_give_the_reason():

@@ -11,7 +11,7 @@ from contextlib import closing
 from http.client import HTTPConnection
 from urllib.parse import urlparse
 
-from breathsync.stream.files.folder import SUMMARY, TABLES
+from breathsync.stream.files.folder import SUMMARY, table_files
 from support.forked import run_forked
 
 # Only a hang should reach this, even on a busy machine with nothing compiled.
@@ -36,7 +36,8 @@ def summary(folder):
 
 
 def results(folder):
-    return {path.name: path.read_text(encoding="utf-8") for path in folder.iterdir() if path.name in (SUMMARY, *TABLES)}
+    names = SUMMARY, *table_files()
+    return {path.name: path.read_text(encoding="utf-8") for path in folder.iterdir() if path.name in names}
 
 
 def _ended_well(status, expected, log):

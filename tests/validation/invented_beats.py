@@ -10,7 +10,7 @@ import wfdb
 from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.heart.beats import detect_beats
-from breathsync.dsp.kinds import ECG, PULSE, RR
+from breathsync.dsp.kinds import ECG, RR
 from breathsync.dsp.pulse.pulses import detect_pulses
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.quality import Fault
@@ -164,7 +164,7 @@ def measure_pulse(data: Path, section: Section) -> None:
     rows = []
     for title, share, shaped in (("the pulse's shape", 0.02, True), ("a sine", 0.02, False), ("a sine", 0.1, False)):
         cases = [(with_ripple(wave, CHANGE_S, share, pulse_shaped=shaped), true_s) for wave, true_s in pulses]
-        rows.append(_stop_row(f"Ripple of {share:.0%}: {title}", PULSE, cases, section))
+        rows.append(_stop_row(f"Ripple of {share:.0%}: {title}", "pulse", cases, section))
     for gain in (10, 0.3, 0.1, 0.02):
         changed = [(with_gain(wave, CHANGE_S, gain), true_s) for wave, true_s in pulses]
         errors = [_errors(detect_pulses(wave.values, wave.rate_hz), true_s) for wave, true_s in changed]
@@ -217,7 +217,7 @@ def measure_rhythm(data: Path, section: Section) -> None:
         cells = percent(1 - found), percent(false)
         rows.append([title, *(cells if prefix else map(section.judged, cells, (found >= 0.9, false <= 0.05)))])
     paths = sorted((data / "paced").glob("*.edf"))
-    for kind, label in ((ECG, "ECG"), (PULSE, "PPG")):
+    for kind, label in ((ECG, "ECG"), ("pulse", "PPG")):
         share = float(np.concatenate([_of_signal(kind, channel(path, label)) for path in paths]).mean())
         rows.append([f"`paced`, from the {label}", "–", section.judged(percent(share), share <= 0.01)])
     section.table(["Records", "Fibrillation missed", "Sinus rhythm marked"], rows)

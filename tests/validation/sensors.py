@@ -8,10 +8,10 @@ import numpy as np
 import breathsync
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.models.subject import Subject
-from breathsync.dsp.paced.baroreflex import baroreflex
 from breathsync.dsp.phase.breathing import momentary_rate_hz
+from breathsync.dsp.pulse.baroreflex import DIASTOLIC, baroreflex
 from breathsync.dsp.settings import AnalysisSettings
-from breathsync.dsp.stages.findings import DIASTOLIC, SYSTOLIC
+from breathsync.dsp.stages.findings import SYSTOLIC
 from breathsync.stream.simulation.virtual_devices import Simulation
 from validation.runs import marked_records
 from validation.section import Section, on_all_cores, percent

@@ -14,7 +14,7 @@ from breathsync.dsp.pairwise.pair_measures import PairInput, PairMeasures, PairO
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.stream.core.errors import InputError, setting
-from breathsync.stream.files.folder import COLUMNS, PAIR_RESULTS, REPORT, choose_folder, create_folder, save_result
+from breathsync.stream.files.folder import PAIR_RESULTS, REPORT, choose_folder, create_folder, save_result
 from breathsync.stream.files.writing import refuse_existing
 from breathsync.stream.outputs.pair_results import spells_table, write_pair_results
 from breathsync.stream.outputs.summary import counted_predictions
@@ -152,7 +152,7 @@ class Results:
 
     @cached_property
     def tables(self) -> Mapping[str, "pd.DataFrame"]:
-        texts: dict[str, Callable[[], str]] = {name: partial(self._sink.text, name) for name in COLUMNS}
+        texts: dict[str, Callable[[], str]] = {name: partial(self._sink.text, name) for name in self._sink.columns}
         if isinstance(self._outcome.whole.heart_and_breathing, PairInput):
             texts["spells"] = lambda: spells_table(self._stretches)
         return _OnDemand({name: partial(_frame, text) for name, text in texts.items()})

@@ -65,7 +65,8 @@ class BedFolder:
 
     def begin(self, recording: Path) -> None:
         """Move the last run's tables into a folder of their own, named after its recording."""
-        if tables := [path for name in (folders.SUMMARY, *folders.TABLES) if (path := self.folder / name).exists()]:
+        names = folders.SUMMARY, *folders.table_files()
+        if tables := [path for name in names if (path := self.folder / name).exists()]:
             stem = Path(str(self.history.kept.get("recording", "earlier"))).stem
             place = self.folder / f"{stem}_results"
             if any((place / path.name).exists() for path in tables):

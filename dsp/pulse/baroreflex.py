@@ -11,7 +11,10 @@ from scipy import fft, ndimage
 from breathsync.dsp.arrays import FloatArray, true_runs
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.intervals import interpolate
+from breathsync.dsp.stages.findings import SYSTOLIC
+from breathsync.dsp.stages.signal_kind import BlockMeasure
 
+DIASTOLIC = "diastolic"
 LEAST_BEATS, LEAST_SEQUENCES = 60, 3
 LEAST_STEP_MMHG, LEAST_STEP_MS, LEAST_CORRELATION = 1.0, 4.0, 0.85
 SEGMENT_S = 50
@@ -20,6 +23,7 @@ SHIFTS = 99
 _MMHG = (30, 300)
 _LEAST_SEGMENTS = 3
 _LONGEST_BRIDGE_S = 5.0
+_SLOW_PER_MIN = 9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,3 +129,34 @@ def baroreflex(pulses: FloatArray, knots: FloatArray, settings: AnalysisSettings
         sequences=sequences,
         reasons=tuple(reason for reason, holds in reasons.items() if holds),
     )
+
+
+def gain_caveats(breathing_per_min: list[float], by_pulses: bool) -> str:
+    """Return what the gain must be read with, each sentence after a space."""
+    caveats = ""
+    if any(rate < _SLOW_PER_MIN for rate in breathing_per_min):
+        caveats += " Breathing this slow moves the heart directly too, so the gain holds more than the reflex."
+    if by_pulses:
+        caveats += " It rests on pulse intervals, and can be twice what an ECG would give."
+    return caveats
+
+
+BAROREFLEX = BlockMeasure(
+    title="Pressure and the baroreflex",
+    traces=(SYSTOLIC, DIASTOLIC),
+    measure=baroreflex,
+    columns={
+        "systolic_mmhg": ("systolic_mmhg", 1, "Systolic, mmHg", ".0f"),
+        "diastolic_mmhg": ("diastolic_mmhg", 1, "Diastolic, mmHg", ".0f"),
+        "baroreflex_ms_per_mmhg": ("gain_ms_per_mmhg", 2, "Gain, ms/mmHg", ".1f"),
+        "baroreflex_coherence": ("coherence", 2, "Coherence, not squared", ".2f"),
+        "sequence_ms_per_mmhg": ("sequence_gain_ms_per_mmhg", 2, "By sequences, ms/mmHg", ".1f"),
+        "sequences": ("sequences", 0, "Sequences", "d"),
+    },
+    reason_column="baroreflex_reason",
+    key=lambda rates, by_pulses: f"The gain is the transfer function's in LF.{gain_caveats(rates, by_pulses)}",
+    methods="The baroreflex's gain was the transfer function from systolic pressure to the beat interval in LF (Hann "
+    f"segments of {SEGMENT_S} s), and also the mean slope of three-beat sequences (steps of at least "
+    f"{LEAST_STEP_MMHG:g} mmHg and {LEAST_STEP_MS:g} ms, r ≥ {LEAST_CORRELATION}). Each was given only where it "
+    "exceeded its surrogates.",
+)
