@@ -1,27 +1,10 @@
 """What a session has to tell its user."""
 
-import re
-
 from breathsync.stream.core.events import Trouble, plain
-from breathsync.stream.core.wording import Harm, Wording, at_time
+from breathsync.stream.core.wording import Wording, at_time
 
 _MOST_WARNINGS = 100
 _RESTARTED = "The analysis failed, and began again at {}, so its figures start there. Replay the recording for it all."
-# A recording stores its notices as bare text. These are the ones that have a time, or that do no harm.
-_STORED = {
-    "The subject is simulated.": Harm.NONE,
-    "Biofeedback was on from the start.": Harm.NONE,
-    "Biofeedback was turned on at {}.": Harm.NONE,
-    "Biofeedback was turned off at {}.": Harm.NONE,
-    "The protocol was ended after {}, because every verdict was sure.": Harm.LIMITS,
-}
-
-
-def _from_stored(text: str) -> str:
-    for template, harm in _STORED.items():
-        if found := re.fullmatch(re.escape(template).replace(r"\{\}", r"(-?\d{1,9}) s"), text):
-            return Wording(template, *(at_time(int(seconds)) for seconds in found.groups()), harm=harm)
-    return text
 
 
 class Notices:
@@ -36,7 +19,7 @@ class Notices:
     def hear(self, notice: str) -> None:
         """Take the text of a `Notice`."""
         tidy = plain(notice)
-        self.warn(notice if isinstance(notice, Wording) and notice == tidy else _from_stored(tidy))
+        self.warn(notice if notice == tidy else tidy)  # A `Wording` keeps its parts.
 
     def restarted(self, time_s: float) -> None:
         """Only the newest restart is told."""

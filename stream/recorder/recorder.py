@@ -24,6 +24,7 @@ from breathsync.stream.formats.xdf.own_streams import (
     OWN_HEADERS,
     TROUBLE_STREAM,
 )
+from breathsync.stream.formats.xdf.stored_notices import notice_samples
 from breathsync.stream.recording.recording import Recording
 from breathsync.stream.settings.recorded import RecordedSettings
 
@@ -80,7 +81,7 @@ class Recorder:
                 )
                 self._file.write(chunk(Tag.FOOTER, to_bytes(footer), stream))
             case Notice(text):
-                self._write_own(LOG_STREAM, np.array([[text]], dtype=object))
+                self._write_own(LOG_STREAM, np.array([[sample] for sample in notice_samples(text)], dtype=object))
             case Trouble(name, text):
                 self._write_own(TROUBLE_STREAM, np.array([[name, text]], dtype=object))
             case Tick(now):
@@ -118,7 +119,7 @@ class Recorder:
         if stream not in self._open:
             self.write(Opened(stream, OWN_HEADERS[stream]))
             self.write(ClockOffset(stream, self._now, 0.0))
-        self.write(Samples(stream, np.array([self._now]), values))
+        self.write(Samples(stream, np.full(len(values), self._now), values))
 
 
 def append_markers(path: Path, header: Header, samples: Samples) -> None:

@@ -7,6 +7,7 @@ from breathsync.dsp.sweep.pacing import SHORTEST_VARIED_S
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.events import Event, Notice
+from breathsync.stream.core.wording import Wording, at_time
 from breathsync.stream.pacer.pacer_control import PacerControl
 
 _LOOKER = ThreadPoolExecutor(1, "looks")
@@ -39,5 +40,6 @@ class EarlyEnd:
                 return [Notice(f"A look at the verdicts failed ({error}), so the protocol goes on.")]
             if look.result():
                 self._pacer_control.finish()
-                return [Notice(f"The protocol was ended after {now - zero_at:.0f} s, because every verdict was sure.")]
+                text = "The protocol was ended after {}, because every verdict was sure."
+                return [Notice(Wording(text, at_time(now - zero_at)))]
         return []

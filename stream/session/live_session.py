@@ -24,6 +24,7 @@ from breathsync.stream.analysis.warm_up import warm_up
 from breathsync.stream.core.errors import InputError, UnsavedError
 from breathsync.stream.core.events import Closed, Event, Notice, Opened, Samples, Tick, Trouble
 from breathsync.stream.core.supervision import failures, keep_up, report, reported
+from breathsync.stream.core.wording import Harm, Wording, at_time
 from breathsync.stream.files.folder import create_folder, moment
 from breathsync.stream.lsl.library import is_incoming, pylsl
 from breathsync.stream.lsl.receiver import Receiver
@@ -85,7 +86,9 @@ class LiveSession:
         )
         self._note_book = NoteBook()
         self._analysis = LiveAnalysis(Snapshot(measures=tuple(measures)), sinks, has_page=has_page)
-        self._news = deque(["Biofeedback was on from the start."] if config.biofeedback else [])
+        self._news = deque(
+            [Wording("Biofeedback was on from the start.", harm=Harm.NONE)] if config.biofeedback else []
+        )
         self._open: set[int] = set()
         self._failures: dict[str, str] = {}
         self._recording = self._may_sleep = False
@@ -129,8 +132,8 @@ class LiveSession:
                 pacer_control.set_volume(volume)
             case {"biofeedback": bool(on)}:
                 if on != self.biofeedback:
-                    at_s = self._time_s(pylsl.local_clock())
-                    self._news.append(f"Biofeedback was turned {'on' if on else 'off'} at {at_s:.0f} s.")
+                    state, when = "on" if on else "off", at_time(self._time_s(pylsl.local_clock()))
+                    self._news.append(Wording("Biofeedback was turned {} at {}.", state, when, harm=Harm.NONE))
                 self.biofeedback = on
             case {"run": str(run)} if run != self.path.name:
                 raise InputError("That note is from a closed run. Add it again to put it in this one, or clear it.")

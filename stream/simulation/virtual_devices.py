@@ -11,6 +11,7 @@ from breathsync.dsp.kinds import EEG, KINDS, RESP
 from breathsync.dsp.models.sensors import MoreSensors
 from breathsync.dsp.models.subject import MONTAGE, STEP_HZ, Subject, VirtualSubject
 from breathsync.stream.core.events import Channel, Event, Header, Notice, Opened, Tick
+from breathsync.stream.core.wording import Harm, Wording
 from breathsync.stream.pacer.cues import CUE_STREAM, to_samples
 from breathsync.stream.pacer.pacer import Pacer
 from breathsync.stream.pacer.protocol import Protocol
@@ -18,7 +19,7 @@ from breathsync.stream.recording.recording import Recording
 from breathsync.stream.settings.recorded import RecordedSettings
 from breathsync.stream.simulation.simulated_link import SimulatedLink
 
-SIMULATED = "The subject is simulated."
+SIMULATED = Wording("The subject is simulated.", harm=Harm.NONE)
 
 USUAL_SENSORS = "ecg", "belt", "eeg"
 # Of the breathing sensors, the best comes first.

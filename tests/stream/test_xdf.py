@@ -1,19 +1,23 @@
 import json
 import struct
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 import pyxdf
 
+from breathsync.dashboard.words.number_text import in_clock_time
 from breathsync.dsp.models.subject import Subject
 from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.events import Channel, Header, Notice, Samples
+from breathsync.stream.core.events import Channel, Header, Notice, Samples, Tick
+from breathsync.stream.core.wording import Harm, Wording, at_time, harm_of
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.formats.xdf.chunks import DAMAGE, unpack_samples
 from breathsync.stream.formats.xdf.own_streams import FORMAT_VERSION
+from breathsync.stream.formats.xdf.stored_notices import read_notice
 from breathsync.stream.pacer.catalogue import SWEEP
-from breathsync.stream.recorder.recorder import write_recording
+from breathsync.stream.recorder.recorder import Recorder, write_recording
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.simulation.virtual_devices import Simulation
 from support.replays import replayed
@@ -95,6 +99,49 @@ def test_a_recording_of_each_format_still_replays(tmp_path, version):
     assert summary["breathing_rate_per_min"] == pytest.approx(18, rel=0.15)
     assert len(summary["channels"]["eeg"]) == 19
     assert version == 1 or summary["following"]["followed"] >= 8
+
+
+def recorded_notices(path, *texts):
+    with closing(Recorder(path, SIMULATION.settings, 0.0)) as recorder:
+        for event in (Tick(0.0), *map(Notice, texts), Tick(1.0)):
+            recorder.write(event)
+    read = [event.text for event in open_recording(path).events() if isinstance(event, Notice)]
+    return [(text, in_clock_time(text), harm_of(text)) for text in read]
+
+
+def test_a_notice_keeps_its_harm_and_its_times_whatever_its_words(tmp_path):
+    notice = Wording("{} fell off at {}.", "Belt {} at 90 s", at_time(75.5, ".1f"), harm=Harm.SPOILS)
+    assert recorded_notices(tmp_path / "a.xdf", notice) == [
+        ("Belt {} at 90 s fell off at 75.5 s.", "Belt {} at 90 s fell off at 1:15.5.", Harm.SPOILS)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "shown", "harm"),
+    [
+        ("The subject is simulated.", None, Harm.NONE),
+        ("Biofeedback was on from the start.", None, Harm.NONE),
+        ("Biofeedback was turned on at 70 s.", "Biofeedback was turned on at 1:10.", Harm.NONE),
+        ("Biofeedback was turned off at -3 s.", "Biofeedback was turned off at −0:03.", Harm.NONE),
+        (
+            "The protocol was ended after 900 s, because every verdict was sure.",
+            "The protocol was ended after 15:00, because every verdict was sure.",
+            Harm.LIMITS,
+        ),
+        ("The sound device ran dry 70 times.", None, Harm.LIMITS),
+    ],
+)
+def test_the_bare_notices_of_earlier_releases_get_their_harm_and_times(tmp_path, text, shown, harm):
+    assert recorded_notices(tmp_path / "a.xdf", text) == [(text, shown or text, harm)]
+
+
+@pytest.mark.parametrize(
+    "details",
+    ["{", "3", '{"harm": "x", "parts": []}', '{"harm": "none", "parts": [{"text": "", "seconds": "nan"}]}'],
+)
+def test_a_notice_whose_details_make_no_sense_is_damage(details):
+    with pytest.raises(DAMAGE):
+        read_notice(["text", details])
 
 
 def test_samples_with_any_mixture_of_stamps_are_unpacked():

@@ -19,6 +19,7 @@ from breathsync.stream.formats.file_format import Format
 from breathsync.stream.formats.xdf.chunks import DAMAGE, MAGIC, Chunks, Tag, unpack_samples
 from breathsync.stream.formats.xdf.foreign import read_foreign
 from breathsync.stream.formats.xdf.own_streams import CLOCK_STREAM, FORMAT_VERSION, LOG_STREAM, OWN_HEADERS
+from breathsync.stream.formats.xdf.stored_notices import read_notice
 from breathsync.stream.recording.recording import Goal, Place, Recording
 from breathsync.stream.settings.recorded import RecordedSettings
 
@@ -160,7 +161,7 @@ class SessionRecording(Recording):
             stamps, values = unpack_samples(OWN_HEADERS[stream], content)
             if stream == CLOCK_STREAM:
                 return Tick(float(stamps[0]))
-            return Notice(values[0, 0]) if stream == LOG_STREAM else Trouble(*values[0])
+            return Notice(read_notice([*values[:, 0]])) if stream == LOG_STREAM else Trouble(*values[0])
         if tag == Tag.STREAM_HEADER and stream not in opened:
             event = self.streams[stream]
             opened.add(stream)
