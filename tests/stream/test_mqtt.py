@@ -3,6 +3,7 @@ import json
 import socket
 import subprocess
 from contextlib import contextmanager
+from datetime import UTC, datetime
 
 import pytest
 import trustme
@@ -96,6 +97,39 @@ def test_tls_and_a_password(broker, tmp_path, monkeypatch):
                 assert "sésame" not in listener.problem + repr(found)
         with listening(find_broker(url, ca, tmp_path / "secret")) as (listener, _):
             wait_for(lambda: listener.connected)
+
+
+@pytest.mark.parametrize(
+    ("name", "years", "cure"),
+    [
+        ("127.0.0.1", (2001, 2002), "Renew"),
+        ("127.0.0.1", (2201, 2202), "Check this computer's clock"),
+        ("other.invalid", (2001, 2202), "as its certificate has it"),
+    ],
+)
+def test_a_faulty_certificate_gets_its_own_cure(broker, tmp_path, name, years, cure):
+    authority, (start, end) = trustme.CA(), (datetime(year, 1, 1, tzinfo=UTC) for year in years)
+    authority.cert_pem.write_to_path(ca := tmp_path / "ca.pem")
+    certificate = authority.issue_cert(name, not_before=start, not_after=end)
+    certificate.private_key_and_cert_chain_pem.write_to_path(pem := tmp_path / "broker.pem")
+    with (
+        Mosquitto(tmp_path, f"certfile {pem}\nkeyfile {pem}") as guarded,
+        listening(find_broker(f"mqtts://127.0.0.1:{guarded.port}", ca)) as (listener, _),
+    ):
+        wait_for(lambda: cure in listener.problem)
+
+
+@pytest.mark.parametrize("answer", [b"\x20\2\0\1", b""], ids=["refuses", "hangs up"])
+def test_a_broker_that_knows_no_mqtt_5_is_tried_with_3(answer):
+    with socket.create_server(("127.0.0.1", 0)) as old:
+        old.settimeout(30)
+        levels = []
+        with listening(find_broker(f"mqtt://127.0.0.1:{old.getsockname()[1]}")):
+            for _ in range(2):
+                with old.accept()[0] as link:
+                    levels.append(link.recv(4096).partition(b"MQTT")[2][0])
+                    link.sendall(answer)
+    assert levels == [5, 4]
 
 
 @pytest.mark.parametrize(

@@ -21,12 +21,15 @@ _TIMEOUT_S = 4.0
 _RETRY_S = 0.5
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)
 _REFUSED_LOGIN = 4, 5, 134, 135  # The reason codes of MQTT 3.1.1 and 5.
-_CERTIFICATE_CURES = {
-    "expired": "Renew the broker's certificate, or check this computer's clock.",
-    "not yet valid": "Check this computer's clock.",
-    "mismatch": "Write the broker's name in --mqtt as its certificate has it.",
-    "": "Give the authority that signed the broker's certificate with --mqtt-ca.",
+_OLD_PROTOCOL = 132  # MQTT 5's code for "unsupported protocol version". paho gives it for 3.1.1's refusal too.
+_WRONG_NAME = "Write the broker's name in --mqtt as its certificate has it."
+_CERTIFICATE_CURES = {  # By OpenSSL's X509_V_ERR codes.
+    9: "Check this computer's clock.",
+    10: "Renew the broker's certificate, or check this computer's clock.",
+    62: _WRONG_NAME,
+    64: _WRONG_NAME,
 }
+_UNKNOWN_AUTHORITY = "Give the authority that signed the broker's certificate with --mqtt-ca."
 _CURES = {
     ssl.SSLError: "Check that the port is for TLS.",
     TimeoutError: "Check that it is a broker, and whether it needs mqtts://.",
@@ -38,12 +41,16 @@ class DeniedError(aiomqtt.MqttError):
     """The broker's rights do not allow it."""
 
 
+def _code(error: Exception) -> object:
+    return getattr(error.rc, "value", error.rc) if isinstance(error, aiomqtt.MqttCodeError) else None
+
+
 def _cure(error: Exception) -> str:
     if isinstance(error, DeniedError):
         return RIGHTS_CURE
     if isinstance(cause := error.__context__, ssl.SSLCertVerificationError):
-        return next(cure for words, cure in _CERTIFICATE_CURES.items() if words in str(cause))
-    if isinstance(error, aiomqtt.MqttCodeError) and getattr(error.rc, "value", error.rc) in _REFUSED_LOGIN:
+        return _CERTIFICATE_CURES.get(cause.verify_code, _UNKNOWN_AUTHORITY)
+    if _code(error) in _REFUSED_LOGIN:
         return f"Check the user in --mqtt, and the password in {PASSWORD_VARIABLE} or --mqtt-password-file."
     # aiomqtt raises one type for all the rest, while it handles the real error.
     return next((cure for kind, cure in _CURES.items() if isinstance(error.__context__, kind)), _USUAL_CURE)
@@ -60,7 +67,7 @@ class Connection(ABC):
         self.away_since = time.monotonic()
         self._stopping = threading.Event()
         self._thread = supervised("link to the broker", self._keep_up, self._stopping)
-        self._speaks_mqtt3 = self._has_spoken_mqtt5 = self._gave_mqtt5_a_retry = False
+        self._speaks_mqtt3 = self._has_spoken_mqtt5 = self._gave_mqtt5_a_retry = self._timed_out = False
 
     @property
     def problem(self) -> str:
@@ -96,18 +103,19 @@ class Connection(ABC):
                 self.connected, self.failures = False, self.failures + 1
                 self.cause = plain(str(error)).rpartition("] ")[2].rstrip(".")[:120] or type(error).__name__
                 self._cure = _cure(error)
-                self._choose_protocol()
+                self._choose_protocol(error)
                 if not isinstance(error, aiomqtt.MqttError | OSError):
                     report("link to the broker", error)
             last = self._stopping.wait(_RETRY_S * min(1 + (time.monotonic() - self.away_since) // 30, 4))
 
-    def _choose_protocol(self) -> None:
+    def _choose_protocol(self, error: Exception) -> None:
         """Only MQTT 5 says when a message is denied, so it is always tried next, unless it has just failed.
 
         An old broker refuses it, or hangs up. A hang-up is not believed of a broker that has spoken MQTT 5.
         """
-        unanswered = "timed out" in self.cause and not self._has_spoken_mqtt5
-        self._speaks_mqtt3 = not self._speaks_mqtt3 and ("protocol version" in self.cause.lower() or unanswered)
+        self._timed_out = isinstance(error.__context__, TimeoutError)
+        unanswered = self._timed_out and not self._has_spoken_mqtt5
+        self._speaks_mqtt3 = not self._speaks_mqtt3 and (_code(error) == _OLD_PROTOCOL or unanswered)
 
     async def _attempt(self) -> None:
         broker = self.broker
@@ -126,7 +134,7 @@ class Connection(ABC):
         try:
             await client.__aenter__()
             self._has_spoken_mqtt5 |= not self._speaks_mqtt3
-            if self._speaks_mqtt3 and "timed out" in self.cause and not self._gave_mqtt5_a_retry:
+            if self._speaks_mqtt3 and self._timed_out and not self._gave_mqtt5_a_retry:
                 self._gave_mqtt5_a_retry = True  # It may only have been slow, so MQTT 5 gets another try.
                 await client.__aexit__(None, None, None)
                 raise aiomqtt.MqttError(self.cause)
