@@ -7,6 +7,7 @@ from breathsync.dashboard.words.number_text import BLANK
 from breathsync.dsp.measures import added_measures
 from breathsync.dsp.measures.gamma import Gamma
 from breathsync.dsp.measures.synchrony import Synchrony
+from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.fields import Output
 from breathsync.dsp.stages.findings import Window
 from breathsync.dsp.stages.measure import flatten
@@ -16,10 +17,15 @@ from breathsync.stream.session.watcher import SweepView
 
 
 def _added(window: Window) -> str:
-    values = flatten({measure: window[measure] for measure in added_measures(window.results)}, Output.TABLE)
-    return " · ".join(
-        f"{field.name} {value:{field.format}} {field.unit}".strip() for field, value in values if value is not None
-    )
+    """Give the values of the user's measures, or say why one has none."""
+    parts = []
+    for measure in added_measures(window.results):
+        if not isinstance(result := window[measure], Absent):
+            values = (entry for entry in flatten({measure: result}, Output.TABLE) if entry[1] is not None)
+            parts += [f"{field.name} {value:{field.format}} {field.unit}".strip() for field, value in values]
+        elif result != window[Gamma]:  # Otherwise the row's own sentence has said why.
+            parts.append(f"{measure.name}: {sentences.absence(result)}")
+    return " · ".join(parts)
 
 
 def pair_row(snapshot: Snapshot, sweep: SweepView, pair: str) -> PairRow:

@@ -9,7 +9,6 @@ from breathsync.dsp.kinds import EEG
 from breathsync.dsp.paced.variability import LEAST_SPECTRUM_S
 from breathsync.dsp.phase.bands import ONE_TO_ONE
 from breathsync.dsp.stages.absence import Absent
-from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.stages.signal_kind import BlockMeasure
 from breathsync.dsp.whole.block_gamma import BlockGamma
 from breathsync.dsp.whole.paced_results import WHOLE_BLOCK, PacedResults
@@ -86,7 +85,7 @@ def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
     if reasons := dict.fromkeys(block.heart.reason for block in blocks if block.heart and block.heart.reason):
         key += f" Where one is blank: {'; '.join(reasons)}."
     view = paced.whole.view
-    title = "Each block" if blocks[0].block.attempt else sentences.pair_title(HRV_PAIR, view)
+    title = "Each block" if blocks[0].block.attempt else "The whole recording in figures"
     tables = [(title, key, _heart_table(paced))] if view.beat_source or blocks[0].block != WHOLE_BLOCK else []
     tables += [_breath_table(paced)] if paced.cycles else []
     tables += [_kind_table(paced, own, results) for own, results in paced.of_kinds.values()]

@@ -28,6 +28,10 @@ ResultsByMeasure = Mapping[MeasureType, Any]
 _TAKEN = "time time_s pair followed_share breathing_source clean_share heart_rate_bpm breathing_rate_per_min"
 
 
+class WrongResultError(ValueError):
+    """A user's measure returned something other than its fields. The message says what is wanted."""
+
+
 @dataclass
 class PairBlock:
     """Breathing and one other signal through a block of windows, which end a second apart."""
@@ -62,7 +66,8 @@ class PairBlock:
         if self.failures is None:
             raise error
         place = traceback.extract_tb(error.__traceback__)[-1]
-        self.failures.setdefault(name, f"{error!r:.200}, in {place.name}, line {place.lineno}")
+        cause = f"{error!r:.200}, in {place.name}, line {place.lineno}"
+        self.failures.setdefault(name, str(error).rstrip(".") if isinstance(error, WrongResultError) else cause)
         return Absent(f"{name} failed")
 
 
@@ -213,7 +218,8 @@ class Measure(Generic[Result]):
                     checked[name] = str(value) if form == TEXT else round(float(value)) if form == "d" else float(value)
         except (AttributeError, TypeError, ValueError):
             wanted = f'a dict with one number for each of {names} (text needs a field with format="s")'
-            raise ValueError(f"{self.name}'s update must return {wanted}, or Absent, not {values!r:.80}.") from None
+            text = f"{self.name}'s update must return {wanted}, or Absent, not {values!r:.80}."
+            raise WrongResultError(text) from None
         return SimpleNamespace(**checked)
 
 

@@ -32,7 +32,8 @@ def part(markup, name):
 
 
 def assert_agrees_with_itself(results):
-    told = f"{words(results.report().html)} {results!r} {results.summary}"
+    told = f"{words(markup := results.report().html)} {results!r} {results.summary}"
+    assert len(titles := re.findall("<h2>(.*?)</h2>", markup)) == len({*titles})
     rate, heart = results.summary["resonance"]["rate_per_min"], results.summary["pairs"]["resp~hrv"]
     assert {*re.findall(RATE, told)} == ({f"{rate:.1f}"} if rate else set())
     if heart["verdict"]["kind"] == "resonant":

@@ -12,7 +12,9 @@ from playwright.sync_api import expect
 
 import breathsync
 from benchmark.study import write_subject
+from breathsync.dashboard.pages.pair_status import pair_row
 from breathsync.dsp.models.subject import Subject
+from breathsync.stream.session.watcher import SweepView
 from support.needs import uses_lsl
 from support.programs import PATIENCE_S, summary, table, wait_for
 from validation.mosquitto import subscribed
@@ -205,6 +207,18 @@ def test_an_ill_formed_measure_is_refused_before_anything_is_written(arrays, tmp
 def test_a_result_that_is_not_the_declared_one_says_what_is_wanted(arrays, result):
     with pytest.raises(ValueError, match="spread's update must return"):
         breathsync.analyze(arrays, RATE_HZ, measures=[type("Odd", (Spread,), {"update": lambda *_: result})])
+
+
+def test_the_command_says_that_with_no_traceback(programs, recording, tmp_path):
+    (tmp_path / "odd.py").write_text(BROKEN + "\nBroken.update = lambda self, window: 0.5\n")
+    said = programs.run("analyze", recording, "--plugin", "odd.py", *PLUGINS, status=2)
+    assert "Error: broken's update must return" in said and "Traceback" not in said
+
+
+def test_the_page_says_in_words_why_a_measure_has_no_value(arrays):
+    idle = type("Idle", (Spread,), {"update": lambda *_: breathsync.Absent("not today")})
+    snapshot = breathsync.analyze(arrays, RATE_HZ, measures=[idle])._outcome.snapshot
+    assert pair_row(snapshot, SweepView(), "resp~hrv")["added"] == "spread: No result (not today)."
 
 
 def test_a_measure_that_has_no_value_is_still_called_only_as_often_as_it_asks(arrays):

@@ -3,6 +3,7 @@ import threading
 from contextlib import ExitStack
 from functools import cache
 
+from breathsync.stream.core.errors import InputError
 from breathsync.tools.commands.shared import groups, options, terminal
 
 
@@ -22,6 +23,7 @@ def analyze(
     config: options.Config = None,
 ) -> None:
     """Analyse a whole recording: the tables, the verdicts and report.html."""
+    from breathsync.dsp.stages.measure import WrongResultError
     from breathsync.stream.core.progress import progress
     from breathsync.stream.files.folder import choose_folder
     from breathsync.tools.api import analyzing
@@ -36,16 +38,19 @@ def analyze(
             report(done_s, max(total_s, 1))
             return stopping.is_set()
 
-        results = analyzing.analyze(
-            file,
-            out=folder,
-            phase=phase.value,
-            control=control,
-            duration_s=duration,
-            config=config,
-            progress=stop_if_asked,
-            **signals | analysis | schedule | stretch | reading,
-        )
+        try:
+            results = analyzing.analyze(
+                file,
+                out=folder,
+                phase=phase.value,
+                control=control,
+                duration_s=duration,
+                config=config,
+                progress=stop_if_asked,
+                **signals | analysis | schedule | stretch | reading,
+            )
+        except WrongResultError as error:
+            raise InputError(str(error)) from None
     terminal.print_summary(results._outcome, folder, set())
     if stopping.is_set():
         sys.exit("Stopped early. The tables cover what was analysed, and there is no report.")

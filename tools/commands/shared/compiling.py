@@ -1,4 +1,4 @@
-"""Progress while numba compiles, which it does once after an install."""
+"""Progress while numba compiles, which it does when a kernel is first needed."""
 
 import sys
 import threading
@@ -8,6 +8,7 @@ from typing import Any
 from numba.core import event
 
 _EVERY_S = 2.0
+_COMPILING = "Compiling what this run needs and no earlier one did. That may take a minute, and is kept for next time."
 
 
 class _CompileListener(event.Listener):
@@ -22,7 +23,7 @@ class _CompileListener(event.Listener):
             self._count, now = self._count + 1, time.monotonic()
             if not self._began:
                 self._began = self._told_at = now
-                print("Compiling for this processor. It happens once, and takes a minute or two.", file=sys.stderr)
+                print(_COMPILING, file=sys.stderr)
             elif now > self._told_at + _EVERY_S:
                 self._told_at = now
                 print(f"  {self._count} kernels, {now - self._began:.0f} s", file=sys.stderr)
