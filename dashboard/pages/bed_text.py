@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 from breathsync.dashboard.pages.status_types import AlertRow, PairRow, RateCard
 from breathsync.dashboard.words.number_text import BLANK
-from breathsync.dashboard.words.sentences import rate_source
+from breathsync.dashboard.words.sentences import LEADERS, rate_source
 from breathsync.dsp.kinds import ECG, KINDS, RESP
-from breathsync.dsp.measures.coupling import BOTH, FROM_RESP, TO_RESP
 from breathsync.dsp.stages.alert import NO_BREATH, NO_HEARTBEAT, PHYSIOLOGICAL
 from breathsync.dsp.stages.findings import DERIVED
 from breathsync.stream.ward.mqtt.messages import ActiveAlert, PairResult, ResultsMessage
@@ -16,7 +15,6 @@ GAMMA_KEY = (
     "γ says how steadily a rhythm keeps step with breathing, from 0 (not at all) to 1. It never raises an alert."
 )
 SOURCES = {"replay": "Replay", "simulated": "Simulated"}
-_DIRECTIONS = {FROM_RESP: "breathing leads", TO_RESP: "breathing follows", BOTH: "both ways"}
 _IN_STEP = {"yes": "● in step", "maybe": "◐ cannot tell", "no": "○ not in step"}
 
 
@@ -46,7 +44,7 @@ def rates(results: ResultsMessage | None) -> list[RateCard]:
 def standing(pair: PairResult | None) -> PairRow:
     if pair is None or pair.gamma is None:
         return {"gamma": BLANK, "in_step": "", "direction": ""}
-    direction = _DIRECTIONS.get(pair.direction or "", "no clear direction" if pair.direction else "")
+    direction = LEADERS.get(pair.direction or "", "no clear direction" if pair.direction else "")
     return {"gamma": f"{pair.gamma:.2f}", "in_step": _IN_STEP.get(pair.in_step or "", ""), "direction": direction}
 
 

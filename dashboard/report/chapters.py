@@ -7,10 +7,7 @@ from breathsync.dashboard.figures import pairwise_figures
 from breathsync.dashboard.figures.plots import Plot
 from breathsync.dashboard.report.rendering import Section, Table
 from breathsync.dashboard.words import pair_text
-from breathsync.dashboard.words.finding import (
-    ALPHA,
-    Finding,
-)
+from breathsync.dashboard.words.finding import ALPHA, Finding
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dashboard.words.pair_text import nonlinearity
 from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD

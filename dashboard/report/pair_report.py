@@ -9,9 +9,7 @@ from breathsync.dashboard.report.chapters import chapter_section, chapters, comp
 from breathsync.dashboard.report.figure_files import write_figures
 from breathsync.dashboard.report.methods import pair_methods
 from breathsync.dashboard.report.rendering import Section, render_page
-from breathsync.dashboard.words.finding import (
-    MOST_FINDINGS,
-)
+from breathsync.dashboard.words.finding import MOST_FINDINGS
 from breathsync.dashboard.words.number_text import clock, in_clock_time
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.stream.files.folder import save_result

@@ -5,15 +5,9 @@ from collections.abc import Iterator, Mapping
 
 from breathsync.dashboard.figures.scalp import ScalpMap, Spot, phase_spot, shade
 from breathsync.dashboard.words import sentences
-from breathsync.dashboard.words.finding import (
-    ALPHA,
-)
+from breathsync.dashboard.words.finding import ALPHA
 from breathsync.dashboard.words.number_text import counted
-from breathsync.dashboard.words.study_text import (
-    Rows,
-    by_band,
-    whose,
-)
+from breathsync.dashboard.words.study_text import Rows, by_band, whose
 from breathsync.stream.study.band_maps import DEPTH
 from breathsync.stream.study.contrasts import ABOVE_CHANCE, LOCKED_SHARE
 

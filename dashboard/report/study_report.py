@@ -10,11 +10,9 @@ from breathsync.dashboard.figures.scalp import ScalpMap
 from breathsync.dashboard.report import study_maps
 from breathsync.dashboard.report.methods import study_methods
 from breathsync.dashboard.report.rendering import render_page
-from breathsync.dashboard.words.finding import (
-    ALPHA,
-    MOST_FINDINGS,
-)
-from breathsync.dashboard.words.number_text import clock, counted
+from breathsync.dashboard.words.finding import ALPHA, MOST_FINDINGS
+from breathsync.dashboard.words.number_text import clock, counted, named
+from breathsync.dashboard.words.sentences import LEADERS
 from breathsync.dashboard.words.study_text import (
     MOST_CONTRASTS,
     MOST_NAMED,
@@ -102,11 +100,11 @@ def _directions(rows: Rows) -> Iterator[dict[str, Any]]:
 
 
 def _breathing_table(rows: Rows) -> list[list[str]]:
-    named = [(title, key) for title, key in _WHOSE if any(row[key] not in ("", WHOLE) for row in rows)]
-    heading = [*(title for title, _ in named), "Subjects", "Mean length", "Breaths a minute (SD)"]
+    columns = [(title, key) for title, key in _WHOSE if any(row[key] not in ("", WHOLE) for row in rows)]
+    heading = [*(title for title, _ in columns), "Subjects", "Mean length", "Breaths a minute (SD)"]
     return ([heading] if rows else []) + [
         [
-            *(row[key] for _, key in named),
+            *(row[key] for _, key in columns),
             str(row["subjects"]),
             clock(row["duration_s"]),
             _rate(row["breathing_per_min"])
@@ -140,12 +138,8 @@ def _untested_table(contrasts: Sequence[Contrast]) -> list[list[str]]:
         for row in contrast.rows:
             if row["reason"] and contrast.tested(row["topic"]):
                 missing.setdefault((contrast.title, row["reason"]), []).append(row_title(row))
-    rows = [[title, _first_named(names), why] for (title, why), names in missing.items()]
+    rows = [[title, named(names, MOST_NAMED), why] for (title, why), names in missing.items()]
     return [["Contrast", "Not compared", "Why"], *rows] if rows else []
-
-
-def _first_named(names: Sequence[str]) -> str:
-    return "; ".join(names[:MOST_NAMED]) + (f"; {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else "")
 
 
 def _swapped_table(rows: Rows) -> list[list[str]]:
@@ -190,6 +184,7 @@ def write_study_report(
         main_map=maps[0] if maps and not plotted else None,
         maps=maps[not plotted :],
         directions=list(_directions(tables["directions"])),
+        leaders=LEADERS,
         ranking=tables["ranking"],
         swapped=_swapped_table(tables["swapped"]),
         unused=[(row["recording"], row["status"], row["reason"]) for row in unused],

@@ -7,10 +7,7 @@ import numpy as np
 
 from breathsync.dashboard.words import finding_text as findings
 from breathsync.dashboard.words import sentences
-from breathsync.dashboard.words.finding import (
-    Finding,
-    above_chance,
-)
+from breathsync.dashboard.words.finding import Finding, above_chance
 from breathsync.dashboard.words.number_text import BLANK, clock, p_text, rate_range
 from breathsync.dashboard.words.sentences import KIND_WORDS
 from breathsync.dsp.direction.granger import UNKNOWN_DELAY

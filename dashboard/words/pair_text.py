@@ -1,12 +1,6 @@
 """What the pairwise measures show of any two signals, in words."""
 
-from breathsync.dashboard.words.finding import (
-    ALPHA,
-    LEADS,
-    Finding,
-    direction_of,
-    too_steady,
-)
+from breathsync.dashboard.words.finding import ALPHA, LEADS, Finding, direction_of, too_steady
 from breathsync.dashboard.words.number_text import counted, p_text
 from breathsync.dsp.direction.granger import BACKWARD, BOTH_WAYS, FORWARD
 from breathsync.dsp.pairwise.pair_measures import PairMeasures

@@ -26,6 +26,8 @@ KIND_MEANINGS = {
     UNDECIDED: "the evidence is not enough to tell",
 }
 PHASE_KEY = "Where in the breath it is highest: 0° is inhale onset, and near 180° the lungs are fullest."
+LEADERS = {WAY_NAMES[way]: answer.format("breathing") for way, answer in LEADS.items()}
+"""In a few words, each direction that the tables name."""
 _CALLS = {FROM_RESP: "from breathing", TO_RESP: "to breathing", UNDETERMINED: "no call"}
 
 

@@ -9,7 +9,6 @@ from typing import Any
 from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.finding import (
     ALPHA,
-    LEADS,
     NO_PROOF,
     Finding,
     no_band_is_shown,
@@ -54,7 +53,7 @@ _MEASURES = {
     "rsa_ms": "RSA",
     "swing_bpm": "Heart-rate swing",
     "baroreflex_ms_per_mmhg": "Baroreflex gain",
-    SPELL_SHARE: "the share of time in synchrogram epochs",
+    SPELL_SHARE: "share of time in synchrogram epochs",
     HRV_GAMMA: "γ of heart rate variability",
     EEG_GAMMA: "γ of the EEG's slow wave",
 }
@@ -210,7 +209,7 @@ def _swapped_headlines(rows: Rows) -> Iterator[Finding]:
         where = f" ({row['condition']})" if row["condition"] else ""
         answer = "higher" if row["difference"] > 0 else "lower"
         yield Finding(
-            f"With a person's own breathing, {measure_name(row)}{where} is {answer}.",
+            f"With a person's own breathing, the {measure_name(row)}{where} is {answer}.",
             f"It is {row['own']:.2f} with their own and {row['swapped']:.2f} with another's, "
             f"in {counted(row['subjects'], 'subject')}.",
             positive=True,
@@ -224,7 +223,7 @@ def _swapped_headlines(rows: Rows) -> Iterator[Finding]:
 def _direction_headlines(rows: Rows) -> Iterator[Finding]:
     for row in rows:
         if (row["pair"], row["method"], row["direction"]) == (HRV_PAIR, "prediction", FROM_RESP) and row["of"] > 1:
-            answer = f"{LEADS[FORWARD].format('breathing')} in {row['subjects']} of {counted(row['of'], 'subject')}"
+            answer = f"{sentences.LEADERS[FROM_RESP]} in {row['subjects']} of {counted(row['of'], 'subject')}"
             yield Finding(f"{sentences.pair_title(HRV_PAIR)}: {answer}.", f"In them {predicts(FORWARD)}, {NO_PROOF}.")
 
 

@@ -4,10 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from breathsync.dashboard.words import finding_text as findings
-from breathsync.dashboard.words.finding import (
-    MOST_FINDINGS,
-    Finding,
-)
+from breathsync.dashboard.words.finding import MOST_FINDINGS, Finding
 from breathsync.dsp.kinds import EEG, KINDS
 from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.sweep.decision import LOCKED, RESONANT, UNDECIDED
