@@ -47,19 +47,20 @@ def no_direction(reason: str) -> str:
     return f"No direction: {reason}."
 
 
-def direction_of(title: str, found: Predictions, names: tuple[str, str] = BREATHING_AND_IT) -> Finding:
+def direction_of(found: Predictions, names: tuple[str, str] = BREATHING_AND_IT, *, title: str = "") -> Finding:
     """Say which of two signals leads, over the windows of a stretch."""
-    tested = counted(found.count, "tested window")
+    tested, answer = counted(found.count, "tested window"), LEADS.get(found.way, "no direction").format(names[0])
+    lead = f"{title}: {answer}." if title else f"{capitalised(answer)}."
     if found.way in LEADS:
         text = f"{capitalised(predicts(found.way, names))} in {found.share(found.way):.0%} of {tested}, {NO_PROOF}."
-        return Finding(f"{title}: {LEADS[found.way].format(names[0])}.", text, positive=True)
+        return Finding(lead, text, positive=True)
     reason, forward, backward = found.reason or "no window was tested", found.share(FORWARD), found.share(BACKWARD)
     shares = ""
     if forward or backward:
         shares = (
             f" {capitalised(predicts(FORWARD, names))} in {forward:.0%} of {tested}, and the reverse in {backward:.0%}."
         )
-    return Finding(f"{title}: no direction.", f"{capitalised(reason)}.{shares}", in_full=no_direction(reason) + shares)
+    return Finding(lead, f"{capitalised(reason)}.{shares}", in_full=no_direction(reason) + shares)
 
 
 def above_chance(share: float, windows: str = "windows") -> str:

@@ -146,7 +146,7 @@ def _coverage(entry: Mapping[str, Any]) -> str:
 def direction(outcome: Outcome, pair: str) -> Finding | None:
     """None if no window was tested."""
     found = counted_predictions(outcome.summary["pairs"].get(pair, {}))
-    return direction_of(pair_title(pair, outcome.whole.view), found) if found else None
+    return direction_of(found, title=pair_title(pair, outcome.whole.view)) if found else None
 
 
 def _epochs_text(outcome: Outcome, pair: str) -> str:

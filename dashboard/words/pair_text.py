@@ -53,7 +53,7 @@ def nonlinearity(test: RedundancyTest) -> str:
 
 
 def direction(measures: PairMeasures) -> Finding:
-    return direction_of("By prediction", measures.source.predictions, measures.source.names)
+    return direction_of(measures.source.predictions, measures.source.names)
 
 
 def calls(measures: PairMeasures) -> tuple[str, str, str]:

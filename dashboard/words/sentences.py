@@ -4,13 +4,13 @@ from breathsync.dashboard.words.finding import LEADS, NO_PROOF, capitalised, no_
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import KINDS, RESP, RR
-from breathsync.dsp.measures.coupling import FROM_RESP, TO_RESP, UNDETERMINED, Coupling
+from breathsync.dsp.measures.coupling import Coupling
 from breathsync.dsp.measures.driver import WAY_NAMES, Conclusion
 from breathsync.dsp.measures.synchrony import Synchrony
 from breathsync.dsp.phase.bands import ONE_TO_ONE, Ratio
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.stages.absence import Absent, Reason
-from breathsync.dsp.stages.findings import HEARTBEAT_PAIR, HRV_PAIR, PAIR_PREFIX, SYSTOLIC
+from breathsync.dsp.stages.findings import HEARTBEAT_PAIR, HRV_PAIR, PAIR_PREFIX
 from breathsync.dsp.stages.view import PipelineView
 from breathsync.dsp.sweep.decision import ABSENT, LOCKED, MIXED, RESONANT, UNDECIDED
 from breathsync.dsp.sweep.verdict import SweepVerdict
@@ -28,7 +28,6 @@ KIND_MEANINGS = {
 PHASE_KEY = "Where in the breath it is highest: 0° is inhale onset, and near 180° the lungs are fullest."
 LEADERS = {WAY_NAMES[way]: answer.format("breathing") for way, answer in LEADS.items()}
 """In a few words, each direction that the tables name."""
-_CALLS = {FROM_RESP: "from breathing", TO_RESP: "to breathing", UNDETERMINED: "no call"}
 
 
 def band_title(band: str) -> str:
@@ -42,7 +41,8 @@ def channel_title(channel: str, view: PipelineView | None = None) -> str:
     kind, _, label = channel.partition(":")
     if band_of(channel):
         return f"{band_title(kind)} at {label}"
-    title = KINDS[kind].title if kind in KINDS else "Systolic pressure" if kind == SYSTOLIC else kind
+    titles = {name: title for own in KINDS.values() for name, title in {own.name: own.title, **own.beat_values}.items()}
+    title = titles.get(kind, kind)
     return label if label.upper().startswith(title.upper()) else f"{title} {label}".strip()
 
 
@@ -143,4 +143,4 @@ def direction(conclusion: Conclusion | Absent) -> str:
 
 
 def mcr_call(coupling: Coupling) -> str:
-    return f"ΔMCR {coupling.mcr.delta:+.3f} ({_CALLS[coupling.direction]})"
+    return f"ΔMCR {coupling.mcr.delta:+.3f} ({LEADERS.get(coupling.direction, 'no call')})"

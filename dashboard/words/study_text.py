@@ -29,34 +29,27 @@ MOST_NAMED = 3
 MOST_CONTRASTS = 3  # With more, only those with a finding get a headline or figures.
 _SAME_RATE = 0.1
 TOPICS = {COUPLING: "Coupling", HRV: "HRV", ADDED: "Your measures"}
-_UNITS = {
-    "heart_rate_bpm": "bpm",
-    "rsa_ms": "ms",
-    "swing_bpm": "bpm",
-    "sdnn_ms": "ms",
-    "rmssd_ms": "ms",
-    "baroreflex_ms_per_mmhg": "ms/mmHg",
-} | dict.fromkeys(("lf_ms2", "hf_ms2"), "ms²")
 _RATE_CAVEATS = {
     COUPLING: "Chance is allowed for at each rate, but a body may answer one rate more than another.",
     HRV: "That alone changes HRV figures, so this is no evidence of a change in coupling or vagal tone.",
     ADDED: "That alone may change a measure.",
 }
 _MEASURES = {
-    ABOVE_CHANCE: "coupling above chance",
-    LOCKED_SHARE: "share locked",
-    "heart_rate_bpm": "Heart rate",
-    "sdnn_ms": "SDNN",
-    "rmssd_ms": "RMSSD",
-    "lf_ms2": "LF power",
-    "hf_ms2": "HF power",
-    "rsa_ms": "RSA",
-    "swing_bpm": "Heart-rate swing",
-    "baroreflex_ms_per_mmhg": "Baroreflex gain",
-    SPELL_SHARE: "share of time in synchrogram epochs",
-    HRV_GAMMA: "γ of heart rate variability",
-    EEG_GAMMA: "γ of the EEG's slow wave",
+    ABOVE_CHANCE: ("coupling above chance", ""),
+    LOCKED_SHARE: ("share locked", ""),
+    "heart_rate_bpm": ("Heart rate", "bpm"),
+    "sdnn_ms": ("SDNN", "ms"),
+    "rmssd_ms": ("RMSSD", "ms"),
+    "lf_ms2": ("LF power", "ms²"),
+    "hf_ms2": ("HF power", "ms²"),
+    "rsa_ms": ("RSA", "ms"),
+    "swing_bpm": ("Heart-rate swing", "bpm"),
+    "baroreflex_ms_per_mmhg": ("Baroreflex gain", "ms/mmHg"),
+    SPELL_SHARE: ("share of time in synchrogram epochs", ""),
+    HRV_GAMMA: ("γ of heart rate variability", ""),
+    EEG_GAMMA: ("γ of the EEG's slow wave", ""),
 }
+"""Each built-in measure's name and unit."""
 
 
 def whose(row: Mapping[str, Any], *keys: str) -> str:
@@ -74,11 +67,11 @@ def figure(value: float, sign: str = "") -> str:
 
 
 def measure_name(row: Mapping[str, Any]) -> str:
-    return _MEASURES.get(row["measure"]) or row["measure"].replace("median_", "median ", 1)
+    return _MEASURES[name][0] if (name := row["measure"]) in _MEASURES else name.replace("_", " ", 1)
 
 
 def unit_of(row: Mapping[str, Any]) -> str:
-    return row.get("unit") or _UNITS.get(row["measure"], "")
+    return _MEASURES[row["measure"]][1] if row["measure"] in _MEASURES else row["unit"]
 
 
 def _amount(value: float, row: Mapping[str, Any], sign: str = "") -> str:
