@@ -30,6 +30,7 @@ from breathsync.dsp.whole.block_gamma import BlockGamma
 from breathsync.dsp.whole.paced_results import BlockResults, within_spans
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.core.errors import InputError, plain
+from breathsync.stream.files.folder import table_columns
 from breathsync.stream.formats.file_format import RateNeededError
 from breathsync.stream.outputs.paced_rows import block_gamma_cells, modulation_rows, played_rows
 from breathsync.stream.outputs.tables import Outcome
@@ -147,14 +148,14 @@ def _pair_row(outcome: Outcome, block: BlockResults, pair: str, overall: BlockGa
 
 def _blocks(outcome: Outcome, added: _AddedFields) -> Iterator[dict[str, Any]]:
     """Yield each block's cells of protocol.csv, and its pairs' rows. A band's row says what its guards suspect."""
-    paced = outcome.paced
+    paced, blank = outcome.paced, dict.fromkeys(table_columns()["protocol"], "")
     for at, (block, gammas, cells) in enumerate(zip(paced.blocks, paced.gammas, played_rows(paced), strict=True)):
         bands = paced.modulations[at].results if paced.modulations else {}
         rows = [_pair_row(outcome, block, pair, own) | added.medians(pair, block) for pair, own in gammas.items()]
         for pair, row in zip(gammas, rows, strict=True):
             if isinstance(band := bands.get(pair), BandResult):
                 row |= {"suspicion": band.suspicion, "caution": band.caution}
-        yield {"cells": cells | {"name": block.block.name}, "pairs": rows}
+        yield {"cells": blank | cells | {"name": block.block.name}, "pairs": rows}
 
 
 def _digest(outcome: Outcome, rhythms: Rhythms | None, added: _AddedFields) -> Digest:
