@@ -29,6 +29,19 @@ def is_held(high_hz: float, rate_hz: float) -> bool:
     return high_hz <= _FILTER_ROOM * rate_hz
 
 
+def held_bands(asked: Sequence[str] | None, rate_hz: float, *, high_passed: bool) -> tuple[list[str], str]:
+    """Return the bands to analyse, and a warning for those that the EEG is too slow for, or that hold the mains."""
+    wanted = asked if asked is not None else [*NAMED_BANDS] if high_passed else []
+    held = [band for band in wanted if is_held(edges_hz(band)[1], rate_hz)]
+    lost = ", ".join(band for band in asked or () if band not in held)
+    humming = ", ".join(band for band in held if any(edges_hz(band)[0] <= hz <= edges_hz(band)[1] for hz in (50, 60)))
+    notes = (
+        lost and f"The EEG has {rate_hz:g} samples a second, too few for these bands: {lost}.",
+        humming and f"If the mains frequency lies within {humming}, that band's amplitude may be mostly hum.",
+    )
+    return held, " ".join(filter(None, notes))
+
+
 def band_of(name: str) -> str:
     """Return the band in a pair's or a channel's name, as in `resp~alpha:O1`. For any other, return ""."""
     first, colon, _ = name.removeprefix("resp~").partition(":")

@@ -117,8 +117,7 @@ class Page:
                 # Locking with breathing is strongest at O1 (Karavaev et al. 2018).
                 self._electrode = next((name for name in eeg.labels if "O1" in name.upper()), eeg.labels[0])
             if not self._pair and snapshot.high_pass_stated:  # The slow wave has been filtered out.
-                bands = [pair.band for pair in pairs.values() if pair.band]
-                self._rhythm = "alpha" if "alpha" in bands else next(iter(bands), EEG)
+                self._rhythm = "alpha" if "alpha" in snapshot.bands else next(iter(snapshot.bands), EEG)
             if self._pair not in pairs:
                 self._pair = next((p for p in (HRV_PAIR, PAIR_PREFIX + self._eeg_channel, *pairs) if p in pairs), None)
 

@@ -101,7 +101,7 @@ def _notes(snapshot: Snapshot, sweep: SweepView) -> list[str]:
     if snapshot.pacer_state and cue and cue.kind in (INHALE, EXHALE) and not (cue.audible or snapshot.ended):
         notes.insert(0, _SILENT)
     if sweep.high_passed and not snapshot.high_pass_stated:
-        notes.append(high_pass_warning(BY_SPECTRUM, has_bands=any(pair.band for pair in snapshot.pairs.values())))
+        notes.append(high_pass_warning(BY_SPECTRUM, has_bands=bool(snapshot.bands)))
     if snapshot.belt_clipped:
         notes.append(_CLIPPED)
     if (source := KINDS.get(snapshot.beat_source)) and source.caution:
@@ -139,7 +139,6 @@ def page_status(
         name for name, view in snapshot.pairs.items() if view.kind != EEG or name.startswith(prefix) or name == pair
     )
     pairs = {name: pair_row(snapshot, sweep, name) for name in shown}
-    bands = {pair.band: sentences.band_title(pair.band) for pair in snapshot.pairs.values() if pair.band}
     is_series = pair in pairs and pair != HEARTBEAT_PAIR
     labels = snapshot.sources[EEG].labels if EEG in snapshot.sources else ()
     streams = [stream_row(snapshot, role) for role in KINDS if role in snapshot.sources]
@@ -173,7 +172,7 @@ def page_status(
         ],
         "electrodes": [pairs.get(prefix + label, PairRow()) | {"label": label} for label in labels],
         "electrode": electrode,
-        "rhythms": {EEG: "Slow wave", **bands},
+        "rhythms": {EEG: "Slow wave", **{band: sentences.band_title(band) for band in snapshot.bands}},
         "rhythm": rhythm,
         "pair": chosen_pair(snapshot, sweep, pairs[pair]) if pair and pair in pairs else None,
         "scalp": found_status.verdict_map(labels, sweep, electrode) if sweeping else "",

@@ -71,7 +71,7 @@ def pictures(paced: PacedResults) -> list[Plot]:
 def maps(paced: PacedResults) -> Iterator[ScalpMap]:
     """Yield each band's depth, and its phase where it has a finding. Of several blocks, only those with one."""
     for name, block in shown_blocks(paced).items():
-        for band in dict.fromkeys(map(band_of, paced.whole.band_pairs)):
+        for band in paced.whole.view.bands:
             own = {electrode_of(pair): result for pair, result in block.results.items() if band_of(pair) == band}
             found = {
                 label: result for label, result in own.items() if isinstance(result, BandResult) and result.significant

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from breathsync.dsp.arrays import ComplexArray, FloatArray
+from breathsync.dsp.eeg_bands import edges_hz
 from breathsync.dsp.settings import SLOW_HZ
 
 EYES, MUSCLE, HEARTBEAT = "may be the eyes", "may be muscle", "may be the heartbeat"
@@ -161,9 +162,8 @@ class _Suspect:
         return HEARTBEAT if left > hidden else HEARTBEAT_UNCHECKED
 
 
-def suspicion(
-    spectrum: Spectrum, label: str, band_hz: tuple[float, float], times_s: FloatArray, phase: FloatArray
-) -> str:
-    """Return what else than the brain may make this band follow breathing's `phase` at these times, or ""."""
-    suspect = _Suspect(spectrum, label, band_hz, times_s, phase)
+def suspicion(spectrum: Spectrum, channel: str, times_s: FloatArray, phase: FloatArray) -> str:
+    """Return what else than the brain may make a channel such as `alpha:O1` follow breathing's `phase`, or ""."""
+    band, _, label = channel.partition(":")
+    suspect = _Suspect(spectrum, label, edges_hz(band), times_s, phase)
     return suspect.eyes() or suspect.muscle() or suspect.heartbeat()

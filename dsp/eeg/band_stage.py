@@ -3,37 +3,37 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray, true_runs
-from breathsync.dsp.eeg.band_amplitudes import (
-    BLOCK,
-    GRID_HZ,
-    SPECTRUM_HZ,
-    BurstFinder,
-    block_amplitudes,
-)
+from breathsync.dsp.eeg.band_amplitudes import BLOCK, GRID_HZ, SPECTRUM_HZ, BurstFinder, block_amplitudes
 from breathsync.dsp.eeg.band_guards import (
     BLINKS_BELOW_HZ,
     BURST_REACH_S,
     MUSCLE_ABOVE_HZ,
     Spectrum,
     is_by_the_eyes,
+    suspicion,
 )
 from breathsync.dsp.eeg.heartbeat_remover import HeartbeatRemover
-from breathsync.dsp.eeg_bands import edges_hz, is_held
+from breathsync.dsp.eeg_bands import band_of, edges_hz, is_held
+from breathsync.dsp.kinds import EEG
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.holes import levelled
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.signals.resample import Resampler
+from breathsync.dsp.stages.findings import PAIR_PREFIX
 from breathsync.dsp.stages.lanes import LaneSetup
 from breathsync.dsp.stages.series import Known, Series, TrailColumn, with_holes
+from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.trail import Trail
 
 _BEHIND = round(4.7 * GRID_HZ)  # Where a block begins. By its end, the ECG's beats have been confirmed.
 _KEPT = _BEHIND + GRID_HZ
 _HEARTBEAT_NOTED_EVERY_S = 10
+_FAMILY = "bands"  # Every band at every electrode is tested as one family.
 
 
 class _Amplitude(TrailColumn):
@@ -59,7 +59,7 @@ class BandStage:
         self._narrow_hz = [band for band in SPECTRUM_HZ if is_held(band[1], setup.rate_hz)]
         self._trail = Trail(1 + len(setup.bands) * len(electrodes), kept)
         self._spectrum = Trail(len(self._narrow_hz) * len(electrodes), kept, np.float16)
-        names = [f"{band}:{label}" for band in setup.bands for label in setup.labels]
+        self._names = names = [f"{band}:{label}" for band in setup.bands for label in setup.labels]
         self.series = [
             _Amplitude(name, setup.start_s, setup.settings, self._trail, 1 + at) for at, name in enumerate(names)
         ]
@@ -73,9 +73,15 @@ class BandStage:
         self._heartbeat = Trail(1 + len(self._narrow_hz) * len(electrodes), notes)
         self._bursts, self._begun = BurstFinder([is_by_the_eyes(label) for label in setup.labels]), False
 
-    def traces(self) -> dict[str, FloatArray]:
-        rows = self._trail.rows
-        return {series.channel: rows[:, 0 : k + 2 : k + 1] for k, series in enumerate(self.series)}
+    @property
+    def pairs(self) -> list[Pair]:
+        return [
+            Pair(PAIR_PREFIX + name, EEG, own, _FAMILY, band=band_of(name), guard=partial(self._doubt, name))
+            for name, own in zip(self._names, self.series, strict=True)
+        ]
+
+    def _doubt(self, channel: str, times_s: FloatArray, phase: FloatArray) -> str:
+        return suspicion(self.spectrum, channel, times_s, phase)
 
     @property
     def spectrum(self) -> Spectrum:

@@ -2,23 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray, IntArray
-from breathsync.dsp.eeg.band_guards import Spectrum, suspicion
+from breathsync.dsp.eeg.band_guards import Spectrum
 from breathsync.dsp.eeg.band_stage import BandStage
 from breathsync.dsp.eeg.electrodes import SPIKE_REACH, SpikeFinder, reference_wave
 from breathsync.dsp.eeg.heartbeat_remover import LEARNT_FROM_S
-from breathsync.dsp.eeg_bands import band_of, edges_hz
-from breathsync.dsp.kinds import EEG
 from breathsync.dsp.labels import BITALINO
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.quality import Fault, QualityLimits
-from breathsync.dsp.stages.findings import PAIR_PREFIX, Findings, electrode_of
+from breathsync.dsp.stages.findings import Findings
 from breathsync.dsp.stages.lanes import FINE, HeartSource, LaneSetup, WaveLane
-from breathsync.dsp.stages.series import Series
 from breathsync.dsp.stages.signal_kind import SignalKind
 from breathsync.dsp.stages.signal_pair import Pair
 from breathsync.dsp.trail import Trail
@@ -28,7 +24,6 @@ EEG_LIMITS = QualityLimits(
 )
 _HELD = 2 * SLOW_HZ  # The reference waits this long, until it is known which electrodes were good.
 _ELECTRODE = re.compile(r"(?is)((fp|af|f|ft|fc|t|c|tp|cp|p|po|o)(z|[1-9]|10)|iz)([-:_ .].*)?")
-_BANDS = "bands"  # Every band at every electrode is tested as one family.
 
 
 class EegLane(WaveLane):
@@ -52,21 +47,7 @@ class EegLane(WaveLane):
 
     @property
     def pairs(self) -> list[Pair]:
-        bands = [
-            Pair(
-                PAIR_PREFIX + own.channel, EEG, own, _BANDS, band=band_of(own.channel), guard=partial(self._guard, own)
-            )
-            for own in self.derived
-        ]
-        return super().pairs + bands
-
-    def _guard(self, series: Series, times_s: FloatArray, phase: FloatArray) -> str:
-        assert self._bands
-        band_hz = edges_hz(band_of(series.channel))
-        return suspicion(self._bands.spectrum, electrode_of(series.channel), band_hz, times_s, phase)
-
-    def traces(self) -> dict[str, FloatArray]:
-        return super().traces() | (self._bands.traces() if self._bands else {})
+        return super().pairs + (self._bands.pairs if self._bands else [])
 
     def details(self) -> Spectrum | None:
         return self._bands.spectrum if self._bands else None

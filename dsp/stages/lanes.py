@@ -243,8 +243,7 @@ class WaveLane(Lane):
         self._beginning = True
 
     def traces(self) -> dict[str, FloatArray]:
-        rows = self._trail.rows
-        return {series.channel: rows[:, 0 : k + 2 : k + 1] for k, series in enumerate(self.series)}
+        return {own.channel: own.rows for own in (*self.series, *self.derived) if isinstance(own, TrailColumn)}
 
     def close_second(self, now_s: int, findings: Findings) -> None:
         for column, verdict in enumerate(self._verdicts.popleft()[: len(self.series)]):

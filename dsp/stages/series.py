@@ -164,6 +164,11 @@ class TrailColumn(Series):
         super().__init__(channel, start_s, settings, trail)
         self._column = column
 
+    @property
+    def rows(self) -> FloatArray:
+        """Time and value."""
+        return self.trail.rows[:, 0 : self._column + 1 : self._column]
+
     def bridged(self, known: Known, first: int, end: int) -> FloatArray:
         samples, has_holes = with_holes(known.rows, self._column, known.stretches, first, end)
         if not has_holes:

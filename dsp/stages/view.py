@@ -111,6 +111,11 @@ class PipelineView:
         return [channel for own in self.faults.values() for channel in own]
 
     @property
+    def bands(self) -> list[str]:
+        """The EEG's bands whose amplitudes are pairs."""
+        return [*dict.fromkeys(pair.band for pair in self.pairs.values() if pair.band)]
+
+    @property
     def has_pulse_intervals(self) -> bool:
         return self.beat_source in self.pulses_s
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.eeg.band_guards import Spectrum, suspicion
-from breathsync.dsp.eeg_bands import edges_hz
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, electrode_of
@@ -88,12 +87,12 @@ class BandModulation:
             return test
         whole, label = self._whole, electrode_of(pair)
         good = self._inside & whole.good(pair)
-        phase, band_hz = whole.onset_phase[good], edges_hz(whole.view.pairs[pair].band)
+        phase = whole.onset_phase[good]
         return BandResult(
             modulation(whole.signal(pair)[good], phase),
             test,
             test.p_corrected <= whole.settings.alpha,
-            suspicion(self._spectrum(label), label, band_hz, whole.times_s[good], phase),
+            suspicion(self._spectrum(label), whole.view.pairs[pair].channel, whole.times_s[good], phase),
         )
 
     def _spectrum(self, label: str) -> Spectrum:

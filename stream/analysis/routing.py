@@ -7,6 +7,7 @@ from typing import Any
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breathing.breath_lane import BreathLane
 from breathsync.dsp.eeg.high_pass import BAND_LOW_HZ
+from breathsync.dsp.eeg_bands import held_bands
 from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.kinds import EEG, KINDS, RESP, RR
 from breathsync.dsp.stages.lanes import Lane
@@ -173,7 +174,7 @@ class Routing:
             return {}
         high_passed = (cut_hz := max(header.channels[index].high_pass_hz for index in columns)) > BAND_LOW_HZ
         asked, rate_hz = self._pipeline.settings.eeg_bands, header.rate_hz or _IRREGULAR_EEG_HZ
-        bands, problem = signal_notes.held_bands(asked, rate_hz, high_passed=high_passed)
+        bands, problem = held_bands(asked, rate_hz, high_passed=high_passed)
         if problem:
             self._notices.warn(problem)
         if high_passed:

@@ -1,10 +1,9 @@
 """What a user should know about the signals that a session has taken."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from breathsync.dsp.breath_sensors import BreathSensor
-from breathsync.dsp.eeg_bands import NAMED_BANDS, edges_hz, is_held
 from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP
 from breathsync.stream.core.errors import first_few, setting
 from breathsync.stream.core.events import Opened
@@ -23,19 +22,6 @@ _HIGH_PASSED = (
 def high_pass_warning(how: str, *, has_bands: bool) -> str:
     offer = "The bands' amplitudes are not affected." if has_bands else Wording(_TRY_BANDS, setting("eeg_bands", "all"))
     return Wording(_HIGH_PASSED, how, offer)
-
-
-def held_bands(asked: Sequence[str] | None, rate_hz: float, *, high_passed: bool) -> tuple[list[str], str]:
-    """Return the bands to analyse, and a warning for those that the EEG is too slow for, or that hold the mains."""
-    wanted = asked if asked is not None else [*NAMED_BANDS] if high_passed else []
-    held = [band for band in wanted if is_held(edges_hz(band)[1], rate_hz)]
-    lost = ", ".join(band for band in asked or () if band not in held)
-    humming = ", ".join(band for band in held if any(edges_hz(band)[0] <= hz <= edges_hz(band)[1] for hz in (50, 60)))
-    notes = (
-        lost and f"The EEG has {rate_hz:g} samples a second, too few for these bands: {lost}.",
-        humming and f"If the mains frequency lies within {humming}, that band's amplitude may be mostly hum.",
-    )
-    return held, " ".join(filter(None, notes))
 
 
 def _unnamed_channels(

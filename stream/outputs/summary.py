@@ -10,7 +10,6 @@ import numpy as np
 
 from breathsync.dsp.arrays import counted_median
 from breathsync.dsp.direction.granger import Predictions, usual_way
-from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP, RR
 from breathsync.dsp.measures import added_measures
 from breathsync.dsp.measures.coupling import UNDETERMINED, Coupling, Mcr
@@ -175,7 +174,7 @@ def summarise(
         if RESP in labels
         else None,
         "modulation": [rounded(_deepest(paced, pair)) for pair in paced.modulated],
-        "eeg_bands": [*dict.fromkeys(map(band_of, whole.band_pairs))],
+        "eeg_bands": whole.view.bands,
         "bands_tested": max((block.tested for block in paced.modulations), default=0),
         "breathing_polarity": polarity and polarity.value,
         "protocol": (protocol := analysis.markers.cue_log.protocol) and describe_protocol(protocol),
