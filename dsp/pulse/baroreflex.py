@@ -11,10 +11,9 @@ from scipy import fft, ndimage
 from breathsync.dsp.arrays import FloatArray, true_runs
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.dsp.signals.intervals import interpolate
-from breathsync.dsp.stages.findings import SYSTOLIC
 from breathsync.dsp.stages.signal_kind import BlockMeasure
 
-DIASTOLIC = "diastolic"
+SYSTOLIC, DIASTOLIC = "systolic", "diastolic"
 LEAST_BEATS, LEAST_SEQUENCES = 60, 3
 LEAST_STEP_MMHG, LEAST_STEP_MS, LEAST_CORRELATION = 1.0, 4.0, 0.85
 SEGMENT_S = 50

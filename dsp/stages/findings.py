@@ -16,7 +16,6 @@ from breathsync.dsp.synchrony.epochs import Epoch
 
 PAIR_PREFIX = "resp~"
 HEARTBEAT_PAIR, HRV_PAIR, EEG_PAIR_PREFIX = "resp~heartbeat", "resp~hrv", "resp~eeg:"
-SYSTOLIC = "systolic"
 MEASURED, DERIVED, TONE = "measured", "derived", "tone"
 """Where breathing comes from: a sensor, the ECG, or the pacer's cues."""
 DERIVED_FROM_ECG = (

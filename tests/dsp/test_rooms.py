@@ -28,8 +28,6 @@ EXCEPTIONS = {
         "dashboard/words/finding_text.py": "every finding is worded there",
         "dashboard/words/study_text.py": "the baroreflex's title in a study",
         "stream/study/contrasts.py": "the columns that a study compares",
-        "dashboard/words/sentences.py": "the systolic series' title",
-        "dsp/stages/findings.py": "the systolic series' name",
     },
     "pulse": {
         "dsp/kinds.py": "its line in the list",

@@ -9,9 +9,8 @@ import breathsync
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.models.subject import Subject
 from breathsync.dsp.phase.breathing import momentary_rate_hz
-from breathsync.dsp.pulse.baroreflex import DIASTOLIC, baroreflex
+from breathsync.dsp.pulse.baroreflex import DIASTOLIC, SYSTOLIC, baroreflex
 from breathsync.dsp.settings import AnalysisSettings
-from breathsync.dsp.stages.findings import SYSTOLIC
 from breathsync.stream.simulation.virtual_devices import Simulation
 from validation.runs import marked_records
 from validation.section import Section, on_all_cores, percent
