@@ -1,6 +1,6 @@
 """The pairwise measures, laid out as chapters with tables and plots."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from breathsync.dashboard.figures import pairwise_figures
@@ -18,8 +18,6 @@ from breathsync.dsp.surrogates.ladder import NULLS
 from breathsync.stream.core.errors import setting
 
 _MOST_SPELLS = 12
-_TITLES = {"surrogate_tests": "Surrogate tests", "direction": "Direction", "synchrogram": "Synchrogram"}
-"""By name, the main one first."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ class Chapter:
 
     @property
     def title(self) -> str:
-        return _TITLES[self.name]
+        return self.name.replace("_", " ").capitalize()
 
 
 def _spells(measures: PairMeasures, spells: SpellSearch) -> Chapter:
@@ -118,12 +116,9 @@ def _direction(measures: PairMeasures) -> Chapter:
 
 
 def chapters(measures: PairMeasures) -> list[Chapter]:
+    """The main one comes first."""
     spells = [_spells(measures, measures.spells)] if measures.spells else []
-    return [*spells, _surrogates(measures), _direction(measures)]
-
-
-def main_first(own: Sequence[Chapter]) -> list[Chapter]:
-    return sorted(own, key=lambda chapter: [*_TITLES].index(chapter.name))
+    return [_surrogates(measures), _direction(measures), *spells]
 
 
 def scope(measures: PairMeasures) -> str:

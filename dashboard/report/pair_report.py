@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from breathsync.dashboard.figures.pairwise_figures import plane_plot
-from breathsync.dashboard.report.chapters import chapter_section, chapters, comparison, main_first, scope
+from breathsync.dashboard.report.chapters import chapter_section, chapters, comparison, scope
 from breathsync.dashboard.report.figure_files import write_figures
 from breathsync.dashboard.report.methods import pair_methods
 from breathsync.dashboard.report.rendering import Section, render_page
@@ -26,7 +26,7 @@ def write_pair_report(
     findings = [
         replace(chapter.finding, lead=prefixes[name] + chapter.finding.lead)
         for name in reversed(own)
-        for chapter in main_first(own[name])
+        for chapter in own[name]
     ]
     spans = (
         f"{prefixes[name]}{clock(measures.source.start_s)}–{clock(measures.source.end_s)}"

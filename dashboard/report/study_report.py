@@ -11,7 +11,7 @@ from breathsync.dashboard.report import study_maps
 from breathsync.dashboard.report.methods import study_methods
 from breathsync.dashboard.report.rendering import render_page
 from breathsync.dashboard.words.finding import ALPHA, MOST_FINDINGS
-from breathsync.dashboard.words.number_text import clock, counted, named
+from breathsync.dashboard.words.number_text import clock, counted, named, p_text
 from breathsync.dashboard.words.sentences import LEADERS
 from breathsync.dashboard.words.study_text import (
     MOST_CONTRASTS,
@@ -24,7 +24,6 @@ from breathsync.dashboard.words.study_text import (
     figure,
     headlines,
     measure_name,
-    p_shown,
     row_title,
     unit_of,
     whose,
@@ -56,7 +55,7 @@ def _strip(row: Mapping[str, Any]) -> dict[str, Any]:
         }
         for side in ("first", "second")
     ]
-    key = f"{difference(row)}; corrected p {p_shown(row['p_corrected'])}"
+    key = f"{difference(row)}; corrected p = {p_text(row['p_corrected'])}"
     return {"title": row_title(row), "key": key, "sides": sides, "ends": [figure(value) for value in (low, max(every))]}
 
 
@@ -146,7 +145,7 @@ def _swapped_table(rows: Rows) -> list[list[str]]:
     table = [["Measure", "Condition", "Subjects", "Own", "Swapped", "Difference (95%)", "Corrected p"]] if rows else []
     for row in rows:
         numbers = row["subjects"], f"{row['own']:.3f}", f"{row['swapped']:.3f}", difference(row)
-        table.append([measure_name(row), row["condition"], *numbers, p_shown(row["p_corrected"])])
+        table.append([measure_name(row), row["condition"], *numbers, p_text(row["p_corrected"])])
     return table
 
 

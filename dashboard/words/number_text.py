@@ -1,5 +1,6 @@
 """Numbers as people read them."""
 
+import math
 from collections.abc import Sequence
 
 from breathsync.stream.core.wording import Time, parts_of
@@ -23,8 +24,10 @@ def _clocked(seconds: str) -> str:
 
 
 def p_text(p_value: float) -> str:
-    """Two decimals would show the smallest p of many surrogates as zero."""
-    return f"{p_value:.{2 if p_value >= 0.0095 else 3}f}"
+    """Two decimals would show a small p as zero, and one just over 0.05 as if it passed."""
+    if math.isnan(p_value):
+        return BLANK
+    return f"{p_value:.{4 if p_value < 0.00095 else 3 if p_value < 0.0095 or 0.05 < p_value < 0.055 else 2}f}"
 
 
 def shown(value: float | None, form: str) -> str:

@@ -56,10 +56,6 @@ def whose(row: Mapping[str, Any], *keys: str) -> str:
     return ", ".join(row[key] for key in keys if row[key] not in ("", WHOLE))
 
 
-def p_shown(value: float, equals: str = "") -> str:
-    return "" if math.isnan(value) else "< 0.001" if value < 0.001 else f"{equals}{value:.3f}"
-
-
 def figure(value: float, sign: str = "") -> str:
     if 0 < abs(value) < 0.1:  # A user's measure may be of any size.
         return f"{value:{sign}#.2g}"
@@ -97,7 +93,7 @@ def _how_it_differs(row: Mapping[str, Any]) -> str:
     interval = "" if math.isnan(low) else f"95%: {figure(low)} to {figure(high)}; "
     return (
         f"{row_title(row)} is higher in {row[side]}, by {_amount(abs(row['difference']), row)} "
-        f"({interval}p {p_shown(row['p_corrected'], '= ')})."
+        f"({interval}p = {p_text(row['p_corrected'])})."
     )
 
 

@@ -88,7 +88,7 @@ def pair(
         raise InputError("--y-start needs --y-file, and must be within a day of the first file's start.")
     bands = _one_band(x_amplitude, x_as, "x"), _one_band(y_amplitude, y_as, "y")
 
-    from breathsync.dashboard.report.chapters import chapters, main_first, scope
+    from breathsync.dashboard.report.chapters import chapters, scope
     from breathsync.dashboard.report.pair_report import write_pair_report
     from breathsync.dsp.pairwise.pair_measures import PairMeasures, PairOptions, measure_pair
     from breathsync.stream.analysis.cores import on_two_cores
@@ -141,7 +141,7 @@ def pair(
     for note in notes:
         print(note)
     for measures in stretches.values():
-        print("\n  ".join([scope(measures), *(str(chapter.finding) for chapter in main_first(chapters(measures)))]))
+        print("\n  ".join([scope(measures), *(str(chapter.finding) for chapter in chapters(measures))]))
     if y_file and y_start is None:
         print("The two files are taken to begin together. If you know when the second began, give --y-start.")
     print(f"The report is {folder / REPORT}")
