@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[2]
 NAMES = {
     "pressure": (
         "dsp/pulse/",
-        r"PRESSURE|SYSTOLIC|DIASTOLIC|pressures?|systolic|diastolic|baroreflex(es|_ms_per_mmhg)",
+        r"PRESSURE|SYSTOLIC|DIASTOLIC|BAROREFLEX|pressures?|systolic|diastolic|baroreflex(es|_ms_per_mmhg)",
     ),
     "pulse": ("dsp/pulse/", r"PULSE(_INTERVALS)?|pulse"),
     "bands": ("dsp/eeg", r"band_of|edges_hz|parse_bands|held_bands|NAMED_BANDS|band_(guards|amplitudes|stage)"),
