@@ -22,7 +22,7 @@ class Rhythms:
     """One recording, sampled at 5 Hz. NaN is a bad stretch, or a signal that is not there."""
 
     phase: FloatArray
-    beat_phase: FloatArray
+    fundamental_phase: FloatArray
     """Breathing's phase without harmonics."""
     rates_hz: FloatArray
     intervals_s: FloatArray
@@ -60,7 +60,7 @@ def swapped(person: Rhythms, donor: Rhythms) -> dict[str, tuple[float, float]]:
     sides = []
     for breather in (person, donor):
         phase, rates_hz = np.where(both, breather.phase[:count], np.nan), breather.rates_hz[:count]
-        times_s, judged_s = spell_times_s(person, np.where(both, breather.beat_phase[:count], np.nan))
+        times_s, judged_s = spell_times_s(person, np.where(both, breather.fundamental_phase[:count], np.nan))
         electrodes = [gamma for row in person.eeg if np.isfinite(gamma := _gamma(row[:count], phase, rates_hz))]
         sides.append(
             {

@@ -44,7 +44,7 @@ def _ratios(pieces: Sequence[Piece], good: BoolArray, *, amplitude: bool) -> lis
 def _of_beats(
     whole: WholeRecording, part: slice, good: BoolArray, rate_hz: float
 ) -> tuple[Ratio, float, Null] | Absent:
-    times_s, phase = whole.times_s[part], whole.beat_phase[part]
+    times_s, phase = whole.times_s[part], whole.fundamental_phase[part]
     known = np.flatnonzero(np.isfinite(phase))
     phase, steps = np.interp(np.arange(len(phase)), known, phase[known]), len(phase) - 1
     beats_s, intervals_s = whole.intervals.T

@@ -124,8 +124,8 @@ class SlowGrid:
         return followed_phase(self.wave, self.rates_hz, breathing_band, self.settings.filter_half_s)
 
     @cached_property
-    def beat_phase(self) -> FloatArray:
-        """Breathing's phase for γ with the beats. It is without harmonics, which would bunch the beats."""
+    def fundamental_phase(self) -> FloatArray:
+        """The same without harmonics, which would bunch the beats and make steady breathing look uneven."""
         return followed_phase(self.wave, self.rates_hz, fundamental_band, self.settings.filter_half_s)
 
     @cached_property

@@ -151,7 +151,7 @@ class WholeRecording(SlowGrid):
             return None
         return Rhythms(
             phase=self.rhythm_phase,
-            beat_phase=self.beat_phase,
+            fundamental_phase=self.fundamental_phase,
             rates_hz=self.rates_hz,
             intervals_s=self.signal(HRV_PAIR) if HRV_PAIR in self.pairs else np.full(len(self.times_s), np.nan),
             beats_s=self.places_s(self.view.beats_s),

@@ -80,14 +80,14 @@ def _chance_cells(whole: WholeRecording, block: BlockResults, pair: str) -> dict
     if whole.view.breathing_source == DERIVED:
         return {"chance_reason": "breathing is derived from the ECG"}
     first, end = whole.times_s.searchsorted((block.start_s, block.end_s)).tolist()
-    times_s = whole.times_s[first:end]
+    times_s, phase = whole.times_s[first:end], whole.fundamental_phase[first:end]
     good = within_spans(block.spans_s, times_s, times_s) & (whole.good_breathing & whole.good(pair))[first:end]
     if pair == HEARTBEAT_PAIR:
         # The grid leaves out the middle of a long gap.
         beats_s = np.interp(whole.view.beats_s, whole.times_s, (np.arange(len(whole.times_s)) - first) / SLOW_HZ)
-        found = beats_above_chance(beats_s, whole.beat_phase[first:end], good)
+        found = beats_above_chance(beats_s, phase, good)
     else:
-        found = rhythm_above_chance(whole.signal(pair)[first:end], whole.rhythm_phase[first:end], good, whole.settings)
+        found = rhythm_above_chance(whole.signal(pair)[first:end], phase, good, whole.settings)
     if isinstance(found, Absent):
         return {"chance_reason": found.reason}
     return asdict(found) | {"above_chance": found.above_chance}
@@ -160,7 +160,7 @@ def _blocks(outcome: Outcome, added: _AddedFields) -> Iterator[dict[str, Any]]:
 
 def _digest(outcome: Outcome, rhythms: Rhythms | None, added: _AddedFields) -> Digest:
     whole, summary, snapshot, paced = outcome.whole, outcome.summary, outcome.snapshot, outcome.paced
-    times_s, judged_s = spell_times_s(rhythms, rhythms.beat_phase) if rhythms else (Counter[str](), 0.0)
+    times_s, judged_s = spell_times_s(rhythms, rhythms.fundamental_phase) if rhythms else (Counter[str](), 0.0)
     has_breathing = snapshot.pairs or snapshot.breathing_source != MEASURED
     return {
         "duration_s": summary["duration_s"],
