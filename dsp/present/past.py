@@ -1,0 +1,165 @@
+"""The last minutes of breathing, with the phase that hindsight gives to each moment.
+
+That phase is 0 where inhaling begins and π where exhaling begins, and runs evenly between them. A turn of the wave
+counts once the wave has come back far enough, and is moved to the end of a rest once the next turn is known.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.kernels import inner, kernel
+from breathsync.dsp.signals.rests import rest_end
+from breathsync.dsp.signals.scanning import ranked
+
+GRID_HZ = 25
+Records = NDArray[Any]
+MOMENT = np.dtype(
+    [
+        ("wave", float),  # How full the lungs are. It is NaN in a hole.
+        ("quick", float),  # The wave, lightly smoothed from the past alone.
+        ("smooth", float),  # The wave, smoothed from both sides. It is known `_REACH` samples late.
+        ("phase", float),  # Unwrapped, and NaN unless it lies in a sound breath.
+        ("unsettled", int),  # From here on, all is as known at that moment. So many samples had no phase yet.
+        ("length", float),  # Of the last breath, in samples.
+        ("depth", float),  # Of a usual breath. It is 0 until that is known.
+        ("size", float),  # The mean squares of the two sets of rises that describe a moment.
+        ("scaled_size", float),
+        ("guess", complex),  # The estimate of exp(i·phase).
+        ("later", complex),  # Its forecast for half a breath later.
+        ("foreseen", complex),  # That forecast, as it was half a breath before.
+    ]
+)
+STATE = np.dtype(
+    [
+        *((name, float) for name in ("seen", "rest", "slow_rest", "level", "power", "phase", "length", "depth")),
+        *((name, int) for name in ("sign", "extreme", "turn", "start", "settled", "halves", "shallow", "missing")),
+        ("depths", float, 15),
+    ]
+)
+PLACES = "extreme", "turn", "start", "settled"
+"""The fields of `STATE` that are places in the past, or 0 for none: the furthest point since the last turn, that
+turn, the last turn that has been moved to the end of its rest, and the end of the phases."""
+SHALLOW = 0.15
+"""Of the usual depth. A smaller movement is no breath."""
+
+_REACH = 10
+_TAPS = np.exp(-0.5 * (np.arange(-_REACH, _REACH + 1) / (0.18 * GRID_HZ)) ** 2)
+_TAPS /= _TAPS.sum()
+_QUICK = 0.5  # The share of each new sample.
+_LEVEL = 0.01  # Of the swing.
+_SWING = 0.8  # Of the wave's standard deviation.
+_LEVEL_S, _POWER_S, _REST_S = 5, 8, 12
+_LONGEST_HALF = 30 * GRID_HZ
+_LONGEST_HOLE = 10 * GRID_HZ
+_NEW_GAIN_HALVES, _SLOWEST_RIPPLE = 12, 1.1 * GRID_HZ
+
+
+@inner
+def _share(state: Any, seconds: float) -> float:
+    """Return the newest sample's weight in a mean that forgets in so many seconds."""
+    return max(1 / (seconds * GRID_HZ), 1 / state.seen)
+
+
+@inner
+def _add(past: Records, state: Any, now: int, value: float, flow: bool) -> None:
+    """Take one sample. Airflow is summed to a volume, less its resting level."""
+    moment, before = past[now], past[now - 1]
+    if flow:
+        state.rest += (value - state.rest) * _share(state, _REST_S)
+        state.slow_rest += (state.rest - state.slow_rest) * _share(state, _REST_S)
+        value = (0.0 if math.isnan(before.wave) else before.wave) + value - state.slow_rest
+    moment.wave = value
+    moment.quick = value if math.isnan(before.quick) else before.quick + _QUICK * (value - before.quick)
+    total = 0.0
+    for at in range(len(_TAPS)):
+        total += _TAPS[at] * past[now - at].wave
+    past[now - _REACH].smooth = total
+
+
+@inner
+def _middle_of_level(past: Records, turn: int, within: float) -> int:
+    """Return the middle of the stretch that is nearly level with a turn, as where a belt clips."""
+    first = last = turn
+    while abs(past[first - 1].smooth - past[turn].smooth) < within and turn - first < GRID_HZ:
+        first -= 1
+    while abs(past[last + 1].smooth - past[turn].smooth) < within:
+        last += 1
+    return (first + last + 1) // 2
+
+
+@inner
+def _settle(past: Records, state: Any, turn: int) -> None:
+    """Take a new turn. That fixes the one before, and so the phase of the half breath before that."""
+    movement = np.empty(turn - state.turn + 1)
+    for at in range(len(movement)):
+        movement[at] = state.sign * past[state.turn + at].smooth
+    swing, rest = movement[-1] - movement[0], rest_end(movement, GRID_HZ)
+    start = state.turn + rest if rest else _middle_of_level(past, state.turn, _LEVEL * swing)
+    if swing < SHALLOW * state.depth:
+        # So many tiny but slow breaths are no pause. The belt has slipped.
+        state.shallow = state.shallow + 1 if len(movement) > _SLOWEST_RIPPLE else 0
+        if state.shallow >= _NEW_GAIN_HALVES:
+            _forget_depth(state)
+        state.start = 0
+        return
+    state.depths[state.halves % len(state.depths)] = swing
+    state.halves, state.shallow = state.halves + 1, 0
+    state.depth = ranked(state.depths, 0.5)
+    if state.start:
+        state.phase += math.pi * (1 if (round(state.phase / math.pi) % 2 == 0) == (state.sign > 0) else 0)
+        for at in range(state.start, start):
+            past[at].phase = state.phase + math.pi * (at - state.start) / (start - state.start)
+        state.phase += math.pi
+        state.length, state.settled = turn - state.start, start
+    state.start = start
+
+
+@inner
+def _forget_depth(state: Any) -> None:
+    state.depth, state.shallow = 0.0, 0
+    for at in range(len(state.depths)):
+        state.depths[at] = 0.0
+
+
+@inner
+def _seek_turn(past: Records, state: Any, at: int) -> None:
+    value = past[at].smooth
+    if math.isnan(value):
+        state.turn = state.start = state.extreme = 0
+        return
+    state.level += (value - state.level) * _share(state, _LEVEL_S)
+    state.power += ((value - state.level) ** 2 - state.power) * _share(state, _POWER_S)
+    if at - state.turn > _LONGEST_HALF:
+        state.turn = state.start = 0
+    back = state.sign * (past[state.extreme].smooth - value)
+    if not state.extreme or back < 0:
+        state.extreme = at
+    elif back > _SWING * math.sqrt(state.power):
+        if state.turn:
+            _settle(past, state, state.extreme)
+        state.turn, state.extreme, state.sign = state.extreme, at, -state.sign
+
+
+@kernel
+def extend_past(past: Records, states: Records, first: int, cells: FloatArray, flow: bool) -> None:
+    """Add these samples from the place `first` on."""
+    state = states[0]
+    for now in range(first, first + len(cells)):
+        moment, value = past[now], cells[now - first]
+        moment.wave = moment.quick = moment.smooth = moment.phase = np.nan
+        state.missing = state.missing + 1 if math.isnan(value) else 0
+        if state.missing == _LONGEST_HOLE:  # A sensor that was off may come back with another gain.
+            state.seen = 0.0
+            _forget_depth(state)
+        if not state.missing:
+            state.seen += 1
+            _add(past, state, now, value, flow)
+        if state.seen <= len(_TAPS):
+            state.level, state.power = past[now - _REACH].smooth, 0.0
+        _seek_turn(past, state, now - _REACH)
+        moment.length, moment.depth = state.length, state.depth
+        moment.unsettled = now - state.settled
