@@ -81,7 +81,7 @@ class PresentFollower:
         )
 
     def decide(self, rule: TriggerRule, now_s: float) -> Trigger | None:
-        """Call it every few milliseconds. Breathing is looked at anew with each new estimate, as `phase_triggers` does."""
+        """Call it every few milliseconds. Breathing is looked at with each new estimate, as in `phase_triggers`."""
         if now_s >= self._asked_at + _ASK_EVERY_S and self._outlook:
             phasors, lengths_s = self._outlook.for_triggers(np.array([now_s]), rule.plan.lead_s)
             self._asked_at, self._phasor, self._length_s = now_s, phasors.item(), lengths_s.item()

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from breathsync.dsp.present.follower import Present
+from breathsync.dsp.present.plan import Trigger
 from breathsync.dsp.stages.findings import Findings
 from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.core.events import Event
@@ -9,6 +11,9 @@ from breathsync.stream.core.events import Event
 
 class Sink:
     """Receives every result of a session, in order. Each method does nothing unless overridden, and must not wait."""
+
+    wants_present = False
+    """Whether it takes the present phases. A live session then looks for new samples every few milliseconds."""
 
     def open(self, analysis: Analysis) -> None:
         """Get ready. A live session calls this only once it has something to record."""
@@ -31,6 +36,12 @@ class Sink:
 
     def recorded(self, events: Sequence[Event]) -> None:
         """Take a live session's events as they are recorded, however far behind the analysis is."""
+
+    def triggered(self, trigger: Trigger) -> None:
+        """Take a live session's trigger as it fires, in the thread that acquires."""
+
+    def take_present(self, present: Present) -> None:
+        """Take each new estimate of breathing's phase and each new beat, in that thread too."""
 
 
 def finish_sinks(analysis: Analysis, sinks: Sequence[Sink]) -> None:

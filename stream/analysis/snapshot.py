@@ -9,6 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.present.follower import Present
+from breathsync.dsp.present.plan import TriggerPlan
 from breathsync.dsp.stages.alert import Alert
 from breathsync.dsp.stages.findings import Marker
 from breathsync.dsp.stages.view import PipelineView
@@ -90,6 +92,10 @@ class Snapshot(PipelineView):
     pacer_state: PacerState | None = None
     """None if this session has no pacer to control."""
     biofeedback: bool = False
+    present: Present | None = None
+    """The phases at this instant. In a replay, its times are those of the recording."""
+    trigger_plan: TriggerPlan | None = None
+    """While a live session fires triggers."""
     stage: Stage | None = None
     """In an experiment."""
     report: Path | None = None

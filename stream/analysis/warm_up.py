@@ -6,6 +6,7 @@ from breathsync.dsp.direction.mcr import Recurrences, shift_test
 from breathsync.dsp.direction.phase_model import phase_coupling
 from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP
+from breathsync.dsp.present import follower
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.holes import levelled
 from breathsync.dsp.sweep.oscillator import compile_kernels
@@ -34,6 +35,7 @@ def warm_up() -> None:
     pipeline.advance(times_s[-1])
     # These run only when the signals call for them.
     compile_kernels()
+    follower.compile_kernels()
     levelled(breathing)
     phase_coupling(5 * times_s, 7 * times_s, lag=10)
     recurrences = Recurrences(breathing[None, :100], 0.1, 1)

@@ -5,7 +5,7 @@ repeats even the decisions that were taken by the clock, such as giving up on a 
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -126,6 +126,21 @@ class Trouble:
 
 
 Event = Opened | Samples | ClockOffset | Closed | Tick | Notice | Trouble
+
+
+def with_samples_joined(events: Sequence[Event]) -> list[Event]:
+    """Return the events with each stream's samples as one event, after the others. No stream may close among them."""
+    samples: dict[int, list[Samples]] = {}
+    for event in events:
+        if isinstance(event, Samples):
+            samples.setdefault(event.stream, []).append(event)
+    joined = [
+        Samples(
+            stream, np.concatenate([part.stamps for part in parts]), np.concatenate([part.values for part in parts])
+        )
+        for stream, parts in samples.items()
+    ]
+    return [*(event for event in events if not isinstance(event, Samples)), *joined]
 
 
 _THEN = " | "

@@ -3,7 +3,7 @@
 import itertools
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from breathsync.dsp.kinds import KINDS
 from breathsync.stream.core.errors import InputError
@@ -67,18 +67,23 @@ class Receiver:
 
     def poll(self, now: float) -> list[Event]:
         events, self._first_events = self._first_events, []
-        step_s, self._now = min(now - self._now, LONGEST_STEP_S), now
+        step_s, before, self._now = min(now - self._now, LONGEST_STEP_S), self._now, now
         events += self._admit(now) + self._reconsider(now)
         while not self._finder.refused.empty():
             events.append(Notice(self._finder.refused.get()))
         for stream, inlet in list(self._open.items()):
             events += self._pull(stream, now)
-            heard = inlet.heard_at == now or inlet.header.is_markers
+            heard = inlet.heard_at > before or inlet.header.is_markers
             self._silent_s[stream] = 0.0 if heard else self._silent_s[stream] + step_s
             # A pulled cable leaves a connection that never fails and never delivers.
             if inlet.lost or self._silent_s[stream] > _GIVE_UP_S:
                 events.append(self._close(stream))
         return [event for event in events if not isinstance(event, Notice) or self._is_news(event)]
+
+    def hurry(self, streams: Iterable[int], now: float) -> list[Event]:
+        """Between two polls, return what these streams have delivered."""
+        delivering = [stream for stream in streams if stream in self._open and self._open[stream].delivering]
+        return [event for stream in delivering for event in self._pull(stream, now)]
 
     def reconnect(self) -> None:
         """Drop every connection, after a failure that may have left one half opened. The devices keep their roles."""

@@ -1,9 +1,11 @@
-"""Cues, notes and results as LSL streams, for other recorders."""
+"""Cues, notes, triggers, the present phases and results as LSL streams, for other recorders."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
+from breathsync.dsp.present.follower import Present
+from breathsync.dsp.present.plan import Trigger
 from breathsync.dsp.stages.fields import Output
 from breathsync.dsp.stages.findings import Findings
 from breathsync.dsp.stages.view import PipelineView
@@ -11,10 +13,16 @@ from breathsync.stream.analysis.analysis import Analysis
 from breathsync.stream.analysis.notes import NOTE_STREAM
 from breathsync.stream.analysis.sink import Sink
 from breathsync.stream.core.events import Channel, Event, Header, Samples
+from breathsync.stream.core.own_markers import text_header
 from breathsync.stream.lsl.library import OWN_SOURCE_ID
 from breathsync.stream.lsl.sender import open_outlet
 from breathsync.stream.pacer.cues import CUE_STREAM
 from breathsync.stream.roles.guess import RESULTS_KIND
+
+_PHASE_LABELS = "breathing_phase_deg", "confidence", "cardiac_phase_deg", "since_beat_s", "until_beat_s"
+_PHASE_HEADER = Header(
+    name="breathsync phase", kind=RESULTS_KIND, rate_hz=0, channels=tuple(map(Channel, _PHASE_LABELS))
+)
 
 
 def _results(view: PipelineView) -> dict[str, object]:
@@ -28,13 +36,18 @@ def _results(view: PipelineView) -> dict[str, object]:
 
 
 class Outlets(Sink):
-    """The marker outlets open at once, so that a recorder can subscribe before the first cue."""
+    """All but the results' outlet open at once, so that a recorder can subscribe before the first cue."""
 
-    def __init__(self, *, notes: bool = True) -> None:
-        streams = (CUE_STREAM, NOTE_STREAM) if notes else (CUE_STREAM,)
+    wants_present = True
+
+    def __init__(self, *, only_cues: bool = False) -> None:
+        streams = (CUE_STREAM,) if only_cues else (CUE_STREAM, NOTE_STREAM)
         self._markers = {
             stream.stream: open_outlet(stream.header, f"{OWN_SOURCE_ID}-{stream.stream}") for stream in streams
         }
+        if not only_cues:
+            self._triggers = open_outlet(text_header("triggers", "trigger"), f"{OWN_SOURCE_ID}-triggers")
+            self._phases = open_outlet(_PHASE_HEADER, f"{OWN_SOURCE_ID}-phase")
         self._results: Any | None = None
         self._labels: list[str] = []
 
@@ -60,3 +73,12 @@ class Outlets(Sink):
             self._results = open_outlet(header, f"{OWN_SOURCE_ID}-results-{len(channels)}")
         numbers = [value if isinstance(value, float | int) else math.nan for value in values.values()]
         self._results.push_sample(numbers, analysis.origin + view.second)
+
+    def triggered(self, trigger: Trigger) -> None:
+        self._triggers.push_sample([trigger.name], trigger.lsl_time)
+
+    def take_present(self, present: Present) -> None:
+        now, last, coming = present.lsl_time, present.last_beat, present.next_beat
+        beats = last and now - last, coming and coming - now
+        values = present.breathing_deg, present.confidence, present.cardiac_deg, *beats
+        self._phases.push_sample([math.nan if value is None else value for value in values], now)

@@ -22,6 +22,7 @@ from breathsync.stream.analysis.snapshot import Answer, Command, Snapshot, Trans
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.outputs.tables import Outcome
 from breathsync.stream.pacer.pacer_control import PageReport
+from breathsync.stream.present.replayed import ReplayedPresent
 from breathsync.stream.recording.edits import Edit, Edits, EventEdit
 from breathsync.stream.recording.recording import Recording
 from breathsync.stream.review.editor import Editor, parse_edit
@@ -69,7 +70,7 @@ class Review:
         """The edits that the playhead has followed from the recording's start, if it has."""
         self._asked, self._asking = _Seek(self.start_s) if self.start_s else None, threading.Lock()
         self._paused = self._at_end = False
-        self._look_at_file_at = 0.0
+        self._look_at_file_at, self._present = 0.0, ReplayedPresent()
         self._snapshot, self._generation = Snapshot(measures=tuple(MEASURES)), 0
 
     @property
@@ -196,7 +197,9 @@ class Review:
         return self.duration_s if self._at_end else self._playhead.analysis.time_s
 
     def _publish(self) -> None:
-        self._snapshot = replace(self._playhead.analysis.snapshot(), generation=self._generation)
+        shown = self._playhead.analysis.snapshot()
+        present = self._present.of(shown) if math.isfinite(self._pace.speed) else None
+        self._snapshot = replace(shown, generation=self._generation, present=present)
 
     def _play(self) -> None:
         analysis = self._playhead.analysis
@@ -226,7 +229,7 @@ class Review:
             for sink in self._followers:
                 sink.jump([*(part.outline for part in state.parts[:number]), passed], playhead.analysis)
         self._playhead, self._at_end, self._generation = playhead, at_end, self._generation + 1
-        self._followed = state.edits if number <= state.exact else None
+        self._followed, self._present = state.edits if number <= state.exact else None, ReplayedPresent()
         self._publish()
         self._pace.restart()
         with self._asking:

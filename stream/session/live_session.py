@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 import threading
 import time
 from collections import deque
@@ -22,7 +23,7 @@ from breathsync.stream.analysis.sink import Sink
 from breathsync.stream.analysis.snapshot import Answer, Command, Snapshot
 from breathsync.stream.analysis.warm_up import warm_up
 from breathsync.stream.core.errors import InputError, UnsavedError
-from breathsync.stream.core.events import Closed, Event, Notice, Opened, Samples, Tick, Trouble
+from breathsync.stream.core.events import Closed, Event, Notice, Opened, Samples, Tick, Trouble, with_samples_joined
 from breathsync.stream.core.supervision import failures, keep_up, report, reported
 from breathsync.stream.core.wording import Harm, Wording, at_time
 from breathsync.stream.files.folder import create_folder, moment
@@ -30,6 +31,7 @@ from breathsync.stream.lsl.library import is_incoming, pylsl
 from breathsync.stream.lsl.receiver import Receiver
 from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.stream.pacer.pacer_control import PacerControl, Pacing, PageReport
+from breathsync.stream.present.short_path import ShortPath
 from breathsync.stream.recorder.rotating_recorder import RotatingRecorder
 from breathsync.stream.session.early_end import EarlyEnd
 from breathsync.stream.session.live_analysis import LiveAnalysis
@@ -41,6 +43,8 @@ from breathsync.stream.simulation.virtual_devices import SIMULATED
 
 # Each step costs about the same, so steps are as long as whoever waits for them allows.
 _STEP_FOR_OUTLETS_S, _STEP_FOR_PAGE_S, _UNWATCHED_STEP_S = 0.04, 0.06, 0.1
+_QUICK_STEP_S = 0.003
+_SWITCH_S = 0.0005  # Each call to liblsl gives up the GIL, and would wait 5 ms for a busy thread to give it back.
 _IDLE_AFTER_S, _IDLE_STEP_S = 15.0, 1.0  # While no samples come, fewer ticks are recorded, to save disk.
 _AFTER_PROTOCOL_S = 4.0  # For the last beats to be confirmed.
 _LONGEST_TYPING_S = 60.0  # After the protocol, the recording waits this long for a note that is being typed.
@@ -84,7 +88,9 @@ class LiveSession:
             head_start_s=head_start_s,
             biofeedback=config.biofeedback,
         )
-        self._note_book = NoteBook()
+        self._note_book, self.short_path = NoteBook(), ShortPath(self._settings, sinks)
+        self._trigger_plan = config.triggers.plan
+        self.short_path.set_triggers(self._trigger_plan)
         self._analysis = LiveAnalysis(Snapshot(measures=tuple(measures)), sinks, has_page=has_page)
         self._news = deque(
             [Wording("Biofeedback was on from the start.", harm=Harm.NONE)] if config.biofeedback else []
@@ -120,6 +126,8 @@ class LiveSession:
             markers=(*snapshot.markers, *late_notes),
             pacer_state=self.pacer_control.state,
             biofeedback=self.biofeedback,
+            present=None if ended else self.short_path.follower.at(pylsl.local_clock()),
+            trigger_plan=None if ended else self.short_path.plan,
             notes=(MAY_SLEEP,) if self._may_sleep else (),
         )
 
@@ -135,6 +143,8 @@ class LiveSession:
                     state, when = "on" if on else "off", at_time(self._time_s(pylsl.local_clock()))
                     self._news.append(Wording("Biofeedback was turned {} at {}.", state, when, harm=Harm.NONE))
                 self.biofeedback = on
+            case {"triggers": bool(on)}:
+                self.short_path.set_triggers(self._trigger_plan if on else None)
             case {"run": str(run)} if run != self.path.name:
                 raise InputError("That note is from a closed run. Add it again to put it in this one, or clear it.")
             case {"note": str(text)}:
@@ -165,7 +175,7 @@ class LiveSession:
         """
         try:
             with ThreadPoolExecutor(1, "analysis") as pool, kept_awake(lambda: setattr(self, "_may_sleep", True)):
-                pool.submit(warm_up)
+                pool.submit(warm_up).add_done_callback(lambda _: setattr(self.short_path, "is_compiled", True))
                 if wait_s is None:
                     self.receiver.stand_by()
                     self._settings = self._settings.updated(starts_at_first_tick=True)
@@ -231,22 +241,42 @@ class LiveSession:
         started_at = self.receiver.started_at
         self._record(recorder, [*map(Notice, self._notices), Tick(started_at - self._head_start_s)])
         self._end_at = started_at + self._duration_s
-        keep_up("recording", lambda: self._take_steps(recorder), self.stopping)
+        usual_switch_s = sys.getswitchinterval()
+        try:
+            keep_up("recording", lambda: self._take_steps(recorder), self.stopping)
+        finally:
+            sys.setswitchinterval(usual_switch_s)
 
     def _take_steps(self, recorder: RotatingRecorder) -> None:
         last, heard_at, ticked_at = False, pylsl.local_clock(), -math.inf
         while not last:
-            if last := self.stopping.wait(self._step_s) or pylsl.local_clock() >= self._ends_at():
+            early = self._wait_a_step()
+            if last := self.stopping.is_set() or pylsl.local_clock() >= self._ends_at():
                 self.stopping.set()
                 self.pacer_control.stop()
                 self.save_drafts()
-            events = self._received() + self._own_events()
+            events = early + self._received() + self._own_events()
             now = pylsl.local_clock()
             heard_at = now if any(isinstance(event, Samples) for event in events) else heard_at
             if events or last or now < heard_at + _IDLE_AFTER_S or now >= ticked_at + _IDLE_STEP_S:
                 self._record(recorder, [*events, Tick(ticked_at := now)])
             if self._ends_with_protocol and self.pacer_control.state.pacing is Pacing.FINISHED:
                 self._finished_at = min(self._finished_at, now)
+
+    def _wait_a_step(self) -> list[Event]:
+        """Meanwhile give the short path its samples as they come, if it needs them so. Return those."""
+        if not self.short_path.is_urgent:
+            self.stopping.wait(self._step_s)
+            return []
+        sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_S))
+        early, end_at = list[Event](), pylsl.local_clock() + self._step_s
+        while True:
+            time.sleep(_QUICK_STEP_S)  # On Windows, waiting for an event takes 15 ms.
+            if (now := pylsl.local_clock()) >= end_at:
+                return with_samples_joined(early)
+            with reported("present phase"):
+                early += (events := self.receiver.hurry(self.short_path.columns, now))
+                self.short_path.take(events)
 
     def _ends_at(self) -> float:
         typed_at = min(self._note_book.typed_at, self._finished_at + _LONGEST_TYPING_S)
@@ -259,6 +289,9 @@ class LiveSession:
             report("reading of streams", error)
             self.receiver.reconnect()
             events = [Closed(stream) for stream in self._open]
+        with reported("present phase"):
+            self.short_path.take(events)
+            self.short_path.hear_analysis(self._analysis.snapshot.sensor)
         self._open |= {event.stream for event in events if isinstance(event, Opened)}
         self._open -= {event.stream for event in events if isinstance(event, Closed)}
         return events
@@ -269,7 +302,7 @@ class LiveSession:
         with reported("pacer"):
             events += self.pacer_control.poll(now)
             events += self._early_end.poll(self._analysis.snapshot, now) if self._early_end else []
-        events += self._note_book.to_record(now, now - self._time_s(now))
+        events += self._note_book.to_record(now, now - self._time_s(now)) + self.short_path.to_record(now)
         for sink in self._sinks:
             with reported("output of results"):
                 events += sink.to_record(now)

@@ -17,6 +17,7 @@ from breathsync.stream.analysis.sink import Sink, finish_sinks
 from breathsync.stream.analysis.snapshot import Command, Snapshot, Transport
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.pacer.pacer_control import PageReport
+from breathsync.stream.present.replayed import ReplayedPresent
 from breathsync.stream.recording.recording import Recording
 from breathsync.stream.settings.config import AnalysisTable
 
@@ -79,7 +80,7 @@ class Replay:
     def run(self, progress: Callable[[float, float], object] | None = None) -> None:
         """It stops early if `progress` returns True."""
         analysis, pace = self._analysis, Pace(self._speed)
-        playhead = Playhead(self._recording, analysis)
+        playhead, present = Playhead(self._recording, analysis), ReplayedPresent()
         block_s = LONGEST_BLOCK_S if math.isinf(self._speed) else -math.inf
         while not self.stopping.is_set():
             if not pace.is_due(self.stopping):
@@ -90,7 +91,9 @@ class Replay:
             for sink in self._sinks:
                 sink.take(findings, analysis)
             if pace.passed(analysis.time_s - before_s):
-                self._snapshot = analysis.snapshot()
+                shown = analysis.snapshot()
+                is_watched = analysis.pipeline.has_viewers and math.isfinite(self._speed)
+                self._snapshot = replace(shown, present=present.of(shown)) if is_watched else shown
                 if progress and progress(analysis.time_s, self.duration_s) is True:
                     break
         last = analysis.snapshot()

@@ -13,6 +13,7 @@ from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.settings.pacer_sound import Sound
 from breathsync.stream.settings.settings_table import SETUP, Table
+from breathsync.stream.settings.trigger_settings import TriggerSettings
 
 
 def _offered_fields() -> Iterator[tuple[str, Any]]:
@@ -60,12 +61,13 @@ class Config(Table):
     """Everything that can be saved for next time."""
 
     protocol: str = "sweep"
-    lsl_out: Annotated[bool, Option("Send cues, notes and results out as LSL streams.")] = False
+    lsl_out: Annotated[bool, Option("Send cues, notes, triggers, phases and results out as LSL streams.")] = False
     biofeedback: bool = False
     stop_when_sure: Annotated[bool, Option("End the protocol early, once every signal's verdict is sure.")] = False
     signals: ChannelSelection = Field(default_factory=ChannelSelection)
     analysis: AnalysisTable = Field(default_factory=AnalysisTable)
     sound: Sound = Field(default_factory=Sound)
+    triggers: TriggerSettings = Field(default_factory=TriggerSettings)
     recording: RecordingTable = Field(default_factory=RecordingTable)
     alerts: AlertLimits = Field(default_factory=AlertLimits)
 

@@ -33,7 +33,7 @@ def help_of(name: str) -> str:
     if len(limits) == 2:
         text += f" From {limits[0]:g} to {limits[1]:g}."
     match getattr(AnalysisSettings(), name) if table is AnalysisTable else field.default:
-        case None | bool():
+        case None | bool() | ():
             return text
         case (low, high):
             return f"{text} By default {low:g},{high:g}."

@@ -2,30 +2,25 @@
 
 import math
 import threading
-from collections import deque
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from breathsync.dsp.kinds import ECG, KINDS, RESP
+from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.models.subject import Subject
-from breathsync.dsp.stages.absence import Absent
-from breathsync.dsp.stages.alert import Change
-from breathsync.dsp.stages.fields import Output
-from breathsync.dsp.stages.findings import HRV_PAIR, PAIR_PREFIX, Findings
+from breathsync.dsp.present.follower import Present
+from breathsync.dsp.present.plan import Trigger
 from breathsync.dsp.stages.measure import MeasureType
-from breathsync.stream.analysis.analysis import Analysis
-from breathsync.stream.analysis.current import as_current, withdrawn
-from breathsync.stream.analysis.sink import Sink
-from breathsync.stream.analysis.snapshot import Snapshot
+from breathsync.stream.analysis.current import withdrawn
 from breathsync.stream.analysis.warm_up import warm_up
-from breathsync.stream.core.errors import InputError, UnsavedError
+from breathsync.stream.core.errors import InputError, UnsavedError, plain
 from breathsync.stream.core.supervision import failures
 from breathsync.stream.files.folder import choose_folder
 from breathsync.stream.lsl.library import configure, pylsl
@@ -36,98 +31,26 @@ from breathsync.stream.pacer.pacer_control import Pacing
 from breathsync.stream.pacer.protocol import ramp
 from breathsync.stream.session.live_session import LiveSession
 from breathsync.stream.settings.config import AnalysisTable
+from breathsync.stream.settings.trigger_settings import TriggerSettings
 from breathsync.stream.settings.wiring import Wiring
 from breathsync.stream.simulation.rehearsal import Rehearsal
 from breathsync.tools.api.extending import with_measures
 from breathsync.tools.api.keywords import FilePath, check_keywords, check_positive, configured, with_keywords
+from breathsync.tools.api.live_updates import Update, Updates
 from breathsync.tools.api.results import Results
 
-_MOST_UNREAD = 600
-_SETTINGS = "volume", "device", "lsl_out", "stop_when_sure", *Wiring.options(), *AnalysisTable.options()
-
-
-@dataclass(frozen=True)
-class Update:
-    """What one second of a live session has found.
-
-    Attributes
-    ----------
-    time_s : The second that has ended, from the recording's start.
-    lsl_time : The same moment on LSL's clock, `pylsl.local_clock()`.
-    heart_rate_bpm, breathing_rate_per_min : None while there is no rate.
-    beats_s, breaths_s : The beats and inhale onsets that were confirmed in this second. They lie a little earlier.
-    windows : For each pair, its newest row of `windows.csv` as a dict, with None for an absent value. A window ends
-        25 s before `time_s`, so this is empty at first.
-        While a stream is lost, its pairs have no values, as on the page.
-    alerts : The text of each alert that was raised in this second.
-
-    Examples
-    --------
-    >>> update = Update(130, 5130.0, 64.0, 15.0, [128.9], [], {"resp~hrv": {"gamma": 0.8}}, [])
-    >>> update.gamma("resp~hrv"), update.gamma("resp~eeg:O1")
-    (0.8, None)
-    """
-
-    time_s: int
-    lsl_time: float
-    heart_rate_bpm: float | None
-    breathing_rate_per_min: float | None
-    beats_s: list[float]
-    breaths_s: list[float]
-    windows: dict[str, dict[str, Any]]
-    alerts: list[str]
-
-    def gamma(self, pair: str = HRV_PAIR) -> float | None:
-        """Return this pair's γ, or None while it has none."""
-        if not pair.startswith(PAIR_PREFIX):
-            raise InputError(f'"{pair}" is no pair. Name one as in "resp~hrv", "resp~heartbeat" or "resp~eeg:O1".')
-        return self.windows.get(pair, {}).get("gamma")
-
-
-def _rate(snapshot: Snapshot, role: str, rate: float | Absent | None) -> float | None:
-    return None if isinstance(rate, Absent) or withdrawn(snapshot, role) else rate
-
-
-class _Updates(Sink):
-    """Gathers findings into one `Update` a second."""
-
-    def __init__(self) -> None:
-        self.unread: deque[Update] = deque(maxlen=_MOST_UNREAD)
-        self.newest: Update | None = None
-        self.arrived = threading.Event()
-        self._beats_s, self._breaths_s = list[float](), list[float]()
-        self._alerts: list[str] = []
-
-    def take(self, findings: Findings, analysis: Analysis) -> None:
-        self._beats_s += findings.beats_s
-        self._breaths_s += findings.onsets_s
-        self._alerts += [alert.alert.text for alert in findings.alerts if alert.state is Change.RAISED]
-        for second, rates in findings.rates:
-            snapshot = analysis.snapshot()
-            end_s = second - snapshot.settings.delay_s
-            beats_s, breaths_s = (
-                [time_s for time_s in own if time_s <= second] for own in (self._beats_s, self._breaths_s)
-            )
-            del self._beats_s[: len(beats_s)], self._breaths_s[: len(breaths_s)]
-            heart = _rate(snapshot, snapshot.heart_rate_source or ECG, rates.get("heart"))
-            breathing = _rate(snapshot, RESP, rates.get("breathing"))
-            windows = {
-                window.pair: {field.name: value for field, value in as_current(snapshot, window).flat(Output.TABLE)}
-                for window in findings.windows
-                if window.time_s == end_s
-            }
-            alerts, self._alerts = self._alerts, []
-            lsl_time = (analysis.origin or 0.0) + second
-            self.newest = Update(second, lsl_time, heart, breathing, beats_s, breaths_s, windows, alerts)
-            self.unread.append(self.newest)
-            self.arrived.set()
+_SETTINGS = (
+    *("volume", "device", "lsl_out", "stop_when_sure"),
+    *(name for table in (Wiring, AnalysisTable, TriggerSettings) for name in table.options()),
+)
+Aims = float | str | Sequence[float | str]
 
 
 class Live:
     """A session that is running, as `live` returns it. It ends with its `with` block, `stop()` or the script.
 
-    Loop over it to wait for each second's `Update`. In a loop that draws frames, use `poll` or `latest`, which never
-    wait. Recording and analysis run in threads of their own, whatever the script does.
+    Loop over it to wait for each second's `Update`. In a loop that draws frames, use `poll`, `latest`, `phase` and
+    `poll_trigger`, which never wait. Recording and analysis run in threads of their own, whatever the script does.
 
     Attributes
     ----------
@@ -141,9 +64,7 @@ class Live:
 
     url: str | None = None
 
-    def __init__(
-        self, session: LiveSession, tables: Tables, updates: _Updates, stack: ExitStack, wait_s: float
-    ) -> None:
+    def __init__(self, session: LiveSession, tables: Tables, updates: Updates, stack: ExitStack, wait_s: float) -> None:
         self.folder = session.path.parent
         self._session, self._tables, self._updates, self._stack = session, tables, updates, stack
         pool = ThreadPoolExecutor(1, "session")
@@ -202,6 +123,76 @@ class Live:
     def note(self, text: str) -> None:
         """Mark this moment in the recording and in `markers.csv`."""
         self._session.obey({"note": str(text)})
+
+    def mark(self, text: str, value: float | None = None, *, lsl_time: float | None = None) -> None:
+        """Record an event, such as a stimulus or a response. The report shows the phases of each `text`'s events.
+
+        Parameters
+        ----------
+        value : A number for this event, such as its reaction time. The report tests whether it depends on the phase.
+        lsl_time : When it happened, by `pylsl.local_clock()`. By default now.
+        """
+        now = pylsl.local_clock()
+        if self._session.stopping.is_set():
+            raise InputError(f'The session has ended, so "{text}" was not recorded.')
+        if not (value is None or isinstance(value, Real)):
+            raise InputError(f"`value` is {value!r:.40}, but it should be a number.")
+        if lsl_time is not None and not self._session.receiver.started_at <= lsl_time <= now + 10:
+            raise InputError(f"`lsl_time` is {lsl_time}, which is outside the session. Use pylsl.local_clock().")
+        self._session.short_path.mark(lsl_time or now, plain(str(text)), None if value is None else float(value))
+
+    @property
+    def phase(self) -> Present:
+        """The phases of breathing and of the heart at this instant. Breathing's needs about five breaths."""
+        self._check()
+        return self._session.short_path.follower.at(pylsl.local_clock())
+
+    def start_triggers(
+        self,
+        phase_deg: Aims | None = None,
+        *,
+        after_beat_s: Aims | None = None,
+        least_interval_s: float = 0.0,
+        lead_s: float = 0.0,
+    ) -> None:
+        """Fire triggers from now on, in place of any earlier ones. Take them with `poll_trigger` or `wait_for_trigger`.
+
+        Each goes into the recording. A breath whose phase is unsure is skipped.
+
+        Parameters
+        ----------
+        phase_deg : 0 is inhale onset, and 180 exhale onset. "random" is a control. A list comes in shuffled turns.
+        after_beat_s : A delay after the R peak, "random" or a list. With a phase too, it takes the beat nearest to it.
+        least_interval_s : The least time between two triggers.
+        lead_s : Fire so much earlier, for a stimulus that takes this long to reach the person.
+        """
+        given = (phase_deg, after_beat_s, least_interval_s, lead_s)
+        names = "trigger", "trigger_after_beat_s", "trigger_interval_s", "trigger_lead_s"
+        if not (plan := configured(None, **dict(zip(names, given, strict=True))).triggers.plan):
+            raise InputError("Give `phase_deg`, such as 90 for the middle of inhaling; or `after_beat_s`; or both.")
+        self._session.short_path.set_triggers(plan)
+        self._updates.fresh_trigger()
+
+    def stop_triggers(self) -> None:
+        """Stop firing triggers. The recording goes on."""
+        self._session.short_path.set_triggers(None)
+
+    def poll_trigger(self) -> Trigger | None:
+        """Return the trigger that has just fired, if one has, without waiting. Call it once a frame.
+
+        One that is over 0.1 s old is dropped, since its phase has passed. It stays in the recording.
+        """
+        self._check()
+        return self._updates.fresh_trigger()
+
+    def wait_for_trigger(self, timeout_s: float = 60.0) -> Trigger | None:
+        """Return the next trigger as it fires, or None if the time runs out or the session ends first."""
+        if not self._session.short_path.plan:
+            raise InputError("No trigger will come. Call start_triggers() first.")
+        end_at = time.monotonic() + timeout_s
+        while not (trigger := self.poll_trigger()) and not self._running.done() and time.monotonic() < end_at:
+            self._updates.fired.wait(0.05)
+        return trigger
 
     def start_pacer(
         self,
@@ -333,7 +324,7 @@ def live(
     check_positive("timeout_s", timeout_s or 0)
     all_measures, folder = with_measures(measures), choose_folder(None if out is None else Path(out), "live")
     configure(local=local or demo)
-    rehearsal, tables, updates = Rehearsal(Subject()) if demo else None, Tables(folder, live=True), _Updates()
+    rehearsal, tables, updates = Rehearsal(Subject()) if demo else None, Tables(folder, live=True), Updates()
     session = LiveSession(
         setup,
         folder,

@@ -13,6 +13,7 @@ def demo(
     *,
     analysis: groups.Analysis,
     stop_when_sure: options.StopWhenSure = None,
+    triggers: groups.Triggers,
     bed_options: groups.Bed,
     page: groups.Page,
     faults: Faults = "none",
@@ -32,7 +33,7 @@ def demo(
     from breathsync.stream.simulation.rehearsal import Rehearsal
 
     truth = Subject(faults=parse_faults(faults))
-    setup = Config(protocol="quick-sweep").with_settings(stop_when_sure=stop_when_sure, **analysis)
+    setup = Config(protocol="quick-sweep").with_settings(stop_when_sure=stop_when_sure, **analysis | triggers)
     bed = bed_options.make("simulated", setup.alerts, paced=True) if bed_options else None
     tables = Tables(folder := choose_folder(out, "demo"), live=True)
     configure(local=True)

@@ -16,6 +16,7 @@ def monitor(
     ] = None,
     stop_when_sure: options.StopWhenSure = None,
     sound: groups.Sound,
+    triggers: groups.Triggers,
     lsl_out: options.LslOut = None,
     config: options.Config = None,
     subject: options.Subject = None,
@@ -48,7 +49,7 @@ def monitor(
         stop_when_sure=stop_when_sure,
         lsl_out=lsl_out,
         part_minutes=part_minutes,
-        **signals | analysis | sound,
+        **signals | analysis | sound | triggers,
     )
     chosen = find_protocol(setup.protocol)
     settings = RecordedSettings(protocol=protocol and chosen.name)
@@ -82,6 +83,8 @@ def monitor(
             home.begin(live.path)
         with terminal.stop_on_interrupt(live.stopping), bedside.attended(live, bed) as shown:
             print("Waiting for LSL streams." if bed else f"Looking for LSL streams, for up to {timeout:g} s.")
+            if setup.triggers.plan and not setup.lsl_out:
+                print("Triggers go into the recording. To send them to another program too, add --lsl-out.")
             terminal.open_page(dashboard, shown, browser=page.browser)
             with terminal.narrate(live) as said:
                 recorded = live.run(None if bed else timeout)

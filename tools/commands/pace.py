@@ -51,7 +51,7 @@ def pace(
     if wait and not setup.lsl_out:
         raise InputError("--wait waits for a recorder of the cues, which needs --lsl-out. Add it, or leave --wait out.")
     configure(local=local or not setup.lsl_out)
-    outlets, stopping = Outlets(notes=False) if setup.lsl_out else None, threading.Event()
+    outlets, stopping = Outlets(only_cues=True) if setup.lsl_out else None, threading.Event()
     print(f"{SAFETY_NOTICE} Ctrl-C stops.{' Waiting for a recorder.' if wait else ''}")
     with terminal.stop_on_interrupt(stopping):
         while wait and outlets and not outlets.heard and not stopping.wait(0.02):

@@ -1,5 +1,7 @@
 from . import dsp as dsp
 from .dsp.paced.variability import Variability as Variability
+from .dsp.present.follower import Present as Present
+from .dsp.present.plan import Trigger as Trigger
 from .dsp.stages.absence import Absent as Absent
 from .dsp.stages.fields import Field as Field
 from .dsp.stages.measure import Measure as Measure
@@ -10,8 +12,8 @@ from .stream.formats.registry import Format as Format
 from .tools.api.analyzing import analyze as analyze
 from .tools.api.extending import register as register
 from .tools.api.live_script import Live as Live
-from .tools.api.live_script import Update as Update
 from .tools.api.live_script import live as live
+from .tools.api.live_updates import Update as Update
 from .tools.api.loading import Signal as Signal
 from .tools.api.loading import Signals as Signals
 from .tools.api.loading import load as load

@@ -10,6 +10,7 @@ from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.settings.config import AnalysisTable
 from breathsync.stream.settings.offered import type_of
 from breathsync.stream.settings.pacer_sound import Sound as SoundTable
+from breathsync.stream.settings.trigger_settings import TriggerSettings
 from breathsync.tools.commands.shared import bedside, options
 
 Settings = dict[str, Any]
@@ -61,6 +62,7 @@ Channels = Annotated[Settings, _SettingGroup(lambda: (*KINDS, "delays"))]
 Signals = Annotated[Settings, _SettingGroup(ChannelSelection.options)]
 Analysis = Annotated[Settings, _SettingGroup(AnalysisTable.options)]
 Sound = Annotated[Settings, _SettingGroup(SoundTable.options)]
+Triggers = Annotated[Settings, _SettingGroup(TriggerSettings.options)]
 Reading = Annotated[Settings, _SettingGroup(lambda: ("rate_hz", "encoding"))]
 Schedule = Annotated[Settings, _SettingGroup(lambda: ("protocol", "protocol_start_s"))]
 Stretch = Annotated[Settings, _SettingGroup(lambda: ("from_s", "to_s", "conditions", "edits"))]

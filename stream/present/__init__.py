@@ -1,0 +1,1 @@
+"""The short path from acquisition to the present phases and to triggers."""
