@@ -7,6 +7,8 @@ from typing import Any
 
 RANDOM = "random"
 SKIPPED = "trigger skipped"
+AIM, AIM_AFTER_BEAT = "aim_deg", "aim_after_beat_s"
+"""The names of a recorded trigger's values."""
 LONGEST_LEAD_S, LONGEST_DELAY_S = 1, 2
 Aim = float | str
 """A number, or `RANDOM`."""

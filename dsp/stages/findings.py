@@ -100,6 +100,10 @@ class Marker:
     source: str
     text: str
     duration_s: float = 0.0
+    kind: str = ""
+    """What its stream's first channel says. Markers of one kind are tested together."""
+    values: Mapping[str, float] = field(default_factory=dict, hash=False)
+    """The numbers in its further channels, by label, such as a reaction time."""
 
 
 class JudgedBeat(NamedTuple):

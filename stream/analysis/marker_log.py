@@ -10,7 +10,16 @@ from breathsync.stream.analysis.condition_log import ConditionLog
 from breathsync.stream.analysis.cue_log import CueLog
 from breathsync.stream.analysis.notes import operators_notes
 from breathsync.stream.analysis.notices import Notices
-from breathsync.stream.core.events import CUES, Opened, Samples, is_bad, marker_durations_s, marker_texts
+from breathsync.stream.core.events import (
+    CUES,
+    Opened,
+    Samples,
+    is_bad,
+    marker_durations_s,
+    marker_kind,
+    marker_texts,
+    marker_values,
+)
 from breathsync.stream.pacer.cues import from_samples, is_guide_stream
 from breathsync.stream.settings.recorded import RecordedSettings
 
@@ -51,9 +60,10 @@ class MarkerLog:
                     self.cue_log.confirm(time_s, row[0], row[-1])
             else:
                 cells = marker_texts(opened, samples.values), marker_durations_s(opened.header, samples.values)
+                numbers = marker_values(opened, samples.values)
                 markers += [
-                    Marker(time_s, opened.header.name, text, length_s)
-                    for time_s, text, length_s in zip(times_s, *cells, strict=True)
+                    Marker(time_s, opened.header.name, text, length_s, marker_kind(text), values)
+                    for time_s, text, length_s, values in zip(times_s, *cells, numbers, strict=True)
                     if text and time_s < limit_s
                 ]
         self.conditions.take(markers)

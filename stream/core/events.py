@@ -4,8 +4,10 @@ Results depend on the sequence of events and on nothing else. A recording is tha
 repeats even the decisions that were taken by the clock, such as giving up on a late stream.
 """
 
+import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -147,6 +149,8 @@ _THEN = " | "
 
 DURATION = Channel("duration_s")
 """The second channel of a stream of markers that have a length."""
+TABLE_COLUMN = "table column"
+"""The kind of a further channel that is a column of a table of events. It is no part of a marker's text."""
 
 
 def marker_durations_s(header: Header, values: NDArray[Any]) -> list[float]:
@@ -161,16 +165,37 @@ def is_bad(text: str) -> bool:
     return text.lower().startswith("bad")
 
 
+def _further_channels(opened: Opened) -> list[int]:
+    labels = [channel.label for channel in opened.header.channels]
+    return [at for at in range(1, len(labels)) if not opened.roles and (at, labels[at]) != (1, DURATION.label)]
+
+
+def marker_values(opened: Opened, values: NDArray[Any]) -> list[dict[str, float]]:
+    """Return the numbers in each marker's further channels, by label."""
+    found: list[dict[str, float]] = [{} for _ in values]
+    for at in _further_channels(opened):
+        for own, cell in zip(found, values[:, at], strict=True):
+            with suppress(ValueError):
+                if math.isfinite(number := float(cell)):
+                    own[opened.header.channels[at].label] = number
+    return found
+
+
 def marker_texts(opened: Opened, values: NDArray[Any]) -> list[str]:
     """Return each marker's text. Further channels follow the first with their labels, as in `cue | trial=7`."""
     labels = [channel.label for channel in opened.header.channels]
-    further = [at for at in range(1, len(labels)) if not opened.roles and (at, labels[at]) != (1, DURATION.label)]
+    further = [at for at in _further_channels(opened) if opened.header.channels[at].kind != TABLE_COLUMN]
     rows = ([plain(cell) if isinstance(cell, str) else f"{cell:.12g}" for cell in row] for row in values)
     return [
         _THEN.join(filter(None, [row[0], *(row[at] and f"{labels[at]}={row[at]}" for at in further)])) for row in rows
     ]
 
 
+def marker_kind(text: str) -> str:
+    """Return the text of a marker's first channel."""
+    return text.partition(_THEN)[0]
+
+
 def marker_names(text: str) -> tuple[str, str]:
     """Return what a user may call a marker, in small letters: all its text, or that of its first channel."""
-    return text.casefold(), text.partition(_THEN)[0].casefold()
+    return text.casefold(), marker_kind(text).casefold()

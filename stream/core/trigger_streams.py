@@ -1,10 +1,9 @@
 """The triggers and a script's own markers, as they are recorded."""
 
-from breathsync.dsp.present.plan import Trigger
+from breathsync.dsp.present.plan import AIM, AIM_AFTER_BEAT, Trigger
 from breathsync.stream.core.events import Opened, Samples
 from breathsync.stream.core.own_markers import text_header, text_samples
 
-AIM, AIM_AFTER_BEAT = "aim_deg", "aim_after_beat_s"
 TRIGGER_STREAM = Opened(2**31 - 6, text_header("triggers", "trigger", AIM, AIM_AFTER_BEAT))
 """Each is stamped with the time at which its stimulus was due."""
 SCRIPT_STREAM = Opened(2**31 - 7, text_header("script", "marker", "value"))
