@@ -41,10 +41,8 @@ def orders_plot(view: PairView, times: Axis) -> Plot:
 
 
 def phase_plot(view: PairView, times: Axis) -> Plot:
-    settled, guessed = (
-        plots.since(rows, times) for rows in (gamma_details(view).settled, gamma_details(view).provisional)
-    )
-    layers = dots(settled[0], settled[1], VIOLET, 3), dots(guessed[0], guessed[1], ORANGE, 4, marker="ring")
+    times_s, cycles = plots.since(gamma_details(view).settled, times)
+    layers = [dots(times_s, cycles, VIOLET, 3)]
     return Plot("phase", times, Axis("cycles", -0.53, 0.53, plots.ticks(-0.5, 0, 0.5)), layers)
 
 

@@ -37,7 +37,7 @@ _FAMILY = "bands"  # Every band at every electrode is tested as one family.
 
 
 class _Amplitude(TrailColumn):
-    late_s, widest_margin_s = 3, 0.0
+    widest_margin_s = 0.0
 
     def inherit(self, start_s: float, end_s: float, fault: Fault) -> None:
         """A spike in the slow wave may be far too small or too slow to reach this band, which has its own guards."""

@@ -38,9 +38,6 @@ class EegLane(WaveLane):
         self._end = setup.start_s * SLOW_HZ
         self._fresh, self._held = np.empty((0, columns)), np.empty((0, columns))
         self._usable, self._level = np.full((1, columns), np.nan), np.nan
-        if len(reference):
-            for series in self.series:
-                series.late_s = 3
         self._bands = BandStage(setup, self.series, columns) if setup.bands else None
         self.derived = self._bands.series if self._bands else ()
         self._beats: Trail | None = None

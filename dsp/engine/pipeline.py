@@ -145,7 +145,7 @@ class Pipeline:
     def advance(self, until_s: float, findings: Findings | None = None, watch: Watch | None = None) -> Findings:
         """Analyse up to a time before which every sample has been fed. What is found is added to `findings`."""
         self.judge(until_s, findings := findings or Findings(), watch)
-        self.windowing.hand_over(findings, has_viewers=self.has_viewers)
+        self.windowing.hand_over(findings)
         # Within a second, only beats are wanted, and only by viewers.
         if self.has_viewers and self.heart and self.second < self._reached_s:
             self.heart.reduce(self._reached_s)

@@ -81,9 +81,9 @@ class Windowing:
         self._noted.append(([series.known() for series in self._series], KnownBreaths(*breaths), followed_share))
         self._next_s = now_s + 1
 
-    def hand_over(self, findings: Findings, *, has_viewers: bool = False) -> None:
+    def hand_over(self, findings: Findings) -> None:
         """Measure all that has been noted, and add the results."""
-        self._measure(has_viewers=has_viewers)
+        self._measure()
         findings.blocks += self._found.blocks
         findings.epochs += self._found.epochs
         self._found.blocks, self._found.epochs = [], []
@@ -108,19 +108,19 @@ class Windowing:
     def views(self) -> dict[str, PairView]:
         return {own.pair.name: view for own in self._pairs if (view := own.view())}
 
-    def _measure(self, *, has_viewers: bool = False) -> None:
+    def _measure(self) -> None:
         if self._noted and self.source:
-            self._measure_block(self.source, has_viewers=has_viewers)
+            self._measure_block(self.source)
 
     @one_blas_thread()
-    def _measure_block(self, source: BreathingSource, *, has_viewers: bool) -> None:
+    def _measure_block(self, source: BreathingSource) -> None:
         (known, breaths, followed_shares), self._noted = zip(*self._noted, strict=True), []
         ends_s = range(self._next_s - self._settings.delay_s - len(known), self._next_s - self._settings.delay_s)
         columns = zip(self._series, zip(*known, strict=True), strict=True)
         series = {own: SeriesBlock(own, ends_s, column) for own, column in columns}
         wave = series[source.wave]
         tunings = self._phase.take(wave, breaths)
-        breathing = BreathingBlock(self._settings, source.origin, wave, tunings, has_viewers)
+        breathing = BreathingBlock(self._settings, source.origin, wave, tunings)
         # The heavy work comes when the bands are renewed.
         renewals = len(range(-ends_s[0] % self._settings.refresh_s, len(ends_s), self._settings.refresh_s))
         is_heavy = renewals * len(self._pairs) > 2

@@ -10,7 +10,6 @@ from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.kernels import kernel
 from breathsync.dsp.measures.synchrony import Synchrony, SynchronyTest
 from breathsync.dsp.phase.bands import Ratio, fundamental_band
-from breathsync.dsp.phase.provisional import event_phase
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.holes import mended_steps
 from breathsync.dsp.stages.absence import Absent
@@ -92,12 +91,7 @@ class BeatTest(SynchronyTest):
                     note="breathing is too regular to tell" if self._too_regular and p_value > settings.alpha else "",
                 )
             )
-        self._guess(block, places, results)
         return results
-
-    def _phase_now(self, block: PairBlock, at: int, result: Synchrony) -> float | None:
-        now_s = block.ends_s[at] + self.settings.delay_s
-        return event_phase(self.pair.beats.between(-math.inf, now_s)[-2:, 0], now_s) if self.pair.beats else None
 
     def _renew(self, block: PairBlock, tuning: Tuning, at: int) -> None:
         settings, self._renewed_s = self.settings, block.ends_s[at]

@@ -35,8 +35,6 @@ class GammaDetails:
     """Those that have ended."""
     settled: FloatArray
     """The phase difference at the best ratio."""
-    provisional: FloatArray
-    """A guess at it for the newest seconds, which the filter has not reached."""
     synchrogram: FloatArray
     """Breathing's phase at each beat, or the rhythm's phase at each inhale onset."""
 
@@ -80,7 +78,6 @@ class Gamma(Measure[Synchrony]):
         self._finder = EpochFinder(pair.name, settings)
         self._epochs: tuple[Epoch, ...] = ()
         self._nulls: list[Null | None] = []
-        self._has_result = False
 
     @classmethod
     def for_pair(cls, pair: Pair, settings: AnalysisSettings) -> "Gamma":
@@ -128,7 +125,6 @@ class Gamma(Measure[Synchrony]):
             if epoch:
                 self._epochs = (*(old for old in self._epochs if old.end_s > epoch.end_s - self.settings.kept_s), epoch)
                 ended.append((end_s, epoch))
-        self._has_result = isinstance(results[-1], Synchrony)
         return ended
 
     def figure_details(self) -> GammaDetails:
@@ -137,7 +133,6 @@ class Gamma(Measure[Synchrony]):
             epoch=self._finder.current,
             epochs=self._epochs,
             settled=test.settled.rows,
-            provisional=test.provisional.between(test.measured_s if self._has_result else math.inf, math.inf),
             synchrogram=test.synchrogram.rows,
         )
 

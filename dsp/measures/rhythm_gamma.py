@@ -10,7 +10,6 @@ from breathsync.dsp.kernels import kernel
 from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.measures.synchrony import Synchrony, SynchronyTest
 from breathsync.dsp.phase.bands import ONE_TO_ONE, Band, Ratio
-from breathsync.dsp.phase.provisional import provisional_phase
 from breathsync.dsp.phase.settled import SettledPhases
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.stages.absence import Absent
@@ -134,7 +133,6 @@ class RhythmTest(SynchronyTest):
                     caution=caution,
                 )
             )
-        self._guess(block, places, results)
         return results
 
     def _tune(self, block: PairBlock, tuning: Tuning, at: int) -> Absent | None:
@@ -164,10 +162,3 @@ class RhythmTest(SynchronyTest):
             phasors = tuning.phasors[tuning.phases.span(end_s - self._evidence_s, end_s)]
             self._suspicion = self.pair.guard(end_s + np.arange(-len(good), 0)[good] / SLOW_HZ, np.angle(phasors[good]))
         return self._suspicion or ""
-
-    def _phase_now(self, block: PairBlock, at: int, result: Synchrony) -> float | None:
-        if any(series.known[at].fault for series in block.both):
-            return None
-        late_s, (cycles, breaths) = self.pair.series.late_s, result.ratio
-        run = block.other.run(at, block.ends_s[at] + self.settings.delay_s - late_s, 40)
-        return provisional_phase(run, result.breathing_hz * cycles / breaths, late_s + 1 / SLOW_HZ)

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from breathsync.dsp.phase.bands import ORDERS, Band, Ratio
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.stages.absence import Absent
-from breathsync.dsp.stages.breathing_phase import Tuning, breathing_now
+from breathsync.dsp.stages.breathing_phase import Tuning
 from breathsync.dsp.stages.measure import PairBlock
 from breathsync.dsp.stages.series_block import Seconds
 from breathsync.dsp.stages.signal_pair import Pair
@@ -85,7 +85,6 @@ class SynchronyTest(ABC):
         self.pair, self.settings = pair, settings
         self.measured_s = -math.inf
         self.settled, self.synchrogram = Trail(2, 3 * settings.kept_s), Trail(2, 3 * settings.kept_s)
-        self.provisional = Trail(2, settings.delay_s)
 
     @abstractmethod
     def measure(self, block: PairBlock, tuning: Tuning, places: Seconds) -> Sequence[Synchrony | Absent]:
@@ -98,16 +97,3 @@ class SynchronyTest(ABC):
     def _unseen_s(self, end_s: int) -> int:
         """Return how much of this window's end is not yet in the traces: more after a bad stretch."""
         return round(min(end_s - self.measured_s, self.settings.window_s - 1))
-
-    def _guess(self, block: PairBlock, places: Seconds, results: Sequence[Synchrony]) -> None:
-        """For viewers, guess the phase difference at the moments when the block's last windows were due."""
-        delay_s, breathing = self.settings.delay_s, block.breathing
-        for at, result in zip(places, results, strict=True) if breathing.has_viewers else ():
-            if at >= len(block.ends_s) - delay_s and (phase := self._phase_now(block, at, result)) is not None:
-                cycles, breaths = result.ratio
-                angle = breaths * phase - cycles * breathing.shared(breathing_now, at)
-                self.provisional.append(block.ends_s[at] + delay_s, (angle / math.tau + 0.5) % 1 - 0.5)
-
-    @abstractmethod
-    def _phase_now(self, block: PairBlock, at: int, result: Synchrony) -> float | None:
-        """Return a guess at the pair's own phase at the moment when this window was due."""

@@ -1,1 +1,1 @@
-"""Provisional and settled phases."""
+"""Settled phases, and their bands."""

@@ -45,7 +45,7 @@ def _curve(knots: FloatArray, stretches: FloatArray, first: int, end: int) -> Fl
 class BeatSeries(Series):
     """RR intervals or systolic pressures, each at its beat (a knot). A curve through them bridges the bad stretches."""
 
-    late_s, widest_margin_s = 3, 0.0
+    widest_margin_s = 0.0
 
     def __init__(self, channel: str, start_s: int, settings: AnalysisSettings) -> None:
         self.knots = Trail(2, 5 * settings.kept_s)

@@ -11,7 +11,6 @@ import numpy as np
 from breathsync.dsp.arrays import ComplexArray, FloatArray
 from breathsync.dsp.phase.bands import bands_for, breathing_band, fundamental_band
 from breathsync.dsp.phase.breathing import usual_length_s
-from breathsync.dsp.phase.provisional import provisional_phase
 from breathsync.dsp.phase.settled import SettledPhases
 from breathsync.dsp.settings import EVIDENCE_BREATHS, GAMMA_RANGE_PER_MIN, SLOW_HZ, AnalysisSettings
 from breathsync.dsp.stages.absence import Absent, Reason, within_range
@@ -147,7 +146,6 @@ class BreathingBlock:
     wave: SeriesBlock
     tunings: list[Tuning | Absent]
     """For each window. An `Absent` says why breathing has no phase in it."""
-    has_viewers: bool
     _shared: dict[object, Any] = field(default_factory=dict)
 
     def shared(self, make: Callable[["BreathingBlock", int], _Shared], at: int) -> _Shared:
@@ -161,12 +159,6 @@ class BreathingBlock:
         tuning = self.tunings[at]
         assert isinstance(tuning, Tuning)
         return tuning
-
-
-def breathing_now(block: BreathingBlock, at: int) -> float:
-    """Return a guess at breathing's phase at the moment when this window was due."""
-    run, tuning = block.wave.run(at, block.wave.ends_s[at] + block.settings.delay_s - 2, 40), block.tuning(at)
-    return provisional_phase(run, tuning.rate_hz, 2 + 1 / SLOW_HZ) + tuning.onset_angle
 
 
 def stretches_of(items: Sequence[_Shared]) -> Iterator[tuple[_Shared, Seconds]]:

@@ -77,8 +77,6 @@ def with_holes(rows: FloatArray, column: int, stretches: FloatArray, first: int,
 class Series(ABC):
     """One channel on the slow grid. Its bad stretches are bridged for the filters, and get no weight."""
 
-    late_s = 2
-    """How far behind the newest sample the series is complete."""
     widest_margin_s = 1.0
     """Beside a hole, the filter works partly on the bridge. A hole of under a second and a half needs no margin."""
 

@@ -51,20 +51,14 @@ def test_pure_noise_gives_no_rate_and_no_gamma():
     assert pipeline.heart.mean_rate_bpm is pipeline.breathing.median_rate_per_min is None
 
 
-def test_the_settled_phase_is_at_most_30_s_behind_and_the_provisional_one_foretells_it(person):
+def test_the_settled_phase_is_at_most_30_s_behind(person):
     pipeline = Pipeline(AnalysisSettings())
     for lane, one in ((pipeline.add(ECG), person.ecg), (pipeline.add(RESP), person.resp)):
         lane.feed(np.arange(len(one.values)) / one.rate_hz, one.values[:, None], one.rate_hz)
     pipeline.advance(60)
     assert pipeline.view().pairs[HRV_PAIR].window[Gamma].wait_s == pytest.approx(71, abs=3)
     pipeline.advance(300)
-    before = gamma_details(pipeline.view().pairs[HRV_PAIR])
-    assert before.settled[-1, 0] >= 270
-    assert before.provisional[-1, 0] == 300
-    pipeline.advance(330)
-    later = dict(gamma_details(pipeline.view().pairs[HRV_PAIR]).settled)
-    errors = [(guess - later[time_s] + 0.5) % 1 - 0.5 for time_s, guess in before.provisional]
-    assert np.median(np.abs(errors)) < 0.08
+    assert gamma_details(pipeline.view().pairs[HRV_PAIR]).settled[-1, 0] >= 270
 
 
 @pytest.mark.parametrize("audible", [True, False])
