@@ -13,6 +13,10 @@ _CONTROLS = {
     "sound.volume": "“Volume”",
     "sound.style": "“Tone”",
     "sound.device": "“Device”",
+    "triggers.trigger": "“Breathing phases”",
+    "triggers.trigger_after_beat_s": "“Delay after the beat”",
+    "triggers.trigger_interval_s": "“Least interval”",
+    "triggers.trigger_lead_s": "“Lead”",
 }
 _ONLY_IN_THE_FILE = "reference", "resp_sensor", "resp_lag_s", "delays", "lf_hz", "hf_hz"
 

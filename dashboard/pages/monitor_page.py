@@ -53,6 +53,7 @@ class Page:
         self._asked_at: float | None = None
         """The page's own clock at its last receipt. Each message repeats it, and so shows its greatest possible age."""
         self._told: object = None
+        self._present: object = None
         self._second_drawn: object = None
 
     def markup(self, *, reviewed: bool, bed: str | None, **more: str) -> str:
@@ -95,7 +96,8 @@ class Page:
             sweep = self._watcher.view(self._pair, snapshot.generation)
             plots += self._slow_plots(snapshot, sweep)
             news["status"] = self._new_status(snapshot, sweep)
-            news["hands"] = hands(snapshot, self._pair) if snapshot.begun else None
+        if snapshot.begun and (not turn or snapshot.present != self._present):
+            news["hands"], self._present = hands(snapshot), snapshot.present
         # A fast replay would only swamp the browser.
         if snapshot.sources and not (turn and snapshot.transport and snapshot.transport.speed > 2):
             plots += signal_figures.beat_plots(snapshot)

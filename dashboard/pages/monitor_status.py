@@ -7,6 +7,7 @@ from breathsync.dashboard.pages.dial_status import dial
 from breathsync.dashboard.pages.paced_status import following_card, paced_section, pacer_card
 from breathsync.dashboard.pages.pair_status import chosen_pair, pair_row
 from breathsync.dashboard.pages.status_types import Graded, MonitorStatus, PairRow, RateCard, StreamRow
+from breathsync.dashboard.pages.trigger_status import trigger_card
 from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.live_text import is_finished, is_sweeping
 from breathsync.dashboard.words.number_text import BLANK, clock, counted
@@ -164,6 +165,7 @@ def page_status(
         "found": found_status.found(snapshot, sweep, pairs),
         "outlook": found_status.outlook(snapshot, sweep),
         "dial": dial(snapshot, pair),
+        "triggers": trigger_card(snapshot, sweep.triggers),
         "following": following_card(snapshot, current.withdrawn(snapshot, RESP)),
         "paced": paced_section(snapshot, sweep),
         "markers": [f"{clock(max(marker.time_s, 0))}  {marker.text}" for marker in reversed(snapshot.markers[-20:])],

@@ -82,16 +82,36 @@ class Dial(TypedDict):
     """Each beat's place in its breath, and its heart rate as a share of the radius."""
     gaps: list[float]
     gamma: float
-    turning: str
     forming: str
-    """The two captions."""
+    """The right dial's caption."""
 
 
 class Hands(TypedDict):
-    """Where breathing and the chosen rhythm are now, in cycles."""
+    """Where breathing and the heart are now in their cycles."""
 
-    breath: float | None
-    rhythm: float | None
+    breath_deg: float | None
+    heart_deg: float | None
+    is_sure: bool
+    words: str
+    """These two are of breathing's phase."""
+
+
+class TriggerCircle(TypedDict):
+    """Where the triggers of one kind fell. Angles are in cycles."""
+
+    name: str
+    aim: float | None
+    fell: list[float]
+    lines: list[str]
+
+
+class TriggerCard(TypedDict):
+    """A session's triggers."""
+
+    detail: str
+    kinds: list[TriggerCircle]
+    is_paused: bool | None
+    """None unless it is a live session that has triggers to pause."""
 
 
 class PacerCard(TypedDict):
@@ -165,6 +185,7 @@ class MonitorStatus(TypedDict, total=False):
     found: Found
     outlook: Outlook
     dial: Dial | None
+    triggers: TriggerCard | None
     panels: dict[str, bool]
 
 

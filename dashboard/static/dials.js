@@ -1,16 +1,28 @@
-// Two dials: the phases themselves, and the gaps between them, whose mean is γ. Angles are in cycles, clockwise from the top.
+// The dials: the present phases, the gaps in phase whose mean is γ, and where triggers fell. Angles are in cycles, clockwise from the top.
 const dials = (() => {
   const RIM = 46
   const at = (cycles, radius) => [Math.sin, (one) => -Math.cos(one)].map((part) => (radius * part(2 * Math.PI * cycles)).toFixed(1)).join(" ")
   const dots = (svg, places) => $(".dots", svg).setAttribute("d", places.map(([cycles, size]) => `M${at(cycles, RIM * size)}h0`).join(""))
 
+  const angles = {breath: 0, rhythm: 0}  // Unwrapped, so that a hand glides on past the top, and not back around.
+
   /** @param {Told.Hands} hands */
   function turn(hands) {
-    for (const [name, cycles = null] of Object.entries({breath: hands?.breath, rhythm: hands?.rhythm})) {
-      const hand = $(`#turning .${name}`)
-      hand.style.display = cycles === null ? "none" : ""
-      hand.setAttribute("transform", `rotate(${360 * cycles})`)
+    for (const [name, degrees = null] of Object.entries({breath: hands?.breath_deg, rhythm: hands?.heart_deg})) {
+      const hand = $(`#turning .${name}`), step = degrees - angles[name]
+      hand.style.display = degrees === null ? "none" : ""
+      if (degrees === null) continue
+      angles[name] += step - 360 * Math.floor((step + 90) / 360)
+      hand.style.transform = `rotate(${angles[name]}deg)`
     }
+    $("#turning .breath").classList.toggle("unsure", !hands?.is_sure)
+    text($("#phase-now"), hands?.words)
+  }
+
+  /** @param {Told.TriggerCircle} kind */
+  function showFallen(svg, kind) {
+    dots(svg, kind.fell.map((cycles) => [cycles, 1]))
+    $(".hand", svg).setAttribute("d", kind.aim === null ? "" : `M0 0L${at(kind.aim, RIM + 10)}`)
   }
 
   /** @param {Told.Dial} dial */
@@ -21,8 +33,7 @@ const dials = (() => {
     dots($("#turning"), dial?.beats ?? [])
     dots($("#forming"), gaps.map((one) => [one, 1]))
     $("#forming .hand").setAttribute("d", gaps.length ? `M0 0L${at(mean, length)}M${barb(1)}L${at(mean, length)}L${barb(-1)}` : "")
-    text($("#turning + figcaption"), dial?.turning)
     text($("#forming + figcaption"), dial?.forming)
   }
-  return {turn, show}
+  return {turn, show, showFallen}
 })()

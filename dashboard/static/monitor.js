@@ -139,6 +139,21 @@ window.monitor = (() => {
     dials.show(status.dial)
   }
 
+  function showTriggers() {
+    const {triggers} = status, circle = `<figure><svg viewBox="-62 -62 124 124" role="img" aria-label="Breathing's phase at each trigger">
+      <circle class="rim" r="46"/><text y="-51">inhale</text><text y="60">exhale</text><path class="hand breath"/><path class="dots"/></svg>
+      <figcaption><b></b><ul></ul></figcaption></figure>`
+    if (!visible($("#triggers"), triggers)) return
+    visible($("#hold-triggers"), triggers.is_paused !== null)
+    text($("#hold-triggers"), triggers.is_paused ? "Resume triggers" : "Pause triggers")
+    text($("#triggers .detail"), (triggers.is_paused ? "Paused. " : "") + triggers.detail)
+    list($("#fallen"), triggers.kinds, circle, (node, kind) => {
+      dials.showFallen($("svg", node), kind)
+      text($("b", node), kind.name)
+      list($("ul", node), kind.lines, '<li class="live"></li>', text)
+    })
+  }
+
   function showEvidence() {
     const {pair, paced, panels = {}} = status, nothing = status.streams ? "There is no rhythm to set against breathing." : "Nothing yet."
     for (const [name, shown] of Object.entries(panels)) visible($(`#panel-${name}`), shown)
@@ -206,6 +221,7 @@ window.monitor = (() => {
     showPacer()
     showFound()
     showPairs()
+    showTriggers()
     showEvidence()
   }
 
@@ -255,6 +271,7 @@ window.monitor = (() => {
   addEventListener("resize", () => $("#found").style.removeProperty("--tallest"))
   onButton("#pace", () => status.stage ? end("Stop this run? It cannot be taken up again.") : attempt({pacer: $("#pace").matches(".stop") ? "stop" : "start"}))
   onButton("#hold", () => attempt({pacer: status.pacer.pacing === "paused" ? "resume" : "pause"}))
+  onButton("#hold-triggers", () => attempt({triggers: status.triggers.is_paused}))
   onButton("#end", () => end("Stop recording and end the session?"))
   onButton("#next", async () => await saveNote() && attempt({next: true}))
   onButton("#pairs", ({pair}) => choose({pair}))

@@ -13,7 +13,35 @@ async function send(body) {
   changedAt = performance.now()
   text($("#refusal"), refusal && `⚠ ${refusal}`)
   // What was refused, or had no effect, goes back to the server's value.
-  all(refusal ? "[data-told]" : ".channel select").forEach((node) => delete node.dataset.told)
+  all(refusal ? "[data-told]:not(#triggers :invalid)" : ".channel select").forEach((node) => delete node.dataset.told)
+}
+
+// A refused value stays, with its reason below, and holds up Start and Save: a run must not lack its triggers unnoticed.
+async function changeTrigger(field) {
+  const value = field.value.trim() || (field.inputMode ? 0 : "")
+  changedAt = Infinity
+  field.setCustomValidity(await command({change: {triggers: {[field.name]: value}}}))
+  changedAt = performance.now()
+  note($("#trigger-problem"), $("#triggers input:invalid")?.validationMessage, "")
+}
+
+async function areTriggersValid() {
+  await commands
+  const refused = $("#triggers input:invalid")
+  if (refused) $("#triggers").open = true
+  refused?.focus()
+  text($("#refusal"), refused && "⚠ Mend the triggers first.")
+  return !refused
+}
+
+function showTriggers() {
+  const {triggers, lsl_out, sound} = setUp.config, isOn = triggers.trigger.length || triggers.trigger_after_beat_s.length
+  for (const field of all("#triggers [name]")) setting(field, [triggers[field.getAttribute("name")]].flat().join(", "))
+  setting($("#trigger-click"), triggers.trigger_click, "checked")
+  text($("#triggers b"), isOn ? "on" : "off")
+  const silence = sound.device === "page" ? "the subject's page cannot play it" : sound.volume ? setUp.sound_problem : "the volume is at zero"
+  const sent = lsl_out ? "They are recorded, and sent over LSL." : "They are recorded. To reach another program, they need “Send … over LSL” above."
+  note($("#trigger-note"), triggers.trigger_click && silence && `No click: ${silence}.`, sent)
 }
 
 function rowsInView() {
@@ -82,6 +110,7 @@ function show(answer, askedAt) {
   setUp = answer
   showStreams()
   showChoices()
+  showTriggers()
   for (const [role, check] of Object.entries(setUp.checks)) {
     const node = $(`#check-${role}`)
     visible(node, check.text)
@@ -112,14 +141,17 @@ const changes = {
   protocol: ({value}) => ({protocol: value}),
   biofeedback: ({checked}) => ({biofeedback: checked}),
   "lsl-out": ({checked}) => ({lsl_out: checked}),
+  "trigger-click": ({checked}) => ({triggers: {trigger_click: checked}}),
   "stop-when-sure": ({checked}) => ({stop_when_sure: checked}),
 }
 for (const [id, change] of Object.entries(changes)) $(`#${id}`).onchange = ({target}) => send({change: change(target)})
 for (const id of ["subject", "session"]) $(`#${id}`).oninput = ({target}) => send({codes: {[id]: target.value}})
-for (const id of ["test", "save"]) $(`#${id}`).onclick = () => send({[id]: true})
+for (const field of all("#triggers [name]")) field.onchange = () => changeTrigger(field)
+$("#test").onclick = () => send({test: true})
+$("#save").onclick = async () => await areTriggersValid() && send({save: true})
 for (const button of all(".without")) button.onclick = () => send({without: button.dataset.role})
-$("#start").onclick = () => {
-  if (!setUp) return
+$("#start").onclick = async () => {
+  if (!setUp || !await areTriggersValid()) return
   const checks = Object.entries(setUp.checks), bad = checks.filter(([, check]) => check.kind === "bad")
   const refused = !$("#subject").value.trim() || checks.some(([, check]) => check.blocks)
   const faults = bad.map(([role, check]) => `${setUp.roles[role]}: ${check.text}`).join("\n")

@@ -1,7 +1,6 @@
 """The synchronisation index γ, with its test against surrogates, and the epochs in which it stays significant."""
 
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import attrgetter

@@ -95,7 +95,8 @@ class Snapshot(PipelineView):
     present: Present | None = None
     """The phases at this instant. In a replay, its times are those of the recording."""
     trigger_plan: TriggerPlan | None = None
-    """While a live session fires triggers."""
+    are_triggers_paused: bool = False
+    """These two are of a live session that has triggers."""
     stage: Stage | None = None
     """In an experiment."""
     report: Path | None = None

@@ -1,8 +1,8 @@
 """The program that plays the notes. It is a process of its own, so that no analysis or page can starve it.
 
-It reads its orders, and then changes of gain, as lines of JSON. It reports in lines of JSON when each block of frames
-leaves the device. It fades out and ends when either pipe closes, as both do, in any order, when the monitor ends or is
-killed. Times are `time.perf_counter`, which all processes share.
+It reads its orders, and then changes of gain or clicks, as lines of JSON. It reports in lines of JSON when each block
+of frames leaves the device. It fades out and ends when either pipe closes, as both do, in any order, when the monitor
+ends or is killed. Times are `time.perf_counter`, which all processes share.
 """
 
 import contextlib
@@ -13,15 +13,17 @@ import signal
 import sys
 import threading
 import time
+from collections import deque
 from typing import Any
 
 import numpy as np
 
-from breathsync.stream.pacer.tones import FADE_S, Notes, render
+from breathsync.stream.pacer.tones import FADE_S, Notes, click, render
 
 _LEAD_S = 0.6  # Opening silence, to let the driver's timing settle and to detect a device with no clock.
 _RACING_S, _RACING_SPEED = 0.4, 1.2  # A device that gets 0.4 s ahead of 1.2 times real time has no clock.
 _AHEAD_S = 0.1
+_STEADYING_BLOCKS = 31  # A driver's word on when a block is heard jitters.
 
 
 class Player:
@@ -58,14 +60,49 @@ class Player:
         if self._unclocked:
             heard_at = self._first_at + played_s
             time.sleep(max(heard_at - now - _AHEAD_S, 0))
+        if played_s >= _LEAD_S - 0.1 and not self.stopped:
+            self._begin_block(heard_at, count, underrun=bool(status.output_underflow))
         first, self._frame = self._frame, self._frame + count
         reach = np.arange(1, count + 1) / (FADE_S * self._rate_hz) * max(self.gain, self.wanted_gain, 0.3)
         gains = self.gain + np.clip(self.wanted_gain - self.gain, -reach, reach)
         self.gain = float(gains[-1])
         out[:] = (gains * render(self._notes, first, count, self._rate_hz))[:, None]
-        if played_s >= _LEAD_S - 0.1 and not self.stopped:
-            report = {"from_s": first / self._rate_hz, "to_s": self.position_s, "at": heard_at}
-            self.reports.put(report | {"underrun": bool(status.output_underflow)})
+
+    def obey(self, order: dict[str, Any]) -> None:
+        self.wanted_gain = order["gain"]
+
+    def _begin_block(self, heard_at: float, count: int, *, underrun: bool) -> None:
+        to_s = (self._frame + count) / self._rate_hz
+        self.reports.put({"from_s": self.position_s, "to_s": to_s, "at": heard_at, "underrun": underrun})
+
+
+class ClickPlayer(Player):
+    """Plays each click in the frame that leaves the device at its time. It reports the notice that it needs, once."""
+
+    def __init__(self, rate_hz: float) -> None:
+        super().__init__(np.empty((0, 7)), 1.0, 0.0, None, rate_hz)
+        self._orders: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+        self._zeros_at: deque[float] = deque(maxlen=_STEADYING_BLOCKS)
+        self._needs_s: list[float] = []
+
+    def obey(self, order: dict[str, Any]) -> None:
+        self._orders.put(order)
+
+    def _begin_block(self, heard_at: float, count: int, *, underrun: bool) -> None:
+        if underrun:
+            self._zeros_at.clear()
+            self.reports.put({"underrun": True})
+        self._zeros_at.append(heard_at - self.position_s)
+        if len(self._needs_s) < _STEADYING_BLOCKS:
+            self._needs_s.append(heard_at - time.perf_counter() + count / self._rate_hz)
+            if len(self._needs_s) == _STEADYING_BLOCKS:
+                self.reports.put({"need_s": max(self._needs_s)})
+        while not self._orders.empty():
+            order = self._orders.get()
+            due_s = order["at"] - float(np.median(self._zeros_at))
+            self._notes = np.vstack((self._notes[-3:], click(max(due_s, self.position_s), order["gain"])))
+            if due_s < self.position_s:
+                self.reports.put({"late_s": self.position_s - due_s})
 
 
 def _report(**fields: Any) -> None:
@@ -96,11 +133,14 @@ def _choose(sounddevice: Any, wanted: str | None) -> Any:
 
 
 def _play(sounddevice: Any, orders: dict[str, Any]) -> None:
-    notes = np.array(orders["notes"]).reshape(-1, 7)
+    notes = np.array(orders.get("notes", [])).reshape(-1, 7)
     try:
         device = _choose(sounddevice, orders["device"])
         rate_hz = device["default_samplerate"]
-        player = Player(notes, orders["gain"], orders["from_s"], orders["zero_at"], rate_hz)
+        if "notes" in orders:
+            player = Player(notes, orders["gain"], orders["from_s"], orders["zero_at"], rate_hz)
+        else:
+            player = ClickPlayer(rate_hz)
         channels = min(2, device["max_output_channels"])
         stream = sounddevice.OutputStream(rate_hz, 1024, device["index"], channels, latency=0.1, callback=player.fill)
         player.stated_latency_s = stream.latency
@@ -114,7 +154,7 @@ def _play(sounddevice: Any, orders: dict[str, Any]) -> None:
     def listen() -> None:
         with contextlib.suppress(ValueError):  # A killed monitor may leave half a line.
             for line in sys.stdin:
-                player.wanted_gain = json.loads(line)["gain"]
+                player.obey(json.loads(line))
         closed.set()
 
     threading.Thread(target=listen, daemon=True).start()
@@ -123,7 +163,9 @@ def _play(sounddevice: Any, orders: dict[str, Any]) -> None:
             while not player.reports.empty():
                 _report(**player.reports.get())
     player.stopped = True
-    while orders["end_s"] <= player.position_s < (notes[:, 0] + notes[:, 1]).max(initial=0) and stream.active:
+    while (
+        orders.get("end_s", np.inf) <= player.position_s < (notes[:, 0] + notes[:, 1]).max(initial=0) and stream.active
+    ):
         time.sleep(0.02)  # The closing chime rings out.
     player.wanted_gain = 0.0
     while player.gain and stream.active:

@@ -36,6 +36,10 @@ def _ticks(before_s: float, count: int) -> list[tuple[float, ...]]:
     return [_pulse(before_s - second, *_TICK) for second in range(1, count + 1)]
 
 
+def click(start_s: float, level: float) -> tuple[float, ...]:
+    return start_s, 0.01, 2000.0, 2000.0, level, 0.001, 0.009
+
+
 def compose(protocol: Protocol, style: Style, *, from_s: float = 0.0, lead_s: int = 0, count_in_s: int = 0) -> Notes:
     """Return the notes from `from_s` on, after `lead_s` ticks. `count_in_s` ticks end each rest."""
     notes = _chime(protocol.duration_s)

@@ -55,6 +55,11 @@ class ShortPath:
     def set_triggers(self, plan: TriggerPlan | None) -> None:
         self._rule, self._check_at = TriggerRule(plan) if plan else None, pylsl.local_clock() + _PATIENCE_S
 
+    def change_lead(self, lead_s: float) -> None:
+        """The conditions' turns and the least interval go on as they were."""
+        if rule := self._rule:
+            rule.plan = replace(rule.plan, lead_s=lead_s)
+
     def mark(self, stamp: float, text: str, value: float | None) -> None:
         self._unrecorded.append(script_samples(stamp, text, value))
 

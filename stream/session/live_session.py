@@ -13,6 +13,7 @@ from datetime import datetime
 from pathlib import Path
 
 from breathsync.dsp.measures import MEASURES
+from breathsync.dsp.present.plan import TriggerPlan
 from breathsync.dsp.settings import AnalysisSettings, for_days
 from breathsync.dsp.stages.findings import Marker
 from breathsync.dsp.stages.measure import MeasureType
@@ -31,6 +32,7 @@ from breathsync.stream.lsl.library import is_incoming, pylsl
 from breathsync.stream.lsl.receiver import Receiver
 from breathsync.stream.pacer.catalogue import find_protocol
 from breathsync.stream.pacer.pacer_control import PacerControl, Pacing, PageReport
+from breathsync.stream.present.clicker import Clicker
 from breathsync.stream.present.short_path import ShortPath
 from breathsync.stream.recorder.rotating_recorder import RotatingRecorder
 from breathsync.stream.session.early_end import EarlyEnd
@@ -77,7 +79,7 @@ class LiveSession:
         self.pacer_control = PacerControl(find_protocol(config.protocol), config.sound, speaker=speaker)
         self.stopping = threading.Event()
         self._duration_s, self._head_start_s, self._ends_with_protocol = duration_s, head_start_s, ends_with_protocol
-        self._sinks, self._measures, self._has_page = sinks, measures, has_page
+        self._measures, self._has_page = measures, has_page
         self._notices = [SIMULATED] if rehearsal else []
         self._step_s = _STEP_FOR_OUTLETS_S if config.lsl_out else _STEP_FOR_PAGE_S if has_page else _UNWATCHED_STEP_S
         self._part_s = 60 * config.recording.part_minutes
@@ -88,9 +90,11 @@ class LiveSession:
             head_start_s=head_start_s,
             biofeedback=config.biofeedback,
         )
-        self._note_book, self.short_path = NoteBook(), ShortPath(self._settings, sinks)
-        self._trigger_plan = config.triggers.plan
-        self.short_path.set_triggers(self._trigger_plan)
+        self._clicker, self._click_lead_s = Clicker(lambda: self.pacer_control.state.sound, self._set_click_lead), 0.0
+        self._sinks = [*sinks, self._clicker]
+        self._has_clicks, self._are_triggers_paused = config.triggers.trigger_click, False
+        self._note_book, self.short_path = NoteBook(), ShortPath(self._settings, self._sinks)
+        self.set_triggers(config.triggers.plan)
         self._analysis = LiveAnalysis(Snapshot(measures=tuple(measures)), sinks, has_page=has_page)
         self._news = deque(
             [Wording("Biofeedback was on from the start.", harm=Harm.NONE)] if config.biofeedback else []
@@ -127,7 +131,8 @@ class LiveSession:
             pacer_state=self.pacer_control.state,
             biofeedback=self.biofeedback,
             present=None if ended else self.short_path.follower.at(pylsl.local_clock()),
-            trigger_plan=None if ended else self.short_path.plan,
+            trigger_plan=None if ended else self.trigger_plan,
+            are_triggers_paused=self._are_triggers_paused,
             notes=(MAY_SLEEP,) if self._may_sleep else (),
         )
 
@@ -144,7 +149,8 @@ class LiveSession:
                     self._news.append(Wording("Biofeedback was turned {} at {}.", state, when, harm=Harm.NONE))
                 self.biofeedback = on
             case {"triggers": bool(on)}:
-                self.short_path.set_triggers(self._trigger_plan if on else None)
+                self._are_triggers_paused = not on
+                self.set_triggers(self.trigger_plan)
             case {"run": str(run)} if run != self.path.name:
                 raise InputError("That note is from a closed run. Add it again to put it in this one, or clear it.")
             case {"note": str(text)}:
@@ -156,6 +162,17 @@ class LiveSession:
             case _:
                 raise InputError("A live session cannot do that. Reload the page.")
         return None
+
+    def set_triggers(self, plan: TriggerPlan | None) -> None:
+        """They fire unless the operator has paused them, and early enough for any click."""
+        self.trigger_plan = plan
+        led = replace(plan, lead_s=max(plan.lead_s, self._click_lead_s)) if plan else None
+        self.short_path.set_triggers(None if self._are_triggers_paused else led)
+
+    def _set_click_lead(self, lead_s: float) -> None:
+        self._click_lead_s = lead_s
+        if plan := self.trigger_plan:
+            self.short_path.change_lead(max(plan.lead_s, lead_s))
 
     def hear_page(self, page: PageReport) -> None:
         self.pacer_control.hear_page(page)
@@ -175,6 +192,8 @@ class LiveSession:
         """
         try:
             with ThreadPoolExecutor(1, "analysis") as pool, kept_awake(lambda: setattr(self, "_may_sleep", True)):
+                if self._has_clicks:
+                    self._clicker.start()
                 pool.submit(warm_up).add_done_callback(lambda _: setattr(self.short_path, "is_compiled", True))
                 if wait_s is None:
                     self.receiver.stand_by()
@@ -214,6 +233,7 @@ class LiveSession:
                 for text in self.unsaved_notes:
                     logging.getLogger("breathsync").error(f"Nothing was recorded, so this note was not saved: {text}")
             self._ended_at = pylsl.local_clock()
+            self._clicker.stop()
             self.receiver.stop()
 
     def _time_s(self, stamp: float) -> float:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
+from breathsync.dsp.events.trigger_accuracy import TriggerAccuracy, trigger_accuracy
 from breathsync.dsp.sweep.decision import LOOK_S
 from breathsync.dsp.sweep.portrait import Portrait
 from breathsync.dsp.sweep.verdict import SweepVerdict
@@ -14,7 +15,7 @@ from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.supervision import supervised
 
-_REFRESH_S = 15
+_REFRESH_S, _TRIGGERS_REFRESH_S = 15, 4
 _IDLE_S = 2.0
 _UNWATCHED_S = 10.0
 _CUES_JUDGED = 12
@@ -33,6 +34,9 @@ class SweepView:
     paced: PacedResults | None = None
     inversion: str = ""
     """The warning, if the breathing signal seems to be upside down."""
+    triggers: TriggerAccuracy | None = None
+    triggers_s: int = 0
+    """When those were judged."""
     worked_out: bool = False
     final: bool = False
     """Whether it is of a session that has ended."""
@@ -94,6 +98,8 @@ class SweepWatcher:
                     view = replace(view, inversion=inversion_warning(cued))
                 # However fast a replay runs, this takes at most about a third of the time.
                 self._rest_until = time.monotonic() + 2 * (time.monotonic() - began)
+            if not view.triggers or abs(snapshot.second - view.triggers_s) >= _TRIGGERS_REFRESH_S:
+                view = replace(view, triggers=trigger_accuracy(snapshot, snapshot.markers), triggers_s=snapshot.second)
             for pair in wanted if view.varied or len(snapshot.cues_s) else ():
                 if pair and pair in view.verdicts and pair not in view.portraits:
                     view = replace(view, portraits={**view.portraits, pair: self._whole.portrait(pair)})

@@ -26,6 +26,7 @@ class TriggerSettings(Table):
     trigger_lead_s: Annotated[
         float, Field(ge=0, le=LONGEST_LEAD_S), Option("Fire so much earlier, for the stimulus's own delay.", "S")
     ] = 0.0
+    trigger_click: Annotated[bool, Option("Play a click at each trigger, on the pacer's sound device.")] = False
 
     @property
     def plan(self) -> TriggerPlan | None:

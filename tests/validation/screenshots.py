@@ -1,6 +1,7 @@
 """Take the docs' pictures of the pages: `python -m validation.screenshots [NAME…]`, with `tests` on `PYTHONPATH`."""
 
 import io
+import re
 import sys
 import tempfile
 from contextlib import ExitStack
@@ -54,6 +55,13 @@ def dashboard(browser: "Browser", folder: Path) -> None:
         _save("dashboard", page)
 
 
+def triggers(browser: "Browser", folder: Path) -> None:
+    with Running(folder, f"demo --trigger 90,270,random {_SERVED}") as demo:
+        page = _open(browser, demo.says(_URL))
+        page.locator("#triggers .detail", has_text=re.compile(r"[2-9]\d fired")).wait_for()
+        _save("triggers", page.locator("#triggers"))
+
+
 def experiment(browser: "Browser", folder: Path) -> None:
     with Running(folder, f"experiment --demo --protocol resonance-slide --subject S01 {_SERVED}") as running:
         page = _open(browser, url := running.says(_URL))
@@ -104,7 +112,7 @@ def ward(browser: "Browser", folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    takers = {one.__name__: one for one in (dashboard, experiment, report, study, ward)}
+    takers = {one.__name__: one for one in (dashboard, triggers, experiment, report, study, ward)}
     for name in sys.argv[1:] or takers:
         with tempfile.TemporaryDirectory() as place, chromium() as launched:
             takers[name](launched, Path(place))

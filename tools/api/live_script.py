@@ -170,12 +170,12 @@ class Live:
         names = "trigger", "trigger_after_beat_s", "trigger_interval_s", "trigger_lead_s"
         if not (plan := configured(None, **dict(zip(names, given, strict=True))).triggers.plan):
             raise InputError("Give `phase_deg`, such as 90 for the middle of inhaling; or `after_beat_s`; or both.")
-        self._session.short_path.set_triggers(plan)
+        self._session.set_triggers(plan)
         self._updates.fresh_trigger()
 
     def stop_triggers(self) -> None:
         """Stop firing triggers. The recording goes on."""
-        self._session.short_path.set_triggers(None)
+        self._session.set_triggers(None)
 
     def poll_trigger(self) -> Trigger | None:
         """Return the trigger that has just fired, if one has, without waiting. Call it once a frame.
@@ -187,7 +187,7 @@ class Live:
 
     def wait_for_trigger(self, timeout_s: float = 60.0) -> Trigger | None:
         """Return the next trigger as it fires, or None if the time runs out or the session ends first."""
-        if not self._session.short_path.plan:
+        if not self._session.trigger_plan:
             raise InputError("No trigger will come. Call start_triggers() first.")
         end_at = time.monotonic() + timeout_s
         while not (trigger := self.poll_trigger()) and not self._running.done() and time.monotonic() < end_at:

@@ -60,6 +60,7 @@ def experiment(
     demo: Annotated[bool, typer.Option("--demo", help="Rehearse with a virtual subject.")] = False,
     *,
     analysis: groups.Analysis,
+    triggers: groups.Triggers,
     stop_when_sure: options.StopWhenSure = None,
     lsl_out: options.LslOut = None,
     port: options.Port = None,
@@ -80,7 +81,7 @@ def experiment(
     path = config or (Path("rehearsal.toml") if demo else USUAL_FILE)
     print(f"The set-up {'comes from' if path.exists() else 'can be saved to'} {path}")
     setup = load_config(path if path.exists() else None).with_settings(
-        protocol=protocol, stop_when_sure=stop_when_sure, lsl_out=lsl_out, **analysis
+        protocol=protocol, stop_when_sure=stop_when_sure, lsl_out=lsl_out, **analysis | triggers
     )
     if protocol:
         find_protocol(protocol)
