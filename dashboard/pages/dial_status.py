@@ -26,7 +26,7 @@ def _synchrony(snapshot: Snapshot, pair: str | None) -> Synchrony | None:
 def hands(snapshot: Snapshot) -> Hands:
     if not (now := snapshot.present):
         return {"breath_deg": None, "heart_deg": None, "is_sure": False, "words": "no phase now"}
-    is_sure, words = now.confidence > SURE, "no breathing phase now"
+    is_sure, words = now.confidence > SURE, "breath: no phase"
     if now.breathing_deg is not None:
         words = f"{int(now.breathing_deg)}°, {'sure' if is_sure else 'unsure'} ({now.confidence:.1f})"
     return {"breath_deg": now.breathing_deg, "heart_deg": now.cardiac_deg, "is_sure": is_sure, "words": words}

@@ -1,9 +1,11 @@
 """The card that shows where the triggers really fell."""
 
+import re
+
 from breathsync.dashboard.pages.status_types import TriggerCard, TriggerCircle
 from breathsync.dashboard.words.number_text import clock
 from breathsync.dsp.events.trigger_accuracy import NEAR_DEG, TriggerAccuracy, TriggerKind, is_trigger
-from breathsync.dsp.present.plan import RANDOM, SKIPPED
+from breathsync.dsp.present.plan import SKIPPED
 from breathsync.stream.analysis.snapshot import Snapshot
 
 _MOST_DOTS = 100
@@ -16,10 +18,10 @@ def _circle(kind: TriggerKind) -> TriggerCircle:
         lines += [f"median error {kind.median_error_deg:.0f}°", f"{kind.near_share:.0%} within {NEAR_DEG}°"]
     if kind.median_beat_error_s is not None:
         lines.append(f"median {1000 * kind.median_beat_error_s:.0f} ms off the aim after the beat")
-    has_one_aim = len(kind.errors_deg) and not kind.name.startswith(f"trigger {RANDOM}")
+    aim = re.match(r"trigger ([\d.]+)", kind.name)  # `random` has no one aim.
     return {
         "name": kind.name,
-        "aim": round((kind.phases_deg - kind.errors_deg).item(0) / 360 % 1, 3) if has_one_aim else None,
+        "aim": float(aim[1]) / 360 if aim else None,
         "fell": (kind.phases_deg[-_MOST_DOTS:] / 360).round(3).tolist(),
         "lines": lines,
     }
@@ -35,6 +37,6 @@ def trigger_card(snapshot: Snapshot, accuracy: TriggerAccuracy | None) -> Trigge
     since, fired = clock(next(times_s, snapshot.time_s)), sum(kind.fired for kind in accuracy.kinds)
     return {
         "detail": f"Since {since}: {fired} fired, {accuracy.skipped} skipped as unsure.",
-        "kinds": [_circle(kind) for kind in accuracy.kinds],
+        "kinds": sorted(map(_circle, accuracy.kinds), key=lambda circle: (circle["aim"] is None, circle["aim"])),
         "is_paused": is_paused,
     }

@@ -73,12 +73,17 @@ def use_set_up(page, program):
         subject.click("#tone")
         subject.click("#full")
         subject.wait_for_function("document.fullscreenElement")
+    page.click("#triggers summary")
+    for name, value in {"trigger": "90", "trigger_after_beat_s": "0.2", "trigger_lead_s": "0.1"}.items():
+        page.fill(f"[name={name}]", value)
+    page.check("#trigger-click")
     page.click("#test")
     page.click("#save")
     expect(page.locator("#saved")).to_contain_text("Saved")
     follow_link(page, "Earlier runs").close()
     page.click("#start")
     expect(page.locator("#title")).to_contain_text("Recording to")
+    page.click("#hold-triggers")
     page.click("#pace")
     expect(page.locator("#outcome")).to_contain_text("The run is saved")
     for name in ("Open the report", "Earlier runs"):

@@ -7,12 +7,15 @@ import sys
 from types import SimpleNamespace
 
 import numpy as np
+import pylsl
 import pytest
 
+from breathsync.dsp.present.plan import Trigger
 from breathsync.stream.pacer import speaker
 from breathsync.stream.pacer.protocol import ramp
 from breathsync.stream.pacer.tones import compose
-from breathsync.stream.settings.pacer_sound import Style
+from breathsync.stream.present.clicker import Clicker
+from breathsync.stream.settings.pacer_sound import Sound, Style
 from support.needs import need
 from support.programs import PATIENCE_S, wait_for
 from support.sound import pitches_hz
@@ -100,3 +103,51 @@ def test_only_a_device_with_no_clock_is_held_to_real_time_even_if_it_starts_slow
         clock.now += 0.1 / speed + stall_s * (block == 0)
     assert clock.now == pytest.approx(600, abs=1)
     assert bool(clock.slept_s) == held
+
+
+def test_a_click_leaves_the_device_at_its_time_despite_jitter_and_drift_and_a_late_one_is_reported(monkeypatch):
+    clock, jitter = SimpleNamespace(now=0.0), np.random.default_rng(0)
+    monkeypatch.setattr(speaker, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+    player, true_hz, sound = speaker.ClickPlayer(RATE_HZ), 1.0002 * RATE_HZ, np.zeros((3000, 1024, 1))
+    leads_s, wanted_at = {100: 0.15, 1500: 0.3, 2500: 0.13, 2900: 0.02}, []
+    for block, out in enumerate(sound):
+        clock.now = 50 + block * 1024 / true_hz
+        if block in leads_s:
+            wanted_at.append(clock.now + leads_s[block])
+            player.obey({"at": wanted_at[-1], "gain": 0.3})
+        timing = SimpleNamespace(outputBufferDacTime=0.1 + jitter.uniform(-0.004, 0.004), currentTime=0.0)
+        player.fill(out, 1024, timing, SimpleNamespace(output_underflow=False))
+    heard_at = 50.1 + note_starts_s((32767 * sound.ravel()).astype(np.int16), RATE_HZ) * RATE_HZ / true_hz
+    assert heard_at - wanted_at == pytest.approx([0, 0, 0, 0.08], abs=0.002)
+    assert sound.max() == pytest.approx(0.3, abs=0.02)
+    assert player.reports.get_nowait() == {"need_s": pytest.approx(0.125, abs=0.003)}
+    assert player.reports.get_nowait() == {"late_s": pytest.approx(0.08, abs=0.002)}
+
+
+def test_triggers_click_at_their_times_with_the_lead_that_the_device_needs(booth, monkeypatch):
+    monkeypatch.setenv("ALSA_CONFIG_PATH", booth.alsa["ALSA_CONFIG_PATH"])
+    leads_s, said = [], []
+    clicker = Clicker(lambda: Sound(device="booth"), leads_s.append)
+
+    def hear():
+        said.extend(notice.text for notice in clicker.to_record(pylsl.local_clock()))
+
+    clicker.start()
+    try:
+        wait_for(lambda: hear() or leads_s)
+        now = pylsl.local_clock()
+        for due_at in (now - 1, now + 2, now + 2.4321):
+            clicker.triggered(Trigger("trigger 90", due_at, 90.0, None))
+        wait_for(lambda: hear() or len(note_starts_s(booth.heard(), RATE_HZ)) == 3)
+    finally:
+        clicker.stop()
+    assert np.diff(note_starts_s(booth.heard(), RATE_HZ))[1] == pytest.approx(0.4321, abs=0.001)
+    assert 0.03 < leads_s[0] < leads_s[1]
+    assert any("ms after its trigger's recorded time" in text for text in said)
+
+
+@pytest.mark.parametrize("device", ["page", "no such device"])
+def test_triggers_that_cannot_click_say_so(device):
+    (clicker := Clicker(lambda: Sound(device=device), lambda _: None)).start()
+    (notice,) = wait_for(lambda: clicker.to_record(0.0))
+    assert notice.text.startswith("Triggers make no click: ")
