@@ -113,7 +113,7 @@ def plot_drawing(plot: Plot, title: str) -> Drawing:
             if ticks := _clock_ticks(*span) if given.clock else given.ticks:
                 axis.set_ticks([*ticks], [*ticks.values()])
             axis.set_label_text(CLOCK_LABEL if given.clock else given.label)
-        axes.set(xlim=plot.spans[0], ylim=plot.spans[1])
+        axes.set(xlim=plot.spans[0], ylim=plot.spans[1], aspect=1 if plot.square else "auto")
         if axes.get_legend_handles_labels()[0]:
             axes.figure.legend(loc="outside lower center", ncols=3, columnspacing=1)
 

@@ -159,6 +159,8 @@ class Plot:
     layers: Sequence[Layer] = ()
     picture: Picture | None = None
     title: str = ""
+    square: bool = False
+    """Whether a unit is as long on both axes, in a figure for a paper. On a page, the style sheet sees to that."""
 
     @property
     def spans(self) -> tuple[Span, Span]:

@@ -13,6 +13,7 @@ from breathsync.dashboard.words.paced_text import hrv_bands
 from breathsync.dsp import settings as dsp_settings
 from breathsync.dsp.direction import granger
 from breathsync.dsp.eeg_bands import edges_hz
+from breathsync.dsp.events import phase_tests
 from breathsync.dsp.group import chance, permutation
 from breathsync.dsp.paced import following, resonance
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
@@ -46,7 +47,7 @@ def _marked(view: PipelineView) -> str:
 
 def session_methods(outcome: Outcome, measures: PairMeasures | None) -> str:
     """The template quotes the constants of these modules, by each module's own name."""
-    modules = block_gamma, coherence, decision, epochs, evidence, following, intervals, resonance
+    modules = block_gamma, coherence, decision, epochs, evidence, following, intervals, phase_tests, resonance
     return _paragraph(
         "session_methods.txt",
         outcome=outcome,
@@ -63,6 +64,6 @@ def pair_methods(stretches: Sequence[PairMeasures], notes: Sequence[str]) -> str
     return _paragraph("pair_methods.txt", stretches=stretches, notes=notes, version=version("breathsync"))
 
 
-def study_methods(settings: dsp_settings.AnalysisSettings, *, has_bands: bool) -> str:
+def study_methods(settings: dsp_settings.AnalysisSettings, *, has_bands: bool, has_markers: bool = False) -> str:
     quoted = {"chance": chance, "permutation": permutation, "version": version("breathsync")}
-    return _paragraph("study_methods.txt", settings=settings, has_bands=has_bands, **quoted)
+    return _paragraph("study_methods.txt", settings=settings, has_bands=has_bands, has_markers=has_markers, **quoted)

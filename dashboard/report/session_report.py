@@ -14,6 +14,7 @@ from breathsync.dashboard.figures.sweep_figures import share_plot, spectrogram_p
 from breathsync.dashboard.pages.templates import TEMPLATES
 from breathsync.dashboard.report import band_section, beat_section, front_page, overview, protocol_section
 from breathsync.dashboard.report.chapters import chapter_section, chapters
+from breathsync.dashboard.report.marker_section import marker_section
 from breathsync.dashboard.report.methods import session_methods
 from breathsync.dashboard.report.rendering import Section, render_page
 from breathsync.dashboard.words import finding_text as findings
@@ -81,6 +82,8 @@ class SessionReport:
                 [heart_cycle_plot(first)],
                 key=heart_cycle_key([*first]),
             )
+        if outcome.markers.kinds or outcome.markers.triggers.skipped:
+            makers["markers"] = partial(marker_section, outcome.markers)
         if band_section.shown_blocks(paced):
             makers["bands"] = lambda: Section(
                 "EEG bands and breathing",

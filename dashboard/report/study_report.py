@@ -7,7 +7,7 @@ from typing import Any
 
 from breathsync.dashboard.figures.paper import Drawing, dots_drawing, map_drawing
 from breathsync.dashboard.figures.scalp import ScalpMap
-from breathsync.dashboard.report import study_maps
+from breathsync.dashboard.report import marker_section, study_maps
 from breathsync.dashboard.report.methods import study_methods
 from breathsync.dashboard.report.rendering import render_page
 from breathsync.dashboard.words.finding import ALPHA, MOST_FINDINGS
@@ -164,6 +164,7 @@ def write_study_report(
     no_caution = "No caution applies to the group. Each recording has its own report."
     unused = [row for row in tables["recordings"] if row["status"] != "analysed"]
     plotted, maps = sorted(_plotted(contrasts), key=lambda item: not item[1][0]["p_corrected"] <= ALPHA), _maps(tables)
+    named_by = [key for key in ("group", "condition") if any(row[key] for row in tables["marker_tests"])]
     page = render_page(
         "study_report.html",
         recording=name,
@@ -184,10 +185,12 @@ def write_study_report(
         maps=maps[not plotted :],
         directions=list(_directions(tables["directions"])),
         leaders=LEADERS,
+        markers=marker_section.marker_test_table(tables["marker_tests"], *named_by, "subjects"),
+        marker_key=marker_section.KEY,
         ranking=tables["ranking"],
         swapped=_swapped_table(tables["swapped"]),
         unused=[(row["recording"], row["status"], row["reason"]) for row in unused],
         sections=[],
-        methods=study_methods(settings, has_bands=bool(tables["modulation"])),
+        methods=study_methods(settings, has_bands=bool(tables["modulation"]), has_markers=bool(tables["marker_tests"])),
     )
     save_result(path, page)

@@ -15,6 +15,7 @@ from breathsync.dashboard.words.finding import (
     predicts,
     waxes_and_wanes,
 )
+from breathsync.dashboard.words.marker_text import marker_finding
 from breathsync.dashboard.words.number_text import counted, p_text
 from breathsync.dsp.direction.granger import FORWARD
 from breathsync.dsp.group.swapping import EEG_GAMMA, HRV_GAMMA, SPELL_SHARE
@@ -247,6 +248,7 @@ def headlines(tables: Mapping[str, Rows]) -> list[Finding]:
     """Return those of coupling, and then those of the HRV figures."""
     contrasts = contrasts_of(tables["comparisons"])
     found = list(_contrast_headlines(contrasts, COUPLING))
+    found += filter(None, [marker_finding(tables["marker_tests"])])
     found += band_headlines(tables["maps"])
     found += [] if contrasts else _direction_headlines(tables["directions"])
     found += _swapped_headlines(tables["swapped"])

@@ -5,6 +5,7 @@ from typing import Any
 
 from breathsync.dashboard.words import finding_text as findings
 from breathsync.dashboard.words.finding import MOST_FINDINGS, Finding
+from breathsync.dashboard.words.marker_text import main_marker_finding, marker_findings
 from breathsync.dsp.kinds import EEG, KINDS
 from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.sweep.decision import LOCKED, RESONANT, UNDECIDED
@@ -25,7 +26,7 @@ def main_findings(outcome: Outcome) -> list[Finding]:
     """Return first the answer to the protocol's own question. What was shown comes before what could not be."""
     whole, paced = outcome.whole, outcome.paced
     if not outcome.summary["pairs"]:
-        return [findings.NO_PAIR]
+        return [*main_marker_finding(outcome.markers), findings.NO_PAIR]
     verdicts, rate = whole.verdicts, findings.resonance(paced.resonance)
     decided = any(verdict.kind != UNDECIDED for verdict in verdicts.values())
     shown, unshown = findings.ranked_verdicts(verdicts, whole.view) if decided else [], list[Finding]()
@@ -42,6 +43,7 @@ def main_findings(outcome: Outcome) -> list[Finding]:
     if (direction := findings.direction(outcome, HRV_PAIR)) and direction.positive:
         shown.append(direction)
     shown += findings.baroreflex(paced)
+    shown[1:1] = main_marker_finding(outcome.markers)
     # Whoever reads "in step" must also read that it is no proof of locking.
     caution = [] if decided or not whole.pairs else [findings.undecided(verdicts[whole.pairs[0]].evidence)]
     others = [*shown, *unshown][: MOST_FINDINGS - len(caution)]
@@ -60,7 +62,7 @@ def all_findings(outcome: Outcome) -> list[Finding]:
             found += findings.electrode_verdicts(whole.verdicts, whole.view)
         elif whole.electrodes:
             found.append(findings.electrodes_in_step(outcome))
-    return [*found, *findings.bands(paced), *findings.baroreflex(paced)]
+    return [*found, *findings.bands(paced), *findings.baroreflex(paced), *marker_findings(outcome.markers)]
 
 
 def rates(summary: Mapping[str, Any]) -> list[str]:

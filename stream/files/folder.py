@@ -30,7 +30,8 @@ _COLUMNS = {
     "range_high_max_hz p_value mixing mixing_ratio power_ratio harmonic_following longest_epoch_s coherence "
     "coherence_p_corrected evidence own_min_hz own_max_hz quality quality_min quality_max for_pull for_sustained",
     "blocks": "pair start_s end_s breathing_hz cycles breaths share reason",
-    "markers": "time_s source text duration_s",
+    "markers": "time_s source text duration_s breathing_phase_deg cardiac_phase_deg",
+    "marker_tests": "kind phase value events phase_deg size p_value p_corrected reason",
     "alerts": "time_s state kind signal group priority text",
     "following": "time_s cued_per_min answer onsets lag_s rate_error_per_min",
     "lapses": f"start_s end_s {_TALLY}",

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from breathsync.stream.recording.recording import TrackRecording
 from breathsync.stream.recording.tracks import Spool, Track, delayed, marker_track
 
 _SUFFIXES = ("_physio.tsv.gz", "_physio.tsv", "_eeg.edf", "_eeg.bdf", "_eeg.vhdr", "_eeg.set")
+_NO_VALUES = "onset", "duration", "trial_type", "value", "sample"  # In BIDS, `value` is a trigger's code.
 _PHYSIO = re.compile(r"(?i).*_physio\.tsv(\.gz)?")
 _EEG = re.compile(r"(?i).*_eeg\.(edf|bdf|vhdr|set)")
 
@@ -84,8 +86,9 @@ def _rows(path: Path, ending: str, encoding: str | None) -> Iterator[dict[str, s
         yield from (dict(zip(names, row, strict=False)) for row in rows)
 
 
-def _events(path: Path, encoding: str | None) -> list[tuple[float, str, float]]:
-    markers = []
+def _events(path: Path, encoding: str | None) -> tuple[list[tuple[float, str, float]], list[dict[str, str]]]:
+    """Return the markers, and the cells of each that may be values."""
+    markers, columns = [], []
     for cells in _rows(path, "events.tsv", encoding):
         text = next((cells[key] for key in ("trial_type", "value") if cells.get(key, "n/a") != "n/a"), "event")
         onset_s, length_s = (
@@ -94,7 +97,8 @@ def _events(path: Path, encoding: str | None) -> list[tuple[float, str, float]]:
         )
         if onset_s is not None:
             markers.append((onset_s, text, max(length_s or 0.0, 0.0)))
-    return markers
+            columns.append({key: cell for key, cell in cells.items() if key not in _NO_VALUES})
+    return markers, columns
 
 
 def _described(channel: Channel, row: dict[str, str] | None) -> Channel:
@@ -138,7 +142,7 @@ def read_bids(path: Path, options: ReadOptions) -> TrackRecording:
         return _read_eeg(path, options)  # It only ends as a BIDS name does.
     eeg: list[Track] = []
     notices: list[str] = []
-    events = _events(path, options.encoding)
+    events, columns = _events(path, options.encoding)
     for file in [path] if _EEG.fullmatch(path.name) else of_the_run(path, _EEG)[:1]:
         own = _read_eeg(file, options)
         eeg, notices = _with_channels(file, own.tracks, options.encoding), [*own.notices]
@@ -152,8 +156,10 @@ def read_bids(path: Path, options: ReadOptions) -> TrackRecording:
         _track(file, described, starts_s[file] - zero_s, options.encoding) for file, described in sidecars.items()
     ]
     tracks += [delayed(track, -zero_s) for track in eeg]
-    tracks.append(delayed(marker_track("events", events), -zero_s))
-    return TrackRecording(path.name, tracks, notices=notices)
+    tracks.append(delayed(marker_track("events", events, columns), -zero_s))
+    recording = TrackRecording(path.name, tracks, notices=notices)
+    recording.from_mne = *(own.from_mne if eeg else ()), partial(np.add, -zero_s)
+    return recording
 
 
 def _headers(path: Path) -> Iterable[Path]:

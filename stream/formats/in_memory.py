@@ -4,6 +4,7 @@ import math
 import re
 import sys
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,9 @@ def raw_recording(name: str, raw: Any, header: Header, title: str, pauses: Seque
         for at_s, length_s, text in notes
         if _JOIN.fullmatch(text)
     ]
-    return with_pauses(with_annotations(name, [track], title, notes), pauses or joins)
+    recording = with_pauses(with_annotations(name, [track], title, notes), pauses or joins)
+    recording.from_mne = partial(np.add, -raw.first_time), *recording.from_mne
+    return recording
 
 
 def _read_raw(name: str, raw: Any, rate_hz: float | None) -> TrackRecording:

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime, time, timedelta
 from pathlib import Path
 
@@ -22,7 +22,8 @@ def _text(cell: object) -> str:
     return f"{cell:.16g}" if isinstance(cell, float) else plain(str(cell))
 
 
-def read_sheet(path: Path, options: ReadOptions) -> TrackRecording:
+def sheet_lines(path: Path) -> tuple[Callable[[], Iterator[Line]], list[str]]:
+    """Return what gives the longest sheet as lines of CSV, and a notice if there are other sheets."""
     from python_calamine import CalamineWorkbook
 
     with CalamineWorkbook.from_path(path) as book:
@@ -35,12 +36,14 @@ def read_sheet(path: Path, options: ReadOptions) -> TrackRecording:
             csv.writer(text := io.StringIO(), lineterminator="").writerow(map(_text, row))
             yield number, text.getvalue()
 
+    several = sheet and len(sheets) > 1 and f'{path.name} has several sheets. The longest is read: "{sheet.name}".'
+    return lines, [several] if several else []
+
+
+def read_sheet(path: Path, options: ReadOptions) -> TrackRecording:
+    lines, notices = sheet_lines(path)
     recording = read_table(path, lines, options)
-    if sheet and len(sheets) > 1:
-        recording.notices = [
-            *recording.notices,
-            f'{path.name} has several sheets. The longest is read: "{sheet.name}".',
-        ]
+    recording.notices = [*recording.notices, *notices]
     return recording
 
 

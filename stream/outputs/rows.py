@@ -10,7 +10,7 @@ from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.alert import AlertChange
 from breathsync.dsp.stages.breathing_phase import stretches_of
 from breathsync.dsp.stages.fields import TEXT, Field, Output
-from breathsync.dsp.stages.findings import WINDOW_FIELDS, JudgedBeat, Marker, Windows
+from breathsync.dsp.stages.findings import WINDOW_FIELDS, JudgedBeat, Windows
 from breathsync.dsp.stages.measure import fields_of, values_of
 from breathsync.dsp.stages.stretches import BadStretch
 from breathsync.dsp.sweep.pacing import Span
@@ -78,11 +78,6 @@ def quality_row(bad: BadStretch) -> dict[str, object]:
 def beat_row(beat: JudgedBeat) -> dict[str, object]:
     cells = {"time_s": f"{beat.time_s:.4f}", "interval_ms": number_cell(1000 * beat.interval_s, 1)}
     return {**cells, "dropped": beat.dropped, "edited": int(beat.edited)}
-
-
-def marker_row(marker: Marker) -> dict[str, object]:
-    texts = {"source": text_cell(marker.source), "text": text_cell(marker.text)}
-    return {"time_s": number_cell(marker.time_s, 3), **texts, "duration_s": number_cell(marker.duration_s or None, 3)}
 
 
 def alert_row(change: AlertChange) -> dict[str, object]:

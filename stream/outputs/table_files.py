@@ -25,6 +25,7 @@ class TableFiles:
         self.error: OSError | None = None
         """Why a live session's tables are not whole."""
         self._folder, self._live = folder, live
+        self._drafts_at: dict[str, int] = {}
         self._paths = {name: folder / f"{name}.csv" for name in names} if folder else {}
         self._files: dict[str, TextIO] = {} if folder else {name: io.StringIO(newline="") for name in names}
         if folder:
@@ -35,13 +36,22 @@ class TableFiles:
             except OSError as error:
                 self._fail(unwritable(error), error)
 
-    def add(self, name: str, text: str) -> None:
+    def add(self, name: str, text: str, draft: str = "") -> None:
+        """`draft` follows the text, and stays only until the next call."""
         if self.error:
             return
         try:
-            self._files[name].write(text)
+            file, drafted_at = self._files[name], self._drafts_at.pop(name, None)
+            if drafted_at is not None:
+                file.seek(drafted_at)
+            file.write(text)
+            if draft:
+                self._drafts_at[name] = file.tell()
+                file.write(draft)
+            if drafted_at is not None:
+                file.truncate()
             if self._live:
-                self._files[name].flush()
+                file.flush()
         except OSError as error:
             error.filename = str(self._paths[name])
             self._fail(error, error)

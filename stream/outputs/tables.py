@@ -9,6 +9,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+from breathsync.dsp.events.marker_results import MarkerResults
 from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.alert import Change
@@ -24,6 +25,7 @@ from breathsync.stream.core.events import Event, Notice
 from breathsync.stream.files.folder import as_json, table_columns
 from breathsync.stream.outputs import paced_rows, rows
 from breathsync.stream.outputs.cells import csv_text
+from breathsync.stream.outputs.marker_table import MarkerTable, marker_lines, marker_summary, marker_test_rows
 from breathsync.stream.outputs.summary import PairTally, summarise
 from breathsync.stream.outputs.table_files import TableFiles
 
@@ -38,6 +40,7 @@ class Outcome:
     paced: PacedResults
     absences: Mapping[str, Absent]
     """Why a pair never had a γ, for each such pair."""
+    markers: MarkerResults
 
 
 def _window_columns(analysis: Analysis) -> list[str]:
@@ -83,7 +86,7 @@ class Tables(Sink):
     def open(self, analysis: Analysis) -> None:
         self.columns = table_columns() | {"windows": _window_columns(analysis)}
         self._files = TableFiles(self.folder, self.columns, live=self._live)
-        self._told_of_error = False
+        self._told_of_error, self._markers = False, MarkerTable(live=self._live)
         for name, columns in self.columns.items():
             self._files.add(name, csv_text([columns]))
 
@@ -108,9 +111,7 @@ class Tables(Sink):
         """Take all the notes that have been written since the end, and add those that are new."""
         if self.error or not (markers := markers[self._late_markers :]):
             return
-        self._files.extend(
-            "markers", csv_text(map(rows.marker_row(marker).get, self.columns["markers"]) for marker in markers)
-        )
+        self._files.extend("markers", "".join(marker_lines(markers)))
         self._late_markers += len(markers)
         snapshot = self.outcome.snapshot
         self.outcome = replace(self.outcome, snapshot=replace(snapshot, markers=(*snapshot.markers, *markers)))
@@ -123,12 +124,15 @@ class Tables(Sink):
         self.outcome.summary["warnings"] += copies.notes
 
     def take_packed(self, packed: Packed, analysis: Analysis) -> None:
+        """`analysis` is as it stood after these findings, since a later one may have forgotten the markers' time."""
         self._files.add("windows", zlib.decompress(packed.windows).decode())
         for pair, tally in packed.tallies.items():
             self._tallies[pair].extend(tally)
         self.take(packed.others, analysis)
 
     def take(self, findings: Findings, analysis: Analysis) -> None:
+        if lines := self._markers.take(findings.markers, analysis.pipeline):
+            self._files.add("markers", *lines)
         if not any(vars(findings).values()):
             return
         self._alerts.update(alert.alert.kind for alert in findings.alerts if alert.state is Change.RAISED)
@@ -144,7 +148,6 @@ class Tables(Sink):
             breaths=({"time_s": f"{time_s:.2f}"} for time_s in findings.onsets_s),
             epochs=map(rows.epoch_row, findings.epochs),
             quality=map(rows.quality_row, findings.bad_stretches),
-            markers=map(rows.marker_row, findings.markers),
             alerts=map(rows.alert_row, findings.alerts),
             following=map(paced_rows.cued_row, findings.cued),
         )
@@ -154,7 +157,10 @@ class Tables(Sink):
         whole = WholeRecording(snapshot := analysis.snapshot())
         list(analysis.pipeline.windowing.map_function(whole.verdict, whole.pairs))
         paced = PacedResults(whole, analysis.blocks)
+        lines, markers = self._markers.finish(snapshot)
+        self._files.add("markers", lines)
         self._add(
+            marker_tests=marker_test_rows(markers),
             verdicts=(rows.verdict_row(whole, pair) for pair in whole.pairs),
             blocks=(rows.block_row(whole, pair, block) for block in whole.blocks for pair in whole.pairs),
             lapses=map(paced_rows.lapse_row, paced.lapses),
@@ -170,10 +176,11 @@ class Tables(Sink):
             ),
         )
         summary = summarise(analysis, whole, paced, self._tallies) | {"alerts": dict(self._alerts)}
+        summary |= marker_summary(markers)
         self._files.close(as_json(summary))
         summary["warnings"] = [*summary["warnings"], *self._files.notes]
         absences = {pair: tally.absence for pair, tally in self._tallies.items() if not tally.gammas}
-        self.outcome = Outcome(summary, snapshot, whole, paced, absences)
+        self.outcome = Outcome(summary, snapshot, whole, paced, absences, markers)
 
     def _add(self, **tables: Iterable[Mapping[str, object]]) -> None:
         for name, new in tables.items():

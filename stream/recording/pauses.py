@@ -27,6 +27,10 @@ def pauses_between(segments: Sequence[tuple[float, datetime | None]]) -> list[Pa
     ]
 
 
+def _moved(starts_s: np.ndarray, shifts_s: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+    return np.asarray(times_s + shifts_s[starts_s.searchsorted(times_s + 1e-6)])
+
+
 def with_pauses(recording: TrackRecording, pauses: Sequence[Pause]) -> TrackRecording:
     """Open a gap at each pause. Markers move with the samples."""
     if not (inside := sorted(dict(pause for pause in pauses if 0 < pause[0] < recording.duration_s).items())):
@@ -34,9 +38,7 @@ def with_pauses(recording: TrackRecording, pauses: Sequence[Pause]) -> TrackReco
     starts_s, lengths_s = np.array(inside).T
     known = (lengths_s > -_SHORTEST_S) & (lengths_s < LONGEST_GAP_S)
     shifts_s = np.append(0.0, np.cumsum(np.where(known, np.maximum(lengths_s, _SHORTEST_S), SPLICE_GAP_S)))
-
-    def moved(times_s: np.ndarray) -> np.ndarray:
-        return np.asarray(times_s + shifts_s[starts_s.searchsorted(times_s + 1e-6)])
+    moved = partial(_moved, starts_s, shifts_s)
 
     def blocks(track: Track) -> Iterator[Block]:
         return ((moved(stamps), values) for stamps, values in track.blocks())
@@ -50,5 +52,5 @@ def with_pauses(recording: TrackRecording, pauses: Sequence[Pause]) -> TrackReco
         text += f" A pause of unknown length is taken as {SPLICE_GAP_S:g} s."
     notice = Wording(text, recording.name, how_often, at_time(starts_s[0]))
     parted = TrackRecording(recording.name, tracks, notices=[*recording.notices, notice])
-    parted.after_pauses = moved
+    parted.after_pauses, parted.from_mne = moved, (moved,)
     return parted

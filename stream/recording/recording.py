@@ -72,6 +72,8 @@ class Recording(ABC):
     path: Path | None = None
     """Its file, or the first of its files."""
     edits = Edits()
+    from_mne: Sequence[Callable[[NDArray[np.float64]], NDArray[np.float64]]] = ()
+    """The steps that turn the times of MNE's events into its own. They count joined samples, from before a crop."""
 
     @abstractmethod
     def events(self, step_s: float = 0.2) -> Iterator[Event]:

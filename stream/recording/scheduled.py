@@ -31,7 +31,7 @@ def _has_cues(recording: Recording) -> bool:
     return any(isinstance(event, Samples) and event.stream in streams and len(event.stamps) for event in events)
 
 
-def _origin(recording: Recording) -> float:
+def clock_origin(recording: Recording) -> float:
     """Return the clock's reading at the recording's start, as the analysis will find it."""
     timeline = Timeline(recording.origin)
     for event in recording.events() if recording.origin is None else ():
@@ -68,7 +68,7 @@ class Scheduled(Recording):
             )
         self.name, self.duration_s, self.origin = recording.name, recording.duration_s, recording.origin
         self.path, self.edits = recording.path, recording.edits
-        self._recording, self._protocol, self._zero = recording, protocol, _origin(recording)
+        self._recording, self._protocol, self._zero = recording, protocol, clock_origin(recording)
         self._found, end_s = start_s is None, min(recording.duration_s, duration_s or math.inf)
         if start_s is None:
             # Read alone, the belt would otherwise count time from its own first sample.

@@ -1,10 +1,11 @@
 """One stream of a file, read a block at a time."""
 
 import io
+import itertools
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from breathsync.stream.core.events import DURATION, Channel, Header, plain
+from breathsync.stream.core.events import DURATION, TABLE_COLUMN, Channel, Header, plain
 from breathsync.stream.core.limits import MOST_MARKERS, check_signal
 from breathsync.stream.files.writing import in_temporary_folder
 
@@ -50,13 +51,21 @@ def held_track(header: Header, stamps: NDArray[np.float64], values: NDArray[Any]
     return Track(header, float(stamps.max()) if len(stamps) else None, lambda: [(stamps, values)])
 
 
-def marker_track(name: str, markers: Iterable[tuple[float, str] | tuple[float, str, float]]) -> Track:
-    """Take each marker's time, its text and, if it has one, its length in seconds."""
-    kept = sorted((marker for marker in markers if abs(marker[0]) < 1e12), key=lambda marker: marker[0])[:MOST_MARKERS]
-    cells = np.array([(marker[1], f"{sum(marker[2:]):f}") for marker in kept], dtype=object).reshape(-1, 2)
-    channels = (Channel("text"), DURATION)[: 1 + any(any(marker[2:]) for marker in kept)]
+def marker_track(
+    name: str,
+    markers: Iterable[tuple[float, str] | tuple[float, str, float]],
+    columns: Sequence[Mapping[str, str]] = (),
+) -> Track:
+    """Take each marker's time, its text and any length in seconds. `columns` has more cells for each, by label."""
+    paired = zip(markers, itertools.chain(columns, itertools.repeat({})), strict=False)
+    kept = sorted((pair for pair in paired if abs(pair[0][0]) < 1e12), key=lambda pair: pair[0][0])[:MOST_MARKERS]
+    labels = [*dict.fromkeys(label for own in columns for label in own)]
+    rows = [(marker[1], f"{sum(marker[2:]):f}", *(own.get(label, "") for label in labels)) for marker, own in kept]
+    cells = np.array(rows, dtype=object).reshape(-1, 2 + len(labels))
+    channels = (Channel("text"), DURATION, *(Channel(plain(label), TABLE_COLUMN) for label in labels))
+    channels = channels if labels or any(any(marker[2:]) for marker, _ in kept) else channels[:1]
     header = Header(name=plain(name), kind="Markers", rate_hz=0, channels=channels, sample_format="string")
-    return held_track(header, np.array([marker[0] for marker in kept], dtype=float), cells[:, : len(channels)])
+    return held_track(header, np.array([marker[0] for marker, _ in kept], dtype=float), cells[:, : len(channels)])
 
 
 def interval_track(name: str, label: str, ends_s: NDArray[np.float64], intervals_s: NDArray[np.float64]) -> Track:

@@ -67,7 +67,7 @@ class ReviewTables:
             survey.wait_for_seeks()
             while survey.state.urgent and not (self._hurried or survey.failure):
                 time.sleep(0.05)
-            tables.take_packed(part.findings, analysis)
+            tables.take_packed(part.findings, part.checkpoint[0])
         survey.wait_for_seeks()
         finish_sinks(analysis, [tables])
         self.outcome, self._written = tables.outcome, state.version

@@ -26,6 +26,9 @@ class FileSettings(Table):
     ] = None
     to_s: Annotated[float | None, Field(ge=0), Option("End so many seconds into the recording.", "S")] = None
     conditions: Annotated[Any, Option("Markers or annotations, each of which becomes a block.", "A,B")] = None
+    events: Annotated[
+        Any, Option("A table of events: onset in seconds, trial_type, and values such as a reaction time.", "FILE")
+    ] = None
     edits: Annotated[
         Any, Option("A file of edits, a folder of them, or none. By default, the file beside the recording.", "FILE")
     ] = None

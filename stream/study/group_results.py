@@ -10,6 +10,7 @@ from breathsync.dsp.measures.coupling import BOTH, UNDETERMINED
 from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, electrode_of
 from breathsync.stream.study.band_maps import band_maps
 from breathsync.stream.study.contrasts import ABOVE_CHANCE, LOCKED_SHARE, comparisons, locked, tested_cells
+from breathsync.stream.study.marker_tests import group_marker_tests
 from breathsync.stream.study.pooling import (
     Pooled,
     breathing_rates,
@@ -158,6 +159,7 @@ def with_group_results(cases: Sequence[Case], tables: Mapping[str, list[Row]]) -
         "maps": [*maps(tables), *band_maps(tables)],
         "measures": measures(tables),
         "directions": directions(tables),
+        "marker_tests": group_marker_tests(tables["markers"]),
         "ranking": ranking(cases),
         "swapped": swapped(cases, tables, 1 if all(row["reason"] for row in compared) else _CONTROL_SHARE),
         "comparisons": compared,

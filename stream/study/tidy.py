@@ -31,6 +31,8 @@ COLUMNS = {
     "whole": f"{_WHOSE} pair breathing_source longest_epoch_s coherence verdict",
     "heart": f"{_WHOSE} {' '.join(table_columns()['protocol'])}",
     "modulation": f"{_WHOSE} breathing_source {' '.join(table_columns()['modulation'])}",
+    "markers": f"{_WHOSE} {' '.join(table_columns()['marker_tests'])}",
+    "marker_tests": "group condition kind phase value subjects phase_deg size p_value p_corrected reason",
     "passed_over": "file reason",
     "ranking": "rank subject group spells_s searched_s spell_share swapped_spell_share ratios",
     "maps": "group condition measure electrode subjects mean deviation breathing_per_min band p_corrected",
@@ -87,7 +89,9 @@ def set_aside_artefacts(pairs: Sequence[Row]) -> None:
 
 
 def tidy_tables(cases: Sequence[Case], store: Store) -> dict[str, list[Row]]:
-    tables: dict[str, list[Row]] = {"recordings": [], "pairs": [], "whole": [], "heart": [], "modulation": []}
+    tables: dict[str, list[Row]] = {
+        name: [] for name in ("recordings", "pairs", "whole", "heart", "modulation", "markers")
+    }
     known: dict[str, str] = {}
     for case in cases:
         if (digest := case.digest) is None:
@@ -107,6 +111,7 @@ def tidy_tables(cases: Sequence[Case], store: Store) -> dict[str, list[Row]]:
         tables["pairs"] += rows
         tables["whole"] += [whose | row | {"pair": _renamed(pair, names)} for pair, row in digest["whole"].items()]
         tables["heart"] += [whose | block["cells"] for block in digest["blocks"]]
+        tables["markers"] += [whose | row for row in digest["markers"]]
         for row in digest["modulation"]:
             pair = _renamed(row["pair"], names)
             tables["modulation"].append(whose | row | {"pair": pair, "electrode": electrode_of(pair)})

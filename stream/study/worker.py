@@ -170,6 +170,7 @@ def _digest(outcome: Outcome, rhythms: Rhythms | None, added: _AddedFields) -> D
         "high_passed": snapshot.high_pass_stated or whole.high_passed,
         "pulse_intervals": snapshot.has_pulse_intervals,
         "modulation": [*modulation_rows(paced)],
+        "markers": [*map(asdict, outcome.markers.tests)],
         "added_units": {name: field.unit for name, field in added.fields.items()},
         "has_rhythms": rhythms is not None,
         "spells_s": dict(times_s),

@@ -255,7 +255,7 @@ def compared(*recordings):
 
 
 def said(rows):
-    return [str(found) for found in headlines({"comparisons": rows, "swapped": [], "maps": []})]
+    return [str(found) for found in headlines({"comparisons": rows, "swapped": [], "maps": [], "marker_tests": []})]
 
 
 def test_many_recordings_of_few_people_are_still_few_people():

@@ -93,6 +93,7 @@ def analyze(
         assign_checked_roles(recording, request.setup.signals)
     else:
         recording = request.open(source)
+    from_mne = recording.from_mne
     recording = request.prepare(with_edits(recording, request.file.edits))
 
     # These take a moment to import, and a file that cannot be opened is refused before that.
@@ -118,4 +119,4 @@ def analyze(
         has_viewers=False,
         map_function=map_function,
     ).run(progress=progress)
-    return Results(tables, phase=phase, stranger=stranger, map_function=map_function)
+    return Results(tables, phase=phase, stranger=stranger, map_function=map_function, from_mne=from_mne)

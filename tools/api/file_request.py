@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from breathsync.stream.formats.event_table import read_events
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.catalogue import given_protocol
 from breathsync.stream.recording.recording import Recording
@@ -27,6 +28,7 @@ class FileRequest:
         self.file = FileSettings.checked({key: value for key, value in settings.items() if key in of_file})
         self.until_s = end_s(self.file.from_s, self.file.to_s, duration_s)
         self.protocol = given_protocol(self.file.protocol, self.file.protocol_start_s)
+        self._events = None if self.file.events is None else read_events(self.file.events, self.file.encoding)
         self._has_config = bool(config)
 
     def open(self, source: object) -> Recording:
@@ -40,7 +42,11 @@ class FileRequest:
         )
 
     def prepare(self, edited: Recording) -> Recording:
-        """Give a recording that has its edits its stretch, its alerts' limits and its cues."""
+        """Give a recording that has its edits its table's events, its stretch, its alerts' limits and its cues."""
+        if self._events:
+            from breathsync.stream.recording.with_events import WithEvents
+
+            edited = WithEvents(edited, self._events)
         choose_stretch(edited, self.file.from_s, self.file.conditions)
         if self._has_config:
             edited.settings = edited.settings.updated(alerts=self.setup.alerts)

@@ -9,6 +9,9 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from breathsync.dsp.blas import MapFunction
 from breathsync.dsp.pairwise.pair_measures import PairInput, PairMeasures, PairOptions, measure_pair
 from breathsync.dsp.stages.absence import Absent
@@ -32,7 +35,7 @@ if TYPE_CHECKING:
 _Value = TypeVar("_Value")
 _PAPER = "svg", "pdf", "png"
 _MOST_TESTED = 8000  # Points: about an hour. `pair` tests a longer stretch in full.
-_TEXT_COLUMNS = ("source", "text", "name")
+_TEXT_COLUMNS = ("source", "text", "name", "kind", "value")
 _FIT_FRAME = (
     "const body = this.contentDocument.body; "
     "new ResizeObserver(() => { this.height = body.scrollHeight + 60 }).observe(body)"
@@ -144,8 +147,15 @@ class Results:
     """
 
     def __init__(
-        self, tables: Tables, *, phase: str = "hilbert", stranger: Trace | None = None, map_function: MapFunction = map
+        self,
+        tables: Tables,
+        *,
+        phase: str = "hilbert",
+        stranger: Trace | None = None,
+        map_function: MapFunction = map,
+        from_mne: Sequence[Callable[[Any], Any]] = (),
     ) -> None:
+        self._from_mne = from_mne
         self._sink, self._phase, self._stranger, self._map = tables, phase, stranger, map_function
         self._outcome = tables.outcome
         self.summary: dict[str, Any] = json.loads(json.dumps(self._outcome.summary))
@@ -160,6 +170,36 @@ class Results:
     @cached_property
     def figures(self) -> Mapping[str, Page]:
         return _OnDemand({name: partial(self._figure, name) for name in self._report.figure_names})
+
+    def phase_at(self, times_s: ArrayLike) -> "pd.DataFrame":
+        """Return `time_s`, `breathing_phase_deg` and `cardiac_phase_deg`, as `markers.csv` would give them.
+
+        Parameters
+        ----------
+        times_s : Seconds from the recording's start, in any order. A phase that is not known there is NaN.
+        """
+        import pandas as pd
+
+        times_s, phases = np.ravel(np.asarray(times_s, dtype=float)), self._outcome.markers.phases
+        columns = {f"{name}_phase_deg": cycles.phase_deg(times_s) for name, cycles in vars(phases).items()}
+        return pd.DataFrame({"time_s": times_s, **columns})
+
+    def add_phases(self, epochs: Any) -> Any:
+        """Add each event's two phases to the metadata of MNE `Epochs`, in place, and return them.
+
+        Parameters
+        ----------
+        epochs : Made from the recording that was analysed. Either may have been cropped, and the epochs decimated.
+        """
+        # Events count samples at the Raw's own rate, for which MNE has no public name.
+        times_s = epochs.events[:, 0] / epochs._raw_sfreq
+        for step in self._from_mne:
+            times_s = step(times_s)
+        phases = self.phase_at(times_s).drop(columns="time_s")
+        if epochs.metadata is not None:
+            phases = epochs.metadata.assign(**{name: column.to_numpy() for name, column in phases.items()})
+        epochs.metadata = phases
+        return epochs
 
     def report(self, path: FilePath | None = None, *, overwrite: bool = False) -> Page:
         """Return the report, and write it to `path` if that is given."""

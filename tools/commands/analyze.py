@@ -15,6 +15,7 @@ def analyze(
     analysis: groups.Analysis,
     schedule: groups.Schedule,
     stretch: groups.Stretch,
+    events: groups.Events,
     figures: options.Figures = None,
     phase: options.Phase = options.PhaseMethod.hilbert,
     control: options.Control = None,
@@ -47,7 +48,7 @@ def analyze(
                 duration_s=duration,
                 config=config,
                 progress=stop_if_asked,
-                **signals | analysis | schedule | stretch | reading,
+                **signals | analysis | schedule | stretch | events | reading,
             )
         except WrongResultError as error:
             raise InputError(str(error)) from None

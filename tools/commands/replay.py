@@ -17,6 +17,7 @@ def replay(
     analysis: groups.Analysis,
     schedule: groups.Schedule,
     stretch: groups.Stretch,
+    events: groups.Events,
     reading: groups.Reading,
     config: options.Config = None,
     out: options.Out = None,
@@ -30,7 +31,7 @@ def replay(
     from breathsync.stream.recording.edits_file import EditsFile
     from breathsync.tools.api.file_request import FileRequest
 
-    request = FileRequest(config, duration, signals | analysis | schedule | stretch | reading)
+    request = FileRequest(config, duration, signals | analysis | schedule | stretch | events | reading)
     recording = request.open(file)
     edits_file = EditsFile(recording, request.file.edits, may_be_new=not page.headless)
 

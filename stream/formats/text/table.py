@@ -26,7 +26,7 @@ Row = tuple[int, list[str]]
 
 BLOCK_CELLS = 2**18
 
-_SEPARATORS = ("\t", ";", ",", "|", " ")
+SEPARATORS = ("\t", ";", ",", "|", " ")
 _CLOCK = re.compile(r"\d:\d\d")
 _TOLD_SEPARATOR = re.compile(r'(?i)"?sep=(.)"?')
 _SNIFFED_LINES = 300
@@ -83,7 +83,7 @@ def find_separator(head: Sequence[Line]) -> str:
     """Return the separator that gives labels and rows of numbers the same width."""
     if head and (told := _TOLD_SEPARATOR.fullmatch(head[0][1])):
         return told[1]
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         rows = [row for _, row in split(head, separator)]
         widths = Counter(len(row) for row in rows if is_data(row))
         width = widths.most_common(1)[0][0] if widths else 0

@@ -1,0 +1,113 @@
+"""Every test of a recording's markers, corrected together."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from breathsync.dsp.arrays import FloatArray
+from breathsync.dsp.events.phase_tests import LEAST_EVENTS, PhaseEffect, clustering, dependence
+from breathsync.dsp.events.settled_phases import EventPhases, event_phases
+from breathsync.dsp.events.trigger_accuracy import is_trigger, trigger_accuracy
+from breathsync.dsp.present.plan import AIM, AIM_AFTER_BEAT, SKIPPED
+from breathsync.dsp.stages.absence import Absent
+from breathsync.dsp.stages.findings import Marker
+from breathsync.dsp.stages.view import PipelineView
+
+ALPHA = 0.05
+BY_DESIGN = "timed by the triggers"
+CANNOT_TELL = "cannot tell: with their own rhythm, they cluster however they are shifted"
+
+_BEFORE_TRIGGER_S, _AFTER_TRIGGER_S = 1, 2  # Where a trigger's stimulus and the answer to it lie.
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarkerTest:
+    """One kind of marker against one phase."""
+
+    kind: str
+    phase: str
+    """`breathing` or `cardiac`."""
+    value: str
+    """The name of the value whose dependence is tested. Empty for the test of clustering."""
+    events: int
+    phase_deg: float | None = None
+    size: float | None = None
+    """Both as in `PhaseEffect`."""
+    p_value: float | None = None
+    p_corrected: float | None = None
+    reason: str = ""
+    """Why there is no p-value."""
+
+    @property
+    def significant(self) -> bool:
+        return self.p_corrected is not None and self.p_corrected <= ALPHA
+
+
+def _measured_values(markers: Sequence[Marker]) -> Iterator[tuple[str, FloatArray]]:
+    """Leave out aims, and what is constant or only rises, as codes and counters do."""
+    for name in dict.fromkeys(name for marker in markers for name in marker.values):
+        values = np.array([marker.values.get(name, np.nan) for marker in markers])
+        if name not in (AIM, AIM_AFTER_BEAT) and (np.diff(values[np.isfinite(values)]) < 0).any():
+            yield name, values
+
+
+def _concluded(test: MarkerTest, effect: PhaseEffect | Absent, count: int) -> MarkerTest:
+    if isinstance(effect, Absent):
+        return replace(test, reason=effect.reason)
+    test = replace(test, phase_deg=effect.phase_deg, size=effect.size)
+    if test.reason or (effect.by_own_rhythm and effect.p_value > ALPHA):
+        return replace(test, reason=test.reason or CANNOT_TELL)
+    return replace(test, p_value=effect.p_value, p_corrected=min(count * effect.p_value, 1.0))
+
+
+class MarkerResults:
+    """The markers of a finished recording, as far as its view still keeps their time."""
+
+    def __init__(self, view: PipelineView, markers: Sequence[Marker]) -> None:
+        self._view = view
+        kept = sorted(
+            (marker for marker in markers if marker.time_s >= view.second - view.settings.kept_s),
+            key=lambda marker: marker.time_s,
+        )
+        self.triggers = trigger_accuracy(view, kept)
+        self._triggers_s = np.array([marker.time_s for marker in kept if is_trigger(marker)])
+        by_kind = defaultdict(list)
+        for marker in kept:
+            by_kind[marker.kind].append(marker)
+        self.kinds: dict[str, list[Marker]] = {
+            kind: own
+            for kind, own in sorted(by_kind.items())
+            if kind != SKIPPED and (len(own) >= LEAST_EVENTS or is_trigger(own[0]))
+        }
+        """Those with enough events for a test, and all triggers."""
+
+    @cached_property
+    def phases(self) -> EventPhases:
+        return event_phases(self._view)
+
+    def times_s(self, kind: str) -> FloatArray:
+        return np.array([marker.time_s for marker in self.kinds[kind]])
+
+    @cached_property
+    def tests(self) -> list[MarkerTest]:
+        """They are corrected by Bonferroni's rule."""
+        made = [found for kind in self.kinds for found in self._tests_of(kind)]
+        count = sum(not (test.reason or isinstance(effect, Absent)) for test, effect in made)
+        return [_concluded(test, effect, count) for test, effect in made]
+
+    def _tests_of(self, kind: str) -> Iterator[tuple[MarkerTest, PhaseEffect | Absent]]:
+        times_s = self.times_s(kind)
+        first, end = self._triggers_s.searchsorted([times_s - _AFTER_TRIGGER_S, times_s + _BEFORE_TRIGGER_S])
+        reason = BY_DESIGN if np.mean(end > first) > 0.5 else ""
+        for phase, cycles in vars(self.phases).items():
+            if not len(cycles.edges_s):
+                continue
+            known = np.isfinite(cycles.phase_deg(times_s))
+            test = MarkerTest(kind=kind, phase=phase, value="", events=int(known.sum()))
+            yield replace(test, reason=reason), clustering(cycles, times_s)
+            for name, values in _measured_values(self.kinds[kind]):
+                events = int(np.isfinite(values[known]).sum())
+                yield replace(test, value=name, events=events), dependence(cycles, times_s, values)
