@@ -269,7 +269,7 @@ class BreathLane(WaveLane):
         waited_s, goes_on = now_s - self._due_from_s, self.wave.fault is Fault.NO_BREATHS
         if waited_s > LONGEST_BREATH_S and (still or not self.undecided):
             return Fault.NO_BREATHS, 1 if goes_on else LONGEST_BREATH_S - 10
-        if still and waited_s > max(_PAUSE_S, 1.5 * np.median(self.breaths.rows[-_RATE_BREATHS:, 1])):
+        if still and waited_s > max(_PAUSE_S, 1.5 * self.breaths.rows[-2:, 1].min(initial=LONGEST_BREATH_S)):
             return Fault.NO_BREATHS, 1 if goes_on else _PAUSE_S
         return FINE
 
@@ -328,6 +328,8 @@ class BreathLane(WaveLane):
         ):
             return
         length_s = onset_s - previous_s
+        if length_s <= LONGEST_BREATH_S:  # What looked like a pause may be the first of very slow breaths.
+            holes = [hole for hole in holes if hole.fault is not Fault.NO_BREATHS]
         if length_s and sum(hole.end_s - hole.start_s for hole in holes) < min(0.2 * length_s, _OFF_S):
             self.breaths.append(onset_s, length_s)
             self._usual_s = None
