@@ -19,8 +19,8 @@ from .phase.synchrosqueezing import synchrosqueezed_transform as synchrosqueezed
 from .phase.wavelet import WaveletTransform as WaveletTransform
 from .phase.wavelet import morlet_transform as morlet_transform
 from .phase.wavelet import morlet_transform_uneven as morlet_transform_uneven
-from .present.breathing import PresentPhase as PresentPhase
-from .present.breathing import present_phase as present_phase
+from .present.present_breathing import PresentPhase as PresentPhase
+from .present.present_breathing import present_phase as present_phase
 from .present.triggers import phase_triggers as phase_triggers
 from .pulse.peaks import peak_intervals as peak_intervals
 from .pulse.pulses import detect_pulses as detect_pulses

@@ -8,9 +8,9 @@ import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breath_sensors import BELT, BreathSensor
-from breathsync.dsp.present.breathing import Outlook, PresentBreathing
-from breathsync.dsp.present.heart import Beat, PresentHeart
 from breathsync.dsp.present.plan import Trigger, TriggerPlan
+from breathsync.dsp.present.present_breathing import Outlook, PresentBreathing
+from breathsync.dsp.present.present_heart import Beat, PresentHeart
 from breathsync.dsp.present.triggers import TriggerRule, phase_triggers
 
 _ASK_EVERY_S = 0.05  # While no sample comes. It is a little more than a step of the grid.

@@ -1,7 +1,8 @@
 """The last minutes of breathing, with the phase that hindsight gives to each moment.
 
 That phase is 0 where inhaling begins and π where exhaling begins, and runs evenly between them. A turn of the wave
-counts once the wave has come back far enough, and is moved to the end of a rest once the next turn is known.
+counts once the wave has come back far enough. A half breath begins at a belt's turn or at the end of its rest, and for
+airflow where that leaves its rest.
 """
 
 import math
@@ -19,7 +20,7 @@ GRID_HZ = 25
 Records = NDArray[Any]
 MOMENT = np.dtype(
     [
-        ("wave", float),  # How full the lungs are. It is NaN in a hole.
+        ("wave", float),  # It rises on inhaling, and is NaN in a hole.
         ("quick", float),  # The wave, lightly smoothed from the past alone.
         ("smooth", float),  # The wave, smoothed from both sides. It is known `_REACH` samples late.
         ("phase", float),  # Unwrapped, and NaN unless it lies in a sound breath.
@@ -33,16 +34,16 @@ MOMENT = np.dtype(
         ("foreseen", complex),  # That forecast, as it was half a breath before.
     ]
 )
+PLACES = "extreme", "turn", "earlier_turn", "start", "settled"
+"""The fields of `STATE` that are places in the past, or 0 for none: the furthest point since the last turn, the last
+two turns, where the movement between those began, and the end of the phases."""
 STATE = np.dtype(
     [
-        *((name, float) for name in ("seen", "rest", "slow_rest", "level", "power", "phase", "length", "depth")),
-        *((name, int) for name in ("sign", "extreme", "turn", "start", "settled", "halves", "shallow", "missing")),
+        *((name, float) for name in ("seen", "level", "power", "phase", "length", "depth")),
+        *((name, int) for name in ("sign", "halves", "shallow", "missing", *PLACES)),
         ("depths", float, 15),
     ]
 )
-PLACES = "extreme", "turn", "start", "settled"
-"""The fields of `STATE` that are places in the past, or 0 for none: the furthest point since the last turn, that
-turn, the last turn that has been moved to the end of its rest, and the end of the phases."""
 SHALLOW = 0.15
 """Of the usual depth. A smaller movement is no breath."""
 
@@ -50,9 +51,9 @@ _REACH = 10
 _TAPS = np.exp(-0.5 * (np.arange(-_REACH, _REACH + 1) / (0.18 * GRID_HZ)) ** 2)
 _TAPS /= _TAPS.sum()
 _QUICK = 0.5  # The share of each new sample.
-_LEVEL = 0.01  # Of the swing.
+_LEVEL, _FLOWING = 0.01, 0.05  # Of the swing.
 _SWING = 0.8  # Of the wave's standard deviation.
-_LEVEL_S, _POWER_S, _REST_S = 5, 8, 12
+_LEVEL_S, _POWER_S = 5, 8
 _LONGEST_HALF = 30 * GRID_HZ
 _LONGEST_HOLE = 10 * GRID_HZ
 _NEW_GAIN_HALVES, _SLOWEST_RIPPLE = 12, 1.1 * GRID_HZ
@@ -65,13 +66,8 @@ def _share(state: Any, seconds: float) -> float:
 
 
 @inner
-def _add(past: Records, state: Any, now: int, value: float, flow: bool) -> None:
-    """Take one sample. Airflow is summed to a volume, less its resting level."""
+def _add(past: Records, now: int, value: float) -> None:
     moment, before = past[now], past[now - 1]
-    if flow:
-        state.rest += (value - state.rest) * _share(state, _REST_S)
-        state.slow_rest += (state.rest - state.slow_rest) * _share(state, _REST_S)
-        value = (0.0 if math.isnan(before.wave) else before.wave) + value - state.slow_rest
     moment.wave = value
     moment.quick = value if math.isnan(before.quick) else before.quick + _QUICK * (value - before.quick)
     total = 0.0
@@ -92,13 +88,26 @@ def _middle_of_level(past: Records, turn: int, within: float) -> int:
 
 
 @inner
-def _settle(past: Records, state: Any, turn: int) -> None:
-    """Take a new turn. That fixes the one before, and so the phase of the half breath before that."""
+def _flow_start(past: Records, state: Any, turn: int, movement: FloatArray) -> int:
+    """Return where flow, on its way to this turn, last left its rest: its mean since the like turn before."""
+    first, total = state.earlier_turn or state.turn, 0.0
+    for at in range(first, turn):
+        total += state.sign * past[at].smooth
+    swing = movement[-1] - movement[0]
+    rest = min(max(total / (turn - first), movement[0] + 0.1 * swing), movement[0] + 0.8 * swing)
+    start = len(movement) - 1
+    while movement[start - 1] > rest + _FLOWING * (movement[-1] - rest):
+        start -= 1
+    return int(state.turn + start)
+
+
+@inner
+def _settle(past: Records, state: Any, turn: int, flow: bool) -> None:
+    """Take a new turn. That fixes where the movement to it began, and so the phase of the half breath before."""
     movement = np.empty(turn - state.turn + 1)
     for at in range(len(movement)):
         movement[at] = state.sign * past[state.turn + at].smooth
-    swing, rest = movement[-1] - movement[0], rest_end(movement, GRID_HZ)
-    start = state.turn + rest if rest else _middle_of_level(past, state.turn, _LEVEL * swing)
+    swing = movement[-1] - movement[0]
     if swing < SHALLOW * state.depth:
         # So many tiny but slow breaths are no pause. The belt has slipped.
         state.shallow = state.shallow + 1 if len(movement) > _SLOWEST_RIPPLE else 0
@@ -106,15 +115,20 @@ def _settle(past: Records, state: Any, turn: int) -> None:
             _forget_depth(state)
         state.start = 0
         return
+    if flow:
+        start = _flow_start(past, state, turn, movement)
+    else:
+        rest = rest_end(movement, GRID_HZ)
+        start = state.turn + rest if rest else _middle_of_level(past, state.turn, _LEVEL * swing)
     state.depths[state.halves % len(state.depths)] = swing
     state.halves, state.shallow = state.halves + 1, 0
     state.depth = ranked(state.depths, 0.5)
-    if state.start:
+    if state.start and state.earlier_turn and start > state.start:
         state.phase += math.pi * (1 if (round(state.phase / math.pi) % 2 == 0) == (state.sign > 0) else 0)
         for at in range(state.start, start):
             past[at].phase = state.phase + math.pi * (at - state.start) / (start - state.start)
         state.phase += math.pi
-        state.length, state.settled = turn - state.start, start
+        state.length, state.settled = turn - state.earlier_turn, start
     state.start = start
 
 
@@ -126,7 +140,7 @@ def _forget_depth(state: Any) -> None:
 
 
 @inner
-def _seek_turn(past: Records, state: Any, at: int) -> None:
+def _seek_turn(past: Records, state: Any, at: int, flow: bool) -> None:
     value = past[at].smooth
     if math.isnan(value):
         state.turn = state.start = state.extreme = 0
@@ -140,8 +154,8 @@ def _seek_turn(past: Records, state: Any, at: int) -> None:
         state.extreme = at
     elif back > _SWING * math.sqrt(state.power):
         if state.turn:
-            _settle(past, state, state.extreme)
-        state.turn, state.extreme, state.sign = state.extreme, at, -state.sign
+            _settle(past, state, state.extreme, flow)
+        state.earlier_turn, state.turn, state.extreme, state.sign = state.turn, state.extreme, at, -state.sign
 
 
 @kernel
@@ -157,9 +171,9 @@ def extend_past(past: Records, states: Records, first: int, cells: FloatArray, f
             _forget_depth(state)
         if not state.missing:
             state.seen += 1
-            _add(past, state, now, value, flow)
+            _add(past, now, value)
         if state.seen <= len(_TAPS):
             state.level, state.power = past[now - _REACH].smooth, 0.0
-        _seek_turn(past, state, now - _REACH)
+        _seek_turn(past, state, now - _REACH, flow)
         moment.length, moment.depth = state.length, state.depth
         moment.unsettled = now - state.settled

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.present.breathing import STEP_S, PresentBreathing, checked_input
-from breathsync.dsp.present.heart import Beat
 from breathsync.dsp.present.plan import SKIPPED, Aim, Trigger, TriggerPlan, parse_phases
+from breathsync.dsp.present.present_breathing import STEP_S, PresentBreathing, checked_input
+from breathsync.dsp.present.present_heart import Beat
 
 SURE = 0.7
 """The least confidence in breathing's phase at which a trigger fires."""
