@@ -27,8 +27,9 @@ from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.measures.gamma import gamma_details
 from breathsync.dsp.paced.following import following_answer, opposes_cues, tally
 from breathsync.dsp.paced.resonance import Resonance
+from breathsync.dsp.pulse.baroreflex import BAROREFLEX, gain_caveats
 from breathsync.dsp.stages.absence import Absent, Reason, main_reason
-from breathsync.dsp.stages.findings import DERIVED, DERIVED_FROM_ECG, EEG_PAIR_PREFIX, PULSE_INTERVALS, electrode_of
+from breathsync.dsp.stages.findings import DERIVED, DERIVED_FROM_ECG, EEG_PAIR_PREFIX, electrode_of
 from breathsync.dsp.stages.view import PipelineView
 from breathsync.dsp.sweep.decision import ABSENT, LEAST_QUALITY, LOCKED, MIXED, RESONANT, UNDECIDED
 from breathsync.dsp.sweep.verdict import SweepVerdict
@@ -41,7 +42,6 @@ _ENOUGH_MEASURED = 0.8
 _MUCH_SHARE, _CHANCE_SHARE = 0.5, 0.2  # Windows overlap, so chance alone may put a fifth of a short run's above it.
 _USUALLY_UNJUDGED = 3  # The first two cues may be settling, and the last cut short.
 _MOST_LAPSES = 12
-_SLOW_PER_MIN = 9
 _TOO_SHORT = "The recording is too short for a result."
 _HEADLINES = {
     LOCKED: "Breathing locks {}.",
@@ -70,7 +70,8 @@ def stand_ins(view: PipelineView) -> Iterator[Finding]:
     if view.breathing_source == DERIVED:
         yield Finding("Breathing is derived.", DERIVED_FROM_ECG)
     if view.has_pulse_intervals and len(view.beats_s):
-        yield Finding("The beats are pulses.", PULSE_INTERVALS.format(f"the {KINDS[view.beat_source].noun}"))
+        kind = KINDS[view.beat_source]
+        yield Finding("The beats are pulses.", kind.caution.format(f"the {kind.noun}"))
 
 
 def undecided(reason: str) -> Finding:
@@ -276,18 +277,8 @@ def resonance(found: Resonance | None) -> Finding:
     return Finding(f"Resonance rate: {found.rate_per_min:.1f} breaths a minute.", text, positive=True)
 
 
-def gain_caveats(paced: PacedResults) -> str:
-    """Return what the baroreflex's gain must be read with, each sentence after a space."""
-    caveats = ""
-    if any((block.breathing_per_min or _SLOW_PER_MIN) < _SLOW_PER_MIN for block in paced.blocks):
-        caveats += " Breathing this slow moves the heart directly too, so the gain holds more than the reflex."
-    if paced.whole.view.has_pulse_intervals:
-        caveats += " It rests on pulse intervals, and can be twice what an ECG would give."
-    return caveats
-
-
 def baroreflex(paced: PacedResults) -> list[Finding]:
-    if not (reflexes := [*filter(None, paced.baroreflexes)]):
+    if not (reflexes := next((results for own, results in paced.of_kinds.values() if own is BAROREFLEX), [])):
         return []
     if not (gains := [reflex.gain_ms_per_mmhg for reflex in reflexes if reflex.gain_ms_per_mmhg]):
         reason = statistics.mode(reflex.reasons[0] for reflex in reflexes)
@@ -297,7 +288,8 @@ def baroreflex(paced: PacedResults) -> list[Finding]:
     least = min(reflex.coherence or 0 for reflex in reflexes if reflex.gain_ms_per_mmhg) ** 2
     text = f"That is by the transfer function{where}, at a squared coherence of {least:.2f}{more}"
     text += ", under the customary 0.5." if least < 0.5 else "."
-    return [Finding(f"Baroreflex gain: {value} ms/mmHg.", text + gain_caveats(paced), positive=True)]
+    text += gain_caveats(paced.breathing_rates_per_min, paced.whole.view.has_pulse_intervals)
+    return [Finding(f"Baroreflex gain: {value} ms/mmHg.", text, positive=True)]
 
 
 def _band(paced: PacedResults, band: str) -> Finding:

@@ -10,13 +10,13 @@ import numpy as np
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.pulse.baroreflex import BAROREFLEX, DIASTOLIC, SYSTOLIC
 from breathsync.dsp.pulse.damping import DampingWatch, RippleWatch
-from breathsync.dsp.pulse.pulse import PULSE_LIMITS, PulseLane
+from breathsync.dsp.pulse.pulse import PULSE_INTERVALS, PULSE_LIMITS, PulseLane
 from breathsync.dsp.pulse.pulses import LOWEST_RATE_HZ, Clarity, Pulse
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.beat_series import BeatSeries
-from breathsync.dsp.stages.findings import PAIR_PREFIX, PULSE_INTERVALS, Findings
+from breathsync.dsp.stages.findings import PAIR_PREFIX, Findings
 from breathsync.dsp.stages.lanes import LaneSetup
 from breathsync.dsp.stages.signal_kind import SignalKind, Tile
 from breathsync.dsp.stages.signal_pair import Pair

@@ -14,7 +14,7 @@ from breathsync.dsp.pulse.known_pulse import KnownPulse
 from breathsync.dsp.pulse.pulse_clearness import is_pulse_wave, pulse_share
 from breathsync.dsp.pulse.pulses import GRID_HZ, LOWEST_RATE_HZ, Clarity, Pulse, PulseDetector
 from breathsync.dsp.signals.quality import QualityLimits
-from breathsync.dsp.stages.findings import PULSE_INTERVALS, Findings
+from breathsync.dsp.stages.findings import Findings
 from breathsync.dsp.stages.lanes import LaneSetup
 from breathsync.dsp.stages.signal_kind import SignalKind
 
@@ -27,6 +27,11 @@ PULSE_LIMITS = QualityLimits(
     burst_ratio=math.inf,
     shortest_fill_s=0.5,
     longest_plateau_s=0.02,
+)
+PULSE_INTERVALS = (
+    "The beats come from {}, so HRV is of pulse intervals. Breathing also moves the pulse's arrival, by some "
+    "milliseconds. Where HRV is low, that raises every figure of it, shifts its phase, and alone can put the "
+    "intervals in step with breathing."
 )
 _PULSE = re.compile(r"((finger|ear) ?)?puls(e|o)?([ _-]?(wave(form)?|ox[a-z]*|sensor|signal))? ?\d*")
 

@@ -22,11 +22,6 @@ DERIVED_FROM_ECG = (
     "There is no belt, so breathing is derived from the ECG. It shares a source with the heart signals, so their γ and "
     "direction may be artefacts."
 )
-PULSE_INTERVALS = (
-    "The beats come from {}, so HRV is of pulse intervals. Breathing also moves the pulse's arrival, by some "
-    "milliseconds. Where HRV is low, that raises every figure of it, shifts its phase, and alone can put the "
-    "intervals in step with breathing."
-)
 TONE_STANDS_IN = "There is no breathing signal, so the pacer's tone stands in for breathing."
 
 

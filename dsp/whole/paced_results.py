@@ -202,10 +202,6 @@ class PacedResults:
         return found
 
     @property
-    def baroreflexes(self) -> list[Any]:
-        return next((results for _, results in self.of_kinds.values()), [])
-
-    @property
     def breathing_rates_per_min(self) -> list[float]:
         return [block.breathing_per_min for block in self.blocks if block.breathing_per_min]
 

@@ -8,7 +8,7 @@ from breathsync.dsp.eeg.band_guards import Spectrum
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP
 from breathsync.dsp.signals.quality import Fault
-from breathsync.dsp.stages.findings import DERIVED_FROM_ECG, PULSE_INTERVALS, TONE_STANDS_IN
+from breathsync.dsp.stages.findings import DERIVED_FROM_ECG, TONE_STANDS_IN
 from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.polarity import Polarity, inversion_warning
 from breathsync.stream.analysis.analysis import Analysis
@@ -95,8 +95,8 @@ def _of_beats(analysis: Analysis, paced: PacedResults) -> Iterator[str]:
     if not (heart := analysis.pipeline.heart):
         return
     kind = KINDS[heart.setup.kind]
-    if kind.stands_by and heart.mean_rate_bpm:
-        yield PULSE_INTERVALS.format(f'the {kind.noun} "{analysis.routing.labels[kind.name][0]}"')
+    if kind.caution and heart.mean_rate_bpm:
+        yield kind.caution.format(f'the {kind.noun} "{analysis.routing.labels[kind.name][0]}"')
     if heart.mean_rate_bpm is None:
         yield Wording(f"{heart.intervals.channel}: too few beats for a heart rate.", harm=Harm.SPOILS)
     if noisy := [block.heart.too_noisy for block in paced.blocks if block.heart and block.heart.too_noisy]:

@@ -32,9 +32,8 @@ EXCEPTIONS = {
     "pulse": {
         "dsp/kinds.py": "its line in the list",
         "dsp/__init__.pyi": "its public functions",
+        "dashboard/words/finding_text.py": "the baroreflex is in the same room",
         "dashboard/words/summary_text.py": "the everyday word for the rate of any kind that stands by",
-        "dashboard/words/finding_text.py": "its caution",
-        "stream/outputs/summary_notes.py": "its caution",
     },
     "bands": {
         "dsp/settings.py": "their setting",
