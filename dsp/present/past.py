@@ -51,7 +51,8 @@ _REACH = 10
 _TAPS = np.exp(-0.5 * (np.arange(-_REACH, _REACH + 1) / (0.18 * GRID_HZ)) ** 2)
 _TAPS /= _TAPS.sum()
 _QUICK = 0.5  # The share of each new sample.
-_LEVEL, _FLOWING = 0.01, 0.05  # Of the swing.
+_LEVEL, _RESTING, _FLOWING = 0.01, 0.04, 0.05  # Of the swing.
+_LONG_REST = 4 * GRID_HZ
 _SWING = 0.8  # Of the wave's standard deviation.
 _LEVEL_S, _POWER_S = 5, 8
 _LONGEST_HALF = 30 * GRID_HZ
@@ -77,14 +78,35 @@ def _add(past: Records, now: int, value: float) -> None:
 
 
 @inner
-def _middle_of_level(past: Records, turn: int, within: float) -> int:
-    """Return the middle of the stretch that is nearly level with a turn, as where a belt clips."""
-    first = last = turn
-    while abs(past[first - 1].smooth - past[turn].smooth) < within and turn - first < GRID_HZ:
-        first -= 1
-    while abs(past[last + 1].smooth - past[turn].smooth) < within:
-        last += 1
-    return (first + last + 1) // 2
+def _movement(past: Records, state: Any, first: int, last: int) -> FloatArray:
+    """Return the smooth wave between these places, turned so that it rises."""
+    movement = np.empty(last - first + 1)
+    for at in range(len(movement)):
+        movement[at] = state.sign * past[first + at].smooth
+    return movement
+
+
+@inner
+def _level_from(past: Records, turn: int, step: int, within: float) -> int:
+    """Return how far the wave stays nearly level with a turn, in one direction."""
+    at = turn
+    while abs(past[at + step].smooth - past[turn].smooth) < within and abs(at - turn) < _LONG_REST:
+        at += step
+    return at
+
+
+@inner
+def _belt_start(past: Records, state: Any, turn: int, swing: float) -> int:
+    """Return where a belt began to move to this turn: the end of a rest, or the middle of a clipped top or bottom."""
+    first = _level_from(past, state.turn, -1, _RESTING * swing)  # The last turn may lie anywhere in a long rest.
+    if _level_from(past, state.turn, 1, _RESTING * swing) - first < _LONG_REST:
+        first = state.turn
+    rest = rest_end(_movement(past, state, first, turn), GRID_HZ)
+    if rest:
+        return first + rest
+    return (
+        _level_from(past, state.turn, -1, _LEVEL * swing) + _level_from(past, state.turn, 1, _LEVEL * swing) + 1
+    ) // 2
 
 
 @inner
@@ -104,9 +126,7 @@ def _flow_start(past: Records, state: Any, turn: int, movement: FloatArray) -> i
 @inner
 def _settle(past: Records, state: Any, turn: int, flow: bool) -> None:
     """Take a new turn. That fixes where the movement to it began, and so the phase of the half breath before."""
-    movement = np.empty(turn - state.turn + 1)
-    for at in range(len(movement)):
-        movement[at] = state.sign * past[state.turn + at].smooth
+    movement = _movement(past, state, state.turn, turn)
     swing = movement[-1] - movement[0]
     if swing < SHALLOW * state.depth:
         # So many tiny but slow breaths are no pause. The belt has slipped.
@@ -115,11 +135,7 @@ def _settle(past: Records, state: Any, turn: int, flow: bool) -> None:
             _forget_depth(state)
         state.start = 0
         return
-    if flow:
-        start = _flow_start(past, state, turn, movement)
-    else:
-        rest = rest_end(movement, GRID_HZ)
-        start = state.turn + rest if rest else _middle_of_level(past, state.turn, _LEVEL * swing)
+    start = _flow_start(past, state, turn, movement) if flow else _belt_start(past, state, turn, swing)
     state.depths[state.halves % len(state.depths)] = swing
     state.halves, state.shallow = state.halves + 1, 0
     state.depth = ranked(state.depths, 0.5)
