@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from benchmark import analysis, commands, jobs, live, machine, night, peers, study
+from benchmark import analysis, commands, jobs, live, machine, night, peers, study, triggers
 from validation.section import rewrite
 
 _SECTIONS = {
@@ -14,6 +14,7 @@ _SECTIONS = {
     "jobs": ("Smaller jobs", jobs.measure),
     "peers": ("Beside other libraries", peers.measure),
     "live": ("Live", live.measure),
+    "triggers": ("Triggers", triggers.measure),
     "commands": ("Commands", commands.measure),
     "night": ("Reviewing a night", night.measure),
     "study": ("A study", study.measure),
