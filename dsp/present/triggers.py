@@ -17,7 +17,7 @@ from breathsync.dsp.present.present_heart import Beat
 SURE = 0.7
 """The least confidence in breathing's phase at which a trigger fires."""
 _FAIRLY_SURE = 0.5
-_FAR_SIDE, _LATEST, _WIDEST_BY_BEAT = map(math.radians, (120, 35, 45))
+_FAR_SIDE, _JUST_PAST, _LATEST, _WIDEST_BY_BEAT = map(math.radians, (120, 75, 35, 45))
 _OVERDUE = 1.6  # In breaths. No chance comes later than a breath and a third.
 _LATEST_S = 0.03
 _SHORTEST_INTERVAL_S = 0.25
@@ -80,7 +80,7 @@ class TriggerRule:
             self._waiting_from = min(self._waiting_from, now_s)
         if confidence > _FAIRLY_SURE and abs(past_aim) > _FAR_SIDE:
             self._is_armed = True
-        elif self._is_armed and confidence > SURE and earliest <= past_aim:
+        elif self._is_armed and confidence > SURE and earliest <= past_aim < _JUST_PAST:
             if past_aim < latest and is_due and is_free:
                 return self._fire(now_s)
             if past_aim >= latest or not is_free:

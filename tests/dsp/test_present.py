@@ -159,6 +159,13 @@ def test_each_unsure_breath_is_skipped_and_counted(doubt):
     assert len(triggers) - len(fired_s) == 5
 
 
+def test_a_phase_that_trembles_skips_no_breath():
+    rule, times_s = TriggerRule(TriggerPlan(phases_deg=(90.0,))), np.arange(5000) / 25
+    phasors = np.exp(1j * (np.pi / 2 * times_s + np.random.default_rng(0).normal(0, 0.1, len(times_s))))
+    names = [own.name for now in zip(times_s, phasors, strict=True) if (own := rule.step(*now, 4.0))]
+    assert names == ["trigger 90"] * 49
+
+
 @pytest.mark.parametrize(("delay_s", "lead_s"), [(0.25, 0), (0, 0), (0.25, 0.3), (0.9, 0)])
 def test_a_trigger_follows_the_beat_by_its_delay(delay_s, lead_s):
     triggers = run_rule(TriggerPlan(after_beat_s=parse_delays(delay_s), lead_s=lead_s), 70)[1:]
