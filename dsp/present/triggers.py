@@ -45,6 +45,7 @@ class TriggerRule:
         self.plan, self._chance = plan, random.Random(plan.seed)
         self._conditions = _conditions(plan, self._chance)
         self._is_armed, self._free_at, self._waiting_from = False, -math.inf, math.inf
+        self._length_s = 0.0
         self._beat: Beat | None = None
         self._due_at, self._due_delay_s, self._is_forecast = math.inf, 0.0, False
         self._take_next_condition()
@@ -86,8 +87,10 @@ class TriggerRule:
             if past_aim >= latest or not is_free:
                 self._is_armed = False
                 return self._skip(now_s) if is_free else None
-        if length_s and now_s > max(self._waiting_from, self._free_at) + _OVERDUE * length_s:
-            return self._skip(now_s, since_s=(_OVERDUE - 1) * length_s)
+        # Ripple can pass for short breaths, so skips are counted by the longest since the last trigger.
+        self._length_s = max(self._length_s, length_s)
+        if self._length_s and now_s > max(self._waiting_from, self._free_at) + _OVERDUE * self._length_s:
+            return self._skip(now_s, since_s=(_OVERDUE - 1) * self._length_s)
         return None
 
     def _plan_beat(self, now_s: float, beat: Beat) -> bool:
@@ -105,7 +108,7 @@ class TriggerRule:
     def _fire(self, now_s: float) -> Trigger:
         delay_s = None if self._delay is None else self._due_delay_s
         trigger = Trigger(self._name, now_s + self.plan.lead_s, self._phase_deg, delay_s)
-        self._is_armed, self._waiting_from = False, now_s
+        self._is_armed, self._waiting_from, self._length_s = False, now_s, 0.0
         self._free_at = now_s + max(self.plan.least_interval_s, _SHORTEST_INTERVAL_S)
         self._take_next_condition()
         return trigger
