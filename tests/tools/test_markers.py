@@ -13,17 +13,23 @@ from breathsync.dsp.events.marker_results import BY_DESIGN, CANNOT_TELL, MarkerR
 from breathsync.dsp.events.phase_tests import clustering, dependence
 from breathsync.dsp.events.settled_phases import Cycles
 from breathsync.dsp.present.plan import AIM, AIM_AFTER_BEAT, SKIPPED
+from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.stages.findings import Marker
 from breathsync.stream.analysis.sink import Sink
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Opened, marker_values
 from breathsync.stream.formats.event_table import read_events
 from breathsync.stream.outputs.tables import Tables
+from breathsync.stream.recording.edits_file import EditsFile
+from breathsync.stream.review.editor import Editor
+from breathsync.stream.review.review_session import Review
 from breathsync.stream.session.replay_session import Replay
+from breathsync.stream.settings.recorded import NO_SETTINGS
 from breathsync.stream.study.marker_tests import group_marker_tests
 from breathsync.tools.api.file_request import FileRequest
 
 RATE_HZ, INHALING = 100, 0.35
+SHORT_MEMORY = NO_SETTINGS.updated(analysis=AnalysisSettings(kept_s=620, history_s=320))
 RANDOM = np.random.default_rng(0)
 ONSETS_S = np.cumsum(np.insert(RANDOM.uniform(3, 5, 600), 40, 24))  # One breath is followed by a pause.
 BEATS_S = np.delete(np.cumsum(RANDOM.uniform(0.78, 0.84, 3000)), 300)  # One beat is missed.
@@ -98,8 +104,7 @@ def test_a_live_table_has_each_marker_at_once_and_ends_as_that_of_a_file(tmp_pat
     whole = breathsync.analyze(given, RATE_HZ, events=table)
     request = FileRequest(None, None, {"rate_hz": RATE_HZ, "events": table})
     recording, tables, seen = request.prepare(request.open(given)), Tables(tmp_path, live=True), []
-    short = {"kept_s": 620, "history_s": 320}
-    recording.settings = recording.settings.updated(analysis=type(recording.settings.analysis)(**short))
+    recording.settings = SHORT_MEMORY
 
     class Reader(Sink):
         def take(self, findings, analysis):
@@ -114,6 +119,16 @@ def test_a_live_table_has_each_marker_at_once_and_ends_as_that_of_a_file(tmp_pat
     assert (
         np.nanmax(apart_deg(rows["breathing_phase_deg"], whole.phase_at(rows["time_s"])["breathing_phase_deg"])) < 0.3
     )
+
+
+def test_a_review_gives_the_phases_of_markers_that_its_end_has_forgotten(tmp_path):
+    pd.DataFrame(signals(900)).to_csv(path := tmp_path / "in.csv", index=False, float_format="%.4f")
+    request = FileRequest(None, None, {"rate_hz": RATE_HZ, "events": events(215)})
+    (recording := request.open(path)).settings = SHORT_MEMORY
+    review = Review(Editor(EditsFile(recording, None), request.prepare), tmp_path, speed=np.inf)
+    assert review.run(lambda: False).snapshot.settings.kept_s == 620
+    whole = breathsync.analyze(path, RATE_HZ, events=events(215))
+    assert (tmp_path / "markers.csv").read_bytes().decode() == whole._sink.text("markers")
 
 
 def test_triggers_are_judged_and_are_no_finding(results):
