@@ -17,7 +17,7 @@ def _circle(kind: TriggerKind) -> TriggerCircle:
     if kind.median_error_deg is not None:
         lines += [f"median error {kind.median_error_deg:.0f}°", f"{kind.near_share:.0%} within {NEAR_DEG}°"]
     if kind.median_beat_error_s is not None:
-        lines.append(f"median {1000 * kind.median_beat_error_s:.0f} ms off the aim after the beat")
+        lines.append(f"delay's median error {1000 * kind.median_beat_error_s:.0f} ms")
     aim = re.match(r"trigger ([\d.]+)", kind.name)  # `random` has no one aim.
     return {
         "name": kind.name,

@@ -141,7 +141,7 @@ window.monitor = (() => {
 
   function showTriggers() {
     const {triggers} = status, circle = `<figure><svg viewBox="-62 -62 124 124" role="img" aria-label="Breathing's phase at each trigger">
-      <circle class="rim" r="46"/><text y="-51">0°, inhale</text><text y="59">180°, exhale</text><path class="hand breath"/><path class="dots"/></svg>
+      <circle class="rim" r="46"/><text y="-53">0°, inhale</text><text y="60">180°, exhale</text><path class="hand breath"/><path class="dots"/></svg>
       <figcaption><b></b><ul></ul></figcaption></figure>`
     if (!visible($("#triggers"), triggers)) return
     visible($("#hold-triggers"), triggers.is_paused !== null)

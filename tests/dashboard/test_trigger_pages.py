@@ -95,7 +95,7 @@ def test_triggers_are_set_up_saved_paused_and_resumed(programs, page, tmp_path):
         expect(page.locator("#saved")).to_contain_text("Saved")
         assert "trigger_after_beat_s = [0.25]" in (tmp_path / "breathsync.toml").read_text()
         page.click("#start")
-        expect(page.locator("#fallen")).to_contain_text("ms off the aim")
+        expect(page.locator("#fallen")).to_contain_text("delay's median error")
         page.get_by_role("button", name="Pause triggers").click()
         expect(page.locator("#triggers .detail")).to_contain_text("Paused")
         page.wait_for_timeout(4000)

@@ -56,8 +56,9 @@ def dashboard(browser: "Browser", folder: Path) -> None:
 
 
 def triggers(browser: "Browser", folder: Path) -> None:
-    with Running(folder, f"demo --trigger 90,270,random {_SERVED}") as demo:
-        page = _open(browser, demo.says(_URL))
+    command = f"monitor --local --trigger 90,270,random {_SERVED}"
+    with Running(folder, "simulate --protocol none"), Running(folder, command) as monitor:
+        page = _open(browser, monitor.says(_URL))
         page.locator("#triggers .detail", has_text=re.compile(r"[2-9]\d fired")).wait_for()
         _save("triggers", page.locator("#triggers"))
 
