@@ -5,9 +5,16 @@ const dials = (() => {
   const dots = (svg, places) => $(".dots", svg).setAttribute("d", places.map(([cycles, size]) => `M${at(cycles, RIM * size)}h0`).join(""))
 
   const angles = {breath: 0, rhythm: 0}  // Unwrapped, so that a hand glides on past the top, and not back around.
+  let told = "", toldAt = 0, glideMs = 100
 
   /** @param {Told.Hands} hands */
   function turn(hands) {
+    // A hand glides for as long as the next news is likely to take, which is longer in a replay.
+    if (told !== (told = JSON.stringify(hands))) {
+      glideMs += (1.3 * Math.min(performance.now() - toldAt, 300) - glideMs) / 4
+      toldAt = performance.now()
+      $("#turning").style.setProperty("--glide", `${glideMs}ms`)
+    }
     for (const [name, degrees = null] of Object.entries({breath: hands?.breath_deg, rhythm: hands?.heart_deg})) {
       const hand = $(`#turning .${name}`), step = degrees - angles[name]
       hand.style.display = degrees === null ? "none" : ""
