@@ -13,7 +13,7 @@ import breathsync
 
 parser = argparse.ArgumentParser()
 parser.add_argument("--demo", action="store_true")
-parser.add_argument("--rounds", type=int, default=20)
+parser.add_argument("rounds", type=int, nargs="?", default=20)
 parser.add_argument("--out")
 options = parser.parse_args()
 

@@ -94,7 +94,7 @@ def test_a_bad_phase_is_refused_with_its_cure(programs):
 
 @pytest.mark.slow
 def test_the_guides_script_runs_on_the_virtual_subject(tmp_path):
-    command = [sys.executable, SCRIPT, "--demo", "--rounds", "3", "--out", tmp_path]
+    command = [sys.executable, SCRIPT, "3", "--demo", "--out", tmp_path]
     subprocess.run(command, check=True, timeout=2 * PATIENCE_S)
     aimed = [row for row in table(tmp_path, "markers") if row["text"].startswith(("trigger 90", "trigger 270"))]
     fell, aims = np.radians([(float(row["breathing_phase_deg"]), int(row["text"].split()[1])) for row in aimed]).T
