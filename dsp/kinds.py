@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from breathsync.dsp.stages.signal_kind import SignalKind
 
 ECG, RESP, EEG, RR = "ecg", "resp", "eeg", "rr"
-BEATS = "beats"
+MORE_RESP, BEATS = "more_resp", "beats"
 
 
 class KindRegistry(Mapping[str, "SignalKind"]):
@@ -60,4 +60,6 @@ KINDS = KindRegistry(
     rr=("heart", "RR intervals, in place of an ECG"),
     pulse=("pulse", "The pulse wave (PPG), which gives the beats if there is no ECG"),
     pressure=("pulse", "Arterial pressure"),
+    spo2=("oxygen", "Oxygen saturation"),
+    more_resp=("breathing", "More belts and airflow, for apnoeas. By default those that are recorded with breathing"),
 )

@@ -46,7 +46,7 @@ class _Amplitude(TrailColumn):
 
     def bridged(self, known: Known, first: int, end: int) -> FloatArray:
         """An amplitude is mostly noise from one second to the next, so a line across a hole would be a false wave."""
-        samples, has_holes = with_holes(known.rows, self._column, known.stretches, first, end)
+        samples, has_holes = with_holes(known.rows, self.column, known.stretches, first, end)
         return levelled(samples) if has_holes else samples
 
 

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from breathsync.dsp.apnoea.event_finder import EventFinder
 from breathsync.dsp.blas import MapFunction
 from breathsync.dsp.breath_sensors import BELT
 from breathsync.dsp.breathing.breath_lane import BREATHING, BreathLane
@@ -75,6 +76,7 @@ class Pipeline:
         self.heart: BeatLane | None = None
         self.breathing: BreathLane | None = None
         self.cues, self.follower, self.corrector = Cues(settings), Follower(), Corrector()
+        self.event_finder = EventFinder(settings.kept_s)
         self.second = self.start_s = self._heard_s = self._woken_s = start_s
         self._cued: tuple[CuedBreath, ...] = ()
         self._reached_s = float(start_s)
@@ -102,6 +104,7 @@ class Pipeline:
                 rival.leads = rival is self.heart
             self.windowing.add(lane.heart_pairs if lane.leads else (), first=True)
         self.lanes.append(lane)
+        self.event_finder.add(lane)
         self.series = [series for other in self.lanes for series in (*other.series, *other.derived)]
         self.beat_kinds = [other.setup.kind for other in self.beat_lanes]
         self.sensor_series[kind.name] = [
@@ -218,6 +221,7 @@ class Pipeline:
         if self.breathing:
             self.breathing.finish(self._reached_s, findings)
         self._judge_cues(findings, final=True)
+        self.event_finder.finish(self.second, findings)
         if self.heart:
             self.heart.close_ledger(self._reached_s, findings)
         for series in self.series:
@@ -252,6 +256,7 @@ class Pipeline:
             cues_s=self.cues.onsets.rows[:, 0],
             cued=self._cued,
             bad_stretches={series.channel: series.stretches.all for series in self.series},
+            breathing_events=self.event_finder.view(),
             timings={series.channel: series.timing for series in self.series},
             clipped_s=breathing.clipped.rows[:, 0] if breathing else np.empty(0),
             traces={name: rows for lane in self.lanes for name, rows in lane.traces().items()},
@@ -280,9 +285,10 @@ class Pipeline:
                 series.judge(self.second, Fault.MARKED, min(self.second - span.start_s, _MARKED_LASTING_S))
         if self.breathing and self.second % _HEART_TOLD_EVERY_S == 0 and (heart := self.heart_rate()):
             self.breathing.hear_heart(heart[0])
+        self.cues.close_second(self.second)
+        self.event_finder.close_second(self.second, self.cues, findings)
         for series in self.series:
             findings.bad_stretches += series.stretches.close(self.second)
-        self.cues.close_second(self.second)
         self._judge_cues(findings, final=False)
         if self.cues.audible and not self.breathing_from_tone and (self.breathing is None or self.breathing_derived):
             self.windowing.follow(self.cues)

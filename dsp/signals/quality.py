@@ -31,7 +31,9 @@ class Fault(IntEnum):
     DAMPED = 13
     CLIPPED = 14
     FLAT = 15
-    MARKED = 16
+    NO_READING = 16
+    """An oximeter sends samples, but has no value to give."""
+    MARKED = 17
     """The user has marked it as bad."""
 
     @property

@@ -13,6 +13,8 @@ from breathsync.dsp.stages.findings import TONE
 from breathsync.dsp.stages.series import Known, Series, clear_spoilt
 from breathsync.dsp.trail import Trail, between
 
+_LONGEST_CUED_S = 120
+
 
 class Cues(Series):
     """The pacer's inhale cues. With no belt they stand in for breathing, as the wave of a perfect follower."""
@@ -43,6 +45,11 @@ class Cues(Series):
             return 0.0
         latest_s = self.breaths.between(start_s, end_s)[-1:, 1].tolist()
         return max([60 * count / (end_s - start_s), *(60 / length_s for length_s in latest_s if length_s)])
+
+    def longest_breath_s(self, start_s: float, end_s: float) -> float:
+        """Return the length of the longest breath that was asked for in this time; 0 if there was none."""
+        cues = self.onsets.between(start_s - _LONGEST_CUED_S, end_s).tolist() if self.begun_s < math.inf else ()
+        return max((1 / rate_hz for time_s, rate_hz in cues if time_s + 1 / rate_hz > start_s), default=0.0)
 
     def close_second(self, now_s: int) -> None:
         while self._waiting and self._waiting[0][0] < now_s:

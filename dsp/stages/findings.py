@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from breathsync.dsp.paced.following import CuedBreath
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.alert import AlertChange
+from breathsync.dsp.stages.breathing_event import BreathingEvent
 from breathsync.dsp.stages.fields import TEXT, Field, Output
 from breathsync.dsp.stages.measure import Measure, MeasureType, Result, ResultsByMeasure, flatten
 from breathsync.dsp.stages.stretches import BadStretch
@@ -130,11 +131,12 @@ class Findings:
     """Block after block, and within each, pair after pair."""
     epochs: list[Epoch] = field(default_factory=list)
     bad_stretches: list[BadStretch] = field(default_factory=list)
+    breathing_events: list[BreathingEvent] = field(default_factory=list)
     cued: list[CuedBreath] = field(default_factory=list)
     markers: list[Marker] = field(default_factory=list)
     alerts: list[AlertChange] = field(default_factory=list)
     rates: list[tuple[int, Mapping[str, float | Absent]]] = field(default_factory=list)
-    """Each whole second, with the rates of `heart` and `breathing` where there is such a signal."""
+    """Each whole second, with the rates of `heart` and `breathing` and the reading of `spo2`, if there are such."""
 
     @property
     def side_by_side(self) -> list[list[Windows]]:

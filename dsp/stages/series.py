@@ -160,15 +160,15 @@ class TrailColumn(Series):
 
     def __init__(self, channel: str, start_s: int, settings: AnalysisSettings, trail: Trail, column: int) -> None:
         super().__init__(channel, start_s, settings, trail)
-        self._column = column
+        self.column = column
 
     @property
     def rows(self) -> FloatArray:
         """Time and value."""
-        return self.trail.rows[:, 0 : self._column + 1 : self._column]
+        return self.trail.rows[:, 0 : self.column + 1 : self.column]
 
     def bridged(self, known: Known, first: int, end: int) -> FloatArray:
-        samples, has_holes = with_holes(known.rows, self._column, known.stretches, first, end)
+        samples, has_holes = with_holes(known.rows, self.column, known.stretches, first, end)
         if not has_holes:
             return samples
-        return bridged(with_holes(known.rows, self._column, known.stretches, first - CONTEXT, end)[0])[CONTEXT:]
+        return bridged(with_holes(known.rows, self.column, known.stretches, first - CONTEXT, end)[0])[CONTEXT:]

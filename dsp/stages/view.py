@@ -15,6 +15,7 @@ from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.beat_ledger import BeatAccount
+from breathsync.dsp.stages.breathing_event import EventView
 from breathsync.dsp.stages.findings import DERIVED, MEASURED, TONE, Window
 from breathsync.dsp.stages.measure import MeasureType
 from breathsync.dsp.stages.stretches import BadStretch
@@ -97,6 +98,7 @@ class PipelineView:
     cues_s: FloatArray = field(default_factory=_no_times)
     cued: tuple[CuedBreath, ...] = ()
     bad_stretches: Mapping[str, tuple[BadStretch, ...]] = field(default_factory=dict)
+    breathing_events: EventView = field(default_factory=EventView)
     timings: Mapping[str, Timing] = field(default_factory=dict)
     clipped_s: FloatArray = field(default_factory=_no_times)
     """The ends of the seconds in which the breathing signal is clipped, so that its depth is not known."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from breathsync.dsp.breathing.breath_lane import LONGEST_DROP_S
 from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.heart.beat_lane import BeatLane
-from breathsync.dsp.kinds import KINDS, RESP
+from breathsync.dsp.kinds import KINDS, MORE_RESP, RESP
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.stages.absence import Absent, Reason
 from breathsync.dsp.stages.alert import NO_BREATH, NO_HEARTBEAT, PHYSIOLOGICAL, TECHNICAL, Alert, Priority
@@ -25,7 +25,9 @@ _FAST_PACING = 0.75  # Of the high limit.
 _STILL_S = 10
 _SLOWEST_BREATH_S = 35
 _TRUSTED_S = 15
+_OXYGEN_HYSTERESIS, _OXYGEN_PATIENCE_S = 1, 30
 _AFTER_REST_S = 20  # Until then, ripples may be among the last five breaths.
+_NO_SIGNAL = Fault.FLAT, Fault.NO_READING
 _TOO_FEW, _ONLY_GAPS, _HOLDS = Absent(Reason.TOO_FEW_BREATHS), {Fault.GAP}, attrgetter("holds")
 
 
@@ -37,6 +39,14 @@ class Feed(NamedTuple):
 
 
 _NOTHING = Alert("stream_lost", "", TECHNICAL, Priority.MEDIUM, "No signal has come. Start the device's app.")
+
+_NO_AIRFLOW = Alert(
+    "poor_signal",
+    MORE_RESP,
+    TECHNICAL,
+    Priority.MEDIUM,
+    "The airflow has shown nothing for two minutes, while a belt moves. Check the person, and the sensor.",
+)
 
 
 # Most seconds are like the last, so the functions that word their conditions remember them.
@@ -89,6 +99,11 @@ def _beyond(name: str, role: str, priority: Priority, limit: float, sign: int) -
     return _of_the_person(f"{name}_rate_{side}", role, priority, f"{name.capitalize()} rate {word} {limit:g} a minute.")
 
 
+@cache
+def _low_oxygen(role: str, limit: float) -> Alert:
+    return _of_the_person(f"{role}_low", role, Priority.HIGH, f"Oxygen below {limit:g}%.")
+
+
 class Rules:
     """Watches a pipeline. For each second it adds the rates, and any changes of alerts, to the findings."""
 
@@ -117,6 +132,11 @@ class Rules:
         if pipeline.breathing:
             rates["breathing"] = pipeline.breathing.rate_per_min(pipeline.second)
         conditions, usable = self._sensors(pipeline, heart)
+        if oxygen := pipeline.event_finder.oxygen:
+            rates[oxygen.setup.kind] = oxygen.reading
+            if limit := self.limits.spo2_low_percent:
+                alert = _low_oxygen(oxygen.setup.kind, limit)
+                conditions.append(self._limit(alert, oxygen.reading, limit, -1, _OXYGEN_HYSTERESIS, _OXYGEN_PATIENCE_S))
         for role in feeds:
             if role == heart:
                 judged = pipeline.beat_kinds if _is_unknown(rates["heart"]) else (source,)
@@ -133,10 +153,11 @@ class Rules:
         conditions = [] if self._expected is None else [Condition(_NOTHING, not (feeds or expected), _FINDING_S)]
         # The heart's own kind comes before those that stand by, so by their turn it is known whether they are needed.
         for role in self._roles:
-            if role in feeds or role in expected:
+            # A further breathing sensor that nobody named may well be an empty socket.
+            if role in expected or (role in feeds and role != MORE_RESP):
                 faults = {series.fault for series in pipeline.sensor_series.get(role, ())}
                 gives_beats = role == heart or (role in feeds and KINDS[role].stands_by)
-                state = faults <= _ONLY_GAPS, Fault.FLAT in faults, gives_beats and not has_beats
+                state = faults <= _ONLY_GAPS, not faults.isdisjoint(_NO_SIGNAL), gives_beats and not has_beats
                 conditions += (own := _technical(role, feeds.get(role), *state, self.limits.technical_delay_s))
                 if not (Fault.MARKED in faults or any(map(_HOLDS, own))):
                     usable.add(role)
@@ -195,7 +216,11 @@ class Rules:
                 self._still_since_s = now_s - limits.no_breath_s - lane.lost_s(limits.no_breath_s)
             self._seen_still_s = now_s if still else self._seen_still_s
             text = f"No breath for {now_s - self._still_since_s} s." if still else ""
+            if not still and (stopped_s := pipeline.event_finder.flow_stopped_s or 0) >= limits.no_breath_s:
+                still, text = True, f"No airflow for {stopped_s} s."
             yield Condition(_of_the_person(NO_BREATH, RESP, Priority.HIGH, text), still, 1, limits.no_breathing_rate_s)
+        if len(swings := pipeline.event_finder.swings) > 1:
+            yield Condition(_NO_AIRFLOW, any(own.is_off for own in swings), 1)
         self._rested_s = now_s if resting else self._rested_s
         rippling = now_s < self._rested_s + _AFTER_REST_S and not lane.has_panted(now_s, _STILL_S)
         # A rate that the pacer asks for raises no alert. Fast breathing under a slow pacer still does.

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from breathsync.dsp.breath_sensors import BreathSensor
-from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP
+from breathsync.dsp.kinds import ECG, EEG, KINDS, MORE_RESP, RESP
 from breathsync.stream.core.errors import first_few, setting
 from breathsync.stream.core.events import Opened
 from breathsync.stream.core.wording import Harm, Wording, joined
@@ -56,7 +56,7 @@ def _choice(
         channel.label + (unclear if channel.label in settings.unclear_channels else ""): None
         for opened in streams
         for at, channel in enumerate(opened.header.channels)
-        if at not in opened.roles and guess_role(opened.header, at) == role
+        if opened.roles.get(at, MORE_RESP) == MORE_RESP and guess_role(opened.header, at) == role
     }
     taken = f'{"Breathing" if role == RESP else f"The {KINDS[role].noun}"} is taken from "{label}"'
     taken += f", as {sensor.title}" if sensor and role == RESP else ""

@@ -26,6 +26,7 @@ _COLUMNS = {
     "evidence_gamma mcr_direction direction_reason gain_from_resp gain_to_resp gain_p_value",
     "epochs": "pair start_s end_s cycles breaths p_corrected null",
     "quality": "channel start_s end_s reason",
+    "events": "start_s end_s kind effort lowest_percent fall_percent",
     "verdicts": "pair kind own_hz range_low_hz range_high_hz range_low_min_hz range_low_max_hz range_high_min_hz "
     "range_high_max_hz p_value mixing mixing_ratio power_ratio harmonic_following longest_epoch_s coherence "
     "coherence_p_corrected evidence own_min_hz own_max_hz quality quality_min quality_max for_pull for_sustained",

@@ -10,7 +10,7 @@ from breathsync.dsp.breathing import breath_tracker
 from breathsync.dsp.breathing.breath_clearness import is_airflow, is_breathing, is_slow
 from breathsync.dsp.clearness import is_ecg
 from breathsync.dsp.heart.ecg_clearness import ECG_HZ
-from breathsync.dsp.kinds import ECG, KINDS, RESP, RR
+from breathsync.dsp.kinds import ECG, KINDS, MORE_RESP, RESP, RR
 from breathsync.dsp.labels import BITALINO, has_word
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.resample import Resampler, on_grid
@@ -19,7 +19,7 @@ from breathsync.stream.formats.text.interval_lists import interval_unit_s
 from breathsync.stream.recording.placing import place
 from breathsync.stream.recording.recording import Recording
 from breathsync.stream.roles.breath_sensor import breath_sensor
-from breathsync.stream.roles.choice import as_meant, candidates
+from breathsync.stream.roles.choice import as_meant, candidates, more_breathing
 from breathsync.stream.roles.guess import may_be
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.settings.recorded import RecordedSettings
@@ -185,6 +185,15 @@ def _check_vague_ecg(recording: Recording, where: _Place) -> None:
             _give(recording, where, role)
 
 
+def _give_more_breathing(recording: Recording, selection: ChannelSelection) -> None:
+    numbers, streams = list(recording.streams), recording.streams.values()
+    headers, roles = [opened.header for opened in streams], [opened.roles for opened in streams]
+    for stream, index in more_breathing(headers, roles, selection, one_person=recording.one_person):
+        where = numbers[stream], index
+        if not (_is_a_reading(recording, where, RESP) or _is_constant(recording, where)):
+            _give(recording, where, MORE_RESP)
+
+
 def assign_checked_roles(recording: Recording, selection: ChannelSelection) -> None:
     """Assign roles by the labels, and then let the samples settle what the labels leave open."""
     chosen = recording.assign_roles(selection, by_labels_alone=False)
@@ -216,3 +225,5 @@ def assign_checked_roles(recording: Recording, selection: ChannelSelection) -> N
             recording.settings = recording.settings.updated(looks_like_airflow=True)
     for where in _holders(recording, ECG)[:1] if ECG in chosen else ():
         _check_vague_ecg(recording, where)
+    if RESP in chosen or MORE_RESP in chosen:
+        _give_more_breathing(recording, selection)

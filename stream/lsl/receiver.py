@@ -5,14 +5,14 @@ import math
 import threading
 from collections.abc import Callable, Iterable
 
-from breathsync.dsp.kinds import KINDS
+from breathsync.dsp.kinds import KINDS, MORE_RESP
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Closed, Event, Header, Notice, Opened, Roles
 from breathsync.stream.core.wording import Wording
 from breathsync.stream.lsl.discovery import StreamFinder
 from breathsync.stream.lsl.inlet import Inlet
 from breathsync.stream.lsl.library import is_incoming, pylsl
-from breathsync.stream.roles.choice import choose_roles, possible_roles, unmet, unrecognised
+from breathsync.stream.roles.choice import choose_roles, more_breathing, possible_roles, unmet, unrecognised
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.timing.clock import LONGEST_STEP_S
 
@@ -185,6 +185,8 @@ class Receiver:
         free = [role for role in KINDS if taken.isdisjoint(KINDS.rivals(role))]
         events: list[Event] = []
         chosen = choose_roles([inlet.header for inlet in inlets], self._selection, free=free, taken=taken)
+        for stream, index in more_breathing([inlet.header for inlet in inlets], chosen, self._selection):
+            chosen[stream] = {**chosen[stream], index: MORE_RESP}
         for inlet, roles in zip(inlets, chosen, strict=True):
             if roles:
                 self._owners[inlet.header.identity] = roles

@@ -148,6 +148,7 @@ class Tables(Sink):
             breaths=({"time_s": f"{time_s:.2f}"} for time_s in findings.onsets_s),
             epochs=map(rows.epoch_row, findings.epochs),
             quality=map(rows.quality_row, findings.bad_stretches),
+            events=(event._asdict() for event in findings.breathing_events),
             alerts=map(rows.alert_row, findings.alerts),
             following=map(paced_rows.cued_row, findings.cued),
         )

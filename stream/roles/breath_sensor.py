@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from breathsync.dsp.breath_sensors import AIRFLOW, BELT, SENSORS, BreathSensor, sensor_of
 from breathsync.dsp.direction.granger import Timing
-from breathsync.dsp.kinds import RESP
+from breathsync.dsp.kinds import MORE_RESP, RESP
 from breathsync.dsp.labels import has_word
 from breathsync.stream.core.errors import setting
 from breathsync.stream.core.events import Channel, Opened
@@ -29,9 +29,11 @@ def breath_sensor(channel: Channel, settings: RecordedSettings) -> BreathSensor:
 
 
 def other_sensors(opened: Opened) -> list[int]:
-    """Return the stream's breathing channels that have no role."""
+    """Return the stream's breathing channels, other than the chosen one."""
     columns = range(len(opened.header.channels))
-    return [at for at in columns if at not in opened.roles and guess_role(opened.header, at) == RESP]
+    return [
+        at for at in columns if opened.roles.get(at, MORE_RESP) == MORE_RESP and guess_role(opened.header, at) == RESP
+    ]
 
 
 def with_doubt(timing: Timing, sensor: BreathSensor) -> Timing:

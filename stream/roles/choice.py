@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 
 from breathsync.dsp.breath_sensors import CO2, SENSORS
-from breathsync.dsp.kinds import BEATS, ECG, EEG, KINDS, RESP, RR
+from breathsync.dsp.kinds import BEATS, ECG, EEG, KINDS, MORE_RESP, RESP, RR
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.events import Channel, Header, Roles
 from breathsync.stream.core.wording import Wording, joined
@@ -54,8 +54,8 @@ def matches(wanted: str, role: str | None, header: Header) -> list[int]:
     if found := find_channels(wanted, header):
         return found
     if _is_stream(wanted, header):
-        everything = range(len(header.channels))
-        return [index for index in everything if role and guess_role(header, index) == role] or list(everything)
+        everything, guessed = range(len(header.channels)), RESP if role == MORE_RESP else role
+        return [index for index in everything if role and guess_role(header, index) == guessed] or list(everything)
     for cut in (at for at, letter in enumerate(wanted) if letter == "/"):
         if _is_stream(wanted[:cut], header):
             return find_channels(wanted[cut + 1 :], header)
@@ -140,7 +140,7 @@ def _places(
 
 
 def unrecognised(what: str, headers: Sequence[Header]) -> str:
-    *most, last = map(setting, KINDS)
+    *most, last = (setting(name) for name in KINDS if name != MORE_RESP)
     problem = f"{what} is recognised as ECG, pulse, breathing or EEG: {describe(headers)}."
     return Wording("{} Name them with {} or {}.", problem, joined(", ", most), last)
 
@@ -207,6 +207,23 @@ def choose_roles(
     for header, roles in zip(headers, chosen, strict=True):
         reference_columns(header, roles, selection.reference)
     return list(chosen)
+
+
+def more_breathing(
+    headers: Sequence[Header], chosen: Sequence[Roles], selection: ChannelSelection, *, one_person: bool = False
+) -> list[_Place]:
+    """Return the breathing channels that are left over. Another stream's may be another person's."""
+    homes = [stream for stream, roles in enumerate(chosen) if RESP in roles.values()]
+    streams = (
+        () if selection.names(MORE_RESP) is not None or not homes else range(len(headers)) if one_person else homes
+    )
+    return [
+        (stream, index)
+        for stream in streams
+        for index in range(len(headers[stream].channels))
+        if index not in chosen[stream] and guess_role(headers[stream], index) == RESP
+        if not 0 < headers[stream].rate_hz < KINDS[RESP].lowest_rate_hz
+    ]
 
 
 def reference_columns(header: Header, roles: Roles, reference: str | None) -> list[int]:

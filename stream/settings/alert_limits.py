@@ -1,9 +1,11 @@
 """The config file's [alerts] table. docs/bed.md explains each key."""
 
-from typing import Annotated, Self
+from enum import StrEnum
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from breathsync.dsp.settings import Option
 from breathsync.stream.settings.settings_table import Table
 
 _Rate = Annotated[float, Field(ge=0, le=400)]
@@ -11,21 +13,41 @@ _Delay = Annotated[int, Field(ge=1, le=600)]
 _SHORTEST_PAUSE_S = 10
 
 
-class AlertLimits(Table):
-    """A limit of zero is off."""
+class Age(StrEnum):
+    """The sets of limits."""
 
+    adult = "adult"
+    child = "child"
+    newborn = "newborn"
+
+
+BY_AGE = "heart_low_bpm", "heart_high_bpm", "breathing_low_per_min", "breathing_high_per_min", "spo2_low_percent"
+_SETS: dict[str, tuple[int, ...]] = {Age.child: (60, 170, 10, 50, 90), Age.newborn: (90, 200, 15, 90, 88)}
+
+
+class AlertLimits(Table):
+    """A limit of zero is off. One that is not given is that of the set."""
+
+    limits: Annotated[Age, Option("Whose usual rates the alerts' limits suit.")] = Age.adult
     heart_low_bpm: _Rate = 40
     heart_high_bpm: _Rate = 130
     heart_hysteresis_bpm: _Rate = 5
     breathing_low_per_min: _Rate = 4
     breathing_high_per_min: _Rate = 32
     breathing_hysteresis_per_min: _Rate = 1
+    spo2_low_percent: Annotated[float, Field(ge=0, le=99)] = 90
     no_breath_s: Annotated[int, Field(ge=0, le=300)] = 20
     delay_s: _Delay = 10
     technical_delay_s: _Delay = 5
     no_heart_rate_s: _Delay = 15
     no_breathing_rate_s: _Delay = 60
     pause_s: _Delay = 120
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_set(cls, given: Any) -> Any:
+        numbers = _SETS.get(str(given.get("limits")), ()) if isinstance(given, dict) else ()
+        return dict(zip(BY_AGE, numbers, strict=True)) | given if numbers else given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

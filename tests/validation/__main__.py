@@ -7,6 +7,7 @@ import typer
 
 from validation import (
     alerts,
+    apnoeas,
     bands,
     beats,
     coupling,
@@ -90,6 +91,7 @@ _SECTIONS = {
     "delays": ("Late and lost samples", delays.measure),
     "survival": ("Killed and cut recordings", survival.measure),
     "memory": ("Long recordings", memory.measure),
+    "apnoeas": ("Apnoeas and hypopnoeas", apnoeas.measure),
     "alerts": ("Alerts", alerts.measure),
     "ward": ("The broker and the ward", ward.measure),
     "soak": ("A soak of faults", soak.measure),

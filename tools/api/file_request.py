@@ -8,12 +8,13 @@ from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.catalogue import given_protocol
 from breathsync.stream.recording.recording import Recording
 from breathsync.stream.recording.stretch import choose_stretch, end_s
+from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.settings.config import AnalysisTable
 from breathsync.stream.settings.file_settings import FileSettings
 from breathsync.stream.settings.wiring import Wiring
 from breathsync.tools.api.keywords import FilePath, check_keywords, check_positive, configured
 
-SETTINGS = (*Wiring.options(), *AnalysisTable.options(), *FileSettings.options())
+SETTINGS = (*Wiring.options(), *AnalysisTable.options(), *FileSettings.options(), *AlertLimits.options())
 """Besides a channel for each kind of signal."""
 
 
@@ -29,7 +30,7 @@ class FileRequest:
         self.until_s = end_s(self.file.from_s, self.file.to_s, duration_s)
         self.protocol = given_protocol(self.file.protocol, self.file.protocol_start_s)
         self._events = None if self.file.events is None else read_events(self.file.events, self.file.encoding)
-        self._has_config = bool(config)
+        self._has_limits = bool(config or settings.get("limits"))
 
     def open(self, source: object) -> Recording:
         """Open the recording, and give its channels their roles."""
@@ -48,7 +49,7 @@ class FileRequest:
 
             edited = WithEvents(edited, self._events)
         choose_stretch(edited, self.file.from_s, self.file.conditions)
-        if self._has_config:
+        if self._has_limits:
             edited.settings = edited.settings.updated(alerts=self.setup.alerts)
         if not self.protocol:
             return edited

@@ -19,6 +19,7 @@ def analyze(
     figures: options.Figures = None,
     phase: options.Phase = options.PhaseMethod.hilbert,
     control: options.Control = None,
+    limits: groups.Limits,
     reading: groups.Reading,
     duration: options.Duration = None,
     config: options.Config = None,
@@ -48,7 +49,7 @@ def analyze(
                 duration_s=duration,
                 config=config,
                 progress=stop_if_asked,
-                **signals | analysis | schedule | stretch | events | reading,
+                **signals | analysis | schedule | stretch | events | limits | reading,
             )
         except WrongResultError as error:
             raise InputError(str(error)) from None

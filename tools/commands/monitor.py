@@ -28,6 +28,7 @@ def monitor(
         float,
         typer.Option(metavar="S", callback=options.positive, help="How long to wait for the first stream."),
     ] = 20.0,
+    limits: groups.Limits,
     bed_options: groups.Bed,
     page: groups.Page,
     local: options.Local = False,
@@ -49,7 +50,7 @@ def monitor(
         stop_when_sure=stop_when_sure,
         lsl_out=lsl_out,
         part_minutes=part_minutes,
-        **signals | analysis | sound | triggers,
+        **signals | analysis | sound | triggers | limits,
     )
     chosen = find_protocol(setup.protocol)
     settings = RecordedSettings(protocol=protocol and chosen.name)

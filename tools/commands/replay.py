@@ -18,6 +18,7 @@ def replay(
     schedule: groups.Schedule,
     stretch: groups.Stretch,
     events: groups.Events,
+    limits: groups.Limits,
     reading: groups.Reading,
     config: options.Config = None,
     out: options.Out = None,
@@ -31,7 +32,7 @@ def replay(
     from breathsync.stream.recording.edits_file import EditsFile
     from breathsync.tools.api.file_request import FileRequest
 
-    request = FileRequest(config, duration, signals | analysis | schedule | stretch | events | reading)
+    request = FileRequest(config, duration, signals | analysis | schedule | stretch | events | limits | reading)
     recording = request.open(file)
     edits_file = EditsFile(recording, request.file.edits, may_be_new=not page.headless)
 

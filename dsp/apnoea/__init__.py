@@ -1,0 +1,1 @@
+"""Apnoeas and hypopnoeas, from airflow, belts and oxygen together."""
