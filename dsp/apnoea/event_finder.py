@@ -106,7 +106,8 @@ class EventFinder:
 
     def view(self) -> EventView:
         flows = sum(own.flow for own in self.swings)
-        return EventView(self._told, flows > 0, len(self.swings) > flows, self.oxygen is not None, self._scored_s)
+        sensors = flows > 0, len(self.swings) > flows, self.oxygen is not None
+        return EventView(self._told, *sensors, self._scored_s, self.oxygen.lowest if self.oxygen else math.inf)
 
     def close_second(self, now_s: int, cues: Cues, findings: Findings) -> None:
         reading = self.oxygen.reading if self.oxygen else None

@@ -31,6 +31,7 @@ class OxygenLane(Lane):
         self.series = [TrailColumn(setup.kind, setup.start_s, setup.settings, self._trail, 1)]
         self.reading: float | Absent = Absent(Reason.WARMING_UP)
         """In per cent."""
+        self.lowest = math.inf
         self._coming: deque[tuple[float, float, float]] = deque()
         self._held = (-math.inf, math.nan, 0.0)
         """A sample's time and value, and for how long it holds."""
@@ -65,8 +66,9 @@ class OxygenLane(Lane):
         series.judge(now_s, fault)
         self.reading = Absent(fault.text) if fault else round(min(value, 100.0), 1)
         self._trail.append(now_s - 1, math.nan if isinstance(self.reading, Absent) else self.reading)
-        if not fault:
-            findings.rows.append((self.setup.kind, (now_s - 1, self._trail.rows.item(-1))))
+        if not isinstance(self.reading, Absent):
+            self.lowest = min(self.lowest, self.reading)
+            findings.rows.append((self.setup.kind, (now_s - 1, self.reading)))
 
     def _doubted(self, now_s: int, value: float, holds_s: float) -> Fault:
         """After its probe has moved, an oximeter reads too low for a while."""

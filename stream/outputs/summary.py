@@ -141,6 +141,7 @@ def summarise(
     whole: WholeRecording,
     paced: PacedResults,
     tallies: Mapping[str, PairTally],
+    events: dict[str, Any] | None,
 ) -> dict[str, Any]:
     pipeline, labels, settings = analysis.pipeline, analysis.routing.labels, analysis.recorded
     heart = pipeline.heart.mean_rate_bpm if pipeline.heart else None
@@ -165,6 +166,7 @@ def summarise(
             **{role: own if KINDS[role].many else own[0] for role, own in labels.items()},
         },
         "not_sinus_s": round(whole.view.not_sinus_s, 1),
+        "breathing_events": events,
         "clipped_s": analysis.clipped_s,
         "beat_source": whole.view.beat_source or None,
         "beat_intervals": (account := whole.view.beat_account)
@@ -187,7 +189,7 @@ def summarise(
             for pair, tally in tallies.items()
         },
         "settings": {**settings.stored(), "analysis": asdict(pipeline.settings)},
-        "warnings": summary_notes(analysis, paced, polarity),
+        "warnings": summary_notes(analysis, paced, polarity, events),
         **({"measures": added} if added else {}),
     }
 

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from breathsync.dsp.breathing.breath_lane import BREATHING
 from breathsync.dsp.eeg.band_guards import Spectrum
 from breathsync.dsp.eeg_bands import band_of
-from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP
+from breathsync.dsp.kinds import ECG, EEG, KINDS, MORE_RESP, RESP
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.stages.findings import DERIVED_FROM_ECG, TONE_STANDS_IN
 from breathsync.dsp.whole.paced_results import PacedResults
@@ -17,6 +18,7 @@ from breathsync.stream.core.errors import setting
 from breathsync.stream.core.wording import Harm, Wording, at_time, harm_of, joined, lasting
 
 _SLIGHT_SHARE, _MUCH_SHARE = 0.1, 0.25
+_SLIGHT_EVENT_SHARE = 0.02
 _MOST_NAMED = 12
 _CLEAR_HEARTBEAT = 1.5
 _OF_THE_RHYTHM = {Fault.IRREGULAR.text, Fault.NOT_SINUS.text}
@@ -47,6 +49,8 @@ def _faults(analysis: Analysis) -> Iterator[str]:
     for series in sorted(lost_s, key=lambda series: -lost_s[series]):
         if series.channel in standing_by and set(series.stretches.seconds) <= _OF_THE_RHYTHM:
             continue  # The beats' own channel has told of those.
+        if series.channel in pipeline.faults.get(MORE_RESP, ()) and lost_s[series] < _MUCH_SHARE * analysis.analysed_s:
+            continue
         if series not in slight and (faults := faults_text(series.stretches.seconds)):
             yield Wording("{}: {}.", series.channel, faults)
         if series.channel in clipped_s:
@@ -141,10 +145,24 @@ def _of_stretch(analysis: Analysis, start_s: float) -> Iterator[str]:
         yield from edits.unused(pipeline.corrector.used, channels, analysis.recorded.from_s, analysis.time_s)
 
 
-def summary_notes(analysis: Analysis, paced: PacedResults, polarity: Polarity | None) -> list[str]:
+def _of_events(events: Mapping[str, Any] | None) -> Iterator[str]:
+    if events and events["apnoea_s"] + events["hypopnoea_s"] > _SLIGHT_EVENT_SHARE * events["scored_s"]:
+        apnoeas, hypopnoeas = (f"{events[key] / events['scored_s']:.0%}" for key in ("apnoea_s", "hypopnoea_s"))
+        also = f", and hypopnoeas {hypopnoeas}" if events["hypopnoea_s"] else ""
+        text = (
+            f"Apnoeas were {apnoeas} of the time{also}. Apnoeas are left out of γ, the direction and each breath's "
+            f"figures; the heart rate and HRV include them. {events['cannot_show']}"
+        )
+        yield Wording(text.strip(), harm=Harm.LOSES)
+
+
+def summary_notes(
+    analysis: Analysis, paced: PacedResults, polarity: Polarity | None, events: Mapping[str, Any] | None
+) -> list[str]:
     losses = *analysis.routing.losses(analysis.time_s, final=True), *_faults(analysis)
     notes = [
         *(Wording("{}", text, harm=Harm.LOSES) for text in (*losses, *analysis.notices.troubles.values())),
+        *_of_events(events),
         *analysis.markers.cue_log.notes,
         *(text for text in analysis.notices.warnings if text not in analysis.notices.troubles.values()),
         *_of_stretch(analysis, paced.whole.start_s),

@@ -25,6 +25,7 @@ from breathsync.stream.core.events import Event, Notice
 from breathsync.stream.files.folder import as_json, table_columns
 from breathsync.stream.outputs import paced_rows, rows
 from breathsync.stream.outputs.cells import csv_text
+from breathsync.stream.outputs.event_tally import EventTally
 from breathsync.stream.outputs.marker_table import MarkerTable, marker_lines, marker_summary, marker_test_rows
 from breathsync.stream.outputs.summary import PairTally, summarise
 from breathsync.stream.outputs.table_files import TableFiles
@@ -80,7 +81,7 @@ class Tables(Sink):
         self.folder, self._live = folder, live
         self._tallies: defaultdict[str, PairTally] = defaultdict(PairTally)
         self._alerts: Counter[str] = Counter()
-        self._files = TableFiles(None, ())
+        self._events, self._files = EventTally(), TableFiles(None, ())
         self._late_markers = 0
 
     def open(self, analysis: Analysis) -> None:
@@ -136,6 +137,7 @@ class Tables(Sink):
         if not any(vars(findings).values()):
             return
         self._alerts.update(alert.alert.kind for alert in findings.alerts if alert.state is Change.RAISED)
+        self._events.add(findings)
         if findings.blocks:
             self._files.add("windows", _window_text(findings, self.columns["windows"], self._tallies))
         for epoch in findings.epochs:
@@ -176,7 +178,8 @@ class Tables(Sink):
                 for pair, overall in gammas.items()
             ),
         )
-        summary = summarise(analysis, whole, paced, self._tallies) | {"alerts": dict(self._alerts)}
+        events = self._events.summary(snapshot.breathing_events)
+        summary = summarise(analysis, whole, paced, self._tallies, events) | {"alerts": dict(self._alerts)}
         summary |= marker_summary(markers)
         self._files.close(as_json(summary))
         summary["warnings"] = [*summary["warnings"], *self._files.notes]

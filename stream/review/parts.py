@@ -140,6 +140,7 @@ def part_of(
         outline=Findings(
             blocks=[block.part(slice(first, None, TREND_STEP_S)) for block, first in zip(blocks, trend_s, strict=True)],
             bad_stretches=[stretch for stretch in found.bad_stretches if not band_of(stretch.channel)],
+            breathing_events=found.breathing_events,
             markers=found.markers,
             alerts=found.alerts,
             rates=rates,
