@@ -57,8 +57,9 @@ class CausalGrid:
             self._origin_s = times_s.item(0)
         places, step = (times_s - self._origin_s) * self._grid_hz, self._grid_hz / rate_hz
         longest_hole = _LONGEST_HOLE_S * self._grid_hz
-        most = np.diff(places, prepend=self._state[_NEXT]).clip(0, longest_hole).sum() + 2 * len(places) * min(step, 1)
-        rows = np.empty((int(most) + 4, 3))
+        # Rounding adds up to two cells to a hole that is shortened.
+        most = np.diff(places, prepend=self._state[_NEXT]).clip(0, longest_hole + 2).sum()
+        rows = np.empty((int(most + 2 * len(places) * min(step, 1)) + 4, 3))
         rows = rows[: _fill_cells(places, np.array(values, dtype=float), step, longest_hole, self._state, rows)]
         middles_s = self._origin_s + (rows[:, 0] - max(1 - step, 0) / 2) / self._grid_hz
         return middles_s, rows[:, 1].copy(), rows[:, 2].astype(np.int64)

@@ -9,6 +9,7 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from breathsync.dsp import phase_triggers, present_phase
+from breathsync.dsp.present import grid
 from breathsync.dsp.present.follower import PresentFollower
 from breathsync.dsp.present.plan import SKIPPED, TriggerPlan, parse_delays, parse_phases
 from breathsync.dsp.present.present_breathing import PresentBreathing
@@ -109,6 +110,12 @@ def test_any_chunking_gives_one_result(cuts):
 
     for pieces, whole in zip(followed(cuts), followed([]), strict=True):
         np.testing.assert_allclose(pieces, whole, atol=1e-6)
+
+
+def test_many_long_holes_in_one_block_fit_in_the_grids_rows(monkeypatch):
+    monkeypatch.setattr(grid, "_fill_cells", grid._fill_cells.py_func)  # Compiled code does not check its bounds.
+    times_s = 30.013 * np.arange(12)
+    assert np.isfinite(grid.CausalGrid(25).process(times_s, times_s, 2000.0)[1]).any()
 
 
 def test_a_live_follower_fires_when_phase_triggers_says():
