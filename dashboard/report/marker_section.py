@@ -62,11 +62,12 @@ def _plots(results: MarkerResults) -> Iterator[Plot]:
     circles = [test for test in tests if test.events and not test.value]
     values = [test for test in tests if test.value and test.size and (test.significant or test.phase == "breathing")]
     for test in (*circles[:_MOST_CIRCLES], *values[:_MOST_VALUES]):
-        phases_deg = getattr(results.phases, test.phase).phase_deg(results.times_s(test.kind))
+        cycles = getattr(results.phases, test.phase)
         if test.value:
-            own = np.array([marker.values.get(test.value, np.nan) for marker in results.kinds[test.kind]])
-            yield value_plot(test, phases_deg, own)
+            times_s, own = results.valued(test.kind, test.value)
+            yield value_plot(test, cycles.phase_deg(times_s), own)
         else:
+            phases_deg = cycles.phase_deg(results.times_s(test.kind))
             yield circle_plot(test, phases_deg[np.isfinite(phases_deg)])
 
 

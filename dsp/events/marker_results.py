@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import stats
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.events.phase_tests import LEAST_EVENTS, PhaseEffect, clustering, dependence
@@ -21,6 +22,7 @@ BY_DESIGN = "timed by the triggers"
 CANNOT_TELL = "cannot tell: with their own rhythm, they cluster however they are shifted"
 
 _BEFORE_TRIGGER_S, _AFTER_TRIGGER_S = 1, 2  # Where a trigger's stimulus and the answer to it lie.
+_TELLS_THE_WAIT = 0.8  # A rank correlation.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,12 +48,12 @@ class MarkerTest:
         return self.p_corrected is not None and self.p_corrected <= ALPHA
 
 
-def _measured_values(markers: Sequence[Marker]) -> Iterator[tuple[str, FloatArray]]:
+def _measured_values(markers: Sequence[Marker]) -> Iterator[str]:
     """Leave out aims, and what is constant or only rises, as codes and counters do."""
     for name in dict.fromkeys(name for marker in markers for name in marker.values):
         values = np.array([marker.values.get(name, np.nan) for marker in markers])
         if name not in (AIM, AIM_AFTER_BEAT) and (np.diff(values[np.isfinite(values)]) < 0).any():
-            yield name, values
+            yield name
 
 
 def _concluded(test: MarkerTest, effect: PhaseEffect | Absent, count: int) -> MarkerTest:
@@ -91,6 +93,19 @@ class MarkerResults:
     def times_s(self, kind: str) -> FloatArray:
         return np.array([marker.time_s for marker in self.kinds[kind]])
 
+    def valued(self, kind: str, name: str) -> tuple[FloatArray, FloatArray]:
+        """Return the times at which a value is set against phase, and the value at each.
+
+        A slow answer to a trigger falls at a later phase because it is slow. So a value that tells the wait since the
+        trigger, as a reaction time does, goes with the trigger's time.
+        """
+        times_s = self.times_s(kind)
+        values = np.array([marker.values.get(name, np.nan) for marker in self.kinds[kind]])
+        triggers_s = np.append(np.nan, self._triggers_s)[self._triggers_s.searchsorted(times_s, "right")]
+        pairs = np.array([values, times_s - triggers_s])[:, np.isfinite(values + triggers_s)]
+        varies = pairs.shape[1] >= LEAST_EVENTS and np.ptp(pairs, axis=1).all()
+        return triggers_s if varies and abs(stats.spearmanr(*pairs)[0]) > _TELLS_THE_WAIT else times_s, values
+
     @cached_property
     def tests(self) -> list[MarkerTest]:
         """They are corrected by Bonferroni's rule."""
@@ -108,6 +123,7 @@ class MarkerResults:
             known = np.isfinite(cycles.phase_deg(times_s))
             test = MarkerTest(kind=kind, phase=phase, value="", events=int(known.sum()))
             yield replace(test, reason=reason), clustering(cycles, times_s)
-            for name, values in _measured_values(self.kinds[kind]):
-                events = int(np.isfinite(values[known]).sum())
-                yield replace(test, value=name, events=events), dependence(cycles, times_s, values)
+            for name in _measured_values(self.kinds[kind]):
+                at_s, values = self.valued(kind, name)
+                events = int(np.isfinite(cycles.phase_deg(at_s) + values).sum())
+                yield replace(test, value=name, events=events), dependence(cycles, at_s, values)

@@ -144,6 +144,19 @@ def test_triggers_are_judged_and_are_no_finding(results):
     assert {test.reason for test in found.tests if test.events >= 10} == {BY_DESIGN}
 
 
+@pytest.mark.parametrize("slower_s", [0, 0.3])
+def test_a_reaction_time_goes_with_the_phase_of_its_trigger_and_not_with_the_one_that_it_causes(results, slower_s):
+    aims_deg = np.resize([0, 90] if slower_s else [90], 70)
+    waits_s = 0.2 + np.random.default_rng(5).gamma(2, 0.2, 70) + slower_s * (aims_deg == 0)
+    markers = []
+    for time_s, aim_deg, wait_s in zip(at_phase(aims_deg, np.arange(45, 115)), aims_deg, waits_s, strict=True):
+        markers += [Marker(time_s, "", "", 0, "trigger", {AIM: aim_deg})]
+        markers += [Marker(time_s + wait_s, "", "", 0, "answer", {"rt": wait_s})]
+    test = next(test for test in MarkerResults(results._outcome.snapshot, markers).tests if test.value)
+    assert test.significant == bool(slower_s)
+    assert not slower_s or apart_deg(test.phase_deg, 315) < 30
+
+
 def test_steady_markers_beside_steady_breathing_cannot_be_told():
     breathing = -np.cos(2 * np.pi * np.arange(4000) / 40)
     found = breathsync.analyze({"Resp": breathing}, 10, events=pd.DataFrame({"time": np.arange(21, 390, 4)}))
