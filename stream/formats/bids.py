@@ -23,7 +23,7 @@ from breathsync.stream.formats.in_memory import read_memory
 from breathsync.stream.formats.mne_files import EEGLAB
 from breathsync.stream.formats.text.table import Table, body, find_separator, peek, split
 from breathsync.stream.recording.recording import TrackRecording
-from breathsync.stream.recording.tracks import Spool, Track, delayed, marker_track
+from breathsync.stream.recording.tracks import Spool, Track, delayed, marker_track, untimed_events
 
 _SUFFIXES = ("_physio.tsv.gz", "_physio.tsv", "_eeg.edf", "_eeg.bdf", "_eeg.vhdr", "_eeg.set")
 _NO_VALUES = "onset", "duration", "trial_type", "value", "sample"  # In BIDS, `value` is a trigger's code.
@@ -95,8 +95,8 @@ def _events(path: Path, encoding: str | None) -> tuple[list[tuple[float, str, fl
             float(cell) if re.fullmatch(r"-?\d+(\.\d*)?([eE][-+]?\d\d?)?", cell := cells.get(key, "")) else None
             for key in ("onset", "duration")
         )
-        if onset_s is not None:
-            markers.append((onset_s, text, max(length_s or 0.0, 0.0)))
+        if any(cells.values()):
+            markers.append((np.nan if onset_s is None else onset_s, text, max(length_s or 0.0, 0.0)))
             columns.append({key: cell for key, cell in cells.items() if key not in _NO_VALUES})
     return markers, columns
 
@@ -157,6 +157,7 @@ def read_bids(path: Path, options: ReadOptions) -> TrackRecording:
     ]
     tracks += [delayed(track, -zero_s) for track in eeg]
     tracks.append(delayed(marker_track("events", events, columns), -zero_s))
+    notices += untimed_events("the table of events", events)
     recording = TrackRecording(path.name, tracks, notices=notices)
     recording.from_mne = *(own.from_mne if eeg else ()), partial(np.add, -zero_s)
     return recording

@@ -15,7 +15,7 @@ from breathsync.stream.formats.text.table import SEPARATORS, Table, is_data, pee
 from breathsync.stream.formats.text.times import TimeColumn
 from breathsync.stream.formats.text.vocabulary import names_time, seconds_in
 from breathsync.stream.recording.recording import explained
-from breathsync.stream.recording.tracks import Track, marker_track
+from breathsync.stream.recording.tracks import Track, marker_track, untimed_events
 
 _KINDS = "trial_type", "kind", "condition", "type", "event", "event_type", "marker", "label", "text", "description"
 _NO_VALUES = "sample", "breathing_phase_deg", "cardiac_phase_deg"
@@ -52,7 +52,7 @@ def _lines(source: Any, encoding: str | None) -> Iterator[Line]:
     return sheet_lines(source)[0]() if source.suffix.lower() in SPREADSHEET.suffixes else read_lines(source, encoding)
 
 
-def _track(name: str, lines: Iterator[Line]) -> Track:
+def _track(name: str, lines: Iterator[Line]) -> tuple[Track, list[str]]:
     head, lines = peek(lines)
     first, labels, separator = _heading(name, head)
     rows = []
@@ -81,11 +81,11 @@ def _track(name: str, lines: Iterator[Line]) -> Track:
     track = marker_track(table.stem, [marker[:3] for marker in markers], [marker[3] for marker in markers])
     if track.last_s is None:
         raise InputError(f'{name} has no time in its column "{labels[time_at]}". It needs a row for each event.')
-    return track
+    return track, untimed_events(name, markers)
 
 
-def read_events(source: Any, encoding: str | None = None) -> Track:
-    """Read a text table, a spreadsheet or a DataFrame. Its times are from the recording's start."""
+def read_events(source: Any, encoding: str | None = None) -> tuple[Track, list[str]]:
+    """Read a text table, a spreadsheet or a DataFrame, and return any notices too. Its times are from the recording's start."""
     if hasattr(source, "to_csv"):
         return _track("events", _lines(source, encoding))
     if not (path := Path(source if isinstance(source, Path) else str(source))).is_file():

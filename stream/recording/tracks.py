@@ -68,6 +68,12 @@ def marker_track(
     return held_track(header, np.array([marker[0] for marker, _ in kept], dtype=float), cells[:, : len(channels)])
 
 
+def untimed_events(table: str, markers: Iterable[Sequence[Any]]) -> list[str]:
+    """Return a notice if some of a table's markers have no time, so that `marker_track` leaves them out."""
+    count = sum(not np.isfinite(marker[0]) for marker in markers)
+    return [f"Rows of {table} that have no onset are left out: {count}."] if count else []
+
+
 def interval_track(name: str, label: str, ends_s: NDArray[np.float64], intervals_s: NDArray[np.float64]) -> Track:
     header = Header(name=plain(name), kind="RR", rate_hz=0, channels=(Channel(plain(label), "RR", "s"),))
     return held_track(header, ends_s, intervals_s[:, None])

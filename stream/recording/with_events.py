@@ -1,6 +1,6 @@
 """A recording with the events of a table added to it, as markers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from breathsync.stream.recording.tracks import Track
 class WithEvents(Recording):
     """`recording`, whose roles have been assigned, with a track of markers whose times count from its start."""
 
-    def __init__(self, recording: Recording, track: Track) -> None:
+    def __init__(self, recording: Recording, track: Track, notices: Sequence[str]) -> None:
         self.name, self.duration_s, self.origin = recording.name, recording.duration_s, recording.origin
         self.path, self.edits, self.settings = recording.path, recording.edits, recording.settings
         ((times_s, cells),) = track.blocks()
@@ -23,7 +23,9 @@ class WithEvents(Recording):
         cure = "Their times should be seconds from its start; for milliseconds, name the column `onset (ms)`."
         if not inside.any():
             raise InputError(f"The table's events run from {times_s[0]:g} to {times_s[-1]:g} s, {where}. {cure}")
-        self._notices = [] if inside.all() else [f"{(~inside).sum()} of the table's events lie {where}. {cure}"]
+        self._notices = [*notices]
+        if not inside.all():
+            self._notices.append(f"{(~inside).sum()} of the table's events lie {where}. {cure}")
         self._recording, self._stamps, self._cells = recording, times_s[inside] + clock_origin(recording), cells[inside]
         self._opened = Opened(next(n for n in range(10**6, 2**31) if n not in recording.streams), track.header)
         self.streams = {**recording.streams, self._opened.stream: self._opened}

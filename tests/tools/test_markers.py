@@ -189,7 +189,7 @@ def test_uneven_breaths_and_drifting_values_make_no_findings():
 )
 def test_a_table_of_events_is_read_as_people_save_it(tmp_path, text):
     (path := tmp_path / "task.csv").write_text(text, encoding="utf-8")
-    ((times_s, cells),) = (track := read_events(path)).blocks()
+    ((times_s, cells),) = (track := read_events(path)[0]).blocks()
     assert (times_s.tolist(), cells[:, 0].tolist()) == ([1.5, 3], ["go", "7"])
     assert marker_values(Opened(1, track.header), cells) == [{"rt": 0.25}, {}]
 
@@ -200,11 +200,18 @@ def test_a_table_that_does_not_fit_is_refused(table, cause):
         breathsync.analyze(signals(30), RATE_HZ, events=pd.DataFrame(table))
 
 
+def test_rows_with_no_onset_are_told_of():
+    found = breathsync.analyze(signals(30), RATE_HZ, events=pd.DataFrame({"onset": [3, None, None], "rt": [1, 2, 3]}))
+    assert "Rows of events that have no onset are left out: 2." in found.summary["warnings"]
+
+
 def test_the_values_of_bids_events_are_tested(tmp_path):
     pd.DataFrame(signals(500)).to_csv(path := tmp_path / "sub-1_physio.tsv", sep="\t", header=False, index=False)
     path.with_suffix(".json").write_text(f'{{"SamplingFrequency": {RATE_HZ}, "Columns": ["respiratory", "cardiac"]}}')
-    events().to_csv(tmp_path / "sub-1_events.tsv", sep="\t", na_rep="n/a", index=False)
+    table = pd.concat([events(), pd.DataFrame({"trial_type": ["lost"]})])
+    table.to_csv(tmp_path / "sub-1_events.tsv", sep="\t", na_rep="n/a", index=False)
     found = breathsync.analyze(path)
+    assert "Rows of the table of events that have no onset are left out: 1." in found.summary["warnings"]
     assert next(test["p_corrected"] for test in found.summary["marker_tests"] if test["value"] == "rt") < 0.01
     assert {row["text"] for row in csv.DictReader(io.StringIO(found._sink.text("markers")))} == {"press", "probe"}
 

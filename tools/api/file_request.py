@@ -47,7 +47,7 @@ class FileRequest:
         if self._events:
             from breathsync.stream.recording.with_events import WithEvents
 
-            edited = WithEvents(edited, self._events)
+            edited = WithEvents(edited, *self._events)
         choose_stretch(edited, self.file.from_s, self.file.conditions)
         if self._has_limits:
             edited.settings = edited.settings.updated(alerts=self.setup.alerts)
