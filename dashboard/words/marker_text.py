@@ -1,11 +1,11 @@
 """What the markers' tests found, and where the triggers fell."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from breathsync.dashboard.words.finding import ALPHA, Finding
-from breathsync.dashboard.words.number_text import counted, named, p_text
+from breathsync.dashboard.words.number_text import clock, counted, named, p_text
 from breathsync.dsp.events.marker_results import CANNOT_TELL, MarkerResults
 from breathsync.dsp.events.trigger_accuracy import NEAR_DEG, TriggerAccuracy
 
@@ -59,10 +59,13 @@ def _trigger_finding(triggers: TriggerAccuracy) -> Finding:
 
 def marker_findings(results: MarkerResults, most: int = _MOST_NAMED) -> Iterator[Finding]:
     """Yield that of the tests and that of the triggers, each if there is one."""
-    if found := marker_finding([*map(asdict, results.tests)], most):
-        yield found
-    if results.triggers.kinds or results.triggers.skipped:
-        yield _trigger_finding(results.triggers)
+    of_triggers = _trigger_finding(results.triggers) if results.triggers.kinds or results.triggers.skipped else None
+    for found in filter(None, (marker_finding([*map(asdict, results.tests)], most), of_triggers)):
+        if results.from_s is None:
+            yield found
+        else:
+            span = f"This counts only those from {clock(results.from_s)} on; `breathsync analyze` counts all."
+            yield replace(found, text=f"{found.text} {span}".strip())
 
 
 def main_marker_finding(results: MarkerResults) -> list[Finding]:

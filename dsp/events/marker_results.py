@@ -70,10 +70,10 @@ class MarkerResults:
 
     def __init__(self, view: PipelineView, markers: Sequence[Marker]) -> None:
         self._view = view
-        kept = sorted(
-            (marker for marker in markers if marker.time_s >= view.second - view.settings.kept_s),
-            key=lambda marker: marker.time_s,
-        )
+        oldest_s = view.second - view.settings.kept_s
+        self.from_s = oldest_s if oldest_s > view.start_s else None
+        """Earlier markers are not counted. It is None if the view keeps the whole recording."""
+        kept = sorted((marker for marker in markers if marker.time_s >= oldest_s), key=lambda marker: marker.time_s)
         self.triggers = trigger_accuracy(view, kept)
         self._triggers_s = np.array([marker.time_s for marker in kept if is_trigger(marker)])
         by_kind = defaultdict(list)

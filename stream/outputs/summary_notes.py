@@ -136,7 +136,7 @@ def _of_eeg(analysis: Analysis, paced: PacedResults) -> Iterator[str]:
 def _of_stretch(analysis: Analysis, start_s: float) -> Iterator[str]:
     pipeline, edits = analysis.pipeline, analysis.edits
     if start_s > analysis.recorded.from_s + 1:
-        text = "The verdict and the report start at {}. `breathsync analyze` covers it all."
+        text = "The verdict, the markers' results and the report start at {}. `breathsync analyze` covers it all."
         yield Wording(text, at_time(start_s), harm=Harm.LOSES)
     yield from analysis.markers.conditions.notes(edits.conditions, start_s, analysis.time_s)
     if edits.made:

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import breathsync
+from breathsync.dashboard.words.marker_text import marker_findings
 from breathsync.dsp.events.marker_results import BY_DESIGN, CANNOT_TELL, MarkerResults
 from breathsync.dsp.events.phase_tests import clustering, dependence
 from breathsync.dsp.events.settled_phases import Cycles
@@ -114,6 +115,8 @@ def test_a_live_table_has_each_marker_at_once_and_ends_as_that_of_a_file(tmp_pat
     Replay(recording, [tables, Reader()], measures=whole._outcome.snapshot.measures).run()
     assert tables.outcome.snapshot.settings.kept_s == 620
     assert tables.text("markers") == whole._sink.text("markers")
+    assert "only those from 4:" in str(*marker_findings(tables.outcome.markers))
+    assert "only those" not in str(*marker_findings(whole._outcome.markers))
     rows = whole.tables["markers"]
     assert rows["breathing_phase_deg"].notna().mean() > 0.95
     assert (
