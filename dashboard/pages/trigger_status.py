@@ -1,7 +1,5 @@
 """The card that shows where the triggers really fell."""
 
-import re
-
 from breathsync.dashboard.pages.status_types import TriggerCard, TriggerCircle
 from breathsync.dashboard.words.number_text import clock
 from breathsync.dsp.events.trigger_accuracy import NEAR_DEG, TriggerAccuracy, TriggerKind, is_trigger
@@ -18,10 +16,9 @@ def _circle(kind: TriggerKind) -> TriggerCircle:
         lines += [f"median error {kind.median_error_deg:.0f}°", f"{kind.near_share:.0%} within {NEAR_DEG}°"]
     if kind.median_beat_error_s is not None:
         lines.append(f"delay's median error {1000 * kind.median_beat_error_s:.0f} ms")
-    aim = re.match(r"trigger ([\d.]+)", kind.name)  # `random` has no one aim.
     return {
         "name": kind.name,
-        "aim": float(aim[1]) / 360 if aim else None,
+        "aim": None if kind.aim_deg is None else kind.aim_deg / 360,
         "fell": (kind.phases_deg[-_MOST_DOTS:] / 360).round(3).tolist(),
         "lines": lines,
     }

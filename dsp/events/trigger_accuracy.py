@@ -29,6 +29,8 @@ class TriggerKind:
 
     name: str
     fired: int
+    aim_deg: float | None
+    """The phase of breathing that all of them aimed at, if there is one."""
     phases_deg: FloatArray
     errors_deg: FloatArray
     """From -180 to 180, and positive if late. Empty if no phase of breathing was aimed at."""
@@ -74,6 +76,7 @@ def _kind(name: str, triggers: list[Marker], phases: EventPhases) -> TriggerKind
     return TriggerKind(
         name=name,
         fired=len(triggers),
+        aim_deg=aims_deg.item(0) if np.ptp(aims_deg) == 0 else None,
         phases_deg=phases_deg[np.isfinite(phases_deg)],
         errors_deg=errors_deg[np.isfinite(errors_deg)],
         after_beat_s=(aims_s + errors_s)[np.isfinite(errors_s)],

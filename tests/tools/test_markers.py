@@ -142,6 +142,7 @@ def test_triggers_are_judged_and_are_no_finding(results):
     found = MarkerResults(results._outcome.snapshot, [*markers, Marker(9, "", "", 0, SKIPPED)])
     by_breath, by_beat = found.triggers.kinds
     assert (by_breath.fired, by_breath.near_share, found.triggers.skipped) == (30, 1, 1)
+    assert (by_breath.aim_deg, by_beat.aim_deg) == (90, None)
     assert by_breath.median_error_deg == pytest.approx(30, abs=8)
     assert by_beat.median_after_beat_s == pytest.approx(-0.03, abs=0.005)
     assert {test.reason for test in found.tests if test.events >= 10} == {BY_DESIGN}
