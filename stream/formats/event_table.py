@@ -85,7 +85,7 @@ def _track(name: str, lines: Iterator[Line]) -> tuple[Track, list[str]]:
 
 
 def read_events(source: Any, encoding: str | None = None) -> tuple[Track, list[str]]:
-    """Read a text table, a spreadsheet or a DataFrame, and return any notices too. Its times are from the recording's start."""
+    """Return the track and any notices of a text table, a spreadsheet or a DataFrame. Times count from the start."""
     if hasattr(source, "to_csv"):
         return _track("events", _lines(source, encoding))
     if not (path := Path(source if isinstance(source, Path) else str(source))).is_file():

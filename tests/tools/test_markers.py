@@ -150,7 +150,7 @@ def test_triggers_are_judged_and_are_no_finding(results):
 
 @pytest.mark.parametrize("slower_s", [0, 0.3])
 def test_a_reaction_time_goes_with_the_phase_of_its_trigger_and_not_with_the_one_that_it_causes(results, slower_s):
-    aims_deg = np.resize([0, 90] if slower_s else [90], 70)
+    aims_deg = np.random.default_rng(6).choice([0, 90] if slower_s else [90], 70)
     waits_s = 0.2 + np.random.default_rng(5).gamma(2, 0.2, 70) + slower_s * (aims_deg == 0)
     markers = []
     for time_s, aim_deg, wait_s in zip(at_phase(aims_deg, np.arange(45, 115)), aims_deg, waits_s, strict=True):
