@@ -31,10 +31,11 @@ from validation.sensors import once_in_each_beat
     [
         ("pulse", "PLETH,PPG_IR,BVP,Pulse,Pulse Waveform,finger pulse,SpO2 Pleth"),
         ("pressure", "ABP,ART,reBAP,Blood Pressure,Finger pressure"),
+        ("spo2", "SpO2,SaO2,SpO₂,O2 Sat,OSat"),
         ("resp", "CO2,CO₂,EtCO2,Capnogram,Nasal Pressure,Thermistor,PTAF"),
         (
             None,
-            "Trigger pulse,Pulse rate,SpO2,NIBP,ABP sys,CVP,BP mean,Cuff BP,Arterial O2,"
+            "Trigger pulse,Pulse rate,SpO2 status,NIBP,ABP sys,CVP,BP mean,Cuff BP,Arterial O2,"
             "Inductance plethysmography,tcCO2,FiCO2,CO,Artefact",
         ),
     ],

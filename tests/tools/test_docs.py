@@ -43,7 +43,7 @@ def test_the_guide_and_the_reference_name_the_options_that_exist():
     commands = typer.main.get_command(make_app()).commands.values()
     options = [option for command in commands for option in command.params if option.opts[0].startswith("--")]
     pages = [page for page in PAGES if page.name not in ("development.md", "test-data.md", "performance.md")]
-    named = {name for page in pages for name in re.findall(r"--[a-z][a-z-]*", page.read_text(encoding="utf-8"))}
+    named = {name for page in pages for name in re.findall(r"--[a-z][a-z0-9-]*", page.read_text(encoding="utf-8"))}
     known = {name for option in options for name in (*option.opts, *option.secondary_opts)}
     assert not named - known - _OTHER_PROGRAMS_OPTIONS - _PLUGINS_OPTIONS - {"--help"}
     assert not {option.opts[0] for option in options if not option.hidden} - named
