@@ -27,10 +27,10 @@ def marker_test_table(tests: Sequence[Test], *columns: str) -> list[list[str]]:
     ]
     rows = [
         [
-            subject_of(test),
+            subject_of(test).rstrip(","),
             *(str(test[column]) for column in ("phase", *columns)),
             shown(test["phase_deg"], ".0f"),
-            shown(test["size"], ".2g"),
+            shown(test["size"], ".0f" if (test["size"] or 0) >= 10 else ".2g"),
             test["reason"] or p_text(max(test["p_corrected"], 1e-4)).replace("0.0001", "≤ 0.0001"),
         ]
         for test in (tests[at] for at in sorted(limit))

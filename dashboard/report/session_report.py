@@ -82,7 +82,7 @@ class SessionReport:
                 [heart_cycle_plot(first)],
                 key=heart_cycle_key([*first]),
             )
-        if outcome.markers.kinds or outcome.markers.triggers.skipped:
+        if outcome.markers.kinds or outcome.markers.values or outcome.markers.triggers.skipped:
             makers["markers"] = partial(marker_section, outcome.markers)
         if band_section.shown_blocks(paced):
             makers["bands"] = lambda: Section(

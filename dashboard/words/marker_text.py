@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from breathsync.dashboard.words.finding import ALPHA, Finding
 from breathsync.dashboard.words.number_text import clock, counted, named, p_text
-from breathsync.dsp.events.marker_results import CANNOT_TELL, MarkerResults
+from breathsync.dsp.events.marker_results import ALL_KINDS, CANNOT_TELL, MarkerResults
 from breathsync.dsp.events.trigger_accuracy import NEAR_DEG, TriggerAccuracy
 
 Test = Mapping[str, Any]
@@ -15,6 +17,8 @@ _MOST_NAMED = 3
 
 
 def subject_of(test: Test) -> str:
+    if test["kind"] == ALL_KINDS:
+        return f"{test['value']}, over all kinds,"
     return f"{test['value']} of “{test['kind']}”" if test["value"] else f"“{test['kind']}”"
 
 
@@ -22,7 +26,8 @@ def _effect(test: Test) -> str:
     where = f"{test['phase_deg']:.0f}° of {'breathing' if test['phase'] == 'breathing' else 'the heartbeat'}"
     if test["phase"] == "breathing":
         where += f", in {'inhaling' if test['phase_deg'] < 180 else 'exhaling'}"
-    what = f"is highest (±{test['size']:.2g}) at" if test["value"] else "clusters at"
+    size = np.format_float_positional(test["size"], 2, fractional=False, trim="-")
+    what = f"is highest, at {size} above its mean, near" if test["value"] else "clusters at"
     whose = ", ".join(filter(None, (test.get("group"), test.get("condition"))))
     grounds = counted(test["subjects"], "subject") if "subjects" in test else counted(test["events"], "event")
     p_corrected = "< 0.0001" if test["p_corrected"] < 1e-4 else f"= {p_text(test['p_corrected'])}"
@@ -69,8 +74,8 @@ def marker_findings(results: MarkerResults, most: int = _MOST_NAMED) -> Iterator
 
 
 def main_marker_finding(results: MarkerResults) -> list[Finding]:
-    """Return at most one, for a first page: what was shown, or else the triggers."""
+    """Return at most one, for a first page: what was shown, or else the triggers, or else a value's test."""
     found = [*marker_findings(results, most=1)]
     if found and found[0].positive:
         return found[:1]
-    return found[-1:] if results.triggers.kinds or results.triggers.skipped else []
+    return found[-1:] if results.triggers.kinds or results.triggers.skipped or results.values else []

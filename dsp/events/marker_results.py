@@ -18,6 +18,7 @@ from breathsync.dsp.stages.findings import Marker
 from breathsync.dsp.stages.view import PipelineView
 
 ALPHA = 0.05
+ALL_KINDS = "all kinds"
 BY_DESIGN = "timed by the triggers"
 CANNOT_TELL = "cannot tell: with their own rhythm, they cluster however they are shifted"
 
@@ -85,6 +86,17 @@ class MarkerResults:
             if kind != SKIPPED and (len(own) >= LEAST_EVENTS or is_trigger(own[0]))
         }
         """Those with enough events for a test, and all triggers."""
+        self.values: dict[tuple[str, str], list[Marker]] = {}
+        """The markers that have each value, by their kind and its name."""
+        kinds_with = defaultdict(list)
+        for kind, own in sorted(by_kind.items()):
+            for name in _measured_values(own):
+                kinds_with[name].append(kind)
+                self.values |= {(kind, name): own} if kind in self.kinds else {}
+        # Where the kinds are the phases, as with "inhale" and "exhale", only all of them together can show an effect.
+        for name, kinds in kinds_with.items():
+            if len(kinds) > 1:
+                self.values[ALL_KINDS, name] = [marker for marker in kept if marker.kind in kinds]
 
     @cached_property
     def phases(self) -> EventPhases:
@@ -99,8 +111,7 @@ class MarkerResults:
         A slow answer to a trigger falls at a later phase because it is slow. So a value that tells the wait since the
         trigger, as a reaction time does, goes with the trigger's time.
         """
-        times_s = self.times_s(kind)
-        values = np.array([marker.values.get(name, np.nan) for marker in self.kinds[kind]])
+        times_s, values = np.array([(own.time_s, own.values.get(name, np.nan)) for own in self.values[kind, name]]).T
         triggers_s = np.append(np.nan, self._triggers_s)[self._triggers_s.searchsorted(times_s, "right")]
         pairs = np.array([values, times_s - triggers_s])[:, np.isfinite(values + triggers_s)]
         varies = pairs.shape[1] >= LEAST_EVENTS and np.ptp(pairs, axis=1).all()
@@ -109,21 +120,20 @@ class MarkerResults:
     @cached_property
     def tests(self) -> list[MarkerTest]:
         """They are corrected by Bonferroni's rule."""
-        made = [found for kind in self.kinds for found in self._tests_of(kind)]
+        made = [found for kind in dict.fromkeys([*self.kinds, ALL_KINDS]) for found in self._tests_of(kind)]
         count = sum(not (test.reason or isinstance(effect, Absent)) for test, effect in made)
         return [_concluded(test, effect, count) for test, effect in made]
 
     def _tests_of(self, kind: str) -> Iterator[tuple[MarkerTest, PhaseEffect | Absent]]:
-        times_s = self.times_s(kind)
-        first, end = self._triggers_s.searchsorted([times_s - _AFTER_TRIGGER_S, times_s + _BEFORE_TRIGGER_S])
-        reason = BY_DESIGN if np.mean(end > first) > 0.5 else ""
-        for phase, cycles in vars(self.phases).items():
-            if not len(cycles.edges_s):
-                continue
-            known = np.isfinite(cycles.phase_deg(times_s))
-            test = MarkerTest(kind=kind, phase=phase, value="", events=int(known.sum()))
-            yield replace(test, reason=reason), clustering(cycles, times_s)
-            for name in _measured_values(self.kinds[kind]):
+        names = [name for own, name in self.values if own == kind]
+        for phase, cycles in vars(self.phases).items() if names or kind in self.kinds else ():
+            if len(cycles.edges_s) and kind in self.kinds:
+                times_s = self.times_s(kind)
+                first, end = self._triggers_s.searchsorted([times_s - _AFTER_TRIGGER_S, times_s + _BEFORE_TRIGGER_S])
+                reason, events = BY_DESIGN if np.mean(end > first) > 0.5 else "", np.isfinite(cycles.phase_deg(times_s))
+                test = MarkerTest(kind=kind, phase=phase, value="", events=int(events.sum()), reason=reason)
+                yield test, clustering(cycles, times_s)
+            for name in names if len(cycles.edges_s) else ():
                 at_s, values = self.valued(kind, name)
-                events = int(np.isfinite(cycles.phase_deg(at_s) + values).sum())
-                yield replace(test, value=name, events=events), dependence(cycles, at_s, values)
+                count = int(np.isfinite(cycles.phase_deg(at_s) + values).sum())
+                yield MarkerTest(kind=kind, phase=phase, value=name, events=count), dependence(cycles, at_s, values)

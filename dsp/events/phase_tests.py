@@ -26,7 +26,7 @@ _TOO_FEW = "fewer than {} events have a phase"
 _BREAK_S, _BREAK_INTERVALS = 30, 5  # A wait that is longer than both ends a run of events.
 _SELF_CLUSTERING = 3  # Times the variance that independent events would give.
 _LEAST_SPREAD = 0.1  # Of the phasors' variance: phases within about ±20° have less.
-_CLIPPED_PERCENT = 2.5
+_FAR_OUT = 5  # Robust standard deviations.
 _AT_ONCE = 2**18
 
 
@@ -110,8 +110,11 @@ def dependence(cycles: Cycles, times_s: FloatArray, values: FloatArray) -> Phase
     if not np.ptp(values):
         return Absent("the value does not vary")
     sums = np.fft.ifft(np.fft.fft(phasors) * np.fft.fft(_without_drift(stats.rankdata(values))).conj())
-    edges = np.percentile(values, (_CLIPPED_PERCENT, 100 - _CLIPPED_PERCENT))
-    clipped = values.clip(*edges) if np.ptp(edges) else values
+    # A code for a miss, such as 9999, must not set the size.
+    spread = stats.median_abs_deviation(values, scale="normal")
+    is_usual = np.abs(values - np.median(values)) <= (_FAR_OUT * spread or np.inf)
     # Events at two opposite phases say nothing of the phases between, so that direction is left out of the fit.
-    fit = np.linalg.lstsq(np.column_stack((phasors.real, phasors.imag)), _without_drift(clipped), rcond=0.3)[0]
+    fit = np.linalg.lstsq(
+        np.column_stack((phasors.real, phasors.imag))[is_usual], _without_drift(values[is_usual]), rcond=0.3
+    )[0]
     return PhaseEffect(math.degrees(math.atan2(fit[1], fit[0])) % 360, math.hypot(*fit), _p_value(sums[0], sums))

@@ -1,6 +1,7 @@
 """When triggers are wanted, and the triggers themselves. It needs no numba, so that `--help` does not wait."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +33,14 @@ def parse_phases(given: Any) -> tuple[Aim, ...]:
 
 def parse_delays(given: Any) -> tuple[Aim, ...]:
     return _parse_aims(given, LONGEST_DELAY_S, f"seconds from 0 to {LONGEST_DELAY_S}, such as 0.25")
+
+
+def parsed(name: str, given: Any, parse: Callable[[Any], tuple[Aim, ...]]) -> tuple[Aim, ...]:
+    """Parse a function's argument, and name it in any error. None is no aim."""
+    try:
+        return () if given is None else parse(given)
+    except ValueError as error:
+        raise ValueError(f"{name} is {given!r:.40}, but {error}.") from None
 
 
 @dataclass(frozen=True, kw_only=True)

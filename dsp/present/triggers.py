@@ -5,12 +5,13 @@ import itertools
 import math
 import random
 from collections.abc import Iterator
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.present.plan import SKIPPED, Aim, Trigger, TriggerPlan, parse_phases
+from breathsync.dsp.present.plan import SKIPPED, Aim, Trigger, TriggerPlan, parse_phases, parsed
 from breathsync.dsp.present.present_breathing import STEP_S, PresentBreathing, checked_input
 from breathsync.dsp.present.present_heart import Beat
 
@@ -151,10 +152,7 @@ def phase_triggers(
     [29.0, 33.0, 37.0]
     """
     values, kind = checked_input(signal, rate_hz, sensor, lag_s)
-    try:
-        phases_deg = parse_phases(target_deg % 360 if isinstance(target_deg, int | float) else target_deg)
-    except ValueError as error:
-        raise ValueError(f"target_deg is {target_deg!r}, but {error}.") from None
+    phases_deg = parsed("target_deg", target_deg % 360 if isinstance(target_deg, Real) else target_deg, parse_phases)
     rule = TriggerRule(TriggerPlan(phases_deg=phases_deg, least_interval_s=least_interval_s, lead_s=lead_s, seed=0))
     outlooks = PresentBreathing(kind).process(np.arange(len(values)) / rate_hz, values, rate_hz)
     ticks_s, fired_s = np.arange(math.floor((len(values) - 1) / rate_hz / STEP_S + 1e-6) + 1) * STEP_S, []

@@ -33,6 +33,7 @@ _COLUMNS = {
     "blocks": "pair start_s end_s breathing_hz cycles breaths share reason",
     "markers": "time_s source text duration_s breathing_phase_deg cardiac_phase_deg",
     "marker_tests": "kind phase value events phase_deg size p_value p_corrected reason",
+    "marker_values": "time_s kind name number breathing_phase_deg cardiac_phase_deg",
     "alerts": "time_s state kind signal group priority text",
     "following": "time_s cued_per_min answer onsets lag_s rate_error_per_min",
     "lapses": f"start_s end_s {_TALLY}",

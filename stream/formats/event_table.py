@@ -81,7 +81,9 @@ def _track(name: str, lines: Iterator[Line]) -> tuple[Track, list[str]]:
     track = marker_track(table.stem, [marker[:3] for marker in markers], [marker[3] for marker in markers])
     if track.last_s is None:
         raise InputError(f'{name} has no time in its column "{labels[time_at]}". It needs a row for each event.')
-    return track, untimed_events(name, markers)
+    texts = [labels[at] for at in others if not any(labels[at] in marker[3] for marker in markers)]
+    notice = f"These columns of {name} hold no plain numbers, and are not tested: {', '.join(texts)}."
+    return track, untimed_events(name, markers) + ([notice] if texts else [])
 
 
 def read_events(source: Any, encoding: str | None = None) -> tuple[Track, list[str]]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from breathsync.dsp.engine.pipeline import Pipeline
-from breathsync.dsp.events.marker_results import MarkerResults
+from breathsync.dsp.events.marker_results import ALL_KINDS, MarkerResults
 from breathsync.dsp.events.settled_phases import FINAL_AFTER_S, event_phases
 from breathsync.dsp.stages.findings import Marker
 from breathsync.dsp.stages.view import PipelineView
@@ -80,6 +80,22 @@ def marker_test_rows(results: MarkerResults) -> Iterator[dict[str, object]]:
     for test in results.tests:
         cells = {name: f"{cell:.4g}" if isinstance(cell, float) else cell for name, cell in asdict(test).items()}
         yield cells | {"kind": text_cell(test.kind), "value": text_cell(test.value)}
+
+
+def marker_value_rows(results: MarkerResults) -> Iterator[dict[str, object]]:
+    """Yield each tested value with its phases, for the user's own statistics."""
+    for (kind, name), markers in results.values.items():
+        if kind != ALL_KINDS and (ALL_KINDS, name) in results.values:
+            continue
+        times_s, values = results.valued(kind, name)
+        phases = {f"{phase}_phase_deg": cycles.phase_deg(times_s) for phase, cycles in vars(results.phases).items()}
+        for at in np.flatnonzero(np.isfinite(values)).tolist():
+            row = {"time_s": number_cell(times_s[at], 3), "kind": text_cell(markers[at].kind), "name": text_cell(name)}
+            yield {
+                **row,
+                "number": f"{values[at]:.12g}",
+                **{key: number_cell(own[at], 1) for key, own in phases.items()},
+            }
 
 
 def marker_summary(results: MarkerResults) -> dict[str, Any]:

@@ -26,7 +26,13 @@ from breathsync.stream.files.folder import as_json, table_columns
 from breathsync.stream.outputs import paced_rows, rows
 from breathsync.stream.outputs.cells import csv_text
 from breathsync.stream.outputs.event_tally import EventTally
-from breathsync.stream.outputs.marker_table import MarkerTable, marker_lines, marker_summary, marker_test_rows
+from breathsync.stream.outputs.marker_table import (
+    MarkerTable,
+    marker_lines,
+    marker_summary,
+    marker_test_rows,
+    marker_value_rows,
+)
 from breathsync.stream.outputs.summary import PairTally, summarise
 from breathsync.stream.outputs.table_files import TableFiles
 
@@ -164,6 +170,7 @@ class Tables(Sink):
         self._files.add("markers", lines)
         self._add(
             marker_tests=marker_test_rows(markers),
+            marker_values=marker_value_rows(markers),
             verdicts=(rows.verdict_row(whole, pair) for pair in whole.pairs),
             blocks=(rows.block_row(whole, pair, block) for block in whole.blocks for pair in whole.pairs),
             lapses=map(paced_rows.lapse_row, paced.lapses),

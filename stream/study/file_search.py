@@ -18,7 +18,7 @@ from breathsync.stream.recording.edits_file import edits_path
 
 MARK = "study.json"
 _NOT_DATA = re.compile(
-    r"(?i)(readme|licen[cs]e|changes|notes?|sha\d+sums|participants|subjects|demographics)\b.*|.*_(events|channels|scans|sessions)\.[ct]sv"
+    r"(?i)(readme|licen[cs]e|changes|notes?|sha\d+sums|participants|subjects|demographics)\b.*|.*_(events|channels|scans|sessions)\.([ct]sv|xlsx)"
 )
 _NOT_RAW = ("derivatives", "sourcedata", "code", "stimuli")
 _BIDS_DATA = re.compile(r"(?i).*_(physio|eeg)\..*")
@@ -92,7 +92,7 @@ def search(root: Path, skipped: Collection[Path] = ()) -> Found:
     used = set()
     for path in recordings:
         with suppress(OSError):
-            used |= {file.absolute() for file in (*members(path), edits_path(path, None)) if file}
+            used |= {file.absolute() for file in (*members(path), edits_path(path, None), events_beside(path)) if file}
     return Found(
         recordings, {path: reason for path, reason in reasons.items() if reason and path.absolute() not in used}
     )
@@ -100,6 +100,12 @@ def search(root: Path, skipped: Collection[Path] = ()) -> Found:
 
 def members(path: Path) -> list[Path]:
     return sorted({path, *(found.find_members(path) if (found := format_of(path)) else ())})
+
+
+def events_beside(path: Path) -> Path | None:
+    """Return the table of events that is named after a recording. A BIDS run reads its own."""
+    tables = (path.with_name(f"{path.stem}_events{suffix}") for suffix in (".tsv", ".csv", ".xlsx"))
+    return next((table for table in tables if table.is_file()), None)
 
 
 def content_digest(path: Path) -> str:

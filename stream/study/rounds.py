@@ -13,7 +13,7 @@ from breathsync.stream.outputs.tables import Outcome
 from breathsync.stream.recording.edits_file import edits_path
 from breathsync.stream.study import worker
 from breathsync.stream.study.cluster import Cluster
-from breathsync.stream.study.file_search import content_digest, members, program_digest
+from breathsync.stream.study.file_search import content_digest, events_beside, members, program_digest
 from breathsync.stream.study.store import Store, fingerprint
 from breathsync.stream.study.subjects import Entry
 from breathsync.stream.study.worker import Digest, Failure, Job
@@ -47,6 +47,7 @@ def prepare(
     with progress("Reading the files") as report:
         for entry in entries:
             path, own = (root / entry.name).absolute(), {**options, **entry.options}
+            own |= {"events": str(events)} if (events := events_beside(path)) else {}
             job = Job(
                 path=str(path),
                 analyze=analyze,
@@ -55,11 +56,14 @@ def prepare(
                 content=content_digest(path),
                 program=program_digest(),
             )
-            edited = [content_digest(file) for file in [edits_path(path, own.get("edits"))] if file and file.exists()]
+            beside = edits_path(path, own.get("edits")), events
+            edited = [content_digest(file) for file in beside if file and file.exists()]
             key = fingerprint(job.content, own, duration_s, job.program, *added, *edited)
             cases.append(case := Case(entry, job, key))
             # A copy would count one person twice, whichever way up its belt is read. Other channels may be another's.
-            signals = fingerprint(job.content, {key: text for key, text in own.items() if key != "flip_belt"})
+            signals = fingerprint(
+                job.content, {key: text for key, text in own.items() if key not in ("flip_belt", "events")}
+            )
             alike.setdefault(signals, []).append(case)
             if len(entries) > 200:
                 report(len(cases), len(entries))

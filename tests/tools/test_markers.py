@@ -249,3 +249,31 @@ def test_a_group_shows_a_link_only_if_its_subjects_favour_one_phase():
     agreed, few, scattered = group_marker_tests(rows)
     assert agreed["p_corrected"] < 0.01 and apart_deg(agreed["phase_deg"], 300) < 20
     assert scattered["p_corrected"] > 0.5 and "fewer than" in few["reason"]
+
+
+def two_conditions():
+    breaths = np.r_[10:38, 45:190]
+    is_exhale = np.random.default_rng(2).random(len(breaths)) < 0.5
+    rts_ms = 400 + 60 * is_exhale + np.random.default_rng(3).normal(0, 30, len(breaths))
+    rts_ms[::12] = 9999
+    onsets_s, kinds = at_phase(90 + 180 * is_exhale, breaths), np.where(is_exhale, "exhale", "inhale")
+    return pd.DataFrame({"onset": onsets_s, "condition": kinds, "rt": rts_ms, "hand": "left"})
+
+
+def test_kinds_that_are_the_phases_are_tested_together_and_a_code_for_a_miss_sets_no_size():
+    results = breathsync.analyze(signals(800), rate_hz=RATE_HZ, events=(events := two_conditions()))
+    (test,) = results.tables["marker_tests"].query("kind == 'all kinds' and phase == 'breathing'").itertuples()
+    assert test.p_corrected < 0.001 and (test.phase_deg, test.size) == pytest.approx((270, 30), abs=8)
+    values = results.tables["marker_values"]
+    assert values["number"].tolist() == pytest.approx(events["rt"].tolist())
+    assert values.groupby("kind")["breathing_phase_deg"].median().tolist() == pytest.approx([270, 90], abs=10)
+    assert any("not tested: hand." in text for text in results.summary["warnings"])
+
+
+def test_a_study_takes_the_table_that_is_named_after_a_recording(programs, tmp_path):
+    (folder := tmp_path / "data").mkdir()
+    pd.DataFrame(signals(400)).to_csv(folder / "S01.csv", index=False)
+    two_conditions().to_csv(folder / "S01_events.csv", index=False)
+    programs.run("study", "data", "--rate", RATE_HZ, "--out", "out")
+    assert "all kinds" in pd.read_csv(tmp_path / "out/markers.csv")["kind"].tolist()
+    assert pd.read_csv(tmp_path / "out/passed_over.csv").empty

@@ -16,7 +16,7 @@ import numpy as np
 from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.models.subject import Subject
 from breathsync.dsp.present.follower import Present
-from breathsync.dsp.present.plan import Trigger
+from breathsync.dsp.present.plan import Trigger, TriggerPlan, parse_delays, parse_phases, parsed
 from breathsync.dsp.stages.measure import MeasureType
 from breathsync.stream.analysis.current import withdrawn
 from breathsync.stream.analysis.warm_up import warm_up
@@ -166,10 +166,13 @@ class Live:
         least_interval_s : The least time between two triggers.
         lead_s : Fire so much earlier, for a stimulus that takes this long to reach the person.
         """
-        given = (phase_deg, after_beat_s, least_interval_s, lead_s)
-        names = "trigger", "trigger_after_beat_s", "trigger_interval_s", "trigger_lead_s"
-        if not (plan := configured(None, **dict(zip(names, given, strict=True))).triggers.plan):
-            raise InputError("Give `phase_deg`, such as 90 for the middle of inhaling; or `after_beat_s`; or both.")
+        try:
+            aims = parsed("phase_deg", phase_deg, parse_phases), parsed("after_beat_s", after_beat_s, parse_delays)
+            plan = TriggerPlan(
+                phases_deg=aims[0], after_beat_s=aims[1], least_interval_s=least_interval_s, lead_s=lead_s
+            )
+        except ValueError as error:
+            raise InputError(str(error)) from None
         self._session.set_triggers(plan)
         self._updates.fresh_trigger()
 
