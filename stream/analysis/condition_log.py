@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
+from breathsync.dsp.apnoea.night_summary import joined_spans
 from breathsync.dsp.stages.findings import Marker
 from breathsync.dsp.whole.paced_results import WHOLE_BLOCK, PlayedBlock
 from breathsync.stream.core.events import is_bad, marker_names
@@ -15,17 +16,6 @@ CONDITION = "condition"
 _ENDS = "end", "stop"
 _MOST_LISTED = 4
 _Spans = tuple[tuple[float, float], ...]
-
-
-def _joined(spans_s: Sequence[tuple[float, float]]) -> _Spans:
-    """Spans that touch or overlap are one, as a sleep stage's epochs are."""
-    out: list[tuple[float, float]] = []
-    for start_s, end_s in sorted(spans_s):
-        if out and start_s <= out[-1][1] + 1e-3:
-            out[-1] = out[-1][0], max(end_s, out[-1][1])
-        else:
-            out.append((start_s, end_s))
-    return tuple(out)
 
 
 class ConditionLog:
@@ -77,7 +67,7 @@ class ConditionLog:
             if (key := marker.text.casefold()) in self._names or not self._names:
                 names.setdefault(key, marker.text)
                 spans_s.setdefault(key, []).append((marker.time_s, marker.time_s + marker.duration_s))
-        return {name: _joined(spans_s[key]) for key, name in names.items()}
+        return {name: joined_spans(spans_s[key]) for key, name in names.items()}
 
     def _is_end(self, text: str, condition: str) -> bool:
         if text == condition or is_bad(text):
