@@ -11,6 +11,7 @@ from breathsync.stream.core.events import Closed, Event, Header, Notice, Opened,
 from breathsync.stream.core.wording import Wording
 from breathsync.stream.lsl.discovery import StreamFinder
 from breathsync.stream.lsl.inlet import Inlet
+from breathsync.stream.lsl.known_devices import KnownDevices
 from breathsync.stream.lsl.library import is_incoming, pylsl
 from breathsync.stream.roles.choice import choose_roles, more_breathing, possible_roles, unmet, unrecognised
 from breathsync.stream.settings.channel_selection import ChannelSelection
@@ -20,13 +21,19 @@ _GATHER_S = 1.5  # Long enough for every running stream to be found, so that a r
 _REPLACEABLE_S = 2.0
 _MOST_NOTICES = 1000
 _GIVE_UP_S = 15.0
-_RECONSIDER_S = 15.0
+_RECONSIDER_S, _SORTED_EVERY_S = 15.0, 0.3
 
 
 class Receiver:
     """A stream gets a role only once it delivers, and a role stays with its device for the whole session."""
 
-    def __init__(self, selection: ChannelSelection, is_ours: Callable[[str], bool] = is_incoming) -> None:
+    def __init__(
+        self,
+        selection: ChannelSelection,
+        is_ours: Callable[[str], bool] = is_incoming,
+        devices: KnownDevices | None = None,
+    ) -> None:
+        """With `devices`, as at a bed, it reads only the streams that those allow."""
         self.started_at = 0.0
         """When the first signal arrived."""
         self._selection, self._is_ours = selection, is_ours
@@ -40,9 +47,8 @@ class Receiver:
         self._first_events: list[Event] = []
         self._ignored: list[str] = []
         self._reconsider_at, self._said = math.inf, set[Notice]()
-        self._finder = StreamFinder(
-            lambda header: header.is_markers or bool(possible_roles(header, selection)), is_ours
-        )
+        self._devices, self._allowed, self._sorted_at = devices, set[str](), -math.inf
+        self._finder = StreamFinder(self._is_wanted, is_ours)
 
     def connect(self, wait_s: float, cancelled: threading.Event) -> None:
         """Wait for the first signals, which wait in turn in their inlets. Refuse an ambiguous choice."""
@@ -68,6 +74,7 @@ class Receiver:
     def poll(self, now: float) -> list[Event]:
         events, self._first_events = self._first_events, []
         step_s, before, self._now = min(now - self._now, LONGEST_STEP_S), self._now, now
+        self._sort_out(now)
         events += self._admit(now) + self._reconsider(now)
         while not self._finder.refused.empty():
             events.append(Notice(self._finder.refused.get()))
@@ -97,6 +104,20 @@ class Receiver:
         self._open.clear()
         self._waiting.clear()
 
+    def _is_wanted(self, header: Header) -> bool:
+        if self._devices:
+            return header.uid in self._allowed
+        return header.is_markers or bool(possible_roles(header, self._selection))
+
+    def _sort_out(self, now: float) -> None:
+        """Connect to the streams that have become allowed. No other is subscribed to."""
+        if self._devices and now > self._sorted_at + _SORTED_EVERY_S:
+            before, self._sorted_at = self._allowed, now
+            self._allowed = self._devices.sort_out(self._finder.seen.values())
+            self._waiting = {uid: inlet for uid, inlet in self._waiting.items() if uid in self._allowed}
+            for uid in self._allowed - before:
+                self._finder.forget(uid)
+
     def _pull(self, stream: int, now: float) -> list[Event]:
         """Anybody on the network may send markers, so a fault in those must not disturb the signals."""
         inlet = self._open[stream]
@@ -121,7 +142,8 @@ class Receiver:
         seen = list(self._finder.seen.values())
         if missing := seen and unmet(seen, self._selection):
             return [] if self._owners else [Notice(missing)]
-        return [Notice(self._why_none(_RECONSIDER_S))] if seen and not (self._owners or self._said) else []
+        is_at_a_loss = not (self._owners or self._said or (self._devices and self._devices.offered))
+        return [Notice(self._why_none(_RECONSIDER_S))] if seen and is_at_a_loss else []
 
     def _is_news(self, notice: Notice) -> bool:
         known = notice in self._said
@@ -190,6 +212,8 @@ class Receiver:
         for inlet, roles in zip(inlets, chosen, strict=True):
             if roles:
                 self._owners[inlet.header.identity] = roles
+                if self._devices:
+                    self._devices.remember(inlet.header, roles.values())
                 events += self._start(inlet, roles)
             else:
                 titles = " and ".join(

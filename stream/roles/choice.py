@@ -78,6 +78,12 @@ def possible_roles(header: Header, selection: ChannelSelection) -> set[str]:
     return {role for role in KINDS if candidates(header, role, selection)}
 
 
+def is_named(header: Header, selection: ChannelSelection) -> bool:
+    """Say whether the selection names this stream itself, and not only a label that any stream may have."""
+    names = [name for role in KINDS for name in selection.names(role) or ()]
+    return any(_is_stream(name[:cut], header) for name in names for cut, at in enumerate(f"{name}/") if at == "/")
+
+
 def describe(headers: Sequence[Header]) -> str:
     """List the channels that the user can choose from."""
     parts = []
