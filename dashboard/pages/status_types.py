@@ -300,6 +300,23 @@ class AlertRow(TypedDict):
     """In a replay: from the recording's start."""
 
 
+class Offer(TypedDict):
+    """A stream that a bed could use."""
+
+    uid: str
+    text: str
+    question: str
+
+
+class Devices(TypedDict):
+    """A bed's own devices, and the other suitable streams."""
+
+    own: str
+    offers: list[Offer]
+    wanting: bool
+    """Whether one of those gives what the bed lacks."""
+
+
 class BedStatus(TypedDict):
     """All that the bedside page shows of the present."""
 

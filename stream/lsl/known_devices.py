@@ -21,6 +21,9 @@ from breathsync.stream.settings.channel_selection import ChannelSelection
 
 FILE_NAME, FORMAT_VERSION = "devices.json", 1
 _GRACE_S = 4  # For a bed that was started together with this one to show itself.
+_UNCHOSEN = (
+    "This bed does not know which streams are its own. Choose them on its page, or name them, as in --ecg Strap4."
+)
 
 
 class Device(BaseModel, frozen=True):
@@ -102,6 +105,8 @@ class KnownDevices:
                 for header in visible
                 if header.is_markers and (header.host in hosts or self._is_only_for_this_bed(header))
             ]
+        if offered and self._is_settled and not self.offered and not self.devices:
+            logging.getLogger("breathsync").warning(_UNCHOSEN)
         self.offered = tuple(sorted(offered, key=lambda header: (header.name, header.host))) if self._is_settled else ()
         return {header.uid for header in (*signals, *markers)} - {header.uid for header in offered}
 
@@ -112,6 +117,13 @@ class KnownDevices:
         """Return the devices that give what this stream would."""
         roles = _rivals(self.roles_of(header))
         return [device for device in self.devices if roles & device.roles and not device.is_source_of(header)]
+
+    def accept(self, uid: str) -> str:
+        """Take a stream that is offered, and return its name."""
+        if not (header := next((header for header in self.offered if header.uid == uid), None)):
+            raise InputError("That stream has gone. Start its app again.")
+        self.remember(header, self.roles_of(header))
+        return header.name
 
     def remember(self, header: Header, roles: Iterable[str]) -> None:
         """Take it as this bed's, in place of the devices that had these roles."""

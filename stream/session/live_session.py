@@ -28,6 +28,7 @@ from breathsync.stream.core.events import Closed, Event, Notice, Opened, Samples
 from breathsync.stream.core.supervision import failures, keep_up, report, reported
 from breathsync.stream.core.wording import Harm, Wording, at_time
 from breathsync.stream.files.folder import create_folder, moment
+from breathsync.stream.lsl.known_devices import KnownDevices
 from breathsync.stream.lsl.library import is_incoming, pylsl
 from breathsync.stream.lsl.receiver import Receiver
 from breathsync.stream.pacer.catalogue import find_protocol
@@ -70,12 +71,13 @@ class LiveSession:
         ends_with_protocol: bool = False,
         settings: RecordedSettings = NO_SETTINGS,
         unattended: bool = False,
+        devices: KnownDevices | None = None,
     ) -> None:
         """`settings` go into the recording. With a `rehearsal`, only its virtual subject's streams are read."""
         is_ours, head_start_s = (rehearsal.is_ours, rehearsal.head_start_s) if rehearsal else (is_incoming, 0.0)
         settings = settings.merged(rehearsal.settings) if rehearsal else settings
         self.path = folder / f"{name or moment()}.xdf"
-        self.receiver, self.biofeedback = Receiver(config.signals, is_ours), config.biofeedback
+        self.receiver, self.biofeedback = Receiver(config.signals, is_ours, devices), config.biofeedback
         self.pacer_control = PacerControl(find_protocol(config.protocol), config.sound, speaker=speaker)
         self.stopping = threading.Event()
         self._duration_s, self._head_start_s, self._ends_with_protocol = duration_s, head_start_s, ends_with_protocol

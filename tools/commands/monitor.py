@@ -36,6 +36,7 @@ def monitor(
     """Acquire from LSL, analyse, record, pace and serve the dashboard."""
     from breathsync.stream.config.config_file import load_config
     from breathsync.stream.files.folder import SESSIONS, choose_folder, next_run
+    from breathsync.stream.lsl.known_devices import KnownDevices
     from breathsync.stream.lsl.library import configure
     from breathsync.stream.outputs.lsl_outlets import Outlets
     from breathsync.stream.outputs.tables import Tables
@@ -67,6 +68,8 @@ def monitor(
         home = BedFolder(bed_options.name, out, setup.recording.keep_days) if bed_options and out else None
         tables = Tables(folder := home.folder if home else choose_folder(out, "monitor"), live=True)
         bed = bed_options.make("live", setup.alerts, home, paced=bool(protocol)) if bed_options else None
+        if bed and home:
+            bed.devices = KnownDevices(home.folder, setup.signals)
         live = LiveSession(
             setup,
             folder,
@@ -77,6 +80,7 @@ def monitor(
             duration_s=duration or math.inf,
             settings=settings,
             unattended=bool(bed),
+            devices=bed.devices if bed else None,
         )
         if protocol:
             live.pacer_control.start(sound["count_in_s"] or 0)

@@ -15,6 +15,7 @@ from breathsync.stream.analysis.snapshot import Answer, Command, Session, Snapsh
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Trouble
 from breathsync.stream.core.supervision import FAILED, failures, supervised
+from breathsync.stream.lsl.known_devices import KnownDevices
 from breathsync.stream.pacer.pacer_control import PageReport
 from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.ward.bed.alert_log import AlertLog
@@ -31,6 +32,9 @@ _BEHIND = "The analysis has fallen behind, so other alerts may be late. Recordin
 
 class Bed:
     """Give `alert_log` to a session as one of its sinks, and run that session within `attending`."""
+
+    devices: KnownDevices | None = None
+    """Those of a bed that reads the network."""
 
     def __init__(
         self,
@@ -62,6 +66,8 @@ class Bed:
                 self.alert_log.acknowledge(alerts)
             case {"pause_alerts": bool(paused)}:
                 self.alert_log.pause(paused)
+            case {"device": str(uid)} if self.devices:
+                self.log.info(f"The device {self.devices.accept(uid)} was chosen.")
             case {"pacer": _} if not self._paced:
                 raise InputError("This bed has no pacer. Start it with --protocol to have one.")
             case _:
