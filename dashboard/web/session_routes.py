@@ -15,6 +15,7 @@ from breathsync.dashboard.figures.protocol_plot import draw
 from breathsync.dashboard.pages.bed_status import SPANS_S, bed_status, bed_trends
 from breathsync.dashboard.pages.bed_text import GAMMA_KEY, bed_title
 from breathsync.dashboard.pages.control_names import naming_controls
+from breathsync.dashboard.pages.device_status import device_status
 from breathsync.dashboard.pages.review_signals import review_signals
 from breathsync.dashboard.pages.review_status import made_edit, position, review_overview
 from breathsync.dashboard.pages.setup_status import setup_status
@@ -158,7 +159,7 @@ def bed_routes(bed: Bed, access: Access, note_viewer: Callable[[], None]) -> lis
     def markup(_: Request) -> str:
         review, scripts = (review_markup(), REVIEW_SCRIPTS) if isinstance(bed.session, Review) else ("", ())
         values = {"name_of_bed": bed_title(bed.name), "spans": SPANS_S, "review": review, "gamma_key": GAMMA_KEY}
-        return page("bedside", *_BED_FILES, *scripts, **values)
+        return page("bedside", *_BED_FILES, "devices.js", *scripts, **values)
 
     def state(asked: Request) -> object:
         note_viewer()
@@ -169,4 +170,5 @@ def bed_routes(bed: Bed, access: Access, note_viewer: Callable[[], None]) -> lis
             raise RefusalError(400, f"A span is one of {', '.join(SPANS_S)}.")
         return bed_trends(bed, span_s)
 
-    return routed({"/(?:bedside/?)?": markup, "/bedside/state": state, "/bedside/trends": trends})
+    pages = {"/(?:bedside/?)?": markup, "/bedside/state": state, "/bedside/trends": trends}
+    return routed(pages | {"/bedside/devices": lambda _: device_status(bed)})

@@ -98,6 +98,12 @@ class PresentPhase:
     ----------
     phase : In radians, unwrapped: 0 at inhale onset and π at exhale onset, plus whole turns. NaN is no value.
     confidence : From 0 to 1, how well the alike moments agree on it. It is 0 where there is no value.
+
+    Examples
+    --------
+    >>> now = present_phase(np.zeros(3), 25)  # A flat line has no phase.
+    >>> now.phase.tolist(), now.confidence.tolist()
+    ([nan, nan, nan], [0.0, 0.0, 0.0])
     """
 
     phase: FloatArray
@@ -139,7 +145,7 @@ def present_phase(
     --------
     >>> time_s = np.arange(6000) / 100
     >>> now = present_phase(-np.cos(2 * np.pi * time_s / 4), 100)  # An inhale onset every 4 s.
-    >>> round(math.degrees(now.phase[5300]) % 360, -1), round(now.confidence.item(5300), 1)
+    >>> round(np.degrees(now.phase).item(5300) % 360, -1), round(now.confidence.item(5300), 1)
     (90.0, 1.0)
     """
     values, kind = checked_input(signal, rate_hz, sensor, lag_s)
