@@ -117,7 +117,7 @@ def plot_drawing(plot: Plot, title: str) -> Drawing:
         if axes.get_legend_handles_labels()[0]:
             axes.figure.legend(loc="outside lower center", ncols=3, columnspacing=1)
 
-    return Drawing(plot.name, ": ".join(filter(None, (title, plot.title))), draw)
+    return Drawing(plot.name, ": ".join(filter(None, (title, plot.title))), draw, plot.height)
 
 
 def map_drawing(drawn: ScalpMap) -> Drawing:

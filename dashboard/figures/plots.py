@@ -161,6 +161,8 @@ class Plot:
     title: str = ""
     square: bool = False
     """Whether a unit is as long on both axes, in a figure for a paper. On a page, the style sheet sees to that."""
+    height: float = 0.62
+    """As a share of the width, in a figure for a paper."""
 
     @property
     def spans(self) -> tuple[Span, Span]:

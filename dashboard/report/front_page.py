@@ -1,16 +1,16 @@
 """A session report's first page: whose recording it is, whether it can be trusted, and the few things that it shows."""
 
 from collections.abc import Mapping
-from contextlib import suppress
-from datetime import datetime
 
 from breathsync.dashboard.report import overview
 from breathsync.dashboard.words import finding_text as findings
 from breathsync.dashboard.words import sentences
+from breathsync.dashboard.words.night_text import length_text, night_facts
 from breathsync.dashboard.words.number_text import clock, counted, in_clock_time
-from breathsync.dashboard.words.summary_text import rates
-from breathsync.dsp.kinds import EEG
+from breathsync.dashboard.words.summary_text import is_night, rates
+from breathsync.dsp.kinds import EEG, RESP
 from breathsync.dsp.stages.alert import NO_BREATH, NO_HEARTBEAT
+from breathsync.dsp.stages.breathing_event import APNOEA
 from breathsync.stream.core.wording import Harm, harm_of
 from breathsync.stream.outputs.tables import Outcome
 from breathsync.stream.simulation.virtual_devices import SIMULATED
@@ -28,10 +28,9 @@ def _who(outcome: Outcome) -> str:
 
 
 def _when(outcome: Outcome) -> str:
-    length = f"it lasts {clock(outcome.summary['duration_s'])}"
-    with suppress(KeyError, TypeError, ValueError):
-        return f"{datetime.fromisoformat(outcome.summary['settings']['began']):%Y-%m-%d at %H:%M}; {length}"
-    return f"Not recorded; {length}"
+    began, written = outcome.night.began, length_text if is_night(outcome) else clock
+    start = f"{began:%Y-%m-%d at %H:%M}" if began else "Not recorded"
+    return f"{start}; it lasts {written(outcome.summary['duration_s'])}"
 
 
 def _protocol(outcome: Outcome) -> str:
@@ -61,8 +60,18 @@ def _poor_signals(outcome: Outcome, shares: Mapping[str, float]) -> list[str]:
     return parts
 
 
+def _usable_shares(outcome: Outcome) -> dict[str, float]:
+    """An apnoea has no breaths to measure, but it is a finding, and no fault of the signal."""
+    whole, shares = outcome.whole, overview.good_shares(outcome.whole)
+    if RESP in shares and is_night(outcome):
+        apnoeas = (event for event in outcome.night.found.events if event.kind == APNOEA)
+        still_s = sum(max(event.end_s - max(event.start_s, whole.start_s), 0) for event in apnoeas)
+        shares[RESP] = min(shares[RESP] + still_s / max(whole.view.second - whole.start_s, 1), 1)
+    return shares
+
+
 def _soundness(outcome: Outcome) -> str:
-    summary, view, shares = outcome.summary, outcome.whole.view, overview.good_shares(outcome.whole)
+    summary, view, shares = outcome.summary, outcome.whole.view, _usable_shares(outcome)
     if not shares:
         return "No signal could be judged."
     harms = [harm_of(text) for text in summary["warnings"]]
@@ -99,6 +108,15 @@ def facts(outcome: Outcome) -> list[tuple[str, str]]:
     rhythm = [*map(str, findings.not_sinus(view.not_sinus_s, view.second - view.start_s))]
     if losses := outcome.summary["alerts"].get(NO_HEARTBEAT):
         rhythm.insert(0, f"No heartbeat could be found in a live signal: {counted(losses, 'alert')}, in alerts.csv.")
+    if is_night(outcome):
+        night = outcome.night
+        return [
+            ("Who", _who(outcome)),
+            ("When", _when(outcome)),
+            *night_facts(night.summary, night.time_text),
+            *([("Heart rhythm", " ".join(rhythm))] if rhythm else []),
+            ("Can the data be trusted?", _trust(outcome)),
+        ]
     pauses = outcome.summary["alerts"].get(NO_BREATH, 0)
     stopped = f"{counted(pauses, 'long pause')}, in alerts.csv. A window or an epoch may run across one."
     return [

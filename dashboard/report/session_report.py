@@ -7,6 +7,7 @@ from functools import cache, partial
 from breathsync.dashboard.figures import pair_figures
 from breathsync.dashboard.figures.cycle_figures import MOST_LINES, heart_cycle_key, heart_cycle_plot
 from breathsync.dashboard.figures.field_figures import field_captions, field_plots
+from breathsync.dashboard.figures.night_plot import night_plots
 from breathsync.dashboard.figures.paced_figures import following_plots, resonance_plots
 from breathsync.dashboard.figures.paper import Drawing, map_drawing
 from breathsync.dashboard.figures.scalp import ScalpMap
@@ -16,14 +17,22 @@ from breathsync.dashboard.report import band_section, beat_section, front_page, 
 from breathsync.dashboard.report.chapters import chapter_section, chapters
 from breathsync.dashboard.report.marker_section import marker_section
 from breathsync.dashboard.report.methods import session_methods
+from breathsync.dashboard.report.night_section import alert_table, night_tables
 from breathsync.dashboard.report.rendering import Section, render_page
 from breathsync.dashboard.words import finding_text as findings
 from breathsync.dashboard.words import sentences
 from breathsync.dashboard.words.finding import Finding
+from breathsync.dashboard.words.night_text import NO_DIAGNOSIS, night_finding
 from breathsync.dashboard.words.number_text import clock, named
 from breathsync.dashboard.words.paced_text import block_names
 from breathsync.dashboard.words.sentences import KIND_WORDS
-from breathsync.dashboard.words.summary_text import all_findings, main_findings, resonance_leads, summary_lines
+from breathsync.dashboard.words.summary_text import (
+    all_findings,
+    is_night,
+    main_findings,
+    resonance_leads,
+    summary_lines,
+)
 from breathsync.dsp.kinds import EEG
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.stages.absence import Absent
@@ -33,7 +42,7 @@ from breathsync.dsp.whole.heart_and_brain import heart_and_brain
 from breathsync.stream.analysis.notes import operators_notes
 from breathsync.stream.outputs.tables import Outcome
 
-_HEART, _MAPS = "Heart and breathing: ", "scalp_maps"
+_HEART, _MAPS, _NIGHT = "Heart and breathing: ", "scalp_maps", "night"
 _LEAST_MAPPED, _MOST_BAND_PAIRS = 3, 3
 
 
@@ -61,6 +70,8 @@ class SessionReport:
         self._captions = field_captions(outcome.snapshot.measures)
         self._chapters = chapters(heart) if isinstance(heart, PairMeasures) else []
         paced, makers = outcome.paced, dict[str, Callable[[], Section]]()
+        if is_night(outcome) and (plots := night_plots(outcome.night)):
+            makers[_NIGHT] = partial(Section, "", [], plots)
         if beat_section.has_results(whole := outcome.whole):
             makers["signals"] = lambda: Section(
                 "The signals and their marks", beat_section.paragraphs(whole), beat_section.pictures(whole)
@@ -116,10 +127,10 @@ class SessionReport:
         if isinstance(heart, Absent):
             headlines.append(Finding(f"{_HEART}no synchrogram, surrogate test or twin test.", heart.reason))
         sections = []
-        for done, make in enumerate(self._sections.values()):
+        for done, (name, make) in enumerate(self._sections.items()):
             if progress:
                 progress(done, len(self._sections))
-            sections.append(make())
+            sections += [] if name == _NIGHT else [make()]
         notes, folded = front_page.notes(outcome)
         picture, main_map = self._picture()
         return render_page(
@@ -132,6 +143,11 @@ class SessionReport:
             warnings=notes,
             folded=folded,
             findings=main_findings(outcome),
+            is_night=is_night(outcome),
+            night_finding=night_finding(outcome.night.summary),
+            no_diagnosis=NO_DIAGNOSIS,
+            night_tables=night_tables(outcome.night) if is_night(outcome) else [],
+            alerts=alert_table(outcome.night, by_the_clock=is_night(outcome)),
             picture=picture,
             main_map=main_map,
             headlines=headlines,
@@ -163,6 +179,8 @@ class SessionReport:
     def _picture(self) -> tuple[Section | None, ScalpMap | None]:
         """Return the one plot, or the one map, that best shows the main finding."""
         whole, paced = self._outcome.whole, self._outcome.paced
+        if _NIGHT in self._sections:
+            return self._sections[_NIGHT](), None
         if resonance_leads(self._outcome) and paced.swings:
             return Section("", [], resonance_plots(paced)[:1]), None
         decided = [pair for pair in whole.pairs if whole.varied and whole.verdict(pair).kind != UNDECIDED]

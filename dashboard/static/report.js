@@ -36,12 +36,14 @@ function element(name, attributes, ...children) {
   return node
 }
 
+const heightOf = (figure) => figure.matches(".scalp, .night") ? COLUMN_PX : 230
+
 // The plot is drawn once more, out of sight, as SVG and at a column's width.
 async function redrawn(figure) {
   const group = figure.closest(".plots"), {plots: changes, columns} = JSON.parse(group.querySelector("script").textContent)
   const place = document.body.appendChild(document.createElement("div"))
   place.style.cssText = "position: fixed; left: -9999px"
-  const saved = {output_backend: "svg", sizing_mode: "fixed", width: COLUMN_PX, height: 230, min_border_right: 24}
+  const saved = {output_backend: "svg", sizing_mode: "fixed", width: COLUMN_PX, height: heightOf(figure), min_border_right: 24}
   const views = await plots.show(place, changes[[...group.children].indexOf(figure)], columns, saved)
   while (!place.plot.document.is_idle) await new Promise((resume) => setTimeout(resume, 20))
   const svg = views.get_one(place.plot).export("svg").ctx.get_svg()
@@ -71,7 +73,7 @@ function captionLines(figure) {
 
 async function save(figure) {
   const drawing = figure.matches(".scalp") ? figure.querySelector("svg").cloneNode(true) : await redrawn(figure)
-  const lines = captionLines(figure), top = LINE_PX * lines.length + 6, height = figure.matches(".scalp") ? COLUMN_PX : 230
+  const lines = captionLines(figure), top = LINE_PX * lines.length + 6, height = heightOf(figure)
   for (const [key, value] of Object.entries({y: top, width: COLUMN_PX, height})) drawing.setAttribute(key, value)
   const size = {width: `${COLUMN_MM}mm`, height: `${(COLUMN_MM * (top + height) / COLUMN_PX).toFixed(1)}mm`}
   const font = {"font-family": "Helvetica, Arial, sans-serif", "font-size": 11}

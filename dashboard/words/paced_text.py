@@ -36,6 +36,14 @@ def named_modulations(paced: PacedResults) -> dict[str, BandModulation]:
     return dict(zip(names, paced.modulations, strict=False))
 
 
+def _time(block: BlockResults) -> str:
+    """A block in several spells did not last from its first start to its last end."""
+    spells = sum(start_s < block.end_s and end_s > block.start_s for start_s, end_s in block.block.spans_s)
+    if spells > 1:
+        return f"{clock(round(block.duration_s))} in {spells} spells"
+    return f"{clock(block.start_s)}–{clock(block.end_s)}"
+
+
 def block_table(blocks: Sequence[BlockResults]) -> list[list[str]]:
     rows = [["Block", "Time", "Cued, /min", "Breathing, /min", "Followed", *_HEART_HEADINGS]]
     for name, block in zip(block_names(blocks), blocks, strict=True):
@@ -43,7 +51,7 @@ def block_table(blocks: Sequence[BlockResults]) -> list[list[str]]:
         rows.append(
             [
                 name,
-                f"{clock(block.start_s)}–{clock(block.end_s)}",
+                _time(block),
                 shown(block.cued_per_min, ".1f"),
                 shown(block.breathing_per_min, ".1f"),
                 f"{following.followed} of {following.cues}" if following.cues else BLANK,

@@ -6,9 +6,11 @@ from typing import Any
 from breathsync.dashboard.words import finding_text as findings
 from breathsync.dashboard.words.finding import MOST_FINDINGS, Finding
 from breathsync.dashboard.words.marker_text import main_marker_finding, marker_findings
+from breathsync.dashboard.words.night_text import night_facts, night_finding
 from breathsync.dsp.kinds import EEG, KINDS
 from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.sweep.decision import LOCKED, RESONANT, UNDECIDED
+from breathsync.stream.outputs.night import HOUR_S
 from breathsync.stream.outputs.summary import LOCKING, RESONANCE
 from breathsync.stream.outputs.tables import Outcome
 
@@ -20,6 +22,14 @@ def resonance_leads(outcome: Outcome) -> bool:
         return bool(question == RESONANCE)
     locked = whole.varied and any(whole.verdict(pair).kind == LOCKED for pair in whole.pairs)
     return bool(resonance and resonance.rate_per_min and not locked)
+
+
+def is_night(outcome: Outcome) -> bool:
+    """Return whether the night's summary comes first: for a long recording, or one with oxygen or breathing events."""
+    if outcome.summary["protocol"] or outcome.paced.cued:
+        return False
+    found, is_long = outcome.night.found, outcome.summary["duration_s"] >= HOUR_S
+    return is_long or found.has_oxygen or (bool(found.events) and not outcome.whole.varied)
 
 
 def main_findings(outcome: Outcome) -> list[Finding]:
@@ -75,6 +85,10 @@ def summary_lines(outcome: Outcome) -> Iterator[str]:
     """Yield the report's first page as a few lines, for a terminal."""
     summary = outcome.summary
     yield ", ".join([f"{summary['duration_s']:.0f} s analysed", *rates(summary)]) + "."
+    night = outcome.night
+    if is_night(outcome):
+        yield from (f"  {finding}" for finding in filter(None, [night_finding(night.summary)]))
+        yield "  {}: {}.".format(*night_facts(night.summary, night.time_text)[0])
     yield from map(str, findings.not_sinus(summary["not_sinus_s"], summary["duration_s"]))
     yield from (f"  {finding}" for finding in main_findings(outcome))
     if followed := findings.followed(outcome.paced):

@@ -72,6 +72,8 @@ class EventFinder:
     def __init__(self, kept_s: int) -> None:
         self.oxygen: OxygenLane | None = None
         self.swings: list[Swing] = []
+        self.scored_spans_s: list[tuple[int, int]] = []
+        """When some sensor could be judged."""
         self._kept_s, self._falls = kept_s, FallFinder()
         self._breathing: BreathLane | None = None
         self._still: _Run | None = None
@@ -138,6 +140,8 @@ class EventFinder:
                 flow = max(flow, own.level)
         if level := flow or belt:
             self._scored_s += 1
+            goes_on = self.scored_spans_s and self.scored_spans_s[-1][1] == now_s
+            self.scored_spans_s.append((self.scored_spans_s.pop()[0] if goes_on else now_s, now_s + 1))
         if level is Level.STILL or (belt is Level.STILL and level < Level.USUAL):
             self._still = run = self._extended(self._still, now_s, belt, breathing, cues)
             run.by_flow |= flow is Level.STILL

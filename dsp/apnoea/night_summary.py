@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -72,7 +73,7 @@ def summarise_night(
     """
     spans_s, oxygen = joined_spans(spans_s), np.reshape(oxygen, (-1, 2))
     monitored_s = _length_s([*spans_s, *lost_s]) - _length_s(lost_s)
-    events = [found.events[at] for at in np.flatnonzero(within([own.start_s for own in found.events], spans_s))]
+    events = list(compress(found.events, within([event.start_s for event in found.events], spans_s)))
     readings = oxygen[within(oxygen[:, 0], spans_s) & np.isfinite(oxygen[:, 1])]
     lowest_at_s, lowest = readings[readings[:, 1].argmin()].tolist() if len(readings) else (None, None)
     counts, pauses = Counter(event.kind for event in events), [event for event in events if event.kind == APNOEA]
@@ -88,6 +89,6 @@ def summarise_night(
         longest_pause=max(pauses, key=lambda pause: pause.end_s - pause.start_s, default=None),
         lowest_percent=lowest,
         lowest_at_s=lowest_at_s,
-        alerts=Counter(alerts[at][1] for at in np.flatnonzero(within([start_s for start_s, _ in alerts], spans_s))),
+        alerts=Counter(name for _, name in compress(alerts, within([start_s for start_s, _ in alerts], spans_s))),
         cannot_show=found._replace(has_oxygen=has_oxygen).cannot_show,
     )

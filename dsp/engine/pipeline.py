@@ -121,6 +121,7 @@ class Pipeline:
         for lane in self.beat_lanes:
             if lane.setup.kind in known:
                 lane.remember(known[lane.setup.kind])
+        self.event_finder.scored_spans_s = earlier.event_finder.scored_spans_s
         if earlier.breathing and self.breathing:
             self.breathing.keep_usual_depth(earlier.breathing)
 

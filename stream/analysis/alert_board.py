@@ -8,6 +8,7 @@ from breathsync.dsp.stages.alert import TECHNICAL, Alert, AlertChange, Change, P
 from breathsync.stream.core.events import Trouble, plain
 
 BROKER, STALE = "broker", "stale"
+CLEAR_S = 3
 _MILD_TROUBLES = ("disk_low", BROKER)
 
 
@@ -25,7 +26,7 @@ class Condition(NamedTuple):
     delay_s: int
     patience_s: int = 0
     """How long the alert outlasts the evidence, unless a technical alert explains why there is none."""
-    clear_s: int = 3
+    clear_s: int = CLEAR_S
 
 
 class AlertBoard:

@@ -16,6 +16,10 @@ SESSIONS = Path("sessions")
 REHEARSALS = "rehearsals"
 SUMMARY = "summary.json"
 _TALLY = "cues followed missed extra lag_s rate_error_per_min"
+_OF_A_NIGHT = (
+    "monitored_s lost_s apnoeas hypopnoeas desaturations events_per_hour longest_apnoea_s lowest_spo2_percent alerts "
+    "heart_rate_bpm breathing_per_min median_gamma"
+)
 _COLUMNS = {
     "beats": "time_s interval_ms dropped edited",
     "breaths": "time_s",
@@ -27,6 +31,8 @@ _COLUMNS = {
     "epochs": "pair start_s end_s cycles breaths p_corrected null",
     "quality": "channel start_s end_s reason",
     "events": "start_s end_s kind effort lowest_percent fall_percent",
+    "hours": f"start_s end_s time_of_day {_OF_A_NIGHT}",
+    "sleep_stages": f"stage spells duration_s {_OF_A_NIGHT}",
     "verdicts": "pair kind own_hz range_low_hz range_high_hz range_low_min_hz range_low_max_hz range_high_min_hz "
     "range_high_max_hz p_value mixing mixing_ratio power_ratio harmonic_following longest_epoch_s coherence "
     "coherence_p_corrected evidence own_min_hz own_max_hz quality quality_min quality_max for_pull for_sustained",

@@ -93,7 +93,7 @@ def _began(text: str) -> str:
 
 
 class _File:
-    def __init__(self, path: Path, options: ReadOptions) -> None:
+    def __init__(self, path: Path, options: ReadOptions, *, needs_signals: bool = True) -> None:
         self.path, size = path, path.stat().st_size
         with path.open("rb") as file:
             head = file.read(256).decode("latin-1")
@@ -108,7 +108,7 @@ class _File:
         self.width, self.broken = 3 if head[0] == "\xff" else 2, head[192:197] in ("EDF+D", "BDF+D")
         self.began = _began(head[168:184])
         self.record_bytes = self.width * sum(signal.count for signal in self.signals)
-        if not (self.record_bytes and self.record_s > 0):
+        if not (self.record_bytes and (self.record_s > 0 or not needs_signals)):
             raise InputError(f"{path.name} holds no signal, at most annotations. Open the file that has the signals.")
         limits.check_size(path.name, "records", self.record_bytes, limits.LONGEST_CHUNK // 4)
         held = (size - self.start) // self.record_bytes
@@ -154,6 +154,12 @@ def _annotations(file: _File, encoding: str | None) -> tuple[list[Note], dict[in
                 words = filter(None, (decode_name(part, encoding) for part in texts.split(b"\x14")))
                 notes += [(float(onset) - zero_s, float(length or 0), text) for text in words]
     return notes, breaks
+
+
+def read_edf_notes(path: Path, encoding: str | None) -> tuple[list[Note], str]:
+    """Return the annotations of a file that may hold nothing else, and when it began, if it says."""
+    file = _File(path, ReadOptions(encoding=encoding), needs_signals=False)
+    return _annotations(file, encoding)[0], file.began
 
 
 def with_annotations(name: str, tracks: list[Track], title: str, notes: list[Note]) -> TrackRecording:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from breathsync.dsp.apnoea.sleep_stages import HYPNOGRAM
 from breathsync.dsp.engine.pipeline import Pipeline
 from breathsync.dsp.events.marker_results import ALL_KINDS, MarkerResults
 from breathsync.dsp.events.settled_phases import FINAL_AFTER_S, event_phases
@@ -54,7 +55,8 @@ class MarkerTable:
         """Return the lines that are now final and the drafts that follow them, if either may have changed."""
         now_s, final = pipeline.second, []
         self._waiting += markers
-        self._kept += (marker for marker in markers if not (operators_notes([marker]) or is_bad(marker.text)))
+        events = (marker for marker in markers if marker.source != HYPNOGRAM)
+        self._kept += (marker for marker in events if not (operators_notes([marker]) or is_bad(marker.text)))
         while self._kept and self._kept[0].time_s < now_s - pipeline.settings.kept_s:
             self._kept.popleft()
         if self._waiting and now_s >= self._revised_s + _REVISED_EVERY_S:

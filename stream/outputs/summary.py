@@ -1,4 +1,4 @@
-"""A session in a few numbers, gathered in memory that does not grow with its length."""
+"""A session in a few numbers, gathered as its findings come."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ from breathsync.dsp.paced.resonance import RATES_PER_MIN
 from breathsync.dsp.phase.bands import Ratio
 from breathsync.dsp.stages.absence import Absent, main_reason
 from breathsync.dsp.stages.breathing_phase import stretches_of
-from breathsync.dsp.stages.findings import Windows
+from breathsync.dsp.stages.findings import HRV_PAIR, Windows
 from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.polarity import judge_polarity
 from breathsync.dsp.whole.whole_recording import WholeRecording
@@ -33,6 +33,7 @@ FORMAT_VERSION = 1
 DERIVED_LABEL = "derived from the ECG"
 RESONANCE, LOCKING = "resonance", "locking"
 
+_TREND_STEP_S = 30
 _NARROW = 2.0  # A protocol for locking must go well to either side of a rhythm, so it spans more than an octave.
 
 
@@ -67,7 +68,14 @@ class PairTally:
     channels: dict[str, str] = field(default_factory=dict)
     """The channel at fault, for each of `reasons`."""
 
+    trend: dict[int, float] = field(default_factory=dict)
+    """γ every half minute, by time. It is kept for the heart rate's variability alone."""
+
     def add(self, windows: Windows) -> None:
+        if windows.pair == HRV_PAIR:
+            steps = slice(-windows.times_s[0] % _TREND_STEP_S, None, _TREND_STEP_S)
+            found = zip(windows.times_s[steps], windows.results[Gamma][steps], strict=True)
+            self.trend |= {time_s: own.gamma for time_s, own in found if not isinstance(own, Absent)}
         measured = [result for result in windows.results[Gamma] if not isinstance(result, Absent)]
         self.gammas.update(np.round([result.gamma for result in measured], 3).tolist())
         self.ratios.update([result.ratio for result in measured])

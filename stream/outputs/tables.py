@@ -14,7 +14,7 @@ from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.alert import Change
 from breathsync.dsp.stages.fields import Output
-from breathsync.dsp.stages.findings import Findings, Marker
+from breathsync.dsp.stages.findings import HRV_PAIR, Findings, Marker
 from breathsync.dsp.stages.measure import fields_of
 from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.whole_recording import WholeRecording
@@ -25,7 +25,6 @@ from breathsync.stream.core.events import Event, Notice
 from breathsync.stream.files.folder import as_json, table_columns
 from breathsync.stream.outputs import paced_rows, rows
 from breathsync.stream.outputs.cells import csv_text
-from breathsync.stream.outputs.event_tally import EventTally
 from breathsync.stream.outputs.marker_table import (
     MarkerTable,
     marker_lines,
@@ -33,6 +32,8 @@ from breathsync.stream.outputs.marker_table import (
     marker_test_rows,
     marker_value_rows,
 )
+from breathsync.stream.outputs.night import Night, events_summary, hour_rows, stage_rows
+from breathsync.stream.outputs.night_log import STEP_S, NightLog
 from breathsync.stream.outputs.summary import PairTally, summarise
 from breathsync.stream.outputs.table_files import TableFiles
 
@@ -48,6 +49,7 @@ class Outcome:
     absences: Mapping[str, Absent]
     """Why a pair never had a γ, for each such pair."""
     markers: MarkerResults
+    night: Night
 
 
 def _window_columns(analysis: Analysis) -> list[str]:
@@ -73,7 +75,8 @@ class Packed:
         self.tallies: defaultdict[str, PairTally] = defaultdict(PairTally)
         self.windows = zlib.compress(_window_text(findings, _window_columns(analysis), self.tallies).encode(), 1)
         self.others = Findings()
-        self.others.extend(replace(findings, blocks=[], rates=[]))
+        rates = [(second, own) for second, own in findings.rates if second % STEP_S == 0]
+        self.others.extend(replace(findings, blocks=[], rates=rates))
 
 
 class Tables(Sink):
@@ -87,7 +90,7 @@ class Tables(Sink):
         self.folder, self._live = folder, live
         self._tallies: defaultdict[str, PairTally] = defaultdict(PairTally)
         self._alerts: Counter[str] = Counter()
-        self._events, self._files = EventTally(), TableFiles(None, ())
+        self._night, self._files = NightLog(), TableFiles(None, ())
         self._late_markers = 0
 
     def open(self, analysis: Analysis) -> None:
@@ -143,7 +146,7 @@ class Tables(Sink):
         if not any(vars(findings).values()):
             return
         self._alerts.update(alert.alert.kind for alert in findings.alerts if alert.state is Change.RAISED)
-        self._events.add(findings)
+        self._night.add(findings)
         if findings.blocks:
             self._files.add("windows", _window_text(findings, self.columns["windows"], self._tallies))
         for epoch in findings.epochs:
@@ -168,7 +171,11 @@ class Tables(Sink):
         paced = PacedResults(whole, analysis.blocks)
         lines, markers = self._markers.finish(snapshot)
         self._files.add("markers", lines)
+        gammas = self._tallies.get(HRV_PAIR, PairTally()).trend
+        night = self._night.night(analysis, snapshot.breathing_events, gammas)
         self._add(
+            hours=hour_rows(night),
+            sleep_stages=stage_rows(night),
             marker_tests=marker_test_rows(markers),
             marker_values=marker_value_rows(markers),
             verdicts=(rows.verdict_row(whole, pair) for pair in whole.pairs),
@@ -185,13 +192,13 @@ class Tables(Sink):
                 for pair, overall in gammas.items()
             ),
         )
-        events = self._events.summary(snapshot.breathing_events)
+        events = events_summary(night)
         summary = summarise(analysis, whole, paced, self._tallies, events) | {"alerts": dict(self._alerts)}
         summary |= marker_summary(markers)
         self._files.close(as_json(summary))
         summary["warnings"] = [*summary["warnings"], *self._files.notes]
         absences = {pair: tally.absence for pair, tally in self._tallies.items() if not tally.gammas}
-        self.outcome = Outcome(summary, snapshot, whole, paced, absences, markers)
+        self.outcome = Outcome(summary, snapshot, whole, paced, absences, markers, night)
 
     def _add(self, **tables: Iterable[Mapping[str, object]]) -> None:
         for name, new in tables.items():

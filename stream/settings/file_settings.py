@@ -29,6 +29,9 @@ class FileSettings(Table):
     events: Annotated[
         Any, Option("A table of events: onset in seconds, trial_type, and values such as a reaction time.", "FILE")
     ] = None
+    hypnogram: Annotated[
+        Any, Option("Sleep stages: EDF+, a list of 30 s epochs, or none. By default, any beside the recording.", "FILE")
+    ] = None
     edits: Annotated[
         Any, Option("A file of edits, a folder of them, or none. By default, the file beside the recording.", "FILE")
     ] = None

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from breathsync.stream.formats.event_table import read_events
+from breathsync.stream.formats.hypnogram import with_hypnogram
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.pacer.catalogue import given_protocol
 from breathsync.stream.recording.recording import Recording
@@ -43,7 +44,8 @@ class FileRequest:
         )
 
     def prepare(self, edited: Recording) -> Recording:
-        """Give a recording that has its edits its table's events, its stretch, its alerts' limits and its cues."""
+        """Give a recording that has its edits its stages, events, stretch, alerts' limits and cues."""
+        edited = with_hypnogram(edited, self.file.hypnogram, self.file.encoding)
         if self._events:
             from breathsync.stream.recording.with_events import WithEvents
 

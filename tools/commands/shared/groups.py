@@ -67,7 +67,7 @@ Limits = Annotated[Settings, _SettingGroup(lambda: ("limits",))]
 Reading = Annotated[Settings, _SettingGroup(lambda: ("rate_hz", "encoding"))]
 Schedule = Annotated[Settings, _SettingGroup(lambda: ("protocol", "protocol_start_s"))]
 Stretch = Annotated[Settings, _SettingGroup(lambda: ("from_s", "to_s", "conditions", "edits"))]
-Events = Annotated[Settings, _SettingGroup(lambda: ("events",))]
+Events = Annotated[Settings, _SettingGroup(lambda: ("events", "hypnogram"))]
 Page = Annotated[_Page, _Group(_Page)]
 Bed = Annotated[bedside.BedOptions | None, _Group(bedside.bed_options)]
 
