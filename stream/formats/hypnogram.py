@@ -12,6 +12,7 @@ from breathsync.dsp.apnoea.sleep_stages import HYPNOGRAM, REM, stage_of, stage_s
 from breathsync.dsp.stages.findings import Marker
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.events import plain
+from breathsync.stream.core.wording import Harm, Wording
 from breathsync.stream.files.decoding import read_lines
 from breathsync.stream.formats.edf import Note, read_edf_notes
 from breathsync.stream.recording.recording import Recording, TrackRecording, explained
@@ -109,7 +110,7 @@ def _with_notes(recording: Recording, notes: list[Note], name: str) -> Recording
     spells = [spell for spell in stage_spells(markers, recording.duration_s) if spell.end_s > 0]
     if not spells:
         raise InputError(f"{name} has no sleep stage within {recording.name}. Check that it is the right one.")
-    notices = [f"The sleep stages are from {name}."]
+    notices: list[str] = [Wording("The sleep stages are from {}.", name, harm=Harm.NONE)]
     if any(re.fullmatch(r"4(\.0*)?", text) for *_, text in notes) and all(spell.stage != REM for spell in spells):
         notices.append(f"{name} has stage 4 and no REM. 4 is taken as N3; if it means REM, write R or 5.")
     end_s = max(start_s + length_s if length_s else recording.duration_s for start_s, length_s, _ in notes)
