@@ -55,7 +55,7 @@ def _column(heading: Sequence[str], words: str) -> int | None:
 
 def _numbers(path: Path, rows: dict[int, list[str]], column: int) -> list[float]:
     for number, cells in rows.items():
-        if not re.fullmatch(r"\d+([.,]\d*)?", cell := "".join(cells[column : column + 1])):
+        if not re.fullmatch(r"\+?\d+([.,]\d*)?([eE][-+]?\d\d?)?", cell := "".join(cells[column : column + 1])):
             cure = "Give seconds from the recording's start, or only a stage for each 30 s."
             raise InputError(f'{path.name}, line {number}: "{plain(cell)[:40]}" is not a number of seconds. {cure}')
     return [float(cells[column].replace(",", ".")) for cells in rows.values()]
@@ -63,7 +63,7 @@ def _numbers(path: Path, rows: dict[int, list[str]], column: int) -> list[float]
 
 def _of_text(path: Path, encoding: str | None) -> list[Note]:
     """Each line is an epoch, unless a column gives its number or its onset."""
-    lines = {number: line for number, line in read_lines(path, encoding) if line.strip(' \t,;"') and line[0] != "#"}
+    lines = {number: line for number, line in read_lines(path, encoding) if line.strip(' \t,;"')}
     last = next(reversed(lines.values()), "")
     parting = next((mark for mark in "\t;,|" if mark in last), "\n" if stage_of(last) else " +")
     split = {

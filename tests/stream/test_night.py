@@ -107,7 +107,7 @@ def test_the_report_opens_with_the_night_by_the_time_of_day(programs, tmp_path):
     for told in printed, text[:200]:
         assert re.search(r"3 apnoeas and 0 hypopnoeas, 12\.\d an hour; oxygen fell to 81%\..* no diagnosis", told)
     assert re.search(r"Longest pause 3[12] s, at 00:01:4\d", text) and "Can the data be trusted? Yes" in text
-    assert re.search(r"00:01:4\d (3\d) s high No airflow for \1 s", text) and "10:00 in 2 spells" in text
+    assert re.search(r"00:01:4\d (3\d) s high No breath for \1 s", text) and "10:00 in 2 spells" in text
     hours = [line.split(",") for line in (tmp_path / "out/hours.csv").read_text().splitlines()[1:]]
     assert [[*row[:3], row[5]] for row in hours] == [["0", "420", "23:53:00", "1"], ["420", "900", "00:00:00", "2"]]
     figure = (tmp_path / "out/figures/night.svg").read_text(encoding="utf-8")
