@@ -1,5 +1,6 @@
 """Sleep stages from a recording's hypnogram channel, or from a file of their own."""
 
+import csv
 import itertools
 import re
 from collections.abc import Sequence
@@ -65,17 +66,15 @@ def _of_text(path: Path, encoding: str | None) -> list[Note]:
     """Each line is an epoch, unless a column gives its number or its onset."""
     lines = {number: line for number, line in read_lines(path, encoding) if line.strip(' \t,;"')}
     last = next(reversed(lines.values()), "")
-    parting = next((mark for mark in "\t;,|" if mark in last), "\n" if stage_of(last) else " +")
-    split = {
-        number: [cell.strip(" \xa0\"'") for cell in re.split(parting.replace("|", r"\|"), line.strip(" "))]
-        for number, line in lines.items()
-    }
+    parting = next((mark for mark in "\t;,|" if mark in last), "\t" if stage_of(last) else " ")
+    cells = (next(csv.reader([line.strip(" ")], delimiter=parting, skipinitialspace=True)) for line in lines.values())
+    split = {number: [cell.strip(" \xa0'") for cell in own] for number, own in zip(lines, cells, strict=True)}
     rows = dict(itertools.dropwhile(lambda row: not any(map(stage_of, row[1])), split.items()))
     if not rows:
         raise InputError(f"{path.name} names no sleep stage. Give one a line, such as W, N1, N2, N3 or R.")
-    heading = [[], *(cells for number, cells in split.items() if number not in rows)][-1]
     columns = list(itertools.zip_longest(*rows.values(), fillvalue=""))
-    heading = heading if len(heading) == len(columns) else []
+    above = [own for number, own in split.items() if number not in rows and len(own) == len(columns)]
+    heading = next((own for own in reversed(above) if _column(own, _STAGE_COLUMN) is not None), [])
     likeliest = max(range(len(columns)), key=lambda at: (sum(map(bool, map(stage_of, columns[at]))), at))
     stages = likeliest if (named := _column(heading, _STAGE_COLUMN)) is None else named
     for number, text in zip(rows, columns[stages], strict=True):
@@ -86,6 +85,8 @@ def _of_text(path: Path, encoding: str | None) -> list[Note]:
     guesses = [_column(heading, words) for words in _TIME_COLUMNS] if heading else [0]
     times = next((at for at in guesses if at is not None and at != stages and any(columns[at])), None)
     starts = np.arange(len(rows)) if times is None else np.array(_numbers(path, rows, times))
+    if len(back := np.flatnonzero(np.diff(starts) <= 0)):
+        raise InputError(f"{path.name}, line {[*rows][back[0] + 1]}: it is no later than the last. Sort the lines.")
     if len(starts) > 1 and np.diff(starts).min() != 1:
         lengths = _column(heading, "duration|length")
         lengths_s = [*np.diff(starts), EPOCH_S] if lengths is None else _numbers(path, rows, lengths)

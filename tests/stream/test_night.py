@@ -74,7 +74,7 @@ def test_the_triggers_of_a_task_are_no_stages(texts):
         EPOCHS,
         ["Scored by hand", "", *map(str, NUMBERS)],
         ["Epoch;Stage", *(f"{at};{code}" for at, code in enumerate(NUMBERS, 1))],
-        ["onset,duration,stage", "0,120,Wake", "120,360,N2", "480,180,REM", "660,240,N2"],
+        ["onset,duration,stage", "s,s,", "0,120,Wake", "120,360,N2", "480,180,REM", "660,240,N2"],
         [f"{30 * at}\tSleep stage {text}" for at, text in enumerate(EPOCHS)],
     ],
 )
