@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from breathsync.dsp.stages.signal_kind import SignalKind
 
 ECG, RESP, EEG, RR = "ecg", "resp", "eeg", "rr"
-MORE_RESP, BEATS = "more_resp", "beats"
+MORE_RESP, BEATS, SPO2 = "more_resp", "beats", "spo2"
 
 
 class KindRegistry(Mapping[str, "SignalKind"]):

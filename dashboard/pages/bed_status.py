@@ -1,8 +1,8 @@
 """The bedside page's numbers and trends."""
 
 import math
+import time
 from collections.abc import Sequence
-from dataclasses import asdict
 
 import numpy as np
 
@@ -26,12 +26,11 @@ from breathsync.stream.core.limits import DAY_S
 from breathsync.stream.core.supervision import failures
 from breathsync.stream.ward.bed.bed import Bed
 from breathsync.stream.ward.bed.bed_numbers import as_live
-from breathsync.stream.ward.bed.history import TREND_STEP_S, Entry
+from breathsync.stream.ward.bed.history import TREND_STEP_S
 from breathsync.stream.ward.mqtt.messages import ResultsMessage
 
-SPANS_S = {"10 min": 600, "1 h": 3600, "6 h": 6 * 3600, "24 h": DAY_S}
+SPANS_S = {"10 min": 600, "1 h": 3600, "6 h": 6 * 3600, "12 h": 12 * 3600, "24 h": DAY_S}
 _POINTS = 360
-_MOST_ENTRIES = 300
 
 
 def _pairs(snapshot: Snapshot, results: ResultsMessage) -> list[PairRow]:
@@ -71,8 +70,15 @@ def _traces(snapshot: Snapshot) -> dict[str, Envelope]:
     return traces
 
 
+def _patient(bed: Bed) -> str:
+    if bed.alert_log.source == "replay":
+        return f"Patient {bed.subject}" if bed.subject else bed.session.snapshot().title.removeprefix("Replay of ")
+    since = time.strftime("%a %H:%M", time.localtime(bed.alert_log.stay_began))
+    return f"Patient {bed.subject or 'with no code'}, since {since}"
+
+
 def bed_status(bed: Bed, control: bool) -> BedStatus:
-    snapshot, limits = bed.snapshot(), bed.limits
+    snapshot, limits, reports = bed.snapshot(), bed.limits, bed.reports
     held = bool(snapshot.transport and snapshot.transport.paused and not snapshot.ended)
     snapshot = snapshot if held else as_live(snapshot)
     results, settings = bed.results(snapshot), snapshot.settings
@@ -91,6 +97,15 @@ def bed_status(bed: Bed, control: bool) -> BedStatus:
     return {
         "heart": heart,
         "breathing": breathing,
+        "oxygen": bed_text.oxygen(results),
+        "stay": bed.stay,
+        "patient": _patient(bed),
+        "is_changing": bed.next_subject is not None,
+        "report": {
+            "is_working": bool(reports and reports.is_working),
+            "problem": reports.problem if reports else "",
+            "made": [(start, end, path.parent.name) for start, end, path in (reports.made if reports else ())],
+        },
         "source": bed_text.SOURCES.get(results.source, ""),
         "position": clock(results.elapsed_s) if results.source == "replay" else "",
         "ended": snapshot.ended,
@@ -102,6 +117,7 @@ def bed_status(bed: Bed, control: bool) -> BedStatus:
         "pause": clock(limits.pause_s),
         "limits": {
             "heart": _range(limits.heart_low_bpm, limits.heart_high_bpm),
+            "oxygen": f"limit {limits.spo2_low_percent:g}" if limits.spo2_low_percent else "limit off",
             "breathing": breathing_limits if RESP in streams else "no belt, so no breathing alerts",
         },
         "window": f"over {settings.window_s} s, ending {settings.delay_s} s ago" if snapshot.begun else "",
@@ -141,29 +157,27 @@ def _strip(title: str, colour: str, rows: list[list[float]], step: float = 0, li
     return {"title": title, "colour": colour, "rows": rows, "scale": scale, "limits": limits, "chance": []}
 
 
-def _listed(entries: list[Entry], since: float) -> list[Entry]:
-    """Return the newest notes, however old, and the last day's newest other entries."""
-    notes = [entry for entry in entries if entry.state == "note"][-_MOST_ENTRIES:]
-    others = [entry for entry in entries if entry.state != "note" and entry.time > since][-_MOST_ENTRIES:]
-    return sorted([*notes, *others], key=lambda entry: entry.time)
-
-
-def bed_trends(bed: Bed, span_s: int) -> BedTrends:
+def bed_trends(bed: Bed, span_s: float, end: float | None = None) -> BedTrends:
+    """With no `end`, they run up to the present."""
     alert_log, limits, step_s = bed.alert_log, bed.limits, max(span_s / _POINTS, TREND_STEP_S)
-    end, history = alert_log.now, alert_log.history
+    end, history = end or alert_log.now, alert_log.history
     rows = history.trend(end - span_s, end + TREND_STEP_S)
     lines = {name: _binned(rows[:, 0], rows[:, at], step_s) for at, name in enumerate(history.columns) if at}
     breathing_limits = limits.breathing_low_per_min, limits.breathing_high_per_min
+    oxygen = _strip("Oxygen", "oxygen", lines["spo2_percent"], 5, (limits.spo2_low_percent,))
+    oxygen["scale"] = min(oxygen["scale"][0], 85), 100
     return {
         "end": end,
+        "now": alert_log.now,
         "span_s": span_s,
         "step_s": step_s,
         "zero": alert_log.started if alert_log.source == "replay" else None,
         "strips": [
             _strip("Heart", "heart", lines["heart_rate_bpm"], 10, (limits.heart_low_bpm, limits.heart_high_bpm)),
             _strip("Breathing", "breathing", lines["breathing_rate_per_min"], 4, breathing_limits),
+            *([oxygen] if oxygen["rows"] else []),
             _strip("γ, HRV", "gamma", lines["gamma"]) | {"scale": (0, 1), "chance": lines["chance_level"]},
             *(_strip(field.name, "gamma", lines[field.name]) for _, field in plotted_fields(MEASURES).values()),
         ],
-        "entries": [asdict(entry) for entry in _listed(history.entries(-math.inf), end - DAY_S)],
+        "events": [event[:3] for event in history.events if event.start_s < end and event.end_s > end - span_s],
     }

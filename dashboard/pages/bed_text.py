@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from breathsync.dashboard.pages.status_types import AlertRow, PairRow, RateCard
-from breathsync.dashboard.words.number_text import BLANK
+from breathsync.dashboard.words.number_text import BLANK, shown
 from breathsync.dashboard.words.sentences import LEADERS, rate_source
-from breathsync.dsp.kinds import ECG, KINDS, RESP
+from breathsync.dsp.kinds import ECG, KINDS, RESP, SPO2
 from breathsync.dsp.stages.alert import NO_BREATH, NO_HEARTBEAT, PHYSIOLOGICAL
 from breathsync.dsp.stages.findings import DERIVED
 from breathsync.stream.ward.mqtt.messages import ActiveAlert, PairResult, ResultsMessage
@@ -39,6 +39,14 @@ def rates(results: ResultsMessage | None) -> list[RateCard]:
             {"value": BLANK if value is None else f"{value:.0f}", "detail": detail or "", "priority": priority}
         )
     return cards
+
+
+def oxygen(results: ResultsMessage | None) -> RateCard | None:
+    if results is None or (results.spo2_percent is None and not results.spo2_reason):
+        return None
+    own = [alert.priority for alert in results.alerts if alert.signal == SPO2 and alert.group == PHYSIOLOGICAL]
+    value = shown(results.spo2_percent, ".0f")
+    return {"value": value, "detail": results.spo2_reason or "", "priority": own[0] if own else ""}
 
 
 def standing(pair: PairResult | None) -> PairRow:

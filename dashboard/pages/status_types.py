@@ -322,6 +322,12 @@ class BedStatus(TypedDict):
 
     heart: RateCard
     breathing: RateCard
+    oxygen: RateCard | None
+    stay: str
+    patient: str
+    is_changing: bool
+    """Whether this stay is being closed for a new patient."""
+    report: "ReportStatus"
     source: str
     position: str
     ended: bool
@@ -354,14 +360,73 @@ class Strip(TypedDict):
 
 
 class BedTrends(TypedDict):
-    """A bed's trends and log, over one span."""
+    """A bed's trends and breathing events, over one span."""
 
     end: float
-    span_s: int
+    now: float
+    span_s: float
     step_s: float
     zero: float | None
     strips: list[Strip]
-    entries: list[dict[str, Any]]
+    events: list[tuple[float, float, str]]
+
+
+class LogLine(TypedDict):
+    """An alert from its start to its end, a note, or a time with no monitor."""
+
+    look: str
+    """`pause` in breathing, another `alert`, `technical`, `died`, `stopped`, `note` or `minor`."""
+    start: float
+    end: float | None
+    text: str
+    more: str
+    """Its length, and what became of it."""
+    priority: str
+    kind: str
+
+
+class BedLog(TypedDict):
+    """The whole stay's log."""
+
+    version: str
+    lines: list[LogLine] | None
+
+
+class BedSummary(TypedDict):
+    """What a span held."""
+
+    start: float
+    end: float
+    facts: list[tuple[str, str, float | None]]
+    """Each a name, its text, and any moment that it tells of."""
+    caution: str
+
+
+class ReportStatus(TypedDict):
+    """How the last report that was asked for is doing."""
+
+    is_working: bool
+    problem: str
+    made: list[tuple[float, float, str]]
+    """Each one's span and name."""
+
+
+class MomentLane(TypedDict):
+    """One signal, as it was recorded."""
+
+    title: str
+    label: str
+    colour: str
+    rows: list[list[float | None]]
+
+
+class BedMoment(TypedDict):
+    """The signals and breathing events around a moment."""
+
+    lanes: list[MomentLane]
+    events: list[tuple[float, float, str]]
+    day_shift_s: float | None
+    """Added to these times, it gives the time of day, if that is known."""
 
 
 class EndedAlert(TypedDict):
@@ -384,6 +449,11 @@ class Tile(TypedDict):
     sent: float | None
     heart: RateCard
     breathing: RateCard
+    oxygen: RateCard | None
+    page: str | None
+    stay: float | None
+    alive_at: float | None
+    """When a silent bed was last alive."""
     pair: PairRow
     priority: str
     rank: int

@@ -35,6 +35,8 @@ def _tile(key: str, bed: BedState, now: float) -> Tile:
     silence = Priority.MEDIUM.rank if link == _SILENT else 0
     rank = max([silence, *(alert.priority.rank for alert in alerts)])
     ended = [message for message in bed.log if message.state in (Change.CLEARED, Change.WITHDRAWN)]
+    ended = [message for message in ended if message.stay == bed.stay]
+    alive_at = max(bed.heard_at, bed.alive_at)
     recent = ended[-1] if ended and ended[-1].time.timestamp() > now - TREND_S else None
     if results and bed.dropped_alerts:
         notice = f"{counted(bed.dropped_alerts, 'alert message')} did not reach the ward. See the bed's page."
@@ -49,6 +51,10 @@ def _tile(key: str, bed: BedState, now: float) -> Tile:
         "sent": results.time.timestamp() if results else None,
         "heart": heart,
         "breathing": breathing,
+        "oxygen": bed_text.oxygen(results),
+        "page": bed.page,
+        "stay": bed.stay.timestamp() if bed.stay else None,
+        "alive_at": alive_at if notice.startswith("Silent") and alive_at > 0 else None,
         "pair": bed_text.standing(results.pairs.get(HRV_PAIR) if results else None),
         "priority": list(Priority)[rank - 1] if rank else "",
         "rank": -1 if link == _STOPPED else rank,

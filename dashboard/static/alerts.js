@@ -33,6 +33,12 @@ function followBed(everyMs, show, silent) {
 
   // However late an answer is, its alerts are newer than those on the screen.
   function take(answer) {
+    // Nothing of one patient may stay on the page of the next, not even a note that was begun.
+    const shownStay = sessionStorage.stay
+    if (shownStay !== (sessionStorage.stay = answer.stay) && shownStay) {
+      sessionStorage.removeItem("note")
+      location.replace(location.pathname)
+    }
     status = answer
     visible($("#pause"), status.control)
     text($("#pause"), status.paused ? "End the pause" : `Pause the sound for ${status.pause}`)

@@ -5,6 +5,11 @@
   let trends = null
   let pausedUntil = 0
 
+  function dated(time, seconds) {
+    const day = new Date(1000 * time), isToday = day.toDateString() === new Date().toDateString()
+    return `${isToday ? "" : `${day.toLocaleDateString([], {day: "numeric", month: "short"})} `}${timeOfDay(time, seconds)}`
+  }
+
   function drawTrend(key, node) {
     for (const name of ["heart", "breathing"]) {
       const points = (Object.hasOwn(trends.beds, key) && trends.beds[key][name]) || [], values = points.map(([, value]) => value)
@@ -22,8 +27,14 @@
     Object.assign(node.dataset, {bed: tile.name, link: tile.link, priority: tile.priority, sent: tile.sent ?? ""})
     text($(".name", node), tile.title)
     text($(".source", node), tile.source)
-    text($(".notice", node), tile.notice && `${tile.link === "silent" ? "!! " : ""}${tile.notice}`)
-    for (const name of ["heart", "breathing"]) {
+    text($(".stay", node), tile.stay && `patient since ${dated(tile.stay)}`)
+    if (tile.page) $(".name", node).href = tile.page
+    else $(".name", node).removeAttribute("href")
+    node.onclick = ({target}) => target.matches(".name") || $(".name", node).click()
+    const alive = tile.alive_at ? ` Last alive at ${dated(tile.alive_at, true)}.` : ""
+    text($(".notice", node), tile.notice && `${tile.link === "silent" ? "!! " : ""}${tile.notice}${alive}`)
+    for (const name of ["heart", "breathing", "oxygen"]) {
+      if (!visible($(`.${name}`, node), tile[name])) continue
       text($(`.${name} .number`, node), tile[name].value)
       $(`.${name} .number`, node).dataset.priority = tile[name].priority
       text($(`.${name} .detail`, node), tile[name].detail)

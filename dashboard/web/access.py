@@ -129,8 +129,12 @@ class Gate(routing.Router):
 
     def __init__(self, application: web.Application, access: Access, controlled: Collection[str]) -> None:
         """Paths in `controlled` need the right to command."""
-        self._application, self._access, self._controlled = application, access, controlled
+        self._access, self._controlled = access, controlled
+        self.lead_to(application)
+
+    def lead_to(self, application: web.Application) -> None:
         application.add_transform(_Headers)
+        self._application = application
 
     def find_handler(self, request: httputil.HTTPServerRequest, **kwargs: Any) -> httputil.HTTPMessageDelegate | None:
         access, delegate = self._access, self._application.get_handler_delegate

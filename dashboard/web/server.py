@@ -78,15 +78,21 @@ class Server:
         return self._root + path + (f"?token={self.access.tokens[right]}" if self.access.tokens else "")
 
     def serve_routes(self, routes: list[Any], controlled: tuple[str, ...] = (), **settings: Any) -> None:
-        """Paths in `controlled` need the right to command. `settings` are Tornado's."""
+        """Paths in `controlled` need the right to command. `settings` are Tornado's.
+
+        A later call replaces the routes.
+        """
+        if self._thread:
+            self._gate.lead_to(web.Application(routes, **settings))
+            return
         # These warn of every page that is closed while an update is on its way, and of every failed handshake.
         for name in ("tornado.access", "tornado.general"):
             logging.getLogger(name).setLevel(logging.ERROR)
-        gate = Gate(web.Application(routes, **settings), self.access, controlled)
+        self._gate: Gate = Gate(web.Application(routes, **settings), self.access, controlled)
         self._loop, self._closing = asyncio.new_event_loop(), asyncio.Event()
 
         async def run() -> None:
-            http = HTTPServer(gate, max_body_size=_LONGEST_COMMAND, ssl_options=self._tls)
+            http = HTTPServer(self._gate, max_body_size=_LONGEST_COMMAND, ssl_options=self._tls)
             http.add_socket(self._socket)
             await self._closing.wait()
             http.stop()

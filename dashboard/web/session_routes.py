@@ -12,16 +12,13 @@ from typing import Any
 from tornado.ioloop import IOLoop
 
 from breathsync.dashboard.figures.protocol_plot import draw
-from breathsync.dashboard.pages.bed_status import SPANS_S, bed_status, bed_trends
-from breathsync.dashboard.pages.bed_text import GAMMA_KEY, bed_title
 from breathsync.dashboard.pages.control_names import naming_controls
-from breathsync.dashboard.pages.device_status import device_status
 from breathsync.dashboard.pages.review_signals import review_signals
 from breathsync.dashboard.pages.review_status import made_edit, position, review_overview
 from breathsync.dashboard.pages.setup_status import setup_status
 from breathsync.dashboard.pages.status_types import ClockAnswer
 from breathsync.dashboard.pages.subject_status import subject_status
-from breathsync.dashboard.pages.templates import REVIEW_SCRIPTS, TEMPLATES, review_markup, static
+from breathsync.dashboard.pages.templates import TEMPLATES, static
 from breathsync.dashboard.web.access import Access
 from breathsync.dashboard.web.handler import Answer, RefusalError, Request, page, routed
 from breathsync.stream.analysis.snapshot import Session
@@ -34,12 +31,10 @@ from breathsync.stream.pacer.protocol import SAFETY_NOTICE, Protocol
 from breathsync.stream.review.editor import parse_edit
 from breathsync.stream.review.review_session import Review
 from breathsync.stream.session.experiment_session import Experiment
-from breathsync.stream.ward.bed.bed import Bed
 
 CONTROLLED = ("/command", "/reports", "/setup", "/setup/state", "/setup/protocol.svg")
 
 _MOST_STEPS = 4000
-_BED_FILES = "dark.css", "alerts.css", "alarm.js", "alerts.js", "notes.js", "drawing.js"
 
 
 def _command(session: Session, asked: Request) -> object:
@@ -123,7 +118,7 @@ def setup_routes(experiment: Experiment) -> list[Any]:
     )
 
 
-async def _beside_the_server(work: Callable[[], object]) -> object:
+async def beside_the_server(work: Callable[[], object]) -> object:
     """Work in another thread, so that no page waits."""
     try:
         return await IOLoop.current().run_in_executor(None, work)
@@ -143,32 +138,11 @@ def review_routes(review: Review, access: Access) -> list[Any]:
         if not (1e-3 < end_s - start_s < math.inf and 0 < steps <= _MOST_STEPS):
             raise RefusalError(400, f"Give `from` and a later `to` in seconds, and 1 to {_MOST_STEPS} `steps`.")
         electrode = asked.get_argument("electrode", "")
-        return _beside_the_server(lambda: review_signals(review.overview, start_s, end_s, steps, electrode))
+        return beside_the_server(lambda: review_signals(review.overview, start_s, end_s, steps, electrode))
 
     answers: dict[str, Answer] = {
         "/review/position": lambda asked: position(review, control=access.may_command(asked.request)),
-        "/review/overview": lambda _: _beside_the_server(lambda: review_overview(review)),
+        "/review/overview": lambda _: beside_the_server(lambda: review_overview(review)),
         "/review/signals": signals,
     }
     return routed(answers)
-
-
-def bed_routes(bed: Bed, access: Access, note_viewer: Callable[[], None]) -> list[Any]:
-    """The bedside page asks for its numbers, so it is back by itself after a restart."""
-
-    def markup(_: Request) -> str:
-        review, scripts = (review_markup(), REVIEW_SCRIPTS) if isinstance(bed.session, Review) else ("", ())
-        values = {"name_of_bed": bed_title(bed.name), "spans": SPANS_S, "review": review, "gamma_key": GAMMA_KEY}
-        return page("bedside", *_BED_FILES, "devices.js", *scripts, **values)
-
-    def state(asked: Request) -> object:
-        note_viewer()
-        return bed_status(bed, access.may_command(asked.request))
-
-    def trends(asked: Request) -> object:
-        if (span_s := SPANS_S.get(asked.get_argument("span", "10 min"))) is None:
-            raise RefusalError(400, f"A span is one of {', '.join(SPANS_S)}.")
-        return bed_trends(bed, span_s)
-
-    pages = {"/(?:bedside/?)?": markup, "/bedside/state": state, "/bedside/trends": trends}
-    return routed(pages | {"/bedside/devices": lambda _: device_status(bed)})

@@ -16,9 +16,10 @@ from breathsync.dashboard.pages.bed_text import bed_title
 from breathsync.dashboard.pages.monitor_page import REFRESH_MS, Page
 from breathsync.dashboard.pages.templates import bokeh_script
 from breathsync.dashboard.web.access import Right
+from breathsync.dashboard.web.bed_routes import bed_routes
 from breathsync.dashboard.web.handler import Request, routed
 from breathsync.dashboard.web.server import Server
-from breathsync.dashboard.web.session_routes import CONTROLLED, bed_routes, review_routes, session_routes, setup_routes
+from breathsync.dashboard.web.session_routes import CONTROLLED, review_routes, session_routes, setup_routes
 from breathsync.stream.analysis.snapshot import Session
 from breathsync.stream.core.supervision import reported
 from breathsync.stream.review.review_session import Review
@@ -92,6 +93,9 @@ class Dashboard(Server):
             self._watcher.stop()
 
     def serve(self, session: Session) -> None:
+        """A bed calls this again for each patient."""
+        if self._watcher:
+            self._watcher.stop()
         watcher = self._watcher = SweepWatcher(session.snapshot)
         played = session.session if isinstance(session, Bed) else session
         # A page that an earlier program served must not show this one's numbers, so its socket has another address.
@@ -102,7 +106,8 @@ class Dashboard(Server):
         if isinstance(played, Review):
             patterns += review_routes(played, self.access)
         if isinstance(session, Bed):
-            path, bed = "/dashboard/?", bed_title(session.name)
+            path, bed = "/dashboard/?", ", ".join(filter(None, (bed_title(session.name), session.subject)))
+            session.alert_log.page_url = self.url.partition("?")[0]
             patterns += bed_routes(session, self.access, self._note_viewer)
 
         def markup(_: Request) -> str:

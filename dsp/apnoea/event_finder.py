@@ -116,7 +116,10 @@ class EventFinder:
         if self.oxygen and (fall := self._falls.take(now_s - 1, None if isinstance(reading, Absent) else reading)):
             self._take_fall(fall)
         if self._breathing:
+            scored_s = self._scored_s
             self._judge(now_s - _LATE_S, self._breathing, cues, has_oxygen=isinstance(reading, float))
+            if self._scored_s > scored_s:
+                findings.scored_s.append(now_s)
         if self._waiting:
             runs_s = (run.start_s for run in (self._still, self._reduced) if run)
             self._give_out(now_s, min(self._falls.earliest_start_s, now_s - SPAN_S - _LATE_S, *runs_s), findings)

@@ -132,6 +132,8 @@ class Findings:
     epochs: list[Epoch] = field(default_factory=list)
     bad_stretches: list[BadStretch] = field(default_factory=list)
     breathing_events: list[BreathingEvent] = field(default_factory=list)
+    scored_s: list[int] = field(default_factory=list)
+    """The seconds in which some sensor could have shown such an event."""
     cued: list[CuedBreath] = field(default_factory=list)
     markers: list[Marker] = field(default_factory=list)
     alerts: list[AlertChange] = field(default_factory=list)

@@ -47,7 +47,7 @@ class Recorder:
         self._file = create_file(path)
         self._open: dict[int, _Tally] = {}
         self._now = self._boundary_at = now
-        started = datetime.now().astimezone().isoformat(timespec="seconds")
+        started = datetime.now().astimezone().isoformat(timespec="milliseconds")
         info = add_texts(Element("info"), version="1.0", datetime=started)
         add_texts(
             SubElement(info, "breathsync"),

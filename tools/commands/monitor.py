@@ -1,4 +1,5 @@
 import math
+import time
 from typing import Annotated
 
 import typer
@@ -35,7 +36,7 @@ def monitor(
 ) -> None:
     """Acquire from LSL, analyse, record, pace and serve the dashboard."""
     from breathsync.stream.config.config_file import load_config
-    from breathsync.stream.files.folder import SESSIONS, choose_folder, next_run
+    from breathsync.stream.files.folder import SESSIONS, check_code, choose_folder, next_run
     from breathsync.stream.lsl.known_devices import KnownDevices
     from breathsync.stream.lsl.library import configure
     from breathsync.stream.outputs.lsl_outlets import Outlets
@@ -58,41 +59,56 @@ def monitor(
     if bed_options:
         out = out or usual_folder(bed_options.name)
         settings = settings.updated(bed=bed_options.name, expected=expected_roles(setup.signals))
-    name = None
+    runs_in = out or SESSIONS
+    check_code(session, "session")
     if subject is not None:
-        name, run = next_run(out or SESSIONS, subject, session)
-        out = out or SESSIONS / name
-        settings = settings.updated(subject=subject, session=session, run=run)
+        subject = check_code(subject, "subject code")
+        out = out or SESSIONS / next_run(SESSIONS, subject, session)[0]
     configure(local=local)
+    is_new, left_s = False, duration or math.inf
     with terminal.reserve_page(page.port, headless=page.headless, host=page.host) as dashboard:
-        home = BedFolder(bed_options.name, out, setup.recording.keep_days) if bed_options and out else None
-        tables = Tables(folder := home.folder if home else choose_folder(out, "monitor"), live=True)
-        bed = bed_options.make("live", setup.alerts, home, paced=bool(protocol)) if bed_options else None
-        if bed and home:
-            bed.devices = KnownDevices(home.folder, setup.signals)
-        live = LiveSession(
-            setup,
-            folder,
-            [tables, *([Outlets()] if setup.lsl_out else []), *([bed.alert_log] if bed else [])],
-            speaker=not page.headless,
-            has_page=not page.headless,
-            name=name,
-            duration_s=duration or math.inf,
-            settings=settings,
-            unattended=bool(bed),
-            devices=bed.devices if bed else None,
-        )
-        if protocol:
-            live.pacer_control.start(sound["count_in_s"] or 0)
-        if home:
-            home.begin(live.path)
-        with terminal.stop_on_interrupt(live.stopping), bedside.attended(live, bed) as shown:
-            print("Waiting for LSL streams." if bed else f"Looking for LSL streams, for up to {timeout:g} s.")
-            if setup.triggers.plan and not setup.lsl_out:
-                print("Triggers go into the recording. To send them to another program too, add --lsl-out.")
-            terminal.open_page(dashboard, shown, browser=page.browser)
-            with terminal.narrate(live) as said:
-                recorded = live.run(None if bed else timeout)
+        while True:  # Once for each patient.
+            home, name, own_settings, began_at = None, None, settings, time.monotonic()
+            if bed_options and out:
+                home = BedFolder(bed_options.name, out, setup.recording.keep_days, subject, is_new=is_new)
+                if subject not in (None, home.subject):
+                    print(f"{subject} has left this bed. It goes on with the patient who was admitted on its page.")
+                subject = home.subject
+            if subject is not None:
+                name, run = next_run(runs_in, subject, session)
+                own_settings = settings.updated(subject=subject, session=session, run=run)
+            tables = Tables(folder := home.folder if home else choose_folder(out, "monitor"), live=True)
+            bed = bed_options.make("live", setup.alerts, home, paced=bool(protocol)) if bed_options else None
+            if home and bed:
+                bed.devices = KnownDevices(home.folder, setup.signals)
+                bedside.offer_reports(bed, folder)
+            live = LiveSession(
+                setup,
+                folder,
+                [tables, *([Outlets()] if setup.lsl_out else []), *([bed.alert_log] if bed else [])],
+                speaker=not page.headless,
+                has_page=not page.headless,
+                name=name,
+                duration_s=left_s,
+                settings=own_settings,
+                unattended=bool(bed),
+                devices=bed.devices if bed else None,
+            )
+            if protocol:
+                live.pacer_control.start(sound["count_in_s"] or 0)
+            if home:
+                home.begin(live.path)
+            with terminal.stop_on_interrupt(live.stopping), bedside.attended(live, bed) as shown:
+                print("Waiting for LSL streams." if bed else f"Looking for LSL streams, for up to {timeout:g} s.")
+                if setup.triggers.plan and not setup.lsl_out:
+                    print("Triggers go into the recording. To send them to another program too, add --lsl-out.")
+                terminal.open_page(dashboard, shown, browser=page.browser and not is_new)
+                with terminal.narrate(live) as said:
+                    recorded = live.run(None if bed else timeout)
+            if not bed or bed.next_subject is None:
+                break
+            subject, is_new, left_s = bed.next_subject or None, True, left_s - (time.monotonic() - began_at)
+            print("A new patient.")
     if not recorded:
         print("Stopped before any signal came. Nothing was recorded.")
         return

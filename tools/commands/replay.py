@@ -1,4 +1,5 @@
 import math
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -32,7 +33,8 @@ def replay(
     from breathsync.stream.recording.edits_file import EditsFile
     from breathsync.tools.api.file_request import FileRequest
 
-    request = FileRequest(config, duration, signals | analysis | schedule | stretch | events | limits | reading)
+    settings = signals | analysis | schedule | stretch | events | limits | reading
+    request = FileRequest(config, duration, settings)
     recording = request.open(file)
     edits_file = EditsFile(recording, request.file.edits, may_be_new=not page.headless)
 
@@ -42,10 +44,18 @@ def replay(
     from breathsync.stream.review.editor import Editor
     from breathsync.stream.review.review_session import Review
     from breathsync.stream.session.replay_session import Replay
+    from breathsync.stream.ward.bed.bed_folder import REPORTS
+    from breathsync.stream.ward.bed.reports import Recorded, Reports
 
     editor = Editor(edits_file, request.prepare)
     bed = bed_options.make("replay", editor.recording.settings.alerts) if bed_options else None
     folder, followers = choose_folder(out, "replay", replaying=recording.name), [bed.alert_log] if bed else []
+    if bed:
+        whole = Recorded(bed.alert_log.started, bed.alert_log.started + recording.duration_s, file)
+        bed.subject = recording.settings.subject
+        bed.reports = Reports(
+            folder / REPORTS, lambda: [whole], partial(bedside.write_report, config=config, **settings)
+        )
     playing: dict[str, Any] = {
         "analysis": request.setup.analysis,
         "speed": pace,

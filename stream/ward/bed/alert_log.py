@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
+from breathsync.dsp.kinds import SPO2
 from breathsync.dsp.stages.alert import Alert, Change
 from breathsync.dsp.stages.fields import Output
 from breathsync.dsp.stages.findings import HRV_PAIR, Findings
@@ -30,12 +31,16 @@ ALERT_STREAM = Opened(2**31 - 4, text_header("alerts", "alert"))
 _RATES = {"heart": "heart_rate_bpm", "breathing": "breathing_rate_per_min"}
 
 
+def _entry(alert: Alert | ActiveAlert, state: Change, at: float) -> Entry:
+    return Entry(at, state.value, alert.text, alert.priority.value, alert.kind, alert.signal, alert.group)
+
+
 class AlertLog(Sink):
     """A replay's history runs on the recording's time, from `started`."""
 
     def __init__(self, bed: str, source: Origin, pause_s: float, history: History, log: logging.Logger) -> None:
         self.history, self.outbox, self.pause_s = history, Outbox(), pause_s
-        self.source, self.started, self.elapsed_s = source, time.time(), 0.0
+        self.source, self.started, self.elapsed_s = source, float(math.floor(time.time())), 0.0
         self._bed, self._run, self._log = bed, secrets.token_hex(6), log
         self.changed = threading.Event()
         """Set when there is news that should be stored at once."""
@@ -48,6 +53,12 @@ class AlertLog(Sink):
         self._stream = OwnStream(ALERT_STREAM)
         self._measured: dict[str, float | None] = {}
         self._clock_to_unix = 0.0
+        self._scored_s = 0
+        self._oxygen: list[float] = []
+        """These two are of the trend's next row."""
+        span = history.span
+        self.stay_began: float = history.kept.setdefault("stay_began", span[0] if span else time.time())
+        self.page_url: str | None = None
 
     def heading(self) -> dict[str, Any]:
         return {
@@ -56,6 +67,8 @@ class AlertLog(Sink):
             "bed": self._bed,
             "run": self._run,
             "source": self.source,
+            "stay": moment(self.stay_began),
+            "page": self.page_url,
         }
 
     @property
@@ -76,9 +89,15 @@ class AlertLog(Sink):
         """Carry on from the last run. What was active then can no longer be judged."""
         for payload in self.history.kept.get("outbox", []):
             self.outbox.put(payload)
+        span = self.history.span
+        alive_at = max(self.history.kept.get("alive_at", 0), span[1] if span else 0) or self.now
+        states = [entry.state for entry in self.history.entries(-math.inf) if entry.state in ("started", "stopped")]
         for alert in self.history.kept.get("active", []):
             with suppress(ValueError):
-                self._announce(ActiveAlert.model_validate(alert), Change.WITHDRAWN, self.now)
+                self._announce(ActiveAlert.model_validate(alert), Change.WITHDRAWN, alive_at)
+        if states[-1:] == ["started"]:
+            when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(alive_at))
+            self._enter(Entry(alive_at, "died", f"The monitor died. It was last alive at {when}."))
         self._enter(Entry(self.now, "started", "Monitoring started."))
 
     def close(self) -> None:
@@ -91,6 +110,7 @@ class AlertLog(Sink):
         """Store what a restart needs."""
         with self._lock:
             self.history.kept["active"] = [message.model_dump(mode="json") for message in self.active]
+            self.history.kept["alive_at"] = math.floor(time.time())
             self.history.kept["outbox"] = self.outbox.held if outbox else []
         self.history.save()
 
@@ -169,12 +189,11 @@ class AlertLog(Sink):
             for raising in raised.values():
                 self._change(raising.alert, Change.RAISED, self.now, raising.time_s)
             self.history.forget()
-            self._measured = {}
+            self._measured, self._oxygen, self._scored_s = {}, [], 0
             for findings in past:
                 self._keep_trends_and_notes(findings, self.started, analysis)
             for change in changes:
-                alert, at = change.alert, self.started + change.time_s
-                self.history.add(Entry(at, change.state.value, alert.text, alert.priority.value))
+                self.history.add(_entry(change.alert, change.state, self.started + change.time_s))
             self.elapsed_s = analysis.pipeline.second
 
     def since_s(self, alert: ActiveAlert) -> float | None:
@@ -198,13 +217,23 @@ class AlertLog(Sink):
     def _keep_trends_and_notes(self, findings: Findings, zero: float, analysis: Analysis) -> None:
         delay_s = analysis.pipeline.settings.delay_s
         windows = {window.time_s + delay_s: window for window in findings.windows if window.pair == HRV_PAIR}
+        scored_s = {*findings.scored_s}
         for second, rates in findings.rates:
             self.elapsed_s = second
+            self._scored_s += second in scored_s
+            if isinstance(reading := rates.get(SPO2), float):
+                self._oxygen.append(reading)
             if second % TREND_STEP_S == 0:
                 if window := windows.get(second):
                     self._measured = {field.name: value for field, value in window.flat(Output.HISTORY)}
-                known = {_RATES[name]: rate for name, rate in rates.items() if isinstance(rate, float)}
-                self.history.add_trend({"time": zero + second, **known, **self._measured})
+                known = {_RATES[name]: rate for name in _RATES if isinstance(rate := rates.get(name), float)}
+                sensors = analysis.pipeline.event_finder.view()
+                night = {"spo2_percent": min(self._oxygen, default=None), "scored_s": self._scored_s}
+                night |= {"has_flow": sensors.has_flow, "has_belt": sensors.has_belt}
+                self.history.add_trend({"time": zero + second, **known, **night, **self._measured})
+                self._oxygen, self._scored_s = [], 0
+        for event in findings.breathing_events:
+            self.history.add_event(event._replace(start_s=round(zero) + event.start_s, end_s=round(zero) + event.end_s))
         for note in operators_notes(findings.markers) if self.source == "replay" else ():
             self.history.add(Entry(zero + note.time_s, "note", note.text))
 
@@ -240,10 +269,10 @@ class AlertLog(Sink):
             elapsed_s=self.elapsed_s if elapsed_s is None else elapsed_s,
         )
         self.outbox.put(message.model_dump_json())
-        self._enter(Entry(at, state.value, alert.text, alert.priority.value), alert.kind)
+        self._enter(_entry(alert, state, at))
 
-    def _enter(self, entry: Entry, kind: str = "") -> None:
-        line = f"Alert {entry.state}: {kind} ({entry.priority}). {entry.text}" if kind else entry.text
+    def _enter(self, entry: Entry) -> None:
+        line = f"Alert {entry.state}: {entry.kind} ({entry.priority}). {entry.text}" if entry.kind else entry.text
         self.history.add(entry)
         self.changed.set()
         self._log.info(line)

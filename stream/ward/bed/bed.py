@@ -15,6 +15,7 @@ from breathsync.stream.analysis.snapshot import Answer, Command, Session, Snapsh
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Trouble
 from breathsync.stream.core.supervision import FAILED, failures, supervised
+from breathsync.stream.files.folder import check_code
 from breathsync.stream.lsl.known_devices import KnownDevices
 from breathsync.stream.pacer.pacer_control import PageReport
 from breathsync.stream.settings.alert_limits import AlertLimits
@@ -22,6 +23,7 @@ from breathsync.stream.ward.bed.alert_log import AlertLog
 from breathsync.stream.ward.bed.bed_folder import BedFolder
 from breathsync.stream.ward.bed.bed_numbers import as_live, numbers
 from breathsync.stream.ward.bed.history import History
+from breathsync.stream.ward.bed.reports import Reports
 from breathsync.stream.ward.mqtt.broker import Broker
 from breathsync.stream.ward.mqtt.messages import Origin, ResultsMessage
 from breathsync.stream.ward.mqtt.publisher import Publisher
@@ -52,7 +54,16 @@ class Bed:
         self.alert_log = AlertLog(name, source, limits.pause_s, home.history if home else History(), self.log)
         self._publisher = Publisher(broker, self.alert_log.outbox, self.alert_log.heading) if broker else None
         self._paced, self._connected = paced, False
+        self.subject = home.subject if home else None
+        self.next_subject: str | None = None
+        """The code, which may be empty, once a new patient has been asked for. The session then ends."""
+        self.reports: Reports | None = None
         self._tidy_at, self._began_at = -math.inf, time.monotonic()
+
+    @property
+    def stay(self) -> str:
+        """What tells this patient's stay from any other."""
+        return f"{self.alert_log.stay_began:.3f}"
 
     def snapshot(self) -> Snapshot:
         snapshot = self.session.snapshot()
@@ -68,6 +79,17 @@ class Bed:
                 self.alert_log.pause(paused)
             case {"device": str(uid)} if self.devices:
                 self.log.info(f"The device {self.devices.accept(uid)} was chosen.")
+            case {"new_patient": str(code)} if self.alert_log.source != "replay":
+                if command.get("stay", self.stay) != self.stay:
+                    raise InputError("The patient has been changed already.")
+                self.next_subject = code.strip() and check_code(code, "subject code")
+                self.session.obey({"end": True})
+            case {"report": [int(start) | float(start), int(end) | float(end)]} if (
+                self.reports and 0 < start < end < 1e12
+            ):
+                self.reports.make(start, end)
+            case {"run": run} if run == self.stay:  # A note outlasts a restart, but not its patient.
+                return self.obey({key: value for key, value in command.items() if key != "run"})
             case {"pacer": _} if not self._paced:
                 raise InputError("This bed has no pacer. Start it with --protocol to have one.")
             case _:
@@ -105,12 +127,15 @@ class Bed:
             self.alert_log.changed.set()
             for thread in threads:
                 thread.join()
+            if self.reports:
+                self.reports.cancel()
             self.alert_log.close()
             if self._publisher:
                 self._publisher.offer(self.results(as_live(self.snapshot())))
                 self._publisher.stop()
                 if unsent := len(self.alert_log.outbox.unsent):
-                    later = "They are sent after the next start." if self.home else "They are in alerts.csv."
+                    is_kept = self.home and self.next_subject is None
+                    later = "They are sent after the next start." if is_kept else "They are in alerts.csv."
                     self.log.warning(f"{unsent} alert messages have not reached the broker. {later}")
             self.alert_log.keep(outbox=bool(self._publisher))
             if self.home:

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import replace
 from typing import Any
 
-from breathsync.dsp.kinds import ECG, RESP
+from breathsync.dsp.kinds import ECG, KINDS, RESP, SPO2
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.fields import Field, Output
 from breathsync.dsp.stages.findings import DERIVED, MEASURED
@@ -50,6 +50,9 @@ def numbers(snapshot: Snapshot) -> dict[str, Any]:
             fields[reason] = value.reason if isinstance(value, Absent) else "noisy"
         else:
             fields[key] = round(value, 1)
+    if SPO2 in snapshot.faults and (tile := KINDS[SPO2].tile):
+        oxygen = current.withdrawn(snapshot, SPO2) or tile.read(snapshot)
+        fields |= {"spo2_reason": oxygen.reason} if isinstance(oxygen, Absent) else {"spo2_percent": float(oxygen)}
     if snapshot.beat_source:
         fields |= {"beat_source": snapshot.beat_source, "heart_source": snapshot.heart_rate_source}
     if snapshot.breathing_rate_per_min is not None:

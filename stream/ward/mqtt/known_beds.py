@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from urllib.parse import unquote
 
 from pydantic import ValidationError
@@ -23,6 +24,7 @@ _MODELS: dict[str, type[Message]] = {
     messages.RESULTS: ResultsMessage,
     messages.ALERTS: AlertMessage,
     messages.STATUS: Status,
+    messages.ALIVE: Status,
 }
 
 
@@ -42,6 +44,10 @@ class BedState:
     rivals_at: float = -math.inf
     """When two monitors were last heard under this name."""
     earlier_run: str = ""
+    stay: datetime | None = None
+    page: str | None = None
+    alive_at: float = -math.inf
+    """By the bed's own word, which the broker keeps for a ward that starts after its death."""
     dropped_alerts: int = 0
     log: tuple[AlertMessage, ...] = ()
     trend: deque[tuple[float, float | None, float | None]] = field(
@@ -115,6 +121,10 @@ class Ward:
                 return
             try:
                 message = _parse(key, kind, payload)
+                if kind == messages.ALIVE:
+                    if key in self._beds:
+                        self._beds[key] = replace(self._beds[key], alive_at=message.time.timestamp())
+                    return
                 if key not in self._beds:
                     self._make_room()
             except ValueError as error:
@@ -149,6 +159,14 @@ def _parse(key: str, kind: str, payload: bytes) -> Message:
     return message
 
 
+def _in_stay(bed: BedState, message: Message) -> BedState:
+    """Nothing of one patient stays on the tile of the next."""
+    if message.stay != bed.stay:
+        log = tuple(logged for logged in bed.log if logged.stay == message.stay)
+        bed = replace(bed, stay=message.stay, results=None, log=log, trend=deque(maxlen=bed.trend.maxlen))
+    return replace(bed, page=message.page)
+
+
 def _updated(bed: BedState, message: Message, now: float, *, retained: bool) -> BedState:
     last = bed.results
     if isinstance(message, AlertMessage):
@@ -159,6 +177,7 @@ def _updated(bed: BedState, message: Message, now: float, *, retained: bool) -> 
     if isinstance(message, Status):
         if last and message.run != last.run and bed.current(now):
             return bed  # The will of an earlier run.
+        bed = _in_stay(bed, message)
         return replace(
             bed, ending="" if message.state == "online" else message.state, dropped_alerts=message.dropped_alerts
         )
@@ -172,6 +191,7 @@ def _updated(bed: BedState, message: Message, now: float, *, retained: bool) -> 
         bed = replace(bed, earlier_run=last.run, rivals_at=now if message.run == bed.earlier_run else bed.rivals_at)
     elif last and message.time < last.time and bed.current(now):
         return bed
+    bed = _in_stay(bed, message)
     if not bed.has_rivals(now) and not (bed.trend and 0 <= now - bed.trend[-1][0] < TREND_STEP_S - 0.5):
         bed.trend.append((now, message.heart_rate_bpm, message.breathing_rate_per_min))
     return replace(bed, results=message, heard_at=now, ending="", off_by_s=0.0)

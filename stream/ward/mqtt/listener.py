@@ -12,7 +12,7 @@ from paho.mqtt.properties import Properties
 from breathsync.stream.ward.mqtt.broker import Broker
 from breathsync.stream.ward.mqtt.connection import RIGHTS_CURE, Connection, DeniedError
 from breathsync.stream.ward.mqtt.known_beds import Ward
-from breathsync.stream.ward.mqtt.messages import ALERTS, LONGEST_MESSAGE, RESULTS, ROOT, STATUS
+from breathsync.stream.ward.mqtt.messages import ALERTS, ALIVE, LONGEST_MESSAGE, RESULTS, ROOT, STATUS
 
 _MOST_QUEUED = 2000
 _QUIET_S = 6.0  # A bed sends its status every five.
@@ -44,7 +44,7 @@ class Listener(Connection):
         return options | {"properties": properties}
 
     async def _work(self, client: aiomqtt.Client) -> None:
-        answers = await client.subscribe([(f"{ROOT}/+/{kind}", 1) for kind in (STATUS, RESULTS, ALERTS)])
+        answers = await client.subscribe([(f"{ROOT}/+/{kind}", 1) for kind in (STATUS, RESULTS, ALERTS, ALIVE)])
         if any(getattr(answer, "is_failure", False) for answer in answers):
             raise DeniedError(f"this ward may not read {ROOT}/#")
         self.connected, self._heard_at = True, time.monotonic()

@@ -14,7 +14,7 @@ from breathsync.stream.core.errors import InputError, plain
 
 FORMAT_VERSION = 1
 ROOT = "breathsync"
-RESULTS, ALERTS, STATUS = "results", "alerts", "status"
+RESULTS, ALERTS, STATUS, ALIVE = "results", "alerts", "status", "alive"
 LONGEST_NAME = 40
 MOST_PAIRS = 300
 LONGEST_MESSAGE = 2**18
@@ -58,6 +58,10 @@ class Message(_Model):
     run: Text
     """New each time the bed's monitor starts."""
     source: Origin
+    stay: AwareDatetime | None = None
+    """When this patient's stay began."""
+    page: Annotated[str, Field(pattern=r"^https?://\S+$", max_length=300)] | None = None
+    """The address of the bedside page, with no token."""
 
 
 class ActiveAlert(_Model):
@@ -117,6 +121,8 @@ class ResultsMessage(Message):
     breathing_rate_per_min: Rate | None = None
     breathing_reason: Text | None = None
     breathing_source: Text | None = None
+    spo2_percent: Annotated[float, Field(ge=0, le=100)] | None = None
+    spo2_reason: Text | None = None
     signals: Annotated[dict[Text, Text], Field(max_length=16)] = {}
     pairs: Annotated[dict[Text, PairResult], Field(max_length=MOST_PAIRS)] = {}
     alerts: Annotated[list[ActiveAlert], Field(max_length=64)]

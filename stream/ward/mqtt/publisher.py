@@ -11,7 +11,7 @@ import aiomqtt
 
 from breathsync.stream.ward.mqtt.broker import Broker
 from breathsync.stream.ward.mqtt.connection import RIGHTS_CURE, Connection
-from breathsync.stream.ward.mqtt.messages import ALERTS, RESULTS, STATUS, ResultsMessage, Status, topic
+from breathsync.stream.ward.mqtt.messages import ALERTS, ALIVE, RESULTS, STATUS, ResultsMessage, Status, topic
 from breathsync.stream.ward.mqtt.outbox import SETTLED_S, Outbox
 
 _LOOK_S = 0.05
@@ -63,6 +63,8 @@ class Publisher(Connection):
             # The will of an earlier run may come late, so the status is renewed. Its receipt proves the connection.
             if now >= status_at + (_RETRY_S if STATUS in self._denied else _STATUS_EVERY_S):
                 await self._send(client, STATUS, self._status("online"))
+                # The will replaces the status, and its time is that of the connection. This outlasts it.
+                await client.publish(topic(self._bed, ALIVE), self._status("online"), retain=True)
                 status_at, self.connected = now, True
                 if again_at == math.inf:
                     outbox.settle(now - SETTLED_S)

@@ -5,8 +5,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from breathsync.stream.core.errors import InputError
 from breathsync.tools.commands.shared import options
@@ -65,6 +66,21 @@ def bed_options(
     from breathsync.stream.ward.mqtt.messages import check_bed_name
 
     return BedOptions(check_bed_name(bed), None if mqtt is None else checked_broker(mqtt, mqtt_ca, mqtt_password_file))
+
+
+def write_report(recording: Path, from_s: float, to_s: float, out: Path, **settings: Any) -> None:
+    from breathsync.tools.api.analyzing import analyze
+
+    settings |= {"from_s": from_s or None, "to_s": to_s}
+    analyze(recording, out=out, two_cores=False, **settings).save()
+
+
+def offer_reports(bed: "Bed", folder: Path) -> None:
+    """Let a live bed's page ask for reports of the recordings in this folder."""
+    from breathsync.stream.ward.bed.bed_folder import REPORTS
+    from breathsync.stream.ward.bed.reports import Reports, recordings_in
+
+    bed.reports = Reports(folder / REPORTS, partial(recordings_in, folder), write_report)
 
 
 @contextmanager
