@@ -1,5 +1,6 @@
 """What the bedside page tells of the past: the log, the summary of a span, and the signals of a moment."""
 
+import bisect
 import math
 import re
 import time
@@ -13,15 +14,14 @@ from breathsync.dashboard.pages.status_types import BedLog, BedMoment, BedSummar
 from breathsync.dashboard.words.night_text import NO_DIAGNOSIS, length_text, night_facts
 from breathsync.dashboard.words.number_text import clock
 from breathsync.dsp.apnoea.night_summary import summarise_night
-from breathsync.dsp.kinds import EEG, KINDS, MORE_RESP, RESP, SPO2
+from breathsync.dsp.kinds import KINDS, MORE_RESP, RESP, SPO2
 from breathsync.dsp.stages.alert import NO_BREATH, TECHNICAL, Change
-from breathsync.dsp.stages.breathing_event import EventView
+from breathsync.dsp.stages.breathing_event import APNOEA, BreathingEvent, EventView
 from breathsync.stream.review.parts import extremes
 from breathsync.stream.review.review_session import Review
-from breathsync.stream.session.live_session import LiveSession
 from breathsync.stream.ward.bed.bed import Bed
 from breathsync.stream.ward.bed.history import TREND_STEP_S, Entry
-from breathsync.stream.ward.bed.past_signals import PastSignal, past_signals
+from breathsync.stream.ward.bed.past_signals import PastSignal, is_shown
 
 _PAUSE = re.compile(r"No (?:breath|airflow) for (\d+) s")
 _STEPS = 1500
@@ -29,7 +29,16 @@ _COLOURS = {RESP: "breathing", MORE_RESP: "breathing", SPO2: "oxygen"}
 
 
 def _line(entry: Entry, look: str, start: float, end: float | None) -> LogLine:
-    return LogLine(look=look, start=start, end=end, text=entry.text, priority=entry.priority, kind=entry.kind, more="")
+    return LogLine(
+        look=look,
+        start=start,
+        raised=entry.time,
+        end=end,
+        text=entry.text,
+        priority=entry.priority,
+        kind=entry.kind,
+        more="",
+    )
 
 
 def _raised(entry: Entry) -> LogLine:
@@ -38,10 +47,10 @@ def _raised(entry: Entry) -> LogLine:
         line = _line(entry, "pause", entry.time - int(pause[1]), None)
         line["kind"], line["text"] = NO_BREATH, entry.text.partition(" for ")[0] + "."
         return line
-    return _line(entry, "technical" if entry.group == TECHNICAL else "alert", entry.time, None)
+    return _line(entry, "technical" if entry.group == TECHNICAL else "limit", entry.time, None)
 
 
-def log_lines(entries: Iterable[Entry]) -> list[LogLine]:
+def log_lines(entries: Iterable[Entry], events: Iterable[BreathingEvent] = ()) -> list[LogLine]:
     """Return one line for each alert, note or time without a monitor, in the order in which they were known."""
     lines: list[LogLine] = []
     going_on: dict[object, LogLine] = {}
@@ -68,11 +77,16 @@ def log_lines(entries: Iterable[Entry]) -> list[LogLine]:
             if entry.state == "started" and "off" in going_on:
                 going_on.pop("off")["end"] = entry.time
             lines.append(_line(entry, "note" if entry.state == "note" else "minor", entry.time, entry.time))
+    apnoeas = sorted(event[:2] for event in events if event.kind == APNOEA)
     for line in lines:
+        # The apnoea is known only later, and then has the better length.
+        at = bisect.bisect(apnoeas, (line["raised"], 0)) if line["look"] == "pause" and line["end"] else 0
+        if at and apnoeas[at - 1][1] > (line["start"] + line["raised"]) / 2:
+            line["start"], line["end"] = apnoeas[at - 1]
         if line["look"] not in ("note", "minor"):
             length = "going on" if line["end"] is None else length_text(line["end"] - line["start"])
-            length = f"Not monitored for {length}" if line["look"] in ("died", "stopped") else length
-            line["more"] = ", ".join(filter(None, (length, line["more"])))
+            length = f"not monitored for {length}" if line["look"] in ("died", "stopped") and line["end"] else length
+            line["more"] = f"({', '.join(filter(None, (length, line['more'])))})"
     return lines
 
 
@@ -80,7 +94,8 @@ def bed_log(bed: Bed, known: str) -> BedLog:
     """A page that has this version already is sent no lines."""
     history = bed.alert_log.history
     version = f"{bed.alert_log.heading()['run']}-{history.version}"
-    return {"version": version, "lines": None if version == known else log_lines(history.entries(-math.inf))}
+    lines = None if version == known else log_lines(history.entries(-math.inf), history.events)
+    return {"version": version, "lines": lines}
 
 
 def _day_shift_s(bed: Bed) -> float | None:
@@ -112,7 +127,7 @@ def bed_summary(bed: Bed, start: float, end: float) -> BedSummary:
         EventView(history.events, has_flow, has_belt),
         np.column_stack((columns["time"] - TREND_STEP_S / 2, columns["spo2_percent"])),
         [(entry.time, entry.kind or "earlier") for entry in entries],
-        gaps[gaps[:, 1] - gaps[:, 0] > 0.5].tolist(),
+        [(left, right) for left, right in gaps[gaps[:, 1] - gaps[:, 0] > 0.5].tolist()],
     )
 
     def at(moment: float) -> str:
@@ -125,13 +140,12 @@ def bed_summary(bed: Bed, start: float, end: float) -> BedSummary:
 
 
 def _signals(bed: Bed, start: float, end: float) -> list[PastSignal]:
-    if isinstance(bed.session, LiveSession):
-        return past_signals(bed.session.path.parent, start, end)
-    assert isinstance(bed.session, Review)
+    if not isinstance(bed.session, Review):
+        return bed.past_signals.between(start, end) if bed.past_signals else []
     overview, zero, signals = bed.session.overview, bed.alert_log.started, []
     for name in dict.fromkeys(name for part in overview.state.parts for name in part.waves):
         role, _, label = name.partition(":")
-        if role != EEG and (role in KINDS or role == MORE_RESP):
+        if is_shown(role):
             rows = overview.wave(name, start - zero, end - zero).astype(float)
             signals.append(PastSignal(role, label, rows + np.array([zero, 0])))
     return signals
@@ -140,7 +154,7 @@ def _signals(bed: Bed, start: float, end: float) -> list[PastSignal]:
 def bed_moment(bed: Bed, start: float, end: float) -> BedMoment:
     lanes = [
         MomentLane(
-            title=KINDS[role].title if role in KINDS else "Breathing",
+            title=KINDS[role].title,
             label=label,
             colour=_COLOURS.get(role, "heart"),
             rows=as_rows(extremes(rows, (end - start) / _STEPS)),

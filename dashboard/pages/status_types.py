@@ -375,8 +375,10 @@ class LogLine(TypedDict):
     """An alert from its start to its end, a note, or a time with no monitor."""
 
     look: str
-    """`pause` in breathing, another `alert`, `technical`, `died`, `stopped`, `note` or `minor`."""
+    """`pause` in breathing, a rate or oxygen past its `limit`, `technical`, `died`, `stopped`, `note` or `minor`."""
     start: float
+    raised: float
+    """It is later than `start` for a pause."""
     end: float | None
     text: str
     more: str

@@ -1,7 +1,7 @@
 // A bed's past: its trends, its log, and the summary of the span that the trends show.
 function makePast() {
-  const MARKS = {pause: "‖", alert: "▼", technical: "⚠", died: "✕", stopped: "✕", note: "◆", minor: ""}
-  const ALERTS = ["pause", "alert", "technical"], NEAR_PIXELS = 8
+  const MARKS = {pause: "‖", limit: "▼", technical: "⚠", died: "✕", stopped: "✕", note: "◆", minor: ""}
+  const ALERTS = ["pause", "limit", "technical"], NEAR_PIXELS = 8
   /** @type {Told.BedTrends} */
   let trends = null
   /** @type {Told.BedSummary} */
@@ -16,8 +16,8 @@ function makePast() {
   const dayOf = (time) => new Date(1000 * time).toLocaleDateString([], {day: "numeric", month: "short"})
   const dated = (time, seconds) => `${trends.zero === null && trends.now - time > 43200 ? `${dayOf(time)} ` : ""}${when(time, seconds)}`
   const filtered = () => lines.filter(({look}) => !$("#filter").value || $("#filter").value.split(" ").includes(look))
-  const keyOf = (line) => line && `${line.start} ${line.look} ${line.text}`
-  const bare = (start, words) => ({start, end: start, look: "minor", text: words, more: "", priority: "", kind: ""})
+  const keyOf = (line) => line && `${line.raised} ${line.look} ${line.text}`
+  const bare = (start, words) => ({start, raised: start, end: start, look: "minor", text: words, more: "", priority: "", kind: ""})
   const moment = makeMoment(when)
 
   function drawTrends() {
@@ -71,7 +71,7 @@ function makePast() {
       node.dataset.priority = line.priority
       text(node, `${dated(line.start, true)} ${marks} ${line.text} ${line.more}`)
     }
-    text($("#lines"), `${shown.length} of the stay's ${lines.length} lines`)
+    text($("#lines"), `${shown.length} of ${lines.length}`)
   }
 
   // A live bed's fields hold a date and a time, and a replay's the time into its recording.
@@ -83,7 +83,7 @@ function makePast() {
       if (trends.zero === null && field.type === "text") field.type = "datetime-local"
       if (!$("#choosing").dataset.typed) field.value = asField(time)
     }
-    const first = lines.find(({look, start, end}) => ALERTS.includes(look) && (end ?? Infinity) >= summary.start && start < summary.end)
+    const first = lines.find(({look, raised}) => ALERTS.includes(look) && raised >= summary.start && raised < summary.end)
     list($("#facts"), summary.facts, "<li><b></b><span></span><button></button></li>", (node, [name, words, time]) => {
       const [title, said, button] = node.children, line = name === "Alerts" ? first : time && bare(time, `${name}.`)
       text(title, name)
@@ -138,6 +138,7 @@ function makePast() {
     if (line.start < trends.end - trends.span_s || line.start > trends.end + 5) show(line.start - trends.span_s / 2, line.start + trends.span_s / 2)
     arrange()
     drawChanged(true)
+    $("#past").scrollIntoView({block: "nearest"})
     rows.get(keyOf(line))?.scrollIntoView({block: "nearest"})
   }
 
@@ -185,7 +186,10 @@ function makePast() {
   $("#sum-up").onclick = () => {
     const opens = visible($("#summary"), $("#summary").hidden || moment.line)
     leave()
-    if (opens && !held && span === $("#spans button").textContent) span = "12 h"
+    // It opens on the last night, or on as much of one as there is.
+    const stayS = trends ? trends.now - (trends.zero ?? lines[0]?.start) : 0
+    if (opens && !held && span === "10 min" && stayS > 600) span = stayS > 6 * 3600 ? "12 h" : stayS > 3600 ? "6 h" : "1 h"
+    $("#past").scrollIntoView({block: "nearest"})
     renew()
   }
   $("#choosing").oninput = () => { $("#choosing").dataset.typed = "yes" }
@@ -211,7 +215,7 @@ function makePast() {
   $("#leave").onclick = leave
   $("#last-alert").onclick = () => step(-1)
   $("#next-alert").onclick = () => step(1)
-  $("#replay-here").onclick = () => window.review.go(Math.round(moment.line.start - trends.zero))
+  $("#replay-here").onclick = () => window.review.go(Math.round(moment.line.raised - trends.zero))
   addEventListener("keydown", ({key}) => key === "Escape" && leave())
   new ResizeObserver(() => trends && drawTrends()).observe($("#plot"))
   addEventListener("sought", renew)

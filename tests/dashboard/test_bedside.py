@@ -57,7 +57,8 @@ def test_a_bed_waits_alerts_is_killed_and_carries_on(programs, broker, page, tmp
         expect(page.locator("#banner")).to_contain_text("No answer")
 
         again = programs.start(*command)
-        expect(page.locator("#entries")).to_contain_text("withdrawn: The ECG stream is lost")
+        expect(page.locator("#entries")).to_contain_text(re.compile("stream is lost.*then it could not be judged"))
+        expect(page.locator("#entries .died")).to_contain_text(re.compile(r"last alive at .*not monitored for \d+ s"))
         expect(page.locator("#entries")).to_contain_text("◆ turned")
         expect(page.locator("#plot .line.heart")).to_have_count(1)
         expect(screen.locator(".tile")).to_have_attribute("data-link", "live")
@@ -68,7 +69,8 @@ def test_a_bed_waits_alerts_is_killed_and_carries_on(programs, broker, page, tmp
 
     sent = [(one, json.loads(one.payload)) for one in subscriber.messages if b'"pacer"' not in one.payload]
     assert {(one.topic, one.qos) for one, _ in sent} == {
-        (f"breathsync/<b>3%2Fa%23/{kind}", qos) for kind, qos in (("results", 0), ("alerts", 1), ("status", 1))
+        (f"breathsync/<b>3%2Fa%23/{kind}", qos)
+        for kind, qos in (("results", 0), ("alerts", 1), ("status", 1), ("alive", 0))
     }
     assert all(body["format_version"] == 1 and body["time"].endswith("Z") for _, body in sent)
     assert {"online", "lost", "stopped"} <= {body.get("state") for _, body in sent}
@@ -97,7 +99,7 @@ def test_a_replayed_bed_has_its_trends_and_the_same_alerts_behind_tokens_and_tls
         for path in ("/", "/bedside/state", "/bedside/trends", "/dashboard", "/dashboard/ws"):
             assert context.request.get(url.partition("/?")[0] + path).status == 403
         (page := context.new_page()).goto(url)
-        expect(page.locator("#entries")).to_contain_text(re.compile(r"cleared: No breath for [3-9]\d s"))
+        expect(page.locator("#entries")).to_contain_text(re.compile(r"No breath\. \([3-9]\d s\)"))
         expect(page.locator("#plot .mark")).to_have_count(1)
         expect(page.locator("#banner")).to_contain_text("over")
         expect(page.locator("#heart .number")).to_have_text("–")

@@ -21,7 +21,7 @@ STATIC = Path(breathsync.dashboard.__file__).with_name("static")
 BED = "alarm.js", "alerts.js", "notes.js", "drawing.js"
 PAGES = {
     "monitor": (*BED, *REVIEW_SCRIPTS, "dials.js", "plots.js", "questions.js"),
-    "bedside": (*BED, "moment.js", "past.js", *REVIEW_SCRIPTS),
+    "bedside": (*BED, "moment.js", "past.js", "devices.js", *REVIEW_SCRIPTS),
     "ward": ("alarm.js",),
     "setup": (),
     "subject": (),

@@ -43,12 +43,13 @@ def test_a_night_of_500_alerts_leads_from_its_summary_to_the_signals_of_the_firs
     for fact in ("8 h 55 min", r"56\.\d: 500 apnoeas", r"Longest pause(2[6-9]|30) s", "9[12]%, at", r"no breath \(500"):
         expect(page.locator("#facts")).to_contain_text(re.compile(fact))
     page.get_by_role("button", name="See the first").click()
-    expect(page.locator("#told")).to_have_text(re.compile(r"22:0(2:0[0-3]|1:5[7-9]) .* No breath\. (2[5-9]|3[0-2]) s"))
+    expect(page.locator("#told")).to_have_text(
+        re.compile(r"22:0(2:0[0-3]|1:5[7-9]) .* No breath\. \((2[5-9]|3[0-2]) s")
+    )
     expect(page.locator("#signals .line")).to_have_count(2)
     expect(page.locator("#signals")).to_contain_text(re.compile(r"22:02:30.*apnoea, \d\d s"))
     page.get_by_role("button", name="Next alert").click()
     expect(page.locator("#told")).to_contain_text("22:03:0")
-    page.screenshot(path="/tmp/pl/n.png", full_page=True)
     assert not flaws(page)
 
     page.get_by_role("button", name="Summary").click()
@@ -57,6 +58,7 @@ def test_a_night_of_500_alerts_leads_from_its_summary_to_the_signals_of_the_firs
     page.get_by_role("button", name="Show").click()
     expect(page.locator("#facts")).to_contain_text("no breath (10)")
     page.get_by_role("button", name="Make the report").click()
+    expect(page.locator("#reports a")).to_be_visible()
     report = page.request.get(page.url + page.locator("#reports a").get_attribute("href")[1:])
     assert "night.edf" in report.text()
     page.get_by_role("button", name="Later").click()
@@ -93,18 +95,17 @@ def test_after_a_change_of_patient_nothing_of_the_first_is_on_any_page_or_topic(
         page.fill("#note", "first's note")
         page.press("#note", "Enter")
         expect(page.locator("#entries")).to_contain_text("first's note")
-        page.screenshot(path="/tmp/pl/l1.png")
-        screen.screenshot(path="/tmp/pl/w.png")
         page.locator("#entries li", has_text="Heart rate above").click()
         expect(page.locator("#signals .line")).to_have_count(3)
-        page.screenshot(path="/tmp/pl/l2.png")
         page.get_by_role("button", name="Summary").click()
+        expect(page.locator("#facts")).to_contain_text("heart rate high (1)")
+        wait_for(lambda: json.loads(bed.ask("/bedside/state")[1])["breathing"]["value"] == "15")
         page.get_by_role("button", name="Make the report").click()
+        expect(page.locator("#reports a")).to_be_visible()
         report = page.locator("#reports a").get_attribute("href")
         assert "P001" in bed.ask(report)[1]
         page.fill("#note", "first's draft")
         page.get_by_role("button", name="New patient").click()
-        page.screenshot(path="/tmp/pl/l3.png")
         waves[0] = lambda times_s: ecg_at(times_s % 1.0, [0.3])[:, None]
         if way == "page":
             page.fill("#code", "no/code")

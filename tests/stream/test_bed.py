@@ -6,21 +6,26 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from breathsync.dashboard.pages.bed_past import log_lines
 from breathsync.dsp.measures import MEASURES
+from breathsync.dsp.stages.breathing_event import BreathingEvent
 from breathsync.dsp.stages.fields import Field
 from breathsync.dsp.stages.measure import Measure
 from breathsync.stream.analysis.snapshot import Snapshot
 from breathsync.stream.core.errors import InputError
-from breathsync.stream.core.events import Trouble
+from breathsync.stream.core.events import ClockOffset, Opened, Samples, Tick, Trouble
 from breathsync.stream.recorder.recorder import Recorder
 from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.settings.recorded import RecordedSettings
 from breathsync.stream.ward.bed.bed import Bed
 from breathsync.stream.ward.bed.bed_folder import LOG_BYTES, OLD_LOGS, BedFolder, usual_folder
 from breathsync.stream.ward.bed.history import Entry, History
+from breathsync.stream.ward.bed.past_signals import PastSignals
 from support.programs import wait_for
+from support.signals import header
 
 
 class Idle:
@@ -72,13 +77,65 @@ def test_history_of_format_1_gains_an_added_measures_column_and_opens_without_it
         assert history.trend(0, 1010)[[0, -1], :2].tolist() == [[1000, 61.5], [1005, 70]]
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_older_history_opens_whole_and_gains_the_nights_events(tmp_path, version):
+    with closing(sqlite3.connect(tmp_path / "history.sqlite")) as file:
+        file.executescript((Path(__file__).parent / "history_1.sql").read_text())
+        file.executescript("""
+            INSERT INTO entries VALUES (1020, 'raised', 'No breath for 20 s.', 'high');
+            INSERT INTO entries VALUES (1021, 'raised', 'Heart rate below 40 a minute.', 'high');
+            INSERT INTO entries VALUES (1034, 'cleared', 'No breath for 31 s.', 'high');
+            INSERT INTO entries VALUES (1061, 'cleared', 'Heart rate below 40 a minute.', 'high');""")
+        if version == 2:
+            file.executescript("ALTER TABLE trend ADD added REAL; UPDATE trend SET added = 7; PRAGMA user_version = 2")
+    with closing(History(tmp_path, 1100)) as history:
+        history.add_event(event := BreathingEvent(1070, 1090, "apnoea", "absent", 88.0, 5.0))
+        history.save()
+    with closing(History(tmp_path, 1100)) as history:
+        assert history.events == (event,) and history.trend(0, 1100)[0, :3].tolist() == [1000, 61.5, 14]
+        lines = [(line["look"], line["start"], line["end"]) for line in log_lines(history.entries(0))]
+        assert lines == [("note", 1001, 1001), ("pause", 1000, 1031), ("limit", 1021, 1061)]
+    with closing(sqlite3.connect(tmp_path / "history.sqlite")) as file:
+        assert version == 1 or file.execute("SELECT added FROM trend").fetchall() == [(7,)]
+
+
+def test_only_another_code_or_a_new_patient_begins_a_stay_and_a_restart_undoes_neither(tmp_path):
+    def start(subject, **how):
+        with closing(BedFolder("1", tmp_path, None, subject, **how)) as home:
+            home.history.add(Entry(time.time(), "note", str(home.subject)))
+            home.begin(tmp_path / "run.xdf")
+            return [entry.text for entry in home.history.entries(0)]
+
+    assert [start("A"), start("A"), start(None)] == [["A"], ["A"] * 2, ["A"] * 3]
+    assert [start("B", is_new=True), start("A"), start("C"), start("A")] == [["B"], ["B"] * 2, ["C"], ["A"]]
+    assert len([*tmp_path.glob("stays/*/history.sqlite")]) == 3
+
+
+def test_a_moment_is_read_by_the_time_of_day_from_a_recording_that_is_still_being_made(tmp_path):
+    began, signals = time.time(), PastSignals(tmp_path)
+    with closing(Recorder(path := tmp_path / "run.xdf", RecordedSettings(), 50.0)) as recorder:
+        for event in (Tick(50.0), Opened(1, header("belt", ["Resp"], 10), {0: "resp"}), ClockOffset(1, 0.0, 50.0)):
+            recorder.write(event)
+        for second in range(400):
+            stamps = second + np.arange(10) / 10
+            if not 300 <= second < 305:
+                recorder.write(Samples(1, stamps, stamps[:, None]))
+            recorder.write(Tick(51.0 + second))
+            if second in (100, 399):
+                os.utime(path, (began + second,) * 2)
+                ((*_, rows),) = signals.between(began + second - 100, began + second - 80)
+                known = rows[np.isfinite(rows[:, 1])]
+                assert known[:, 0] - began == pytest.approx(known[:, 1], abs=0.5)
+                assert len(known) == pytest.approx(200 if second == 100 else 150, abs=6)
+
+
 def test_a_damaged_history_is_set_aside_and_a_newer_one_is_left_alone(tmp_path):
     (tmp_path / "history.sqlite").write_text("rubbish " * 500)
     with closing(History(tmp_path)) as history:
         assert "was damaged" in history.notice
     assert next(tmp_path.glob("history_damaged*")).read_text().startswith("rubbish")
     with closing(sqlite3.connect(tmp_path / "history.sqlite")) as file:
-        file.execute("PRAGMA user_version = 3")
+        file.execute("PRAGMA user_version = 4")
     with pytest.raises(InputError, match="Upgrade"):
         History(tmp_path)
 

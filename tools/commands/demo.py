@@ -65,7 +65,7 @@ def demo(
             session.pacer_control.start(0, since=partial(_paced_since, session))
             if bed:
                 bed.subject = subject
-                bedside.offer_reports(bed, folder)
+                bedside.offer_the_past(bed, folder)
             with terminal.stop_on_interrupt(session.stopping), bedside.attended(session, bed) as shown:
                 terminal.open_page(dashboard, shown, browser=page.browser and patient == 1)
                 warm_up()

@@ -81,7 +81,7 @@ def monitor(
             bed = bed_options.make("live", setup.alerts, home, paced=bool(protocol)) if bed_options else None
             if home and bed:
                 bed.devices = KnownDevices(home.folder, setup.signals)
-                bedside.offer_reports(bed, folder)
+                bedside.offer_the_past(bed, folder)
             live = LiveSession(
                 setup,
                 folder,

@@ -23,6 +23,7 @@ from breathsync.stream.ward.bed.alert_log import AlertLog
 from breathsync.stream.ward.bed.bed_folder import BedFolder
 from breathsync.stream.ward.bed.bed_numbers import as_live, numbers
 from breathsync.stream.ward.bed.history import History
+from breathsync.stream.ward.bed.past_signals import PastSignals
 from breathsync.stream.ward.bed.reports import Reports
 from breathsync.stream.ward.mqtt.broker import Broker
 from breathsync.stream.ward.mqtt.messages import Origin, ResultsMessage
@@ -58,6 +59,7 @@ class Bed:
         self.next_subject: str | None = None
         """The code, which may be empty, once a new patient has been asked for. The session then ends."""
         self.reports: Reports | None = None
+        self.past_signals: PastSignals | None = None
         self._tidy_at, self._began_at = -math.inf, time.monotonic()
 
     @property

@@ -74,7 +74,7 @@ class History:
         """What the next run needs to know."""
         self.notice = ""
         self.version = 0
-        """Changes whenever the entries do."""
+        """Changes whenever the entries or the events do."""
         added = (field.name for field in fields_of(MEASURES, Output.HISTORY))
         self.columns = tuple(dict.fromkeys([*_FIRST_COLUMNS, *_NIGHT_COLUMNS, *added]))
         self._quoted = ", ".join(f'"{name}"' for name in self.columns)
@@ -118,6 +118,7 @@ class History:
 
     def add_event(self, event: BreathingEvent) -> None:
         self._events.append(event)
+        self.version += 1
         if self._file:
             self._unsaved.append(("events", event))
 

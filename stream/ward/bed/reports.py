@@ -83,7 +83,7 @@ class Reports:
                     if report.exists():
                         self.made = [*self.made, (first, last, report)]
             if not (self.made or self.problem):
-                self.problem = "No recording covers that span."
+                self.problem = f"Less than {_SHORTEST_S} s of that span is recorded."
         except OSError as error:
             self.problem = f"The report cannot be made: {error.strerror}."
         finally:

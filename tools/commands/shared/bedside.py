@@ -68,18 +68,20 @@ def bed_options(
     return BedOptions(check_bed_name(bed), None if mqtt is None else checked_broker(mqtt, mqtt_ca, mqtt_password_file))
 
 
-def write_report(recording: Path, from_s: float, to_s: float, out: Path, **settings: Any) -> None:
+def write_report(recording: Path, from_s: float, to_s: float, out: Path, /, **settings: Any) -> None:
     from breathsync.tools.api.analyzing import analyze
 
-    settings |= {"from_s": from_s or None, "to_s": to_s}
+    settings |= {"from_s": max(from_s, settings.get("from_s") or 0) or None, "to_s": to_s}
     analyze(recording, out=out, two_cores=False, **settings).save()
 
 
-def offer_reports(bed: "Bed", folder: Path) -> None:
-    """Let a live bed's page ask for reports of the recordings in this folder."""
+def offer_the_past(bed: "Bed", folder: Path) -> None:
+    """Let a live bed's page show the signals, and ask for reports, of the recordings in this folder."""
     from breathsync.stream.ward.bed.bed_folder import REPORTS
+    from breathsync.stream.ward.bed.past_signals import PastSignals
     from breathsync.stream.ward.bed.reports import Reports, recordings_in
 
+    bed.past_signals = PastSignals(folder)
     bed.reports = Reports(folder / REPORTS, partial(recordings_in, folder), write_report)
 
 
