@@ -124,6 +124,7 @@ def test_after_a_change_of_patient_nothing_of_the_first_is_on_any_page_or_topic(
                 expect(shown).to_have_text("60")
             wait_for(lambda: any(message.topic.endswith("results") for message in subscriber.messages))
         expect(page.locator("#note")).to_have_value("")
+        expect(page.locator("#sound")).to_be_hidden()
         answers = [bed.ask(path)[1] for path in ("/bedside/log", "/bedside/state", "/bedside/trends?span=24+h")]
         payloads = [message.payload.decode() for message in subscriber.messages]
         for text in (*(own.inner_text("body") for own in (page, details, screen)), *answers, *payloads):

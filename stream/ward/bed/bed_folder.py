@@ -91,7 +91,7 @@ class BedFolder:
         while (place / FILE_NAME).exists():
             place = place.with_name(f"{place.name}_")
         folders.create_folder(place)
-        own = "*.xdf", "*.edits.json", "*_results*", "*.csv", "*.part", f"{folders.SUMMARY}", f"{LOG_NAME}*", REPORTS
+        own = "*.xdf", "*.edits.json", "*_results*", f"{LOG_NAME}*", REPORTS, folders.SUMMARY, *folders.table_files()
         self.history.close()
         for path in [path for pattern in (*own, "history_*", FILE_NAME) for path in self.folder.glob(pattern)]:
             try:
