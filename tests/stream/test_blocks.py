@@ -49,7 +49,7 @@ def test_a_paced_session_with_every_fault(programs, tmp_path):
 
 @pytest.mark.parametrize("name", ["bedside/bidmc_05.edf", "sleep/osas.edf"])
 def test_a_real_recording(data, name):
-    assert_one_result(open_recording(data / name, selection=ChannelSelection()), Driver)
+    assert_one_result(open_recording(data / name, selection=ChannelSelection()), Gamma if "osas" in name else Driver)
 
 
 def _belt_and_beats(rate_hz=25, belt_gap_s=(0, 0), markers=(), **wiring):
