@@ -13,13 +13,13 @@ from breathsync.dsp.paced.breath_cycles import POINTS, HeartCycle
 MOST_LINES = 12
 
 _DASHES = {"solid": "━━", "dashed": "╍╍", "dotted": "┈┈", "dotdash": "━·"}
-_LOOKS = [*zip(2 * (BLUE, ORANGE, GREEN, RED, PURPLE, GREY), itertools.cycle(_DASHES))]
+LOOKS = [*zip(2 * (BLUE, ORANGE, GREEN, RED, PURPLE, GREY), itertools.cycle(_DASHES))]
 _LEAST_PERCENT = 20.0  # So that noise stays pale.
 
 
 def heart_cycle_plot(blocks: Mapping[str, HeartCycle]) -> Plot:
     layers = []
-    for (name, cycle), (colour, dash) in zip(blocks.items(), _LOOKS, strict=False):
+    for (name, cycle), (colour, dash) in zip(blocks.items(), LOOKS, strict=False):
         x = 100 * np.append(cycle.shares, 1)
         rates, errors = (np.append(values, values[0]) for values in (cycle.rates_bpm, cycle.errors_bpm))
         layers += [
@@ -32,7 +32,7 @@ def heart_cycle_plot(blocks: Mapping[str, HeartCycle]) -> Plot:
 
 def heart_cycle_key(names: Sequence[str]) -> list[tuple[str, str]]:
     """Return each line's colour, and its dashes and name, for the caption."""
-    key = [(colour, f"{_DASHES[dash]} {name[:30]}") for name, (colour, dash) in zip(names, _LOOKS, strict=False)]
+    key = [(colour, f"{_DASHES[dash]} {name[:30]}") for name, (colour, dash) in zip(names, LOOKS, strict=False)]
     return key if len(key) > 1 else []
 
 

@@ -1,12 +1,13 @@
 """The report's account of the protocol: its blocks, whether it was followed, and the resonance rate."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from breathsync.dashboard.words import paced_text, sentences
 from breathsync.dashboard.words.number_text import BLANK, clock, p_text, shown
 from breathsync.dashboard.words.paced_text import block_names
 from breathsync.dsp.kinds import EEG
-from breathsync.dsp.paced.variability import LEAST_SPECTRUM_S
+from breathsync.dsp.paced.hrv_names import HRV
 from breathsync.dsp.phase.bands import ONE_TO_ONE
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.signal_kind import BlockMeasure
@@ -15,7 +16,7 @@ from breathsync.dsp.whole.paced_results import WHOLE_BLOCK, PacedResults
 
 Table = list[list[str]]
 
-_MOST_LAPSES = 30
+_MOST_LAPSES, _MOST_ACROSS = 30, 8
 _FIRST_HRV_COLUMN = 6
 
 
@@ -68,6 +69,31 @@ def _heart_table(paced: PacedResults) -> Table:
     return [[*row[:2], *row[_FIRST_HRV_COLUMN:]] for row in rows]
 
 
+def _slow_breathing(paced: PacedResults) -> str:
+    settings = paced.whole.settings
+    return (
+        f"{paced_text.hrv_bands(settings)}. Breathing under {60 * settings.lf_hz[1]:g} a minute falls in LF, so LF/HF "
+        "then says nothing of autonomic balance."
+    )
+
+
+def _hrv_tables(paced: PacedResults) -> Iterator[tuple[str, str, Table]]:
+    """Yield every figure in a row of its own, for a few blocks at a time."""
+    key = f"{_slow_breathing(paced)} The normalised powers, HF and Porges–Bohrer RSA then mislead too."
+    named = list(zip(block_names(paced.blocks), paced.blocks, strict=True))
+    for first in range(0, len(named), _MOST_ACROSS):
+        names, blocks = zip(*named[first : first + _MOST_ACROSS], strict=True)
+        rows = [["Figure", *names]]
+        for name, (title, unit, decimals) in HRV.items():
+            cells = (shown(getattr(block.heart, name, None), f".{decimals}f") for block in blocks)
+            rows.append([f"{title}, {unit}" if unit else title, *cells])
+        reasons = dict.fromkeys(
+            text for block in blocks if block.heart for text in block.heart.reason.split("; ") if text
+        )
+        blank = f" Where one is blank: {'; '.join(reasons)}." if reasons else ""
+        yield f"Every figure of HRV{', continued' if first else ''}", key + blank, rows
+
+
 def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
     """Return each table's title, key and rows."""
     blocks = paced.blocks
@@ -75,18 +101,15 @@ def block_tables(paced: PacedResults) -> list[tuple[str, str, Table]]:
         return []
     intervals = "pulse intervals" if paced.whole.view.has_pulse_intervals else "intervals"
     key = (
-        f"From normal {intervals}. {paced_text.hrv_bands(paced.whole.settings)}; they need "
-        f"{LEAST_SPECTRUM_S} s with no gap. Breathing under {60 * paced.whole.settings.lf_hz[1]:g} a minute "
-        "falls in LF, so LF/HF then says nothing of "
-        "autonomic balance. Swing is the median of each breath's fastest heart rate less its slowest, whatever its "
+        f"From normal {intervals}. {_slow_breathing(paced)} "
+        "Swing is the median of each breath's fastest heart rate less its slowest, whatever its "
         "cause. Phase lag is the breaths' mean. RSA is the part of the intervals that follows the breath, from peak to "
         "trough of the average breath."
     )
-    if reasons := dict.fromkeys(block.heart.reason for block in blocks if block.heart and block.heart.reason):
-        key += f" Where one is blank: {'; '.join(reasons)}."
     view = paced.whole.view
     title = "Each block" if blocks[0].block.attempt else "The whole recording in figures"
     tables = [(title, key, _heart_table(paced))] if view.beat_source or blocks[0].block != WHOLE_BLOCK else []
+    tables += _hrv_tables(paced) if view.beat_source else []
     tables += [_breath_table(paced)] if paced.cycles else []
     tables += [_kind_table(paced, own, results) for own, results in paced.of_kinds.values()]
     if len(blocks) > 1 and blocks[0].pairs:

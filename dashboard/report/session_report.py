@@ -7,6 +7,7 @@ from functools import cache, partial
 from breathsync.dashboard.figures import pair_figures
 from breathsync.dashboard.figures.cycle_figures import MOST_LINES, heart_cycle_key, heart_cycle_plot
 from breathsync.dashboard.figures.field_figures import field_captions, field_plots
+from breathsync.dashboard.figures.hrv_figures import hrv_plots
 from breathsync.dashboard.figures.night_plot import night_plots
 from breathsync.dashboard.figures.paced_figures import following_plots, resonance_plots
 from breathsync.dashboard.figures.paper import Drawing, map_drawing
@@ -33,12 +34,15 @@ from breathsync.dashboard.words.summary_text import (
     resonance_leads,
     summary_lines,
 )
+from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.kinds import EEG
+from breathsync.dsp.paced.variability import Variability, neighbours_ms
 from breathsync.dsp.pairwise.pair_measures import PairMeasures
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.findings import HEARTBEAT_PAIR
 from breathsync.dsp.sweep.decision import UNDECIDED
 from breathsync.dsp.whole.heart_and_brain import heart_and_brain
+from breathsync.dsp.whole.paced_results import PacedResults, within_spans
 from breathsync.stream.analysis.notes import operators_notes
 from breathsync.stream.outputs.tables import Outcome
 
@@ -54,6 +58,15 @@ def findings_markup(outcome: Outcome, tables: list[str]) -> str:
         headlines=all_findings(outcome),
         tables=tables,
     )
+
+
+def _hrv_section(paced: PacedResults) -> Section:
+    knots, blocks = paced.whole.intervals, dict[str, tuple[Variability, FloatArray]]()
+    for name, block in zip(block_names(paced.blocks), paced.blocks, strict=True):
+        if block.heart and block.heart.sd1_ms and len(blocks) < MOST_LINES:
+            blocks[name] = block.heart, neighbours_ms(knots[within_spans(block.spans_s, knots[:, 0], knots[:, 0])])
+    plots = hrv_plots(blocks, paced.whole.settings)
+    return Section("The intervals' spectrum and Poincaré plot", [], plots, key=heart_cycle_key([*blocks]))
 
 
 class SessionReport:
@@ -93,6 +106,8 @@ class SessionReport:
                 [heart_cycle_plot(first)],
                 key=heart_cycle_key([*first]),
             )
+        if any(block.heart and block.heart.sd1_ms for block in paced.blocks):
+            makers["hrv"] = partial(_hrv_section, paced)
         if outcome.markers.kinds or outcome.markers.values or outcome.markers.triggers.skipped:
             makers["markers"] = partial(marker_section, outcome.markers)
         if band_section.shown_blocks(paced):

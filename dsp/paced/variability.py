@@ -1,21 +1,30 @@
 """The usual figures of heart rate variability, from normal intervals."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
-from scipy import fft, linalg
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
+from breathsync.dsp.paced.interval_patterns import dfa_alpha1, sample_entropy
+from breathsync.dsp.paced.interval_spectrum import LEAST_HF_S, LEAST_LF_S, LEAST_VLF_S, spectral_figures
+from breathsync.dsp.settings import AnalysisSettings
 
-LEAST_INTERVALS = 20
-LEAST_SPECTRUM_S = 110
-"""A block of two minutes, less the beats at its ends."""
+LEAST_INTERVALS, LEAST_FOR_PATTERNS, LEAST_FOR_TRIANGLE = 20, 100, 200
 
 _LONGEST_BRIDGE_S = 5.0
+_MOST_JOINS = 0.1  # Of the intervals. Entropy and DFA take those on either side of a dropped one as neighbours.
+_BIN_MS = 1000 / 128
 _MOST_NOISE = 0.35  # Of a figure's variance. The estimate errs low, so beyond this it may well be half.
 _HARMLESS_MS = 5.0  # What timing noise may add to RMSSD in any case.
+_SPOILT_WITH = {
+    "sdnn_ms": ("sd2_ms", "triangular_index"),
+    "rmssd_ms": ("pnn50", "sd1_ms", "sample_entropy", "dfa_alpha1"),
+    "lf_ms2": ("lf_peak_hz",),
+    "hf_ms2": ("hf_peak_hz", "porges_bohrer"),
+}
 _NONE = np.empty(0)
 
 
@@ -23,51 +32,102 @@ _NONE = np.empty(0)
 class Variability:
     """The usual figures of heart rate variability. One that cannot be given is None, and `reason` says why.
 
+    docs/methods.md has each definition and its least length.
+
     Attributes
     ----------
-    intervals : How many normal intervals were used.
+    intervals, dropped_share : How many normal intervals were used, and the share of all intervals that were not.
     heart_rate_bpm : From their mean, with that of any intervals that are not sinus.
-    sdnn_ms, rmssd_ms : Their standard deviation, and the root mean square of the differences between neighbours.
-    lf_ms2, hf_ms2 : Their power in the low and the high band.
+    mean_nn_ms, sdnn_ms : Their mean and their standard deviation.
+    rmssd_ms, pnn50 : The root mean square of the differences between neighbours, and the percentage over 50 ms.
+    triangular_index : Their number, over the height of their histogram.
+    vlf_ms2, lf_ms2, hf_ms2, total_ms2 : Their power in the very low, the low and the high band, and in all three.
+    ln_lf, ln_hf, lf_nu, hf_nu, lf_hf : The logarithms of LF and HF, each as a percentage of both, and their ratio.
+    lf_peak_hz, hf_peak_hz : Where the highest peak of each band lies.
+    sd1_ms, sd2_ms : The Poincaré plot's spread across its diagonal, and along it.
+    sample_entropy, dfa_alpha1 : How irregular they are, and how their fluctuations grow from 4 to 11 beats.
+    porges_bohrer : Sinus arrhythmia by that method, in ln(ms²).
+    density : The spectrum in ms²/Hz, from 0 Hz in steps of 0.001. It is empty if there is none.
     too_noisy : The part of `reason` that names the figures withheld for the beats' timing noise.
     """
 
     intervals: int
+    dropped_share: float | None = None
     heart_rate_bpm: float | None = None
+    mean_nn_ms: float | None = None
     sdnn_ms: float | None = None
     rmssd_ms: float | None = None
+    pnn50: float | None = None
+    triangular_index: float | None = None
+    vlf_ms2: float | None = None
     lf_ms2: float | None = None
     hf_ms2: float | None = None
+    total_ms2: float | None = None
+    ln_lf: float | None = None
+    ln_hf: float | None = None
+    lf_nu: float | None = None
+    hf_nu: float | None = None
+    lf_hf: float | None = None
+    lf_peak_hz: float | None = None
+    hf_peak_hz: float | None = None
+    sd1_ms: float | None = None
+    sd2_ms: float | None = None
+    sample_entropy: float | None = None
+    dfa_alpha1: float | None = None
+    porges_bohrer: float | None = None
+    density: FloatArray = field(default_factory=lambda: _NONE, compare=False, repr=False)
     reason: str = ""
     too_noisy: str = ""
 
 
-def _spline(knots_s: FloatArray, values: FloatArray, times_s: FloatArray) -> FloatArray:
-    """Return the natural cubic spline. SciPy's own, like its `welch`, takes longer to import than a short analysis."""
-    widths = np.diff(knots_s)
-    slopes, bends = np.diff(values) / widths, np.zeros(len(values))
-    bends[1:-1] = linalg.solveh_banded([widths[:-1], 2 * (widths[:-1] + widths[1:])], 6 * np.diff(slopes))
-    at = np.minimum(knots_s.searchsorted(times_s, side="right"), len(widths)) - 1
-    after_s, before_s = times_s - knots_s[at], knots_s[at + 1] - times_s
-    sag = bends[at] * (1 + before_s / widths[at]) + bends[at + 1] * (1 + after_s / widths[at])
-    return values[at] + after_s * (slopes[at] - before_s * sag / 6)
+def neighbours_ms(knots: FloatArray) -> FloatArray:
+    """Return rows of an interval and the next, where none was dropped between them."""
+    follows = np.abs(np.diff(knots[:, 0]) - knots[1:, 1]) < 1e-3
+    return 1000 * np.column_stack((knots[:-1, 1], knots[1:, 1]))[follows]
 
 
-def _band_powers(runs: Sequence[FloatArray], settings: AnalysisSettings) -> tuple[float, float]:
-    """Welch's method, with three Hann segments of half the run's length, as in NeuroKit2."""
-    powers = []
-    for run in runs:
-        series = _spline(run[:, 0], 1000 * run[:, 1], np.arange(run[0, 0], run[-1, 0], 1 / SLOW_HZ))
-        length = len(series) // 4 * 2
-        segments = np.array([series[start : start + length] for start in (0, length // 2, length)])
-        window, padded = np.hanning(length + 1)[:-1], fft.next_fast_len(8 * length, True)
-        spectra = fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * window, padded)
-        power = 2 * (np.abs(spectra) ** 2).mean(axis=0) / (padded * (window @ window))
-        below = np.cumsum(power) - power / 2
-        bands_hz = settings.lf_hz, settings.hf_hz
-        powers.append(np.diff(np.interp(bands_hz, fft.rfftfreq(padded, 1 / SLOW_HZ), below))[:, 0])
-    low, high = np.average(powers, axis=0, weights=[run[-1, 0] - run[0, 0] for run in runs]).tolist()
-    return low, high
+def _time_figures(knots: FloatArray) -> dict[str, float | None]:
+    intervals_ms, pairs_ms = 1000 * knots[:, 1], neighbours_ms(knots)
+    figures: dict[str, float | None] = {
+        "mean_nn_ms": intervals_ms.mean().item(),
+        "sdnn_ms": intervals_ms.std(ddof=1).item(),
+    }
+    if len(pairs_ms) >= LEAST_INTERVALS / 2:
+        changes_ms = np.diff(pairs_ms)
+        figures["rmssd_ms"] = math.sqrt(np.mean(changes_ms**2))
+        figures["pnn50"] = 100 * float(np.mean(np.abs(changes_ms) > 50 + 1e-6))
+        figures["sd1_ms"], figures["sd2_ms"] = (
+            own.std(ddof=1).item() / math.sqrt(2) for own in (changes_ms, pairs_ms.sum(axis=1))
+        )
+    if len(pairs_ms) + 1 >= max(LEAST_FOR_PATTERNS, (1 - _MOST_JOINS) * len(knots)):
+        figures["sample_entropy"], figures["dfa_alpha1"] = sample_entropy(intervals_ms), dfa_alpha1(intervals_ms)
+    if len(knots) >= LEAST_FOR_TRIANGLE:
+        figures["triangular_index"] = len(knots) / np.bincount((intervals_ms / _BIN_MS).astype(int)).max().item()
+    return figures
+
+
+def _from_powers(figures: Mapping[str, float | None]) -> dict[str, float]:
+    very_low, low, high = (figures.get(f"{band}_ms2") for band in ("vlf", "lf", "hf"))
+    found = {f"ln_{band}": math.log(power) for band, power in (("lf", low), ("hf", high)) if power}
+    if low and high:
+        found |= {"lf_hf": low / high, "lf_nu": 100 * low / (low + high), "hf_nu": 100 * high / (low + high)}
+        found |= {"total_ms2": very_low + low + high} if very_low else {}
+    return found
+
+
+def _too_short(figures: Mapping[str, object]) -> list[str]:
+    """Name the first need that is not met, among the powers and among the rest."""
+    powers = {
+        "hf_ms2": f"HF needs {LEAST_HF_S} s with no gap, and LF {LEAST_LF_S}",
+        "lf_ms2": f"LF needs {LEAST_LF_S} s with no gap",
+        "vlf_ms2": f"VLF needs {LEAST_VLF_S} s with no gap",
+    }
+    others = {
+        "dfa_alpha1": f"entropy and DFA need {LEAST_FOR_PATTERNS} intervals with few dropped",
+        "triangular_index": f"the triangular index needs {LEAST_FOR_TRIANGLE} intervals",
+    }
+    unmet = ([text for name, text in needs.items() if name not in figures] for needs in (powers, others))
+    return [texts[0] for texts in unmet if texts]
 
 
 def _noise_in_figures(timing_noise_s: FloatArray, interval_s: float, settings: AnalysisSettings) -> dict[str, float]:
@@ -82,39 +142,39 @@ def _noise_in_figures(timing_noise_s: FloatArray, interval_s: float, settings: A
 
 
 def variability(
-    knots: FloatArray, settings: AnalysisSettings, not_sinus_s: FloatArray = _NONE, timing_noise_s: FloatArray = _NONE
+    knots: FloatArray,
+    settings: AnalysisSettings,
+    not_sinus_s: FloatArray = _NONE,
+    timing_noise_s: FloatArray = _NONE,
+    all_intervals: int = 0,
 ) -> Variability:
-    """Take rows of a closing beat's time and its normal interval, in seconds. Nothing is computed across a gap.
+    """Take rows of a closing beat's time and its normal interval, in seconds. No power is computed across a gap.
 
-    The intervals `not_sinus_s` count for the heart rate alone. `timing_noise_s` has each beat's standard error.
+    The intervals `not_sinus_s` count for the heart rate alone. `timing_noise_s` has each beat's standard error, and
+    `all_intervals` counts the dropped ones too.
     """
     times_s, intervals_s = knots.T
     counted_s = np.concatenate((intervals_s, not_sinus_s))
-    rate_bpm = 60 / float(counted_s.mean()) if len(counted_s) >= LEAST_INTERVALS else None
+    counts = Variability(
+        intervals=len(knots),
+        dropped_share=max(1 - len(knots) / all_intervals, 0.0) if all_intervals else None,
+        heart_rate_bpm=60 / float(counted_s.mean()) if len(counted_s) >= LEAST_INTERVALS else None,
+    )
     if not_sinus_s.sum() > intervals_s.sum():
-        return Variability(intervals=len(knots), heart_rate_bpm=rate_bpm, reason="not sinus rhythm")
+        return replace(counts, reason="not sinus rhythm")
     if len(knots) < LEAST_INTERVALS:
-        reason = f"fewer than {LEAST_INTERVALS} normal intervals"
-        return Variability(intervals=len(knots), heart_rate_bpm=rate_bpm, reason=reason)
-    skipped_s = np.diff(times_s) - intervals_s[1:]
-    changes_s = np.diff(intervals_s)[np.abs(skipped_s) < 1e-3]
-    runs = np.split(knots, np.flatnonzero(skipped_s > _LONGEST_BRIDGE_S) + 1)
-    runs = [run for run in runs if run[-1, 0] - run[0, 0] >= LEAST_SPECTRUM_S]
-    figures, reasons = {"sdnn_ms": 1000 * float(intervals_s.std(ddof=1))}, []
-    if len(changes_s) >= LEAST_INTERVALS / 2:
-        figures["rmssd_ms"] = 1000 * float(np.sqrt(np.mean(changes_s**2)))
-    if runs:
-        figures["lf_ms2"], figures["hf_ms2"] = _band_powers(runs, settings)
-    else:
-        reasons.append(f"LF and HF need {LEAST_SPECTRUM_S} s with no gap")
+        return replace(counts, reason=f"fewer than {LEAST_INTERVALS} normal intervals")
+    runs = np.split(knots, np.flatnonzero(np.diff(times_s) - intervals_s[1:] > _LONGEST_BRIDGE_S) + 1)
+    powers, density = spectral_figures(runs, settings)
+    figures: dict[str, Any] = _time_figures(knots) | powers
+    reasons, too_noisy = _too_short(figures), ""
     noise = _noise_in_figures(timing_noise_s, float(intervals_s.mean()), settings)
-    variances = {name: value if name.endswith("ms2") else value**2 for name, value in figures.items()}
-    too_noisy = ""
-    if noisy := [name for name, variance in variances.items() if noise.get(name, 0) > _MOST_NOISE * variance]:
+    variances = {name: figures[name] ** (1 if name.endswith("ms2") else 2) for name in noise if name in figures}
+    if noisy := [name for name, variance in variances.items() if noise[name] > _MOST_NOISE * variance]:
         names = ", ".join(name.partition("_")[0].upper() for name in noisy)
         too_noisy = f"the pulse's timing noise of {1000 * np.median(timing_noise_s):.0f} ms would dominate {names}"
         reasons.append(too_noisy)
-    given = {name: value for name, value in figures.items() if name not in noisy}
-    return Variability(
-        intervals=len(knots), heart_rate_bpm=rate_bpm, reason="; ".join(reasons), too_noisy=too_noisy, **given
-    )
+        spoilt = {other for name in noisy for other in (name, *_SPOILT_WITH[name])}
+        figures = {name: value for name, value in figures.items() if name not in spoilt}
+    figures |= _from_powers(figures)
+    return replace(counts, density=density, reason="; ".join(reasons), too_noisy=too_noisy, **figures)

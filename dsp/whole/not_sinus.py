@@ -36,4 +36,4 @@ def block_variability(
 ) -> Variability:
     """`knots` are a block's normal intervals, and `beats` all its rows of `BeatAccount.rows` that have an interval."""
     not_sinus_s = beats[in_not_sinus(stretches, beats[:, 0]), 1]
-    return variability(knots, settings, not_sinus_s, beats[beats[:, 2] == 0, 4])
+    return variability(knots, settings, not_sinus_s, beats[beats[:, 2] == 0, 4], len(beats))

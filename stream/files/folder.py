@@ -8,6 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from breathsync.dsp.kinds import KINDS
+from breathsync.dsp.paced.hrv_names import HRV
 from breathsync.stream.core.errors import InputError, naming_flags, plain, setting
 from breathsync.stream.core.wording import Wording
 from breathsync.stream.files.writing import unfinished, write_result
@@ -46,7 +47,7 @@ _COLUMNS = {
     "swings": "time_s breathing_per_min swing_bpm phase_lag_deg depth steady",
     "protocol": f"attempt block name kind start_s end_s duration_s cued_per_min breathing_per_min {_TALLY} intervals "
     "heart_rate_bpm sdnn_ms rmssd_ms lf_ms2 hf_ms2 swing_bpm phase_lag_deg reason beat_source inhale_s exhale_s depth "
-    "rsa_ms {of_kinds} inhale_hold_s exhale_hold_s",
+    "rsa_ms {of_kinds} inhale_hold_s exhale_hold_s " + " ".join(HRV),
     "protocol_pairs": (
         "attempt block name pair windows median_gamma significant_share median_delta_mcr direction reason "
         "gamma cycles breaths p_value p_corrected null clean_share gamma_reason"
@@ -64,7 +65,7 @@ def table_columns() -> dict[str, list[str]]:
     """Return each table's columns, with the tables and the columns that the kinds of signal add."""
     measures = [kind.by_block for kind in KINDS.values() if kind.by_block]
     added = " ".join(column for own in measures for column in (*own.columns, own.reason_column))
-    shared = {name: columns.format(of_kinds=added).split() for name, columns in _COLUMNS.items()}
+    shared = {name: [*dict.fromkeys(columns.format(of_kinds=added).split())] for name, columns in _COLUMNS.items()}
     return shared | {name: [*kind.table] for name, kind in KINDS.items() if kind.table}
 
 

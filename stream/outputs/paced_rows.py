@@ -7,6 +7,7 @@ from typing import Any
 
 from breathsync.dsp.paced.breath_cycles import POINTS, BreathCycle
 from breathsync.dsp.paced.following import CuedBreath, Lapse, Tally, following_answer, tally
+from breathsync.dsp.paced.hrv_names import HRV
 from breathsync.dsp.paced.swings import Swing
 from breathsync.dsp.paced.variability import Variability
 from breathsync.dsp.stages.absence import Absent
@@ -120,7 +121,7 @@ def _played_cells(results: BlockResults) -> Row:
     return {
         **_block_cells(results),
         **number_cells(results, "start_s", "end_s", "duration_s", "cued_per_min", "breathing_per_min", "swing_bpm"),
-        **number_cells(heart, "heart_rate_bpm", "sdnn_ms", "rmssd_ms", "lf_ms2", "hf_ms2", intervals=0),
+        **number_cells(heart, "heart_rate_bpm", intervals=0, **{name: own.decimals + 2 for name, own in HRV.items()}),
         **_tally_cells(results.following),
         "kind": text_cell(results.block.kind),
         "phase_lag_deg": number_cell(results.lag_deg, 0),

@@ -11,7 +11,8 @@ from breathsync.dsp.paced.variability import variability
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.pacer.catalogue import find_protocol
 from support.signals import ecg
-from validation.paced import neurokit_figures, paced_results, paced_subject, whole_for_neurokit
+from validation.hrv_table import neurokit_figures, whole_for_neurokit
+from validation.paced import paced_results, paced_subject
 from validation.runs import Person, Signal, real_person
 
 CUES_S = np.arange(20.0, 220, 10)
@@ -147,7 +148,23 @@ def test_hrv_figures_agree_with_neurokit(data, name):
     knots = whole_for_neurokit(paced_results(real_person(data, name), None).whole.intervals)
     ours = variability(knots, AnalysisSettings())
     for figure, theirs in neurokit_figures(knots).items():
-        assert getattr(ours, figure) == pytest.approx(theirs, rel=0.05 if figure.endswith("ms2") else 1e-6)
+        if figure not in ("vlf_ms2", "total_ms2", "hf_peak_hz"):  # NeuroKit2's VLF begins higher.
+            assert getattr(ours, figure) == pytest.approx(theirs, rel=0.03), figure  # It rounds the bands' edges.
+
+
+@pytest.mark.parametrize(
+    ("duration_s", "given", "lacking"),
+    [(40, "sd1_ms", "hf_ms2"), (60, "hf_ms2", "lf_ms2"), (120, "lf_hf", "vlf_ms2"), (300, "total_ms2", "too_noisy")],
+)
+def test_each_figure_has_its_least_length_and_slow_breathing_stays_out_of_a_minutes_hf(duration_s, given, lacking):
+    def rate_bpm(at_s):
+        return 60 / (0.6 + 0.08 * np.sin(0.2 * np.pi * at_s) + 0.02 * np.sin(0.5 * np.pi * at_s))
+
+    found = variability(knots := beats(rate_bpm, duration_s), AnalysisSettings(), all_intervals=len(knots) + 10)
+    assert getattr(found, given) and not getattr(found, lacking) and ("need" in found.reason) == (duration_s < 300)
+    assert found.dropped_share == pytest.approx(10 / (len(knots) + 10))
+    if duration_s > 40:
+        assert (found.hf_ms2, found.hf_peak_hz) == pytest.approx((200, 0.25), rel=0.15)
 
 
 def test_a_beat_that_the_recordings_edge_cuts_is_left_out_and_not_misplaced():

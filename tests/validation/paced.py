@@ -1,7 +1,6 @@
 """Following, the resonance rate and HRV figures, against the truth and against NeuroKit2."""
 
 import itertools
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +12,6 @@ from breathsync.dsp.kinds import ECG, RESP
 from breathsync.dsp.models.subject import STEP_HZ, Subject, VirtualSubject
 from breathsync.dsp.paced.following import Answer
 from breathsync.dsp.paced.resonance import Resonance
-from breathsync.dsp.paced.variability import variability
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.whole_recording import WholeRecording
@@ -29,7 +27,6 @@ from validation.runs import RESTING, Person, Signal, real_person
 from validation.section import Section, on_all_cores, percent
 
 _RUNS, _START_RUNS = 40, 20
-_FIGURES = {"heart_rate_bpm": 0.001, "sdnn_ms": 0.001, "rmssd_ms": 0.001, "lf_ms2": 0.05, "hf_ms2": 0.05}
 # No figure here depends on γ, so its windows are set to cost little.
 QUICK = AnalysisSettings(window_s=3600, history_s=3700)
 
@@ -77,25 +74,6 @@ def paced_subject(truth: Subject, protocol: Protocol) -> tuple[PacedResults, lis
         hesitating.append(subject.hesitating)
     person = Person(Signal(np.concatenate(ecg), 250), Signal(np.concatenate(belt), STEP_HZ), {})
     return paced_results(person, protocol), np.flatnonzero(np.diff(np.array(hesitating, dtype=int)) == 1).tolist()
-
-
-def neurokit_figures(knots: FloatArray) -> dict[str, float]:
-    import neurokit2
-
-    intervals = {"RRI": 1000 * knots[:, 1], "RRI_Time": knots[:, 0]}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        time = neurokit2.hrv_time(intervals).iloc[0]
-        power = neurokit2.hrv_frequency(intervals, normalize=False).iloc[0]
-    values = (60_000 / time.HRV_MeanNN, time.HRV_SDNN, time.HRV_RMSSD, power.HRV_LF, power.HRV_HF)
-    return dict(zip(_FIGURES, values, strict=True))
-
-
-def whole_for_neurokit(knots: FloatArray) -> FloatArray:
-    """Drop last beats until NeuroKit2 uses them all. At one length in four, rounding loses its third segment."""
-    while len(np.arange(knots[0, 0], knots[-1, 0] + 0.01, 0.01)) % 4 == 2:
-        knots = knots[:-1]
-    return knots
 
 
 def _resonance(truth: Subject, protocol: str) -> Resonance | None:
@@ -296,27 +274,3 @@ def measure_resonance(data: Path, section: Section) -> None:
     count = sum(bool(one and one.rate_per_min) for one in free)
     rows.append(["Real people at rest, not paced", section.judged(f"{count} of {len(free)}", not count)])
     section.table(["Subject", "Rate given"], rows)
-
-
-def measure_variability(data: Path, section: Section) -> None:
-    section.say(
-        """Each real resting recording's normal intervals, in blocks of five minutes, go to breathsync and to NeuroKit2
-        0.3.0 (`hrv_time`, and `hrv_frequency` unnormalised). The table gives the median and the
-        largest difference. Targets, for the median: 0.1% in time, and 5% in power."""
-    )
-    differences: dict[str, list[float]] = {name: [] for name in _FIGURES}
-    for name in RESTING:
-        knots = paced_results(real_person(data, name), None).whole.intervals
-        for start_s in range(0, int(knots[-1, 0]) - 280, 300):
-            block = whole_for_neurokit(knots[(knots[:, 0] > start_s) & (knots[:, 0] <= start_s + 300)])
-            if np.diff(block[:, 0]).max() < 5:
-                ours = variability(block, AnalysisSettings())
-                for figure, theirs in neurokit_figures(block).items():
-                    differences[figure].append(abs(getattr(ours, figure) / theirs - 1))
-    cells = [
-        section.judged(
-            f"{percent(float(np.median(found)), 2)}, {percent(max(found), 2)}", np.median(found) <= _FIGURES[name]
-        )
-        for name, found in differences.items()
-    ]
-    section.table(["Blocks", "Mean rate", "SDNN", "RMSSD", "LF", "HF"], [[len(differences["sdnn_ms"]), *cells]])

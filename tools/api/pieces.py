@@ -111,10 +111,10 @@ def clean_intervals(beats_s: ArrayLike) -> pd.DataFrame:
 def heart_rate_variability(
     beats: ArrayLike | pd.DataFrame, *, lf_hz: Band | None = None, hf_hz: Band | None = None
 ) -> Variability:
-    """Return the heart rate, SDNN, RMSSD, and LF and HF power, from the normal intervals.
+    """Return the usual figures of heart rate variability, from the normal intervals. `Variability` lists them.
 
-    Power comes from Welch's method on a spline through the intervals, and needs 110 s with no gap. If most of the
-    rhythm is not sinus, only the heart rate is given.
+    Power comes from Welch's method on a spline through the intervals, and needs 55 s with no gap for HF and 110 s for
+    LF. If most of the rhythm is not sinus, only the heart rate is given.
 
     Parameters
     ----------
@@ -135,7 +135,12 @@ def heart_rate_variability(
         raise InputError("`beats` is a table, but not one from `clean_intervals`. Pass its column of beat times.")
     rows = table[["time_s", "interval_s"]].to_numpy(float)
     not_sinus = table["not_sinus"].to_numpy(bool) if "not_sinus" in table else np.zeros(len(table), dtype=bool)
-    return variability(rows[table["normal"].to_numpy(bool)], settings, rows[not_sinus, 1])
+    return variability(
+        rows[table["normal"].to_numpy(bool)],
+        settings,
+        rows[not_sinus, 1],
+        all_intervals=int(np.isfinite(rows[:, 1]).sum()),
+    )
 
 
 def windowed_gamma(
