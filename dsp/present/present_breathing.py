@@ -101,6 +101,7 @@ class PresentPhase:
 
     Examples
     --------
+    >>> from breathsync.dsp import present_phase
     >>> now = present_phase(np.zeros(3), 25)  # A flat line has no phase.
     >>> now.phase.tolist(), now.confidence.tolist()
     ([nan, nan, nan], [0.0, 0.0, 0.0])
