@@ -92,4 +92,4 @@ def test_a_notes_times_are_written_as_the_plots_write_them(template, values, tol
 
 def test_the_front_page_tells_of_a_pause_in_breathing(data, tmp_path):
     night = write_night(data, tmp_path / "five.edf", 300)
-    assert "1 long pause, in alerts.csv" in breathsync.analyze(night.path).report().html
+    assert "<dt>Alerts</dt><dd>1: no breath (1)" in breathsync.analyze(night.path).report().html
