@@ -32,7 +32,7 @@ def test_the_report_of_a_sweep_names_what_was_locked_and_what_was_mixed(programs
     expect(page.locator('#picture [data-label="O1"]')).to_contain_text("locked")
     assert not flaws_at_each_size(page)
     expect(page.locator("#methods")).to_contain_text(f"breathsync {version('breathsync')}")
-    assert page.locator(".plot").count() == 4 + 11 + 4 + 3 + 11 + 3 * 10
+    assert page.locator(".plot").count() == 4 + 13 + 4 + 3 + 11 + 3 * 10
     for figure in ("figure.tachogram", "figure.spectrogram", "#electrodes figure", "#maps"):
         page.locator(figure).first.evaluate("(node) => { for (; node; node = node.parentElement) node.open = true }")
     expect(page.locator("#electrodes .pair").first.locator(".bk-Figure")).to_have_count(10)
