@@ -74,7 +74,7 @@ def _patient(bed: Bed) -> str:
     if bed.alert_log.source == "replay":
         return f"Patient {bed.subject}" if bed.subject else bed.session.snapshot().title.removeprefix("Replay of ")
     since = time.strftime("%a %H:%M", time.localtime(bed.alert_log.stay_began))
-    return f"Patient {bed.subject or 'with no code'}, since {since}"
+    return f"{bed.subject or 'Patient'} since {since}"
 
 
 def bed_status(bed: Bed, control: bool) -> BedStatus:

@@ -111,9 +111,12 @@ function makePast() {
     const log = told
     if (!answer || !log || own !== turn) return
     trends = answer
-    drawChanged(log.lines && ([lines, version] = [log.lines, log.version]))
+    if (log.lines) [lines, version] = [log.lines, log.version]
+    drawChanged(log.lines)
     const summed = !$("#summary").hidden && await askBed("summary", {from: trends.end - trends.span_s, to: trends.end})
-    if (summed && own === turn && (summary = summed)) drawSummary()
+    if (!summed || own !== turn) return
+    summary = summed
+    drawSummary()
   }
 
   function drawChanged(hasLogChanged) {
@@ -134,7 +137,6 @@ function makePast() {
 
   function look(line) {
     moment.open(line)
-    visible($("#replay-here"), window.review)
     if (line.start < trends.end - trends.span_s || line.start > trends.end + 5) show(line.start - trends.span_s / 2, line.start + trends.span_s / 2)
     arrange()
     drawChanged(true)
@@ -215,7 +217,7 @@ function makePast() {
   $("#leave").onclick = leave
   $("#last-alert").onclick = () => step(-1)
   $("#next-alert").onclick = () => step(1)
-  $("#replay-here").onclick = () => window.review.go(Math.round(moment.line.raised - trends.zero))
+  if ($("#replay-here")) $("#replay-here").onclick = () => window.review.go(Math.round(moment.line.raised - trends.zero))
   addEventListener("keydown", ({key}) => key === "Escape" && leave())
   new ResizeObserver(() => trends && drawTrends()).observe($("#plot"))
   addEventListener("sought", renew)

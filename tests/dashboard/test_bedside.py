@@ -99,7 +99,7 @@ def test_a_replayed_bed_has_its_trends_and_the_same_alerts_behind_tokens_and_tls
         for path in ("/", "/bedside/state", "/bedside/trends", "/dashboard", "/dashboard/ws"):
             assert context.request.get(url.partition("/?")[0] + path).status == 403
         (page := context.new_page()).goto(url)
-        expect(page.locator("#entries")).to_contain_text(re.compile(r"No breath\. \([3-9]\d s\)"))
+        expect(page.locator("#entries")).to_contain_text(re.compile(r"No airflow\. \([3-9]\d s\)"))
         expect(page.locator("#plot .mark")).to_have_count(1)
         expect(page.locator("#banner")).to_contain_text("over")
         expect(page.locator("#heart .number")).to_have_text("–")

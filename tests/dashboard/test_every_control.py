@@ -19,6 +19,7 @@ from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.settings.config import Config
 from breathsync.stream.ward.bed.bed import Bed
 from breathsync.stream.ward.mqtt.known_beds import Ward
+from breathsync.tools.commands.shared.bedside import offer_the_past
 from support.experiments import SILENT, paced_for, saved_notes, sensors, set_up_state, start_experiment, start_run
 from support.needs import posix_only, uses_lsl
 from support.programs import PATIENCE_S, summary, wait_for
@@ -141,6 +142,24 @@ def use_beds_pages(page, folder):
             expect(page.locator("#paused")).to_be_visible(visible=paused)
             page.get_by_role("link", name=link).click()
             page.wait_for_load_state()
+        offer_the_past(bed, folder)
+        for name in ("Earlier", "Later", "Earlier", "Back to now", "Summary", "Make the report"):
+            page.get_by_role("button", name=name).click()
+        expect(page.locator("#reporting")).to_contain_text("Less than 10 s")
+        page.fill("#from", "2020-01-02T03:00")
+        page.fill("#to", "2020-01-01T03:00")
+        page.get_by_role("button", name="Show").click()
+        expect(page.locator("#caution")).to_contain_text("a later end")
+        for name in ("See the first", "Next alert", "10 s", "Last alert"):
+            page.get_by_role("button", name=name).click()
+        expect(page.locator("#told")).to_contain_text("Trouble 1.")
+        page.select_option("#filter", "Notes")
+        expect(page.locator("#entries li")).to_have_count(1)
+        for name in ("Close", "New patient", "Cancel", "New patient"):
+            page.get_by_role("button", name=name).click()
+        page.fill("#code", "P2")
+        page.get_by_role("button", name="Start the new stay").click()
+        wait_for(lambda: bed.next_subject == "P2")
         page.goto("about:blank")
 
 
