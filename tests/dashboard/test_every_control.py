@@ -142,6 +142,7 @@ def use_beds_pages(page, folder):
             expect(page.locator("#paused")).to_be_visible(visible=paused)
             page.get_by_role("link", name=link).click()
             page.wait_for_load_state()
+        page.locator("#devices summary").dispatch_event("click")  # It shows only if there are devices.
         offer_the_past(bed, folder)
         for name in ("Earlier", "Later", "Earlier", "Back to now", "Summary", "Make the report"):
             page.get_by_role("button", name=name).click()
