@@ -3,13 +3,13 @@
 import io
 import itertools
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from breathsync.dashboard.figures.plots import BLUE, CLOCK_LABEL, ORANGE, Layer, Picture, Plot
+from breathsync.dashboard.figures.plots import CLOCK_LABEL, Layer, Picture, Plot
 from breathsync.dashboard.figures.scalp import ScalpMap, disc_radius, ink
 from breathsync.dashboard.words.number_text import clock
 from breathsync.stream.roles.scalp_sites import layout
@@ -140,19 +140,6 @@ def map_drawing(drawn: ScalpMap) -> Drawing:
         axes.set_xlabel(textwrap.fill(drawn.key + unplaced, 65), size=6)
 
     return Drawing(drawn.title, drawn.title, draw, 1.05)
-
-
-def dots_drawing(title: str, key: str, label: str, sides: Mapping[str, Sequence[float]]) -> Drawing:
-    """Draw a dot for each subject on each side of a contrast, and a bar at their mean."""
-
-    def draw(axes: "Axes") -> None:
-        for at, (values, colour) in enumerate(zip(sides.values(), (ORANGE, BLUE), strict=False)):
-            axes.plot(at + 0.3 * (np.arange(len(values)) * 0.618 % 1 - 0.5), values, "o", color=colour, markersize=3)
-            axes.hlines(float(np.mean(values)), at - 0.25, at + 0.25, color="#111827", linewidth=1)
-        axes.set_xticks(range(len(sides)), [*sides])
-        axes.set(xlim=(-0.6, len(sides) - 0.4), xlabel=key, ylabel=label)
-
-    return Drawing(title, title, draw, 0.75)
 
 
 def paper_file(drawings: Sequence[Drawing], suffix: str) -> bytes:

@@ -9,7 +9,7 @@ from breathsync.dashboard.words.finding import ALPHA
 from breathsync.dashboard.words.number_text import counted
 from breathsync.dashboard.words.study_text import Rows, by_band, whose
 from breathsync.stream.study.band_maps import DEPTH
-from breathsync.stream.study.contrasts import ABOVE_CHANCE, LOCKED_SHARE
+from breathsync.stream.study.outcomes import ABOVE_CHANCE, LOCKED_SHARE
 
 _MAPS = {
     ABOVE_CHANCE: ("Coupling above chance", "0 is chance, and 1 follows breathing exactly.", "{:z.2f}"),

@@ -2,40 +2,29 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from breathsync.dashboard.figures.paper import Drawing, dots_drawing, map_drawing
+from breathsync.dashboard.figures.paper import Drawing, map_drawing, plot_drawing
 from breathsync.dashboard.figures.scalp import ScalpMap
 from breathsync.dashboard.report import marker_section, study_maps
 from breathsync.dashboard.report.methods import study_methods
-from breathsync.dashboard.report.rendering import render_page
-from breathsync.dashboard.words.finding import ALPHA, MOST_FINDINGS
+from breathsync.dashboard.report.rendering import Section, render_page
+from breathsync.dashboard.report.study_courses import contrast_sections, model_sections
+from breathsync.dashboard.words.finding import MOST_FINDINGS
+from breathsync.dashboard.words.measure_text import MOST_NAMED, TOPICS, Rows, measure_name, row_title
 from breathsync.dashboard.words.number_text import clock, counted, named, p_text
 from breathsync.dashboard.words.sentences import LEADERS
-from breathsync.dashboard.words.study_text import (
-    MOST_CONTRASTS,
-    MOST_NAMED,
-    TOPICS,
-    Contrast,
-    Rows,
-    contrasts_of,
-    difference,
-    figure,
-    headlines,
-    measure_name,
-    row_title,
-    unit_of,
-    whose,
-)
+from breathsync.dashboard.words.study_text import Contrast, contrasts_of, difference, headlines, whose
 from breathsync.dsp.measures.coupling import FROM_RESP, UNDETERMINED
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.dsp.whole.paced_results import WHOLE
 from breathsync.stream.files.folder import save_result
-from breathsync.stream.study.contrasts import ADDED, COUPLING, HRV
+from breathsync.stream.study.models import PRIMARY
+from breathsync.stream.study.outcomes import ADDED
 
-_MOST_PLOTTED = {COUPLING: 4, HRV: 6, ADDED: 4}
 _WHOSE = ("Group", "group"), ("Condition", "condition"), ("Block", "name")
 
 
@@ -43,42 +32,18 @@ def _rate(per_min: float | None) -> str:
     return "not known" if per_min is None else f"{per_min:.1f}"
 
 
-def _strip(row: Mapping[str, Any]) -> dict[str, Any]:
-    """Place a dot for each subject, from 0 to 1 across."""
-    every = [*row["first_values"], *row["second_values"]]
-    low, span = min(every), max(every) - min(every) or 1.0
-    sides = [
-        {
-            "name": f"{row[side]} ({row[f'{side}_subjects']})",
-            "dots": [((value - low) / span, at * 0.618 % 1) for at, value in enumerate(row[f"{side}_values"])],
-            "mean": (row[f"{side}_mean"] - low) / span,
-        }
-        for side in ("first", "second")
-    ]
-    key = f"{difference(row)}; corrected p = {p_text(row['p_corrected'])}"
-    return {"title": row_title(row), "key": key, "sides": sides, "ends": [figure(value) for value in (low, max(every))]}
-
-
 def _maps(tables: Mapping[str, Rows]) -> list[ScalpMap]:
     return [*study_maps.band_maps(tables["maps"]), *study_maps.slow_wave_maps(tables["maps"])]
 
 
-def _plotted(contrasts: Sequence[Contrast]) -> list[tuple[str, Rows]]:
-    return [
-        (f"{name}: {contrast.title}", contrast.tested(topic)[: _MOST_PLOTTED[topic]])
-        for topic, name in TOPICS.items()
-        for contrast in contrasts
-        if contrast.tested(topic) and (contrast.has_finding or len(contrasts) <= MOST_CONTRASTS)
-    ]
+def _sections(tables: Mapping[str, Rows]) -> list[Section]:
+    return [*model_sections(tables["models"]), *contrast_sections(contrasts_of(tables))]
 
 
 def drawings(tables: Mapping[str, Rows]) -> Iterator[tuple[str, Drawing]]:
     """Yield the report's figures for a paper, each with its group's name."""
-    for title, rows in _plotted(contrasts_of(tables["comparisons"])):
-        for row in rows:
-            sides = {f"{row[side]} ({row[f'{side}_subjects']})": row[f"{side}_values"] for side in ("first", "second")}
-            label = ", ".join(filter(None, (measure_name(row), unit_of(row))))
-            yield title, dots_drawing(row_title(row), _strip(row)["key"], label, sides)
+    for section in _sections(tables):
+        yield from ((section.title, replace(plot_drawing(plot, ""), name=plot.title)) for plot in section.plots)
     yield from (("map", map_drawing(drawn)) for drawn in _maps(tables))
 
 
@@ -149,7 +114,13 @@ def _swapped_table(rows: Rows) -> list[list[str]]:
     return table
 
 
-def _compared(contrasts: Sequence[Contrast]) -> str:
+def _compared(contrasts: Sequence[Contrast], modelled: Rows) -> str:
+    if not contrasts and modelled:
+        cells = {cell for row in modelled for cell in row["outcome"].values}
+        counts = {name: len({getattr(cell, name) for cell in cells}) for name in ("group", "condition", "session")}
+        factors = [counted(count, name) for name, count in counts.items() if count > 1]
+        covariates = next(iter(modelled[0]["outcome"].covariates.values()))
+        return f"{', '.join([*factors, *covariates])}, in one mixed model"
     if len(contrasts) > MOST_NAMED:
         return counted(len(contrasts), "contrast")
     return "; ".join(contrast.title for contrast in contrasts) or "Nothing"
@@ -159,11 +130,13 @@ def write_study_report(
     path: Path, name: str, tables: Mapping[str, Rows], warnings: Sequence[str], settings: AnalysisSettings
 ) -> None:
     used = [row for row in tables["recordings"] if row["status"] == "analysed"]
-    contrasts = contrasts_of(tables["comparisons"])
+    contrasts = contrasts_of(tables)
     found, duration = headlines(tables), clock(sum(row["duration_s"] for row in used))
-    no_caution = "No caution applies to the group. Each recording has its own report."
+    no_caution = "No caution applies to the group. Each recording's own are in recordings.csv."
     unused = [row for row in tables["recordings"] if row["status"] != "analysed"]
-    plotted, maps = sorted(_plotted(contrasts), key=lambda item: not item[1][0]["p_corrected"] <= ALPHA), _maps(tables)
+    sections, maps = _sections(tables), _maps(tables)
+    plotted = next((section for section in sections if section.plots), None)
+    leading = any(row["role"] == PRIMARY for row in tables["models"])
     named_by = [key for key in ("group", "condition") if any(row[key] for row in tables["marker_tests"])]
     page = render_page(
         "study_report.html",
@@ -171,16 +144,18 @@ def write_study_report(
         facts=[
             ("Who", counted(len({row["subject"] for row in used}), "subject")),
             ("Recordings", f"{len(used)} of {len(tables['recordings'])} have results, and last {duration} in all."),
-            ("Compared", _compared(contrasts)),
+            ("Compared", _compared(contrasts, tables["models"])),
             ("Can the data be trusted?", "With the cautions below." if warnings else no_caution),
         ],
-        findings=sorted(found, key=lambda finding: not finding.positive)[:MOST_FINDINGS],
+        findings=sorted(found, key=lambda finding: not (finding.positive or (leading and finding is found[0])))[
+            :MOST_FINDINGS
+        ],
         headlines=found if len(found) > MOST_FINDINGS else [],
         warnings=warnings,
         breathing=_breathing_table(tables["conditions"]),
         outcomes=_contrast_table(contrasts),
         untested=_untested_table(contrasts),
-        contrasts=[(title, [*map(_strip, rows)]) for title, rows in plotted],
+        picture=plotted and replace(plotted, plots=plotted.plots[:1]),
         main_map=maps[0] if maps and not plotted else None,
         maps=maps[not plotted :],
         directions=list(_directions(tables["directions"])),
@@ -190,7 +165,12 @@ def write_study_report(
         ranking=tables["ranking"],
         swapped=_swapped_table(tables["swapped"]),
         unused=[(row["recording"], row["status"], row["reason"]) for row in unused],
-        sections=[],
-        methods=study_methods(settings, has_bands=bool(tables["modulation"]), has_markers=bool(tables["marker_tests"])),
+        sections=sections,
+        methods=study_methods(
+            settings,
+            has_bands=bool(tables["modulation"]),
+            has_markers=bool(tables["marker_tests"]),
+            has_models=bool(tables["models"]) and not contrasts,
+        ),
     )
     save_result(path, page)

@@ -16,75 +16,41 @@ from breathsync.dashboard.words.finding import (
     waxes_and_wanes,
 )
 from breathsync.dashboard.words.marker_text import marker_finding
+from breathsync.dashboard.words.measure_text import (
+    MOST_NAMED,
+    RATE_CAVEATS,
+    TEST_ONE,
+    TOPICS,
+    Rows,
+    amount,
+    figure,
+    hints,
+    measure_name,
+    row_title,
+)
+from breathsync.dashboard.words.model_text import model_headlines
 from breathsync.dashboard.words.number_text import counted, p_text
 from breathsync.dsp.direction.granger import FORWARD
-from breathsync.dsp.group.swapping import EEG_GAMMA, HRV_GAMMA, SPELL_SHARE
 from breathsync.dsp.measures.coupling import FROM_RESP
 from breathsync.dsp.stages.findings import DERIVED, HRV_PAIR, TONE
 from breathsync.dsp.whole.paced_results import WHOLE
 from breathsync.stream.study.band_maps import DEPTH
-from breathsync.stream.study.contrasts import ABOVE_CHANCE, ADDED, COUPLING, HRV, LOCKED_SHARE, TESTED
+from breathsync.stream.study.design import varies_within
+from breathsync.stream.study.outcomes import ADDED, COUPLING, HRV, LOCKED_SHARE, TESTED
 
-Rows = Sequence[Mapping[str, Any]]
-MOST_NAMED = 3
 MOST_CONTRASTS = 3  # With more, only those with a finding get a headline or figures.
 _SAME_RATE = 0.1
-TOPICS = {COUPLING: "Coupling", HRV: "HRV", ADDED: "Your measures"}
-_RATE_CAVEATS = {
-    COUPLING: "Chance is allowed for at each rate, but a body may answer one rate more than another.",
-    HRV: "That alone changes HRV figures, so this is no evidence of a change in coupling or vagal tone.",
-    ADDED: "That alone may change a measure.",
-}
-_MEASURES = {
-    ABOVE_CHANCE: ("coupling above chance", ""),
-    LOCKED_SHARE: ("share locked", ""),
-    "heart_rate_bpm": ("Heart rate", "bpm"),
-    "sdnn_ms": ("SDNN", "ms"),
-    "rmssd_ms": ("RMSSD", "ms"),
-    "lf_ms2": ("LF power", "ms²"),
-    "hf_ms2": ("HF power", "ms²"),
-    "rsa_ms": ("RSA", "ms"),
-    "swing_bpm": ("Heart-rate swing", "bpm"),
-    "baroreflex_ms_per_mmhg": ("Baroreflex gain", "ms/mmHg"),
-    SPELL_SHARE: ("share of time in synchrogram epochs", ""),
-    HRV_GAMMA: ("γ of heart rate variability", ""),
-    EEG_GAMMA: ("γ of the EEG's slow wave", ""),
-}
-"""Each built-in measure's name and unit."""
 
 
 def whose(row: Mapping[str, Any], *keys: str) -> str:
     return ", ".join(row[key] for key in keys if row[key] not in ("", WHOLE))
 
 
-def figure(value: float, sign: str = "") -> str:
-    if 0 < abs(value) < 0.1:  # A user's measure may be of any size.
-        return f"{value:{sign}#.2g}"
-    return f"{value:{sign}z.{0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2}f}"
-
-
-def measure_name(row: Mapping[str, Any]) -> str:
-    return _MEASURES[name][0] if (name := row["measure"]) in _MEASURES else name.replace("_", " ", 1)
-
-
-def unit_of(row: Mapping[str, Any]) -> str:
-    return _MEASURES[row["measure"]][1] if row["measure"] in _MEASURES else row["unit"]
-
-
-def _amount(value: float, row: Mapping[str, Any], sign: str = "") -> str:
-    return f"{figure(value, sign)} {unit_of(row)}".strip()
-
-
 def difference(row: Mapping[str, Any]) -> str:
     if math.isnan(row["difference"]):
         return "too few subjects"
     interval = "" if math.isnan(row["low"]) else f" ({figure(row['low'], '+')} to {figure(row['high'], '+')})"
-    return _amount(row["difference"], row, "+") + interval
-
-
-def row_title(row: Mapping[str, Any]) -> str:
-    measure = measure_name(row)
-    return f"{sentences.pair_title(row['pair'])}: {measure}" if row["pair"] else measure
+    return amount(row["difference"], row, "+") + interval
 
 
 def _how_it_differs(row: Mapping[str, Any]) -> str:
@@ -93,7 +59,7 @@ def _how_it_differs(row: Mapping[str, Any]) -> str:
     low, high = sorted((sign * row["low"], sign * row["high"]))
     interval = "" if math.isnan(low) else f"95%: {figure(low)} to {figure(high)}; "
     return (
-        f"{row_title(row)} is higher in {row[side]}, by {_amount(abs(row['difference']), row)} "
+        f"{row_title(row)} is higher in {row[side]}, by {amount(abs(row['difference']), row)} "
         f"({interval}p = {p_text(row['p_corrected'])})."
     )
 
@@ -150,6 +116,11 @@ class Contrast:
             return "cannot be compared", reasons.most_common(1)[0][0] if reasons else needs
         if not self.could_tell(topic):
             return "cannot tell", "There are too few subjects for any difference to be shown."
+        if hinted := hints(tested):
+            return f"no difference is certain among {counted(len(tested), 'measure')}", (
+                f"The interval excludes zero in {len(hinted)}, but chance can do that among so many tests. The "
+                f"strongest: {_how_it_differs(hinted[0])} {TEST_ONE}"
+            )
         return f"no difference found in {counted(len(tested), 'measure')}", "That does not show that there is none."
 
     def headline(self, topic: str) -> Finding:
@@ -158,13 +129,15 @@ class Contrast:
             words, grounds = f"{words}, at unknown breathing rates", f"{grounds} A change of rate alone can do that."
         elif self.differing(topic) and first and second and abs(math.log(second / first)) > _SAME_RATE:
             words += f", but so does the breathing rate ({second:.1f} against {first:.1f} a minute)"
-            grounds += f" {_RATE_CAVEATS[topic]}"
+            grounds += f" {RATE_CAVEATS[topic]}"
         elif topic == COUPLING and self.tested(topic) and not self.differing(topic):
             grounds += " Steady breathing, as when paced, can hide a large one."
         return Finding(f"{TOPICS[topic]}, {self.title}: {words}.", grounds, positive=bool(self.differing(topic)))
 
 
-def contrasts_of(rows: Rows) -> list[Contrast]:
+def contrasts_of(tables: Mapping[str, Rows]) -> list[Contrast]:
+    """Return none where a model answers instead, since these would pool its groups or its sessions."""
+    rows = [] if any(not row["reason"] for row in tables["models"]) else tables["comparisons"]
     found: dict[tuple[str, ...], list[Mapping[str, Any]]] = {}
     for row in rows:
         if row["measure"] in ("", *TESTED) or row["topic"] == ADDED:
@@ -186,10 +159,13 @@ def _contrast_headlines(contrasts: Sequence[Contrast], topic: str) -> Iterator[F
     own = [contrast for contrast in contrasts if topic in contrast.topics]
     named = [contrast for contrast in own if contrast.differing(topic) or len(contrasts) <= MOST_CONTRASTS]
     yield from (contrast.headline(topic) for contrast in named)
-    if rest := len(own) - len(named):
+    if rest := [contrast for contrast in own if contrast not in named]:
+        hinted = sum(len(hints(contrast.tested(topic))) for contrast in rest)
+        outcome = "nothing is certain" if hinted else "nothing found"
+        hint = f"The interval excludes zero in {counted(hinted, 'test')}, which chance can do. " if hinted else ""
         yield Finding(
-            f"{TOPICS[topic]}: nothing found in {counted(rest, 'other contrast' if named else 'contrast')}.",
-            "That does not show that there is nothing. The report lists each, and says why any could not be made.",
+            f"{TOPICS[topic]}: {outcome} in {counted(len(rest), 'other contrast' if named else 'contrast')}.",
+            f"{hint}That does not show that there is nothing. The report lists each, and why any could not be made.",
         )
 
 
@@ -206,7 +182,8 @@ def _swapped_headlines(rows: Rows) -> Iterator[Finding]:
         )
     if rest := [row for row in rows if row not in differing]:
         measures = ", ".join(dict.fromkeys(map(measure_name, rest)))
-        outcome = "too few subjects to tell" if min(row["least_p"] for row in rest) > ALPHA else "no clear difference"
+        outcome = "a hint of a difference, but no proof" if hints(rest) else "no clear difference"
+        outcome = "too few subjects to tell" if min(row["least_p"] for row in rest) > ALPHA else outcome
         yield Finding(f"A person's own breathing against another's: {outcome}.", f"Tested: {measures}.")
 
 
@@ -245,12 +222,13 @@ def band_headlines(rows: Rows) -> list[Finding]:
 
 
 def headlines(tables: Mapping[str, Rows]) -> list[Finding]:
-    """Return those of coupling, and then those of the HRV figures."""
-    contrasts = contrasts_of(tables["comparisons"])
-    found = list(_contrast_headlines(contrasts, COUPLING))
+    """Return the models' first, then those of coupling, and then those of the HRV figures."""
+    contrasts = contrasts_of(tables)
+    modelled = [*model_headlines(tables["models"])]
+    found = [*modelled, *_contrast_headlines(contrasts, COUPLING)]
     found += filter(None, [marker_finding(tables["marker_tests"])])
     found += band_headlines(tables["maps"])
-    found += [] if contrasts else _direction_headlines(tables["directions"])
+    found += [] if contrasts or modelled else _direction_headlines(tables["directions"])
     found += _swapped_headlines(tables["swapped"])
     found += _contrast_headlines(contrasts, ADDED)
     found += _contrast_headlines(contrasts, HRV)
@@ -258,7 +236,7 @@ def headlines(tables: Mapping[str, Rows]) -> list[Finding]:
         return [
             Finding("No group result.", "That needs at least two subjects with measured breathing, and an ECG or EEG.")
         ]
-    if not contrasts:
+    if not (contrasts or modelled):
         cure = "Name groups or conditions in subjects.csv, or record a protocol with more than one kind of block."
         found.append(
             Finding("Nothing is compared.", f"The recordings are all of one group, condition and block. {cure}")
@@ -266,12 +244,22 @@ def headlines(tables: Mapping[str, Rows]) -> list[Finding]:
     return found
 
 
+def _first_blocks(tables: Mapping[str, Rows]) -> Rows:
+    """Return one row for each recording and name of a block."""
+    return [*{(row["recording"], row["name"]): row for row in tables["heart"]}.values()]
+
+
 def cautions(tables: Mapping[str, Rows]) -> list[str]:
     used = [row for row in tables["recordings"] if row["status"] == "analysed"]
     sources, grouped = Counter(row["breathing_source"] for row in used), any(row["group"] for row in used)
     high_passed, pulses = (sum(row[key] for row in used) for key in ("high_passed", "pulse_intervals"))
     ungrouped = sum(not row["group"] for row in used) if grouped else 0
+    runs = Counter((row["subject"], row["condition"], row["session"], row["name"]) for row in _first_blocks(tables))
+    repeated = varies_within((row["subject"], row["session"]) for row in used if row["session"])
     counts = {
+        "A subject has {} of one condition and session, which are averaged. To keep them apart, add a column `session` "
+        "to the subjects.": (most := max(runs.values(), default=0)) > 1 and most,
+        "No session is given for {}, which the models leave out.": repeated and sum(not row["session"] for row in used),
         "The subject is simulated in {}.": sum(row["simulated"] for row in used),
         "Breathing is derived from the ECG in {}, which the results on coupling leave out.": sources[DERIVED],
         "The pacer's tone stands in for breathing in {}.": sources[TONE],

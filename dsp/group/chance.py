@@ -5,7 +5,7 @@ in time keeps both rhythms as they are, and breaks only their link. So with no l
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -27,6 +27,9 @@ _MOST_SHIFTS = 19
 _LEAST_BREATHS = 8
 _MOST_REGULAR = 0.995
 _BANDS_AN_OCTAVE = 4
+
+Spans = Sequence[Sequence[int]]
+"""The first sample and the end of each part, if a block was paused or its condition came twice."""
 
 _Turns = Callable[[IntArray, FloatArray], ComplexArray]
 """From windows of the signal, as rows of sample numbers, and one window of breathing's phase, gives exp(i·phase
@@ -54,7 +57,9 @@ def _rate_hz(phase: FloatArray) -> float:
     return max(float(phase[-1] - phase[0]) / (len(phase) - 1) * SLOW_HZ / math.tau, 0.01)
 
 
-def _against_shifts(turns: _Turns, phase: FloatArray, good: BoolArray, multiple: int = 1) -> AboveChance | Absent:
+def _against_shifts(
+    turns: _Turns, phase: FloatArray, good: BoolArray, spans: Spans, multiple: int = 1
+) -> AboveChance | Absent:
     """`multiple` is how many of the signal's cycles a breath usually holds."""
     good = good & np.isfinite(phase)
     if not good.any():
@@ -62,9 +67,14 @@ def _against_shifts(turns: _Turns, phase: FloatArray, good: BoolArray, multiple:
     phase = np.interp(np.arange(len(phase)), np.flatnonzero(good), phase[good])
     if np.diff(phase)[good[1:]].sum() < math.tau * (_LEAST_BREATHS - 1):
         return Absent(f"fewer than {_LEAST_BREATHS} breaths")
-    length = min(WINDOW_S * SLOW_HZ, len(phase) // 2)
-    starts = np.linspace(0, len(phase) - length, round(_STEPS * (len(phase) / length - 1)) + 1).astype(int)
-    windows = starts[:, None] + np.arange(length)
+    spans = spans or [(0, len(phase))]
+    length = min(WINDOW_S * SLOW_HZ, max(end - first for first, end in spans) // 2)
+    starts = [
+        np.linspace(first, end - length, round(_STEPS * ((end - first) / length - 1)) + 1).astype(int)
+        for first, end in spans
+        if end - first >= length
+    ]
+    windows = np.concatenate(starts)[:, None] + np.arange(length)
     windows = windows[good[windows].mean(axis=1) >= LEAST_CLEAN_SHARE]
     if len(windows) < 2 * _LEAST_SHIFT:
         return Absent("too little of it is clean")
@@ -88,7 +98,7 @@ def _against_shifts(turns: _Turns, phase: FloatArray, good: BoolArray, multiple:
 
 
 def rhythm_above_chance(
-    series: FloatArray, phase: FloatArray, good: BoolArray, settings: AnalysisSettings
+    series: FloatArray, phase: FloatArray, good: BoolArray, settings: AnalysisSettings, spans: Spans = ()
 ) -> AboveChance | Absent:
     """Take one block at 5 Hz: a slow signal, breathing's unwrapped phase, and where both are good."""
 
@@ -105,10 +115,12 @@ def rhythm_above_chance(
             ]
         )
 
-    return _against_shifts(turns, phase, good & np.isfinite(series))
+    return _against_shifts(turns, phase, good & np.isfinite(series), spans)
 
 
-def beats_above_chance(beats_s: FloatArray, phase: FloatArray, good: BoolArray) -> AboveChance | Absent:
+def beats_above_chance(
+    beats_s: FloatArray, phase: FloatArray, good: BoolArray, spans: Spans = ()
+) -> AboveChance | Absent:
     """The same for the beats themselves, timed from the block's first sample."""
     known = good & np.isfinite(phase)
     if len(beats_s) < 2 or not (steps := known[1:] & known[:-1]).any():
@@ -121,4 +133,4 @@ def beats_above_chance(beats_s: FloatArray, phase: FloatArray, good: BoolArray) 
         return np.exp(1j * (breaths * heart[windows] - cycles * breathing))
 
     usual = np.diff(heart)[steps].sum() / max(np.diff(phase)[steps].sum(), 1)
-    return _against_shifts(turns, phase, good, max(round(usual), 1))
+    return _against_shifts(turns, phase, good, spans, max(round(usual), 1))

@@ -1,9 +1,11 @@
 """WFDB records, as PhysioNet has them, with their beat annotations."""
 
+import os
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -119,4 +121,23 @@ def _headers(path: Path) -> list[Path]:
     return [] if path.exists() else [Path(f"{path}.hea")]  # WFDB's own tools name a record with no suffix.
 
 
-WFDB = Format("WFDB", (".hea",), read_wfdb, _headers, named_in_header, states_rate=True, takes_options=True)
+def _first_words(header: Path) -> list[str]:
+    with header.open(encoding="utf-8", errors="replace") as file:
+        return re.findall(r"(?m)^\s*([^\s#]+)", file.read(LONGEST_CHUNK))
+
+
+@cache
+def _segments(folder: Path, changed_ns: int) -> dict[str, set[str]]:
+    """Return the segments of each record that has some. Such a record's first word is NAME/COUNT."""
+    words = {header.stem: _first_words(header) for header in folder.glob("*.hea") if os.access(header, os.R_OK)}
+    return {stem: {*own[1:]} for stem, own in words.items() if own and "/" in own[0]}
+
+
+def _is_segment(path: Path) -> bool:
+    records = _segments(path.parent, path.parent.stat().st_mtime_ns).values() if path.suffix == ".hea" else ()
+    return any(path.stem in segments for segments in records)
+
+
+WFDB = Format(
+    "WFDB", (".hea",), read_wfdb, _headers, named_in_header, _is_segment, states_rate=True, takes_options=True
+)

@@ -8,7 +8,7 @@ import numpy as np
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.group.permutation import within
 from breathsync.dsp.stages.findings import electrode_of
-from breathsync.stream.study.contrasts import ABOVE_CHANCE
+from breathsync.stream.study.outcomes import ABOVE_CHANCE
 from breathsync.stream.study.pooling import breathing_rates, counted, deviation_of, matrix, mean_of, pool
 from breathsync.stream.study.tidy import Row
 

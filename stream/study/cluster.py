@@ -29,8 +29,8 @@ class Cluster(ExitStack):
 
     def __init__(self, scheduler: str | None, workers: int | None, stopping: threading.Event) -> None:
         super().__init__()
-        if not find_spec("distributed"):
-            raise InputError('Studies need Dask. In breathsync\'s folder, run: pip install ".[study]"')
+        if not (find_spec("distributed") and find_spec("statsmodels")):
+            raise InputError('Studies need Dask and statsmodels. In breathsync\'s folder, run: pip install ".[study]"')
         if scheduler is not None and workers:
             raise InputError("--workers is for this machine, and --scheduler has its own. Give one of them.")
         self._scheduler, self._workers, self._stopping = scheduler, workers, stopping

@@ -10,32 +10,12 @@ import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.group.permutation import LEAST_SUBJECTS, Differences, between, within
-from breathsync.dsp.sweep.decision import LOCKED, UNDECIDED
-from breathsync.stream.study.pooling import Key, Pooled, breathing_rates, counted, matrix, mean_of, number, pool
+from breathsync.stream.study.outcomes import ABOVE_CHANCE, OF_INTERVALS, TESTED, topic_of, values_of
+from breathsync.stream.study.pooling import Key, Pooled, breathing_rates, matrix, mean_of, pool
 from breathsync.stream.study.tidy import Row, added_units
 
-COUPLING, HRV, ADDED = "coupling", "hrv", "added"
-ABOVE_CHANCE, LOCKED_SHARE = "above_chance", "locked_share"
-HRV_FIGURES = (
-    "heart_rate_bpm",
-    "sdnn_ms",
-    "rmssd_ms",
-    "lf_ms2",
-    "hf_ms2",
-    "rsa_ms",
-    "swing_bpm",
-    "baroreflex_ms_per_mmhg",
-)
-TESTED = (ABOVE_CHANCE, LOCKED_SHARE, *HRV_FIGURES)
 NOT_TESTED = "Not tested, since breathing's rate alone can change it. See above_chance."
 
-_WEIGHTS = {
-    ABOVE_CHANCE: "duration_s",
-    "median_gamma": "windows",
-    "significant_share": "windows",
-    "epoch_share": "windows",
-    "median_delta_mcr": "direction_windows",
-}
 _UNTESTED_CELLS = dict.fromkeys(("difference", "low", "high", "p_value", "p_corrected", "least_p"), math.nan)
 
 _Block = tuple[str, str]
@@ -55,11 +35,6 @@ class _Contrast:
         return bool(self.subjects[0]) and self.subjects[0] == self.subjects[1]
 
 
-def locked(row: Row) -> float | None:
-    """A recording that could not tell counts neither way."""
-    return float(row["verdict"] == LOCKED) if row["verdict"] and row["verdict"] != UNDECIDED else None
-
-
 def tested_cells(found: Differences, at: int, factor: float) -> Row:
     """`factor` is Bonferroni's, for the study's other tests."""
     cells = {name: float(getattr(found, name)[at]) for name in ("difference", "low", "high", "p_value")}
@@ -67,24 +42,6 @@ def tested_cells(found: Differences, at: int, factor: float) -> Row:
         "p_corrected": float(np.minimum(factor * found.p_corrected[at], 1.0)),
         "least_p": factor * float(found.least_p[at]),
     }
-
-
-def _values(tables: Mapping[str, Sequence[Row]]) -> Iterator[tuple[Key, str, float | None, float | None]]:
-    """Yield by condition, block, pair and measure."""
-    for row in counted(tables["pairs"]):
-        where = row["condition"], row["name"], row["pair"]
-        for measure, weight in _WEIGHTS.items():
-            yield (*where, measure), row["subject"], row.get(measure), row[weight]
-        for measure in row.get("added_units", ()):
-            yield (*where, measure), row["subject"], row.get(measure), row["duration_s"]
-        if "gamma" in row and not row["windows"]:  # A block that is too short for a window has only its own γ.
-            yield (*where, "gamma"), row["subject"], float(row["gamma"]), 1
-    for row in counted(tables["whole"]):
-        yield (row["condition"], "", row["pair"], LOCKED_SHARE), row["subject"], locked(row), 1
-    for row in tables["heart"]:
-        for measure in HRV_FIGURES:
-            key = row["condition"], row["name"], "", measure
-            yield key, row["subject"], number(row[measure]), number(row["duration_s"])
 
 
 def _matched(first: Sequence[_Block], second: Sequence[_Block]) -> list[tuple[_Block, _Block]]:
@@ -132,15 +89,18 @@ def _lacks(tables: Mapping[str, Sequence[Row]]) -> dict[Key, Counter[str]]:
     for row in tables["pairs"]:
         if row.get("chance_reason"):
             lacks[row["condition"], row["name"], row["pair"], ABOVE_CHANCE][row["chance_reason"]] += 1
-    for row, measure in itertools.product(tables["heart"], HRV_FIGURES):
-        if row[measure] == "" and row["reason"] and measure not in HRV_FIGURES[-3:]:
+    for row, measure in itertools.product(tables["heart"], OF_INTERVALS):
+        if row[measure] == "" and row["reason"]:
             lacks[row["condition"], row["name"], "", measure][row["reason"]] += 1
     return dict(lacks)
 
 
 class _Comparer:
     def __init__(self, tables: Mapping[str, Sequence[Row]]) -> None:
-        self.pooled: Pooled = pool(_values(tables))
+        self.pooled: Pooled = pool(
+            ((row["condition"], row.get("name", ""), pair, measure), row["subject"], value, weight)
+            for row, pair, measure, value, weight in values_of(tables)
+        )
         self.lacks, self.added_units = _lacks(tables), added_units(tables)
         self.rates = breathing_rates(tables, "condition", "name")
         self.rates |= {(key[0], ""): own for key, own in breathing_rates(tables, "condition").items()}
@@ -179,15 +139,13 @@ class _Comparer:
             known = 2 * [[subject for subject in known[0] if subject in values[1]]]
         condition, name = (part if part == other else "" for part, other in zip(*blocks, strict=True))
         row: Row = {"condition": condition, "name": name, "pair": measure[0], "measure": measure[1], "keys": keys}
-        row["topic"] = HRV if measure[1] in HRV_FIGURES else COUPLING
-        if measure[1] in self.added_units:
-            row |= {"topic": ADDED, "unit": self.added_units[measure[1]]}
+        row |= {"topic": topic_of(measure[1], self.added_units), "unit": self.added_units.get(measure[1], "")}
         for side, block, own, subjects in zip(("first", "second"), blocks, values, known, strict=True):
             row |= {
                 f"{side}_block": block[1],
                 f"{side}_subjects": len(subjects),
                 f"{side}_mean": mean_of(own, subjects),
-                f"{side}_values": [own[subject] for subject in subjects],
+                f"{side}_values": {subject: own[subject] for subject in subjects},
                 f"{side}_breathing_per_min": mean_of(self.rates.get(block, {}), subjects),
             }
         if all(known):

@@ -18,7 +18,8 @@ from breathsync.stream.recording.edits_file import edits_path
 
 MARK = "study.json"
 _NOT_DATA = re.compile(
-    r"(?i)(readme|licen[cs]e|changes|notes?|sha\d+sums|participants|subjects|demographics)\b.*|.*_(events|channels|scans|sessions)\.([ct]sv|xlsx)"
+    r"(?i)(readme|licen[cs]e|changes|notes?|sha\d+sums|participants|subjects|demographics)\b.*"
+    r"|.*_(events|channels|scans|sessions)\.([ct]sv|xlsx)|.*[-_.]hypnogram\.\w+"
 )
 _NOT_RAW = ("derivatives", "sourcedata", "code", "stimuli")
 _BIDS_DATA = re.compile(r"(?i).*_(physio|eeg)\..*")

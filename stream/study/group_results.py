@@ -9,8 +9,10 @@ from breathsync.dsp.group.swapping import SPELL_SHARE
 from breathsync.dsp.measures.coupling import BOTH, UNDETERMINED
 from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, electrode_of
 from breathsync.stream.study.band_maps import band_maps
-from breathsync.stream.study.contrasts import ABOVE_CHANCE, LOCKED_SHARE, comparisons, locked, tested_cells
+from breathsync.stream.study.contrasts import comparisons, tested_cells
 from breathsync.stream.study.marker_tests import group_marker_tests
+from breathsync.stream.study.models import models
+from breathsync.stream.study.outcomes import ABOVE_CHANCE, LOCKED_SHARE, Primary, locked
 from breathsync.stream.study.pooling import (
     Pooled,
     breathing_rates,
@@ -151,8 +153,12 @@ def swapped(cases: Sequence[Case], tables: Mapping[str, Sequence[Row]], error_sh
     ]
 
 
-def with_group_results(cases: Sequence[Case], tables: Mapping[str, list[Row]]) -> dict[str, list[Row]]:
-    compared = comparisons(tables, 1 - _CONTROL_SHARE if any(case.swapped for case in cases) else 1)
+def with_group_results(
+    cases: Sequence[Case], tables: Mapping[str, list[Row]], primary: Primary | None = None
+) -> dict[str, list[Row]]:
+    error_share = 1 - _CONTROL_SHARE if any(case.swapped for case in cases) else 1
+    compared, modelled = comparisons(tables, error_share), models(tables, primary, error_share)
+    is_alone = all(row["reason"] for row in (*compared, *modelled))
     return {
         **tables,
         "conditions": conditions(tables),
@@ -161,6 +167,7 @@ def with_group_results(cases: Sequence[Case], tables: Mapping[str, list[Row]]) -
         "directions": directions(tables),
         "marker_tests": group_marker_tests(tables["markers"]),
         "ranking": ranking(cases),
-        "swapped": swapped(cases, tables, 1 if all(row["reason"] for row in compared) else _CONTROL_SHARE),
+        "swapped": swapped(cases, tables, 1 if is_alone else _CONTROL_SHARE),
         "comparisons": compared,
+        "models": modelled,
     }

@@ -5,8 +5,9 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path, PurePosixPath
 
@@ -26,11 +27,14 @@ _COLUMNS = {
     **{name.replace("_", ""): name for name in ("task", "group", "condition", *OPTIONS) if name not in _VITAL_SIGNS},
     **{f"{name}channel": name for name in _VITAL_SIGNS},
     "ratehz": "rate",
+    "visit": "session",
+    "arm": "group",
 }
 _EMPTY = ("", "n/a", "na", "#n/a", "nan", "null", "-", "–", "—")
 # A column of 1 and 0 with blanks in it comes out of pandas as 1.0 and 0.0.
 _YES, _NO = ("yes", "y", "true", "1", "1.0"), ("no", "n", "false", "0", "0.0")
 
+_OTHER = "+"
 _Row = tuple[int, dict[str, str]]
 
 
@@ -46,10 +50,18 @@ class Entry:
     options: Mapping[str, str]
     coded: bool
     """False if no subject code was found. The recording then counts as a subject of its own."""
+    session: str = ""
+    covariates: Mapping[str, float] = field(default_factory=dict)
+    """A column of words has a 0 or 1 for each word but the first."""
 
 
 def _column(title: str) -> str | None:
     return _COLUMNS.get(re.sub(r"[\W_]", "", title.casefold()))
+
+
+def _other_column(title: str) -> str:
+    """Return the key of a column that may be a covariate. Its mark keeps it apart from the known ones."""
+    return _OTHER + _folded(title).strip() if title.strip() else ""
 
 
 def _rows(path: Path, encoding: str | None) -> list[_Row]:
@@ -73,12 +85,13 @@ def _rows(path: Path, encoding: str | None) -> list[_Row]:
     _, before, table, columns = max(headings, key=lambda entry: entry[:2])
     if twice := next((column for column in columns if column and columns.count(column) > 1), None):
         raise InputError(f"{path.name} has two columns for `{twice}`. Rename one.")
+    columns = [column or _other_column(title) for column, title in zip(columns, table[-before][1], strict=True)]
     rows = []
     for line, cells in table[1 - before :]:
         if any(cells[len(columns) :]) and not cells[0].startswith("#"):
             raise InputError(f"{path.name}, line {line}: it has more cells than the heading. Put such text in quotes.")
         row = {key: cell for key, cell in zip(columns, cells, strict=False) if key and cell.lower() not in _EMPTY}
-        if row and cells != table[-before][1] and not cells[0].startswith("#"):
+        if any(key[0] != _OTHER for key in row) and cells != table[-before][1] and not cells[0].startswith("#"):
             if not row.keys() & {"file", "subject"}:
                 raise InputError(f"{path.name}, line {line}: it names no file and no subject. Fill one in.")
             rows.append((line, _checked(row, f"{path.name}, line {line}")))
@@ -141,7 +154,7 @@ def _matches(row: Mapping[str, str], name: str, subject: str) -> bool:
     return narrowed and _key(row["subject"]) in map(_key, codes)
 
 
-def _from_table(name: str, rows: Sequence[_Row], used: set[int], table: str) -> dict[str, str]:
+def _from_table(name: str, rows: Sequence[_Row], used: set[int], table: str, wanted: Sequence[str]) -> dict[str, str]:
     """Return what the table says of a recording. Rows that name its file come first, as they may give its subject."""
     known: dict[str, str] = {}
     for by_file in (True, False):
@@ -149,33 +162,70 @@ def _from_table(name: str, rows: Sequence[_Row], used: set[int], table: str) -> 
         for line, row in rows:
             if ("file" in row) == by_file and _matches(row, name, subject):
                 used.add(line)
-                for key in ("subject", "group", "condition", *OPTIONS):
+                for key in ("subject", "group", "condition", "session", *OPTIONS, *wanted):
                     if key in row and _key(known.setdefault(key, row[key])) != _key(row[key]):
-                        problem = f'the {key} of {name} is "{row[key]}" here, but "{known[key]}" in another row'
+                        what = f"the {key.lstrip(_OTHER)} of {name}"
+                        problem = f'{what} is "{row[key]}" here, but "{known[key]}" in another row'
                         raise InputError(f"{table}, line {line}: {problem}. Give each file's path in a column `file`.")
     return known
 
 
-def identify(names: Sequence[str], table: Path | None, encoding: str | None = None) -> tuple[list[Entry], list[str]]:
+def _as_numbers(title: str, cells: Mapping[str, str]) -> dict[str, dict[str, float]]:
+    """Take a covariate's cell for each recording, and return the numbers that stand for it."""
+    if lacking := [name for name, cell in cells.items() if not cell]:
+        raise InputError(f"There is no {title} for {first_few(lacking, 5)}. Fill it in, or take it off --covariates.")
+    words = sorted({cell for cell in cells.values() if not re.fullmatch(r"[-+]?\d+([.,]\d+)?", cell)})
+    if not words:
+        return {name: {title: float(cell.replace(",", "."))} for name, cell in cells.items()}
+    if len(words) < len({*cells.values()}):
+        raise InputError(f'The column {title} has numbers, and also "{words[0]}". Write a plain number there.')
+    levels = sorted({*map(_folded, words)})[1:]
+    return {name: {f"{title} {word}": float(word == _folded(cell)) for word in levels} for name, cell in cells.items()}
+
+
+def _table_notes(title: str, rows: Sequence[_Row], used: set[int], wanted: Sequence[str]) -> Iterator[str]:
+    if idle := [f'"{row.get("file") or row["subject"]}" (line {line})' for line, row in rows if line not in used]:
+        yield f"{title} has rows that match no recording: {first_few(idle, 10)}."
+    if unused := [key[1:] for key in _other_columns(rows) if key not in wanted]:
+        yield f"These columns of {title} are not used: {first_few(unused, 10)}. To allow for one, give --covariates."
+
+
+def _other_columns(rows: Sequence[_Row]) -> list[str]:
+    return [*dict.fromkeys(key for _, row in rows for key in row if key[0] == _OTHER)]
+
+
+def identify(
+    names: Sequence[str], table: Path | None, encoding: str | None = None, covariates: Sequence[str] = ()
+) -> tuple[list[Entry], list[str]]:
     """Return each recording's entry, and what the user should know of the table."""
     check_encoding(encoding)
     rows, title, used = _rows(table, encoding) if table else [], table.name if table else "", set[int]()
     spellings: dict[tuple[str, str], str] = {}
     groups: dict[str, str] = {}
-    found = []
-    for name in names:
-        known = _from_table(name, rows, used, title)
+    wanted, found = [*map(_other_column, covariates)], []
+    if absent := [key[1:] for key in wanted if key not in _other_columns(rows)]:
+        others = ", ".join(key[1:] for key in _other_columns(rows))
+        cure = f"Choose from {others}." if others else "Add that column to the table of subjects."
+        raise InputError(f'--covariates names "{absent[0]}", which is no further column of the subjects. {cure}')
+    told = {name: _from_table(name, rows, used, title, wanted) for name in names}
+    for name, known in told.items():
         code = known.get("subject", "").removeprefix("sub-") or _entity(name, "sub")
         task = known.get("condition") or _entity(name, "task")
         given = {"subject": code or _stem(name), "group": known.get("group", ""), "condition": task}
-        subject, group, condition = (spellings.setdefault((key, _key(text)), text) for key, text in given.items())
+        given["session"] = known.get("session", "").removeprefix("ses-") or _entity(name, "ses")
+        subject, group, condition, session = (
+            spellings.setdefault((key, _key(text)), text) for key, text in given.items()
+        )
         if group and groups.setdefault(subject, group) != group:
             cure = "A subject has one group; for what changes within a subject, use the column `condition`."
             raise InputError(f'{title}: "{subject}" is in the groups "{groups[subject]}" and "{group}". {cure}')
         options = {key: known[key] for key in OPTIONS if key in known}
-        found.append(Entry(name, subject, group, condition, options, coded=bool(code)))
+        found.append(Entry(name, subject, group, condition, options, coded=bool(code), session=session))
     if rows and not used:
         raise InputError(f"No row of {title} matches a recording, such as {names[0]}. Name them in a column `file`.")
-    idle = [f'"{row.get("file") or row["subject"]}" (line {line})' for line, row in rows if line not in used]
-    notice = f"{title} has rows that match no recording: {first_few(idle, 10)}."
-    return [replace(entry, group=groups.get(entry.subject, "")) for entry in found], [notice] if idle else []
+    numbers = [_as_numbers(key[1:], {name: known.get(key, "") for name, known in told.items()}) for key in wanted]
+    entries = [
+        replace(entry, group=groups.get(entry.subject, ""), covariates=ChainMap(*(own[entry.name] for own in numbers)))
+        for entry in found
+    ]
+    return entries, [*_table_notes(title, rows, used, wanted)]

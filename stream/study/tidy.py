@@ -19,7 +19,7 @@ from breathsync.stream.study.rounds import Case
 from breathsync.stream.study.store import Store
 
 Row = dict[str, Any]
-_WHOSE = "subject group condition recording"
+_WHOSE = "subject group condition recording session"
 _TESTED = "difference low high p_value p_corrected"
 COLUMNS = {
     "recordings": f"{_WHOSE} status reason duration_s breathing_source folder warnings",
@@ -41,13 +41,22 @@ COLUMNS = {
     "directions": "group condition name pair method direction subjects of share low high",
     "comparisons": "kind first second condition name pair measure first_subjects second_subjects first_mean "
     f"second_mean {_TESTED} topic first_block second_block first_breathing_per_min second_breathing_per_min reason",
+    "models": "role topic pair measure term group other_group condition other_condition session other_session subjects "
+    "scale estimate low high p_value p_corrected reason",
     "swapped": f"condition measure subjects own swapped {_TESTED} breathing_per_min",
 }
 
 
 def _whose(case: Case) -> Row:
     entry = case.entry
-    return {"subject": entry.subject, "group": entry.group, "condition": entry.condition, "recording": entry.name}
+    return {
+        "subject": entry.subject,
+        "group": entry.group,
+        "condition": entry.condition,
+        "recording": entry.name,
+        "session": entry.session,
+        "covariates": entry.covariates,
+    }
 
 
 def _common_names(pairs: Iterable[str], known: dict[str, str]) -> dict[str, str]:

@@ -82,12 +82,13 @@ def _chance_cells(whole: WholeRecording, block: BlockResults, pair: str) -> dict
     first, end = whole.times_s.searchsorted((block.start_s, block.end_s)).tolist()
     times_s, phase = whole.times_s[first:end], whole.fundamental_phase[first:end]
     good = within_spans(block.spans_s, times_s, times_s) & (whole.good_breathing & whole.good(pair))[first:end]
+    spans = times_s.searchsorted(block.spans_s).tolist()
     if pair == HEARTBEAT_PAIR:
         # The grid leaves out the middle of a long gap.
         beats_s = np.interp(whole.view.beats_s, whole.times_s, (np.arange(len(whole.times_s)) - first) / SLOW_HZ)
-        found = beats_above_chance(beats_s, phase, good)
+        found = beats_above_chance(beats_s, phase, good, spans)
     else:
-        found = rhythm_above_chance(whole.signal(pair)[first:end], phase, good, whole.settings)
+        found = rhythm_above_chance(whole.signal(pair)[first:end], phase, good, whole.settings, spans)
     if isinstance(found, Absent):
         return {"chance_reason": found.reason}
     return asdict(found) | {"above_chance": found.above_chance}

@@ -11,8 +11,9 @@ from breathsync.dashboard.report import study_maps
 from breathsync.dashboard.words.study_text import band_headlines, headlines
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.study.band_maps import band_maps
-from breathsync.stream.study.contrasts import HRV_FIGURES, NOT_TESTED, comparisons, locked
+from breathsync.stream.study.contrasts import NOT_TESTED, comparisons
 from breathsync.stream.study.file_search import content_digest, search
+from breathsync.stream.study.outcomes import HRV_FIGURES, locked
 from breathsync.stream.study.rounds import prepare
 from breathsync.stream.study.store import Store
 from breathsync.stream.study.subjects import identify
@@ -255,7 +256,10 @@ def compared(*recordings):
 
 
 def said(rows):
-    return [str(found) for found in headlines({"comparisons": rows, "swapped": [], "maps": [], "marker_tests": []})]
+    return [
+        str(found)
+        for found in headlines({"comparisons": rows, "models": [], "swapped": [], "maps": [], "marker_tests": []})
+    ]
 
 
 def test_many_recordings_of_few_people_are_still_few_people():

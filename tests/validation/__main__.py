@@ -37,6 +37,7 @@ from validation import (
     sound,
     spells,
     study_findings,
+    trials,
     subjects,
     surrogates,
     survival,
@@ -98,6 +99,7 @@ _SECTIONS = {
     "soak": ("A soak of faults", soak.measure),
     "days": ("A day at the bedside", days.measure),
     "findings": ("What a study finds", study_findings.measure),
+    "trials": ("What a trial's model finds", trials.measure),
     "study": ("A study of the real recordings", real_study.measure),
 }
 

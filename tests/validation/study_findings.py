@@ -19,9 +19,9 @@ from breathsync.stream.pacer.protocol_file import parse_protocol
 from breathsync.stream.recorder.recorder import write_recording
 from breathsync.stream.simulation.virtual_devices import Simulation
 from breathsync.stream.study import worker
-from breathsync.stream.study.contrasts import ABOVE_CHANCE, COUPLING, HRV
 from breathsync.stream.study.file_search import content_digest, program_digest
 from breathsync.stream.study.group_results import with_group_results
+from breathsync.stream.study.outcomes import ABOVE_CHANCE, COUPLING, HRV
 from breathsync.stream.study.rounds import Case, choose_donors
 from breathsync.stream.study.store import Store
 from breathsync.stream.study.subjects import Entry

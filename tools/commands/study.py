@@ -49,6 +49,13 @@ def study(
         ),
     ] = None,
     *,
+    primary: Annotated[
+        str | None,
+        typer.Option(metavar="MEASURE", help="The outcome that is tested alone, such as sdnn_ms or rest/sdnn_ms."),
+    ] = None,
+    covariates: Annotated[
+        str, typer.Option(metavar="A,B", help="Columns of the subjects' table to allow for, such as age,sex.")
+    ] = "",
     signals: groups.Signals,
     analysis: groups.Analysis,
     schedule: groups.Schedule,
@@ -73,6 +80,7 @@ def study(
     from breathsync.stream.pacer.cues import describe_protocol
     from breathsync.stream.study.cluster import Cluster, StoppedError
     from breathsync.stream.study.file_search import UNKNOWN, search
+    from breathsync.stream.study.outcomes import Primary
     from breathsync.stream.study.rounds import analyse_all, prepare, swap_all
     from breathsync.stream.study.store import Store
     from breathsync.stream.study.subjects import USUAL_TABLES, identify
@@ -89,7 +97,8 @@ def study(
         {"file": path.relative_to(folder).as_posix(), "reason": reason}
         for path, reason in sorted(found.passed_over.items(), key=lambda item: item[1] != UNKNOWN)
     ]
-    entries, warnings = identify(names, table, reading["encoding"])
+    entries, warnings = identify(names, table, reading["encoding"], [*filter(str.strip, covariates.split(","))])
+    outcome = Primary.parse(primary) if primary else None
     # Bad settings are refused once, and not for each recording.
     request = FileRequest(config, duration, signals | analysis | schedule | stretch | reading)
     setup = request.setup
@@ -123,9 +132,15 @@ def study(
     from breathsync.dashboard.report.figure_files import write_figures
     from breathsync.dashboard.words import study_text
     from breathsync.stream.study.group_results import with_group_results
+    from breathsync.stream.study.models import PRIMARY
     from breathsync.stream.study.tidy import tidy_tables, write_tables
 
-    tables = with_group_results(cases, tidy_tables(cases, store))
+    tables = with_group_results(cases, tidy_tables(cases, store), outcome)
+    if primary and not any(row["role"] == PRIMARY for row in tables["models"]):
+        warnings.append(
+            f"--primary {primary} fits no effect, so all results are exploratory. It needs groups, conditions or "
+            "sessions to compare, and names as models.csv has them."
+        )
     if uncoded := sum(not case.entry.coded for case in cases if case.digest):
         warnings.append(
             f"{uncoded} of the recordings have no subject code, so each counts as a person. If some share one, give "
@@ -142,7 +157,7 @@ def study(
     store.describe(
         {
             "breathsync_version": version("breathsync"),
-            "settings": settings | {"duration_s": duration},
+            "settings": settings | {"duration_s": duration, "primary": primary, "covariates": covariates},
             "warnings": warnings,
         }
     )

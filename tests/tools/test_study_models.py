@@ -1,0 +1,140 @@
+import shutil
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from playwright.sync_api import expect
+
+from breathsync.dashboard.report.study_report import write_study_report
+from breathsync.dashboard.words.study_text import headlines
+from breathsync.dsp.group.chance import rhythm_above_chance
+from breathsync.dsp.group.mixed_model import MixedModel
+from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
+from breathsync.stream.core.errors import InputError
+from breathsync.stream.study.contrasts import comparisons
+from breathsync.stream.study.file_search import search
+from breathsync.stream.study.models import models
+from breathsync.stream.study.outcomes import Primary
+from breathsync.stream.study.subjects import identify
+from support.pages import flaws_at_each_size, open_report
+from validation.trials import tables_of, visits
+
+SDNN = Primary.parse("SDNN")
+EMPTY = {name: [] for name in ("swapped", "maps", "marker_tests", "directions", "conditions", "ranking", "modulation")}
+
+
+def primary_rows(rows, primary=SDNN):
+    return [row for row in models(tables_of(rows), primary) if row["role"] == "primary"]
+
+
+def results(rows, primary=None):
+    tables = tables_of(rows)
+    return tables | EMPTY | {"comparisons": comparisons(tables), "models": models(tables, primary)}
+
+
+def test_the_estimate_is_that_of_statsmodels_with_sessions_missed():
+    rows = [*visits(3, growth=0.08, missed=0.25)]
+    trained, session = np.array([(row["group"] == "trained", int(row["session"])) for row in rows]).T
+    design = np.column_stack((np.ones(len(rows)), trained, session, trained * session))
+    fit = sm.MixedLM(np.log([row["sdnn_ms"] for row in rows]), design, [row["subject"] for row in rows]).fit()
+    (found,) = primary_rows(rows)
+    assert (found["term"], found["group"], found["other_group"]) == ("group:session", "trained", "control")
+    assert found["estimate"] == pytest.approx(100 * np.expm1(fit.fe_params[3]), abs=0.01)
+
+
+def test_one_value_a_subject_gives_welchs_error():
+    values = np.random.default_rng(0).normal(size=11) * np.repeat([1, 3], [4, 7])
+    effect = MixedModel(values, np.repeat(np.eye(2), [4, 7], axis=0), np.arange(11)).effect(np.array([-1.0, 1.0]))
+    assert effect.error == pytest.approx(np.sqrt(values[:4].var(ddof=1) / 4 + values[4:].var(ddof=1) / 7))
+
+
+def test_a_training_effect_is_the_headline_and_a_shared_trend_is_none():
+    first, *rest = headlines(results(visits(0, growth=0.08, daily=0.03), SDNN))
+    assert first.positive
+    assert first.lead.startswith("SDNN, the change over sessions, in trained against control: +")
+    assert all("exploratory" in other.lead and not other.positive for other in rest)
+    assert headlines(results(visits(0, growth=0.08, daily=0.03)))[0].positive
+    assert not any(found.positive for found in headlines(results(visits(0, shared=0.08, daily=0.03))))
+
+
+def test_few_trials_with_no_effect_have_a_finding_though_people_have_trends_of_their_own():
+    found = [primary_rows(visits(seed, personal=0.1, daily=0.03, arms=(4, 8)))[0] for seed in range(60)]
+    assert sum(row["p_corrected"] <= 0.05 for row in found) <= 6  # The model's usual p finds about 35.
+
+
+def test_no_difference_is_never_said_of_an_interval_that_excludes_zero():
+    seen = 0
+    for seed in range(12):
+        tables = results(row for row in visits(seed, growth=0.15, arms=(8, 8)) if row["session"] == "4")
+        hinted = [row for row in tables["comparisons"] if row["low"] > 0 and row["p_corrected"] > 0.05]
+        seen += bool(hinted) and not any(row["p_corrected"] <= 0.05 for row in tables["comparisons"])
+        hrv = [found.lead for found in headlines(tables) if found.lead.startswith("HRV")]
+        assert not (hinted and "no difference found" in hrv[0])
+    assert seen
+
+
+def test_before_and_after_in_two_arms_asks_whether_they_changed_alike():
+    names = {"1": "before", "5": "after"}
+    rows = [row | {"condition": names[row["session"]]} for row in visits(1, growth=0.1, daily=0.02) if row["session"] in names]
+    (found,) = primary_rows(rows)
+    assert (found["term"], found["condition"], found["other_condition"]) == ("group:condition", "after", "before")
+    assert found["low"] < 100 * (1.1**4 - 1) < found["high"]
+
+
+def test_the_primary_outcome_can_be_one_block_and_dates_count_as_visits():
+    rest = [*visits(1, daily=0.02)]
+    rows = rest + [row | {"name": "practice"} for row in visits(1, growth=0.08, daily=0.02)]
+    dated = [row | {"session": f"2026{row['session']:0>2}{row['subject'][1:]}"} for row in rows]
+    assert [row["condition"] for row in primary_rows(dated)] == ["rest", "practice"]
+    (found,) = primary_rows(dated, Primary.parse("Practice/sdnn_ms"))
+    assert found["estimate"] == pytest.approx(8, abs=1.5)
+
+
+def test_a_covariate_takes_away_a_difference_that_it_explains():
+    random = np.random.default_rng(0)
+    rows = [row for row in visits(0, arms=(15, 15)) if row["session"] == "1"]
+    ages = [random.normal(30 + 15 * (row["group"] == "trained"), 8) for row in rows]
+    rows = [row | {"sdnn_ms": np.exp(5 - 0.03 * age + random.normal(0, 0.03))} for row, age in zip(rows, ages, strict=True)]
+    assert primary_rows(rows)[0]["high"] < -15
+    (found,) = primary_rows(row | {"covariates": {"age": age}} for row, age in zip(rows, ages, strict=True))
+    assert -6 < found["low"] < found["high"] < 6
+
+
+def test_sessions_and_covariates_are_read_and_an_unused_column_is_named(tmp_path):
+    (path := tmp_path / "t.csv").write_text("Subject;Arm;Age;Sex;notes\n1;sham;30,5;F;\n2;trained;41;m;late\n")
+    names = ["sub-01_ses-01.xdf", "sub-02_ses-1.xdf", "sub-02_ses-2.xdf"]
+    assert "are not used: age, sex" in identify(names, path)[1][0]
+    entries, notes = identify(names, path, covariates=["age", " SEX"])
+    assert [(entry.group, entry.session) for entry in entries] == [("sham", "01"), ("trained", "01"), ("trained", "2")]
+    assert [dict(entry.covariates) for entry in entries[:2]] == [{"age": 30.5, "sex m": 0}, {"age": 41, "sex m": 1}]
+    assert "not used: notes." in notes[0]
+    for covariate, cause in (("height", "Choose from age, sex, notes"), ("notes", "There is no notes for sub-01")):
+        with pytest.raises(InputError, match=cause):
+            identify(names, path, covariates=[covariate])
+    with pytest.raises(InputError, match=r"Choose from .*sdnn_ms"):
+        Primary.parse("sdn")
+
+
+def test_a_condition_that_comes_twice_has_its_coupling_above_chance():
+    rates_hz = 0.25 + 0.06 * np.sin(np.arange(600 * SLOW_HZ) / SLOW_HZ / 7)
+    phase, spans = 2 * np.pi * np.cumsum(rates_hz) / SLOW_HZ, [(0, 60 * SLOW_HZ), (540 * SLOW_HZ, 600 * SLOW_HZ)]
+    good = np.isin(np.arange(len(phase)), np.r_[slice(*spans[0]), slice(*spans[1])])
+    assert rhythm_above_chance(np.cos(phase), phase, good, AnalysisSettings(), spans).above_chance > 0.7
+
+
+def test_a_record_in_segments_is_one_recording(tmp_path):
+    (tmp_path / "p1.hea").write_text("p1/4 2 125 3000\np1_layout 0\np1_0001 1000\n~ 1000\np1_0002 1000\n")
+    for name in ("p1_layout", "p1_0001", "p1_0002", "p2"):
+        (tmp_path / f"{name}.hea").write_text(f"{name} 1 125 1000\n{name}.dat 16 200 16 0 0 0 0 II\n")
+    assert [path.name for path in search(tmp_path).recordings] == ["p1.hea", "p2.hea"]
+
+
+def test_the_report_draws_each_subjects_course(page, tmp_path):
+    rows = [row | {"status": "analysed"} for row in visits(0, growth=0.08, missed=0.1)]
+    write_study_report(path := tmp_path / "report.html", "trial", results(rows, SDNN), [], AnalysisSettings())
+    shutil.copy(path, "/tmp/p/trial.html")
+    open_report(page, path, unfolded=True)
+    expect(page.locator("#findings li").first).to_contain_text("This is the primary outcome")
+    expect(page.locator("#picture figure.course canvas").first).to_be_visible()
+    expect(page.locator("#methods")).to_contain_text("linear mixed model")
+    assert not flaws_at_each_size(page)
