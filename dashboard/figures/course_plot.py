@@ -13,41 +13,39 @@ Courses = Mapping[str, Mapping[str, Mapping[str, float]]]
 """By group and subject, the value at each place."""
 
 
+def _log_ticks(low: float, high: float) -> dict[float, str]:
+    """Take the logarithms of the least and the greatest value, and return three or more round values between."""
+    decades = 10.0 ** np.arange(np.floor(low / np.log(10)), np.ceil(high / np.log(10)) + 1)
+    choices = [np.outer(decades, steps).ravel() for steps in ([1], [1, 2, 5], [1, 1.5, 2, 3, 4, 5, 7])]
+    inside = (values[(np.log(values) >= low) & (np.log(values) <= high)] for values in choices)
+    chosen = next((values for values in inside if len(values) >= 3), np.exp(np.linspace(low, high, 3)))
+    return {float(np.log(value)): f"{float(f'{value:.3g}'):g}" for value in chosen}
+
+
 def course_plot(
-    courses: Courses, places: Mapping[str, float], labels: tuple[str, str], title: str, *, geometric: bool = False
+    courses: Courses, places: Mapping[str, float], labels: tuple[str, str], title: str, *, log_scale: bool = False
 ) -> Plot:
     """`places` has each session's or condition's position, and `labels` those of the two axes."""
-    x, layers = np.array([*places.values()]), []
+    x, layers, every = np.array([*places.values()]), [], []
     step = float(np.diff(x).min()) if len(x) > 1 else 1.0
     for at, (group, subjects) in enumerate(courses.items()):
         if not subjects:
             continue
-        colour, shift = COLOURS[at % len(COLOURS)], 0.08 * step * (at - (len(courses) - 1) / 2)
-        # A missed session leaves no gap in a subject's line, and NaN parts one subject from the next.
-        points = [
-            point
-            for number, own in enumerate(subjects.values())
-            for point in (
-                *(
-                    (places[place] + shift + 0.07 * step * (number * 0.618 % 1 - 0.5), own[place])
-                    for place in places
-                    if place in own
-                ),
-                (np.nan, np.nan),
-            )
-        ]
-        each_x, each_y = np.array(points).T
-        columns = {places[place]: [own[place] for own in subjects.values() if place in own] for place in places}
-        means = {
-            place + shift: np.exp(np.mean(np.log(values))) if geometric else np.mean(values)
-            for place, values in columns.items()
-            if values
-        }
+        colour, own_x = COLOURS[at % len(COLOURS)], x + 0.08 * step * (at - (len(courses) - 1) / 2)
+        values = np.array([[own.get(place, np.nan) for place in places] for own in subjects.values()])
+        values = np.log(values) if log_scale else values
+        jittered = own_x + 0.07 * step * (np.arange(len(values))[:, None] * 0.618 % 1 - 0.5)
+        # A missed session leaves no gap in a subject's line. NaN parts one subject from the next.
+        kept = np.c_[known := np.isfinite(values), np.ones(len(values), bool)]
+        each_x, each_y = (np.c_[part, np.full(len(values), np.nan)][kept] for part in (jittered, values))
+        means = own_x[known.any(axis=0)], np.nanmean(values[:, known.any(axis=0)], axis=0)
+        every += values[known].tolist()
         layers += [
             plots.line(each_x, each_y, colour, alpha=0.4),
             plots.dots(each_x, each_y, colour, 4, alpha=0.55),
-            plots.line([*means], [*means.values()], colour, 3, group),
-            plots.dots([*means], [*means.values()], colour, 9, marker="square"),
+            plots.line(*means, colour, 3 if known.sum(axis=1).max() > 1 else 0, group),
+            plots.dots(*means, colour, 8, marker="square"),
         ]
     across = Axis(labels[0], x.min() - 0.4 * step, x.max() + 0.4 * step, {at: name for name, at in places.items()})
-    return Plot("course", across, Axis(labels[1]), layers, title=title)
+    upright = Axis(labels[1], ticks=_log_ticks(min(every), max(every)) if log_scale else None)
+    return Plot("course", across, upright, layers, title=title)

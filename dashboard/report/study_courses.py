@@ -68,7 +68,7 @@ def _effect_plot(row: Row, groups: Sequence[str]) -> Plot:
         {name: numbers.get(name, float(at)) for at, name in enumerate(names)},
         (along, ", ".join(filter(None, (_label(row), "" if row["other_condition"] else row["condition"])))),
         row_title(row),
-        geometric=row["outcome"].on_log_scale,
+        log_scale=row["outcome"].on_log_scale,
     )
 
 

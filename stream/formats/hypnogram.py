@@ -22,7 +22,7 @@ from breathsync.stream.recording.with_events import WithEvents
 
 EPOCH_S = 30
 
-_BESIDE = re.compile(r"(.+?)[-_. ]+(hypno(gram)?|(sleep[-_ ]?)?stages)\.(edf|txt|csv|tsv)", re.IGNORECASE)
+HYPNOGRAM_FILE = re.compile(r"(.+?)[-_. ]+(hypno(gram)?|(sleep[-_ ]?)?stages)\.(edf|txt|csv|tsv)", re.IGNORECASE)
 _CHANNEL = re.compile(r"hypno(gram)?|sleep[-_ ]?stages?", re.IGNORECASE)
 _STAGE_COLUMN, _TIME_COLUMNS = "stage|hypno|description|annotation|label|scor", ("onset|start|time|sec", "epoch")
 _SLACK_S = 600
@@ -33,8 +33,10 @@ def _beside(path: Path) -> Path | None:
     stem = path.stem.casefold()
     names = f"{re.escape(stem)}|{re.escape(stem.removesuffix('-psg'))}"
     names += f"|{stem[:7]}[a-z]" if re.fullmatch(r"s[ct]\d{4}[a-z]0-psg", stem) else ""
-    others = sorted(other for other in path.parent.glob("*") if _BESIDE.fullmatch(other.name))
-    return next((other for other in others if re.fullmatch(names, _BESIDE.sub(r"\1", other.name).casefold())), None)
+    others = sorted(other for other in path.parent.glob("*") if HYPNOGRAM_FILE.fullmatch(other.name))
+    return next(
+        (other for other in others if re.fullmatch(names, HYPNOGRAM_FILE.sub(r"\1", other.name).casefold())), None
+    )
 
 
 def _of_channel(recording: Recording) -> list[Note]:

@@ -13,13 +13,13 @@ from breathsync import dsp, stream
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.files.folder import REHEARSALS, SPELLS, table_files
 from breathsync.stream.formats.file_format import is_hidden
+from breathsync.stream.formats.hypnogram import HYPNOGRAM_FILE
 from breathsync.stream.formats.registry import FORMATS, format_of
 from breathsync.stream.recording.edits_file import edits_path
 
 MARK = "study.json"
 _NOT_DATA = re.compile(
-    r"(?i)(readme|licen[cs]e|changes|notes?|sha\d+sums|participants|subjects|demographics)\b.*"
-    r"|.*_(events|channels|scans|sessions)\.([ct]sv|xlsx)|.*[-_.]hypnogram\.\w+"
+    r"(?i)(readme|licen[cs]e|changes|notes?|sha\d+sums|participants|subjects|demographics)\b.*|.*_(events|channels|scans|sessions)\.([ct]sv|xlsx)"
 )
 _NOT_RAW = ("derivatives", "sourcedata", "code", "stimuli")
 _BIDS_DATA = re.compile(r"(?i).*_(physio|eeg)\..*")
@@ -37,7 +37,7 @@ class Found(NamedTuple):
 def _why_not_a_recording(path: Path, *, in_bids: bool) -> str:
     if is_hidden(path):
         return "hidden, or left by macOS or Excel"
-    if _NOT_DATA.fullmatch(path.name):
+    if _NOT_DATA.fullmatch(path.name) or HYPNOGRAM_FILE.fullmatch(path.name):
         return "not a recording, by its name"
     if in_bids and not _BIDS_DATA.fullmatch(path.name):
         return "neither physio nor EEG, in a BIDS data set"

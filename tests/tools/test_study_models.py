@@ -1,5 +1,3 @@
-import shutil
-
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -59,7 +57,7 @@ def test_a_training_effect_is_the_headline_and_a_shared_trend_is_none():
 
 def test_few_trials_with_no_effect_have_a_finding_though_people_have_trends_of_their_own():
     found = [primary_rows(visits(seed, personal=0.1, daily=0.03, arms=(4, 8)))[0] for seed in range(60)]
-    assert sum(row["p_corrected"] <= 0.05 for row in found) <= 6  # The model's usual p finds about 35.
+    assert sum(row["p_corrected"] <= 0.05 for row in found) <= 6
 
 
 def test_no_difference_is_never_said_of_an_interval_that_excludes_zero():
@@ -75,7 +73,11 @@ def test_no_difference_is_never_said_of_an_interval_that_excludes_zero():
 
 def test_before_and_after_in_two_arms_asks_whether_they_changed_alike():
     names = {"1": "before", "5": "after"}
-    rows = [row | {"condition": names[row["session"]]} for row in visits(1, growth=0.1, daily=0.02) if row["session"] in names]
+    rows = [
+        row | {"condition": names[row["session"]]}
+        for row in visits(1, growth=0.1, daily=0.02)
+        if row["session"] in names
+    ]
     (found,) = primary_rows(rows)
     assert (found["term"], found["condition"], found["other_condition"]) == ("group:condition", "after", "before")
     assert found["low"] < 100 * (1.1**4 - 1) < found["high"]
@@ -94,7 +96,9 @@ def test_a_covariate_takes_away_a_difference_that_it_explains():
     random = np.random.default_rng(0)
     rows = [row for row in visits(0, arms=(15, 15)) if row["session"] == "1"]
     ages = [random.normal(30 + 15 * (row["group"] == "trained"), 8) for row in rows]
-    rows = [row | {"sdnn_ms": np.exp(5 - 0.03 * age + random.normal(0, 0.03))} for row, age in zip(rows, ages, strict=True)]
+    rows = [
+        row | {"sdnn_ms": np.exp(5 - 0.03 * age + random.normal(0, 0.03))} for row, age in zip(rows, ages, strict=True)
+    ]
     assert primary_rows(rows)[0]["high"] < -15
     (found,) = primary_rows(row | {"covariates": {"age": age}} for row, age in zip(rows, ages, strict=True))
     assert -6 < found["low"] < found["high"] < 6
@@ -132,7 +136,6 @@ def test_a_record_in_segments_is_one_recording(tmp_path):
 def test_the_report_draws_each_subjects_course(page, tmp_path):
     rows = [row | {"status": "analysed"} for row in visits(0, growth=0.08, missed=0.1)]
     write_study_report(path := tmp_path / "report.html", "trial", results(rows, SDNN), [], AnalysisSettings())
-    shutil.copy(path, "/tmp/p/trial.html")
     open_report(page, path, unfolded=True)
     expect(page.locator("#findings li").first).to_contain_text("This is the primary outcome")
     expect(page.locator("#picture figure.course canvas").first).to_be_visible()
