@@ -16,7 +16,7 @@ from breathsync.stream.ward.mqtt import connection
 from breathsync.stream.ward.mqtt.broker import PASSWORD_VARIABLE, find_broker
 from breathsync.stream.ward.mqtt.known_beds import MOST_BEDS, Ward
 from breathsync.stream.ward.mqtt.listener import Listener
-from breathsync.stream.ward.mqtt.messages import moment, topic
+from breathsync.stream.ward.mqtt.messages import Status, moment, topic
 from breathsync.stream.ward.mqtt.outbox import Outbox
 from support.programs import wait_for
 from validation.mosquitto import Mosquitto, subscribed
@@ -215,3 +215,12 @@ def test_a_cleared_broker_error_does_not_replace_what_happened_to_the_person():
     for number, more in enumerate(({}, {"kind": "broker", "group": "technical", "text": "No connection."})):
         ward.receive("breathsync/1/alerts", message(NOW + number, id=str(number), **ended | more), NOW, retained=False)
     assert (tiles(ward)[0]["ended"]["text"], ward.refused) == ("No.", 0)
+
+
+def test_a_ward_that_starts_after_a_beds_death_says_when_it_was_last_alive():
+    ward = Ward()
+    for kind, state, at in (("status", "lost", 1000), ("alive", "online", 9000)):
+        status = Status(format_version=1, time=moment(at), bed="4", run="r", source="live", state=state)
+        ward.receive(f"breathsync/4/{kind}", status.model_dump_json().encode(), 9500, retained=True)
+    (tile,) = ward_status(ward, 9500, "")["tiles"]
+    assert (tile["link"], tile["alive_at"]) == ("silent", 9000)
