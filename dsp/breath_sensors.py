@@ -57,7 +57,7 @@ AIRFLOW = BreathSensor(
 # Sleep recorders show inhaling upward for both of these.
 NASAL_PRESSURE = BreathSensor(name="nasal-pressure", title="nasal pressure", words=r"cannula|ptaf|nasalpressure")
 THERMISTOR = BreathSensor(
-    name="thermistor", title="a thermistor", words=r"therm(istor|o|ocouple)?", lag_s=0.3, doubt_s=0.7
+    name="thermistor", title="a thermistor", words=r"therm(istors?|o|ocouples?)?", lag_s=0.3, doubt_s=0.7
 )
 # A sensor at the mouth answers at once. One behind a sampling tube is 0.6 to 5 s late (Breen et al. 1994).
 CO2 = BreathSensor(name="co2", title="CO₂", words=r"capno(gra(m|ph|phy))?", falls=True, lag_s=0.2, doubt_s=4.8)

@@ -10,6 +10,7 @@ from breathsync.dsp.kinds import KINDS
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.resample import on_grid
 
+_LEAST_BETWEEN_BEATS = 0.004  # As a share of the range. A real ECG's other waves give about 0.1.
 _LOOKED_AT_S = 120
 
 
@@ -17,6 +18,10 @@ def is_ecg(wave: FloatArray) -> bool:
     """Say whether a wave at `ECG_HZ` is plainly an ECG. A trigger or a test signal is too regular, or flat between."""
     beats_s = prominent_beats_s(wave)
     if len(beats_s) < 6 or share_between(beats_s, wave) < 0.7 or np.mean(np.diff(wave) == 0) > 0.5:
+        return False
+    pieces = np.array_split(known := wave[np.isfinite(wave)], max(len(known) // (5 * ECG_HZ), 1))
+    lowest, low, high, highest = np.array([np.percentile(piece, (0.5, 20, 80, 99.5)) for piece in pieces]).T
+    if np.median(high - low) < _LEAST_BETWEEN_BEATS * np.median(highest - lowest):
         return False
     intervals_s = np.diff(beats_s)
     changes_s = np.abs(np.diff(intervals_s))

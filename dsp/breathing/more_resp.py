@@ -21,5 +21,5 @@ KIND = SignalKind(
     noun="further breathing sensor",
     adjective="further breathing",
     methods="Channels {} served to find apnoeas and hypopnoeas.",
-    bids_measure="Respiratory",
+    bids_measure="Ventilation",
 )

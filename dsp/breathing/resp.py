@@ -28,5 +28,5 @@ KIND = SignalKind(
     clearness=lambda wave, label: breathing_share(wave, square=sensor_of(label) is CO2),
     judged_hz=SLOW_HZ,
     may_be_a_reading=lambda label: sensor_of(label) is CO2,
-    bids_measure="Respiratory",
+    bids_measure="Ventilation",
 )

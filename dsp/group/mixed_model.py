@@ -1,7 +1,7 @@
 """A linear mixed model with a level for each subject, and tests that stay true with few subjects.
 
 statsmodels estimates how much subjects differ. Its own p-values assume many subjects who all change alike, and are too
-bold without them. So each effect's error comes from how the subjects' own shares of it disagree (CR2, with the degrees
+bold without them. So each effect's error comes from how the subjects' own shares of it disagree (CR3, with the degrees
 of freedom of Bell and McCaffrey 2002), and p is checked by flipping the signs of whole subjects (the wild bootstrap).
 """
 
@@ -83,7 +83,7 @@ class MixedModel:
         self._adjusted = np.zeros_like(self._basis)
         for own in self._whose.T.astype(bool):
             left, directions = np.linalg.eigh(np.eye(own.sum()) - self._basis[own] @ self._basis[own].T)
-            widening = np.where(left > _TINY, np.maximum(left, _TINY) ** -0.5, 0)
+            widening = np.where(left > _TINY, 1 / np.maximum(left, _TINY), 0)
             self._adjusted[own] = directions * widening @ directions.T @ self._basis[own]
 
     def _left_over(self, columns: FloatArray) -> FloatArray:

@@ -8,7 +8,7 @@ from breathsync.dsp.kinds import ECG, EEG, KINDS, MORE_RESP, RESP
 from breathsync.stream.core.errors import first_few, setting
 from breathsync.stream.core.events import Opened
 from breathsync.stream.core.wording import Harm, Wording, joined
-from breathsync.stream.roles.guess import guess_role, is_unnamed, may_be
+from breathsync.stream.roles.guess import guess_role, is_unnamed
 from breathsync.stream.settings.recorded import RecordedSettings
 
 BY_SPECTRUM = "above 0.1 Hz, to judge by its spectrum"
@@ -27,21 +27,20 @@ def high_pass_warning(how: str, *, has_bands: bool) -> str:
 def _unnamed_channels(
     streams: Iterable[Opened], labels: Mapping[str, Any], settings: RecordedSettings
 ) -> Iterator[str]:
-    """If the heart or breathing is missing, name the channels with vague labels that could be it."""
+    """If the heart or breathing is missing, name the channels that were left unused, and those with vague labels."""
     lacking = {
         role: title
         for role, title, others in ((ECG, "the ECG", KINDS.standing_by), (RESP, "breathing", ()))
         if not (labels.keys() & {*KINDS.rivals(role), *others} or getattr(settings, f"no_{role}"))
     }
     for opened in streams if lacking else ():
-        header, free = opened.header, (None, EEG)
+        header = opened.header
         vague = [
             channel.label
             for at, channel in enumerate(header.channels)
-            if opened.roles.get(at) in free
-            and (is_unnamed(header, at) or (RESP in lacking and may_be(RESP, header, at)))
+            if (at not in opened.roles and not channel.bad) or (opened.roles.get(at) == EEG and is_unnamed(header, at))
         ]
-        if vague:
+        if vague and header.rate_hz and not header.is_markers:
             problem = f"No channel is recognised as {' or '.join(lacking.values())}."
             cure = Wording("If it is one of those, name it with {}.", joined(" or ", map(setting, lacking)))
             yield Wording('{} "{}" has {}. {}', problem, header.name, first_few(vague, 40), cure)

@@ -34,6 +34,8 @@ class Channel:
     """Whether a person set `kind`, as in BIDS or MNE. An amplifier calls every channel EEG."""
     bad: bool = False
     """Whether it is marked as bad. It is then used only if it is asked for."""
+    transducer: str = ""
+    """What the file says that its sensor is, as EDF does."""
 
 
 @dataclass(frozen=True, kw_only=True)

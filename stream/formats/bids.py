@@ -72,7 +72,7 @@ def _track(path: Path, described: dict[str, Any], start_s: float, encoding: str 
         spool.add(start_s + (spool.count + np.arange(len(cells.lines))) / rate_hz, cells.numbers)
     told = [column if isinstance(column := described.get(label), dict) else {} for label in labels]
     kinds, units = ([plain(str(column.get(key, ""))) for column in told] for key in ("MeasureType", "Units"))
-    channels = tuple(map(Channel, labels, kinds, units))
+    channels = tuple(map(Channel, labels, (kind.replace("Ventilation", "Respiratory") for kind in kinds), units))
     name = plain(entities(path).get("recording", "physio"))
     return spool.track(Header(name=name, kind="", rate_hz=rate_hz, channels=channels))
 

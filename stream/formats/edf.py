@@ -67,7 +67,7 @@ def _signals(content: bytes, count: int, encoding: str | None) -> list[_Signal]:
     starts = np.cumsum((0, *_FIELD_BYTES)) * count
     signals, first = [], 0
     for index in range(count):
-        label, _, unit, *ranges, filters, samples, _ = (
+        label, transducer, unit, *ranges, filters, samples, _ = (
             _field(content[start + index * size : start + (index + 1) * size], encoding)
             for start, size in zip(starts, _FIELD_BYTES, strict=False)
         )
@@ -75,7 +75,7 @@ def _signals(content: bytes, count: int, encoding: str | None) -> list[_Signal]:
         gain = (high - low) / (top - bottom) if top != bottom and high != low else 1.0
         if int(samples) < 0:
             raise ValueError(f'"{label}" claims {samples} samples a record')
-        channel = Channel(label or str(index + 1), "", unit, _high_pass_hz(filters))
+        channel = Channel(label or str(index + 1), "", unit, _high_pass_hz(filters), transducer=transducer)
         signals.append(_Signal(channel, first, int(samples), gain, low - gain * bottom))
         first += int(samples)
     return signals

@@ -32,6 +32,8 @@ _JOIN = re.compile(r"(BAD |EDGE )?boundary|New Segment/?.*")  # By MNE, EEGLAB a
 def raw_recording(name: str, raw: Any, header: Header, title: str, pauses: Sequence[Pause] = ()) -> TrackRecording:
     """Read an MNE Raw in blocks, in each channel's own unit. `pauses` gives the lengths of any that are known."""
     scales = [_PER_VOLT.get(channel.unit, 1.0) for channel in header.channels]
+    if _is_a(raw, "mne.io.eeglab.eeglab", "RawEEGLAB"):  # MNE takes every channel of a .set for microvolts.
+        scales = len(scales) * [1e6]
     picks = list(range(len(scales)))
     track = even_track(header, raw.n_times, lambda *span: raw.get_data(picks, *span, verbose="error").T * scales)
     # BrainVision gives every marker a length of one sample.
@@ -90,13 +92,17 @@ def _column(label: object, given: Any) -> _Column:
 
 
 def read_arrays(
-    name: str, columns: Sequence[_Column], options: ReadOptions, stated_hz: float | None = None
+    name: str,
+    columns: Sequence[_Column],
+    options: ReadOptions,
+    stated_hz: float | None = None,
+    units: Sequence[str] = (),
 ) -> TrackRecording:
     """Columns take the same path as those of a CSV file, so that both give the same results."""
     if len({len(values) for _, values in columns}) > 1:
         lengths = ", ".join(f'"{label}" has {len(values)}' for label, values in columns[:20])
         raise InputError(f"The arrays differ in length: {lengths}. Cut them, or give each as (array, its rate_hz).")
-    table = Table(name, [label for label, _ in columns], rate_hz=stated_hz)
+    table = Table(name, [label for label, _ in columns], units=units, rate_hz=stated_hz)
     return table_recording(table, table.array_blocks([values for _, values in columns]), options)
 
 

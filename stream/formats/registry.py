@@ -7,7 +7,7 @@ from breathsync.stream.formats import (
     biopac,
     brainvision,
     edf,
-    matlab,
+    garmin,
     mne_files,
     movesense,
     physionet,
@@ -16,6 +16,7 @@ from breathsync.stream.formats import (
     wav,
 )
 from breathsync.stream.formats.file_format import Format, RateNeededError
+from breathsync.stream.formats.matlab.reading import MATLAB
 from breathsync.stream.formats.text import reading
 from breathsync.stream.formats.xdf import own
 
@@ -29,11 +30,12 @@ FORMATS = [
     biopac.BIOPAC,
     mne_files.FIF,
     mne_files.EEGLAB,
-    matlab.MATLAB,
+    MATLAB,
     spreadsheet.SPREADSHEET,
     wav.WAV,
     vital.VITAL,
     movesense.MOVESENSE,
+    garmin.FIT,
     reading.TEXT,
     bids.BIDS,
 ]

@@ -1,7 +1,9 @@
 """Vital Recorder's files. Each wave is a stream of stamped packets. A monitor's numbers are left out."""
 
+import gzip
 import io
-from contextlib import redirect_stdout
+import zlib
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +33,14 @@ def _wave(track: Any, zero_s: float) -> Track:
     return spool.track(Header(name=plain(track.dtname), kind="", rate_hz=float(track.srate), channels=(channel,)))
 
 
+def _is_cut(path: Path) -> bool:
+    """The library stops at a cut without a word."""
+    with suppress(EOFError, OSError, zlib.error), gzip.open(path) as file:
+        file.seek(0, io.SEEK_END)
+        return False
+    return True
+
+
 def read_vital(path: Path) -> TrackRecording:
     import vitaldb
 
@@ -41,7 +51,8 @@ def read_vital(path: Path) -> TrackRecording:
     events = [
         (packet["dt"] - zero_s, packet["val"]) for track in tracks if track.type == _TEXT for packet in track.recs
     ]
-    notices = [f"{path.name} is damaged, and is read up to there."] if printed.getvalue() else []
+    is_damaged = printed.getvalue() or _is_cut(path)
+    notices = [f"{path.name} is damaged or cut short, and is read up to there."] if is_damaged else []
     markers = marker_track(f"{path.stem} events", events)
     return TrackRecording(path.name, [*(_wave(wave, zero_s) for wave in waves), markers], notices=notices)
 

@@ -16,9 +16,10 @@ _ON_THE_BODY = r"belt|rb|rip|pzt|thor.*|chest|abd.*|effort|force|impedance"
 
 
 def breath_sensor(channel: Channel, settings: RecordedSettings) -> BreathSensor:
-    """Go by the channel's label or type, and by what the recording's settings state."""
-    labelled = sensor_of(channel.label, channel.unit) or sensor_of(channel.kind, channel.unit) or BELT
-    if labelled is BELT and not has_word(_ON_THE_BODY, f"{channel.label} {channel.kind}"):
+    """Go by the channel's label, transducer or type, and by what the recording's settings state."""
+    described = f"{channel.label} {channel.transducer}".strip()
+    labelled = sensor_of(described, channel.unit) or sensor_of(channel.kind, channel.unit) or BELT
+    if labelled is BELT and not has_word(_ON_THE_BODY, f"{described} {channel.kind}"):
         labelled = replace(AIRFLOW if settings.looks_like_airflow else BELT, guessed=True)
     sensor = SENSORS[settings.resp_sensor] if settings.resp_sensor else labelled
     if settings.flip_belt is not None:

@@ -146,9 +146,16 @@ def _places(
 
 
 def unrecognised(what: str, headers: Sequence[Header]) -> str:
-    *most, last = (setting(name) for name in KINDS if name != MORE_RESP)
+    """Offer only the roles that some stream's rate allows."""
+    rates_hz = [header.rate_hz for header in headers if not header.is_markers]
+    fitting = [
+        setting(name)
+        for name, kind in KINDS.items()
+        if name != MORE_RESP
+        and any(rate <= MOST_BEATS_A_SECOND if name == RR else not 0 < rate < kind.lowest_rate_hz for rate in rates_hz)
+    ]
     problem = f"{what} is recognised as ECG, pulse, breathing or EEG: {describe(headers)}."
-    return Wording("{} Name them with {} or {}.", problem, joined(", ", most), last)
+    return Wording("{} Name them with {}.", problem, joined(" or ", fitting)) if fitting else problem
 
 
 def as_meant(headers: Sequence[Header], selection: ChannelSelection) -> ChannelSelection:

@@ -30,10 +30,13 @@ _OTHER = (
 _UNNAMED = re.compile(
     r"((right |left )?aux|exg?|erg|bip|bio|analog input|ch(an(nel)?)?|"
     r"analog|input|misc|col(umn)?|samples?|values?|"
-    r"data|signal|raw|lead|kanal|canal|x|y|)[ _-]*(channel )?\d*( ?[(\[].{1,8}[)\]])?"
+    r"potential|voltage|sensor|adc|data|signal|raw|lead|kanal|canal|x|y|)[ _-]*(channel )?\d*( ?[(\[].{1,8}[)\]])?"
 )
 _IMPEDANCE = "imp|imped[ae]n[cz](e|ia)?"
-_BELT_READINGS = "force|kraft|fuerza|stretch|strain|volume?n?|vol|piezo"
+_MOVED_BY_BREATHING = (
+    r"cvp|pap?|icp|[rl]ap|pos(ition)?|snor(e|ing)|mic(rophone)?|sound|audio|tone|pacer|guide|target|stimulus|cue|light|"
+    r"pupil|eye|gaze|skin|hb(o2?|r)?"
+)
 _EAR = re.compile(r"(eeg )?[am][12]( ?- ?([am][12]|ref))?")
 
 
@@ -87,7 +90,7 @@ def may_be(role: str, header: Header, index: int) -> bool:
         return guessed is None or (guessed, role) == (EEG, ECG)
     if guessed or _is_derived(channel.label) or has_word(_OTHER, f"{channel.label} {channel.kind}"):
         return False
-    return role != RESP or has_word(_BELT_READINGS, channel.label)
+    return role != RESP or not has_word(_MOVED_BY_BREATHING, channel.label)
 
 
 def guess_role(header: Header, index: int) -> str | None:

@@ -157,7 +157,7 @@ def with_group_results(
     cases: Sequence[Case], tables: Mapping[str, list[Row]], primary: Primary | None = None
 ) -> dict[str, list[Row]]:
     error_share = 1 - _CONTROL_SHARE if any(case.swapped for case in cases) else 1
-    compared, modelled = comparisons(tables, error_share), models(tables, primary, error_share)
+    compared, modelled = comparisons(tables, error_share), models(tables, primary)
     is_alone = all(row["reason"] for row in (*compared, *modelled))
     return {
         **tables,

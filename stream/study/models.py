@@ -18,6 +18,8 @@ from breathsync.stream.study.tidy import Row, added_units
 
 PRIMARY, EXPLORATORY, CONTEXT = "primary", "exploratory", "context"
 PERCENT = "percent"
+_ERROR_SHARE = 0.8
+"""With no primary outcome, the topics divide this much of the chance of a false finding."""
 
 Tables = Mapping[str, Sequence[Row]]
 Covariates = Mapping[str, Mapping[str, float]]
@@ -131,11 +133,8 @@ def _estimate_cells(row: Row, effect: Effect | None, outcome: Outcome) -> Row:
     return {"estimate": estimate, "low": low, "high": high, "p_value": effect.p_value, "reason": ""}
 
 
-def models(tables: Tables, primary: Primary | None = None, error_share: float = 1) -> list[Row]:
-    """Return a row for each measure and effect, or none where plain contrasts answer the study's question.
-
-    With no primary outcome, the topics divide `error_share` of the chance of a false finding between them.
-    """
+def models(tables: Tables, primary: Primary | None = None) -> list[Row]:
+    """Return a row for each measure and effect, or none where plain contrasts answer the study's question."""
     if not tables["heart"] or not (primary or Cells(tables).factors > 1 or tables["heart"][0]["covariates"]):
         return []
     subjects, units, rows = sorted({row["subject"] for row in tables["heart"]}), added_units(tables), []
@@ -154,7 +153,7 @@ def models(tables: Tables, primary: Primary | None = None, error_share: float = 
                 families[row["role"], "" if row["role"] == PRIMARY else topic].append((row, effect))
     topics = sum(role == EXPLORATORY for role, _ in families)
     for (role, _), family in families.items():
-        factor = topics / error_share if role == EXPLORATORY and not primary else 1
+        factor = topics / _ERROR_SHARE if role == EXPLORATORY and not primary else 1
         for (row, _), p_value in zip(family, corrected([effect for _, effect in family]).tolist(), strict=True):
             row["p_corrected"] = min(factor * p_value, 1.0)
     return rows

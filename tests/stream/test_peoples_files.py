@@ -37,6 +37,20 @@ LISTED = {
     "faults/edf_latin1_note.edf": (60, 72, 12),
     "faults/bv_renamed.vhdr": (60, 72, 12),
     "faults/wfdb_year.hea": (60, 72, 12),
+    "faults/rr_1024.csv": (None, 68.3, None),
+    "faults/rr_garbage.txt": (300.5, None, None),
+    "faults/beat_times_ms.txt": (None, 143, None),
+    "faults/commented_intervals.txt": (300, 72, None),
+    "faults/workbook_with_ibi_sheet.xlsx": (300, 72, None),
+    "faults/labchart_16bit.mat": (60, None, 12),
+    "faults/kubios.mat": (240, 75, None),
+    "faults/fieldtrip_trials.mat": (30 * 2 + 29 * 5, None, None),
+    "formats/labchart_blocks.mat": (225, 64, None),
+    "formats/hexoskin_rr.csv": (None, 72.4, None),
+    "formats/hexoskin_ecg.wav": (None, 72.6, None),
+    "formats/apple_watch.csv": (30, 75.9, None),
+    "formats/capnobase.mat": (480, 102, 19.2),
+    "formats/breathmetrics.mat": (660, None, 12),
     "formats/sleep_study.edf": (120, 67.8, 16.9),
     "formats/logger_pro.txt": (20, None, 30),
     "formats/biosppy_resp.txt": (60, None, 19.8),
@@ -49,7 +63,7 @@ def test_each_listed_file_gives_its_right_values_with_no_options(data, name):
     seconds, heart, breathing = LISTED[name]
     summary = replayed(opened(data / name)).summary
     assert seconds is None or summary["duration_s"] == pytest.approx(seconds, abs=0.6)
-    assert heart is None or summary["heart_rate_bpm"] == pytest.approx(heart, abs=2)
+    assert heart is None or summary["heart_rate_bpm"] == pytest.approx(heart, abs=1 if "1024" in name else 2)
     assert breathing is None or summary["breathing_rate_per_min"] == pytest.approx(breathing, rel=0.1)
     assert breathing is None or summary["channels"]["resp"]
 

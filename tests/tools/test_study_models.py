@@ -40,10 +40,10 @@ def test_the_estimate_is_that_of_statsmodels_with_sessions_missed():
     assert found["estimate"] == pytest.approx(100 * np.expm1(fit.fe_params[3]), abs=0.01)
 
 
-def test_one_value_a_subject_gives_welchs_error():
+def test_one_value_a_subject_gives_the_jackknifes_error():
     values = np.random.default_rng(0).normal(size=11) * np.repeat([1, 3], [4, 7])
     effect = MixedModel(values, np.repeat(np.eye(2), [4, 7], axis=0), np.arange(11)).effect(np.array([-1.0, 1.0]))
-    assert effect.error == pytest.approx(np.sqrt(values[:4].var(ddof=1) / 4 + values[4:].var(ddof=1) / 7))
+    assert effect.error == pytest.approx(np.sqrt(values[:4].var(ddof=1) / 3 + values[4:].var(ddof=1) / 6))
 
 
 def test_a_training_effect_is_the_headline_and_a_shared_trend_is_none():

@@ -14,7 +14,7 @@ from breathsync.stream.core.events import Channel, Header
 from breathsync.stream.core.limits import MOST_MARKERS, check_signal
 from breathsync.stream.files.decoding import Line
 from breathsync.stream.formats.file_format import RateNeededError, ReadOptions
-from breathsync.stream.formats.text.interval_lists import interval_column, read_intervals
+from breathsync.stream.formats.text.interval_lists import could_be_intervals, interval_column, read_intervals
 from breathsync.stream.formats.text.numbers import MISSING
 from breathsync.stream.formats.text.row_clock import best_clock
 from breathsync.stream.formats.text.several_tables import tables_of, timed_groups
@@ -64,9 +64,15 @@ def _signals(
     clock = best_clock(table, first, timed, rate_hz, roles)
     rate_hz = clock.rate_hz if clock else rate_hz or table.rate_hz
     if not rate_hz:
+        lists = (
+            []
+            if timed
+            else [label for at, label in enumerate(table.labels) if could_be_intervals(first.numbers[:, at])]
+        )
+        other_cure = f" If it is a list of beat intervals, give {setting('rr', lists[0])}." if lists else ""
         raise RateNeededError(
             f"{table.name} has no time column (its columns are {', '.join(table.labels[:20])}), and a sampling rate "
-            f"is never guessed. Give it with {setting('rate_hz')}, or name a column of intervals with {setting('rr')}."
+            f"is never guessed. Give it with {setting('rate_hz')}.{other_cure}"
         )
     check_signal(table.name, len(channels), rate_hz)
     spool, used = Spool(len(channels)), np.zeros(len(channels), dtype=bool)

@@ -30,6 +30,14 @@ def _telling(row: Sequence[str]) -> int:
     return sum(map(bool, known)) + len(row) * bool(_LABELS.match(row[0]))
 
 
+def is_remark(row: Sequence[str], width: int) -> bool:
+    """Say whether a row is a comment that neither labels the columns nor states their rate."""
+    if not (row and row[0].startswith(("#", "%"))) or _LABELS.match(row[0]) or rate_in_row(row):
+        return False
+    cells = sum(cell not in ("", "#", "%") for cell in row)
+    return bool(re.match(r"\W+[\w ]+:(\s|$)", row[0])) or not (1 < cells == width or _telling(row) or _is_units(row))
+
+
 def _labels_at(rows: list[list[str]]) -> int:
     """The lowest row is the usual one. Another must tell more, or be its long form, as "Tiempo" is of "t"."""
     best = len(rows) - 1

@@ -1,4 +1,4 @@
-"""Lists of beat intervals, in seconds or milliseconds, with or without a time for each."""
+"""Lists of beat intervals, in any usual unit, with or without a time for each."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from breathsync.stream.core.errors import InputError, plain, setting
 from breathsync.stream.core.limits import LONGEST_GAP_S
+from breathsync.stream.formats.text.interval_repair import BLUETOOTH_S, fraction_in, junk, outrun_their_stamps
 from breathsync.stream.formats.text.table import Cells, Table
 from breathsync.stream.formats.text.times import TimeColumn
 from breathsync.stream.recording.recording import TrackRecording
@@ -17,7 +18,7 @@ from breathsync.stream.roles.guess import named_kinds, names_intervals
 MOST_INTERVALS = 5 * 10**6
 
 _USUAL_S = (0.25, 2.5)
-_UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1 / 1024: "1024ths of a second"}
+_UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds"}
 _LOCAL_BEATS = 120
 _EXACT_S = 0.005
 _LONGEST_FILLED_S = 10.0
@@ -41,15 +42,30 @@ def _clock_scale(times: NDArray[np.float64], values: NDArray[np.float64]) -> flo
     return next((size for size in (1.0, 1e-3) if any(abs(rise * size / usual_s - 1) < 0.15 for rise in rises)), None)
 
 
+def could_be_intervals(values: NDArray[np.float64]) -> bool:
+    """Say whether nearly all are of the size of a heart's intervals."""
+    values = values[np.isfinite(values)]
+    if len(values) < 10 or (scale := interval_unit_s(values)) is None or (values < 0).any():
+        return False
+    return bool(((scale * values > 0.2) & (scale * values < 3)).mean() > 0.97)
+
+
+def _stated_fraction(table: Table, at: int) -> float | None:
+    return fraction_in(f"{table.labels[at]} {table.units[at]}")
+
+
+def _not_intervals(table: Table, index: int, problem: str) -> InputError:
+    cure = f"If it is a sampled signal, leave out {setting('rr')}, and give {setting('rate_hz')} if it has no times."
+    return InputError(f'{table.name}: column "{table.labels[index]}" is no list of beat intervals: {problem}. {cure}')
+
+
 def _looks_like_a_heart(values: NDArray[np.float64]) -> bool:
     """Tell intervals from a sampled signal with similar values, which is smoother or has spikes.
 
     A heart's rate may drift far, so each change is set against the spread nearby, or about the trend.
     """
     values = values[np.isfinite(values)]
-    if len(values) < 10 or (scale := interval_unit_s(values)) is None or (values < 0).any():
-        return False
-    if ((scale * values > 0.2) & (scale * values < 3)).mean() <= 0.97:
+    if not could_be_intervals(values):
         return False
     rows, change = np.arange(len(values)), np.median(np.abs(np.diff(values)))
     trend = np.polynomial.Chebyshev.fit(rows, values, min(len(values) // 50, 6))(rows)
@@ -61,7 +77,7 @@ def _looks_like_a_heart(values: NDArray[np.float64]) -> bool:
 
 def _are_beat_times(values: NDArray[np.float64]) -> bool:
     steps = np.diff(values[np.isfinite(values)])
-    return bool((steps > 0).all()) and _looks_like_a_heart(steps)
+    return bool((steps > 0).all()) and could_be_intervals(steps) and bool((np.abs(np.diff(steps)) > 1e-9).mean() > 0.5)
 
 
 def _spread(values: NDArray[np.float64]) -> float:
@@ -83,7 +99,8 @@ def interval_column(table: Table, first: Cells, timed: Sequence[int], wanted: st
         raise InputError(f'{setting("rr")} names "{wanted}", but {table.name} has {", ".join(labels[:20])}.')
     filled = [at for at in range(len(labels)) if at not in timed and np.isfinite(numbers[:, at]).any()]
     # RR is also the usual name of a breathing rate, and its values tell which it is.
-    named = [at for at in filled if names_intervals(labels[at]) and (interval_unit_s(numbers[:, at]) or [at] == filled)]
+    sized = [at for at in filled if interval_unit_s(numbers[:, at]) or _stated_fraction(table, at) or [at] == filled]
+    named = [at for at in sized if names_intervals(labels[at])]
     if named:
         times = TimeColumn(table, timed[0]).raw(first) if timed else np.arange(2.0)
         fast = len(times := times[np.isfinite(times)]) > 1 and np.diff(times).mean() < 0.15 and np.ptp(times) > 0.15
@@ -124,7 +141,9 @@ def read_intervals(table: Table, index: int, timed: Sequence[int], blocks: Itera
     for cells in blocks:
         values = cells.numbers[:, index].copy()
         if len(negative := np.flatnonzero(values < 0)):
-            raise InputError(f"{name}, line {cells.lines[negative[0]]}: an interval is negative. Delete it.")
+            if len(negative) > max(len(values) / 20, 1):
+                raise _not_intervals(table, index, "many of its values are negative")
+            raise InputError(f"{name}, line {cells.lines[negative[0]]}: an interval is negative. Correct that line.")
         times = clock.raw(cells) if clock else cells.numbers[:, 0] if index else np.full(len(values), np.nan)
         doubted = cells.numbers[:, blocker] == 1 if blocker is not None else np.zeros(len(values))
         parts.append(np.column_stack((times, values, doubted, cells.lines))[values > 0])
@@ -133,14 +152,19 @@ def read_intervals(table: Table, index: int, timed: Sequence[int], blocks: Itera
     times, values, doubted, lines = np.concatenate(parts).T
     if _are_beat_times(values):
         times, values, doubted, lines = values[1:], np.diff(values), doubted[1:], lines[1:]
-    if (scale := interval_unit_s(values)) is None:
+    stated = _stated_fraction(table, index)
+    if not len(values) or (scale := stated or interval_unit_s(values)) is None:
         usual = f"{np.median(values):g}" if len(values) else "missing"
-        cure = f"A beat interval is in seconds or milliseconds. Name a column of them with {setting('rr')}."
-        raise InputError(f'{name}: the usual value in column "{table.labels[index]}" is {usual}. {cure}')
-    scale = 1 / 1024 if "1024" in table.labels[index] + table.units[index] else scale  # As Bluetooth sends them.
-    intervals_s = np.minimum(values * scale, LONGEST_GAP_S)
+        raise _not_intervals(table, index, f"its usual value is {usual}, which fits neither seconds nor milliseconds")
+    is_junk = junk(values * scale)
+    # A run of junk stands for one unknown beat, so that no figure bridges it.
+    unknown = np.median(values) * (is_junk & ~np.append(False, is_junk[:-1]))
+    values = np.where(is_junk, np.maximum(unknown, 1e-3 / scale), values)
+    unit = (clock and clock.stated_unit_s(times)) or _clock_scale(times, values * scale)
+    if unit and scale == 1e-3 and not stated and outrun_their_stamps(values * scale, times * unit):
+        scale = BLUETOOTH_S
+    intervals_s = values * scale
     ends_s = np.cumsum(intervals_s)
-    unit = (clock and clock.stated_unit_s(times)) or _clock_scale(times, values)
     if unit and np.isfinite(times).all():
         latest = np.maximum.accumulate(times)
         if len(wrong := lines[(latest - times) * unit > _MOST_BACKWARDS_S]):
@@ -149,11 +173,15 @@ def read_intervals(table: Table, index: int, timed: Sequence[int], blocks: Itera
         if np.diff(ends_s).max(initial=0) > LONGEST_GAP_S:
             raise InputError(f"{name} has times that lie days from the rest. Correct them, or split the file.")
     elif clock:
-        problem = f'column "{table.labels[clock.index]}" does not rise by an interval a row, so a row is not a beat'
-        raise InputError(f"{name}: {problem}. Give a list with one interval for each beat.")
-    notices = [f"{name} is read as a list of beat intervals, in {_UNIT_NAMES[scale]}."]
+        raise _not_intervals(table, index, f'"{table.labels[clock.index]}" does not rise by an interval a row')
+    notices = [f"{name} is read as a list of beat intervals, in {_UNIT_NAMES.get(scale, f'1/{1 / scale:g} s')}."]
+    if is_junk.any():
+        where = f"{int(is_junk.sum())}, from line {lines[is_junk][0]:.0f}"
+        notices.append(f"Numbers that cannot be intervals are left out: {where}.")
     if doubted.any():
         notices.append(f"The sensor marked {int(doubted.sum())} intervals as unreliable. They are left out.")
-    signed_s = np.where(doubted, -intervals_s, intervals_s)  # The analysis leaves out a negative interval.
+    signed_s = np.where(
+        is_junk | (doubted > 0), -intervals_s, intervals_s
+    )  # The analysis leaves out a negative interval.
     track = interval_track(table.stem, table.labels[index], *_with_missed(ends_s, signed_s))
     return TrackRecording(name, [track], notices=notices)

@@ -9,6 +9,7 @@ from breathsync.stream.formats.file_format import Format, ReadOptions
 from breathsync.stream.formats.text.columns import read_columns
 from breathsync.stream.formats.text.devices import (
     acqknowledge,
+    apple_watch,
     empatica,
     kubios,
     labchart,
@@ -28,7 +29,7 @@ _TITLE_LINES = 20
 # Each has a TITLE, which matches one of the file's first lines.
 _READERS = opensignals, openbci, labchart
 """These have a `read_export`, which returns the recording."""
-_REWRITERS = acqknowledge, empatica, kubios, logger_pro, polar_hrm
+_REWRITERS = acqknowledge, apple_watch, empatica, kubios, logger_pro, polar_hrm
 """These have an `as_table`, which returns the lines of a plain table."""
 
 

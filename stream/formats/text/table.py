@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from breathsync.stream.core.errors import InputError, plain
 from breathsync.stream.core.limits import LONGEST_HEADER, MOST_CHANNELS, check_signal
 from breathsync.stream.files.decoding import Line
-from breathsync.stream.formats.text.heading import read_heading
+from breathsync.stream.formats.text.heading import is_remark, read_heading
 from breathsync.stream.formats.text.numbers import MISSING, SHEET_ERRORS, Column, is_number
 from breathsync.stream.formats.text.vocabulary import rate_in_row
 
@@ -173,8 +173,9 @@ def find_table(name: str, lines: Iterator[Line], separator: str = "") -> tuple[T
     valued = [is_data(row) and not _is_a_setting(row) for row in rows]
     pairs = zip(filled, [*filled[1:], filled[-1]], strict=True)
     start = next((at for at, following in pairs if valued[at] and valued[following]), filled[-1])
-    above = rows[:start]
-    width = max([widths.most_common(1)[0][0], *(len(row) for row in above[-1:] if all(row))])
+    usual_width = widths.most_common(1)[0][0]
+    above = [row for row in rows[:start] if not is_remark(row, usual_width)]
+    width = max([usual_width, *(len(row) for row in above[-1:] if all(row))])
     headings = above[1:] if _TOLD_SEPARATOR.fullmatch(head[0][1]) else above
     if any(rows[start][1:]):  # Above several columns of values, a lone first cell is a title.
         headings = [row for row in headings if any(row[1:]) or rate_in_row(row)]

@@ -28,7 +28,7 @@ _UNIT = re.compile(
     r"bpm|k?pa|cmh2o|k?ohms?|°c|g|m/\(?s\^?2\)?|deg/s|no.?units?|ticks|(yyyy|hh?:).*|"
 )
 
-_NUMBER = r"(?<![\d.,a-z])(?P<number>\d+([.,]\d+)?(e[-+]?\d\d?)?)(?![.,]?\d)"
+_NUMBER = r"(?<![\d.a-z])(?<!\d,)(?P<number>\d+([.,]\d+)?(e[-+]?\d\d?)?)(?![.,]?\d)"
 _RATE_WORD = (
     r"sampl(e|ing)[ _]*(rate|freq\w*)|abtast(rate|frequenz)|muestreo|"
     r"chantillonnage|campionamento|amostragem|bemonstering\w*|próbkowania|дискретизации|サンプリング|采样|샘플링"

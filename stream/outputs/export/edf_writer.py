@@ -10,6 +10,7 @@ import numpy as np
 
 from breathsync.dsp.arrays import FloatArray, true_runs
 from breathsync.stream.core.errors import InputError
+from breathsync.stream.core.events import Channel
 from breathsync.stream.files.folder import create_folder
 from breathsync.stream.files.writing import new_files, refuse_existing
 from breathsync.stream.formats.edf import MISSING
@@ -56,9 +57,9 @@ def _outwards(value: float, sign: int) -> float:
     return round(sign * math.ceil(sign * value * 10**digits) / 10**digits, digits)
 
 
-def _edf_signal(values: FloatArray, rate_hz: float, label: str, unit: str, notes: list[str]) -> edfio.EdfSignal:
+def _edf_signal(values: FloatArray, rate_hz: float, label: str, channel: Channel, notes: list[str]) -> edfio.EdfSignal:
     low, high = float(values.min()), float(values.max())
-    size, unit = max(abs(low), abs(high)), _ascii(_UNITS.get(unit.lower(), unit))
+    size, unit = max(abs(low), abs(high)), _ascii(_UNITS.get(channel.unit.lower(), channel.unit))
     if size >= 1e6 or 0 < size < 5e-6:
         power = -6 * math.floor(math.log10(size) / 6)
         values, low, high = (value * 10.0**power for value in (values, low, high))  # type: ignore[assignment]
@@ -66,7 +67,14 @@ def _edf_signal(values: FloatArray, rate_hz: float, label: str, unit: str, notes
         notes.append(f"{label}: EDF cannot state its range, so its values are multiplied by 1e{power}.")
     low, high = (low - 1, high + 1) if low == high else (low, high)
     bounds = _outwards(low, -1), _outwards(high, 1)
-    return edfio.EdfSignal(values, rate_hz, label=label, physical_dimension=unit[:8], physical_range=bounds)
+    return edfio.EdfSignal(
+        values,
+        rate_hz,
+        label=label,
+        transducer_type=_ascii(channel.transducer)[:80],
+        physical_dimension=unit[:8],
+        physical_range=bounds,
+    )
 
 
 def write_edf(content: Content, out: Path, stem: str) -> list[Path]:
@@ -104,7 +112,7 @@ def write_edf(content: Content, out: Path, stem: str) -> list[Path]:
                     notes.append(edfio.EdfAnnotation(start_s, length_s, f"{MISSING} {label}"))
                 # The last good value is held, which costs no resolution and which other programs see as flat.
                 values = np.nan_to_num(values[np.maximum.accumulate(np.where(missing, missing.argmin(), index))])
-            signals.append(_edf_signal(values, rate_hz, label, channel.unit, content.notes))
+            signals.append(_edf_signal(values, rate_hz, label, channel, content.notes))
     edf = edfio.Edf(signals, data_record_duration=record_s, annotations=notes)
     create_folder(path.parent)
     with new_files([path]) as places:

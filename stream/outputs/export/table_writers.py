@@ -120,7 +120,8 @@ def write_bids(
     dataset = {"Name": "Breathing, heart and brain", "BIDSVersion": "1.10.0", "DatasetType": "raw"}
     if not (out / "dataset_description.json").exists():
         texts[out / "dataset_description.json"] = json.dumps({**dataset, "GeneratedBy": maker}, indent=2)
-        texts |= {} if any(out.glob("README*")) else {out / "README": _README}
+    if not any((out / f"README{suffix}").exists() for suffix in ("", ".md", ".rst", ".txt")):
+        texts[out / "README"] = _README
     create_folder(folder)
     with new_files([*tables, *texts], "Choose another --out, --subject, --session or --task.") as places:
         for path, signal in zip(tables, content.signals, strict=True):

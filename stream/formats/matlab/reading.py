@@ -1,9 +1,10 @@
 """MATLAB files. They have no set layout, so signals, labels and rates are found by their usual names."""
 
+import itertools
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,15 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from breathsync.stream.core.errors import InputError, plain, setting
-from breathsync.stream.core.limits import SPLICE_GAP_S, check_rate, check_size
+from breathsync.stream.core.errors import InputError, first_few, plain, setting
+from breathsync.stream.core.limits import check_size
 from breathsync.stream.formats.file_format import Format, ReadOptions
 from breathsync.stream.formats.in_memory import read_arrays
+from breathsync.stream.formats.matlab import eeglab, fieldtrip, labchart, spike2
+from breathsync.stream.formats.matlab.fields import Fields, structs, texts
 from breathsync.stream.formats.text.vocabulary import names_time, seconds_in
 from breathsync.stream.recording.recording import TrackRecording, side_by_side
 from breathsync.stream.roles.guess import names_intervals
 
-_RATE = r"f_?s|s_?rate|sr|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?)|rate|freq|hz"
+_FS = r"f_?s|s_?rate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?)"
+_RATE = rf"{_FS}|sr|rate|freq|hz"
 _LABELS = r"labels?|titles?|(ch(an(nel)?)?|sig(nal)?)_?(names?|labels?|s)|names"
 _LEAST_SAMPLES = 20
 _LARGEST_FILE = 2**31
@@ -29,10 +33,11 @@ class _Signal(NamedTuple):
     label: str
     values: NDArray[np.float64]
     rate_hz: float | None
-    has_own_rate: bool = False
+    has_own_rate: bool
+    unit: str
 
 
-def _find(fields: Mapping[str, Any], pattern: str) -> Any:
+def _find(fields: Fields, pattern: str) -> Any:
     return next((value for name, value in fields.items() if re.fullmatch(pattern, name, re.IGNORECASE)), None)
 
 
@@ -40,38 +45,28 @@ def _number(value: Any) -> float | None:
     return float(value) if isinstance(value, int | float | np.number) and value > 0 else None
 
 
-def _rate_hz(fields: Mapping[str, Any]) -> float | None:
-    """AcqKnowledge gives the step as `isi`, and Spike2 as `interval`."""
+def _rate_hz(fields: Fields) -> float | None:
+    """AcqKnowledge gives the step as `isi`."""
     step = _number(fields.get("isi", fields.get("interval")))
     return _number(_find(fields, _RATE)) or (step and 1 / (step * (seconds_in(str(fields.get("isi_units"))) or 1)))
 
 
-def _labels(fields: Mapping[str, Any]) -> list[str]:
-    places = fields.get("chanlocs")  # EEGLAB's.
-    labels = _find(places if isinstance(places, dict) else fields, _LABELS)
-    return [plain(label) for label in np.ravel(np.array(labels, dtype=object)) if isinstance(label, str)]
+def _rates_told_apart(variables: Fields) -> dict[str, float]:
+    """Return the rates that structs of settings state: by each signal's name, and under "" the only one for all."""
+    told = [
+        (name, value) for _, own in structs(variables) for name, value in own.items() if re.fullmatch(_FS, name, re.I)
+    ]
+    by_signal = {key: _number(rate) for _, value in told if isinstance(value, dict) for key, rate in value.items()}
+    single = {_number(value) for _, value in told} - {None}
+    rates = by_signal | ({"": single.pop()} if len(single) == 1 else {})
+    return {name: rate for name, rate in rates.items() if rate}
 
 
-def _labchart(fields: Mapping[str, Any]) -> Iterator[_Signal]:
-    """All channels and blocks lie in one vector."""
-    labels = _labels(fields)
-    parts = (np.reshape(fields[name], (len(labels), -1)) for name in ("datastart", "dataend", "samplerate"))
-    for label, starts, ends, rates_hz in zip(labels, *parts, strict=True):
-        if (starts > 0).all() and len({*rates_hz}) == 1:
-            gap = np.full(round(SPLICE_GAP_S * check_rate(label, rates_hz[0])), np.nan)
-            blocks = [fields["data"][int(first) - 1 : int(end)] for first, end in zip(starts, ends, strict=True)]
-            yield _Signal(
-                label, np.concatenate([piece for block in blocks for piece in (gap, block)][1:]), rates_hz[0], True
-            )
-        elif (starts > 0).any():
-            raise InputError(f'"{label}" is not in every block, or changes its rate. Export one block at a time.')
-
-
-def _signals(fields: Mapping[str, Any], outer: str = "", outer_hz: float | None = None) -> Iterator[_Signal]:
-    if {"datastart", "dataend", "titles"} <= fields.keys():
-        yield from _labchart(fields)
-        return
-    rate_hz, labels = _rate_hz(fields) or outer_hz, _labels(fields)
+def _signals(fields: Fields, outer: str = "", outer_hz: float | None = None) -> Iterator[_Signal]:
+    rate_hz = _rate_hz(fields) or outer_hz
+    labels, units = (
+        [*texts(found)] if not isinstance(found := _find(fields, key), dict) else [] for key in (_LABELS, "units?")
+    )
     for name, value in fields.items():
         if isinstance(value, dict):
             yield from _signals(value, name, rate_hz)
@@ -85,11 +80,28 @@ def _signals(fields: Mapping[str, Any], outer: str = "", outer_hz: float | None 
         title = outer if outer and re.fullmatch(r"(?i)values?|data|signal|samples|[xy]", name) else name
         title = "time" if re.fullmatch(r"(?i)(t|time)_\w+|\w+_(t|time)", title) else title
         names = [title] if len(rows) == 1 else [str(at + 1) for at in range(len(rows))]
-        names = labels if len(labels) == len(rows) and (len(rows) > 1 or title != name or name == "data") else names
-        for label, row in zip(names, rows, strict=True):
-            yield _Signal(
-                plain(label), row.astype(float), own_hz or rate_hz, bool(own_hz or (outer and _rate_hz(fields)))
-            )
+        names = (
+            labels
+            if all(labels) and len(labels) == len(rows) and (len(rows) > 1 or title != name or name == "data")
+            else names
+        )
+        own_units = units if len(units) == len(rows) and (names is labels or title != name) else len(rows) * [""]
+        has_own_rate = bool(own_hz or (outer and _rate_hz(fields)))
+        for label, row, unit in zip(names, rows, own_units, strict=True):
+            yield _Signal(plain(label), row.astype(float), own_hz or rate_hz, has_own_rate, unit)
+
+
+def _in_a_layout(name: str, variables: Fields, options: ReadOptions) -> TrackRecording | None:
+    """Read the file as a program's own export, if it is one."""
+    if isinstance(results := variables.get("Res"), dict) and "HRV" in results:
+        beats = results["HRV"]["Data"]  # Kubios gives the time of every beat, so of one more than it has intervals.
+        return read_arrays(name, [("time (s)", beats["T_RR"][-len(beats["RR"]) :]), ("RR", beats["RR"])], options)
+    for (_, fields), layout in itertools.product(structs(variables), (labchart, fieldtrip, eeglab, spike2)):
+        if fields.keys() >= layout.KEYS:
+            if options.rate_hz:
+                raise InputError(f"{name} states its own sampling rates. Leave out {setting('rate_hz')}.")
+            return layout.read(name, variables if layout is spike2 else fields)
+    return None
 
 
 def read_mat(path: Path, options: ReadOptions) -> TrackRecording:
@@ -100,12 +112,20 @@ def read_mat(path: Path, options: ReadOptions) -> TrackRecording:
 
     check_size(path.name, "a length", path.stat().st_size, _LARGEST_FILE)
     with warnings.catch_warnings(action="ignore"):
-        variables = read_variables(path)
-    if isinstance(results := variables.get("Res"), dict) and "HRV" in results:  # Kubios's.
-        beats = results["HRV"]["Data"]
-        return read_arrays(path.name, [("time (s)", beats["T_RR"]), ("RR", beats["RR"])], options)
-    if not (signals := list(_signals(variables))):
-        names = ", ".join(name for name in variables if not name.startswith("__"))[:200]
+        stored = read_variables(path)
+    variables = {name: value for name, value in stored.items() if not name.startswith("__")}
+    if recording := _in_a_layout(path.name, variables, options):
+        return recording
+    rates_hz = _rates_told_apart(variables)
+    signals = [
+        signal._replace(rate_hz=signal.rate_hz or rates_hz.get(signal.label) or rates_hz.get(""))
+        for signal in _signals(variables)
+    ]
+    if not signals and "__function_workspace__" in stored:
+        cure = "In MATLAB, save each signal as a vector of numbers, or write a table to CSV with writetable."
+        raise InputError(f"{path.name} holds an object, such as a table, which only MATLAB can read. {cure}")
+    if not signals:
+        names = ", ".join(variables)[:200]
         raise InputError(f"{path.name} has no signal among its variables ({names}). Save each as a vector of numbers.")
     # Shorter vectors are more often results, such as the places of R peaks, than signals.
     longest = max(len(signal.values) for signal in signals)
@@ -126,9 +146,12 @@ def read_mat(path: Path, options: ReadOptions) -> TrackRecording:
         intervals = options.intervals if any(signal.label == options.intervals for signal in group) else None
         name, columns = group[0].label if len(groups) > 1 else path.name, [signal[:2] for signal in group]
         if not all(names_time(signal.label) for signal in group):
-            parts.append(read_arrays(name, columns, replace(options, intervals=intervals), rate_hz))
-    notice = f"These variables of {path.name} are shorter than the rest, and are left out: {', '.join(left_out[:20])}."
-    return side_by_side(path.name, parts, [notice] if left_out else [])
+            units = [signal.unit for signal in group]
+            parts.append(read_arrays(name, columns, replace(options, intervals=intervals), rate_hz, units))
+    used = {signal.label for group in groups.values() for signal in group}
+    listed = first_few([label for label in dict.fromkeys(left_out) if label not in used], 20)
+    notice = f"These variables of {path.name} are shorter than the rest, and are left out: {listed}."
+    return side_by_side(path.name, parts, [notice] if listed else [])
 
 
 def _belongs_to_wfdb(path: Path) -> bool:

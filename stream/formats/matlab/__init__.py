@@ -1,0 +1,1 @@
+"""MATLAB files: signals by their usual names, and the layouts that some programs export."""
