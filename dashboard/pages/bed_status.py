@@ -100,7 +100,7 @@ def bed_status(bed: Bed, control: bool) -> BedStatus:
         "oxygen": bed_text.oxygen(results),
         "stay": bed.stay,
         "patient": _patient(bed),
-        "is_changing": bed.next_subject is not None,
+        "is_changing": bed.begins_again,
         "report": {
             "is_working": bool(reports and reports.is_working),
             "problem": reports.problem if reports else "",

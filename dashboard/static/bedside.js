@@ -8,7 +8,7 @@
     document.body.classList.toggle("controlling", status.control)
     banner(status.ended ? status.position ? "The replay is over." : "Monitoring was stopped." : status.failure)
     if (status.held) banner("The replay is paused.")
-    if (status.is_changing) banner("Changing to the new patient…")
+    if (status.is_changing) banner("Beginning a new recording…")
     stay = status.stay
     text($("#patient"), status.patient)
     visible($("#admit"), !status.position && !status.ended)

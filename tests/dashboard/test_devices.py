@@ -1,5 +1,7 @@
 """A bed reads its own devices, and no neighbour's."""
 
+import json
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
@@ -9,6 +11,7 @@ from breathsync.stream.core.errors import InputError
 from breathsync.stream.lsl import known_devices
 from breathsync.stream.lsl.known_devices import KnownDevices
 from breathsync.stream.settings.channel_selection import ChannelSelection
+from breathsync.stream.ward.bed.bed_folder import BedFolder
 from support.devices import Device, heart
 from support.needs import uses_lsl
 from support.signals import ecg_at, header
@@ -80,3 +83,33 @@ def test_two_beds_that_start_together_take_nothing_unasked_and_remember_what_the
             expect(page.locator("#heart .number")).to_have_text("75")
         expect(screens[1].locator("#devices summary")).to_contain_text("second. Is one of these")
         expect(screens[1].locator("#heart .number")).to_have_text("–")
+
+
+def test_a_device_that_replaces_another_begins_a_new_recording_in_the_same_stay(programs, page, tmp_path):
+    def state():
+        return json.loads(bed.ask("/bedside/state")[1])
+
+    bed = programs.start("monitor", "--bed", 1, "--subject", "P1", "--out", "bed", "--no-browser", "--port", 0)
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.goto(bed.url)
+    page.get_by_role("button", name="New patient").click()
+    page.fill("#code", "P2")
+    page.press("#code", "Enter")
+    expect(page.locator("#patient")).to_contain_text("P2")
+    with Device(header("first", ["ECG"]), heart):  # The bed must not take its own earlier run for a neighbour.
+        expect(page.locator("#heart .number")).to_have_text("75")
+    page.fill("#note", "before the change")
+    page.press("#note", "Enter")
+    expect(page.locator("#entries")).to_contain_text("before the change")
+    stay = state()["stay"]
+    with Device(header("second", ["ECG"]), fast_heart):
+        page.locator("#offers li", has_text="second").get_by_role("button").click()
+        expect(page.locator("#heart .number")).to_have_text("100")
+    assert state()["stay"] == stay
+    expect(page.locator("#entries")).to_contain_text("before the change")
+    recordings = sorted(path.name for path in (tmp_path / "bed").glob("*.xdf"))
+    assert recordings == ["sub-P2_ses-1_run-01.xdf", "sub-P2_ses-1_run-02.xdf"]
+    bed.process.kill()
+    bed.process.wait()
+    with closing(BedFolder("1", tmp_path / "bed", subject="P1")) as restarted:
+        assert restarted.subject == "P2"

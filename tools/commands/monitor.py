@@ -65,9 +65,10 @@ def monitor(
         subject = check_code(subject, "subject code")
         out = out or SESSIONS / next_run(SESSIONS, subject, session)[0]
     configure(local=local)
-    is_new, left_s = False, duration or math.inf
+    devices = KnownDevices(out, setup.signals) if bed_options and out else None
+    is_new, opens_browser, left_s = False, page.browser, duration or math.inf
     with terminal.reserve_page(page.port, headless=page.headless, host=page.host) as dashboard:
-        while True:  # Once for each patient.
+        while True:  # Once for each of a bed's recordings.
             home, name, own_settings, began_at = None, None, settings, time.monotonic()
             if bed_options and out:
                 home = BedFolder(bed_options.name, out, setup.recording.keep_days, subject, is_new=is_new)
@@ -80,7 +81,7 @@ def monitor(
             tables = Tables(folder := home.folder if home else choose_folder(out, "monitor"), live=True)
             bed = bed_options.make("live", setup.alerts, home, paced=bool(protocol)) if bed_options else None
             if home and bed:
-                bed.devices = KnownDevices(home.folder, setup.signals)
+                bed.devices = devices
                 bedside.offer_the_past(bed, folder)
             live = LiveSession(
                 setup,
@@ -92,7 +93,7 @@ def monitor(
                 duration_s=left_s,
                 settings=own_settings,
                 unattended=bool(bed),
-                devices=bed.devices if bed else None,
+                devices=devices,
             )
             if protocol:
                 live.pacer_control.start(sound["count_in_s"] or 0)
@@ -102,13 +103,15 @@ def monitor(
                 print("Waiting for LSL streams." if bed else f"Looking for LSL streams, for up to {timeout:g} s.")
                 if setup.triggers.plan and not setup.lsl_out:
                     print("Triggers go into the recording. To send them to another program too, add --lsl-out.")
-                terminal.open_page(dashboard, shown, browser=page.browser and not is_new)
+                terminal.open_page(dashboard, shown, browser=opens_browser)
                 with terminal.narrate(live) as said:
                     recorded = live.run(None if bed else timeout)
-            if not bed or bed.next_subject is None:
+            if not bed or not bed.begins_again:
                 break
-            subject, is_new, left_s = bed.next_subject or None, True, left_s - (time.monotonic() - began_at)
-            print("A new patient.")
+            # With no code and no new patient, the folder goes on with its own.
+            subject, is_new = bed.next_subject or None, bed.next_subject is not None
+            opens_browser, left_s = False, left_s - (time.monotonic() - began_at)
+            print("A new patient." if is_new else "A new recording, with another device.")
     if not recorded:
         print("Stopped before any signal came. Nothing was recorded.")
         return

@@ -56,8 +56,10 @@ class Bed:
         self._publisher = Publisher(broker, self.alert_log.outbox, self.alert_log.heading) if broker else None
         self._paced, self._connected = paced, False
         self.subject = home.subject if home else None
+        self.begins_again = False
+        """Whether the session has been ended so that another may follow."""
         self.next_subject: str | None = None
-        """The code, which may be empty, once a new patient has been asked for. The session then ends."""
+        """The code, which may be empty, if that is for a new patient."""
         self.reports: Reports | None = None
         self.past_signals: PastSignals | None = None
         self._tidy_at, self._began_at = -math.inf, time.monotonic()
@@ -80,12 +82,15 @@ class Bed:
             case {"pause_alerts": bool(paused)}:
                 self.alert_log.pause(paused)
             case {"device": str(uid)} if self.devices:
+                before = {*self.devices.devices}
                 self.log.info(f"The device {self.devices.accept(uid)} was chosen.")
+                if before - {*self.devices.devices}:  # A role stays with its device for a whole session.
+                    self._begin_again()
             case {"new_patient": str(code)} if self.alert_log.source != "replay":
                 if command.get("stay", self.stay) != self.stay:
                     raise InputError("The patient has been changed already.")
                 self.next_subject = code.strip() and check_code(code, "subject code")
-                self.session.obey({"end": True})
+                self._begin_again()
             case {"report": [int(start) | float(start), int(end) | float(end)]} if (
                 self.reports and 0 < start < end < 1e12
             ):
@@ -142,6 +147,10 @@ class Bed:
             self.alert_log.keep(outbox=bool(self._publisher))
             if self.home:
                 self.home.close()
+
+    def _begin_again(self) -> None:
+        self.begins_again = True
+        self.session.obey({"end": True})
 
     def _tend(self, stopping: threading.Event) -> None:
         due_at = time.monotonic()
