@@ -147,7 +147,7 @@ def test_a_bed_sends_a_measure_over_lsl_and_keeps_it_in_its_history(programs, re
     bed.ends()
     with closing(sqlite3.connect(tmp_path / "bed" / "history.sqlite")) as file:
         assert file.execute("SELECT count(best_r) FROM trend").fetchone()[0] >= 2
-        assert file.execute("PRAGMA user_version").fetchone() == (2,)
+        assert file.execute("PRAGMA user_version").fetchone() == (3,)
 
 
 BROKEN = """import breathsync

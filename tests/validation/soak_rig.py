@@ -107,7 +107,8 @@ class Program:
             self._armed.write_text("", encoding="utf-8")
 
     def _start(self) -> None:
-        environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+        paths = os.environ.get("PYTHONPATH"), str(Path(__file__).parents[1])
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
         self._process = subprocess.Popen(
             self._command, cwd=self._folder, stdout=self._terminal, stderr=self._terminal, env=environment
         )
