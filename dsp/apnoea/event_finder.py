@@ -8,7 +8,7 @@ from breathsync.dsp.apnoea.swing import SPAN_S, Level, Swing
 from breathsync.dsp.breath_sensors import sensor_of
 from breathsync.dsp.breathing.breath_lane import BreathLane
 from breathsync.dsp.breathing.more_resp import MoreBreathingLane
-from breathsync.dsp.oxygen.desaturations import Fall, FallFinder
+from breathsync.dsp.oxygen.desaturations import LEAST_FALL, Fall, FallFinder
 from breathsync.dsp.oxygen.spo2 import OxygenLane
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.stages.absence import Absent
@@ -30,7 +30,7 @@ from breathsync.dsp.stages.series import TrailColumn
 
 SHORTEST_S = 10
 LONGEST_S = 120
-"""Longer shallow breathing is no hypopnoea. Longer still airflow is a sensor that is off, unless oxygen has fallen."""
+"""Longer shallow breathing is no hypopnoea. Longer stillness is a sensor's fault, if another sign speaks against it."""
 
 # A belt is still, and a swing is reduced, also where it takes in the ends of the breaths on either side.
 _SHORTEST_BY_BELT_S = _SHORTEST_HYPOPNOEA_S = SHORTEST_S + 2
@@ -51,6 +51,9 @@ class _Run:
     with_effort: int = 0
     is_asked_for: bool = False
     by_flow: bool = False
+    top_percent: float = -math.inf
+    last_percent: float | None = None
+    """The highest reading of oxygen in it, and the last."""
 
     @property
     def is_apnoea(self) -> bool:
@@ -117,7 +120,7 @@ class EventFinder:
             self._take_fall(fall)
         if self._breathing:
             scored_s = self._scored_s
-            self._judge(now_s - _LATE_S, self._breathing, cues, has_oxygen=isinstance(reading, float))
+            self._judge(now_s - _LATE_S, self._breathing, cues, reading if isinstance(reading, float) else None)
             if self._scored_s > scored_s:
                 findings.scored_s.append(now_s)
         if self._waiting:
@@ -133,14 +136,16 @@ class EventFinder:
         self._give_out(math.inf, math.inf, findings)
         self._apnoea_end_s = -math.inf
 
-    def _judge(self, now_s: int, breathing: BreathLane, cues: Cues, *, has_oxygen: bool) -> None:
+    def _judge(self, now_s: int, breathing: BreathLane, cues: Cues, oxygen: float | None) -> None:
         self.swings[0].flow, flow, belt = breathing.sensor.flow, Level.UNKNOWN, Level.UNKNOWN
         for own in self.swings:
-            own.judge(_QUIET_SHARE_WITH_OXYGEN if has_oxygen else _QUIET_SHARE)
-            if not own.flow:
-                belt = max(belt, own.level)
-            elif not own.is_off:
+            own.judge(_QUIET_SHARE if oxygen is None else _QUIET_SHARE_WITH_OXYGEN)
+            if own.is_off:
+                continue
+            if own.flow:
                 flow = max(flow, own.level)
+            else:
+                belt = max(belt, own.level)
         if level := flow or belt:
             self._scored_s += 1
             goes_on = self.scored_spans_s and self.scored_spans_s[-1][1] == now_s
@@ -148,6 +153,8 @@ class EventFinder:
         if level is Level.STILL or (belt is Level.STILL and level < Level.USUAL):
             self._still = run = self._extended(self._still, now_s, belt, breathing, cues)
             run.by_flow |= flow is Level.STILL
+            if oxygen is not None:
+                run.top_percent, run.last_percent = max(run.top_percent, oxygen), oxygen
             if run.is_apnoea:
                 self._go_on_in_apnoea(run, breathing)
         elif self._still:
@@ -169,17 +176,26 @@ class EventFinder:
         return run
 
     def _go_on_in_apnoea(self, run: _Run, breathing: BreathLane) -> None:
-        if run.end_s - run.start_s > LONGEST_S and run.effort == PRESENT and not self._has_fallen_since(run.start_s):
-            for own in self.swings:
-                own.is_off = own.flow
+        if run.end_s - run.start_s > LONGEST_S and self._doubt_sensors(run, breathing):
             self._still = self._reduced = None
         else:
             # Efforts against a closed airway are no breaths, so they get no weight in any figure.
             breathing.wave.mark(run.start_s, run.end_s, Fault.NO_BREATHS)
 
-    def _has_fallen_since(self, start_s: int) -> bool:
-        falls = (event for event in (*self._told[-5:], *self._waiting) if event.kind == DESATURATION)
-        return self._falls.open is not None or any(event.end_s > start_s + _LOWEST_AFTER_END_S for event in falls)
+    def _doubt_sensors(self, run: _Run, breathing: BreathLane) -> bool:
+        """Say whether a long stillness is the sensors' fault. If so, stop believing them as they are."""
+        if run.last_percent is not None and run.last_percent <= run.top_percent - LEAST_FALL:
+            return False
+        main = self.swings[0]
+        has_shrunk = main.level is Level.STILL and breathing.is_still(run.end_s, LONGEST_S // 2) is False
+        has_oxygen = self.oxygen and isinstance(self.oxygen.reading, float)
+        if not (has_shrunk or has_oxygen or run.effort == PRESENT):
+            return False
+        for own in self.swings:
+            own.is_off |= own.level is Level.STILL
+        if has_shrunk:
+            self.swings[0] = Swing(main.series, flow=main.flow)
+        return True
 
     def _end_still(self) -> None:
         run, self._still = self._still, None

@@ -14,6 +14,8 @@ from breathsync.dsp.stages.breathing_event import APNOEA, DESATURATION, HYPOPNOE
 LEAST_MONITORED_S = 300
 """Less time than this gives no events an hour."""
 
+_READING_HOLDS_S, _MOST_WITHOUT_OXYGEN = 10, 0.1
+
 Span = tuple[float, float]
 
 
@@ -67,7 +69,7 @@ def summarise_night(
     Args:
         spans_s: The start and end of the span; or of several, such as the spells of a sleep stage.
         found: Its `events`, and the sensors that there were: `has_flow`, `has_belt` and `has_oxygen`.
-        oxygen: Rows of time and saturation in per cent, at any spacing. NaN is no reading.
+        oxygen: Rows of time and saturation in per cent, at least every 10 s. NaN is no reading.
         alerts: Each alert's start, and the name to count it under.
         lost_s: The spans in which nothing could be judged. They may overlap.
     """
@@ -79,6 +81,11 @@ def summarise_night(
     counts, pauses = Counter(event.kind for event in events), [event for event in events if event.kind == APNOEA]
     has_breathing, has_oxygen = (found.has_flow or found.has_belt) and monitored_s > 0, lowest is not None
     has_rate = has_breathing and monitored_s >= LEAST_MONITORED_S
+    cannot_show = found._replace(has_oxygen=has_oxygen).cannot_show
+    if has_rate and has_oxygen:
+        read_s = _READING_HOLDS_S * len(np.unique(readings[:, 0] // _READING_HOLDS_S))
+        if (share := 1 - read_s / monitored_s) > _MOST_WITHOUT_OXYGEN:
+            cannot_show += f" The oximeter had no reading for {share:.0%} of the time, so hypopnoeas may be missed."
     return NightSummary(
         monitored_s=monitored_s,
         lost_s=_length_s(spans_s) - monitored_s,
@@ -90,5 +97,5 @@ def summarise_night(
         lowest_percent=lowest,
         lowest_at_s=lowest_at_s,
         alerts=Counter(name for _, name in compress(alerts, within([start_s for start_s, _ in alerts], spans_s))),
-        cannot_show=found._replace(has_oxygen=has_oxygen).cannot_show,
+        cannot_show=cannot_show.strip(),
     )

@@ -78,7 +78,7 @@ class Swing:
     def __init__(self, series: TrailColumn, *, flow: bool) -> None:
         self.series, self.flow, self.level = series, flow, Level.UNKNOWN
         self.is_off = False
-        """Whether this sensor of airflow has been still for too long to be believed."""
+        """Whether it has been still for too long to be believed."""
         self._state = np.zeros(1, _STATE)
 
     def judge(self, quiet_share: float) -> None:

@@ -20,6 +20,7 @@ from breathsync.dsp.trail import Trail
 _LOWEST, _HIGHEST = 40, 100.5  # Oximeters send 0 or 127 when they have no reading.
 _LARGEST_STEP = 6  # And a point for each second between samples. Blood cannot change faster, so a probe has moved.
 _STEADY_S, _SETTLED_S, _NEAR = 4, 45, 3
+_LEAST_USUAL = 93.0  # Stands for the last good reading, until there is one.
 
 
 class OxygenLane(Lane):
@@ -35,7 +36,7 @@ class OxygenLane(Lane):
         self._coming: deque[tuple[float, float, float]] = deque()
         self._held = (-math.inf, math.nan, 0.0)
         """A sample's time and value, and for how long it holds."""
-        self._last = self._good = math.nan
+        self._last, self._good, self._has_given_percent = math.nan, _LEAST_USUAL, False
         self._moved_s, self._doubt = -math.inf, Fault.NO_READING
 
     @property
@@ -47,8 +48,9 @@ class OxygenLane(Lane):
 
     def _take(self, times_s: FloatArray, rows: FloatArray, rate_hz: float, seconds: range) -> None:
         last = np.flatnonzero(np.diff(times_s // 1, append=math.inf))
-        values = np.where(rows[last, 0] <= 1.005, 100 * rows[last, 0], rows[last, 0])  # Some give a share of 1.
-        self._coming += zip(times_s[last].tolist(), values.tolist(), [1 + 1.5 / rate_hz] * len(last), strict=True)
+        self._coming += zip(
+            times_s[last].tolist(), rows[last, 0].tolist(), [1 + 1.5 / rate_hz] * len(last), strict=True
+        )
 
     def _cut(self, ends_s: Sequence[float]) -> None:
         self._verdicts.clear()
@@ -60,6 +62,9 @@ class OxygenLane(Lane):
         while self._coming and self._coming[0][0] < now_s:
             self._held = self._coming.popleft()
         (time_s, value, holds_s), series = self._held, self.series[0]
+        self._has_given_percent |= _LOWEST <= value <= _HIGHEST
+        if not self._has_given_percent and 100 * value <= _HIGHEST:  # Some give a share of 1.
+            value *= 100
         fault = Fault.GAP if now_s > time_s + holds_s else self._doubted(now_s, value, holds_s)
         if fault is not Fault.GAP:
             series.begin(now_s - 1)

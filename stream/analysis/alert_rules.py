@@ -220,7 +220,8 @@ class Rules:
                 still, text = True, f"No airflow for {stopped_s} s."
             yield Condition(_of_the_person(NO_BREATH, RESP, Priority.HIGH, text), still, 1, limits.no_breathing_rate_s)
         if len(swings := pipeline.event_finder.swings) > 1:
-            yield Condition(_NO_AIRFLOW, any(own.is_off for own in swings), 1)
+            is_off = any(own.flow and own.is_off for own in swings) and not all(own.is_off for own in swings)
+            yield Condition(_NO_AIRFLOW, is_off, 1)
         self._rested_s = now_s if resting else self._rested_s
         rippling = now_s < self._rested_s + _AFTER_REST_S and not lane.has_panted(now_s, _STILL_S)
         # A rate that the pacer asks for raises no alert. Fast breathing under a slow pacer still does.

@@ -1,5 +1,7 @@
 """Apnoeas, hypopnoeas and oxygen, from a file's samples to its tables and alerts."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,12 +17,12 @@ from validation.apnoeas import PUBLISHED, agreement, found
 TIMES_S = np.arange(600 * 25) / 25
 
 
-def breathing(*spells, seed=0):
+def breathing(*spells, seed=0, noise=0.005):
     """Breaths of 4 s. Each spell is a start, an end, and the share of the depth that is left."""
     gain = np.ones(len(TIMES_S))
     for start_s, end_s, share in spells:
         gain[start_s * 25 : end_s * 25] = share
-    return gain * np.sin(np.pi / 2 * TIMES_S) + 0.005 * np.random.default_rng(seed).standard_normal(len(gain))
+    return gain * np.sin(np.pi / 2 * TIMES_S) + noise * np.random.default_rng(seed).standard_normal(len(gain))
 
 
 def oxygen(*lowest_s, fall=6):
@@ -78,6 +80,35 @@ def test_airflow_that_comes_off_becomes_a_sensors_alert_unless_oxygen_falls():
     assert events["end_s"].tolist() == pytest.approx([500], abs=2) and set(alerts) == {"no_breath", "spo2_low"}
 
 
+@pytest.mark.parametrize("labels", [["Airflow"], ["Chest"], ["Airflow", "Chest"]])
+@pytest.mark.parametrize("dips_s", [(), (260, 310, 380)])
+def test_minutes_of_stillness_with_oxygen_that_holds_or_recovers_are_lost_time_and_keep_their_alert(labels, dips_s):
+    signals = {label: breathing((200, 560, 0), seed=seed) for seed, label in enumerate(labels)}
+    results, events, _ = analysed(**signals, SpO2=oxygen(*dips_s))
+    assert events.empty and results.tables["hours"]["lost_s"].sum() > 240
+    alerts = results.tables["alerts"].query("time_s < 590")
+    assert alerts["kind"].tolist() == ["no_breath"] * 2
+    assert alerts["time_s"].tolist() == pytest.approx([221, 563], abs=2)
+
+
+def test_a_long_stillness_in_which_the_oximeter_loses_its_pulse_is_an_apnoea():
+    events = analysed(Chest=breathing((200, 500, 0)), SpO2=oxygen() * (TIMES_S < 215))[1]
+    assert events[["start_s", "end_s"]].values.tolist() == [pytest.approx([200, 500], abs=2)]
+
+
+@pytest.mark.parametrize(("until_s", "told"), [(150, [75]), (600, [])])
+def test_the_summary_says_for_how_long_no_hypopnoea_could_be_found(until_s, told):
+    results = analysed(Airflow=breathing(), Chest=breathing(seed=1), SpO2=oxygen() * (until_s > TIMES_S))[0]
+    shares = re.findall(r"no reading for (\d+)%", results.summary["breathing_events"]["cannot_show"])
+    assert [*map(int, shares)] == pytest.approx(told, abs=6)
+
+
+def test_a_belt_that_shrinks_but_shows_breaths_is_learnt_anew():
+    results, events, _ = analysed(Chest=breathing((150, 600, 0.07), (500, 525, 0), noise=0.0005))
+    assert events[["start_s", "end_s"]].values.tolist() == [pytest.approx([500, 525], abs=2)]
+    assert results.tables["breath_cycles"]["time_s"].between(320, 480).sum() == 40
+
+
 def test_a_gap_is_no_apnoea():
     flow = breathing()
     flow[300 * 25 : 330 * 25] = np.nan
@@ -116,6 +147,12 @@ def test_oxygen_has_its_alert_and_a_moved_probe_gives_no_low_reading(scale):
     assert results.summary["breathing_events"]["desaturations"] == 1
     assert alerts == pytest.approx({"spo2_low": 95, "lead_off": 305}, abs=2)
     assert results.tables["quality"]["reason"].tolist() == ["no reading", "spike"]
+
+
+def test_an_oximeter_that_settles_or_sends_1_for_no_reading_gives_no_number():
+    values = oxygen()
+    values[: 20 * 25], values[20 * 25 : 30 * 25], values[300 * 25 : 400 * 25] = 0, 60, 1
+    assert {*analysed(SpO2=values)[0].tables["spo2"]["spo2_percent"]} == {96}
 
 
 def test_the_man_with_severe_apnoea_has_events_and_alerts(data):
