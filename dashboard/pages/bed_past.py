@@ -58,7 +58,8 @@ def log_lines(entries: Iterable[Entry], events: Iterable[BreathingEvent] = ()) -
         # Older histories tell an alert only by its words.
         key = (entry.kind, entry.signal) if entry.kind else re.sub(r"[\d.]+", "", entry.text)
         if entry.state == Change.RAISED:
-            lines.append(going_on.setdefault(key, _raised(entry)))
+            going_on[key] = _raised(entry)
+            lines.append(going_on[key])
         elif entry.state in tuple(Change):
             if not (line := going_on.get(key)):
                 continue
@@ -70,7 +71,7 @@ def log_lines(entries: Iterable[Entry], events: Iterable[BreathingEvent] = ()) -
                 going_on.pop(key)["end"] = line["start"] + int(pause[1]) if pause else entry.time
         elif entry.state in ("died", "stopped"):
             for line in going_on.values():
-                line["end"] = entry.time
+                line["end"] = entry.time if line["kind"] else None
             lines.append(_line(entry, entry.state, entry.time, None))
             going_on = {"off": lines[-1]}
         else:
@@ -79,11 +80,15 @@ def log_lines(entries: Iterable[Entry], events: Iterable[BreathingEvent] = ()) -
             lines.append(_line(entry, "note" if entry.state == "note" else "minor", entry.time, entry.time))
     apnoeas = sorted(event[:2] for event in events if event.kind == APNOEA)
     for line in lines:
+        # In an older history, the end of an alert whose words had changed cannot be found.
+        is_unknown = line["end"] is None and not any(line is own for own in going_on.values())
         # The apnoea is known only later, and then has the better length.
         at = bisect.bisect(apnoeas, (line["raised"], 0)) if line["look"] == "pause" and line["end"] else 0
         if at and apnoeas[at - 1][1] > (line["start"] + line["raised"]) / 2:
             line["start"], line["end"] = apnoeas[at - 1]
-        if line["look"] not in ("note", "minor"):
+        if is_unknown:
+            line["end"], line["more"] = line["raised"], "(length unknown)"
+        elif line["look"] not in ("note", "minor"):
             length = "going on" if line["end"] is None else length_text(line["end"] - line["start"])
             length = f"not monitored for {length}" if line["look"] in ("died", "stopped") and line["end"] else length
             line["more"] = f"({', '.join(filter(None, (length, line['more'])))})"

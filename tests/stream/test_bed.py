@@ -175,3 +175,10 @@ def test_the_log_rotates(tmp_path):
     sizes = [path.stat().st_size for path in tmp_path.glob("bed.log*")]
     assert len(sizes) == OLD_LOGS + 1
     assert max(sizes) <= LOG_BYTES
+
+
+def test_an_older_historys_alert_whose_words_changed_gets_no_length():
+    told = [(0, "raised", "Refused."), (60, "cleared", "Timed out."), (900, "raised", "Refused.")]
+    told += [(930, "cleared", "Refused."), (950, "raised", "Refused."), (960, "cleared", "Timed out.")]
+    lines = log_lines(Entry(*entry) for entry in (*told, (2000, "stopped", ""), (2010, "started", "")))
+    assert [line["more"] for line in lines[:3]] == ["(length unknown)", "(30 s)", "(length unknown)"]
