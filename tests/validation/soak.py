@@ -142,7 +142,8 @@ def _nurse(soak: Soak, bed: Program, is_over: Callable[[], bool]) -> None:
         with suppress(OSError):
             soak.alerts.update(one["alert"] for one in _ask(bed.url + "bedside/state")["alerts"])
             if chance.random() < 0.15:
-                soak.notes.add(_ask(bed.url + "command", {"note": f"note {chance.random()}"})["text"])
+                _ask(bed.url + "command", {"note": (note := f"note {chance.random()}")})
+                soak.notes.add(note)
 
 
 def _look(soak: Soak, name: str, bed: str | None, page: Any) -> None:
