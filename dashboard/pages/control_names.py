@@ -9,6 +9,8 @@ _CONTROLS = {
     "protocol": "“Protocol” in the set-up",
     "out": "folder for the runs, when breathsync starts",
     "config": "the command that starts breathsync",
+    "practice.minutes": "“Length”",
+    "practice.inhale_share": "“Inhale share”",
     "sound.count_in_s": "“Count-in”",
     "sound.volume": "“Volume”",
     "sound.style": "“Tone”",

@@ -13,6 +13,7 @@ from breathsync.dashboard.figures.plots import Plot
 from breathsync.dashboard.figures.sweep_figures import sweep_plots
 from breathsync.dashboard.pages.dial_status import hands
 from breathsync.dashboard.pages.monitor_status import page_status
+from breathsync.dashboard.pages.practice_status import blinded
 from breathsync.dashboard.pages.status_types import MonitorStatus
 from breathsync.dashboard.pages.templates import REVIEW_SCRIPTS, TEMPLATES, review_markup, static
 from breathsync.dsp.kinds import EEG
@@ -96,13 +97,13 @@ class Page:
             sweep = self._watcher.view(self._pair, snapshot.generation)
             plots += self._slow_plots(snapshot, sweep)
             news["status"] = self._new_status(snapshot, sweep)
-        if snapshot.begun and (not turn or snapshot.present != self._present):
+        if snapshot.begun and not snapshot.is_blind and (not turn or snapshot.present != self._present):
             news["hands"], self._present = hands(snapshot), snapshot.present
         # A fast replay would only swamp the browser.
         if snapshot.sources and not (turn and snapshot.transport and snapshot.transport.speed > 2):
             plots += signal_figures.beat_plots(snapshot)
             plots += [] if turn % 2 else [signal_figures.breathing_plot(snapshot)]
-        news["parcel"] = self._sender.parcel(plots)
+        news["parcel"] = self._sender.parcel([] if snapshot.is_blind else plots)
         if not any(news.values()):
             return None
         self._sent += 1
@@ -142,6 +143,7 @@ class Page:
 
     def _new_status(self, snapshot: Snapshot, sweep: SweepView) -> MonitorStatus | None:
         # It is sent twice a second even if nothing has changed, so that the page can tell that the server is alive.
-        told = page_status(snapshot, sweep, self._electrode, self._pair, self._rhythm), time.monotonic() // _HEARTBEAT_S
+        status = page_status(snapshot, sweep, self._electrode, self._pair, self._rhythm)
+        told = blinded(status) if snapshot.is_blind else status, time.monotonic() // _HEARTBEAT_S
         before, self._told = self._told, told
         return None if before == told else told[0]

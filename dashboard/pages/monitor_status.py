@@ -6,6 +6,7 @@ from breathsync.dashboard.pages.control_names import naming_controls
 from breathsync.dashboard.pages.dial_status import dial
 from breathsync.dashboard.pages.paced_status import following_card, paced_section, pacer_card
 from breathsync.dashboard.pages.pair_status import chosen_pair, pair_row
+from breathsync.dashboard.pages.practice_status import practice_card, practice_offer
 from breathsync.dashboard.pages.status_types import Graded, MonitorStatus, PairRow, RateCard, StreamRow
 from breathsync.dashboard.pages.trigger_status import trigger_card
 from breathsync.dashboard.words import sentences
@@ -129,7 +130,7 @@ def page_status(
     )
     status |= {"stage": snapshot.stage, "report": bool(snapshot.report), "biofeedback": snapshot.biofeedback}
     status |= {"run": snapshot.run, "late_notes": snapshot.late_notes, "reported_notes": snapshot.reported_notes}
-    status["pacer"] = pacer_card(snapshot)
+    status |= {"pacer": pacer_card(snapshot), "practice": practice_card(snapshot), "offer": practice_offer(snapshot)}
     status |= {"replayed": snapshot.transport is not None, "finished": is_finished(snapshot)}
     if not snapshot.sources:
         waiting = "Waiting for the first samples. The first run also compiles, for a minute or two."

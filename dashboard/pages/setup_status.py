@@ -7,6 +7,7 @@ import numpy as np
 from breathsync.dashboard.figures.protocol_plot import outline
 from breathsync.dashboard.pages.control_names import naming_controls
 from breathsync.dashboard.pages.envelope import envelope
+from breathsync.dashboard.pages.practice_status import practice_setup
 from breathsync.dashboard.pages.status_types import SetupStatus, SignalCheck
 from breathsync.dsp.breath_sensors import BreathSensor
 from breathsync.dsp.kinds import ECG, EEG, KINDS, RESP, RR
@@ -76,14 +77,18 @@ def _check(preview: PreviewState, role: str) -> SignalCheck:
 
 
 def _choices(experiment: Experiment) -> SetupStatus:
-    shown: SetupStatus = {}
+    session = experiment.session_code(is_practice=experiment.is_practice)
+    shown: SetupStatus = {"usual_session": session}
     try:
-        protocol = find_protocol(experiment.config.protocol)
-        shown |= {"outline": outline(protocol), "picture": str(hash(protocol))}
+        if experiment.is_practice:
+            shown["practice"] = practice_setup(experiment)
+        else:
+            protocol = find_protocol(experiment.config.protocol)
+            shown |= {"outline": outline(protocol), "picture": str(hash(protocol))}
     except InputError as error:
         shown["protocol_problem"] = naming_controls(str(error))
     try:
-        shown["folder"] = str(experiment.parent / next_run(experiment.parent, **experiment.codes)[0])
+        shown["folder"] = str(experiment.parent / next_run(experiment.parent, experiment.codes["subject"], session)[0])
     except InputError as error:
         shown["code_problem"] = str(error) if experiment.codes["subject"] else None
     return shown

@@ -142,6 +142,15 @@ class PacedSection(TypedDict):
     blocks: list[list[str]]
 
 
+class PracticeCard(TypedDict):
+    """A practice's true score, and at its end the subject's sessions."""
+
+    is_blind: bool
+    headline: str
+    detail: str
+    rows: list[list[str]]
+
+
 class MonitorStatus(TypedDict, total=False):
     """All the text of the dashboard."""
 
@@ -157,6 +166,9 @@ class MonitorStatus(TypedDict, total=False):
     reported_notes: int
     """How many notes were added after the run, and how many of those are in its report."""
     biofeedback: bool
+    practice: PracticeCard | None
+    offer: str
+    """The words on the button that goes on to practise."""
     simulated: bool
     banner: str
     notes: list[str]
@@ -214,12 +226,33 @@ class Plan(TypedDict):
     count_in_s: int
 
 
-class Feedback(TypedDict, total=False):
-    """The heart rate that the subject is shown."""
+class Feedback(TypedDict):
+    """What the subject is shown of their breathing and their heart. Rows are a time and a value."""
 
-    beats: list[tuple[float, float]]
-    span_s: int
-    heart: int
+    origin: float
+    """The server's clock at the rows' time zero."""
+    breathing: list[tuple[float, float]]
+    """From 0, breathed out, to 1."""
+    heart: list[tuple[float, float]]
+    scale_bpm: NotRequired[tuple[int, int]]
+    heart_bpm: NotRequired[int]
+    score: int | None
+    words: str
+
+
+class ScoreBar(TypedDict):
+    """One session's score."""
+
+    label: str
+    score: int | None
+
+
+class SubjectResult(TypedDict):
+    """How a practice went, beside the earlier ones."""
+
+    score: int | None
+    words: str
+    bars: list[ScoreBar]
 
 
 class SubjectStatus(TypedDict, total=False):
@@ -236,6 +269,7 @@ class SubjectStatus(TypedDict, total=False):
     on_speaker: bool
     plan: Plan | None
     feedback: Feedback
+    result: SubjectResult
 
 
 class SignalCheck(TypedDict):
@@ -255,6 +289,19 @@ class StreamChoice(TypedDict):
     name: str
     detail: str
     channels: list[tuple[str, str]]
+
+
+class PracticeSetup(TypedDict):
+    """What the next practice is to be."""
+
+    rate: float | None
+    usual_rate: float
+    """It holds while no `rate` is typed."""
+    known: str
+    outline: str
+    has_arms: bool
+    arm: str
+    problem: str
 
 
 class SetupStatus(TypedDict, total=False):
@@ -283,6 +330,9 @@ class SetupStatus(TypedDict, total=False):
     outline: str
     picture: str
     protocol_problem: str
+    practice: PracticeSetup
+    usual_session: str
+    """It holds while no session is typed."""
     folder: str
     code_problem: str | None
 

@@ -1,19 +1,14 @@
-"""What the subject's page is told. No result is sent unless the operator turns on biofeedback."""
+"""What the subject's page is told. No result is sent unless biofeedback is on."""
 
 from functools import lru_cache
 
-from breathsync.dashboard.pages.status_types import Feedback, Plan, SubjectStatus
-from breathsync.dsp.kinds import ECG
-from breathsync.dsp.stages.absence import Absent
-from breathsync.dsp.stages.view import RR_TRACE
-from breathsync.stream.analysis.current import withdrawn
+from breathsync.dashboard.pages.feedback_status import feedback, subject_result
+from breathsync.dashboard.pages.status_types import Plan, SubjectStatus
 from breathsync.stream.analysis.snapshot import Snapshot, Stage
 from breathsync.stream.lsl.library import pylsl
 from breathsync.stream.pacer.protocol import BLOCK, REST, Protocol
 from breathsync.stream.pacer.tones import compose
 from breathsync.stream.settings.pacer_sound import Style
-
-_FEEDBACK_S = 45
 
 
 @lru_cache(4)
@@ -27,16 +22,6 @@ def _plan(protocol: Protocol, style: Style, from_s: float, lead_s: int, count_in
         "notes": compose(protocol, style, from_s=from_s, lead_s=lead_s, count_in_s=count_in_s).tolist(),
         "count_in_s": count_in_s,
     }
-
-
-def _feedback(snapshot: Snapshot) -> Feedback:
-    heart = snapshot.heart_rate_bpm
-    if heart is None or isinstance(heart, Absent) or withdrawn(snapshot, snapshot.beat_source or ECG):
-        return {"beats": []}
-    knots = snapshot.traces[RR_TRACE]
-    knots = knots[knots[:, 0] > snapshot.time_s - _FEEDBACK_S - 5].tolist()
-    beats = [(round(time_s - snapshot.time_s, 2), round(60 / interval_s, 1)) for time_s, interval_s in knots]
-    return {"beats": beats, "span_s": _FEEDBACK_S, "heart": round(heart)}
 
 
 def subject_status(snapshot: Snapshot, known_plan: str) -> SubjectStatus:
@@ -56,5 +41,7 @@ def subject_status(snapshot: Snapshot, known_plan: str) -> SubjectStatus:
             plan = _plan(pacer_state.protocol, sound.style, pacer_state.from_s, pacer_state.lead_s, sound.count_in_s)
             status["plan"] = None if plan["key"] == known_plan else plan
     if snapshot.biofeedback and not snapshot.ended:
-        status["feedback"] = _feedback(snapshot)
+        status["feedback"] = feedback(snapshot)
+    if snapshot.biofeedback and snapshot.practice and snapshot.practice.results:
+        status["result"] = subject_result(snapshot.practice.results)
     return status | {"now": pylsl.local_clock()}

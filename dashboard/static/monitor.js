@@ -109,6 +109,27 @@ window.monitor = (() => {
     visible($("#runs"), status.stage)
   }
 
+  function showTable(body, rows) {
+    list(body, rows, "<tr></tr>", (row, cells, at) => {
+      row.className = at ? "" : "heads"
+      list(row, cells, "<td></td>", (cell, words, column) => {
+        text(cell, words)
+        cell.dataset.name = rows[0][column]
+      })
+    })
+  }
+
+  function showPractice() {
+    const {practice, offer} = status
+    visible($("#practise"), offer)
+    text($("#practise"), offer)
+    document.body.classList.toggle("blind", Boolean(practice?.is_blind))
+    if (!visible($("#practice"), practice)) return
+    text($("#practice b"), practice.headline)
+    text($("#practice .detail"), practice.detail)
+    showTable($("#practice tbody"), practice.rows)
+  }
+
   function showPairs() {
     const row = `<button title="${GAMMA}"><span class="mark live"></span><span><span class="name"></span>γ <span class="number"></span></span>
       <span class="sentence live"></span><span class="detail added live"></span></button>`
@@ -163,13 +184,7 @@ window.monitor = (() => {
     visible($("#more-evidence"), panels.along)
     text($("#resonance"), paced?.text ?? "No protocol has been played.")
     $("#paced table").title = paced?.key ?? ""
-    list($("#blocks"), paced?.blocks ?? [], "<tr></tr>", (row, cells, at) => {
-      row.className = at ? "" : "heads"
-      list(row, cells, "<td></td>", (cell, words, column) => {
-        text(cell, words)
-        cell.dataset.name = paced.blocks[0][column]
-      })
-    })
+    showTable($("#blocks"), paced?.blocks ?? [])
     list($("#markers"), status.markers ?? [], "<li></li>", text)
   }
 
@@ -220,6 +235,7 @@ window.monitor = (() => {
     showSignals()
     showPacer()
     showFound()
+    showPractice()
     showPairs()
     showTriggers()
     showEvidence()
@@ -274,6 +290,7 @@ window.monitor = (() => {
   onButton("#hold-triggers", () => attempt({triggers: status.triggers.is_paused}))
   onButton("#end", () => end("Stop recording and end the session?"))
   onButton("#next", async () => await saveNote() && attempt({next: true}))
+  onButton("#practise", async () => await saveNote() && attempt({practise: true}))
   onButton("#pairs", ({pair}) => choose({pair}))
   onButton("#electrodes", ({label}) => choose({electrode: label}))
   onButton("#scalp", ({label}) => {

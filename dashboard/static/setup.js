@@ -89,10 +89,27 @@ function showChoices() {
   visible($("#rehearsal"), setUp.rehearsal)
   text($("#test"), setUp.testing ? "Playing…" : "Test the sound")
   note($("#folder"), setUp.code_problem, setUp.folder && `Will be saved in ${setUp.folder}`)
-  note($("#outline"), setUp.protocol_problem, setUp.outline)
+  note($("#outline"), setUp.protocol_problem, setUp.practice?.outline ?? setUp.outline)
+  $("#session").placeholder = `${setUp.usual_session} (automatic)`
   const picture = `/setup/protocol.svg?${setUp.picture}`
   if (visible($("#picture"), setUp.picture) && $("#picture").getAttribute("src") !== picture) $("#picture").src = picture
   text($("#saved"), setUp.saved)
+}
+
+function showPractice() {
+  const {practice} = setUp, {minutes, inhale_share, hide_arm} = setUp.config.practice
+  if (!visible($("#practice"), practice)) return
+  for (const [id, value] of Object.entries({rate: practice.rate ?? "", minutes, "inhale-share": inhale_share})) setting($(`#${id}`), value)
+  $("#rate").placeholder = practice.usual_rate
+  text($("#known"), practice.known)
+  note($("#arm"), practice.problem, practice.arm)
+  setting($("#hide-arm"), hide_arm, "checked")
+  visible($("#hide-arm").parentNode, practice.has_arms)
+}
+
+// A value that is out of range stays in its field, and holds up Start and Save: the run must not take another unnoticed.
+function isPracticeValid() {
+  return !setUp?.practice || [...$("#practice").querySelectorAll("input")].every((field) => field.reportValidity())
 }
 
 function note(node, problem, otherwise) {
@@ -110,6 +127,7 @@ function show(answer, askedAt) {
   setUp = answer
   showStreams()
   showChoices()
+  showPractice()
   showTriggers()
   for (const [role, check] of Object.entries(setUp.checks)) {
     const node = $(`#check-${role}`)
@@ -142,16 +160,21 @@ const changes = {
   biofeedback: ({checked}) => ({biofeedback: checked}),
   "lsl-out": ({checked}) => ({lsl_out: checked}),
   "trigger-click": ({checked}) => ({triggers: {trigger_click: checked}}),
+  "hide-arm": ({checked}) => ({practice: {hide_arm: checked}}),
   "stop-when-sure": ({checked}) => ({stop_when_sure: checked}),
 }
 for (const [id, change] of Object.entries(changes)) $(`#${id}`).onchange = ({target}) => send({change: change(target)})
 for (const id of ["subject", "session"]) $(`#${id}`).oninput = ({target}) => send({codes: {[id]: target.value}})
+$("#rate").oninput = ({target}) => target.validity.valid && send({rate: target.value ? Number(target.value) : null})
+for (const [id, key] of [["minutes", "minutes"], ["inhale-share", "inhale_share"]]) {
+  $(`#${id}`).oninput = ({target}) => target.validity.valid && send({change: {practice: {[key]: Number(target.value)}}})
+}
 for (const field of all("#triggers [name]")) field.onchange = () => changeTrigger(field)
 $("#test").onclick = () => send({test: true})
-$("#save").onclick = async () => await areTriggersValid() && send({save: true})
+$("#save").onclick = async () => isPracticeValid() && await areTriggersValid() && send({save: true})
 for (const button of all(".without")) button.onclick = () => send({without: button.dataset.role})
 $("#start").onclick = async () => {
-  if (!setUp || !await areTriggersValid()) return
+  if (!setUp || !isPracticeValid() || !await areTriggersValid()) return
   const checks = Object.entries(setUp.checks), bad = checks.filter(([, check]) => check.kind === "bad")
   const refused = !$("#subject").value.trim() || checks.some(([, check]) => check.blocks)
   const faults = bad.map(([role, check]) => `${setUp.roles[role]}: ${check.text}`).join("\n")

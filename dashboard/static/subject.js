@@ -2,11 +2,15 @@
 const WORDS = {inhale: "Breathe in", exhale: "Breathe out", hold: "Hold", rest: "Breathe as you like"}
 const STATES = {idle: "Sit comfortably", running: "Get ready", paused: "Paused. Breathe as you like"}
 const AHEAD_S = 1.3
+const PAST_S = 30, COMING_S = 5
 const ALONE_MS = 120_000  // With no answer, the guide and the tone run on from their plan for this long.
 /** @type {Told.SubjectStatus} */
 let session = null
 /** @type {Told.Plan} */
 let plan = null
+/** @type {Told.Feedback} */
+let feedback = null
+let scaleBpm = null
 let heardAt = -Infinity, movedAt = performance.now(), offsetS = 0
 const timings = []
 let shown = [], lastShownS = null  // The cues that were drawn, until the server has heard of them.
@@ -26,6 +30,7 @@ function take(answer, askedAt) {
   if (voice && running()) voice.played = voice.played.filter((atS) => atS > elapsedS(askedAt) - 3)
   plan = answer.plan ?? plan
   showFeedback(answer.feedback)
+  showResult(answer.result)
 }
 
 const lost = () => performance.now() - heardAt > STALE_MS
@@ -64,6 +69,7 @@ function draw(pageMs) {
   const now = scene(pageMs), moving = now.kind && now.kind !== "rest"
   // Between breaths the disc sinks gently, however it was left.
   level = moving ? now.level : level * Math.exp((lastMs - pageMs) / 600)
+  if (feedback) drawWaves(pageMs, pageMs - lastMs)
   lastMs = pageMs
   if (now.isTimely && now.startS !== lastShownS) shown.push({startS: now.startS, drawnAt: performance.now()})
   lastShownS = now.startS
@@ -79,18 +85,47 @@ function draw(pageMs) {
   requestAnimationFrame(draw)
 }
 
-/** @param {Told.Feedback} feedback */
-function showFeedback(feedback) {
-  document.body.classList.toggle("feedback", visible($("#feedback"), feedback))
-  if (!feedback) return
-  const rates = feedback.beats.map(([, rate]) => rate), low = Math.min(...rates), high = Math.max(...rates)
-  const y = (rate) => 50 - 90 * (rate - (low + high) / 2) / Math.max(high - low, 20)
-  const points = feedback.beats.map(([agoS, rate], at) => {
-    const joined = at && agoS - feedback.beats[at - 1][0] < 4
-    return `${joined ? "L" : "M"}${600 * (1 + (agoS + 2) / feedback.span_s)} ${y(rate)}`
+/** @param {Told.Feedback} told */
+function showFeedback(told) {
+  document.body.classList.toggle("feedback", visible($("#feedback"), feedback = told))
+  if (!told) return
+  text($("#score b"), String(told.score ?? "–"))
+  text($("#meaning"), told.words)
+  text($("#feedback figcaption .heart"), told.heart_bpm ? `Your heart, ${told.heart_bpm} a minute` : "")
+  visible($("#feedback figcaption .breathing"), told.breathing.length)
+  visible($("#feedback figcaption .guide"), running())
+  for (const [at, id] of ["slowest", "fastest"].entries()) text($(`#${id}`), String(told.scale_bpm?.[at] ?? ""))
+}
+
+// The guide runs a little into the future. The heart's scale glides to each new one, so that the wave never jumps.
+function drawWaves(pageMs, stepMs) {
+  const nowS = pageMs / 1000 + offsetS - feedback.origin, x = (timeS) => 600 * (timeS - nowS + PAST_S) / (PAST_S + COMING_S)
+  const glide = 1 - Math.exp(-stepMs / 1500)
+  scaleBpm = feedback.scale_bpm?.map((bpm, at) => scaleBpm ? scaleBpm[at] + glide * (bpm - scaleBpm[at]) : bpm)
+  const height = (share) => 100 * (1 - share), guide = []
+  for (let aheadS = -PAST_S; running() && aheadS <= COMING_S; aheadS += 0.2) {
+    const timeS = elapsedS(pageMs) + aheadS, paced = timeS >= session.from_s && timeS < session.duration_s
+    guide.push([nowS + aheadS, paced ? place(timeS).level : 0])
+  }
+  const paths = {
+    guide: guide.length ? `${linePath(guide, 1, x, height)}V110H0Z` : "",
+    present: `M${x(nowS)} -10V110`,
+    breathing: linePath(feedback.breathing, 1, x, height),
+    heart: linePath(feedback.heart, 1, x, (bpm) => height((bpm - scaleBpm[0]) / (scaleBpm[1] - scaleBpm[0]))),
+  }
+  for (const [name, path] of Object.entries(paths)) $(`#waves .${name}`).setAttribute("d", path)
+}
+
+/** @param {Told.SubjectResult} result */
+function showResult(result) {
+  document.body.classList.toggle("result", visible($("#result"), result))
+  text($("#result b"), String(result?.score ?? "–"))
+  text($("#result p"), result?.words)
+  list($("#result ol"), result?.bars ?? [], "<li><span></span><i></i><span></span></li>", (node, bar) => {
+    text(node.children[0], bar.label)
+    node.style.setProperty("--score", `${bar.score ?? 0}%`)
+    text(node.children[2], String(bar.score ?? "–"))
   })
-  $("#feedback path").setAttribute("d", points.join(""))
-  text($("#feedback figcaption"), rates.length ? `Your heart rate: ${feedback.heart} a minute` : "Waiting for your heartbeat")
 }
 
 let audio = null, toneWanted = false, voice = null

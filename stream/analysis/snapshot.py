@@ -17,6 +17,7 @@ from breathsync.dsp.stages.view import PipelineView
 from breathsync.dsp.whole.paced_results import PlayedBlock
 from breathsync.stream.pacer.cues import Cue
 from breathsync.stream.pacer.pacer_control import PacerState, PageReport
+from breathsync.stream.settings.practice_settings import PracticeRun
 
 Command = Mapping[str, Any]
 Answer = dict[str, Any] | None
@@ -60,6 +61,33 @@ class Transport:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PracticeResult:
+    """How one session of practice went."""
+
+    session: str
+    began: float
+    """In Unix time."""
+    duration_s: float
+    rate_per_min: float
+    score: int | None
+    reason: str
+    shown_score: int | None
+    shown_reason: str
+    """These two are what the subject is told. They differ from the true ones under sham feedback."""
+
+
+@dataclass(frozen=True)
+class Practice:
+    """A run of practice."""
+
+    run: PracticeRun
+    is_blind: bool
+    """Whether the operator's page must not tell the arm."""
+    results: tuple[PracticeResult, ...] = ()
+    """Once it is over: the subject's earlier sessions, and then this one."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Snapshot(PipelineView):
     """The analysis fills in the first group of fields, and the kind of session the second."""
 
@@ -92,6 +120,11 @@ class Snapshot(PipelineView):
     pacer_state: PacerState | None = None
     """None if this session has no pacer to control."""
     biofeedback: bool = False
+    origin: float = 0.0
+    """In a live session, the clock's reading at time zero."""
+    practice: Practice | None = None
+    offered_per_min: float | None = None
+    """The subject's own rate, if they can now go straight on to practise."""
     present: Present | None = None
     """The phases at this instant. In a replay, its times are those of the recording."""
     trigger_plan: TriggerPlan | None = None
@@ -107,6 +140,10 @@ class Snapshot(PipelineView):
     """How many notes were added after the recording had closed, and how many of those are in the report."""
     transport: Transport | None = None
     notes: tuple[str, ...] = ()
+
+    @property
+    def is_blind(self) -> bool:
+        return self.practice is not None and self.practice.is_blind
 
 
 class Session(Protocol):

@@ -15,7 +15,10 @@ from breathsync.dsp.stages.findings import DERIVED, electrode_of
 from breathsync.dsp.whole.band_modulation import BandResult
 from breathsync.dsp.whole.block_gamma import BlockGamma
 from breathsync.dsp.whole.paced_results import BlockResults, PacedResults
+from breathsync.dsp.whole.practice_results import whole_score
 from breathsync.stream.outputs.cells import number_cell, number_cells, text_cell
+from breathsync.stream.pacer.protocol import FIXED, Protocol
+from breathsync.stream.settings.practice_settings import PRACTICE, PracticeRun
 
 Row = dict[str, object]
 
@@ -151,3 +154,16 @@ def paced_summary(paced: PacedResults) -> dict[str, Any]:
         "following": asdict(counted) | lapses | {"answer": following_answer(paced.cued)} if counted.cues else None,
         "resonance": paced.resonance and asdict(paced.resonance),
     }
+
+
+def practice_summary(paced: PacedResults, protocol: Protocol | None, run: PracticeRun | None) -> dict[str, Any]:
+    """Return the key `practice`, if a block of that name was played. Only `shown_…` owes anything to a sham."""
+    played = [block for block in paced.blocks if (block.block.name, block.block.kind) == (PRACTICE, FIXED)]
+    if not played or protocol is None:
+        return {}
+    view, block = paced.whole.view, played[-1]
+    true = whole_score(view, block.start_s, block.end_s)
+    shown = whole_score(view, block.start_s, block.end_s, run.sham) if run and run.sham else true
+    rate_hz = next((own.start_hz for own in protocol.blocks if own.name == PRACTICE), 0.0)
+    told = {"shown_score": shown.score, "shown_reason": shown.reason}
+    return {PRACTICE: {"duration_s": block.duration_s, "rate_per_min": 60 * rate_hz, **asdict(true), **told}}

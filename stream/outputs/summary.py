@@ -24,7 +24,7 @@ from breathsync.dsp.whole.paced_results import PacedResults
 from breathsync.dsp.whole.polarity import judge_polarity
 from breathsync.dsp.whole.whole_recording import WholeRecording
 from breathsync.stream.analysis.analysis import Analysis
-from breathsync.stream.outputs.paced_rows import paced_summary
+from breathsync.stream.outputs.paced_rows import paced_summary, practice_summary
 from breathsync.stream.outputs.summary_notes import summary_notes
 from breathsync.stream.pacer.cues import describe_protocol
 from breathsync.stream.pacer.protocol import Protocol
@@ -190,6 +190,7 @@ def summarise(
         "protocol": (protocol := analysis.markers.cue_log.protocol) and describe_protocol(protocol),
         "question": protocol_question(protocol),
         **rounded(paced_summary(paced)),
+        **rounded(practice_summary(paced, protocol, settings.practice)),
         "sweep": whole.sweep and rounded(asdict(whole.sweep)),
         "varied": whole.varied and rounded(asdict(whole.varied)),
         "pairs": {

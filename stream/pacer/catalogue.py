@@ -12,7 +12,7 @@ from breathsync.stream.files.toml_text import read_toml
 from breathsync.stream.pacer.protocol import Protocol
 from breathsync.stream.pacer.protocol_file import parse_protocol
 
-BUILT_IN = ("sweep", "quick-sweep", "hramov", "karavaev", "rest", "resonance-steps", "resonance-slide")
+BUILT_IN = ("sweep", "quick-sweep", "hramov", "karavaev", "rest", "resonance-steps", "resonance-slide", "practice")
 OWN_FOLDER = Path("protocols")
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from breathsync.dsp.kinds import KINDS, RESP
 from breathsync.dsp.measures import MEASURES
 from breathsync.stream.analysis.sink import Sink
-from breathsync.stream.analysis.snapshot import Answer, Command, Snapshot, Stage
+from breathsync.stream.analysis.snapshot import Answer, Command, Practice, Snapshot, Stage
 from breathsync.stream.config.config_file import save_config
 from breathsync.stream.core.errors import InputError, plain
 from breathsync.stream.core.supervision import reported
@@ -23,12 +23,22 @@ from breathsync.stream.pacer.catalogue import BUILT_IN, find_protocol, own_proto
 from breathsync.stream.pacer.pacer_control import PacerControl, Pacing, PageReport
 from breathsync.stream.pacer.protocol import ramp
 from breathsync.stream.pacer.speaker_link import list_devices
+from breathsync.stream.practice.arms import usual_table
+from breathsync.stream.practice.practice_plan import (
+    PracticePlan,
+    arm_of,
+    checked_rate,
+    practice_protocol,
+    remembered_rate,
+)
+from breathsync.stream.practice.visits import EarlierRun, earlier_runs, next_session, practice_result
 from breathsync.stream.roles.choice import expected_roles
 from breathsync.stream.roles.picking import pick, resolve, spelled_out
 from breathsync.stream.session.live_session import LiveSession
 from breathsync.stream.session.preview import Preview, PreviewState
 from breathsync.stream.settings.channel_selection import DERIVED_BREATHING, NONE, ChannelSelection
 from breathsync.stream.settings.config import Config
+from breathsync.stream.settings.practice_settings import PRACTICE
 from breathsync.stream.settings.recorded import NO_SETTINGS
 from breathsync.stream.simulation.rehearsal import Rehearsal
 
@@ -36,7 +46,8 @@ SOUND_TEST = ramp("sound test", 0.2, 0.2, 5)
 
 _STEP_S = 0.04
 _PAGE_PATIENCE_S = 2.0
-_CHANGEABLE = {"protocol", "lsl_out", "biofeedback", "stop_when_sure", "signals", "analysis", "sound", "triggers"}
+_CHANGEABLE = {"protocol", "lsl_out", "biofeedback", "stop_when_sure", "signals", "analysis", "sound", "triggers", "practice"}
+_OF_THE_SET_UP = {"change", "pick", "without", "codes", "rate", "test", "save", "start", "next", "practise"}
 
 
 class _Stopping(threading.Event):
@@ -60,6 +71,11 @@ class Run:
 
     session: LiveSession
     tables: Tables
+    config: Config
+    """With its channels spelled out."""
+    session_code: str
+    practice: Practice | None = None
+    offered_per_min: float | None = None
     report: Path | None = None
     reported_notes: int = 0
     """How many of the session's late notes are in the report."""
@@ -75,14 +91,18 @@ class Experiment:
         parent: Path,
         *,
         subject: str = "",
-        session: str = "1",
+        session: str = "",
+        arms: Path | None = None,
         rehearsal: Rehearsal | None = None,
     ) -> None:
-        """Each run gets a folder in `parent`."""
+        """Each run gets a folder in `parent`. With no `session`, each subject's visits are counted."""
         self.runs: list[Run] = []
         """The newest run, and the one before it, for which a tab that lags may still send a note."""
         self.config, self.config_path, self.parent = config, config_path, parent
         self.codes = {"subject": subject, "session": session}
+        self.typed_per_min: float | None = None
+        """The rate that the operator has set for this subject's practice."""
+        self._named_arms = arms
         self.saved = config if config_path.exists() else None
         self.devices: list[str] | None = None
         self.sound_problem: str | None = None
@@ -109,6 +129,27 @@ class Experiment:
     def protocols(self) -> list[str]:
         return list(dict.fromkeys([*BUILT_IN, *own_protocols(), self._named_protocol, self.config.protocol]))
 
+    @property
+    def is_practice(self) -> bool:
+        return self.config.protocol.lower() == PRACTICE
+
+    @property
+    def arms_table(self) -> Path | None:
+        return self._named_arms or usual_table(self.parent)
+
+    @property
+    def earlier_runs(self) -> list[EarlierRun]:
+        return earlier_runs(self.parent, self.codes["subject"].strip())
+
+    def session_code(self, *, is_practice: bool) -> str:
+        """Return the next run's: the one that was typed, or else that of the subject's present visit."""
+        return self.codes["session"].strip() or next_session(self.earlier_runs, is_practice=is_practice)
+
+    def practice_plan(self) -> PracticePlan:
+        subject, runs = self.codes["subject"].strip(), self.earlier_runs
+        own_per_min = self.typed_per_min or remembered_rate(runs)
+        return PracticePlan(subject, own_per_min, arm_of(subject, runs, self.arms_table))
+
     def snapshot(self) -> Snapshot:
         stage, run, test = self._stage, self._run, self._test
         if stage is Stage.SETUP or run is None:
@@ -123,6 +164,8 @@ class Experiment:
             report=run.report,
             reported_notes=reported_notes,
             notes=notes,
+            practice=run.practice,
+            offered_per_min=run.offered_per_min if stage is Stage.DONE else None,
         )
 
     @property
@@ -147,7 +190,12 @@ class Experiment:
                 self._run.session.save_drafts()
                 self._stage, self._run, self.failure = Stage.SETUP, None, None
                 self.codes = self.codes | {"subject": ""}  # The next person must not be filed as this one.
-            elif command.keys() & {"change", "pick", "without", "codes", "test", "save", "start", "next"}:
+                self.typed_per_min = None
+            elif command.get("practise") and self._run and self._run.offered_per_min and self._stage is Stage.DONE:
+                self._run.session.save_drafts()
+                self.typed_per_min = None
+                self._start(self._run.config.changed({"protocol": PRACTICE, "sound": self.config.sound.model_dump()}))
+            elif command.keys() & _OF_THE_SET_UP:
                 raise InputError("A run is in progress, so the set-up cannot be changed.")
             elif self._run:
                 answer = self._run.session.obey(command)
@@ -178,6 +226,15 @@ class Experiment:
         return self._run if self._stage is Stage.RUNNING else None
 
     def reporting(self) -> None:
+        """The run's tables are complete, so its result can be shown while the report is made."""
+        assert self._run
+        run, summary = self._run, self._run.tables.outcome.summary
+        if run.practice and PRACTICE in summary:
+            earlier = [own.result for own in self.earlier_runs if own.result and own.name != run.session.path.stem]
+            today = practice_result(summary, run.session_code, time.time())
+            run.practice = replace(run.practice, results=(*earlier, today))
+        elif not run.practice:
+            run.offered_per_min = remembered_rate(self.earlier_runs)
         self._stage = Stage.REPORTING
 
     def finish(self, report: Path | None, failure: str | None = None) -> None:
@@ -209,6 +266,8 @@ class Experiment:
                     self._test.set_volume(self.config.sound.volume)
             case {"codes": dict(codes)}:
                 self.codes = {name: plain(str(codes.get(name, code)))[:100] for name, code in self.codes.items()}
+            case {"rate": rate}:
+                self.typed_per_min = checked_rate(rate)
             case {"pick": str(uid), "channels": list(indices), "role": str(role)} if role in ("", *KINDS):
                 headers = self.preview.headers
                 stream = next((at for at, header in enumerate(headers) if header.uid == uid), None)
@@ -235,7 +294,7 @@ class Experiment:
                 save_config(self.config_path, self.config)
                 self.saved = self.config
             case {"start": True}:
-                self._start()
+                self._start(self.config.changed({"signals": self._chosen().model_dump()}))
             case _:
                 raise InputError("No run is in progress. Reload the page.")
 
@@ -248,10 +307,16 @@ class Experiment:
             raise InputError("No channel has a role. Pick at least an ECG, breathing or EEG.")
         return spelled_out(headers, selection, picked.roles, KINDS)
 
-    def _start(self) -> None:
-        config = self.config.changed({"signals": self._chosen().model_dump()})
-        name, run = next_run(self.parent, **self.codes)
-        protocol = find_protocol(config.protocol)
+    def _start(self, config: Config) -> None:
+        is_practice = config.protocol.lower() == PRACTICE
+        codes = self.codes | {"session": self.session_code(is_practice=is_practice)}
+        name, run = next_run(self.parent, **codes)
+        protocol, settings, practice = find_protocol(config.protocol), NO_SETTINGS, None
+        if is_practice:
+            planned = self.practice_plan().run(name)
+            protocol = practice_protocol(planned.rate_per_min, config.practice)
+            config, settings = config.updated(biofeedback=True), settings.updated(practice=planned)
+            practice = Practice(planned, is_blind=config.practice.hide_arm and planned.arm is not None)
         create_folder(self.parent)
         self._open_outlets()
         tables, expected = Tables(self.parent / name, live=True), expected_roles(config.signals)
@@ -263,11 +328,11 @@ class Experiment:
             rehearsal=self._rehearsal,
             name=name,
             ends_with_protocol=True,
-            settings=NO_SETTINGS.updated(**self.codes, run=run, protocol=protocol.name, expected=expected),
+            settings=settings.updated(**codes, run=run, protocol=protocol.name, expected=expected),
         )
-        session.pacer_control.start()
+        session.pacer_control.start(protocol=protocol)
         self.stopping.follow(session)
-        self._run = Run(session, tables)
+        self._run = Run(session, tables, config, codes["session"], practice)
         self.runs = [*self.runs[-1:], self._run]
         self._stage, self._generation, self.failure = Stage.RUNNING, self._generation + 1, None
 

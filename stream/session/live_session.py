@@ -132,6 +132,7 @@ class LiveSession:
             markers=(*snapshot.markers, *late_notes),
             pacer_state=self.pacer_control.state,
             biofeedback=self.biofeedback,
+            origin=-self._time_s(0.0),
             present=None if ended else self.short_path.follower.at(pylsl.local_clock()),
             trigger_plan=None if ended else self.trigger_plan,
             are_triggers_paused=self._are_triggers_paused,

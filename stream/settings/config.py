@@ -12,6 +12,7 @@ from breathsync.stream.core.wording import Wording
 from breathsync.stream.settings.alert_limits import BY_AGE, AlertLimits
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.settings.pacer_sound import Sound
+from breathsync.stream.settings.practice_settings import PracticeSettings
 from breathsync.stream.settings.settings_table import SETUP, Table
 from breathsync.stream.settings.trigger_settings import TriggerSettings
 
@@ -68,6 +69,7 @@ class Config(Table):
     analysis: AnalysisTable = Field(default_factory=AnalysisTable)
     sound: Sound = Field(default_factory=Sound)
     triggers: TriggerSettings = Field(default_factory=TriggerSettings)
+    practice: PracticeSettings = Field(default_factory=PracticeSettings)
     recording: RecordingTable = Field(default_factory=RecordingTable)
     alerts: AlertLimits = Field(default_factory=AlertLimits)
 

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, PlainSerializer, PlainV
 
 from breathsync.dsp.settings import AnalysisSettings
 from breathsync.stream.settings.alert_limits import AlertLimits
+from breathsync.stream.settings.practice_settings import PracticeRun
 from breathsync.stream.settings.wiring import Wiring
 
 
@@ -48,6 +49,7 @@ class RecordedSettings(Wiring):
     bed: str | None = None
     protocol: str | None = None
     biofeedback: bool = False
+    practice: PracticeRun | None = None
     simulated_subject: dict[str, Any] | None = None
     head_start_s: float | None = None
     """How long before the first live signal a rehearsal's streams begin. None if it was not a live session."""

@@ -56,7 +56,13 @@ def experiment(
     ] = None,
     protocol: options.Protocol = None,
     subject: options.Subject = None,
-    session: options.SessionCode = "1",
+    session: Annotated[
+        str | None, typer.Option(metavar="CODE", help="The session's code. By default, each subject's visits count up.")
+    ] = None,
+    subjects: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", readable=False, help="The table of a trial's arms. By default arms.csv."),
+    ] = None,
     demo: Annotated[bool, typer.Option("--demo", help="Rehearse with a virtual subject.")] = False,
     *,
     analysis: groups.Analysis,
@@ -75,6 +81,7 @@ def experiment(
     from breathsync.stream.files.folder import REHEARSALS, SESSIONS, check_folder
     from breathsync.stream.lsl.library import configure
     from breathsync.stream.pacer.catalogue import find_protocol
+    from breathsync.stream.practice.arms import read_arms
     from breathsync.stream.session.experiment_session import Experiment
     from breathsync.stream.simulation.rehearsal import Rehearsal
 
@@ -85,10 +92,12 @@ def experiment(
     )
     if protocol:
         find_protocol(protocol)
+    if subjects and not read_arms(subjects):
+        raise InputError(f"{subjects.name} gives nobody an arm. Head it: subject, arm, practice.")
     check_folder(out := out or (SESSIONS / REHEARSALS if demo else SESSIONS))
     configure(local=local or demo)
     rehearsal = Rehearsal(Subject(resonance_per_min=_DEMO_RESONANCE_PER_MIN)) if demo else None
-    experiment_session = Experiment(setup, path, out, subject=subject or "", session=session, rehearsal=rehearsal)
+    experiment_session = Experiment(setup, path, out, subject=subject or "", session=session or "", arms=subjects, rehearsal=rehearsal)
     with (
         terminal.reserve_page(port, headless=False, host=host) as dashboard,
         terminal.stop_on_interrupt(experiment_session.stopping),

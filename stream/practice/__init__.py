@@ -1,0 +1,1 @@
+"""Practice over many visits: each subject's rate, arm and earlier sessions."""
