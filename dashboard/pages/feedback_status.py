@@ -10,7 +10,7 @@ from breathsync.dashboard.words.number_text import counted
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.breathing.breath_lane import BREATHING
 from breathsync.dsp.kinds import ECG, RESP
-from breathsync.dsp.paced.practice_score import TOO_EARLY, TOO_FEW_BEATS, TOO_UNEVEN
+from breathsync.dsp.paced.practice_score import NoScore
 from breathsync.dsp.settings import SLOW_HZ
 from breathsync.dsp.signals.intervals import interpolate
 from breathsync.dsp.stages.absence import Absent
@@ -24,14 +24,13 @@ _SHOWN_S = 40
 _LONGEST_BRIDGE_S = 4.0
 _SCALE_STEP_BPM = 5
 _MOST_BARS = 8
-_MEANING = "It grows as your heart rises and falls with your breath"
+_MEANING = "It grows as your heart follows your breath"
 _NO_HEART = "Waiting for your heartbeat"
 _WAITING = {
-    TOO_EARLY.reason: "Your score comes after a few even breaths",
-    TOO_FEW_BEATS.reason: "No score just now. Sit still, and breathe on",
-    TOO_UNEVEN.reason: "No score just now. Breathe on with the guide",
+    NoScore.TOO_EARLY: "Your score comes after a few breaths",
+    NoScore.TOO_FEW_BEATS: "No score now. Sit still, and breathe on",
+    NoScore.TOO_UNEVEN: "No score now. Breathe on with the guide",
 }
-_NO_RESULT = {TOO_EARLY.reason: "It was too short for a score."}
 
 
 def _rows(times_s: FloatArray, values: FloatArray) -> list[tuple[float, float]]:
@@ -74,8 +73,8 @@ def feedback(snapshot: Snapshot) -> Feedback:
         "heart": _rows(*_heart_wave(knots)),
         "scale_bpm": (middle_bpm - half_bpm, middle_bpm + half_bpm),
         "heart_bpm": round(60 / float(knots[:, 1].mean())),
-        "score": None if isinstance(score, Absent) else score,
-        "words": _WAITING[score.reason] if isinstance(score, Absent) else _MEANING,
+        "score": None if isinstance(score, NoScore) else score,
+        "words": _WAITING[score] if isinstance(score, NoScore) else _MEANING,
     }
 
 
@@ -89,7 +88,8 @@ def subject_result(results: tuple[PracticeResult, ...]) -> SubjectResult:
     *earlier, today = results
     scores = [result.shown_score for result in earlier if result.shown_score is not None]
     if today.shown_score is None:
-        words = _NO_RESULT.get(today.shown_reason, "Your heartbeat was not clear enough for a score.")
+        is_short = today.shown_reason == NoScore.TOO_EARLY
+        words = "It was too short for a score." if is_short else "Your heartbeat was not clear enough for a score."
     elif not scores:
         words = "That is your first score."
     elif today.shown_score > max(scores):

@@ -5,7 +5,6 @@ from breathsync.dashboard.pages.feedback_status import session_label
 from breathsync.dashboard.pages.status_types import MonitorStatus, PracticeCard, PracticeSetup
 from breathsync.dashboard.words.number_text import BLANK, clock, counted
 from breathsync.dsp.kinds import ECG
-from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.whole.practice_results import present_score
 from breathsync.stream.analysis.current import withdrawn
 from breathsync.stream.analysis.snapshot import PracticeResult, Snapshot
@@ -68,8 +67,9 @@ def practice_card(snapshot: Snapshot) -> PracticeCard | None:
         return PracticeCard(is_blind=True, headline="", detail=_HIDDEN, rows=[])
     card = PracticeCard(is_blind=False, headline="", detail=_arm(practice.run), rows=[])
     if not snapshot.ended:
-        score = withdrawn(snapshot, snapshot.beat_source or ECG) or present_score(snapshot)
-        return card | {"headline": f"No score: {score.reason}" if isinstance(score, Absent) else f"Score {score}"}
+        absent = withdrawn(snapshot, snapshot.beat_source or ECG)
+        score = absent.reason if absent else present_score(snapshot)
+        return card | {"headline": f"No score: {score}" if isinstance(score, str) else f"Score {score}"}
     if not practice.results:
         return card
     today, is_sham = practice.results[-1], practice.run.sham is not None
@@ -88,6 +88,6 @@ def blinded(status: MonitorStatus) -> MonitorStatus:
     """Return only what is needed to run the session: the signals' health, the time left and the notes."""
     kept: MonitorStatus = {key: status[key] for key in _SAFE_WHEN_BLIND.split() if key in status}  # type: ignore[assignment, literal-required]
     if pacer := status.get("pacer"):
-        cue = "Practising" if pacer.get("pacing") == "running" else pacer["cue"]
+        cue = pacer["cue"] if pacer["cue"] in ("Paused", "Stopped", "Finished") else "Practising"
         kept["pacer"] = pacer | {"cue": cue, "detail": pacer["detail"].partition(",")[0]}
     return kept | {"notes": status.get("notes", [])}

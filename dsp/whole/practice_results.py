@@ -3,9 +3,8 @@
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
-from breathsync.dsp.paced.practice_score import TOO_EARLY, SessionScore, following_swing_bpm, score_of, session_score
+from breathsync.dsp.paced.practice_score import NoScore, SessionScore, following_swing_bpm, score_of, session_score
 from breathsync.dsp.paced.sham import MEMORY_S, Sham
-from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.beat_ledger import clear_of
 from breathsync.dsp.stages.findings import MEASURED
 from breathsync.dsp.stages.view import RR_TRACE, PipelineView
@@ -23,15 +22,15 @@ def shown_intervals(view: PipelineView, sham: Sham | None, from_s: float) -> Flo
     return (sham.intervals(knots, view.cues_s) if sham else knots)[knots[:, 0] >= from_s]
 
 
-def present_score(view: PipelineView, sham: Sham | None = None) -> int | Absent:
+def present_score(view: PipelineView, sham: Sham | None = None) -> int | NoScore:
     """Return the score up to the last whole breath: the guide's, or a measured one if there has been no guide."""
     onsets_s = view.onsets_s if not len(view.cues_s) and view.breathing_source == MEASURED else view.cues_s
     until_s = view.second - _CONFIRMED_AFTER_S
     onsets_s = onsets_s[(onsets_s > until_s - _RECENT_S) & (onsets_s <= until_s)]
     if len(onsets_s) < 2 or until_s - onsets_s[-1] > 1.5 * np.median(np.diff(onsets_s)):
-        return TOO_EARLY
+        return NoScore.TOO_EARLY
     swing_bpm = following_swing_bpm(shown_intervals(view, sham, onsets_s[0]), onsets_s)
-    return swing_bpm if isinstance(swing_bpm, Absent) else score_of(swing_bpm)
+    return swing_bpm if isinstance(swing_bpm, NoScore) else score_of(swing_bpm)
 
 
 def whole_score(view: PipelineView, start_s: float, end_s: float, sham: Sham | None = None) -> SessionScore:

@@ -46,7 +46,17 @@ SOUND_TEST = ramp("sound test", 0.2, 0.2, 5)
 
 _STEP_S = 0.04
 _PAGE_PATIENCE_S = 2.0
-_CHANGEABLE = {"protocol", "lsl_out", "biofeedback", "stop_when_sure", "signals", "analysis", "sound", "triggers", "practice"}
+_CHANGEABLE = {
+    "protocol",
+    "lsl_out",
+    "biofeedback",
+    "stop_when_sure",
+    "signals",
+    "analysis",
+    "sound",
+    "triggers",
+    "practice",
+}
 _OF_THE_SET_UP = {"change", "pick", "without", "codes", "rate", "test", "save", "start", "next", "practise"}
 
 

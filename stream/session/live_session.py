@@ -98,9 +98,8 @@ class LiveSession:
         self._note_book, self.short_path = NoteBook(), ShortPath(self._settings, self._sinks)
         self.set_triggers(config.triggers.plan)
         self._analysis = LiveAnalysis(Snapshot(measures=tuple(measures)), sinks, has_page=has_page)
-        self._news = deque(
-            [Wording("Biofeedback was on from the start.", harm=Harm.NONE)] if config.biofeedback else []
-        )
+        is_news = config.biofeedback and not settings.practice  # Practice always has it.
+        self._news = deque([Wording("Biofeedback was on from the start.", harm=Harm.NONE)] if is_news else [])
         self._open: set[int] = set()
         self._failures: dict[str, str] = {}
         self._recording = self._may_sleep = False

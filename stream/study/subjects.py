@@ -29,6 +29,7 @@ _COLUMNS = {
     "ratehz": "rate",
     "visit": "session",
     "arm": "group",
+    "practice": "practice",
 }
 _EMPTY = ("", "n/a", "na", "#n/a", "nan", "null", "-", "–", "—")
 # A column of 1 and 0 with blanks in it comes out of pandas as 1.0 and 0.0.
@@ -64,7 +65,7 @@ def _other_column(title: str) -> str:
     return _OTHER + _folded(title).strip() if title.strip() else ""
 
 
-def _rows(path: Path, encoding: str | None) -> list[_Row]:
+def table_rows(path: Path, encoding: str | None = None) -> list[_Row]:
     """Try each separator, and take the row that names most columns as the heading. pandas needs both to be known."""
     try:
         check_size(path.name, "a length", path.stat().st_size)
@@ -121,7 +122,7 @@ def _folded(text: str) -> str:
 
 
 @cache
-def _key(code: str) -> str:
+def code_key(code: str) -> str:
     """Make sub-01, 01 and 1 equal, since people drop the prefix and spreadsheets drop the zeros."""
     code = re.sub(r"^(sub|ses|task)-", "", _folded(code))
     return re.sub(r"^0+(?=\d+$)", "", code)
@@ -150,8 +151,10 @@ def _matches(row: Mapping[str, str], name: str, subject: str) -> bool:
         return _is_file(row["file"], name)
     codes = [subject] if subject else [PurePosixPath(_stem(name)).name, *PurePosixPath(name).parts[:-1]]
     entities = {"session": "ses", "task": "task"}
-    narrowed = all(_key(row[key]) == _key(_entity(name, entity)) for key, entity in entities.items() if key in row)
-    return narrowed and _key(row["subject"]) in map(_key, codes)
+    narrowed = all(
+        code_key(row[key]) == code_key(_entity(name, entity)) for key, entity in entities.items() if key in row
+    )
+    return narrowed and code_key(row["subject"]) in map(code_key, codes)
 
 
 def _from_table(name: str, rows: Sequence[_Row], used: set[int], table: str, wanted: Sequence[str]) -> dict[str, str]:
@@ -163,7 +166,7 @@ def _from_table(name: str, rows: Sequence[_Row], used: set[int], table: str, wan
             if ("file" in row) == by_file and _matches(row, name, subject):
                 used.add(line)
                 for key in ("subject", "group", "condition", "session", *OPTIONS, *wanted):
-                    if key in row and _key(known.setdefault(key, row[key])) != _key(row[key]):
+                    if key in row and code_key(known.setdefault(key, row[key])) != code_key(row[key]):
                         what = f"the {key.lstrip(_OTHER)} of {name}"
                         problem = f'{what} is "{row[key]}" here, but "{known[key]}" in another row'
                         raise InputError(f"{table}, line {line}: {problem}. Give each file's path in a column `file`.")
@@ -199,7 +202,7 @@ def identify(
 ) -> tuple[list[Entry], list[str]]:
     """Return each recording's entry, and what the user should know of the table."""
     check_encoding(encoding)
-    rows, title, used = _rows(table, encoding) if table else [], table.name if table else "", set[int]()
+    rows, title, used = table_rows(table, encoding) if table else [], table.name if table else "", set[int]()
     spellings: dict[tuple[str, str], str] = {}
     groups: dict[str, str] = {}
     wanted, found = [*map(_other_column, covariates)], []
@@ -214,7 +217,7 @@ def identify(
         given = {"subject": code or _stem(name), "group": known.get("group", ""), "condition": task}
         given["session"] = known.get("session", "").removeprefix("ses-") or _entity(name, "ses")
         subject, group, condition, session = (
-            spellings.setdefault((key, _key(text)), text) for key, text in given.items()
+            spellings.setdefault((key, code_key(text)), text) for key, text in given.items()
         )
         if group and groups.setdefault(subject, group) != group:
             cure = "A subject has one group; for what changes within a subject, use the column `condition`."

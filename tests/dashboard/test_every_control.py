@@ -65,6 +65,10 @@ def use_set_up(page, program):
         expect(page.locator("#bands")).to_have_attribute("data-told", str(wanted).lower())
     for name in ("flip", "stop-when-sure", "biofeedback", "lsl-out"):
         page.check(f"#{name}")
+    page.select_option("#protocol", "practice")
+    for name, value in {"rate": "6.2", "minutes": "5", "inhale-share": "0.4"}.items():
+        page.fill(f"#{name}", value)
+    page.uncheck("#hide-arm")
     for name, value in {"device": "page", "style": "glide", "protocol": "quick-sweep"}.items():
         page.select_option(f"#{name}", value)
     for name, value in {"volume": "40", "count-in": "1", "subject": "S2", "session": "3"}.items():
@@ -89,6 +93,10 @@ def use_set_up(page, program):
     expect(page.locator("#outcome")).to_contain_text("The run is saved")
     for name in ("Open the report", "Earlier runs"):
         follow_link(page, name).close()
+    page.click("#practise")
+    expect(page.locator("#practice")).to_contain_text("5.5 a minute, with sham feedback")
+    expect(page.locator("#title")).to_contain_text("Recording to")
+    page.click("#pace")
     page.click("#next")
     expect(page.locator("#start")).to_be_visible()
 
@@ -184,6 +192,9 @@ def test_every_control_of_every_live_page_is_used_and_none_is_refused(programs, 
     context.on("dialog", lambda question: question.accept())
     gone = "\n".join(f'{role} = "gone"' for role in ("ecg", "pulse", "pressure", "resp"))
     (tmp_path / "breathsync.toml").write_text(f'[signals]\n{gone}\neeg = ["gone"]\n')
+    (tmp_path / "arms.csv").write_text("subject,arm\nS2,sham\n")
+    (earlier := tmp_path / "sessions/sub-S2_ses-1_run-01").mkdir(parents=True)
+    (earlier / "summary.json").write_text('{"settings": {}, "resonance": {"rate_per_min": 5.5}}')
     with sensors():
         use_set_up(page, program := start_experiment(programs))
     program.process.send_signal(signal.SIGINT)

@@ -50,6 +50,7 @@ def test_the_built_in_protocols_have_their_published_lengths_and_breaths():
         "rest": (1500, 0),
         "resonance-steps": (600, 55),
         "resonance-slide": (897, 78),
+        "practice": (600, 60),
     }
     np.testing.assert_allclose(np.diff(inhales_s(find_protocol("resonance-slide")), 2), 0.06704, atol=1e-5)
 

@@ -97,7 +97,9 @@ def experiment(
     check_folder(out := out or (SESSIONS / REHEARSALS if demo else SESSIONS))
     configure(local=local or demo)
     rehearsal = Rehearsal(Subject(resonance_per_min=_DEMO_RESONANCE_PER_MIN)) if demo else None
-    experiment_session = Experiment(setup, path, out, subject=subject or "", session=session or "", arms=subjects, rehearsal=rehearsal)
+    experiment_session = Experiment(
+        setup, path, out, subject=subject or "", session=session or "", arms=subjects, rehearsal=rehearsal
+    )
     with (
         terminal.reserve_page(port, headless=False, host=host) as dashboard,
         terminal.stop_on_interrupt(experiment_session.stopping),
