@@ -10,7 +10,7 @@ from breathsync.stream.pacer.protocol_file import USUAL_PER_MIN
 from breathsync.stream.practice.arms import Arm, read_arms
 from breathsync.stream.practice.visits import EarlierRun
 from breathsync.stream.settings.practice_settings import PRACTICE, PracticeRun, PracticeSettings
-from breathsync.stream.study.subjects import code_key
+from breathsync.stream.study.subjects import USUAL_TABLES, code_key
 
 COMMON_PER_MIN = 6.0
 """For a subject whose own rate is not known."""
@@ -42,7 +42,8 @@ def arm_of(subject: str, runs: list[EarlierRun], table: Path | None) -> Arm | No
     """Return None outside a trial. No error names an arm, since the operator may be blind to it."""
     arms = read_arms(table) if table else {}
     arm, before = arms.get(code_key(subject)), next((run.arm for run in reversed(runs) if run.arm), None)
-    if table and arms and arm is None:
+    # A study's own table may have no arms at all.
+    if table and arm is None and (arms or table.name not in USUAL_TABLES):
         raise InputError(f"{table.name} gives {subject} no arm. Check the code, or add a row.")
     if before and arm is None:
         cure = "Put arms.csv in the working folder, or start breathsync with --subjects."

@@ -1,11 +1,13 @@
 """How breathing practice is set up, and what a recording keeps of it."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import ConfigDict, Field
 
-from breathsync.dsp.paced.sham import Sham
 from breathsync.stream.settings.settings_table import Table
+
+if TYPE_CHECKING:
+    from breathsync.dsp.paced.sham import Sham
 
 PRACTICE = "practice"
 """The name of the protocol and of its block, in every arm and at any rate."""
@@ -32,5 +34,7 @@ class PracticeRun(Table):
     """None unless the feedback was sham."""
 
     @property
-    def sham(self) -> Sham | None:
+    def sham(self) -> "Sham | None":
+        from breathsync.dsp.paced.sham import Sham  # The command line loads the settings, and must not wait for dsp.
+
         return Sham(*self.sham_seeds, 60 / self.rate_per_min) if self.sham_seeds else None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from breathsync import dsp, stream
 from breathsync.stream.core.errors import InputError
-from breathsync.stream.files.folder import REHEARSALS, SPELLS, table_files
+from breathsync.stream.files.folder import PAIR_RESULTS, REHEARSALS, REPORT, SPELLS, SUMMARY, table_files
 from breathsync.stream.formats.file_format import is_hidden
 from breathsync.stream.formats.hypnogram import HYPNOGRAM_FILE
 from breathsync.stream.formats.registry import FORMATS, format_of
@@ -23,7 +23,7 @@ _NOT_DATA = re.compile(
 )
 _NOT_RAW = ("derivatives", "sourcedata", "code", "stimuli")
 _BIDS_DATA = re.compile(r"(?i).*_(physio|eeg)\..*")
-UNKNOWN = "not of a known kind"
+UNKNOWN, RESULTS = "not of a known kind", "earlier results"
 
 
 class Found(NamedTuple):
@@ -41,11 +41,11 @@ def _why_not_a_recording(path: Path, *, in_bids: bool) -> str:
         return "not a recording, by its name"
     if in_bids and not _BIDS_DATA.fullmatch(path.name):
         return "neither physio nor EEG, in a BIDS data set"
+    among_results = any(path.with_name(name).exists() for name in ("windows.csv", "pair.json"))
+    if among_results and path.name in (*table_files(), SPELLS, REPORT, SUMMARY, PAIR_RESULTS):
+        return RESULTS
     if not format_of(path):
         return UNKNOWN
-    among_results = any(path.with_name(name).exists() for name in ("windows.csv", "pair.json"))
-    if among_results and path.name in (*table_files(), SPELLS):
-        return "a table of results"
     return "not a recording by itself" if any(known.is_part(path) for known in FORMATS) else ""
 
 

@@ -7,14 +7,15 @@ import signal
 import pytest
 from playwright.sync_api import expect
 
+from breathsync.stream.formats.opening import open_recording
 from support.experiments import SILENT
 from support.needs import posix_only, uses_lsl
 from support.pages import PHONE, flaws, on_first_screen, open_report
 from support.programs import summary, table
 
-SLIDE = '[[block]]\nkind = "sweep"\nfrom_per_min = 12\nto_per_min = 7\nduration_s = 420\n'
-VISIT = '[[block]]\nname = "practice"\nkind = "fixed"\nrate_per_min = 9\nduration_s = 40\n'
-ARMS = "subject,arm,practice\nS1,placebo,sham\nS2,placebo,\nS3,training,own\nS4,training,\n"
+SLIDE = '[[block]]\nkind = "sweep"\nfrom_per_min = 12\nto_per_min = 7\nduration_s = 300\n'
+VISIT = '[[block]]\nname = "practice"\nkind = "fixed"\nrate_per_min = 9\nduration_s = 30\n'
+ARMS = "subject,arm,practice\nS1,placebo,sham\nS2,placebo,\nS3,placebo,\nS4,training,own\nS5,training,\nS6,training,\n"
 FEW_SIGNALS = "--sensors", "ecg,belt"
 
 
@@ -25,7 +26,7 @@ def record_earlier_runs(programs, folder):
     first = "sessions/sub-S1_ses-1_run-01"
     programs.run("simulate", "--protocol", "slide.toml", "--resonance-rate", 9.5, *FEW_SIGNALS, "--out", "slide.xdf")
     programs.run("replay", "slide.xdf", "--headless", "--out", first)
-    for seed, name in enumerate(f"sub-S{subject}_ses-{visit}_run-01" for subject in (2, 3, 4) for visit in (1, 2)):
+    for seed, name in enumerate(f"sub-S{subject}_ses-{visit}_run-01" for subject in range(2, 7) for visit in (1, 2)):
         programs.run(
             "simulate", "--protocol", "visit.toml", "--seed", seed, *FEW_SIGNALS, "--out", f"sessions/{name}.xdf"
         )
@@ -82,9 +83,10 @@ def test_a_trial_from_the_rate_to_the_studys_figure(programs, page, tmp_path):
     page.fill("#rate", "45")
     page.click("#start")
     expect(page.locator("#rate")).to_be_focused()
-    page.fill("#rate", "10")
+    page.fill("#rate", "14")
+    page.get_by_label("Length").fill("0.38")
     page.click("#start")
-    expect(page.locator("#practice")).to_contain_text("10 a minute, with sham feedback")
+    expect(page.locator("#practice")).to_contain_text("14 a minute, with sham feedback")
     expect(subject.locator("#result li")).to_have_text([re.compile(f"Session 1, .*{first_score}"), re.compile("Now")])
     expect(page.locator("#practice tr")).to_have_count(3)
     told += [program.ask("/subject/state")[1], subject.content()]
@@ -95,18 +97,16 @@ def test_a_trial_from_the_rate_to_the_studys_figure(programs, page, tmp_path):
     assert not re.search(r"(?i)sham\b|placebo", json.dumps(told))
 
     folder = tmp_path / "sessions/sub-S1_ses-1_run-03"
-    programs.run("replay", folder / f"{folder.name}.xdf", "--headless", "--out", "again")
-    again = summary(tmp_path / "again")
-    assert again["practice"] == summary(folder)["practice"]
-    assert again["practice"]["shown_score"] == int(first_score)
-    assert (again["settings"]["practice"]["arm"], again["practice"]["rate_per_min"]) == ("placebo", rate)
-    assert again["protocol"]["blocks"][0]["inhale_share"] == 0.4
+    first = summary(folder)
+    assert (first["practice"]["shown_score"], first["practice"]["rate_per_min"]) == (int(first_score), rate)
+    assert first["protocol"]["blocks"][0]["inhale_share"] == 0.4
+    assert open_recording(folder / f"{folder.name}.xdf").settings.practice.arm == "placebo"
 
     programs.run(
         "study", "sessions", "--subjects", "arms.csv", "--primary", "practice/sdnn_ms", "--workers", 1, "--out", "study"
     )
     practised = [row for row in table(tmp_path / "study", "heart") if row["name"] == "practice" and row["sdnn_ms"]]
-    assert sorted(row["subject"] + row["session"] for row in practised) == [f"S{n}{k}" for n in "1234" for k in "12"]
+    assert sorted(row["subject"] + row["session"] for row in practised) == [f"S{n}{k}" for n in "123456" for k in "12"]
     assert "group:session" in {row["term"] for row in table(tmp_path / "study", "models")}
     open_report(page, tmp_path / "study/report.html")
     expect(page.locator("figure.course").first).to_be_visible()

@@ -28,8 +28,8 @@ def _open(browser: "Browser", url: str, width: int = 1280, height: int = 800) ->
 
 
 def _save(name: str, *parts: Any) -> None:
-    """Pages, or parts of pages, stand side by side."""
-    shots = [Image.open(io.BytesIO(one.screenshot())) for one in parts]
+    """Pages, parts of pages, or pictures that were taken earlier, stand side by side."""
+    shots = [Image.open(io.BytesIO(part if isinstance(part, bytes) else part.screenshot())) for part in parts]
     sheet, left = Image.new("RGB", (sum(one.width for one in shots), max(one.height for one in shots)), "white"), 0
     for shot in shots:
         sheet.paste(shot, (left, 0))
@@ -74,6 +74,25 @@ def experiment(browser: "Browser", folder: Path) -> None:
         _save("run", page, subject)
 
 
+def practice(browser: "Browser", folder: Path) -> None:
+    (folder / "rehearsal.toml").write_text("[practice]\nminutes = 1.1\n", encoding="utf-8")
+    for visit, size in ((1, 0.03), (2, 0.04)):
+        simulate = f"simulate --protocol practice --duration 90 --resonance-rate 5.5 --arrhythmia {size} --sensors ecg"
+        replay = f"replay {visit}.xdf --headless --out sessions/rehearsals/sub-S01_ses-{visit}_run-01"
+        for command in (f"{simulate} --out {visit}.xdf", replay):
+            with Running(folder, command) as running:
+                assert not running.process.wait(), command
+    with Running(folder, f"experiment --demo --protocol practice --subject S01 --session 3 {_SERVED}") as running:
+        page = _open(browser, url := running.says(_URL))
+        (subject := _open(browser, url + "subject", 400)).click("#tone")
+        page.locator("#check-ecg .good").wait_for()
+        page.click("#start")
+        subject.locator("#left", has_text="0:02").wait_for()
+        during = subject.screenshot()
+        subject.locator("#result li").first.wait_for()
+        _save("practice", during, subject)
+
+
 def report(browser: "Browser", folder: Path) -> None:
     simulate = "simulate --protocol resonance-slide --resonance-rate 5.5 --sensors ecg,belt --out S01.xdf"
     _front_page(browser, "resonance", folder, simulate, "analyze S01.xdf --out out")
@@ -113,7 +132,7 @@ def ward(browser: "Browser", folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    takers = {one.__name__: one for one in (dashboard, triggers, experiment, report, study, ward)}
+    takers = {one.__name__: one for one in (dashboard, triggers, experiment, practice, report, study, ward)}
     for name in sys.argv[1:] or takers:
         with tempfile.TemporaryDirectory() as place, chromium() as launched:
             takers[name](launched, Path(place))

@@ -79,7 +79,7 @@ def study(
     from breathsync.stream.files.folder import REPORT, SESSIONS
     from breathsync.stream.pacer.cues import describe_protocol
     from breathsync.stream.study.cluster import Cluster, StoppedError
-    from breathsync.stream.study.file_search import UNKNOWN, search
+    from breathsync.stream.study.file_search import RESULTS, UNKNOWN, search
     from breathsync.stream.study.outcomes import Primary
     from breathsync.stream.study.rounds import analyse_all, prepare, swap_all
     from breathsync.stream.study.store import Store
@@ -161,9 +161,10 @@ def study(
             "warnings": warnings,
         }
     )
-    for row in passed_over[:_MOST_PRINTED]:
+    unexpected = [row for row in passed_over if row["reason"] != RESULTS]
+    for row in unexpected[:_MOST_PRINTED]:
         print(f"Passed over: {row['file']} ({row['reason']})", file=sys.stderr)
-    if len(passed_over) > _MOST_PRINTED:
+    if len(unexpected) > _MOST_PRINTED:
         print(f"{out / 'passed_over.csv'} lists all {len(passed_over)} that were passed over.", file=sys.stderr)
     for case in cases:
         if case.reason:
