@@ -42,6 +42,7 @@ window.monitor = (() => {
 
   function showSignals() {
     graded($("#soundness"), status.soundness?.kind, status.soundness?.text)
+    /** @type {Record<string, Told.RateCard>} */
     const cards = {heart: status.heart, breathing: status.breathing, ...status.tiles}
     for (const node of $("#rates").children) {
       if (!visible(node, cards[node.id])) continue
