@@ -16,7 +16,7 @@ from breathsync.stream.formats import (
     wav,
 )
 from breathsync.stream.formats.file_format import Format, RateNeededError
-from breathsync.stream.formats.matlab.reading import MATLAB
+from breathsync.stream.formats.matlab.mat_file import MATLAB
 from breathsync.stream.formats.text import reading
 from breathsync.stream.formats.xdf import own
 

@@ -26,8 +26,8 @@ EXCEPTIONS = {
         "dsp/kinds.py": "its line in the list",
         "tools/commands/pair.py": "a choice in the help, which cannot wait for the kinds to load",
         "dashboard/words/finding_text.py": "every finding is worded there",
-        "dashboard/words/study_text.py": "the baroreflex's title in a study",
-        "stream/study/contrasts.py": "the columns that a study compares",
+        "dashboard/words/measure_text.py": "the baroreflex's title in a study",
+        "stream/study/outcomes.py": "the columns that a study compares",
     },
     "pulse": {
         "dsp/kinds.py": "its line in the list",

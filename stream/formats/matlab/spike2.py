@@ -4,7 +4,7 @@ import numpy as np
 
 from breathsync.stream.core.events import Channel, Header
 from breathsync.stream.core.limits import check_rate
-from breathsync.stream.formats.matlab.fields import Fields, structs, texts
+from breathsync.stream.formats.matlab.variables import Fields, structs, texts
 from breathsync.stream.recording.recording import TrackRecording
 from breathsync.stream.recording.tracks import Track, held_track, marker_track
 

@@ -8,7 +8,7 @@ from breathsync.dsp.arrays import BoolArray, FloatArray
 
 BLUETOOTH_S = 1 / 1024
 
-_FRACTION = re.compile(r"(?<![\w/.])(?:s|sec|1)\s*/\s*(\d{2,4})\b|(1024)")
+_FRACTION = re.compile(r"(?i)(?<![\w/.])(?:s|sec|1)\s*/\s*(\d{2,4})\b|(1024)")
 _POSSIBLE_S = (0.2, 10.0)
 _LONGEST_DROPOUT_S = 600.0
 _LEAST_BEATS, _MOST_BEATS = 20, 200

@@ -16,8 +16,8 @@ from breathsync.stream.core.errors import InputError, first_few, plain, setting
 from breathsync.stream.core.limits import check_size
 from breathsync.stream.formats.file_format import Format, ReadOptions
 from breathsync.stream.formats.in_memory import read_arrays
-from breathsync.stream.formats.matlab import eeglab, fieldtrip, labchart, spike2
-from breathsync.stream.formats.matlab.fields import Fields, structs, texts
+from breathsync.stream.formats.matlab import eeglab, fieldtrip, labchart_blocks, spike2
+from breathsync.stream.formats.matlab.variables import Fields, structs, texts
 from breathsync.stream.formats.text.vocabulary import names_time, seconds_in
 from breathsync.stream.recording.recording import TrackRecording, side_by_side
 from breathsync.stream.roles.guess import names_intervals
@@ -96,7 +96,7 @@ def _in_a_layout(name: str, variables: Fields, options: ReadOptions) -> TrackRec
     if isinstance(results := variables.get("Res"), dict) and "HRV" in results:
         beats = results["HRV"]["Data"]  # Kubios gives the time of every beat, so of one more than it has intervals.
         return read_arrays(name, [("time (s)", beats["T_RR"][-len(beats["RR"]) :]), ("RR", beats["RR"])], options)
-    for (_, fields), layout in itertools.product(structs(variables), (labchart, fieldtrip, eeglab, spike2)):
+    for (_, fields), layout in itertools.product(structs(variables), (labchart_blocks, fieldtrip, eeglab, spike2)):
         if fields.keys() >= layout.KEYS:
             if options.rate_hz:
                 raise InputError(f"{name} states its own sampling rates. Leave out {setting('rate_hz')}.")

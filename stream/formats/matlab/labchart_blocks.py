@@ -7,7 +7,7 @@ import numpy as np
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.core.events import Channel
 from breathsync.stream.core.limits import DAY_S, check_rate
-from breathsync.stream.formats.matlab.fields import Fields, texts
+from breathsync.stream.formats.matlab.variables import Fields, texts
 from breathsync.stream.recording.pauses import with_pauses
 from breathsync.stream.recording.recording import TrackRecording
 from breathsync.stream.recording.tracks import group_by_rate, held_track, marker_track
