@@ -129,7 +129,7 @@ def _compared(contrasts: Sequence[Contrast], modelled: Rows) -> str:
 def write_study_report(
     path: Path, name: str, tables: Mapping[str, Rows], warnings: Sequence[str], settings: AnalysisSettings
 ) -> None:
-    used = [row for row in tables["recordings"] if row["status"] == "analysed"]
+    used = [row for row in tables["recordings"] if row["status"] != "failed"]
     contrasts = contrasts_of(tables)
     found, duration = headlines(tables), clock(sum(row["duration_s"] for row in used))
     no_caution = "No caution applies to the group. Each recording's own are in recordings.csv."

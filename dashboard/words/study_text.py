@@ -250,7 +250,7 @@ def _first_blocks(tables: Mapping[str, Rows]) -> Rows:
 
 
 def cautions(tables: Mapping[str, Rows]) -> list[str]:
-    used = [row for row in tables["recordings"] if row["status"] == "analysed"]
+    used = [row for row in tables["recordings"] if row["status"] != "failed"]
     sources, grouped = Counter(row["breathing_source"] for row in used), any(row["group"] for row in used)
     high_passed, pulses = (sum(row[key] for row in used) for key in ("high_passed", "pulse_intervals"))
     ungrouped = sum(not row["group"] for row in used) if grouped else 0

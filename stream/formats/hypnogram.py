@@ -64,6 +64,12 @@ def _numbers(path: Path, rows: dict[int, list[str]], column: int) -> list[float]
     return [float(cells[column].replace(",", ".")) for cells in rows.values()]
 
 
+def _counts_epochs(title: str, starts: np.ndarray) -> bool:
+    """The column's title decides. If it does not tell, numbers that mostly rise by one are epochs."""
+    says_epochs, says_seconds = (bool(re.search(words, title, re.IGNORECASE)) for words in _TIME_COLUMNS[::-1])
+    return says_epochs if says_epochs != says_seconds else len(starts) < 2 or bool(np.median(np.diff(starts)) == 1)
+
+
 def _of_text(path: Path, encoding: str | None) -> list[Note]:
     """Each line is an epoch, unless a column gives its number or its onset."""
     lines = {number: line for number, line in read_lines(path, encoding) if line.strip(' \t,;"')}
@@ -89,12 +95,12 @@ def _of_text(path: Path, encoding: str | None) -> list[Note]:
     starts = np.arange(len(rows)) if times is None else np.array(_numbers(path, rows, times))
     if len(back := np.flatnonzero(np.diff(starts) <= 0)):
         raise InputError(f"{path.name}, line {[*rows][back[0] + 1]}: it is no later than the last. Sort the lines.")
-    if len(starts) > 1 and np.diff(starts).min() != 1:
+    if not _counts_epochs(heading[times] if heading and times is not None else "", starts):
         lengths = _column(heading, "duration|length")
         lengths_s = [*np.diff(starts), EPOCH_S] if lengths is None else _numbers(path, rows, lengths)
         return list(zip(starts.tolist(), lengths_s, columns[stages], strict=True))
     starts_s = EPOCH_S * (starts - min(starts[0], 1))  # Epochs are numbered from 0 or from 1.
-    return [(start_s, EPOCH_S, text) for start_s, text in zip(starts_s.tolist(), columns[stages], strict=True)]
+    return list(zip(starts_s.tolist(), [*np.diff(starts_s).tolist(), EPOCH_S], columns[stages], strict=True))
 
 
 def _of_file(path: Path, recording: Recording, encoding: str | None) -> list[Note]:

@@ -135,6 +135,11 @@ def _entity(name: str, entity: str) -> str:
     return found[-1] if found else ""
 
 
+def _session(name: str) -> str:
+    """Words after a session's number, as in ses-2_rest, are no part of it."""
+    return re.sub(r"(?<=\d)_\D.*", "", _entity(name, "ses"))
+
+
 @cache
 def _stem(name: str) -> str:
     return re.sub(r"\.\w+(\.gz)?$", "", name)
@@ -215,7 +220,7 @@ def identify(
         code = known.get("subject", "").removeprefix("sub-") or _entity(name, "sub")
         task = known.get("condition") or _entity(name, "task")
         given = {"subject": code or _stem(name), "group": known.get("group", ""), "condition": task}
-        given["session"] = known.get("session", "").removeprefix("ses-") or _entity(name, "ses")
+        given["session"] = known.get("session", "").removeprefix("ses-") or _session(name)
         subject, group, condition, session = (
             spellings.setdefault((key, code_key(text)), text) for key, text in given.items()
         )

@@ -15,6 +15,7 @@ from breathsync.dsp.apnoea.sleep_stages import stage_of, stage_spells
 from breathsync.dsp.stages.breathing_event import BreathingEvent, EventView
 from breathsync.dsp.stages.findings import Marker
 from breathsync.stream.core.errors import InputError
+from breathsync.stream.formats.hypnogram import _of_text
 
 EPOCHS = ["W"] * 4 + ["N2"] * 12 + ["R"] * 6 + ["N2"] * 8
 STAGE_TABLE = [["W", 1, 120, 0], ["N2", 2, 600, 2], ["REM", 1, 180, 1]]
@@ -112,3 +113,16 @@ def test_the_report_opens_with_the_night_by_the_time_of_day(programs, tmp_path):
     assert [[*row[:3], row[5]] for row in hours] == [["0", "420", "23:53:00", "1"], ["420", "900", "00:00:00", "2"]]
     figure = (tmp_path / "out/figures/night.svg").read_text(encoding="utf-8")
     assert all(f">{label}<" in figure for label in ("00:00", "REM", "apnoeas", "lowest oxygen", "breathing"))
+
+
+@pytest.mark.parametrize(
+    ("text", "starts_s"),
+    [
+        ("onset,duration,stage\n0,30,W\n30,1,N1\n31,29,N2\n", [0, 30, 31]),
+        ("onset,stage\n0,W\n1,N1\n2,N2\n", [0, 1, 2]),
+        ("epoch,stage\n1,W\n20,N1\n45,N2\n", [0, 570, 1320]),
+    ],
+)
+def test_a_hypnograms_heading_tells_epochs_from_seconds(tmp_path, text, starts_s):
+    (path := tmp_path / "stages.csv").write_text(text)
+    assert [start_s for start_s, _, _ in _of_text(path, None)] == starts_s

@@ -106,7 +106,7 @@ def test_a_covariate_takes_away_a_difference_that_it_explains():
 
 def test_sessions_and_covariates_are_read_and_an_unused_column_is_named(tmp_path):
     (path := tmp_path / "t.csv").write_text("Subject;Arm;Age;Sex;notes\n1;sham;30,5;F;\n2;trained;41;m;late\n")
-    names = ["sub-01_ses-01.xdf", "sub-02_ses-1.xdf", "sub-02_ses-2.xdf"]
+    names = ["sub-01_ses-01.xdf", "sub-02_ses-1.xdf", "sub-02_ses-2_rr.txt"]
     assert "are not used: age, sex" in identify(names, path)[1][0]
     entries, notes = identify(names, path, covariates=["age", " SEX"])
     assert [(entry.group, entry.session) for entry in entries] == [("sham", "01"), ("trained", "01"), ("trained", "2")]
@@ -134,10 +134,11 @@ def test_a_record_in_segments_is_one_recording(tmp_path):
 
 
 def test_the_report_draws_each_subjects_course(page, tmp_path):
-    rows = [row | {"status": "analysed"} for row in visits(0, growth=0.08, missed=0.1)]
+    rows = [row | {"status": "no pairs", "recording": "a.txt"} for row in visits(0, growth=0.08, missed=0.1)]
     write_study_report(path := tmp_path / "report.html", "trial", results(rows, SDNN), [], AnalysisSettings())
     open_report(page, path, unfolded=True)
     expect(page.locator("#findings li").first).to_contain_text("This is the primary outcome")
     expect(page.locator("#picture figure.course canvas").first).to_be_visible()
+    expect(page.locator("#facts")).to_contain_text("12 subjects")
     expect(page.locator("#methods")).to_contain_text("linear mixed model")
     assert not flaws_at_each_size(page)
