@@ -23,7 +23,7 @@ def _log_ticks(low: float, high: float) -> dict[float, str]:
 
 
 def _means(values: np.ndarray) -> np.ndarray:
-    """Return each column's mean with the subjects' own levels allowed for, so that a missed session does not move it."""
+    """Return each column's mean with each subject's level allowed for, so that a missed session does not move it."""
     levels = np.zeros((len(values), 1))
     for _ in range(30):
         means = np.nanmean(values - levels, axis=0)
