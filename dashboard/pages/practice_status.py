@@ -34,7 +34,9 @@ def practice_setup(experiment: Experiment) -> PracticeSetup:
     elif remembered:
         known = f"The rate of {subject} is {remembered:g} a minute, after {counted(count, 'practice session')}."
     else:
-        known = f"No rate is known for this subject, so it is {COMMON_PER_MIN:g}. resonance-slide finds their own."
+        known = (
+            f"No rate is known for this subject, so it is {COMMON_PER_MIN:g}. To find their own, run resonance-slide."
+        )
     shown = PracticeSetup(
         rate=experiment.typed_per_min,
         usual_rate=remembered or COMMON_PER_MIN,
