@@ -42,19 +42,17 @@ def _names_its_signals(sheet: Any) -> bool:
     return any(named_kinds(cell) or names_intervals(cell) for cell in _heading(sheet))
 
 
-def _as_one_list(sheet: Any) -> Iterable[Sequence[object]]:
+def _lists_of_intervals(sheet: Any) -> list[list[float]]:
     """On a sheet that is named for intervals, columns that hold nothing else follow each other in time."""
     columns = [
         [cell for cell in column if isinstance(cell, float | int)] for column in zip(*sheet.to_python(), strict=True)
     ]
     sizes = [could_be_intervals(np.array(column, dtype=float)) for column in columns if column]
-    if not all(sizes) or any(map(has_time_word, _heading(sheet))):
-        return sheet.iter_rows()
-    return [["IBI"], *([cell] for column in columns for cell in column)]
+    return [*filter(None, columns)] if all(sizes) and not any(map(has_time_word, _heading(sheet))) else []
 
 
 def sheet_lines(path: Path, *, of_signals: bool = False) -> tuple[Callable[[], Iterator[Line]], list[str]]:
-    """Return what gives a sheet as lines of CSV, and a notice if there are other sheets.
+    """Return what gives a sheet as lines of CSV, and notices of how it was chosen and read.
 
     It is the longest. But if signals are wanted and that one names none, a sheet named for intervals comes first.
     """
@@ -68,15 +66,21 @@ def sheet_lines(path: Path, *, of_signals: bool = False) -> tuple[Callable[[], I
     lists = [sheet for sheet in sheets if of_signals and names_intervals(sheet.name) and sheet.height > _HEADING_ROWS]
     is_list = bool(lists) and not _names_its_signals(sheets[0])
     sheet = min(lists, key=lambda sheet: len(sheet.name)) if is_list else sheets[0]
+    joined = _lists_of_intervals(sheet) if is_list and not _names_its_signals(sheet) else []
 
     def lines() -> Iterator[Line]:
-        rows = _as_one_list(sheet) if is_list and not _names_its_signals(sheet) else sheet.iter_rows()
+        rows: Iterable[Sequence[object]] = (
+            ([cell] for cell in itertools.chain(["IBI"], *joined)) if joined else sheet.iter_rows()
+        )
         for number, row in enumerate(rows, 1):
             csv.writer(text := io.StringIO(), lineterminator="").writerow(map(_text, row))
             yield number, text.getvalue()
 
     others = first_few([f'"{other.name}"' for other in sheets if other is not sheet], 5)
-    return lines, [f'Of the sheets in {path.name}, "{sheet.name}" is read, and not {others}.'] if sheets[1:] else []
+    notices = [f'Of the sheets in {path.name}, "{sheet.name}" is read, and not {others}.'] if sheets[1:] else []
+    if joined[1:]:
+        notices.append(f'The {len(joined)} columns of "{sheet.name}" are read one after the other, as one recording.')
+    return lines, notices
 
 
 def read_sheet(path: Path, options: ReadOptions) -> TrackRecording:

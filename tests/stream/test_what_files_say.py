@@ -223,3 +223,54 @@ def test_each_file_opens_with_no_raw_warning_or_each_option_that_its_refusal_off
 def test_a_signal_that_is_named_as_intervals_is_not_to_be_deleted(data):
     with pytest.raises(InputError, match=r"no list of beat intervals.*leave out `rr`, and give `rate_hz`"):
         opened(data / "faults/heart_210.csv", rr="ECG")
+
+
+def intervals_read(path, heading, numbers):
+    np.savetxt(path, numbers, "%d", header=heading, comments="")
+    ((_, values),), _, _ = contents(open_recording(path))
+    return 1000 * values[values > 0]
+
+
+@pytest.mark.parametrize("heading", ["RR 20231024", "RR_P1024", "RR 1/12/2024", "RR 1/2024"])
+def test_a_date_or_a_code_in_a_label_is_no_unit(tmp_path, heading):
+    np.testing.assert_allclose(intervals_read(tmp_path / "a.csv", heading, INTERVALS_MS), INTERVALS_MS)
+
+
+def test_intervals_may_be_in_microseconds(tmp_path):
+    np.testing.assert_allclose(intervals_read(tmp_path / "a.csv", "RR (us)", 1000 * INTERVALS_MS), INTERVALS_MS)
+
+
+@pytest.mark.parametrize(("heading", "first_ms"), [("beat_time_ms", 500), ("time (ms)", 0), ("R peak (ms)", 1.7e12)])
+def test_a_lone_column_of_times_holds_the_beats(tmp_path, heading, first_ms):
+    times_ms = first_ms + np.cumsum([0, *INTERVALS_MS])
+    np.testing.assert_allclose(intervals_read(tmp_path / "a.csv", heading, times_ms)[-199:], INTERVALS_MS[1:])
+
+
+@pytest.mark.parametrize(
+    ("heading", "samples"), [("R peak sample", INTERVALS_MS.cumsum()), ("RR (samples)", INTERVALS_MS)]
+)
+def test_numbers_of_samples_are_not_taken_for_milliseconds(tmp_path, heading, samples):
+    with pytest.raises(InputError, match="counts samples"):
+        intervals_read(tmp_path / "a.csv", heading, samples / 2)
+
+
+def test_a_long_number_that_repeats_is_a_code_and_no_dropout(tmp_path):
+    np.savetxt(path := tmp_path / "rr.txt", np.insert(INTERVALS_MS, 100, 10 * [65535]), "%d")
+    assert opened(path).duration_s < 162
+
+
+def test_fieldtrips_trials_may_be_one_array_and_a_second_data_set_is_named(tmp_path):
+    fields = {"label": np.array(NAMES, object), "trial": np.stack(np.split(BOTH, 3, axis=1)), "time": TIMES_S[:4000]}
+    savemat(path := tmp_path / "a.mat", {"rest": fields, "task": fields})
+    ((_, values),), _, _ = contents(recording := open_recording(path))
+    np.testing.assert_array_equal(values[np.isfinite(values[:, 0])].T, BOTH)
+    assert '"rest" is read, and not "task"' in recording.notices[-1]
+
+
+def test_columns_of_intervals_are_not_joined_without_a_word(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = "IBI"
+    for interval_ms in INTERVALS_MS:
+        book.active.append([interval_ms, interval_ms - 200])
+    book.save(path := tmp_path / "a.xlsx")
+    assert "2 columns" in open_recording(path).notices[-1]

@@ -14,6 +14,8 @@ KEYS = {"trial", "label", "time"}
 def read(name: str, fields: Fields) -> TrackRecording:
     labels = texts(fields["label"])
     stored, times = (fields[key] if isinstance(fields[key], list) else [fields[key]] for key in ("trial", "time"))
+    if not isinstance(fields["trial"], list):  # Trials of one length may be one array, with one row of times.
+        stored = [*np.reshape(fields["trial"], (-1, len(labels), np.size(times[0])))]
     trials = [np.reshape(trial, (len(labels), -1)).T for trial in stored]
     rate_hz = check_rate(name, float(fields.get("fsample") or 1 / np.diff(times[0]).mean()))
     counts, places = np.array([*map(len, trials)]), np.reshape(fields.get("sampleinfo", ()), (-1, 2))

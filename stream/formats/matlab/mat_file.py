@@ -1,6 +1,5 @@
 """MATLAB files. They have no set layout, so signals, labels and rates are found by their usual names."""
 
-import itertools
 import re
 import warnings
 from collections import defaultdict
@@ -96,11 +95,17 @@ def _in_a_layout(name: str, variables: Fields, options: ReadOptions) -> TrackRec
     if isinstance(results := variables.get("Res"), dict) and "HRV" in results:
         beats = results["HRV"]["Data"]  # Kubios gives the time of every beat, so of one more than it has intervals.
         return read_arrays(name, [("time (s)", beats["T_RR"][-len(beats["RR"]) :]), ("RR", beats["RR"])], options)
-    for (_, fields), layout in itertools.product(structs(variables), (labchart_blocks, fieldtrip, eeglab, spike2)):
-        if fields.keys() >= layout.KEYS:
+    for layout in labchart_blocks, fieldtrip, eeglab, spike2:
+        if found := [(title, fields) for title, fields in structs(variables) if fields.keys() >= layout.KEYS]:
             if options.rate_hz:
                 raise InputError(f"{name} states its own sampling rates. Leave out {setting('rate_hz')}.")
-            return layout.read(name, variables if layout is spike2 else fields)
+            if layout is spike2:  # Each of its structs is a channel.
+                return spike2.read(name, variables)
+            recording = layout.read(name, found[0][1])
+            if others := first_few([f'"{title}"' for title, _ in found[1:]], 5):
+                notice = f'Of the data sets in {name}, "{found[0][0]}" is read, and not {others}.'
+                recording.notices = [*recording.notices, f"{notice} Save each in a file of its own."]
+            return recording
     return None
 
 

@@ -18,7 +18,7 @@ from breathsync.stream.roles.guess import named_kinds, names_intervals
 MOST_INTERVALS = 5 * 10**6
 
 _USUAL_S = (0.25, 2.5)
-_UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds"}
+_UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds"}
 _LOCAL_BEATS = 120
 _EXACT_S = 0.005
 _LONGEST_FILLED_S = 10.0
@@ -98,6 +98,8 @@ def interval_column(table: Table, first: Cells, timed: Sequence[int], wanted: st
                 return found[0]
         raise InputError(f'{setting("rr")} names "{wanted}", but {table.name} has {", ".join(labels[:20])}.')
     filled = [at for at in range(len(labels)) if at not in timed and np.isfinite(numbers[:, at]).any()]
+    if len(labels) == 1 and timed and _are_beat_times(numbers[:, 0]):
+        return 0
     # RR is also the usual name of a breathing rate, and its values tell which it is.
     sized = [at for at in filled if interval_unit_s(numbers[:, at]) or _stated_fraction(table, at) or [at] == filled]
     named = [at for at in sized if names_intervals(labels[at])]
@@ -135,7 +137,7 @@ def _with_missed(ends_s: NDArray[np.float64], signed_s: NDArray[np.float64]) -> 
 
 def read_intervals(table: Table, index: int, timed: Sequence[int], blocks: Iterable[Cells]) -> TrackRecording:
     name = table.name
-    clock = TimeColumn(table, timed[0]) if timed else None
+    clock = TimeColumn(table, timed[0]) if timed and timed[0] != index else None
     blocker = next((at for at, label in enumerate(table.labels) if label.lower() == "blocker"), None)  # Polar's flag.
     parts, count = [], 0
     for cells in blocks:
@@ -150,7 +152,12 @@ def read_intervals(table: Table, index: int, timed: Sequence[int], blocks: Itera
         if (count := count + len(values)) > MOST_INTERVALS:
             raise InputError(f"{name} has over {MOST_INTERVALS} intervals, which is the limit. Split it.")
     times, values, doubted, lines = np.concatenate(parts).T
-    if _are_beat_times(values):
+    are_times = _are_beat_times(values)
+    in_samples = r"(?i)sample|index|idx" if are_times else r"(?i)[(\[]samples?\b|\ssamples?$"
+    if re.search(in_samples, f"{table.labels[index]} {table.units[index]}"):
+        cure = "Divide it by the sampling rate, and head it RR."
+        raise InputError(f'{name}: column "{table.labels[index]}" counts samples, and not time. {cure}')
+    if are_times:
         times, values, doubted, lines = values[1:], np.diff(values), doubted[1:], lines[1:]
     stated = _stated_fraction(table, index)
     if not len(values) or (scale := stated or interval_unit_s(values)) is None:
