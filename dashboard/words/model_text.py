@@ -16,9 +16,11 @@ from breathsync.dashboard.words.measure_text import (
     unit_of,
 )
 from breathsync.dashboard.words.number_text import counted, p_text
+from breathsync.stream.study.design import step_of
 from breathsync.stream.study.models import CONTEXT, EXPLORATORY, PERCENT, PRIMARY
 from breathsync.stream.study.outcomes import RATE
 
+_FEWEST_TO_TELL = 6  # With fewer, flipping their signs cannot give a p of 0.05.
 _FACTORS = "group", "condition", "session"
 _PLACE = (*_FACTORS, *(f"other_{factor}" for factor in _FACTORS), "term")
 
@@ -37,7 +39,8 @@ def size(row: Row) -> str:
     """Such as +8.1% a session (95%: +5.9 to +10.3)."""
     unit = "%" if row["scale"] == PERCENT else f" {unit_of(row).replace('%', 'points')}".rstrip()
     low, high = (figure(row[end], "+") for end in ("low", "high"))
-    return f"{figure(row['estimate'], '+')}{unit}{' a session' if row['slope'] else ''} (95%: {low} to {high})"
+    step = f" {step_of({cell.session for cell in row['outcome'].values})}" if row["slope"] else ""
+    return f"{figure(row['estimate'], '+')}{unit}{step} (95%: {low} to {high})"
 
 
 def what_is_compared(row: Row) -> str:
@@ -116,5 +119,11 @@ def model_headlines(rows: Rows) -> Iterator[Finding]:
     yield from (_primary_headline(row, rows) for row in tested(rows, PRIMARY)[:MOST_NAMED])
     if named and not tested(rows, PRIMARY):
         yield Finding(f"{row_title(named[0])}, the primary outcome, cannot be tested.", named[0]["reason"])
-    for topic in dict.fromkeys(row["topic"] for row in tested(rows, EXPLORATORY)):
-        yield _topic_headline(topic, rows, has_primary=bool(named))
+    topics = dict.fromkeys(row["topic"] for row in tested(rows, EXPLORATORY))
+    yield from (_topic_headline(topic, rows, has_primary=bool(named)) for topic in topics)
+    if asked := [row for row in rows if row["role"] != CONTEXT]:
+        if not (named or topics):
+            yield Finding("No effect can be tested.", max(asked, key=lambda row: row["subjects"])["reason"])
+        elif len({cell.subject for row in asked for cell in row["outcome"].values}) < _FEWEST_TO_TELL:
+            grounds = f"With fewer than {_FEWEST_TO_TELL} subjects, no effect can reach p = {ALPHA}, however large."
+            yield Finding("This study is too small to tell.", grounds)

@@ -4,15 +4,27 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from breathsync.dsp.arrays import FloatArray
+from breathsync.stream.core.errors import InputError
 
-_REFERENCE = re.compile(r"(?i)(control|ctrl|sham|placebo|wait|before|pre\b|pre[-_ ]?test|base|rest)")
-_AFTER = re.compile(r"(?i)(after|post)")
+_IN_TURN = (
+    r"control|ctrl|sham|placebo|wait|before|pre(?![a-z])|pre(test|train|treat|interv)|base|rest",
+    r"mid|during",
+    r"after|post",
+)
+_DATE_FORMS = (
+    ("%Y-%m-%d", "%Y.%m.%d", "%Y%m%d", "%d.%m.%Y", "%d.%m.%y"),
+    ("%d-%m-%Y", "%m-%d-%Y", "%d%m%Y", "%m%d%Y", "%y-%m-%d", "%d-%m-%y", "%m-%d-%y"),
+)
+"""Those that leave no doubt, and those that may be taken for each other."""
 _MOST_ALL_PAIRED = 3
 _LARGEST_COUNT = 1000  # A larger number of a session is a date.
 
@@ -29,8 +41,8 @@ class Cell(NamedTuple):
 def in_order(names: Iterable[str]) -> list[str]:
     """Put first what the others are set against, such as a control or a baseline. Numbers go by their size."""
 
-    def place(name: str) -> tuple[bool, bool, str]:
-        return not _REFERENCE.match(name), not _AFTER.match(name), re.sub(r"\d+", lambda at: at[0].zfill(12), name)
+    def place(name: str) -> tuple[list[bool], str]:
+        return [not re.match(words, name, re.I) for words in _IN_TURN], re.sub(r"\d+", lambda at: at[0].zfill(12), name)
 
     return sorted(set(names), key=place)
 
@@ -49,18 +61,46 @@ def session_numbers(sessions: Iterable[str]) -> dict[str, float]:
     return numbers if alike and len(numbers) == len(parts) else {}
 
 
+def step_of(sessions: Iterable[str]) -> str:
+    """Say what a slope over these numbered sessions is for, such as "a week"."""
+    numbers = session_numbers(sessions)
+    if unit := re.search(r"(?i)(?<![a-z])(minute|hour|day|week|month|year)", " ".join(numbers)):
+        return "an hour" if unit[1].lower() == "hour" else f"a {unit[1].lower()}"
+    return "a session" if 1 in np.diff(sorted(numbers.values())) else "for each 1 in the session's number"
+
+
+def _as_dates(sessions: Sequence[str]) -> list[dict[str, str]]:
+    """Return each way in which all sessions can be read as dates, with texts that sort by time."""
+    digits = {session: re.sub(r"[-T: ]", "", session) for session in sessions}
+    is_short = any(session.isdecimal() and len(session) < len("yyyymmdd") for session in sessions)
+    for forms in () if is_short else _DATE_FORMS:
+        readings = []
+        for form in forms:
+            with suppress(ValueError):
+                readings.append({own: str(datetime.strptime(re.sub("[/_]", "-", own), form)) for own in sessions})
+        if readings:
+            return readings
+    return [digits] if all(text.isdecimal() and int(text) > _LARGEST_COUNT for text in digits.values()) else []
+
+
 def counted_visits(visits: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
     """Take subjects with their sessions. Dates differ from person to person, so they become 1, 2, 3 in each."""
     by_subject: defaultdict[str, set[str]] = defaultdict(set)
     for subject, session in visits:
         by_subject[subject] |= {session} - {""}
-    digits = [re.sub(r"[-T]", "", session) for own in by_subject.values() for session in own]
-    dated = all(text.isdecimal() and int(text) > _LARGEST_COUNT for text in digits)
-    return {
-        (subject, session): str(count) if dated else session
-        for subject, own in by_subject.items()
-        for count, session in enumerate(sorted(own), 1)
-    }
+    sessions = sorted(set().union(*by_subject.values()))
+    counts = [
+        {
+            (subject, session): str(count)
+            for subject, own in by_subject.items()
+            for count, session in enumerate(sorted(own, key=dates.__getitem__), 1)
+        }
+        for dates in _as_dates(sessions)
+    ]
+    if any(other != counts[0] for other in counts):
+        cure = "Write the year first, as in 2024-01-31, or number the sessions."
+        raise InputError(f'Sessions such as "{sessions[0]}" may have the day or the month first. {cure}')
+    return counts[0] if counts else {(subject, name): name for subject, own in by_subject.items() for name in own}
 
 
 @dataclass(frozen=True)
@@ -143,8 +183,16 @@ class Design:
             for group, condition in itertools.product(term.groups, term.conditions)
         )
 
-    @property
+    def _conditions_take_turns(self) -> bool:
+        """Say whether each session has one condition, and none is over before another begins, as in ABAB."""
+        if len(self.conditions) < 2 or varies_within((own.subject, own.session, own.condition) for own in self._cells):
+            return False
+        places = [[*map(self.sessions.index, self._sessions_of(condition))] for condition in self.conditions]
+        return max(map(min, places)) < min(map(max, places))
+
+    @cached_property
     def question(self) -> str:
         """The name of the term that such a study is made to test."""
-        within = "session" if len(self.sessions) > 1 else "condition" if len(self.conditions) > 1 else ""
+        over_sessions = len(self.sessions) > 1 and not self._conditions_take_turns()
+        within = "session" if over_sessions else "condition" if len(self.conditions) > 1 else ""
         return ":".join(filter(None, ("group" if len(self.groups) > 1 else "", within)))

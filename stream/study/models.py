@@ -11,7 +11,7 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.group.mixed_model import Effect, MixedModel, corrected
 from breathsync.dsp.group.permutation import LEAST_SUBJECTS
 from breathsync.dsp.whole.paced_results import WHOLE
-from breathsync.stream.study.design import Cell, Design, Term, counted_visits, varies_within
+from breathsync.stream.study.design import Cell, Design, Term, counted_visits, in_order, varies_within
 from breathsync.stream.study.outcomes import BREATHING, RATE, SKEWED, TESTED, Primary, topic_of, values_of
 from breathsync.stream.study.pooling import counted, number, pool
 from breathsync.stream.study.tidy import Row, added_units
@@ -46,7 +46,8 @@ class Cells:
     def __init__(self, tables: Tables) -> None:
         blocks = tables["heart"]
         self._grouped = len({row["group"] for row in blocks} - {""}) > 1
-        self._conditioned = len({row["condition"] for row in blocks}) > 1
+        # A task that is only each arm's own, such as its rate, says no more than the group does.
+        self._conditioned = varies_within((row["group"], row["condition"]) for row in blocks)
         # Where each recording is one block, its name may be the arm's rate, and is no condition.
         self._named = varies_within((row["subject"], row["condition"], row["name"]) for row in blocks)
         self._visits = counted_visits((row["subject"], row["session"]) for row in blocks)
@@ -54,8 +55,29 @@ class Cells:
         self._repeated = varies_within(
             (row["subject"], self._condition(row), row["session"]) for row in blocks if row["session"]
         )
-        self.factors = self._grouped + (self._conditioned or self._named) + 2 * self._repeated
+        orders = self._orders(blocks)
+        crossed = len({tuple(dict.fromkeys(order)) for _, order in orders}) > 1
+        self._periods = in_order(self._visits.values())[1:] if crossed and not self._repeated else []
+        if crossed and len(orders) == len(dict(orders)):  # The groups of this crossover are only its orders.
+            self._grouped = False
+        self.factors = self._grouped + (self._conditioned or self._named) + 2 * (self._repeated or crossed)
         """With two or more, pairs of plain contrasts would pool what must stay apart. Sessions always would."""
+
+    def _orders(self, blocks: Sequence[Row]) -> set[tuple[str, tuple[str, ...]]]:
+        """Return each group with each order in which a subject had all conditions, one in each of all sessions."""
+        had: defaultdict[tuple[str, str], dict[str, str]] = defaultdict(dict)
+        for row in (row for row in blocks if row["session"]):
+            visit = self._visits[row["subject"], row["session"]]
+            if had[row["group"], row["subject"]].setdefault(visit, row["condition"]) != row["condition"]:
+                return set()
+        orders = {(group, tuple(own[visit] for visit in in_order(own))) for (group, _), own in had.items()}
+        conditions, most = {row["condition"] for row in blocks}, max(map(len, had.values()), default=0)
+        return {(group, order) for group, order in orders if {*order} == conditions and len(order) == most}
+
+    def covariates(self, row: Row) -> dict[str, float]:
+        """In a crossover, each session but the first is one too, so that the order is not taken for an effect."""
+        visit = self._visits.get((row["subject"], row["session"]))
+        return {**row["covariates"], **{f"session {period}": float(period == visit) for period in self._periods}}
 
     def _condition(self, row: Row) -> str:
         name = row.get("name", "") if self._named else ""
@@ -76,7 +98,7 @@ def outcomes(tables: Tables) -> Iterator[Outcome]:
     covariates, placed = {}, []
     for row, pair, measure, value, weight in (*values_of(tables), *rates):
         if measure in tested and (cell := cells.of(row)):
-            covariates[cell] = row["covariates"]
+            covariates[cell] = cells.covariates(row)
             placed.append(((pair, measure, *cell), "", value, weight))
     values: defaultdict[tuple[str, str], dict[Cell, float]] = defaultdict(dict)
     for (pair, measure, *place), own in pool(placed).items():

@@ -15,6 +15,7 @@ from breathsync.dsp.kinds import KINDS
 from breathsync.stream.core.errors import InputError, first_few, plain
 from breathsync.stream.core.limits import check_size
 from breathsync.stream.files.decoding import check_encoding, decode
+from breathsync.stream.study.design import counted_visits
 
 USUAL_TABLES = ("subjects.csv", "subjects.tsv", "participants.tsv")
 OPTIONS = (*KINDS, "reference", "rate", "flip_belt")
@@ -231,6 +232,7 @@ def identify(
         found.append(Entry(name, subject, group, condition, options, coded=bool(code), session=session))
     if rows and not used:
         raise InputError(f"No row of {title} matches a recording, such as {names[0]}. Name them in a column `file`.")
+    counted_visits((entry.subject, entry.session) for entry in found)  # Unclear dates are refused before the work.
     numbers = [_as_numbers(key[1:], {name: known.get(key, "") for name, known in told.items()}) for key in wanted]
     entries = [
         replace(entry, group=groups.get(entry.subject, ""), covariates=ChainMap(*(own[entry.name] for own in numbers)))

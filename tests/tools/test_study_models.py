@@ -10,6 +10,7 @@ from breathsync.dsp.group.mixed_model import MixedModel
 from breathsync.dsp.settings import SLOW_HZ, AnalysisSettings
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.study.contrasts import comparisons
+from breathsync.stream.study.design import in_order
 from breathsync.stream.study.file_search import search
 from breathsync.stream.study.models import models
 from breathsync.stream.study.outcomes import Primary
@@ -142,3 +143,71 @@ def test_the_report_draws_each_subjects_course(page, tmp_path):
     expect(page.locator("#facts")).to_contain_text("12 subjects")
     expect(page.locator("#methods")).to_contain_text("linear mixed model")
     assert not flaws_at_each_size(page)
+
+
+def renamed(rows, names, column="session"):
+    return [row | {column: names[row["session"]]} for row in rows if row["session"] in names]
+
+
+@pytest.mark.parametrize(("name", "step"), [("week{}", "% a week"), ("T{}", "% for each 1 in the session's number")])
+def test_a_slope_is_for_a_session_only_if_the_numbers_count_sessions(name, step):
+    rows = renamed(visits(1, growth=0.08, daily=0.02), {str(at + 1): name.format(4 * at) for at in range(5)})
+    assert f"{step} (95%" in headlines(results(rows, SDNN))[0].lead
+
+
+@pytest.mark.parametrize(
+    "names", [["pre_training", "post_training"], ["Pretraining", "Posttraining"], ["pre", "mid", "post", "follow-up"]]
+)
+def test_named_sessions_are_in_the_order_of_time(names):
+    assert in_order(names) == names
+
+
+@pytest.mark.parametrize("form", ["{2:02}-{1:02}-{0}", "{1}/{2}/{0}", "{2}.{1}.{0}", "{0}-{1}-{2}", "{2:02}{1:02}{0}"])
+def test_dates_in_any_form_are_put_in_order(form):
+    days = [(2023, 9, 28), (2023, 10, 19), (2023, 12, 9), (2024, 1, 7), (2024, 2, 1)]
+    names = {str(at): form.format(*day) for at, day in enumerate(days, 1)}
+    (found,) = primary_rows(renamed(visits(1, growth=0.08, daily=0.02), names))
+    assert found["estimate"] == pytest.approx(8, abs=1.5)
+
+
+def test_dates_whose_order_is_open_are_refused_before_the_analysis(tmp_path):
+    (path := tmp_path / "t.csv").write_text("file,subject,session\na,1,01/02/2024\nb,1,02/01/2024\n")
+    with pytest.raises(InputError, match="year first"):
+        identify(["a.txt", "b.txt"], path)
+
+
+def test_a_condition_that_only_repeats_the_arm_is_no_factor():
+    (found,) = primary_rows(row | {"condition": f"{row['group']} task"} for row in visits(1, growth=0.08, daily=0.02))
+    assert found["estimate"] == pytest.approx(8, abs=1.5)
+
+
+@pytest.mark.parametrize("order_is_group", [True, False])
+def test_a_crossover_tests_the_treatment_and_allows_for_the_period(order_is_group):
+    rows = []
+    for row in visits(1, shared=0.3, daily=0.02, arms=(3, 9)):
+        if row["session"] in ("1", "2"):
+            is_paced = (row["group"] == "trained") == (row["session"] == "1")
+            changed = {"condition": "paced" if is_paced else "sham", "sdnn_ms": row["sdnn_ms"] * (1 + 0.2 * is_paced)}
+            rows.append(row | changed | ({} if order_is_group else {"group": ""}))
+    (found,) = primary_rows(rows)
+    assert (found["term"], found["estimate"]) == ("condition", pytest.approx(20, abs=3))
+
+
+def test_a_trial_that_is_too_small_says_so():
+    (found,) = headlines(results(visits(0, growth=0.2, arms=(3, 2))))
+    assert found.lead == "No effect can be tested."
+    rows = [row for row in visits(0, growth=0.2, daily=0.02, arms=(5, 5)) if row["group"] == "trained"]
+    for primary in SDNN, None:
+        assert any("fewer than 6 subjects" in str(found) for found in headlines(results(rows, primary)))
+
+
+@pytest.mark.parametrize("orders", [("ABAB", "ABAB"), ("AABB", "BBAA")])
+def test_conditions_that_take_turns_over_sessions_are_the_question(orders):
+    rows = []
+    for row in visits(1, shared=0.05, daily=0.02):
+        order = orders[row["group"] == "trained"]
+        if condition := order[int(row["session"]) - 1 :][:1]:
+            sdnn_ms = row["sdnn_ms"] * (1.2 if condition == "B" else 1)
+            rows.append(row | {"group": order, "condition": condition, "sdnn_ms": sdnn_ms})
+    (found,) = primary_rows(rows)
+    assert (found["term"], found["estimate"]) == ("condition", pytest.approx(20, abs=3))
