@@ -53,7 +53,9 @@ def is_breathing(wave: FloatArray) -> bool:
     """Say whether a wave at `ECG_HZ` is plainly breathing, and not another signal that breathing moves."""
     slow = on_grid(wave, ECG_HZ, SLOW_HZ)
     # The change over a second takes out drift, as the slope does, but does not magnify a breath's corners.
-    return breathing_share(slow[SLOW_HZ:] - slow[:-SLOW_HZ], square=True) >= 0.5 and is_slow(wave)
+    changes = slow[SLOW_HZ:] - slow[:-SLOW_HZ]
+    goes_both_ways = bool((changes > 0).any() and (changes < 0).any())  # A counter or a clock only rises.
+    return goes_both_ways and breathing_share(changes, square=True) >= 0.5 and is_slow(wave)
 
 
 def is_airflow(wave: FloatArray) -> bool:

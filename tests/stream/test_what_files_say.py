@@ -12,6 +12,8 @@ from eeglabio.raw import export_set
 from fitdecode.utils import compute_crc
 from scipy.io import savemat, wavfile
 
+from breathsync.dsp.breathing.breath_clearness import is_breathing
+from breathsync.dsp.heart.ecg_clearness import ECG_HZ
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.roles.breath_sensor import breath_sensor
@@ -274,3 +276,19 @@ def test_columns_of_intervals_are_not_joined_without_a_word(tmp_path):
         book.active.append([interval_ms, interval_ms - 200])
     book.save(path := tmp_path / "a.xlsx")
     assert "2 columns" in open_recording(path).notices[-1]
+
+
+def test_numbered_beat_times_are_intervals_and_a_count_is_no_breathing(tmp_path):
+    beats = np.column_stack((np.arange(200), INTERVALS_MS.cumsum()))
+    np.savetxt(path := tmp_path / "a.csv", beats, "%d", ",", header="beat,time_ms", comments="")
+    ((_, values),), _, _ = contents(open_recording(path))
+    np.testing.assert_allclose(1000 * values[:, 0], INTERVALS_MS[1:])
+    times_s = np.arange(120 * ECG_HZ) / ECG_HZ
+    assert is_breathing(np.sin(1.5 * times_s) + 0.2 * times_s)
+    assert not is_breathing(0.1 * np.sin(1.5 * times_s) + times_s)
+
+
+def test_beat_times_under_an_unknown_name_are_offered_as_intervals(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"beats": INTERVALS_MS.cumsum()})
+    with pytest.raises(InputError, match="list of beat intervals, give"):
+        open_recording(path)

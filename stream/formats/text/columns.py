@@ -14,7 +14,12 @@ from breathsync.stream.core.events import Channel, Header
 from breathsync.stream.core.limits import MOST_MARKERS, check_signal
 from breathsync.stream.files.decoding import Line
 from breathsync.stream.formats.file_format import RateNeededError, ReadOptions
-from breathsync.stream.formats.text.interval_lists import could_be_intervals, interval_column, read_intervals
+from breathsync.stream.formats.text.interval_lists import (
+    are_beat_times,
+    could_be_intervals,
+    interval_column,
+    read_intervals,
+)
 from breathsync.stream.formats.text.numbers import MISSING
 from breathsync.stream.formats.text.row_clock import best_clock
 from breathsync.stream.formats.text.several_tables import tables_of, timed_groups
@@ -64,11 +69,8 @@ def _signals(
     clock = best_clock(table, first, timed, rate_hz, roles)
     rate_hz = clock.rate_hz if clock else rate_hz or table.rate_hz
     if not rate_hz:
-        lists = (
-            []
-            if timed
-            else [label for at, label in enumerate(table.labels) if could_be_intervals(first.numbers[:, at])]
-        )
+        columns = () if timed else zip(table.labels, first.numbers.T, strict=True)
+        lists = [label for label, values in columns if could_be_intervals(values) or are_beat_times(values)]
         other_cure = f" If it is a list of beat intervals, give {setting('rr', lists[0])}." if lists else ""
         raise RateNeededError(
             f"{table.name} has no time column (its columns are {', '.join(table.labels[:20])}), and a sampling rate "

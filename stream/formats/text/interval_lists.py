@@ -75,7 +75,7 @@ def _looks_like_a_heart(values: NDArray[np.float64]) -> bool:
     return any(change > max(least * np.median(values), 0.06 * spread) for least, spread in tests)
 
 
-def _are_beat_times(values: NDArray[np.float64]) -> bool:
+def are_beat_times(values: NDArray[np.float64]) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     return bool((steps > 0).all()) and could_be_intervals(steps) and bool((np.abs(np.diff(steps)) > 1e-9).mean() > 0.5)
 
@@ -98,8 +98,8 @@ def interval_column(table: Table, first: Cells, timed: Sequence[int], wanted: st
                 return found[0]
         raise InputError(f'{setting("rr")} names "{wanted}", but {table.name} has {", ".join(labels[:20])}.')
     filled = [at for at in range(len(labels)) if at not in timed and np.isfinite(numbers[:, at]).any()]
-    if len(labels) == 1 and timed and _are_beat_times(numbers[:, 0]):
-        return 0
+    if timed and all((np.diff(numbers[:, at]) == 1).all() for at in filled) and are_beat_times(numbers[:, timed[-1]]):
+        return timed[-1]  # Any other column only numbers the beats.
     # RR is also the usual name of a breathing rate, and its values tell which it is.
     sized = [at for at in filled if interval_unit_s(numbers[:, at]) or _stated_fraction(table, at) or [at] == filled]
     named = [at for at in sized if names_intervals(labels[at])]
@@ -119,9 +119,7 @@ def interval_column(table: Table, first: Cells, timed: Sequence[int], wanted: st
         return filled[0] if _looks_like_a_heart(numbers[:, filled[0]]) and not named_kinds(labels[filled[0]]) else None
     if len(filled) == 1 and not timed and not table.rate_hz and (bare or len(labels[filled[0]].split()) > 1):
         hinted = names_intervals(re.sub(r"\.\w+$", "", table.name)) and interval_unit_s(numbers[:, filled[0]])
-        return (
-            filled[0] if hinted or _looks_like_a_heart(own := numbers[:, filled[0]]) or _are_beat_times(own) else None
-        )
+        return filled[0] if hinted or _looks_like_a_heart(own := numbers[:, filled[0]]) or are_beat_times(own) else None
     return None
 
 
@@ -137,7 +135,7 @@ def _with_missed(ends_s: NDArray[np.float64], signed_s: NDArray[np.float64]) -> 
 
 def read_intervals(table: Table, index: int, timed: Sequence[int], blocks: Iterable[Cells]) -> TrackRecording:
     name = table.name
-    clock = TimeColumn(table, timed[0]) if timed and timed[0] != index else None
+    clock = TimeColumn(table, timed[0]) if timed and index not in timed else None
     blocker = next((at for at, label in enumerate(table.labels) if label.lower() == "blocker"), None)  # Polar's flag.
     parts, count = [], 0
     for cells in blocks:
@@ -152,7 +150,7 @@ def read_intervals(table: Table, index: int, timed: Sequence[int], blocks: Itera
         if (count := count + len(values)) > MOST_INTERVALS:
             raise InputError(f"{name} has over {MOST_INTERVALS} intervals, which is the limit. Split it.")
     times, values, doubted, lines = np.concatenate(parts).T
-    are_times = _are_beat_times(values)
+    are_times = are_beat_times(values)
     in_samples = r"(?i)sample|index|idx" if are_times else r"(?i)[(\[]samples?\b|\ssamples?$"
     if re.search(in_samples, f"{table.labels[index]} {table.units[index]}"):
         cure = "Divide it by the sampling rate, and head it RR."
