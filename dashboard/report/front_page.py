@@ -13,6 +13,7 @@ from breathsync.dsp.stages.alert import NO_BREATH, NO_HEARTBEAT
 from breathsync.dsp.stages.breathing_event import APNOEA
 from breathsync.stream.core.wording import Harm, harm_of
 from breathsync.stream.outputs.tables import Outcome
+from breathsync.stream.settings.practice_settings import PRACTICE
 from breathsync.stream.simulation.virtual_devices import SIMULATED
 
 _SOUND_SHARE, _POOR_SHARE = 0.9, 0.5
@@ -103,6 +104,16 @@ def notes(outcome: Outcome) -> tuple[list[str], list[str]]:
     return texts[:count], texts[count:]
 
 
+def _practice_score(outcome: Outcome) -> list[tuple[str, str]]:
+    """It is the true score in every arm: the one that the subject was shown would tell of a sham."""
+    if not (found := outcome.summary.get(PRACTICE)):
+        return []
+    if found["score"] is None:
+        return [("Practice score", f"None: {found['reason']}.")]
+    swing = f"the heart rate swung by {found['swing_bpm']:.1f} a minute with the guide"
+    return [("Practice score", f"{found['score']} of 100: {swing}.")]
+
+
 def facts(outcome: Outcome) -> list[tuple[str, str]]:
     view, followed = outcome.whole.view, findings.followed(outcome.paced) or "No pacer's cues were recorded."
     rhythm = [*map(str, findings.not_sinus(view.not_sinus_s, view.second - view.start_s))]
@@ -127,4 +138,5 @@ def facts(outcome: Outcome) -> list[tuple[str, str]]:
         *([("Breathing", stopped)] if pauses else []),
         ("Can the data be trusted?", _trust(outcome)),
         ("Did the subject follow?", followed),
+        *_practice_score(outcome),
     ]

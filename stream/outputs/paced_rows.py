@@ -164,6 +164,7 @@ def practice_summary(paced: PacedResults, protocol: Protocol | None, run: Practi
     view, block = paced.whole.view, played[-1]
     true = whole_score(view, block.start_s, block.end_s)
     shown = whole_score(view, block.start_s, block.end_s, run.sham) if run and run.sham else true
-    rate_hz = next((own.start_hz for own in protocol.blocks if own.name == PRACTICE), 0.0)
+    rates_hz = {number: own.start_hz for number, own in enumerate(protocol.blocks, 1)}
+    rate_hz = rates_hz.get(block.block.number, 0.0)
     told = {"shown_score": shown.score, "shown_reason": shown.reason}
     return {PRACTICE: {"duration_s": block.duration_s, "rate_per_min": 60 * rate_hz, **asdict(true), **told}}

@@ -41,13 +41,14 @@ def _with_summary(run: EarlierRun, summary: Mapping[str, Any]) -> EarlierRun:
     settings, found = summary["settings"], summary.get("practice")
     if began := settings.get("began"):
         run = replace(run, began=datetime.fromisoformat(began).timestamp())
+    rate_per_min = (summary.get("resonance") or {}).get("rate_per_min")
+    run = replace(run, own_per_min=rate_per_min and round(rate_per_min, 1))
     if not found:
-        rate_per_min = (summary.get("resonance") or {}).get("rate_per_min")
-        return replace(run, own_per_min=rate_per_min and round(rate_per_min, 1))
+        return run
     planned = settings.get("practice") or {}
     return replace(
         run,
-        own_per_min=planned.get("own_per_min"),
+        own_per_min=planned.get("own_per_min") if planned else run.own_per_min,
         arm=planned.get("arm"),
         result=practice_result(summary, run.session, run.began),
         is_practised=found["duration_s"] >= summary["protocol"]["duration_s"] / 2,

@@ -41,6 +41,7 @@ from breathsync.stream.settings.config import Config
 from breathsync.stream.settings.practice_settings import PRACTICE
 from breathsync.stream.settings.recorded import NO_SETTINGS
 from breathsync.stream.simulation.rehearsal import Rehearsal
+from breathsync.stream.study.subjects import code_key
 
 SOUND_TEST = ramp("sound test", 0.2, 0.2, 5)
 
@@ -112,6 +113,8 @@ class Experiment:
         self.codes = {"subject": subject, "session": session}
         self.typed_per_min: float | None = None
         """The rate that the operator has set for this subject's practice."""
+        self._typed_for = ""
+        """The subject's code as it stood then. It is empty if the rate came first."""
         self._named_arms = arms
         self.saved = config if config_path.exists() else None
         self.devices: list[str] | None = None
@@ -150,6 +153,10 @@ class Experiment:
     @property
     def earlier_runs(self) -> list[EarlierRun]:
         return earlier_runs(self.parent, self.codes["subject"].strip())
+
+    @property
+    def _subject_key(self) -> str:
+        return code_key(self.codes["subject"].strip())
 
     def session_code(self, *, is_practice: bool) -> str:
         """Return the next run's: the one that was typed, or else that of the subject's present visit."""
@@ -276,8 +283,10 @@ class Experiment:
                     self._test.set_volume(self.config.sound.volume)
             case {"codes": dict(codes)}:
                 self.codes = {name: plain(str(codes.get(name, code)))[:100] for name, code in self.codes.items()}
+                if self._typed_for not in ("", self._subject_key):
+                    self.typed_per_min = None  # It would be remembered in place of this subject's own.
             case {"rate": rate}:
-                self.typed_per_min = checked_rate(rate)
+                self.typed_per_min, self._typed_for = checked_rate(rate), self._subject_key
             case {"pick": str(uid), "channels": list(indices), "role": str(role)} if role in ("", *KINDS):
                 headers = self.preview.headers
                 stream = next((at for at, header in enumerate(headers) if header.uid == uid), None)
