@@ -92,7 +92,7 @@ def _signals(fields: Fields, outer: str = "", outer_hz: float | None = None) -> 
 
 def _in_a_layout(name: str, variables: Fields, options: ReadOptions) -> TrackRecording | None:
     """Read the file as a program's own export, if it is one."""
-    if isinstance(results := variables.get("Res"), dict) and "HRV" in results:
+    if isinstance(results := variables.get("Res"), dict) and "Data" in results.get("HRV", ()):
         beats = results["HRV"]["Data"]  # Kubios gives the time of every beat, so of one more than it has intervals.
         return read_arrays(name, [("time (s)", beats["T_RR"][-len(beats["RR"]) :]), ("RR", beats["RR"])], options)
     for layout in labchart_blocks, fieldtrip, eeglab, spike2:
