@@ -92,6 +92,7 @@ class BreathLane(WaveLane):
         self._detector = BreathDetector(start_s * GRID_HZ, airflow=sensor.flow)
         self._edits = setup.merger(BREATH)
         self._due_from_s = self._rate_from_s = float(start_s)
+        self._pause_end_s = -math.inf
         self._lengths_ms: Counter[int] = Counter()
         self._breathed_s = self._panted_s = -math.inf
         self._roughness, self._in_burst, self._noise_size = roughness.Roughness(), False, math.inf
@@ -153,6 +154,10 @@ class BreathLane(WaveLane):
         # Two breaths that are far from the rest are a new rate. One may be a sigh or a pause.
         if min(lengths_s[-2:]) > 2 * usual_s or max(lengths_s[-2:]) < usual_s / 2:
             return statistics.fmean(lengths_s[-2:])
+        # A pause that breaths have followed is no sign of missed ones.
+        ends_s = breaths[-len(lengths_s) : -1, 0].tolist()
+        if self._pause_end_s in ends_s:
+            del lengths_s[ends_s.index(self._pause_end_s)]
         return Absent("uneven breaths") if statistics.fmean(lengths_s) > _UNEVEN * usual_s else usual_s
 
     def keep_usual_depth(self, earlier: "BreathLane") -> None:
@@ -328,11 +333,12 @@ class BreathLane(WaveLane):
         ):
             return
         length_s = onset_s - previous_s
+        is_pause = any(hole.fault is Fault.NO_BREATHS for hole in holes)
         if length_s <= LONGEST_BREATH_S:  # What looked like a pause may be the first of very slow breaths.
             holes = [hole for hole in holes if hole.fault is not Fault.NO_BREATHS]
         if length_s and sum(hole.end_s - hole.start_s for hole in holes) < min(0.2 * length_s, _OFF_S):
             self.breaths.append(onset_s, length_s)
-            self._usual_s = None
+            self._usual_s, self._pause_end_s = None, onset_s if is_pause else self._pause_end_s
             self._lengths_ms[round(1000 * length_s)] += 1
             breath = self._trail.between(previous_s, onset_s)[:, 1].copy()
             sure = self._sieve.evidence.is_trusted or not self.usual_size

@@ -50,6 +50,12 @@ def test_the_ripples_of_a_noisy_pause_are_no_fast_breathing(data):
         assert {one.alert.kind for one in found} == {"no_breath"}
 
 
+def test_slow_breaths_have_their_rate_again_soon_after_a_pause_and_a_sigh(data):
+    person = real_person(data, "slow_breathing.edf")
+    found = changes(spoiled(person.resp, person.ecg, "pause", 90).events(1.0))
+    assert {change.alert.kind for change in found} == {"no_breath"}
+
+
 def test_a_belt_that_slips_to_a_fifth_is_still_breathing():
     times_s = np.arange(2400) / 10
     assert not alerts_of({"Resp": (10, np.sin(1.5 * times_s) * np.where(times_s < 100, 1, 0.2))})
