@@ -128,7 +128,7 @@ def test_an_amplifier_that_declares_its_ecg_and_belt_as_eeg_needs_no_options_and
     ("model", "listed", "selection", "electrodes"),
     [
         (OPENBCI, "1, 2, 3, 4, 5, 6, 7, 8", {"ecg": "8", "resp": "7"}, 6),
-        (BIOSEMI, "EX1, AUX1", {"ecg": "EX1", "resp": "AUX1"}, 128),
+        (BIOSEMI, "Trig1, EX1, AUX1", {"ecg": "EX1", "resp": "AUX1"}, 128),
     ],
     ids=["OpenBCI", "BioSemi"],
 )
