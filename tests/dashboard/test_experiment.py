@@ -141,7 +141,7 @@ def test_analyze_reads_the_protocol_marks_lapses_and_flips_the_belt(programs, tm
         PROTOCOL.replace("= 2\n", "= 30\n").replace("= 600", "= 170").replace("= 20", "= 10")
     )
     programs.run("simulate", "--protocol", "two.toml", "--lapses", "100:130", "--amplifier", 100, "--out", "made.xdf")
-    assert "lapses: " in programs.run("analyze", "made.xdf", "--eeg", "O1", "--out", "out")
+    assert "Lapses in following: " in programs.run("analyze", "made.xdf", "--eeg", "O1", "--out", "out")
     rest, paced = table(tmp_path / "out", "protocol")
     assert (rest["start_s"], rest["cues"], paced["start_s"], paced["cued_per_min"]) == ("0.00", "", "30.00", "10.00")
     assert float(paced["lag_s"]) == pytest.approx(0.6, abs=0.4)

@@ -82,5 +82,5 @@ def test_a_real_recording_at_one_rate_is_undecided_and_says_why(data, programs, 
     expect(page.locator("#findings")).to_contain_text("The breathing rate did not vary enough")
     expect(page.locator("#references")).to_contain_text("doi:10.1109/51.731319")
     expect(page.locator("#all-findings")).to_contain_text("linear model predicts, but that does not show locking")
-    # The first page, the signals, the breaths, the pairwise measures, the heartbeat and HRV
-    assert page.locator(".plot .bk-Figure").count() == 1 + 4 + 3 + 11 + 2 + 5
+    # The first page, the signals, the breaths, the intervals, the pairwise measures, the heartbeat and HRV
+    assert page.locator(".plot .bk-Figure").count() == 1 + 4 + 3 + 2 + 11 + 2 + 5

@@ -332,7 +332,7 @@ def test_a_free_rhythm_at_the_paced_rate_raises_gamma_more_than_coupling_above_c
     found = {row["measure"]: row for row in tables["comparisons"] if row["pair"] in ("resp~hrv", "")}
     assert found["median_gamma"]["difference"] > 0.4
     assert found["above_chance"]["difference"] < found["median_gamma"]["difference"] / 2
-    assert not any(found[measure]["reason"] for measure in HRV_FIGURES[:-1])
+    assert not any(found[measure]["reason"] for measure in ("sdnn_ms", "lf_hf", "dfa_alpha1", "rsa_ms", "swing_bpm"))
     assert [row["breathing_per_min"] for row in tables["conditions"]] == pytest.approx([15, 6], rel=0.05)
 
 
