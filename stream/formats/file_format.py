@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from breathsync.stream.core.errors import InputError
+from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.limits import LONGEST_LINE
 
 
@@ -62,6 +62,10 @@ class Format:
             object.__setattr__(self, "suffixes", (self.suffixes,))
         if not self.suffixes or any(len(suffix) < 2 for suffix in self.suffixes):
             raise InputError(f'The suffixes of {self.name} are {self.suffixes!r}. Give a tuple, as in (".abc",).')
+
+
+def rate_not_wanted(name: str) -> InputError:
+    return InputError(f"{name} states its own sampling rates. Leave out {setting('rate_hz')}.")
 
 
 def is_hidden(path: Path) -> bool:

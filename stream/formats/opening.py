@@ -8,7 +8,7 @@ from pathlib import Path
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.limits import check_rate
 from breathsync.stream.files.decoding import check_encoding
-from breathsync.stream.formats.file_format import ReadOptions, is_hidden
+from breathsync.stream.formats.file_format import ReadOptions, is_hidden, rate_not_wanted
 from breathsync.stream.formats.in_memory import read_memory
 from breathsync.stream.formats.registry import FORMATS, format_of
 from breathsync.stream.recording.recording import Recording, explained
@@ -53,7 +53,7 @@ def _read(source: object, options: ReadOptions, name: str = "") -> Recording:
     if not path.stat().st_size:
         raise InputError(f"{path.name} is empty. Check that it was copied whole.")
     if options.rate_hz and found.states_rate:
-        raise InputError(f"{path.name} states its own sampling rates. Leave out {setting('rate_hz')}.")
+        raise rate_not_wanted(path.name)
     with explained(path.name, found.name):
         recording = _read(found.read(path, options) if found.takes_options else found.read(path), options, path.name)
     recording.path = recording.path or path

@@ -22,8 +22,6 @@ _ERROR_SHARE = 0.8
 """With no primary outcome, the topics divide this much of the chance of a false finding."""
 
 Tables = Mapping[str, Sequence[Row]]
-Covariates = Mapping[str, Mapping[str, float]]
-"""For each recording, the numbers that stand for its covariates."""
 
 
 @dataclass(frozen=True)
@@ -92,8 +90,8 @@ class Cells:
         return Cell(row["subject"], row["group"] if self._grouped else "", self._condition(row), session)
 
 
-def outcomes(tables: Tables) -> Iterator[Outcome]:
-    cells, tested = Cells(tables), {*TESTED, *added_units(tables), RATE}
+def _outcomes(tables: Tables, cells: Cells) -> Iterator[Outcome]:
+    tested = {*TESTED, *added_units(tables), RATE}
     rates = ((row, "", RATE, number(row[RATE]), number(row["duration_s"])) for row in counted(tables["heart"]))
     covariates, placed = {}, []
     for row, pair, measure, value, weight in (*values_of(tables), *rates):
@@ -157,11 +155,12 @@ def _estimate_cells(row: Row, effect: Effect | None, outcome: Outcome) -> Row:
 
 def models(tables: Tables, primary: Primary | None = None) -> list[Row]:
     """Return a row for each measure and effect, or none where plain contrasts answer the study's question."""
-    if not tables["heart"] or not (primary or Cells(tables).factors > 1 or tables["heart"][0]["covariates"]):
+    cells = Cells(tables)
+    if not tables["heart"] or not (primary or cells.factors > 1 or tables["heart"][0]["covariates"]):
         return []
     subjects, units, rows = sorted({row["subject"] for row in tables["heart"]}), added_units(tables), []
     families: defaultdict[tuple[str, str], list[tuple[Row, Effect]]] = defaultdict(list)
-    for outcome in outcomes(tables):
+    for outcome in _outcomes(tables, cells):
         topic, unit = topic_of(outcome.measure, units), units.get(outcome.measure, "")
         for row, effect in _effects(outcome, subjects):
             row |= {"topic": topic, "pair": outcome.pair, "measure": outcome.measure, "unit": unit}

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from breathsync.stream.core.errors import InputError, first_few, plain, setting
 from breathsync.stream.core.limits import check_size
-from breathsync.stream.formats.file_format import Format, ReadOptions
+from breathsync.stream.formats.file_format import Format, ReadOptions, rate_not_wanted
 from breathsync.stream.formats.in_memory import read_arrays
 from breathsync.stream.formats.matlab import eeglab, fieldtrip, labchart_blocks, spike2
 from breathsync.stream.formats.matlab.variables import Fields, structs, texts
@@ -98,7 +98,7 @@ def _in_a_layout(name: str, variables: Fields, options: ReadOptions) -> TrackRec
     for layout in labchart_blocks, fieldtrip, eeglab, spike2:
         if found := [(title, fields) for title, fields in structs(variables) if fields.keys() >= layout.KEYS]:
             if options.rate_hz:
-                raise InputError(f"{name} states its own sampling rates. Leave out {setting('rate_hz')}.")
+                raise rate_not_wanted(name)
             if layout is spike2:  # Each of its structs is a channel.
                 return spike2.read(name, variables)
             recording = layout.read(name, found[0][1])
