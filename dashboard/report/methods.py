@@ -64,8 +64,7 @@ def pair_methods(stretches: Sequence[PairMeasures], notes: Sequence[str]) -> str
     return _paragraph("pair_methods.txt", stretches=stretches, notes=notes, version=version("breathsync"))
 
 
-def study_methods(
-    settings: dsp_settings.AnalysisSettings, *, has_bands: bool, has_markers: bool = False, has_models: bool = False
-) -> str:
-    quoted = {"has_models": has_models, "chance": chance, "permutation": permutation, "version": version("breathsync")}
-    return _paragraph("study_methods.txt", settings=settings, has_bands=has_bands, has_markers=has_markers, **quoted)
+def study_methods(settings: dsp_settings.AnalysisSettings, **has: bool) -> str:
+    """Only what the study has is described: `has_coupling`, `has_bands`, `has_markers` and `has_models`."""
+    quoted = {"chance": chance, "permutation": permutation, "version": version("breathsync")}
+    return _paragraph("study_methods.txt", settings=settings, **has, **quoted)

@@ -168,6 +168,7 @@ def write_study_report(
         sections=sections,
         methods=study_methods(
             settings,
+            has_coupling=bool(tables["pairs"]),
             has_bands=bool(tables["modulation"]),
             has_markers=bool(tables["marker_tests"]),
             has_models=bool(tables["models"]) and not contrasts,

@@ -232,9 +232,9 @@ def headlines(tables: Mapping[str, Rows]) -> list[Finding]:
     found += _swapped_headlines(tables["swapped"])
     found += _contrast_headlines(contrasts, ADDED)
     found += _contrast_headlines(contrasts, HRV)
-    if not found:
+    if not (found or tables["heart"]):
         return [
-            Finding("No group result.", "That needs at least two subjects with measured breathing, and an ECG or EEG.")
+            Finding("No group result.", "That needs at least two subjects with heartbeats, or with breathing and EEG.")
         ]
     if not (contrasts or modelled):
         cure = "Name groups or conditions in subjects.csv, or record a protocol with more than one kind of block."

@@ -1,6 +1,7 @@
 """What a user should know about the signals that a session has taken."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 from breathsync.dsp.breath_sensors import BreathSensor
@@ -10,6 +11,8 @@ from breathsync.stream.core.events import Opened
 from breathsync.stream.core.wording import Harm, Wording, joined
 from breathsync.stream.roles.guess import guess_role, is_unnamed
 from breathsync.stream.settings.recorded import RecordedSettings
+
+_MOST_NAMED = 40
 
 BY_SPECTRUM = "above 0.1 Hz, to judge by its spectrum"
 _TRY_BANDS = "The faster rhythms' waxing and waning with breathing is not affected: try {}."
@@ -24,26 +27,41 @@ def high_pass_warning(how: str, *, has_bands: bool) -> str:
     return Wording(_HIGH_PASSED, how, offer)
 
 
-def _unnamed_channels(
-    streams: Iterable[Opened], labels: Mapping[str, Any], settings: RecordedSettings
-) -> Iterator[str]:
-    """If the heart or breathing is missing, name the channels that were left unused, and those with vague labels."""
+def _chosen_among_several() -> tuple[str, ...]:
+    return ECG, RESP, *KINDS.standing_by
+
+
+def _unused(opened: Opened, labels: Mapping[str, Any], settings: RecordedSettings) -> list[int]:
+    """Return the channels that have no role, and that no other note names."""
+    return [
+        at
+        for at, channel in enumerate(opened.header.channels)
+        if not (at in opened.roles or channel.bad or channel.label in settings.unclear_channels)
+        and guess_role(opened.header, at) not in labels.keys() & _chosen_among_several()
+    ]
+
+
+def _unused_notes(streams: Iterable[Opened], labels: Mapping[str, Any], settings: RecordedSettings) -> Iterator[str]:
+    """Name the unused channels. If the heart or breathing is missing, add the electrodes with vague labels."""
     lacking = {
         role: title
         for role, title, others in ((ECG, "the ECG", KINDS.standing_by), (RESP, "breathing", ()))
         if not (labels.keys() & {*KINDS.rivals(role), *others} or getattr(settings, f"no_{role}"))
     }
-    for opened in streams if lacking else ():
+    named: dict[str, dict[str, None]] = {}  # A device that comes back is listed once.
+    for opened in streams:
         header = opened.header
-        vague = [
-            channel.label
-            for at, channel in enumerate(header.channels)
-            if (at not in opened.roles and not channel.bad) or (opened.roles.get(at) == EEG and is_unnamed(header, at))
-        ]
-        if vague and header.rate_hz and not header.is_markers:
-            problem = f"No channel is recognised as {' or '.join(lacking.values())}."
-            cure = Wording("If it is one of those, name it with {}.", joined(" or ", map(setting, lacking)))
-            yield Wording('{} "{}" has {}. {}', problem, header.name, first_few(vague, 40), cure)
+        vague = [at for at, role in opened.roles.items() if lacking and role == EEG and is_unnamed(header, at)]
+        if (unused := [*_unused(opened, labels, settings), *vague]) and header.rate_hz and not header.is_markers:
+            named.setdefault(header.name, {}).update({header.channels[at].label: None for at in sorted(unused)})
+    if named and lacking:
+        problem = f"No channel is recognised as {' or '.join(lacking.values())}."
+        held = " ".join(f'"{name}" has {first_few([*own], _MOST_NAMED)}.' for name, own in named.items())
+        options = joined(" or ", map(setting, lacking))
+        yield Wording("{} {} If it is one of those, name it with {}.", problem, held, options)
+    elif named:
+        listed = first_few([*chain(*named.values())], _MOST_NAMED)
+        yield Wording("These channels are not used: {}.", listed, harm=Harm.NONE)
 
 
 def _choice(
@@ -69,8 +87,8 @@ def channel_notes(
     streams: Collection[Opened], labels: Mapping[str, Any], sensor: BreathSensor | None, settings: RecordedSettings
 ) -> Iterator[str]:
     """Say what was chosen, and what else there is. `labels` has each role's, and `sensor` is that of breathing."""
-    yield from _unnamed_channels(streams, labels, settings)
-    for role in (ECG, RESP, *KINDS.standing_by):
+    yield from _unused_notes(streams, labels, settings)
+    for role in _chosen_among_several():
         if role in labels:
             yield from _choice(streams, role, labels[role][0], sensor, settings)
     for opened in streams:

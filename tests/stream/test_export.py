@@ -21,6 +21,7 @@ from breathsync.stream.outputs.export.gathering import gather
 from breathsync.stream.outputs.export.table_writers import write_bids, write_csv
 from breathsync.stream.pacer.catalogue import SWEEP
 from breathsync.stream.recorder.recorder import write_recording
+from breathsync.stream.roles.guess import guess_role
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.simulation.virtual_devices import Simulation
 from support.files import contents, made
@@ -83,6 +84,16 @@ def test_bids_passes_its_validator_and_reads_back(content, tmp_path):
     signals, markers, _ = contents(open_recording(paths[0]))
     assert [len(stamps) for stamps, _ in signals] == [6500, 625]
     assert markers[1] == MARKERS[1]
+
+
+def test_bids_calls_breathing_ventilation_and_it_reads_back_as_breathing(tmp_path):
+    recording = made({"ECG": (130, wave(130)), "Sensor 3": (12.5, wave(12.5))}, [])
+    recording.assign_roles(ChannelSelection(resp="Sensor 3"))
+    paths = write_bids(gather(recording, math.inf), tmp_path, subject="1", session=None, task="rest", run=None)
+    sidecars = [json.loads(path.read_text()) for path in paths if path.name.endswith("_physio.json")]
+    assert [told[told["Columns"][0]]["MeasureType"] for told in sidecars] == ["ECG", "Ventilation"]
+    headers = [track.header for track in open_recording(paths[0]).tracks]
+    assert [guess_role(own, 0) for own in headers if not own.is_markers] == ["ecg", "resp"]
 
 
 @pytest.mark.slow

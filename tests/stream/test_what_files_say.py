@@ -15,6 +15,7 @@ from scipy.io import savemat, wavfile
 from breathsync.dsp.breathing.breath_clearness import is_breathing
 from breathsync.dsp.heart.ecg_clearness import ECG_HZ
 from breathsync.stream.core.errors import InputError
+from breathsync.stream.core.wording import Harm, harm_of
 from breathsync.stream.formats.opening import open_recording
 from breathsync.stream.roles.breath_sensor import breath_sensor
 from support.body import BELT, ECG, NOISE, RATE_HZ, TIMES_S, assert_is_the_body, opened, roles
@@ -292,3 +293,34 @@ def test_beat_times_under_an_unknown_name_are_offered_as_intervals(tmp_path):
     savemat(path := tmp_path / "a.mat", {"beats": INTERVALS_MS.cumsum()})
     with pytest.raises(InputError, match="list of beat intervals, give"):
         open_recording(path)
+
+
+def notes_of(signals):
+    return replayed(opened(signals, RATE_HZ)).summary["warnings"]
+
+
+@pytest.mark.parametrize("signals", [{"ECG": ECG, "Resp": BELT}, {"ECG": ECG}])
+def test_every_unused_channel_is_named_once(signals):
+    flat = np.zeros(len(ECG))
+    notes = notes_of({**signals, "ECG 2": ECG, "EMG chin": flat, "Potential 7": flat})
+    assert [sum(label in note for note in notes) for label in ("ECG 2", "EMG chin", "Potential 7")] == [1, 1, 1]
+    [unused] = [note for note in notes if "EMG chin" in note]
+    assert (harm_of(unused) is Harm.NONE) == ("Resp" in signals)
+
+
+def test_nothing_is_called_unused_if_all_is_used():
+    assert not [note for note in notes_of({"ECG": ECG, "Resp": BELT}) if "not used" in note]
+
+
+FIELDTRIP = {"label": np.array(NAMES, object), "trial": BOTH, "time": TIMES_S, "fsample": RATE_HZ}
+EEGLAB = {"data": BOTH, "srate": RATE_HZ, "chanlocs": np.array([(name,) for name in NAMES], [("labels", object)])}
+
+
+@pytest.mark.parametrize("fields", [FIELDTRIP, EEGLAB], ids=["FieldTrip", "EEGLAB"])
+@pytest.mark.parametrize("brackets", ["{}", "()"], ids=["cells", "structs"])
+def test_the_first_of_an_array_of_data_sets_is_read(tmp_path, fields, brackets):
+    cells = np.array([fields] * 3)
+    structs = np.array([(*fields.values(),)] * 3, [(key, object) for key in fields])
+    savemat(path := tmp_path / "a.mat", {"all": cells if brackets == "{}" else structs})
+    assert_is_the_body(recording := opened(path))
+    assert '"all{}1{}" is read'.format(*brackets) in recording.notices[-1]

@@ -338,3 +338,14 @@ def test_a_free_rhythm_at_the_paced_rate_raises_gamma_more_than_coupling_above_c
 
 def test_a_verdict_that_could_not_tell_is_not_counted_as_unlocked():
     assert [locked({"verdict": kind}) for kind in ("locked", "mixed", "undecided", None)] == [1, 0, None, None]
+
+
+@pytest.mark.slow
+def test_a_study_of_intervals_asks_for_groups_and_describes_no_coupling(programs, tmp_path):
+    (data := tmp_path / "data").mkdir()
+    for number in range(2):
+        np.savetxt(data / f"sub-{number}.txt", 800 + (30 + number) * np.sin(np.arange(400) * 1.1), "%d")
+    assert "Name groups or conditions" in programs.run("study", "data", "--workers", "1", "--out", "out")
+    report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "LF is 0.04" in report
+    assert "γ had windows" not in report

@@ -77,6 +77,15 @@ def test_a_cut_export_leaves_nothing_and_can_be_repeated(recording, tmp_path, mo
     export(recording, Target(to), tmp_path / "out", {}, {})
 
 
+def test_a_data_set_that_a_kill_left_without_its_readme_gets_one(recording, tmp_path):
+    out = tmp_path / "out"
+    out.mkdir()
+    (out / "dataset_description.json").write_text("{}")
+    export(recording, Target.bids, out, {}, {})
+    assert "exported by breathsync" in (out / "README").read_text()
+    assert (out / "dataset_description.json").read_text() == "{}"
+
+
 @posix_only
 def test_export_says_so_if_its_temporary_file_has_no_room(recording, tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", None)

@@ -9,13 +9,28 @@ from breathsync.stream.core.errors import plain
 
 Fields = Mapping[str, Any]
 
+_ONE_TO_A_DATA_SET = "srate", "fsample"
+
 
 def structs(fields: Fields, name: str = "") -> Iterator[tuple[str, Fields]]:
     """Yield these variables, and then every struct within them, each with its name."""
     yield name, fields
     for inner, value in fields.items():
-        if isinstance(value, dict):
-            yield from structs(value, inner)
+        for title, own in _elements(inner, value):
+            yield from structs(own, title)
+
+
+def _elements(name: str, value: Any) -> list[tuple[str, Fields]]:
+    """Return a struct, or those in an array, as MATLAB names them. The library gives an array's fields as lists."""
+    if isinstance(value, list):
+        return [(f"{name}{{{at}}}", cell) for at, cell in enumerate(value, 1) if isinstance(cell, dict)]
+    if not isinstance(value, dict):
+        return []
+    lengths = {len(field) if isinstance(field, list) else 0 for field in value.values()}
+    if value.keys() & _ONE_TO_A_DATA_SET and len(lengths) == 1 and all(lengths):
+        rows = enumerate(zip(*value.values(), strict=True), 1)
+        return [(f"{name}({at})", dict(zip(value, row, strict=True))) for at, row in rows]
+    return [(name, value)]
 
 
 def texts(value: Any) -> list[str]:
