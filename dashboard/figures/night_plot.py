@@ -30,7 +30,7 @@ _INK = "#374151"
 _DEPTHS = {"N3": 0, "N2": 1, "N1": 2, REM: 3, WAKE: 4}
 _TICK_STEPS_S = 60, 120, 300, 600, 900, 1800, HOUR_S, *(hours * HOUR_S for hours in (2, 3, 6, 12))
 _MOST_TICKS, _MOST_POINTS = 9, 500
-_LONGEST_DRAWN_S, _GAP = 120, 0.5
+_LONGEST_DRAWN_S, _GAP, _LOW_PERCENT = 120, 0.5, 90
 
 
 class _Lane(NamedTuple):
@@ -90,10 +90,10 @@ def _lanes(night: Night) -> Iterator[_Lane]:
     if starts_s := [spell.start_s for spell in night.alerts]:
         yield _Lane(-1, 1, {0: "alerts"}, [dots(starts_s, np.zeros(len(starts_s)), _INK, 4, marker="triangle")], 0.1)
     if len(night.oxygen):
-        low = min(10 * (night.oxygen[:, 1].min() // 10), 80)
-        yield _scaled(
-            "lowest oxygen", low, 100, "%", [line(*_thinned(night.oxygen, night, lowest=True), BLUE, 1.2)], 1.5
-        )
+        low = min(10 * (night.oxygen[:, 1].min() // 10), 60)
+        lowest = line(*_thinned(night.oxygen, night, lowest=True), BLUE, 1.2)
+        lane = _scaled("lowest oxygen", low, 100, "%", [lowest], 1.5)
+        yield lane._replace(ticks={_LOW_PERCENT: f"{_LOW_PERCENT}", **lane.ticks})
     for name, rows, colour in ("heart", night.heart, PURPLE), ("breathing", night.breathing, GREEN):
         if len(rows):
             times_s, rates = _thinned(rows, night)

@@ -1,6 +1,7 @@
 """A session report's first page: whose recording it is, whether it can be trusted, and the few things that it shows."""
 
 from collections.abc import Mapping
+from datetime import timedelta
 
 from breathsync.dashboard.report import overview
 from breathsync.dashboard.words import finding_text as findings
@@ -30,7 +31,7 @@ def _who(outcome: Outcome) -> str:
 
 def _when(outcome: Outcome) -> str:
     began, written = outcome.night.began, length_text if is_night(outcome) else clock
-    start = f"{began:%Y-%m-%d at %H:%M}" if began else "Not recorded"
+    start = f"{began + timedelta(seconds=outcome.night.span_s[0]):%Y-%m-%d at %H:%M}" if began else "Not recorded"
     return f"{start}; it lasts {written(outcome.summary['duration_s'])}"
 
 
@@ -93,6 +94,7 @@ def _soundness(outcome: Outcome) -> str:
     caveat = ", but see the notes below" if [*findings.stand_ins(view)] or {*harms} - {Harm.NONE} else ""
     least = int(100 * min(shares.values()))
     extent = "throughout" if least == 100 else f"for {least}% of the time or more"
+    extent += ", with apnoeas counted as good" if shares != overview.good_shares(outcome.whole) else ""
     return f"Yes{caveat}. Every signal was {'usable' if summary['clipped_s'] else 'good'} {extent}."
 
 

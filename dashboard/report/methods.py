@@ -10,7 +10,9 @@ from breathsync.dashboard.report.beat_section import interval_counts
 from breathsync.dashboard.report.chapters import scope
 from breathsync.dashboard.words.number_text import clock, counted
 from breathsync.dashboard.words.paced_text import hrv_bands
+from breathsync.dashboard.words.summary_text import is_night
 from breathsync.dsp import settings as dsp_settings
+from breathsync.dsp.apnoea import event_finder, swing
 from breathsync.dsp.direction import granger
 from breathsync.dsp.eeg_bands import edges_hz
 from breathsync.dsp.events import phase_tests
@@ -47,13 +49,15 @@ def _marked(view: PipelineView) -> str:
 
 def session_methods(outcome: Outcome, measures: PairMeasures | None) -> str:
     """The template quotes the constants of these modules, by each module's own name."""
-    modules = block_gamma, coherence, decision, epochs, evidence, following, intervals, phase_tests, resonance
+    modules = [block_gamma, coherence, decision, epochs, evidence, following, intervals, phase_tests, resonance]
+    modules += event_finder, swing
     return _paragraph(
         "session_methods.txt",
         outcome=outcome,
         measures=measures,
         marked=_marked(outcome.whole.view),
         edges_hz=edges_hz,
+        is_night=is_night,
         interval_counts=interval_counts,
         dsp_settings=dsp_settings,
         **{module.__name__.rpartition(".")[2]: module for module in modules},

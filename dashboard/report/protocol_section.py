@@ -24,7 +24,8 @@ def _breath_table(paced: PacedResults) -> tuple[str, str, Table]:
     rows = [["Block", "Inhale, s", "Held full, s", "Exhale, s", "Held empty, s", "Depth"]]
     for name, shape in zip(block_names(paced.blocks), paced.shapes, strict=True):
         parts_s = shape.inhale_s, shape.inhale_hold_s, shape.exhale_s, shape.exhale_hold_s
-        rows.append([name, *(shown(part_s, ".2f") for part_s in parts_s), shown(shape.depth, ".3g")])
+        depth = shape.depth and float(f"{shape.depth:.3g}")
+        rows.append([name, *(shown(part_s, ".2f") for part_s in parts_s), shown(depth, "g")])
     key = (
         "Medians. A hold is a rest of 2 s or more. Depth is in the sensor's unit, and is blank if that does not "
         "measure volume or flow. Every breath is in breath_cycles.csv."

@@ -167,7 +167,7 @@ def in_step(outcome: Outcome, pair: str) -> Finding:
     """Say how much of the time a pair was in step, and what that shows."""
     title, entry = pair_title(pair, outcome.whole.view), outcome.summary["pairs"].get(pair)
     if absent := outcome.absences.get(pair, None if entry else Absent(Reason.WARMING_UP)):
-        text = _TOO_SHORT if absent.reason is Reason.WARMING_UP else sentences.absence(absent)
+        text = _TOO_SHORT if absent.reason is Reason.WARMING_UP else sentences.absence(absent, "The reason: {}.")
         return Finding(f"{title}: no result.", text, in_full=text)
     share, epochs, gap = (
         entry["significant_share"],

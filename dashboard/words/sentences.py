@@ -73,7 +73,7 @@ def ratio_text(pair: str, ratio: Ratio) -> str:
     )
 
 
-def absence(absent: Absent) -> str:
+def absence(absent: Absent, plain: str = "No result ({}).") -> str:
     if absent.reason is Reason.WARMING_UP:
         wait_s = absent.wait_s
         return "Waiting for a signal." if wait_s is None else f"The window is filling: {clock(wait_s)} to go."
@@ -81,7 +81,7 @@ def absence(absent: Absent) -> str:
     if channel := absent.channel:
         reason = ("breathing" if channel == RESP else channel_title(channel)) + reason.removeprefix(channel)
     if absent.wait_s is None:
-        return f"No result ({reason})."
+        return plain.format(reason)
     return f"Too little of the window is clean ({reason}): {clock(absent.wait_s)} to go."
 
 

@@ -33,7 +33,8 @@ LONGEST_S = 120
 """Longer shallow breathing is no hypopnoea. Longer stillness is a sensor's fault, if another sign speaks against it."""
 
 # A belt is still, and a swing is reduced, also where it takes in the ends of the breaths on either side.
-_SHORTEST_BY_BELT_S = _SHORTEST_HYPOPNOEA_S = SHORTEST_S + 2
+SHORTEST_BY_BELT_S = SHORTEST_HYPOPNOEA_S = SHORTEST_S + 2
+_LONGEST_UNCHECKED_S = 300  # With no oximeter, longer stillness cannot be told from a sensor that is off.
 _FLICKER_S = 3
 _LATE_S = 1  # The slow waves are so far behind.
 _LOWEST_AFTER_START_S, _LOWEST_AFTER_END_S = 15, 30  # The blood takes so long to reach the probe.
@@ -58,7 +59,7 @@ class _Run:
     @property
     def is_apnoea(self) -> bool:
         return (
-            self.end_s - self.start_s >= (SHORTEST_S if self.by_flow else _SHORTEST_BY_BELT_S) and not self.is_asked_for
+            self.end_s - self.start_s >= (SHORTEST_S if self.by_flow else SHORTEST_BY_BELT_S) and not self.is_asked_for
         )
 
     @property
@@ -189,7 +190,8 @@ class EventFinder:
         main = self.swings[0]
         has_shrunk = main.level is Level.STILL and breathing.is_still(run.end_s, LONGEST_S // 2) is False
         has_oxygen = self.oxygen and isinstance(self.oxygen.reading, float)
-        if not (has_shrunk or has_oxygen or run.effort == PRESENT):
+        is_endless = not self.oxygen and run.end_s - run.start_s > _LONGEST_UNCHECKED_S
+        if not (has_shrunk or has_oxygen or is_endless or run.effort == PRESENT):
             return False
         for own in self.swings:
             own.is_off |= own.level is Level.STILL
@@ -214,7 +216,7 @@ class EventFinder:
         run, self._reduced = self._reduced, None
         if not (run and self.oxygen) or run.start_s < self._apnoea_end_s or run.is_asked_for:
             return
-        if _SHORTEST_HYPOPNOEA_S <= run.end_s - run.start_s <= LONGEST_S:
+        if SHORTEST_HYPOPNOEA_S <= run.end_s - run.start_s <= LONGEST_S:
             effort = UNKNOWN if run.effort == UNKNOWN else PRESENT
             self._waiting.append(BreathingEvent(run.start_s, run.end_s, HYPOPNOEA, effort))
 

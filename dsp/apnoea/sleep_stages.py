@@ -11,6 +11,7 @@ WAKE, REM, UNSCORED = "W", "REM", "unscored"
 STAGES = WAKE, "N1", "N2", "N3", REM
 HYPNOGRAM = "hypnogram"
 """The source of markers that are known to be stages."""
+HYPNOGRAM_LABEL = re.compile(r"hypno(gram)?|sleep[-_ ]?stages?", re.IGNORECASE)
 
 _SPELLINGS = {
     WAKE: "w|wake?|awake|wakefulness|wk|s?0",

@@ -19,7 +19,7 @@ SPAN_S = 8
 
 _BASELINE_S, _LEAST_S, _RENEWED_S = 180, 30, 5
 _QUIETEST_RISE = 2 ** (_RENEWED_S / 1200)  # The quietest baseline is forgotten slowly.
-_STILL_FLOW, _STILL_BELT = 0.15, 0.1
+STILL_FLOW, STILL_BELT = 0.15, 0.1
 _EFFORT, _REDUCED, _REDUCED_IF_STEADY = 0.2, 0.5, 0.7
 _HELD_AFTER_S = 60
 _DEAD = 1e-300  # Stands for no swing at all, since `ranked` leaves out zeros.
@@ -90,7 +90,7 @@ class Swing:
         if series.fault > Fault.JOLT or len(rows) < (SPAN_S + 1) * SLOW_HZ:
             self.level = Level.UNKNOWN
             return
-        still_share = _STILL_FLOW if self.flow else _STILL_BELT
+        still_share = STILL_FLOW if self.flow else STILL_BELT
         self.level = _LEVELS[_level(rows, series.column, still_share, quiet_share, self._state)]
         self.is_off &= self.level <= Level.FAINT
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any
 
+from breathsync.dsp.apnoea.sleep_stages import HYPNOGRAM_LABEL
 from breathsync.dsp.breath_sensors import BreathSensor
 from breathsync.dsp.kinds import ECG, EEG, KINDS, MORE_RESP, RESP
 from breathsync.stream.core.errors import first_few, setting
@@ -37,6 +38,7 @@ def _unused(opened: Opened, labels: Mapping[str, Any], settings: RecordedSetting
         at
         for at, channel in enumerate(opened.header.channels)
         if not (at in opened.roles or channel.bad or channel.label in settings.unclear_channels)
+        and not HYPNOGRAM_LABEL.fullmatch(channel.label)
         and guess_role(opened.header, at) not in labels.keys() & _chosen_among_several()
     ]
 

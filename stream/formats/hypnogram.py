@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from breathsync.dsp.apnoea.sleep_stages import HYPNOGRAM, REM, stage_of, stage_spells
+from breathsync.dsp.apnoea.sleep_stages import HYPNOGRAM, HYPNOGRAM_LABEL, REM, stage_of, stage_spells
 from breathsync.dsp.stages.findings import Marker
 from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.events import plain
@@ -23,7 +23,6 @@ from breathsync.stream.recording.with_events import WithEvents
 EPOCH_S = 30
 
 HYPNOGRAM_FILE = re.compile(r"(.+?)[-_. ]+(hypno(gram)?|(sleep[-_ ]?)?stages)\.(edf|txt|csv|tsv)", re.IGNORECASE)
-_CHANNEL = re.compile(r"hypno(gram)?|sleep[-_ ]?stages?", re.IGNORECASE)
 _STAGE_COLUMN, _TIME_COLUMNS = "stage|hypno|description|annotation|label|scor", ("onset|start|time|sec", "epoch")
 _SLACK_S = 600
 
@@ -42,7 +41,7 @@ def _beside(path: Path) -> Path | None:
 def _of_channel(recording: Recording) -> list[Note]:
     for track in recording.tracks if isinstance(recording, TrackRecording) else ():
         for column, channel in enumerate(track.header.channels):
-            if _CHANNEL.fullmatch(channel.label) and track.header.rate_hz:
+            if HYPNOGRAM_LABEL.fullmatch(channel.label) and track.header.rate_hz:
                 notes: list[Note] = []
                 for times_s, values in track.blocks():
                     codes = np.nan_to_num(values[:, column].astype(float), nan=9).round()

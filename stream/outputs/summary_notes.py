@@ -150,8 +150,8 @@ def _of_events(events: Mapping[str, Any] | None) -> Iterator[str]:
         apnoeas, hypopnoeas = (f"{events[key] / events['scored_s']:.0%}" for key in ("apnoea_s", "hypopnoea_s"))
         also = f", and hypopnoeas {hypopnoeas}" if events["hypopnoea_s"] else ""
         text = (
-            f"Apnoeas were {apnoeas} of the time{also}. Apnoeas are left out of γ, the direction and each breath's "
-            f"figures; the heart rate and HRV include them. {events['cannot_show']}"
+            f"Apnoeas were {apnoeas} of the time monitored{also}. Apnoeas are left out of γ, the direction and each "
+            f"breath's figures; the heart rate and HRV include them. {events['cannot_show']}"
         )
         yield Wording(text.strip(), harm=Harm.LOSES)
 

@@ -91,6 +91,16 @@ def test_minutes_of_stillness_with_oxygen_that_holds_or_recovers_are_lost_time_a
     assert alerts["time_s"].tolist() == pytest.approx([221, 563], abs=2)
 
 
+@pytest.mark.parametrize("label", ["Airflow", "Chest"])
+def test_a_lone_sensor_that_comes_off_is_lost_time_and_keeps_its_alert(label):
+    results, events, _ = analysed(**{label: breathing((100, 560, 0))})
+    assert events.empty and results.tables["hours"]["lost_s"].sum() > 150
+    alerts = results.tables["alerts"].query("time_s < 590")
+    assert alerts["kind"].tolist() == ["no_breath"] * 2
+    assert alerts["time_s"].tolist() == pytest.approx([121, 563], abs=2)
+    assert len(analysed(**{label: breathing((100, 280, 0))})[1]) == 1
+
+
 def test_a_long_stillness_in_which_the_oximeter_loses_its_pulse_is_an_apnoea():
     events = analysed(Chest=breathing((200, 500, 0)), SpO2=oxygen() * (TIMES_S < 215))[1]
     assert events[["start_s", "end_s"]].values.tolist() == [pytest.approx([200, 500], abs=2)]

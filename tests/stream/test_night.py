@@ -91,7 +91,8 @@ def test_annotations_a_channel_and_a_file_that_starts_earlier_give_the_same_stag
     beside.write(tmp_path / "SC4001EC-Hypnogram.edf")
     paths = night_file(tmp_path / "a.edf", notes=annotations()), night_file(tmp_path / "b.edf", channel)
     for path in (*paths, night_file(tmp_path / "SC4001E0-PSG.edf")):
-        assert stage_table(breathsync.analyze(path)) == STAGE_TABLE
+        assert stage_table(results := breathsync.analyze(path)) == STAGE_TABLE
+        assert not [note for note in results.summary["warnings"] if "Hypnogram." in note and "stages" not in note]
 
 
 def test_a_line_that_is_no_stage_is_named(tmp_path):
@@ -109,10 +110,17 @@ def test_the_report_opens_with_the_night_by_the_time_of_day(programs, tmp_path):
         assert re.search(r"3 apnoeas and 0 hypopnoeas, 12\.\d an hour; oxygen fell to 81%\..* no diagnosis", told)
     assert re.search(r"Longest pause 3[12] s, at 00:01:4\d", text) and "Can the data be trusted? Yes" in text
     assert re.search(r"00:01:4\d (3\d) s high No breath for \1 s", text) and "10:00 in 2 spells" in text
+    assert "An apnoea was" in text and text.count("Oxygen saturation") == 1 and "apnoeas counted as good" in text
     hours = [line.split(",") for line in (tmp_path / "out/hours.csv").read_text().splitlines()[1:]]
     assert [[*row[:3], row[5]] for row in hours] == [["0", "420", "23:53:00", "1"], ["420", "900", "00:00:00", "2"]]
     figure = (tmp_path / "out/figures/night.svg").read_text(encoding="utf-8")
     assert all(f">{label}<" in figure for label in ("00:00", "REM", "apnoeas", "lowest oxygen", "breathing"))
+
+
+def test_a_report_of_a_part_says_when_the_part_began(tmp_path):
+    results = breathsync.analyze(night_file(tmp_path / "a.edf"), from_s=480)
+    results.report(tmp_path / "a.html")
+    assert "2020-03-02 at 00:01; it lasts 7 min" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
