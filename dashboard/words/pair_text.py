@@ -19,7 +19,7 @@ def epochs(spells: SpellSearch) -> Finding:
             f"{spells.chance_s:.0f} s (p = {spells.p_value:.2f})."
         )
     if spells.made_by_filter:
-        text += " Warning: a narrow filter creates epochs here that single breaths do not show."
+        text += " A narrow filter would create epochs here that single breaths do not show."
     lead = f"Single beats fall at set places in the breath {'for a while' if keeps_step else 'only by chance'}."
     return Finding(lead, text)
 

@@ -39,6 +39,7 @@ from breathsync.stream.study.design import varies_within
 from breathsync.stream.study.outcomes import ADDED, COUPLING, HRV, LOCKED_SHARE, TESTED
 
 MOST_CONTRASTS = 3  # With more, only those with a finding get a headline or figures.
+_NO_DIRECTION = "That does not show that it never leads: the test is often silent at rest, and needs over 5 minutes."
 _SAME_RATE = 0.1
 
 
@@ -191,7 +192,8 @@ def _direction_headlines(rows: Rows) -> Iterator[Finding]:
     for row in rows:
         if (row["pair"], row["method"], row["direction"]) == (HRV_PAIR, "prediction", FROM_RESP) and row["of"] > 1:
             answer = f"{sentences.LEADERS[FROM_RESP]} in {row['subjects']} of {counted(row['of'], 'subject')}"
-            yield Finding(f"{sentences.pair_title(HRV_PAIR)}: {answer}.", f"In them {predicts(FORWARD)}, {NO_PROOF}.")
+            text = f"In them {predicts(FORWARD)}, {NO_PROOF}." if row["subjects"] else _NO_DIRECTION
+            yield Finding(f"{sentences.pair_title(HRV_PAIR)}: {answer}.", text)
 
 
 def by_band(rows: Rows) -> dict[tuple[str, ...], list[Mapping[str, Any]]]:

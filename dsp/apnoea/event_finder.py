@@ -52,15 +52,16 @@ class _Run:
     with_effort: int = 0
     is_asked_for: bool = False
     by_flow: bool = False
+    has_stopped: bool = False
+    """False while breaths are still found, as when minutes of tossing have swollen the baseline."""
     top_percent: float = -math.inf
     last_percent: float | None = None
     """The highest reading of oxygen in it, and the last."""
 
     @property
     def is_apnoea(self) -> bool:
-        return (
-            self.end_s - self.start_s >= (SHORTEST_S if self.by_flow else SHORTEST_BY_BELT_S) and not self.is_asked_for
-        )
+        is_long = self.end_s - self.start_s >= (SHORTEST_S if self.by_flow else SHORTEST_BY_BELT_S)
+        return is_long and self.has_stopped and not self.is_asked_for
 
     @property
     def effort(self) -> str:
@@ -154,10 +155,11 @@ class EventFinder:
         if level is Level.STILL or (belt is Level.STILL and level < Level.USUAL):
             self._still = run = self._extended(self._still, now_s, belt, breathing, cues)
             run.by_flow |= flow is Level.STILL
+            run.has_stopped = run.has_stopped or run.by_flow or breathing.is_still(now_s, SPAN_S) is not False
             if oxygen is not None:
                 run.top_percent, run.last_percent = max(run.top_percent, oxygen), oxygen
-            if run.is_apnoea:
-                self._go_on_in_apnoea(run, breathing)
+            if not run.is_asked_for:
+                self._go_on_still(run, breathing)
         elif self._still:
             self._end_still()
         if Level.UNKNOWN < level < Level.USUAL:
@@ -176,10 +178,10 @@ class EventFinder:
         run.is_asked_for = now_s - run.start_s < max(cues.longest_breath_s(run.start_s, now_s), own_s)
         return run
 
-    def _go_on_in_apnoea(self, run: _Run, breathing: BreathLane) -> None:
+    def _go_on_still(self, run: _Run, breathing: BreathLane) -> None:
         if run.end_s - run.start_s > LONGEST_S and self._doubt_sensors(run, breathing):
             self._still = self._reduced = None
-        else:
+        elif run.is_apnoea:
             # Efforts against a closed airway are no breaths, so they get no weight in any figure.
             breathing.wave.mark(run.start_s, run.end_s, Fault.NO_BREATHS)
 

@@ -111,10 +111,11 @@ class BreathLane(WaveLane):
 
     @property
     def median_rate_per_min(self) -> float | None:
-        """Over the whole recording, from the median of the breaths that no bad stretch has spoilt."""
+        """The median of all the breaths that no bad stretch has spoilt; None if out of range."""
         if self._lengths_ms.total() < 2:
             return None
-        return 60_000 / counted_median(self._lengths_ms)
+        rate = within_range(60_000 / counted_median(self._lengths_ms), BREATHING_RANGE_PER_MIN)
+        return None if isinstance(rate, Absent) else rate
 
     @property
     def usual_rate_per_min(self) -> float | None:

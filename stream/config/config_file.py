@@ -9,7 +9,6 @@ from breathsync.stream.core.wording import Wording
 from breathsync.stream.files.toml_text import read_toml, read_toml_text
 from breathsync.stream.files.writing import write_whole
 from breathsync.stream.pacer.catalogue import BUILT_IN
-from breathsync.stream.settings.alert_limits import BY_AGE, AlertLimits
 from breathsync.stream.settings.config import Config
 
 FORMAT_VERSION = 1
@@ -42,8 +41,7 @@ def save_config(path: Path, config: Config) -> None:
         load_config(path)  # What is not understood is not replaced.
     document = tomlkit.parse(read_toml_text(path) if path.exists() else "")
     values = {"format_version": FORMAT_VERSION, **config.model_dump(mode="json")}
-    usual = AlertLimits(limits=config.alerts.limits)  # Its numbers are left out, so that `limits` can be edited.
-    values["alerts"] |= {key: None for key in BY_AGE if getattr(config.alerts, key) == getattr(usual, key)}
+    values["alerts"] |= dict.fromkeys(config.alerts.of_the_set())  # Left out, so that `limits` can be edited.
     if (protocol := Path(config.protocol)).is_file() and config.protocol.lower() not in BUILT_IN:
         protocol, home = protocol.resolve(), path.resolve().parent
         values["protocol"] = (protocol.relative_to(home) if protocol.is_relative_to(home) else protocol).as_posix()

@@ -154,6 +154,15 @@ def clear_folder(folder: Path) -> None:
             (folder / name).unlink()
 
 
+def tell_of_stale_figures(folder: Path) -> None:
+    """They are never removed, since their user may have worked on them."""
+    with suppress(OSError):
+        made = (folder / SUMMARY).stat().st_mtime
+        if count := sum(path.stat().st_mtime < made for path in (folder / FIGURES).iterdir()):
+            note = f"{folder / FIGURES} has files of an earlier run ({count}), which may be out of date."
+            logging.getLogger("breathsync").warning(f"Note: {note} Delete them, or give {setting('figures')} again.")
+
+
 def save_result(path: Path, content: str | bytes) -> None:
     for note in write_result(path, content):
         logging.getLogger("breathsync").warning(f"Note: {note}")

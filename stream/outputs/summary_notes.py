@@ -8,6 +8,7 @@ from breathsync.dsp.breathing.breath_lane import BREATHING
 from breathsync.dsp.eeg.band_guards import Spectrum
 from breathsync.dsp.eeg_bands import band_of
 from breathsync.dsp.kinds import ECG, EEG, KINDS, MORE_RESP, RESP
+from breathsync.dsp.settings import BREATHING_RANGE_PER_MIN
 from breathsync.dsp.signals.quality import Fault
 from breathsync.dsp.stages.findings import DERIVED_FROM_ECG, TONE_STANDS_IN
 from breathsync.dsp.whole.paced_results import PacedResults
@@ -81,7 +82,8 @@ def _of_breathing(analysis: Analysis, paced: PacedResults, polarity: Polarity | 
         yield "The breathing signal was flipped, as the set-up asked, so that it rises on inhaling."
     if breathing := pipeline.breathing:
         if (rate := breathing.median_rate_per_min) is None:
-            yield Wording("resp: too few breaths for a breathing rate.", harm=Harm.SPOILS)
+            text = "resp: too few breaths for a breathing rate, which must be from {:g} to {:g} a minute."
+            yield Wording(text.format(*BREATHING_RANGE_PER_MIN), harm=Harm.SPOILS)
         elif (usual := breathing.usual_rate_per_min or 0) < rate / 2:
             yield (
                 f"resp: the median breath is from a fast spell. For half the time, breathing was at {usual:.1f} a "

@@ -21,7 +21,7 @@ class Age(StrEnum):
     newborn = "newborn"
 
 
-BY_AGE = "heart_low_bpm", "heart_high_bpm", "breathing_low_per_min", "breathing_high_per_min", "spo2_low_percent"
+_BY_AGE = "heart_low_bpm", "heart_high_bpm", "breathing_low_per_min", "breathing_high_per_min", "spo2_low_percent"
 _SETS: dict[str, tuple[int, ...]] = {Age.child: (60, 170, 10, 50, 90), Age.newborn: (90, 200, 15, 90, 88)}
 
 
@@ -47,7 +47,12 @@ class AlertLimits(Table):
     @classmethod
     def _with_the_set(cls, given: Any) -> Any:
         numbers = _SETS.get(str(given.get("limits")), ()) if isinstance(given, dict) else ()
-        return dict(zip(BY_AGE, numbers, strict=True)) | given if numbers else given
+        return dict(zip(_BY_AGE, numbers, strict=True)) | given if numbers else given
+
+    def of_the_set(self) -> set[str]:
+        """Return the limits that are as their set has them. The others are the user's own, and outlast the set."""
+        usual = AlertLimits(limits=self.limits)
+        return {key for key in _BY_AGE if getattr(self, key) == getattr(usual, key)}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, create_model
 from breathsync.dsp.settings import AnalysisSettings, Limits, Option, notes_of
 from breathsync.stream.core.errors import InputError, setting, unknown_key
 from breathsync.stream.core.wording import Wording
-from breathsync.stream.settings.alert_limits import BY_AGE, AlertLimits
+from breathsync.stream.settings.alert_limits import AlertLimits
 from breathsync.stream.settings.channel_selection import ChannelSelection
 from breathsync.stream.settings.pacer_sound import Sound
 from breathsync.stream.settings.practice_settings import PracticeSettings
@@ -93,7 +93,7 @@ class Config(Table):
             isinstance(alerts := changes.get("alerts"), dict)
             and alerts.get("limits", self.alerts.limits) != self.alerts.limits
         ):
-            values["alerts"] = self.alerts.model_dump(exclude={*BY_AGE})  # Another set replaces these.
+            values["alerts"] = self.alerts.model_dump(exclude=self.alerts.of_the_set())
         for key, value in changes.items():
             values[key] = values[key] | value if key in tables and isinstance(value, dict) else value
         return self.checked(values, place)

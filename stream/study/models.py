@@ -144,7 +144,7 @@ def _effects(outcome: Outcome, subjects: Sequence[str]) -> Iterator[tuple[Row, E
 
 def _estimate_cells(row: Row, effect: Effect | None, outcome: Outcome) -> Row:
     if effect is None:
-        few = f"Too few subjects have it: {row['subjects']} in a group, where {LEAST_SUBJECTS} are needed."
+        few = f"Too few subjects have it: {row['subjects']} in a group, where a model needs {LEAST_SUBJECTS}."
         same = "The values do not vary, or a covariate or a missing condition hides this effect."
         untested = dict.fromkeys(("estimate", "low", "high", "p_value", "p_corrected"), math.nan)
         return untested | {"reason": few if row["subjects"] < LEAST_SUBJECTS else same}

@@ -119,6 +119,11 @@ def test_a_belt_that_shrinks_but_shows_breaths_is_learnt_anew():
     assert results.tables["breath_cycles"]["time_s"].between(320, 480).sum() == 40
 
 
+def test_quiet_breathing_after_minutes_of_tossing_is_no_apnoea(data):
+    events = breathsync.analyze(data / "sleep/apnea_c01.edf", duration_s=720).tables["events"]
+    assert not (events["kind"] == "apnoea").any()
+
+
 def test_a_gap_is_no_apnoea():
     flow = breathing()
     flow[300 * 25 : 330 * 25] = np.nan
@@ -189,10 +194,10 @@ def test_an_infants_usual_rates_raise_no_alert_with_a_newborns_limits(data, numb
     )
 
 
-def test_a_set_of_limits_replaces_a_saved_one_and_a_key_overrides_its_set(tmp_path):
+def test_a_set_of_limits_replaces_a_saved_one_but_no_limit_of_the_users_own(tmp_path):
     save_config(path := tmp_path / "bed.toml", Config().changed({"alerts": {"delay_s": 5}}))
     path.write_text(path.read_text().replace('"adult"', '"child"\nheart_low_bpm = 70'))
     child = load_config(path)
     assert (child.alerts.heart_low_bpm, child.alerts.heart_high_bpm) == (70, 170)
     newborn = child.with_settings(limits="newborn").alerts
-    assert (newborn.heart_low_bpm, newborn.heart_high_bpm, newborn.delay_s) == (90, 200, 5)
+    assert (newborn.heart_low_bpm, newborn.heart_high_bpm, newborn.delay_s) == (70, 200, 5)

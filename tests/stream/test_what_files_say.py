@@ -12,6 +12,7 @@ from eeglabio.raw import export_set
 from fitdecode.utils import compute_crc
 from scipy.io import savemat, wavfile
 
+import breathsync
 from breathsync.dsp.breathing.breath_clearness import is_breathing
 from breathsync.dsp.heart.ecg_clearness import ECG_HZ
 from breathsync.stream.core.errors import InputError
@@ -324,3 +325,8 @@ def test_the_first_of_an_array_of_data_sets_is_read(tmp_path, fields, brackets):
     savemat(path := tmp_path / "a.mat", {"all": cells if brackets == "{}" else structs})
     assert_is_the_body(recording := opened(path))
     assert '"all{}1{}" is read'.format(*brackets) in recording.notices[-1]
+
+
+def test_noise_that_is_named_as_breathing_gives_no_rate_beyond_the_range(data):
+    summary = breathsync.analyze(data / "formats/OSmontage1A.txt", resp="A2").summary
+    assert summary["breathing_rate_per_min"] is None

@@ -111,6 +111,13 @@ def test_a_killed_analysis_leaves_no_table_and_does_not_block_the_next(recording
     assert not [*(tmp_path / "out").glob("*.part")]
 
 
+def test_figures_of_an_earlier_run_are_kept_and_called_out_of_date(recording, tmp_path, caplog):
+    breathsync.analyze(recording, out=tmp_path / "out", duration_s=20).save(figures="svg")
+    assert "out of date" not in caplog.text
+    breathsync.analyze(recording, out=tmp_path / "out").save(report=False)
+    assert "out of date" in caplog.text and [*(tmp_path / "out/figures").glob("*.svg")]
+
+
 def test_a_table_that_excel_holds_is_written_beside_it(recording, tmp_path, excel):
     breathsync.analyze(recording, out=tmp_path / "out", duration_s=20)
     excel |= {tmp_path / "out/beats.csv", tmp_path / "pairs.csv"}

@@ -236,6 +236,8 @@ def describe(soak: Soak, section: Section) -> None:
     )
     rows = [[name, section.judged(f"{bad} of {of}", of and not bad), 0] for name, bad, of in measures]
     section.table(["Measure", "Result", "Target"], rows)
+    if unseen := ", ".join(f"{fault.kind} ({fault.target})" for fault in soak.unseen()):
+        section.say(f"Not named in time: {unseen}.")
 
 
 def measure(_: Path, section: Section) -> None:

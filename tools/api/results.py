@@ -17,7 +17,14 @@ from breathsync.dsp.pairwise.pair_measures import PairInput, PairMeasures, PairO
 from breathsync.dsp.stages.absence import Absent
 from breathsync.dsp.stages.findings import HRV_PAIR
 from breathsync.stream.core.errors import InputError, setting
-from breathsync.stream.files.folder import PAIR_RESULTS, REPORT, choose_folder, create_folder, save_result
+from breathsync.stream.files.folder import (
+    PAIR_RESULTS,
+    REPORT,
+    choose_folder,
+    create_folder,
+    save_result,
+    tell_of_stale_figures,
+)
 from breathsync.stream.files.writing import refuse_existing
 from breathsync.stream.outputs.pair_results import spells_table, write_pair_results
 from breathsync.stream.outputs.summary import counted_predictions
@@ -244,6 +251,7 @@ class Results:
             write_figures(
                 folder, figures, ((name, drawing) for name in names for drawing in self._report.drawings(name))
             )
+        tell_of_stale_figures(folder)
         return folder
 
     def __getstate__(self) -> dict[str, Any]:
