@@ -82,10 +82,11 @@ def log_lines(entries: Iterable[Entry], events: Iterable[BreathingEvent] = ()) -
     for line in lines:
         # In an older history, the end of an alert whose words had changed cannot be found.
         is_unknown = line["end"] is None and not any(line is own for own in going_on.values())
-        # The apnoea is known only later, and then has the better length.
+        # The apnoea is known only later. It may be longer, since a flicker of the sensor does not end it.
         at = bisect.bisect(apnoeas, (line["raised"], 0)) if line["look"] == "pause" and line["end"] else 0
         if at and apnoeas[at - 1][1] > (line["start"] + line["raised"]) / 2:
-            line["start"], line["end"] = apnoeas[at - 1]
+            spans = apnoeas[at - 1], (line["start"], line["end"] or 0)
+            line["start"], line["end"] = max(spans, key=lambda span: span[1] - span[0])
         if is_unknown:
             line["end"], line["more"] = line["raised"], "(length unknown)"
         elif line["look"] not in ("note", "minor"):

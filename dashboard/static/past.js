@@ -48,7 +48,7 @@ function makePast() {
     for (const line of filtered().filter(({look}) => MARKS[look])) {
       const words = `${when(line.start, true)} ${line.text} ${line.more}`
       if (["technical", "died", "stopped"].includes(line.look)) {
-        sheet.band("wash", line.start, line.end ?? trends.now, top, bottom - top, words)?.setAttribute("style", `color: var(--${line.look === "technical" ? line.priority : "ink"})`)
+        sheet.band("wash", line.start, line.end ?? trends.now, top, bottom - top, words)?.setAttribute("style", `color: var(--${line.look === "technical" ? "medium" : "ink"})`)  // Two priorities' colours would mix to green.
       }
       const place = {class: "mark", x: x(line.start), y: 0.9 * em, "text-anchor": "middle", "data-priority": line.priority}
       if (start < line.start && line.start <= trends.end + 5) sheet.add("text", place, MARKS[line.look], words)

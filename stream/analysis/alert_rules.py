@@ -38,7 +38,7 @@ class Feed(NamedTuple):
     lagging: bool
 
 
-_NOTHING = Alert("stream_lost", "", TECHNICAL, Priority.MEDIUM, "No signal has come. Start the device's app.")
+_NOTHING = Alert("stream_lost", "", TECHNICAL, Priority.MEDIUM, "No signal has come. Start or choose the device.")
 
 _NO_AIRFLOW = Alert(
     "poor_signal",

@@ -124,7 +124,15 @@ class Overview:
         yield from ((change.time_s, self.known_s, change.alert) for change in active.values())
 
     def pauses_s(self) -> Iterator[tuple[float, float]]:
-        """Yield the long waits for a breath, unless the sensor was off or shaken for a third of one."""
+        """Yield the apnoeas, and the long waits for a breath unless the sensor was off or shaken for a third of one."""
+        waits_s = [*self._waits_s()]
+        yield from waits_s
+        starts_s, ends_s = np.reshape(waits_s, (-1, 2)).T
+        for still in self.bad_stretches[BREATHING]:
+            if still.fault is Fault.NO_BREATHS and not ((starts_s < still.end_s) & (ends_s > still.start_s)).any():
+                yield still.start_s, still.end_s
+
+    def _waits_s(self) -> Iterator[tuple[float, float]]:
         off = [stretch for stretch in self.bad_stretches[BREATHING] if stretch.fault in _NOT_STILL]
         starts_s, ends_s = np.array([(stretch.start_s, stretch.end_s) for stretch in off]).reshape(-1, 2).T
         for start_s, end_s in pauses_s(self.onsets_s).tolist() if self.layout.breathing_measured else ():

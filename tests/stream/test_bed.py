@@ -182,3 +182,10 @@ def test_an_older_historys_alert_whose_words_changed_gets_no_length():
     told += [(930, "cleared", "Refused."), (950, "raised", "Refused."), (960, "cleared", "Timed out.")]
     lines = log_lines(Entry(*entry) for entry in (*told, (2000, "stopped", ""), (2010, "started", "")))
     assert [line["more"] for line in lines[:3]] == ["(length unknown)", "(30 s)", "(length unknown)"]
+
+
+@pytest.mark.parametrize(("apnoea_s", "more"), [((996, 1030), "(34 s)"), ((1008, 1022), "(25 s)")])
+def test_a_pause_in_the_log_is_never_shorter_than_its_alert_said(apnoea_s, more):
+    told = [(1020, "raised", "No breath for 20 s."), (1028, "cleared", "No breath for 25 s.")]
+    [line] = log_lines([Entry(*entry) for entry in told], [BreathingEvent(*apnoea_s, "apnoea")])
+    assert line["more"] == more

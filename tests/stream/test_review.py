@@ -250,3 +250,12 @@ def test_doubts_name_missed_and_false_beats_and_breaths_and_a_pause_is_long_for_
     assert [(one.suspicion, one.start_s) for one in breath_doubts(onsets_s)] == [(Suspicion.MISSED_BREATH, 76)]
     assert pauses_s(onsets_s).tolist() == [[236, 264]]
     assert not len(pauses_s(np.arange(0.0, 400, 14)))
+
+
+def test_an_apnoea_in_which_the_belt_moves_is_a_pause_on_the_strip(tmp_path):
+    belt = np.sin(np.pi / 2 * np.arange(300 * 25) / 25) + np.random.default_rng(0).normal(0, 0.005, 300 * 25)
+    flow = belt * np.repeat([1, 0.01, 1], [150 * 25, 24 * 25, 126 * 25])
+    signals = [edfio.EdfSignal(values, 25, label=label) for label, values in {"Chest": belt, "Airflow": flow}.items()]
+    edfio.Edf(signals).write(path := tmp_path / "a.edf")
+    with reviewing(path) as review:
+        assert [*settled(review).pauses_s()] == [pytest.approx((150, 174), abs=2)]
