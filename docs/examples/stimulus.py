@@ -42,5 +42,5 @@ with breathsync.live(demo=options.demo, out=options.out, sound=False) as session
     time.sleep(10)  # The last events get their phases once their breath is over.
 
 session.results.save()
-print(session.results.tables["markers"][["time_s", "text", "breathing_phase_deg", "cardiac_phase_deg"]])
+print(session.results.tables["markers"][["time_s", "text", "breathing_phase_deg", "cardiac_phase_deg"]].to_string())
 print(f"The report is in {session.folder}.")

@@ -149,7 +149,7 @@ class Decision:
     def _unreached(self) -> tuple[str, str]:
         found = "The signal answers to breathing as if it had" if self._pulled else "There is"
         return self._undecided(
-            f"{found} a {self._name}, but breathing has not crossed it with good signal: it went from "
+            f"{found} a {self._name}, but breathing has not crossed it far enough with good signal: it went from "
             f"{60 * self._low_hz:.1f} to {60 * self._high_hz:.1f} a minute."
         )
 
