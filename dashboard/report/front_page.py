@@ -126,7 +126,7 @@ def facts(outcome: Outcome) -> list[tuple[str, str]]:
         return [
             ("Who", _who(outcome)),
             ("When", _when(outcome)),
-            *night_facts(night.summary, night.time_text),
+            *night_facts(night.summary, night.time_text, night.asleep),
             *([("Heart rhythm", " ".join(rhythm))] if rhythm else []),
             ("Can the data be trusted?", _trust(outcome)),
         ]

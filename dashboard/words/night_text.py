@@ -58,12 +58,19 @@ def _oxygen(night: NightSummary, at: TimeText) -> str:
     return f"{night.lowest_percent:.0f}%, at {at(night.lowest_at_s)}; {falls}"
 
 
-def night_facts(night: NightSummary, at: TimeText) -> list[tuple[str, str]]:
+def _while_asleep(asleep: NightSummary | None) -> list[tuple[str, str]]:
+    if not asleep or asleep.events_per_hour is None:
+        return []
+    return [("While asleep", f"{asleep.events_per_hour:.1f} events an hour, in {length_text(asleep.monitored_s)}")]
+
+
+def night_facts(night: NightSummary, at: TimeText, asleep: NightSummary | None = None) -> list[tuple[str, str]]:
     """Return each line's name and text."""
     lost = f"{length_text(night.lost_s)} lost" if round(night.lost_s) else "none lost"
     return [
         ("Monitored", f"{length_text(night.monitored_s)}; {lost}"),
         ("Events an hour", _events(night)),
+        *_while_asleep(asleep),
         ("Longest pause", _pause(night, at)),
         ("Lowest oxygen", _oxygen(night, at)),
         ("Alerts", alerts_text(night.alerts)),

@@ -162,7 +162,8 @@ def _contrast_headlines(contrasts: Sequence[Contrast], topic: str) -> Iterator[F
     yield from (contrast.headline(topic) for contrast in named)
     if rest := [contrast for contrast in own if contrast not in named]:
         hinted = sum(len(hints(contrast.tested(topic))) for contrast in rest)
-        outcome = "nothing is certain" if hinted else "nothing found"
+        could_tell = any(contrast.could_tell(topic) for contrast in rest)
+        outcome = "cannot tell" if not could_tell else "nothing is certain" if hinted else "nothing found"
         hint = f"The interval excludes zero in {counted(hinted, 'test')}, which chance can do. " if hinted else ""
         yield Finding(
             f"{TOPICS[topic]}: {outcome} in {counted(len(rest), 'other contrast' if named else 'contrast')}.",

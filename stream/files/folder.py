@@ -73,6 +73,12 @@ def table_files() -> list[str]:
     return [f"{name}.csv" for name in table_columns()]
 
 
+def is_result(path: Path) -> bool:
+    """Say whether it has a result's name, and lies among results."""
+    among_results = any(path.with_name(name).exists() for name in ("windows.csv", PAIR_RESULTS))
+    return among_results and path.name in (*table_files(), SPELLS, REPORT, SUMMARY, PAIR_RESULTS)
+
+
 def moment() -> str:
     return f"{datetime.now():%Y-%m-%d_%H%M%S}"
 

@@ -15,6 +15,7 @@ from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.core.events import plain
 from breathsync.stream.core.wording import Harm, Wording
 from breathsync.stream.files.decoding import read_lines
+from breathsync.stream.files.folder import is_result
 from breathsync.stream.formats.edf import Note, read_edf_notes
 from breathsync.stream.recording.recording import Recording, TrackRecording, explained
 from breathsync.stream.recording.tracks import marker_track
@@ -32,7 +33,7 @@ def _beside(path: Path) -> Path | None:
     stem = path.stem.casefold()
     names = f"{re.escape(stem)}|{re.escape(stem.removesuffix('-psg'))}"
     names += f"|{stem[:7]}[a-z]" if re.fullmatch(r"s[ct]\d{4}[a-z]0-psg", stem) else ""
-    others = sorted(other for other in path.parent.glob("*") if HYPNOGRAM_FILE.fullmatch(other.name))
+    others = sorted(own for own in path.parent.glob("*") if HYPNOGRAM_FILE.fullmatch(own.name) and not is_result(own))
     return next(
         (other for other in others if re.fullmatch(names, HYPNOGRAM_FILE.sub(r"\1", other.name).casefold())), None
     )

@@ -8,6 +8,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
@@ -42,8 +43,8 @@ class _Stored(BaseModel):
     devices: tuple[Device, ...]
 
 
-class _Company:
-    """Every bed on this computer holds a shared lock on one file, which even a kill lets go."""
+class Company:
+    """Every bed and demo on this computer holds a shared lock on one file, which even a kill lets go."""
 
     def __init__(self) -> None:
         self._was_seen = False
@@ -56,6 +57,10 @@ class _Company:
 
     def _hold(self) -> None:
         self._lock.executescript("BEGIN; SELECT * FROM sqlite_master")
+
+    def close(self) -> None:
+        with suppress(AttributeError):  # The file could not be opened.
+            self._lock.close()
 
     def is_there(self) -> bool:
         """Say whether another bed runs, or has been seen to. One that has died may have left its sensors on."""
@@ -83,7 +88,7 @@ class KnownDevices:
         self.offered: tuple[Header, ...] = ()
         """The suitable streams that it does not take unasked."""
         self._path, self._selection = folder / FILE_NAME, selection
-        self._company, self._began_at, self._lock = _Company(), time.monotonic(), threading.Lock()
+        self._company, self._began_at, self._lock = Company(), time.monotonic(), threading.Lock()
         if self._path.exists():
             try:
                 stored = _Stored.model_validate_json(self._path.read_bytes())

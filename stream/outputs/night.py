@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from breathsync.dsp.apnoea.night_summary import NightSummary, Span, summarise_night, within
-from breathsync.dsp.apnoea.sleep_stages import STAGES, StageSpell
+from breathsync.dsp.apnoea.sleep_stages import STAGES, WAKE, StageSpell
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.stages.alert import Alert
 from breathsync.dsp.stages.breathing_event import APNOEA, HYPOPNOEA, EventView
@@ -62,6 +62,11 @@ class Night:
     @cached_property
     def summary(self) -> NightSummary:
         return self._summarise([self.span_s])
+
+    @cached_property
+    def asleep(self) -> NightSummary | None:
+        spans_s = [spell[:2] for spell in self.stages if spell.stage in STAGES and spell.stage != WAKE]
+        return self._summarise(spans_s) if spans_s else None
 
     @cached_property
     def hours(self) -> list[NightPart]:

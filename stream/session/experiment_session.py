@@ -247,7 +247,8 @@ class Experiment:
         assert self._run
         run, summary = self._run, self._run.tables.outcome.summary
         if run.practice and PRACTICE in summary:
-            earlier = [own.result for own in self.earlier_runs if own.result and own.name != run.session.path.stem]
+            others = (own for own in self.earlier_runs if own.name != run.session.path.stem)
+            earlier = [own.result for own in others if own.result and own.is_practised]
             today = practice_result(summary, run.session_code, time.time())
             run.practice = replace(run.practice, results=(*earlier, today))
         elif not run.practice:

@@ -13,6 +13,7 @@ from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.models.subject import Subject
 from breathsync.stream.core.events import Event, Tick
 from breathsync.stream.core.supervision import reported
+from breathsync.stream.lsl.known_devices import Company
 from breathsync.stream.lsl.library import pylsl
 from breathsync.stream.lsl.sender import SEND_STEP_S, Sender
 from breathsync.stream.pacer.pacer_control import PacerState, Pacing
@@ -43,6 +44,7 @@ class Rehearsal:
     @contextmanager
     def seated(self, pacer_state: Callable[[], PacerState | None]) -> Iterator[None]:
         zero_at, leaving = 0.0, threading.Event()
+        company = Company()  # So that no real bed takes these streams for its own.
 
         def follow(times_s: FloatArray) -> FloatArray:
             if (shown := pacer_state()) is None:
@@ -66,3 +68,4 @@ class Rehearsal:
         finally:
             leaving.set()
             thread.join()
+            company.close()

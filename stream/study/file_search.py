@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from breathsync import dsp, stream
 from breathsync.stream.core.errors import InputError
-from breathsync.stream.files.folder import PAIR_RESULTS, REHEARSALS, REPORT, SPELLS, SUMMARY, table_files
+from breathsync.stream.files.folder import REHEARSALS, is_result
 from breathsync.stream.formats.file_format import is_hidden
 from breathsync.stream.formats.hypnogram import HYPNOGRAM_FILE
 from breathsync.stream.formats.registry import FORMATS, format_of
@@ -37,13 +37,12 @@ class Found(NamedTuple):
 def _why_not_a_recording(path: Path, *, in_bids: bool) -> str:
     if is_hidden(path):
         return "hidden, or left by macOS or Excel"
+    if is_result(path):
+        return RESULTS
     if _NOT_DATA.fullmatch(path.name) or HYPNOGRAM_FILE.fullmatch(path.name):
         return "not a recording, by its name"
     if in_bids and not _BIDS_DATA.fullmatch(path.name):
         return "neither physio nor EEG, in a BIDS data set"
-    among_results = any(path.with_name(name).exists() for name in ("windows.csv", "pair.json"))
-    if among_results and path.name in (*table_files(), SPELLS, REPORT, SUMMARY, PAIR_RESULTS):
-        return RESULTS
     if not format_of(path):
         return UNKNOWN
     return "not a recording by itself" if any(known.is_part(path) for known in FORMATS) else ""
@@ -89,7 +88,8 @@ def search(root: Path, skipped: Collection[Path] = ()) -> Found:
         raise InputError(f"{root} is not a folder. {cure}")
     reasons = dict(_walk(root, {file.resolve() for file in skipped}, set()))
     if not (recordings := [path for path, reason in reasons.items() if not reason]):
-        raise InputError(f"{root} holds no recording of a known kind. docs/files.md lists them.")
+        cure = f"For its rehearsals, give {root / REHEARSALS}." if root / REHEARSALS in reasons else ""
+        raise InputError(f"{root} holds no recording of a known kind. {cure or 'docs/files.md lists them.'}")
     used = set()
     for path in recordings:
         with suppress(OSError):

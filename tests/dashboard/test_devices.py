@@ -7,10 +7,13 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
+from breathsync.dsp.models.subject import Subject
 from breathsync.stream.core.errors import InputError
 from breathsync.stream.lsl import known_devices
 from breathsync.stream.lsl.known_devices import KnownDevices
+from breathsync.stream.lsl.library import configure
 from breathsync.stream.settings.channel_selection import ChannelSelection
+from breathsync.stream.simulation.rehearsal import Rehearsal
 from breathsync.stream.ward.bed.bed_folder import BedFolder
 from support.devices import Device, heart
 from support.needs import uses_lsl
@@ -45,6 +48,13 @@ def test_a_lone_bed_takes_the_one_stream_of_its_own_computer_and_then_never_anot
     assert bed.sort_out([own, twin, stream("Spare")]) == {own.uid}
     assert not bed.sort_out([twin, stream("Spare")]) and bed.accept(twin.uid) == "Strap"
     assert bed.sort_out([own, twin, markers]) == {twin.uid, markers.uid}
+
+
+def test_a_bed_takes_nothing_unasked_beside_a_demo(new_bed):
+    configure(local=True)
+    with Rehearsal(Subject()).seated(lambda: None):
+        assert not new_bed().sort_out([stream("Simulated EEG", labels=["O1"])])
+    assert new_bed().sort_out([stream("Amplifier", labels=["O1"])])
 
 
 def test_a_streams_name_chooses_it_but_a_label_does_not(new_bed):

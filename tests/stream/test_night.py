@@ -95,6 +95,12 @@ def test_annotations_a_channel_and_a_file_that_starts_earlier_give_the_same_stag
         assert not [note for note in results.summary["warnings"] if "Hypnogram." in note and "stages" not in note]
 
 
+def test_a_table_of_results_is_not_taken_for_a_hypnogram(tmp_path):
+    path = night_file(tmp_path / "sleep.edf", notes=annotations())
+    for _ in range(2):
+        assert stage_table(breathsync.analyze(path, out=tmp_path, overwrite=True)) == STAGE_TABLE
+
+
 def test_a_line_that_is_no_stage_is_named(tmp_path):
     (path := tmp_path / "scored.txt").write_text("W\nN2\nlights on\nN2\n")
     with pytest.raises(InputError, match='line 3: "lights on" is no sleep stage'):
@@ -110,6 +116,7 @@ def test_the_report_opens_with_the_night_by_the_time_of_day(programs, tmp_path):
         assert re.search(r"3 apnoeas and 0 hypopnoeas, 12\.\d an hour; oxygen fell to 81%\..* no diagnosis", told)
     assert re.search(r"Longest pause 3[12] s, at 00:01:4\d", text) and "Can the data be trusted? Yes" in text
     assert re.search(r"00:01:4\d (3\d) s high No breath for \1 s", text) and "10:00 in 2 spells" in text
+    assert "While asleep 13.8 events an hour, in 13 min" in text
     assert "An apnoea was" in text and text.count("Oxygen saturation") == 1 and "apnoeas counted as good" in text
     hours = [line.split(",") for line in (tmp_path / "out/hours.csv").read_text().splitlines()[1:]]
     assert [[*row[:3], row[5]] for row in hours] == [["0", "420", "23:53:00", "1"], ["420", "900", "00:00:00", "2"]]

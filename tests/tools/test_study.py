@@ -262,6 +262,11 @@ def said(rows):
     ]
 
 
+def test_many_contrasts_that_could_not_be_tested_are_not_said_to_have_found_nothing():
+    rows = compared(*[(group, group, "", 0.5) for group in "abcd"])
+    assert said(rows)[0].startswith("Coupling: cannot tell in 6 contrasts")
+
+
 def test_many_recordings_of_few_people_are_still_few_people():
     (row,) = compared(
         *[(f"{group}{n}", group, "", level + n / 100) for group, level in (("a", 0.2), ("b", 0.8)) for n in range(3)]

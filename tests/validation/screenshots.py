@@ -77,7 +77,7 @@ def experiment(browser: "Browser", folder: Path) -> None:
 def practice(browser: "Browser", folder: Path) -> None:
     (folder / "rehearsal.toml").write_text("[practice]\nminutes = 1.1\n", encoding="utf-8")
     for visit, size in ((1, 0.03), (2, 0.04)):
-        simulate = f"simulate --protocol practice --duration 90 --resonance-rate 5.5 --arrhythmia {size} --sensors ecg"
+        simulate = f"simulate --protocol practice --duration 310 --resonance-rate 5.5 --arrhythmia {size} --sensors ecg"
         replay = f"replay {visit}.xdf --headless --out sessions/rehearsals/sub-S01_ses-{visit}_run-01"
         for command in (f"{simulate} --out {visit}.xdf", replay):
             with Running(folder, command) as running:
