@@ -53,7 +53,7 @@ class _Run:
     is_asked_for: bool = False
     by_flow: bool = False
     has_stopped: bool = False
-    """False while breaths are still found, as when minutes of tossing have swollen the baseline."""
+    """False while air still moves and the chosen belt has breaths, as when tossing has swollen its baseline."""
     top_percent: float = -math.inf
     last_percent: float | None = None
     """The highest reading of oxygen in it, and the last."""
@@ -155,7 +155,8 @@ class EventFinder:
         if level is Level.STILL or (belt is Level.STILL and level < Level.USUAL):
             self._still = run = self._extended(self._still, now_s, belt, breathing, cues)
             run.by_flow |= flow is Level.STILL
-            run.has_stopped = run.has_stopped or run.by_flow or breathing.is_still(now_s, SPAN_S) is not False
+            is_in_doubt = flow > Level.STILL and not (run.has_stopped or breathing.sensor.flow)
+            run.has_stopped |= not is_in_doubt or breathing.is_still(now_s, SPAN_S) is not False
             if oxygen is not None:
                 run.top_percent, run.last_percent = max(run.top_percent, oxygen), oxygen
             if not run.is_asked_for:
@@ -199,7 +200,16 @@ class EventFinder:
             own.is_off |= own.level is Level.STILL
         if has_shrunk:
             self.swings[0] = Swing(main.series, flow=main.flow)
+        if all(own.is_off or not own.level for own in self.swings):
+            self._unscore(run.start_s)
         return True
+
+    def _unscore(self, from_s: int) -> None:
+        """The time since then has turned out to be lost."""
+        start_s, end_s = self.scored_spans_s.pop()
+        self._scored_s -= end_s - max(start_s, from_s)
+        if start_s < from_s:
+            self.scored_spans_s.append((start_s, from_s))
 
     def _end_still(self) -> None:
         run, self._still = self._still, None

@@ -10,6 +10,7 @@ from breathsync.dsp.kinds import ECG, EEG, KINDS, MORE_RESP, RESP
 from breathsync.stream.core.errors import first_few, setting
 from breathsync.stream.core.events import Opened
 from breathsync.stream.core.wording import Harm, Wording, joined
+from breathsync.stream.roles.choice import reference_columns
 from breathsync.stream.roles.guess import guess_role, is_unnamed
 from breathsync.stream.settings.recorded import RecordedSettings
 
@@ -34,10 +35,11 @@ def _chosen_among_several() -> tuple[str, ...]:
 
 def _unused(opened: Opened, labels: Mapping[str, Any], settings: RecordedSettings) -> list[int]:
     """Return the channels that have no role, and that no other note names."""
+    used = {*opened.roles, *reference_columns(opened.header, opened.roles, settings.reference)}
     return [
         at
         for at, channel in enumerate(opened.header.channels)
-        if not (at in opened.roles or channel.bad or channel.label in settings.unclear_channels)
+        if not (at in used or channel.bad or channel.label in settings.unclear_channels)
         and not HYPNOGRAM_LABEL.fullmatch(channel.label)
         and guess_role(opened.header, at) not in labels.keys() & _chosen_among_several()
     ]

@@ -82,7 +82,7 @@ def _of_breathing(analysis: Analysis, paced: PacedResults, polarity: Polarity | 
         yield "The breathing signal was flipped, as the set-up asked, so that it rises on inhaling."
     if breathing := pipeline.breathing:
         if (rate := breathing.median_rate_per_min) is None:
-            text = "resp: too few breaths for a breathing rate, which must be from {:g} to {:g} a minute."
+            text = "resp: no breathing rate. There were too few breaths, or they were not at {:g} to {:g} a minute."
             yield Wording(text.format(*BREATHING_RANGE_PER_MIN), harm=Harm.SPOILS)
         elif (usual := breathing.usual_rate_per_min or 0) < rate / 2:
             yield (

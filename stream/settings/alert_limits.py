@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from breathsync.dsp.settings import Option
+from breathsync.stream.core.errors import InputError, setting
 from breathsync.stream.settings.settings_table import Table
 
 _Rate = Annotated[float, Field(ge=0, le=400)]
@@ -50,9 +51,18 @@ class AlertLimits(Table):
         return dict(zip(_BY_AGE, numbers, strict=True)) | given if numbers else given
 
     def of_the_set(self) -> set[str]:
-        """Return the limits that are as their set has them. The others are the user's own, and outlast the set."""
+        """Return the limits that are as their set has them. The others are the user's own."""
         usual = AlertLimits(limits=self.limits)
         return {key for key in _BY_AGE if getattr(self, key) == getattr(usual, key)}
+
+    def without_set(self, other: str) -> dict[str, Any]:
+        """Return what stays under another set. The user's own limits may be meant for either, so they are refused."""
+        if own := ", ".join(f"{key} = {getattr(self, key):g}" for key in _BY_AGE if key not in self.of_the_set()):
+            raise InputError(
+                f'The config has {own} with the set "{self.limits}", but {setting("limits")} asks for "{other}". '
+                f'To keep those numbers, write limits = "{other}" under [alerts]. Or else delete them.'
+            )
+        return self.model_dump(exclude={*_BY_AGE})
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -93,7 +93,7 @@ class Config(Table):
             isinstance(alerts := changes.get("alerts"), dict)
             and alerts.get("limits", self.alerts.limits) != self.alerts.limits
         ):
-            values["alerts"] = self.alerts.model_dump(exclude=self.alerts.of_the_set())
+            values["alerts"] = self.alerts.without_set(alerts["limits"])
         for key, value in changes.items():
             values[key] = values[key] | value if key in tables and isinstance(value, dict) else value
         return self.checked(values, place)

@@ -94,7 +94,7 @@ def test_minutes_of_stillness_with_oxygen_that_holds_or_recovers_are_lost_time_a
 @pytest.mark.parametrize("label", ["Airflow", "Chest"])
 def test_a_lone_sensor_that_comes_off_is_lost_time_and_keeps_its_alert(label):
     results, events, _ = analysed(**{label: breathing((100, 560, 0))})
-    assert events.empty and results.tables["hours"]["lost_s"].sum() > 150
+    assert events.empty and results.tables["hours"]["lost_s"].sum() >= 38 + 460
     alerts = results.tables["alerts"].query("time_s < 590")
     assert alerts["kind"].tolist() == ["no_breath"] * 2
     assert alerts["time_s"].tolist() == pytest.approx([121, 563], abs=2)
@@ -122,6 +122,18 @@ def test_a_belt_that_shrinks_but_shows_breaths_is_learnt_anew():
 def test_quiet_breathing_after_minutes_of_tossing_is_no_apnoea(data):
     events = breathsync.analyze(data / "sleep/apnea_c01.edf", duration_s=720).tables["events"]
     assert not (events["kind"] == "apnoea").any()
+
+
+def test_a_lone_belt_keeps_the_apnoeas_in_which_it_shows_small_efforts(data):
+    results = breathsync.analyze(data / "sleep/apnea_a01.edf", resp="Chest", more_resp="none", duration_s=5100)
+    starts_s = results.tables["events"].query("kind == 'apnoea'")["start_s"]
+    assert all((starts_s - at_s).abs().min() < 5 for at_s in (4369, 4967, 4990))
+
+
+@pytest.mark.parametrize("resp", ["Chest", "Airflow"])
+def test_a_still_belt_with_little_airflow_is_an_apnoea_whichever_is_chosen(resp):
+    signals = {"Chest": breathing((300, 330, 0)), "Airflow": breathing((300, 330, 0.3), seed=1)}
+    assert breathsync.analyze(signals, rate_hz=25, resp=resp).tables["events"]["kind"].tolist() == ["apnoea"]
 
 
 def test_a_gap_is_no_apnoea():
@@ -194,10 +206,13 @@ def test_an_infants_usual_rates_raise_no_alert_with_a_newborns_limits(data, numb
     )
 
 
-def test_a_set_of_limits_replaces_a_saved_one_but_no_limit_of_the_users_own(tmp_path):
+def test_a_set_of_limits_replaces_a_saved_one_but_is_refused_beside_the_users_own(tmp_path):
     save_config(path := tmp_path / "bed.toml", Config().changed({"alerts": {"delay_s": 5}}))
+    newborn = load_config(path).with_settings(limits="newborn").alerts
+    assert (newborn.heart_low_bpm, newborn.heart_high_bpm, newborn.delay_s) == (90, 200, 5)
     path.write_text(path.read_text().replace('"adult"', '"child"\nheart_low_bpm = 70'))
     child = load_config(path)
     assert (child.alerts.heart_low_bpm, child.alerts.heart_high_bpm) == (70, 170)
-    newborn = child.with_settings(limits="newborn").alerts
-    assert (newborn.heart_low_bpm, newborn.heart_high_bpm, newborn.delay_s) == (70, 200, 5)
+    assert child.with_settings(limits="child") == child
+    with pytest.raises(breathsync.InputError, match=r'heart_low_bpm = 70.*limits = "newborn"'):
+        child.with_settings(limits="newborn")

@@ -330,3 +330,20 @@ def test_the_first_of_an_array_of_data_sets_is_read(tmp_path, fields, brackets):
 def test_noise_that_is_named_as_breathing_gives_no_rate_beyond_the_range(data):
     summary = breathsync.analyze(data / "formats/OSmontage1A.txt", resp="A2").summary
     assert summary["breathing_rate_per_min"] is None
+
+
+def test_what_lies_in_cells_gives_no_rate_and_comes_after_plain_signals(tmp_path):
+    beside = {"ECG": ECG, "Resp": BELT, "devices": np.array([{"name": "video", "fs": 30}] * 2)}
+    savemat(path := tmp_path / "a.mat", beside)
+    with pytest.raises(InputError, match="never guessed"):
+        open_recording(path)
+    others = np.array([FIELDTRIP | {"trial": BOTH[::-1]}] * 2)
+    for plain in (beside | {"fs": RATE_HZ}, {"data": FIELDTRIP}):
+        savemat(path, {"averages": others, **plain})
+        assert_is_the_body(opened(path))
+
+
+def test_reference_electrodes_are_not_called_unused():
+    signals = {"Resp": BELT, "ECG": ECG, **{name: np.roll(NOISE[: len(ECG)], len(name)) for name in ("Cz", "M1", "M2")}}
+    notes = breathsync.analyze(signals, rate_hz=RATE_HZ, reference="M1,M2").summary["warnings"]
+    assert not [note for note in notes if "not used" in note]

@@ -16,7 +16,7 @@ from breathsync.stream.core.limits import check_size
 from breathsync.stream.formats.file_format import Format, ReadOptions, rate_not_wanted
 from breathsync.stream.formats.in_memory import read_arrays
 from breathsync.stream.formats.matlab import eeglab, fieldtrip, labchart_blocks, spike2
-from breathsync.stream.formats.matlab.variables import Fields, structs, texts
+from breathsync.stream.formats.matlab.variables import Fields, in_arrays, structs, texts
 from breathsync.stream.formats.text.vocabulary import names_time, seconds_in
 from breathsync.stream.recording.recording import TrackRecording, side_by_side
 from breathsync.stream.roles.guess import names_intervals
@@ -126,6 +126,8 @@ def read_mat(path: Path, options: ReadOptions) -> TrackRecording:
         signal._replace(rate_hz=signal.rate_hz or rates_hz.get(signal.label) or rates_hz.get(""))
         for signal in _signals(variables)
     ]
+    if not signals and (recording := _in_a_layout(path.name, in_arrays(variables), options)):
+        return recording
     if not signals and "__function_workspace__" in stored:
         cure = "In MATLAB, save each signal as a vector of numbers, or write a table to CSV with writetable."
         raise InputError(f"{path.name} holds an object, such as a table, which only MATLAB can read. {cure}")
