@@ -47,7 +47,7 @@ def _tile(key: str, bed: BedState, now: float) -> Tile:
         "title": bed_text.bed_title(bed.name),
         "link": link,
         "notice": notice,
-        "source": bed_text.SOURCES.get(bed.results.source, "") if bed.results else "",
+        "source": bed_text.SOURCES.get(bed.source, ""),
         "sent": results.time.timestamp() if results else None,
         "heart": heart,
         "breathing": breathing,

@@ -11,7 +11,7 @@ from breathsync.dsp.stages.findings import EEG_PAIR_PREFIX, electrode_of
 from breathsync.stream.study.band_maps import band_maps
 from breathsync.stream.study.contrasts import comparisons, tested_cells
 from breathsync.stream.study.marker_tests import group_marker_tests
-from breathsync.stream.study.models import models
+from breathsync.stream.study.models import CONTROL_SHARE, models
 from breathsync.stream.study.outcomes import ABOVE_CHANCE, LOCKED_SHARE, Primary, locked
 from breathsync.stream.study.pooling import (
     Pooled,
@@ -30,8 +30,6 @@ from breathsync.stream.study.worker import CALLS, METHODS
 _BLOCK = "group", "condition", "name"
 _block_of = itemgetter(*_BLOCK)
 _MAPPED = ("longest_epoch_s", "coherence", LOCKED_SHARE)
-_CONTROL_SHARE = 0.2
-"""The swapped-person control's share of a study's chance of a false finding. The comparisons have the rest."""
 
 
 def _mapped_values(tables: Mapping[str, Sequence[Row]]) -> Iterator[tuple[Row, str, float | None, float]]:
@@ -156,7 +154,7 @@ def swapped(cases: Sequence[Case], tables: Mapping[str, Sequence[Row]], error_sh
 def with_group_results(
     cases: Sequence[Case], tables: Mapping[str, list[Row]], primary: Primary | None = None
 ) -> dict[str, list[Row]]:
-    error_share = 1 - _CONTROL_SHARE if any(case.swapped for case in cases) else 1
+    error_share = 1 - CONTROL_SHARE if any(case.swapped for case in cases) else 1
     compared, modelled = comparisons(tables, error_share), models(tables, primary)
     is_alone = all(row["reason"] for row in (*compared, *modelled))
     return {
@@ -167,7 +165,7 @@ def with_group_results(
         "directions": directions(tables),
         "marker_tests": group_marker_tests(tables["markers"]),
         "ranking": ranking(cases),
-        "swapped": swapped(cases, tables, 1 if is_alone else _CONTROL_SHARE),
+        "swapped": swapped(cases, tables, 1 if is_alone else CONTROL_SHARE),
         "comparisons": compared,
         "models": modelled,
     }

@@ -18,8 +18,8 @@ from breathsync.stream.study.tidy import Row, added_units
 
 PRIMARY, EXPLORATORY, CONTEXT = "primary", "exploratory", "context"
 PERCENT = "percent"
-_ERROR_SHARE = 0.8
-"""With no primary outcome, the topics divide this much of the chance of a false finding."""
+CONTROL_SHARE = 0.2
+"""The swapped-person control's share of a study's chance of a false finding. The topics divide the rest."""
 
 Tables = Mapping[str, Sequence[Row]]
 
@@ -174,7 +174,7 @@ def models(tables: Tables, primary: Primary | None = None) -> list[Row]:
                 families[row["role"], "" if row["role"] == PRIMARY else topic].append((row, effect))
     topics = sum(role == EXPLORATORY for role, _ in families)
     for (role, _), family in families.items():
-        factor = topics / _ERROR_SHARE if role == EXPLORATORY and not primary else 1
+        factor = topics / (1 - CONTROL_SHARE) if role == EXPLORATORY and not primary else 1
         for (row, _), p_value in zip(family, corrected([effect for _, effect in family]).tolist(), strict=True):
             row["p_corrected"] = min(factor * p_value, 1.0)
     return rows

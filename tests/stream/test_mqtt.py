@@ -220,7 +220,7 @@ def test_a_cleared_broker_error_does_not_replace_what_happened_to_the_person():
 def test_a_ward_that_starts_after_a_beds_death_says_when_it_was_last_alive():
     ward = Ward()
     for kind, state, at in (("status", "lost", 1000), ("alive", "online", 9000)):
-        status = Status(format_version=1, time=moment(at), bed="4", run="r", source="live", state=state)
+        status = Status(format_version=1, time=moment(at), bed="4", run="r", source="simulated", state=state)
         ward.receive(f"breathsync/4/{kind}", status.model_dump_json().encode(), 9500, retained=True)
     (tile,) = ward_status(ward, 9500, "")["tiles"]
-    assert (tile["link"], tile["alive_at"]) == ("silent", 9000)
+    assert (tile["link"], tile["alive_at"], tile["source"]) == ("silent", 9000, "Simulated")

@@ -46,6 +46,7 @@ class BedState:
     earlier_run: str = ""
     stay: datetime | None = None
     page: str | None = None
+    source: str = ""
     alive_at: float = -math.inf
     """By the bed's own word, which the broker keeps for a ward that starts after its death."""
     dropped_alerts: int = 0
@@ -164,7 +165,7 @@ def _in_stay(bed: BedState, message: Message) -> BedState:
     if message.stay != bed.stay:
         log = tuple(logged for logged in bed.log if logged.stay == message.stay)
         bed = replace(bed, stay=message.stay, results=None, log=log, trend=deque(maxlen=bed.trend.maxlen))
-    return replace(bed, page=message.page)
+    return replace(bed, page=message.page, source=message.source)
 
 
 def _updated(bed: BedState, message: Message, now: float, *, retained: bool) -> BedState:
