@@ -40,10 +40,11 @@ class Running:
         command: str,
         environment: Mapping[str, str] | None = None,
         python: Path | str = sys.executable,
+        module: str = "breathsync.tools.cli",
     ) -> None:
         self._log = folder / f"{command.split()[0]}-{time.monotonic_ns()}.log"
         with self._log.open("w") as log:
-            program = [python, "-m", "breathsync.tools.cli", *command.split()]
+            program = [python, "-m", module, *command.split()]
             self.process = subprocess.Popen(program, cwd=folder, stdout=log, stderr=log, env=environment)
 
     def __enter__(self) -> "Running":

@@ -1,5 +1,6 @@
 """Memory over a day at the bedside, in the server and in the browser."""
 
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -7,6 +8,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from breathsync.stream.formats.opening import open_recording
+from breathsync.stream.outputs.tables import Tables
+from breathsync.stream.session.replay_session import Replay
+from breathsync.stream.settings.channel_selection import ChannelSelection
+from breathsync.tools.commands.shared import bedside, terminal
 from validation.browser import Running, chromium
 from validation.section import Section
 
@@ -18,9 +24,21 @@ def _megabytes(pid: int) -> float:
     return psutil.Process(pid).memory_info().rss / 1e6
 
 
+def _play_through_a_bed(path: Path) -> None:
+    """`replay` would not do: with a page it keeps the whole recording's results, which a bed does not."""
+    recording = open_recording(path, selection=ChannelSelection(eeg="O1,Fp1"))
+    bed = bedside.BedOptions("1", None).make("replay", recording.settings.alerts)
+    session = Replay(recording, [Tables(path.with_suffix(""), live=True), bed.alert_log], unattended=True)
+    with terminal.reserve_page(0, headless=False, host="127.0.0.1") as page, bedside.attended(session, bed) as shown:
+        terminal.open_page(page, shown, browser=False)
+        sys.stdout.flush()
+        session.run()
+        time.sleep(60)
+
+
 def measure(_: Path, section: Section) -> None:
     section.say(
-        f"""{_HOURS} hours of the virtual subject's ECG, belt and two EEG channels are replayed as a bed at full speed,
+        f"""{_HOURS} hours of the virtual subject's ECG, belt and two EEG channels pass through a bed at full speed,
         with both pages open in Chromium. Resident memory is read every second, the browser's after a garbage
         collection. The table compares the median of the second hour of signal with that of the last two. Target: under
         10% more."""
@@ -29,8 +47,7 @@ def measure(_: Path, section: Section) -> None:
     with tempfile.TemporaryDirectory() as place:
         folder = Path(place)
         Running(folder, f"simulate --protocol none --duration {3600 * _HOURS} --out day.xdf").process.wait()
-        command = "replay day.xdf --eeg O1,Fp1 --bed 1 --speed max --port 0 --no-browser"
-        with Running(folder, command) as bed, chromium() as browser:
+        with Running(folder, "day.xdf", module=__name__) as bed, chromium() as browser:
             url, pages = bed.says(r"http://[^/]+"), [browser.new_page() for _ in _PAGES]
             for page, path in zip(pages, _PAGES, strict=True):
                 page.goto(url + path)
@@ -59,3 +76,7 @@ def measure(_: Path, section: Section) -> None:
             for title, before, after in zip(titles, early, late, strict=True)
         ],
     )
+
+
+if __name__ == "__main__":
+    _play_through_a_bed(Path(sys.argv[1]))

@@ -40,8 +40,8 @@ def measure(_: Path, section: Section) -> None:
     section.say(
         f"""Time and peak resident memory on {platform.system()} ({platform.machine()}, Python
         {platform.python_version()}), for 1, 2 and 10 hours of the virtual subject: ECG at 500 Hz, a belt at 50 Hz and
-        19 EEG channels at 250 Hz. A replay keeps two hours of results, so its memory levels off there. Target: under 1
-        GB."""
+        19 EEG channels at 250 Hz. With no page, a replay keeps two hours of results, so its memory levels off there.
+        Target: under 1 GB."""
     )
     with tempfile.TemporaryDirectory() as folder:
         making = [f"simulate --protocol none --duration {3600 * hours} --out {hours}h.xdf" for hours in (10, 2, 1)]
