@@ -29,7 +29,7 @@ def _play_through_a_bed(path: Path) -> None:
     recording = open_recording(path, selection=ChannelSelection(eeg="O1,Fp1"))
     bed = bedside.BedOptions("1", None).make("replay", recording.settings.alerts)
     session = Replay(recording, [Tables(path.with_suffix(""), live=True), bed.alert_log], unattended=True)
-    with terminal.reserve_page(0, headless=False, host="127.0.0.1") as page, bedside.attended(session, bed) as shown:
+    with terminal.reserve_page(0, headless=False, host=None) as page, bedside.attended(session, bed) as shown:
         terminal.open_page(page, shown, browser=False)
         sys.stdout.flush()
         session.run()
