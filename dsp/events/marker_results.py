@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
+import scipy  # Its `stats` loads at first use, which takes half a second and which most recordings never reach.
 
 from breathsync.dsp.arrays import FloatArray
 from breathsync.dsp.events.phase_tests import LEAST_EVENTS, PhaseEffect, clustering, dependence
@@ -115,7 +115,7 @@ class MarkerResults:
         triggers_s = np.append(np.nan, self._triggers_s)[self._triggers_s.searchsorted(times_s, "right")]
         pairs = np.array([values, times_s - triggers_s])[:, np.isfinite(values + triggers_s)]
         varies = pairs.shape[1] >= LEAST_EVENTS and np.ptp(pairs, axis=1).all()
-        return triggers_s if varies and abs(stats.spearmanr(*pairs)[0]) > _TELLS_THE_WAIT else times_s, values
+        return triggers_s if varies and abs(scipy.stats.spearmanr(*pairs)[0]) > _TELLS_THE_WAIT else times_s, values
 
     @cached_property
     def tests(self) -> list[MarkerTest]:

@@ -9,7 +9,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, stats
+import scipy  # Its `stats` loads at first use, which takes half a second and which most recordings never reach.
+from scipy import ndimage
 
 from breathsync.dsp.arrays import ComplexArray, FloatArray
 from breathsync.dsp.events.settled_phases import Cycles
@@ -109,9 +110,9 @@ def dependence(cycles: Cycles, times_s: FloatArray, values: FloatArray) -> Phase
         return Absent("the phase hardly differs from one event to the next")
     if not np.ptp(values):
         return Absent("the value does not vary")
-    sums = np.fft.ifft(np.fft.fft(phasors) * np.fft.fft(_without_drift(stats.rankdata(values))).conj())
+    sums = np.fft.ifft(np.fft.fft(phasors) * np.fft.fft(_without_drift(scipy.stats.rankdata(values))).conj())
     # A code for a miss, such as 9999, must not set the size.
-    spread = stats.median_abs_deviation(values, scale="normal")
+    spread = scipy.stats.median_abs_deviation(values, scale="normal")
     is_usual = np.abs(values - np.median(values)) <= (_FAR_OUT * spread or np.inf)
     # Events at two opposite phases say nothing of the phases between, so that direction is left out of the fit.
     fit = np.linalg.lstsq(

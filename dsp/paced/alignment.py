@@ -8,7 +8,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy  # Its `signal` loads at first use, which takes half a second and which most recordings never reach.
+from scipy import ndimage
 
 from breathsync.dsp.arrays import BoolArray, FloatArray
 from breathsync.dsp.paced.following import ON_TIME, REACTION_S
@@ -90,7 +91,8 @@ def align(breaths: Breaths, cues_s: FloatArray, lengths_s: FloatArray) -> Alignm
         gains = np.nan_to_num(breaths.answers(times_s, float(lengths_s[alike].mean()), opens)[0] - _NEUTRAL)
         for first in places[-1] - places[alike]:
             scores[first : first + len(gains)] += gains
-    peaks = signal.find_peaks(scores, scores.max() - _CLEARLY, distance=np.median(lengths_s) * _GRID_HZ * 0.7)[0]
+    apart = np.median(lengths_s) * _GRID_HZ * 0.7
+    peaks = scipy.signal.find_peaks(scores, scores.max() - _CLEARLY, distance=apart)[0]
     peaks = peaks if len(peaks) else np.array([scores.argmax()])
     # At a fixed rate many starts may fit alike, and the one nearest to the recording's own is likeliest.
     tied = peaks[scores[peaks] >= scores[peaks].max() - _TIE]

@@ -16,3 +16,11 @@ def test_help_and_the_bare_import_load_no_heavy_library():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "typer" in loaded
     assert not {"numba", "scipy", "pandas", "bokeh", "mne", "pylsl"} & {*loaded}
+
+
+def test_a_plain_analysis_does_not_load_the_slowest_parts_of_scipy():
+    code = """import sys, breathsync, numpy as np
+times_s = np.arange(6000) / 100
+breathsync.analyze({"ECG": np.sin(np.pi * times_s) ** 200, "Resp": np.sin(times_s)}, rate_hz=100).report()
+sys.exit(sorted({"scipy.stats", "scipy.signal"} & sys.modules.keys()) or 0)"""
+    subprocess.run([sys.executable, "-c", code], check=True)
