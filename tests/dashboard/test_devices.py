@@ -1,5 +1,6 @@
 """A bed reads its own devices, and no neighbour's."""
 
+import gc
 import json
 from contextlib import closing
 from dataclasses import replace
@@ -33,6 +34,7 @@ def stream(name, host="here", labels=("ECG",)):
 @pytest.fixture
 def new_bed(tmp_path, monkeypatch):
     monkeypatch.setattr(known_devices, "_GRACE_S", -1)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))  # The beds' lock lies there.
     monkeypatch.setattr(known_devices.socket, "gethostname", lambda: "here")
     return lambda **named: KnownDevices(tmp_path, ChannelSelection(**named))
 
@@ -51,10 +53,15 @@ def test_a_lone_bed_takes_the_one_stream_of_its_own_computer_and_then_never_anot
 
 
 def test_a_bed_takes_nothing_unasked_beside_a_demo(new_bed):
+    def is_taken():
+        gc.collect()  # An earlier bed holds its lock until it is collected.
+        return bool(new_bed().sort_out([stream("Amplifier", labels=["O1"])]))
+
     configure(local=True)
+    assert is_taken()
     with Rehearsal(Subject()).seated(lambda: None):
-        assert not new_bed().sort_out([stream("Simulated EEG", labels=["O1"])])
-    assert new_bed().sort_out([stream("Amplifier", labels=["O1"])])
+        assert not is_taken()
+    assert is_taken()
 
 
 def test_a_streams_name_chooses_it_but_a_label_does_not(new_bed):
