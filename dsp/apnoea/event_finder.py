@@ -155,8 +155,9 @@ class EventFinder:
         if level is Level.STILL or (belt is Level.STILL and level < Level.USUAL):
             self._still = run = self._extended(self._still, now_s, belt, breathing, cues)
             run.by_flow |= flow is Level.STILL
-            is_in_doubt = flow > Level.STILL and not (run.has_stopped or breathing.sensor.flow)
-            run.has_stopped |= not is_in_doubt or breathing.is_still(now_s, SPAN_S) is not False
+            if not run.has_stopped:
+                needs_no_check = flow <= Level.STILL or breathing.sensor.flow
+                run.has_stopped = needs_no_check or breathing.is_still(now_s, SPAN_S) is not False
             if oxygen is not None:
                 run.top_percent, run.last_percent = max(run.top_percent, oxygen), oxygen
             if not run.is_asked_for:

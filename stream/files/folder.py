@@ -73,10 +73,14 @@ def table_files() -> list[str]:
     return [f"{name}.csv" for name in table_columns()]
 
 
+def _result_files() -> tuple[str, ...]:
+    return SUMMARY, *table_files(), REPORT, PAIR_RESULTS, SPELLS
+
+
 def is_result(path: Path) -> bool:
     """Say whether it has a result's name, and lies among results."""
     among_results = any(path.with_name(name).exists() for name in ("windows.csv", PAIR_RESULTS))
-    return among_results and path.name in (*table_files(), SPELLS, REPORT, SUMMARY, PAIR_RESULTS)
+    return among_results and path.name in _result_files()
 
 
 def moment() -> str:
@@ -103,7 +107,7 @@ def choose_folder(out: Path | None, purpose: str, *, replaying: str | None = Non
         names = (stem if number == 1 else f"{stem}_{number}" for number in range(1, 1000))
         return next(folder for name in names if not (folder := SESSIONS / name).exists())
     check_folder(out)
-    earlier = [name for name in (SUMMARY, *table_files(), REPORT, PAIR_RESULTS, SPELLS) if (out / name).exists()]
+    earlier = [name for name in _result_files() if (out / name).exists()]
     if earlier and not (replaying and _made_from(out) == replaying and not (out / replaying).exists()):
         if can_overwrite and not naming_flags():
             raise InputError(f"{out} already holds results. Choose another folder, or give `overwrite=True`.")

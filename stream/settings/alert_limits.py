@@ -57,7 +57,8 @@ class AlertLimits(Table):
 
     def without_set(self, other: str) -> dict[str, Any]:
         """Return what stays under another set. The user's own limits may be meant for either, so they are refused."""
-        if own := ", ".join(f"{key} = {getattr(self, key):g}" for key in _BY_AGE if key not in self.of_the_set()):
+        usual = self.of_the_set()
+        if own := ", ".join(f"{key} = {getattr(self, key):g}" for key in _BY_AGE if key not in usual):
             raise InputError(
                 f'The config has {own} with the set "{self.limits}", but {setting("limits")} asks for "{other}". '
                 f'To keep those numbers, write limits = "{other}" under [alerts]. Or else delete them.'
